@@ -1,0 +1,56 @@
+cmake_minimum_required(VERSION 3.20)
+project(sohpls LANGUAGES CXX)
+
+option(SOHPLS_WERROR "Treat compiler warnings as errors" OFF)
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+
+find_package(Threads REQUIRED)
+find_package(Python REQUIRED COMPONENTS Interpreter OPTIONAL_COMPONENTS Development.Module)
+
+# The build requirement cmeel-eigen keeps Eigen under a prefix that CMake does not search.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "from importlib.metadata import distribution as d; print(d('cmeel-eigen').locate_file('cmeel.prefix'))"
+  OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
+
+set(core_sources blocks dense gram gram_reverse pls polynomials predict)
+list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
+
+# Each instruction set is a library and a module of its own. Linked together, the two builds of
+# Eigen would share weak symbols and crash on older processors.
+function(add_core variant)
+  add_library(core_${variant} STATIC ${core_sources})
+  target_include_directories(core_${variant} PUBLIC cpp/include)
+  target_link_libraries(core_${variant} PUBLIC Eigen3::Eigen Threads::Threads)
+  target_compile_definitions(core_${variant} PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
+  target_compile_options(core_${variant} PUBLIC ${ARGN})
+  if(NOT MSVC)
+    target_compile_options(core_${variant} PUBLIC -Wall -Wextra -Wpedantic -Wshadow
+                           -ffp-contract=fast $<$<BOOL:${SOHPLS_WERROR}>:-Werror>)
+  endif()
+  if(SKBUILD)
+    pybind11_add_module(_${variant} NO_EXTRAS cpp/bindings/module.cpp)
+    target_compile_definitions(_${variant} PRIVATE SOHPLS_MODULE=_${variant})
+    target_link_libraries(_${variant} PRIVATE core_${variant})
+    install(TARGETS _${variant} LIBRARY DESTINATION sohpls/_core)
+  endif()
+endfunction()
+
+if(SKBUILD)
+  find_package(pybind11 CONFIG REQUIRED)
+endif()
+
+add_core(baseline)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  if(MSVC)
+    add_core(avx2 /arch:AVX2)
+  else()
+    add_core(avx2 -mavx2 -mfma)
+  endif()
+endif()
