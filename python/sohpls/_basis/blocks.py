@@ -1,0 +1,61 @@
+"""Block (i, d) holds the terms in exactly i inputs with total degree d."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from sohpls._arrays import Ints, Terms
+from sohpls._basis.basis import Basis
+from sohpls._core import kernels
+
+
+class Block(NamedTuple):
+    inputs: int
+    degree: int
+
+
+def all_blocks(degree: int, order: int) -> list[Block]:
+    """In the order in which the core numbers them."""
+    return [Block(i, d) for i in range(1, order + 1) for d in range(i, degree + 1)]
+
+
+def highest_order(basis: Basis) -> int:
+    return max(1, min(basis.degree, int(np.count_nonzero(basis.caps))))
+
+
+def block_widths(basis: Basis) -> dict[Block, float]:
+    """The number of terms in each block, as a float because it can pass 2^63."""
+    degree = basis.degree
+    ways = np.zeros((degree + 1, degree + 1))
+    ways[0, 0] = 1
+    # Inputs with one cap are alike: raise their generating function to their number.
+    for cap, count in zip(*np.unique(basis.caps, return_counts=True), strict=True):
+        chosen = ways
+        for taken in range(1, min(count, degree) + 1):
+            grown = np.zeros_like(ways)
+            for n in range(1, cap + 1):
+                grown[1:, n:] += chosen[:-1, :-n]
+            chosen = grown * (count - taken + 1) / taken
+            ways = ways + chosen
+    return {block: float(ways[block]) for block in all_blocks(degree, highest_order(basis))}
+
+
+def list_block(basis: Basis, block: Block) -> Terms:
+    return kernels.enumerate_block(basis.caps, basis.degree, *block)
+
+
+def stack_terms(lists: Sequence[Terms]) -> Terms:
+    width = max((terms.shape[1] for terms in lists), default=1)
+    stacked = np.full((sum(map(len, lists)), width), -1, dtype=np.int32)
+    start = 0
+    for terms in lists:
+        stacked[start : start + len(terms), : terms.shape[1]] = terms
+        start += len(terms)
+    return stacked
+
+
+def renumber(terms: Terms, degree: int, new_inputs: Ints, new_degree: int) -> Terms:
+    """The same terms in a table of `new_degree` where input j has become `new_inputs[j]`."""
+    moved = new_inputs[terms // degree] * new_degree + terms % degree
+    return np.where(terms < 0, -1, moved).astype(np.int32)

@@ -1,0 +1,91 @@
+"""The orthonormal polynomials of one input, as a three-term recurrence in one coordinate.
+
+With t the coordinate, b[n] psi_n = (t - a[n]) psi_{n-1} - b[n-1] psi_{n-2}.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import ndtr
+
+from sohpls._arrays import Floats
+from sohpls._inputs.discrete import Discrete
+from sohpls._inputs.inputs import from_standard, to_standard
+from sohpls._inputs.marginals import Marginal, Uniform
+
+BASES = ("auto", "hermite")
+# A run on a bound has an infinite z. From here it is as good as on the bound, without the
+# leverage to bend the whole fit.
+_BOUND_Z = 4.0
+
+Coordinate = Literal["standard", "probability", "physical"]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    law: Marginal
+    coordinate: Coordinate  # z, F(x) or x
+    centre: float  # t = coordinate - centre, which keeps a large offset out of the recurrence
+    a: Floats
+    b: Floats  # as long as the highest degree that the law allows
+
+    def from_physical(self, x: Floats) -> Floats:
+        if self.coordinate == "physical":
+            return x - self.centre
+        if self.coordinate == "standard":
+            return to_standard(self.law, x, _BOUND_Z)
+        return self.from_standard(to_standard(self.law, x))
+
+    def from_standard(self, z: Floats) -> Floats:
+        if self.coordinate == "physical":
+            return from_standard(self.law, z) - self.centre
+        return z if self.coordinate == "standard" else ndtr(z) - self.centre
+
+
+def choose_family(law: Marginal, degree: int, basis: str) -> Family:
+    n = np.arange(1.0, degree + 1)
+    lower, upper = law._support
+    if isinstance(law, Discrete):
+        return _own_family(law, degree)
+    if basis == "hermite" or math.isinf(upper - lower):
+        return Family(law, "standard", 0.0, np.zeros(degree), np.sqrt(n))
+    legendre = n / np.sqrt(4 * n**2 - 1) / 2
+    if isinstance(law, Uniform):
+        return Family(law, "physical", (lower + upper) / 2, 0 * n, (upper - lower) * legendre)
+    # A law that crowds against one bound, such as a log-uniform, spans decades. Models vary
+    # smoothly with its rank and not with its value.
+    median = float(from_standard(law, np.zeros(1))[0])
+    if min(median - lower, upper - median) < 0.1 * (upper - lower) and _spans_decades(law):
+        return Family(law, "probability", 0.5, 0 * n, legendre)
+    return _own_family(law, degree)
+
+
+def _spans_decades(law: Marginal) -> bool:
+    low, high = from_standard(law, np.array([-1.3, 1.3]))
+    return bool(low > 0 and high > 30 * low)
+
+
+def _own_family(law: Marginal, degree: int) -> Family:
+    """Stieltjes's procedure on the law's quadrature rule, reorthogonalised."""
+    nodes, weights = law._quadrature()
+    centre = float(np.sum(weights * nodes))
+    spread = float(np.abs(nodes - centre).max()) or 1.0
+    t = (nodes - centre) / spread
+    vectors = np.zeros((min(degree, len(nodes) - 1) + 1, len(nodes)))
+    vectors[0] = np.sqrt(weights)
+    a: list[float] = []
+    b: list[float] = []
+    for n in range(1, len(vectors)):
+        vector = t * vectors[n - 1]
+        overlaps = (vectors[:n] * vector).sum(axis=1)
+        vector -= np.einsum("n,nq->q", overlaps, vectors[:n])
+        norm = math.sqrt(np.sum(vector**2))
+        # Values that differ only by round-off carry no further degree.
+        if norm < 1e-7 * max(b, default=0):
+            break
+        vectors[n] = vector / norm
+        a.append(overlaps[-1])
+        b.append(norm)
+    return Family(law, "physical", centre, spread * np.array(a), spread * np.array(b))

@@ -1,0 +1,31 @@
+"""The C++ core, in the build that suits this processor."""
+
+import importlib
+import importlib.util
+import os
+from typing import TYPE_CHECKING
+
+from sohpls._arrays import Floats
+from sohpls._core import _baseline
+from sohpls._core.threads import map_threads, thread_count
+
+__all__ = ["VARIANT", "kernels", "map_threads", "multiply", "thread_count"]
+
+
+def _choose_variant() -> str:
+    forced = os.environ.get("SOHPLS_BASELINE", "") not in ("", "0")
+    if forced or not _baseline.cpu_has_avx2_fma():
+        return "baseline"
+    return "avx2" if importlib.util.find_spec(f"{__name__}._avx2") else "baseline"
+
+
+VARIANT = _choose_variant()
+if TYPE_CHECKING:
+    from sohpls._core import _baseline as kernels
+else:
+    kernels = importlib.import_module(f"{__name__}._{VARIANT}")
+
+
+def multiply(left: Floats, right: Floats) -> Floats:
+    """left @ right for matrices. Unlike BLAS, it gives the same bits on any number of threads."""
+    return kernels.multiply(left, right, thread_count())

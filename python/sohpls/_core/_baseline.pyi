@@ -1,0 +1,46 @@
+# The headers in cpp/include/sohpls say what each function does. _avx2 has the same functions.
+from typing import TypeAlias
+
+from sohpls._arrays import Floats, Terms
+
+_PlsFit: TypeAlias = tuple[Floats, Floats, Floats, Floats, float]
+
+def cpu_has_avx2_fma() -> bool: ...
+def enumerate_block(caps: Terms, table_degree: int, i: int, d: int, /) -> Terms: ...
+def tabulate(
+    points: Floats, slope: Floats, shift: Floats, carry: Floats, threads: int, /
+) -> Floats: ...
+def evaluate_terms(table: Floats, terms: Terms, threads: int, /) -> Floats: ...
+def project_terms(table: Floats, terms: Terms, weights: Floats, threads: int, /) -> Floats: ...
+def predict_terms(
+    points: Floats,
+    slope: Floats,
+    shift: Floats,
+    carry: Floats,
+    terms: Terms,
+    coefficients: Floats,
+    threads: int,
+    /,
+) -> Floats: ...
+def combine_grams(
+    table: Floats, degree: int, order: int, levels: Floats, threads: int, /
+) -> Floats: ...
+def predict_dual(
+    table: Floats, anchors: Floats, degree: int, order: int, duals: Floats, threads: int, /
+) -> Floats: ...
+def variance_shares(
+    table: Floats, degree: int, order: int, duals: Floats, threads: int, /
+) -> tuple[Floats, Floats]: ...
+def kernel_shares(
+    table: Floats,
+    degree: int,
+    order: int,
+    levels: Floats,
+    dual: Floats,
+    precision: Floats,
+    threads: int,
+    /,
+) -> tuple[Floats, Floats]: ...
+def multiply(left: Floats, right: Floats, threads: int, /) -> Floats: ...
+def pls_columns(columns: Floats, response: Floats, components: int, /) -> _PlsFit: ...
+def pls_gram(gram: Floats, response: Floats, components: int, /) -> _PlsFit: ...

@@ -1,0 +1,198 @@
+"""What every estimator can do once it is fitted."""
+
+import inspect
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sohpls._arrays import Floats, Seed
+from sohpls._errors import NotFittedError, SohplsError, fraction
+from sohpls._estimators.fitted import Fitted
+from sohpls._expansion.expansion import Expansion
+from sohpls._expansion.validation import Validation, ratio
+from sohpls._inputs.coercion import as_floats
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.runs import Runs, check_runs
+from sohpls._limits import check_memory
+from sohpls._sensitivity.indices import shapley_effects, sobol_indices
+from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
+from sohpls._text import listing
+
+
+class Estimator(ABC):
+    """A polynomial chaos surrogate. It follows scikit-learn's conventions without needing it."""
+
+    inputs: Any
+
+    @abstractmethod
+    def _check_parameters(self) -> None: ...
+
+    @abstractmethod
+    def _expand(self, runs: Runs) -> tuple[Expansion, Any]:
+        """Fit from nothing but `runs` and the parameters, so that a refit cannot leak."""
+
+    def fit(self, X: Any, y: Any, *, drop_failed: bool = False, targeted: Any = None) -> Self:
+        """Fit to runs X (runs, inputs) and outputs y (runs,) or (runs, outputs).
+
+        NaN or infinity is an error, unless `drop_failed` leaves those runs out. `targeted` marks
+        with True the runs that were aimed at a region and not drawn from the inputs' laws. They
+        inform the fit, but stay out of the validation error and the checks on the design.
+        """
+        self._check_parameters()
+        runs = check_runs(self.inputs, X, y, drop_failed, targeted)
+        return self._adopt(runs, *self._expand(runs))
+
+    def _adopt(self, runs: Runs, expansion: Expansion, details: Any) -> Self:
+        # The recipe is a copy, so that a later set_params cannot change what the refits do.
+        self._state = Fitted(type(self)(**self.get_params())._expand, runs, expansion, details)
+        return self
+
+    @property
+    def _fitted(self) -> Fitted:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
+        return self._state
+
+    @property
+    def inputs_(self) -> Inputs:
+        """The inputs as stated, or as inferred from the runs."""
+        return self._fitted.runs.inputs
+
+    @property
+    def outputs_(self) -> list[str]:
+        return list(self._fitted.runs.outputs)
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._fitted.runs.names)
+
+    @property
+    def dropped_(self) -> int:
+        """How many failed runs were left out."""
+        return self._fitted.runs.dropped
+
+    @property
+    def degree_(self) -> int:
+        return self._fitted.expansion.basis.degree
+
+    @property
+    def mean_(self) -> Any:
+        return self._fitted.per_output(self._fitted.expansion.mean)
+
+    @property
+    def variance_(self) -> Any:
+        return self._fitted.per_output(self._fitted.variances.whole)
+
+    @property
+    def coefficients_(self) -> Floats:
+        """One for each row of `multi_indices_`. The constant term is `mean_`."""
+        expansion = self._listed()
+        return self._fitted.per_output(expansion.coefficients_of(slice(None)))
+
+    @property
+    def multi_indices_(self) -> NDArray[np.int8]:
+        """Shape (terms, inputs): the degree of each input in each term that the fit uses."""
+        expansion = self._listed()
+        terms, basis = expansion.terms, expansion.basis
+        check_memory(len(terms) * len(basis) / 8, "multi_indices_", "Use screen() first.")
+        degrees = np.zeros((len(terms), len(basis)), dtype=np.int8)
+        term, slot = np.nonzero(terms >= 0)
+        degrees[term, terms[term, slot] // basis.degree] = terms[term, slot] % basis.degree + 1
+        return degrees
+
+    def _listed(self) -> Expansion:
+        if self._fitted.expansion.wide is not None:
+            raise SohplsError("This expansion has too many terms to list. Use screen() first.")
+        return self._fitted.expansion
+
+    def predict(self, X: Any, *, return_std: bool = False) -> Any:
+        """The surrogate's values, and with `return_std` also the standard deviation of their error.
+
+        That rests on cross-validation, so it cannot know of behaviour that no run has shown.
+        """
+        fitted, rows = self._fitted, self.inputs_._rows(X)
+        values = fitted.per_output(fitted.expansion.predict(rows)).T
+        return (values, fitted.per_output(fitted.predictive_std(rows)).T) if return_std else values
+
+    def score(self, X: Any, y: Any) -> float:
+        """R squared on the given runs, averaged over the outputs."""
+        predicted, observed = self.predict(X), as_floats("y", y)
+        if observed.shape not in (predicted.shape, (*predicted.shape, 1)):
+            raise SohplsError(f"y must have shape {predicted.shape}, but it has {observed.shape}.")
+        observed = observed.reshape(predicted.shape)
+        missed = ((observed - predicted) ** 2).mean(axis=0)
+        return float(1 - np.mean(ratio(missed, observed.var(axis=0))))
+
+    def sobol(
+        self,
+        confidence: float | None = None,
+        *,
+        groups: Mapping[str, Any] | None = None,
+        pairs: bool = False,
+    ) -> SobolIndices:
+        """First-order and total indices of the inputs, or of `groups` ({name: input names}).
+
+        `confidence` adds intervals, from the refits of `cross_validate`. `pairs` adds `second`.
+        """
+        fitted, refits = self._fitted, None
+        if confidence is not None:
+            confidence, refits = fraction("confidence", confidence), fitted.refits
+            fitted.warn_if_poor(refits)
+        return sobol_indices(
+            fitted.expansion,
+            list(fitted.runs.names),
+            self.outputs_,
+            groups=groups,
+            pairs=pairs,
+            refits=refits,
+            confidence=confidence,
+        )
+
+    def shapley(self) -> ShapleyEffects:
+        """Shapley effects, which split each interaction equally among its inputs."""
+        return shapley_effects(self._fitted.expansion, list(self._fitted.runs.names))
+
+    def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
+        """Refit from scratch without each fold in turn, and predict the runs left out.
+
+        There are 10 folds by default, and 5 above 2,000 runs. Repeats of a run share a fold.
+        """
+        return self._fitted.validate(folds, seed)
+
+    def screen(self, threshold: float) -> "Estimator":
+        """The paper's refit on the inputs whose total index is above `threshold`.
+
+        The result takes the same X as before, and its `kept_` names the inputs that it uses.
+        """
+        from sohpls._estimators.paper import Screened
+
+        return Screened._from_fit(self, threshold)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
+
+    def set_params(self, **parameters: Any) -> Self:
+        known = self.get_params()
+        if unknown := [name for name in parameters if name not in known]:
+            raise SohplsError(f"{type(self).__name__} takes {listing(known)}, not {listing(unknown)}.")
+        vars(self).update(parameters)
+        return self
+
+    def __repr__(self) -> str:
+        shown = [f"{name}={value!r}" for name, value in self.get_params().items() if name != "inputs"]
+        return f"{type(self).__name__}({', '.join(shown)})"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_state")
+
+    def __sklearn_tags__(self) -> Any:
+        from sklearn.utils import RegressorTags, Tags, TargetTags
+
+        return Tags(
+            estimator_type="regressor",
+            target_tags=TargetTags(required=True, multi_output=True),
+            regressor_tags=RegressorTags(),
+        )

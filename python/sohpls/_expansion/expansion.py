@@ -1,0 +1,99 @@
+"""A polynomial chaos expansion of one or many outputs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints, Terms, batches
+from sohpls._basis.basis import Basis
+from sohpls._basis.blocks import renumber
+from sohpls._core import kernels, multiply, thread_count
+from sohpls._regression.coefficients import Coefficients, WideBlocks
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """output = mean + sum of coefficient * term, in the outputs' own units.
+
+    With `mixing`, the coefficients are those of a few components that all the outputs share, and
+    an output's are `mixing[output] @ coefficients`.
+    """
+
+    basis: Basis
+    mean: Floats  # outputs
+    terms: Terms
+    coefficients: Floats  # outputs (or components) x terms
+    wide: WideBlocks | None = None
+    mixing: Floats | None = None  # outputs x components; never together with `wide`
+
+    @classmethod
+    def rescaled(cls, basis: Basis, fit: Coefficients, offset: Floats, scale: Floats) -> "Expansion":
+        """From a fit to (output - offset) / scale."""
+        wide = fit.wide and WideBlocks(
+            fit.wide.anchors, fit.wide.order, scale[:, None, None] * fit.wide.duals
+        )
+        return cls(basis, offset + scale * fit.constant, fit.terms, scale[:, None] * fit.values, wide)
+
+    def __len__(self) -> int:
+        return len(self.mean)
+
+    def coefficients_of(self, outputs: slice) -> Floats:
+        if self.mixing is None:
+            return self.coefficients[outputs]
+        return multiply(self.mixing[outputs], self.coefficients)
+
+    def coefficient_batches(self) -> Iterator[Floats]:
+        return map(self.coefficients_of, batches(len(self), len(self.terms)))
+
+    def output(self, number: int) -> "Expansion":
+        one = slice(number, number + 1)
+        values = self.coefficients_of(one)
+        used = values[0] != 0
+        wide = self.wide and WideBlocks(self.wide.anchors, self.wide.order, self.wide.duals[one])
+        return Expansion(self.basis, self.mean[one], self.terms[used], values[:, used], wide)
+
+    @cached_property
+    def anchor_table(self) -> Floats:
+        assert self.wide is not None
+        return self.basis.table(self.wide.anchors)
+
+    @cached_property
+    def active(self) -> Ints:
+        """The inputs on which the expansion depends. Only these need transforming."""
+        if self.wide is not None:
+            return np.arange(len(self.basis))
+        return np.unique(self.terms[self.terms >= 0] // self.basis.degree).astype(np.intp)
+
+    @cached_property
+    def _compact(self) -> tuple[Basis, Terms]:
+        places = np.zeros(len(self.basis), dtype=np.intp)
+        places[self.active] = np.arange(len(self.active))
+        degree = self.basis.degree
+        return self.basis.subset(self.active), renumber(self.terms, degree, places, degree)
+
+    def predict(self, rows: Floats) -> Floats:
+        """Outputs x points, from physical values with one row a point."""
+        basis, _ = self._compact
+        values = np.empty((len(self), len(rows)))
+        for part in batches(len(rows), len(basis)):
+            values[:, part] = self._evaluate(basis.from_physical(rows[part].T[self.active]))
+        return values
+
+    def predict_standard(self, z: Floats) -> Floats:
+        """Outputs x points, from standard normal values with one row for each *active* input."""
+        return self._evaluate(self._compact[0].from_standard(z))
+
+    def _evaluate(self, points: Floats) -> Floats:
+        basis, terms = self._compact
+        threads = thread_count()
+        values = kernels.predict_terms(points, *basis.recurrence, terms, self.coefficients, threads)
+        if self.wide is not None:
+            duals = self.wide.duals.reshape(-1, self.wide.duals.shape[2])
+            values += kernels.predict_dual(
+                basis.table(points), self.anchor_table, basis.degree, self.wide.order, duals, threads
+            )
+        if self.mixing is not None:
+            values = multiply(self.mixing, values)
+        return values + self.mean[:, None]

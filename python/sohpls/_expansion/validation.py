@@ -1,0 +1,92 @@
+"""Cross-validation by real refits, and what the refits say about the fit's uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sohpls._arrays import Bools, Floats, Ints
+from sohpls._expansion.expansion import Expansion
+from sohpls._text import counted, table
+
+# Validation errors that separate the verdicts.
+GOOD, POOR = 0.02, 0.2
+
+
+def assign_folds(copies: Ints, folds: int, rng: np.random.Generator) -> Ints:
+    """A fold for each run. `copies` numbers the distinct runs, and repeats stay together."""
+    return rng.permutation(copies.max() + 1)[copies] % folds
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """One refit for each fold, and the residual of each run under the refit that did not see it."""
+
+    expansions: Sequence[Expansion]
+    residuals: Floats  # outputs x runs: observed - predicted
+    plain: Bools  # the runs that are draws from the inputs' laws, and not aimed at a limit state
+
+    def output(self, number: int) -> "Refits":
+        expansions = [expansion.output(number) for expansion in self.expansions]
+        return Refits(expansions, self.residuals[number : number + 1], self.plain)
+
+    @property
+    def squared_error(self) -> Floats:
+        return np.mean(self.residuals[:, self.plain] ** 2, axis=1)
+
+
+def jackknife_variance(refitted: Floats) -> Floats:
+    """The sampling variance of a statistic, from its values under the refits (the first axis)."""
+    return (len(refitted) - 1) * refitted.var(axis=0)
+
+
+def jackknife_half_width(refitted: Floats, confidence: float) -> Floats:
+    return stdtrit(len(refitted) - 1, (1 + confidence) / 2) * np.sqrt(jackknife_variance(refitted))
+
+
+def ratio(part: Floats, whole: Floats) -> Floats:
+    """part / whole, and NaN where the whole is 0."""
+    return part / np.where(whole > 0, whole, np.nan)
+
+
+def verdict(error: float) -> str:
+    if np.isnan(error):
+        return "The output never varies, so there is nothing to explain."
+    share = f"{100 * error:.2g}%" if error < 0.1 else f"{100 * error:.0f}%"
+    missed = f"on held-out runs its squared error is {share} of the output's variance"
+    if error < GOOD:
+        return f"The fit is good: {missed}."
+    if error < POOR:
+        return (
+            f"The fit is rough: {missed}. Trust the leading inputs, but not small indices or tail "
+            "probabilities. More runs will help, unless the simulator is noisy."
+        )
+    return (
+        f"The fit is too poor to trust: {missed}. Do not base a decision on it. Check that the rows "
+        "of inputs and outputs match and that no varying input is missing; then add runs, or fit "
+        "the logarithm of an output that spans decades."
+    )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Validation:
+    """`error` is the held-out mean squared error over the variance of y: 0 is perfect, and 1 is no
+    better than the mean. It is an array for a 2-D y. `predictions` has the shape of y."""
+
+    error: float | Floats
+    predictions: Floats
+    folds: int
+    outputs: list[str] = field(default_factory=list)
+
+    def __repr__(self) -> str:
+        errors = np.atleast_1d(self.error)
+        title = f"Cross-validation on {counted(len(self.predictions), 'run')}, {self.folds} folds"
+        if len(errors) == 1:
+            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0])}"
+        worst = np.argsort(-errors)[:20]
+        rows = [(self.outputs[k], f"{errors[k]:.3g}") for k in worst]
+        return (
+            f"{title}, worst outputs first\n{table(('output', 'error'), rows)}\n"
+            f"{self.outputs[worst[0]]!r}: {verdict(errors[worst[0]])}"
+        )

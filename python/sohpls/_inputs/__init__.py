@@ -1,0 +1,1 @@
+"""Input distributions, designs, and the checks on the arrays that users hand in."""

@@ -1,0 +1,74 @@
+"""Laws on a list of values: stated discrete ones, and those inferred from a column of runs."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from sohpls._arrays import Bools, Floats, Ints
+from sohpls._errors import SohplsError
+from sohpls._inputs.marginals import Marginal
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Discrete(Marginal):
+    values: Floats  # ascending
+    probabilities: Floats
+
+    def __repr__(self) -> str:
+        span = f"{len(self.values)} values from {self.values[0]:g} to {self.values[-1]:g}"
+        return f"{type(self).__name__}({span})"
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return float(self.values[0]), float(self.values[-1])
+
+    def _check(self) -> None:
+        if not (np.isfinite(self.values).all() and (np.diff(self.values) > 0).all()):
+            raise SohplsError("its values must be finite and distinct.")
+        if not ((self.probabilities > 0).all() and abs(self.probabilities.sum() - 1) < 1e-6):
+            raise SohplsError("its probabilities must be above 0 and sum to 1.")
+
+    def _levels(self, part: float) -> Floats:
+        """z at `part` of the way through each value's probability, from the nearer tail."""
+        p = self.probabilities
+        below, above = np.cumsum(p) - (1 - part) * p, np.cumsum(p[::-1])[::-1] - part * p
+        z = ndtri(np.minimum(below, above))
+        return np.where(below < above, z, -z)
+
+    @cached_property
+    def _steps(self) -> Floats:
+        return self._levels(1.0)[:-1]
+
+    def _nearest(self, x: Floats) -> Ints:
+        return np.searchsorted((self.values[:-1] + self.values[1:]) / 2, x)
+
+    def _to_standard(self, x: Floats) -> Floats:
+        return self._levels(0.5)[self._nearest(x)]
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return self.values[np.searchsorted(self._steps, z)]
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        return self.values, self.probabilities
+
+    def _outside(self, x: Floats) -> Bools:
+        return ~np.isclose(x, self.values[self._nearest(x)], rtol=1e-6, atol=0)
+
+
+class Observed(Discrete):
+    """The law of a column of runs. Nothing is known of its bounds, so no value is refused."""
+
+    @classmethod
+    def of(cls, column: Floats) -> "Observed":
+        values, counts = np.unique(column, return_counts=True)
+        return cls(values, counts / len(column))
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _outside(self, x: Floats) -> Bools:
+        return np.zeros(x.shape, dtype=bool)

@@ -1,0 +1,147 @@
+"""The law of one input, with its maps to and from a standard normal variable z.
+
+Parameters are checked by `Inputs`, which knows the input's name and can put it in the error.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
+
+from sohpls._arrays import Bools, Floats
+from sohpls._errors import SohplsError, finite_number, positive_number
+
+
+class Marginal(ABC):
+    @property
+    def _support(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    @abstractmethod
+    def _check(self) -> None: ...
+
+    @abstractmethod
+    def _to_standard(self, x: Floats) -> Floats:
+        """Infinite on a bound of the support."""
+
+    @abstractmethod
+    def _from_standard(self, z: Floats) -> Floats: ...
+
+    def _quadrature(self) -> tuple[Floats, Floats]:
+        """Nodes and weights for expectations: the trapezoid rule in z, which converges fast."""
+        z = np.linspace(-12, 12, 2401)
+        weights = np.exp(-(z**2) / 2)
+        return self._from_standard(z), weights / weights.sum()
+
+    def _outside(self, x: Floats) -> Bools:
+        lower, upper = self._support
+        # A value on a bound may have been rounded to single precision on its way here.
+        slack = [min(1e-6 * abs(bound), 1e-3 * (upper - lower)) for bound in (lower, upper)]
+        return (x < lower - slack[0]) | (x > upper + slack[1])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _ByMoments(Marginal):
+    mean: float
+    std: float
+
+    def _check(self) -> None:
+        finite_number("mean", self.mean)
+        positive_number("std", self.std)
+
+
+class Normal(_ByMoments):
+    """A normal variable: ``Normal(mean=10, std=2)``."""
+
+    def _to_standard(self, x: Floats) -> Floats:
+        return (x - self.mean) / self.std
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return self.mean + self.std * z
+
+
+class Lognormal(_ByMoments):
+    """A lognormal variable, by the moments of the variable itself and not of its logarithm."""
+
+    @property
+    def log_std(self) -> float:
+        return math.sqrt(math.log1p((self.std / self.mean) ** 2))
+
+    @property
+    def log_mean(self) -> float:
+        return math.log(self.mean) - self.log_std**2 / 2
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _check(self) -> None:
+        positive_number("a lognormal's mean", self.mean)
+        super()._check()
+
+    def _to_standard(self, x: Floats) -> Floats:
+        return (np.log(x) - self.log_mean) / self.log_std
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return np.exp(self.log_mean + self.log_std * z)
+
+
+class Gumbel(_ByMoments):
+    """The Gumbel law of maxima (extreme value type I): ``Gumbel(mean=1500, std=350)``."""
+
+    @property
+    def _scale(self) -> float:
+        return self.std * math.sqrt(6) / math.pi
+
+    # Working with log F keeps both tails exact.
+    def _to_standard(self, x: Floats) -> Floats:
+        return ndtri_exp(-np.exp((self.mean - x) / self._scale - np.euler_gamma))
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return self.mean - self._scale * (np.log(-log_ndtr(z)) + np.euler_gamma)
+
+
+@dataclass(frozen=True, init=False)
+class Uniform(Marginal):
+    """A uniform variable: ``Uniform(lower=0, upper=1)`` or ``Uniform(mean=0.5, std=0.1)``."""
+
+    lower: float
+    upper: float
+
+    def __init__(
+        self,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        mean: float | None = None,
+        std: float | None = None,
+    ) -> None:
+        if lower is None and upper is None and mean is not None and std is not None:
+            centre, half = finite_number("mean", mean), math.sqrt(3) * finite_number("std", std)
+            lower, upper = centre - half, centre + half
+        elif lower is None or upper is None or mean is not None or std is not None:
+            raise SohplsError("Uniform takes either lower and upper, or mean and std.")
+        object.__setattr__(self, "lower", lower)
+        object.__setattr__(self, "upper", upper)
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def _check(self) -> None:
+        if finite_number("lower", self.lower) >= finite_number("upper", self.upper):
+            raise SohplsError(
+                "lower must be below upper (and std above 0), but the bounds are "
+                f"{self.lower:g} and {self.upper:g}."
+            )
+
+    def _to_standard(self, x: Floats) -> Floats:
+        below, above = x - self.lower, self.upper - x
+        z = ndtri(np.minimum(below, above) / (self.upper - self.lower))
+        return np.where(below < above, z, -z)
+
+    def _from_standard(self, z: Floats) -> Floats:
+        tail = (self.upper - self.lower) * ndtr(-np.abs(z))
+        return np.where(z < 0, self.lower + tail, self.upper - tail)

@@ -1,0 +1,158 @@
+"""A checked table of simulator runs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats, Ints
+from sohpls._errors import DataWarning, SohplsError, warn
+from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
+from sohpls._inputs.diagnostics import design_doubts
+from sohpls._inputs.inputs import Inputs, as_inputs, default_names
+from sohpls._limits import MAX_INPUTS, MIN_RUNS
+from sohpls._text import counted, listing
+
+_DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
+
+
+@dataclass(frozen=True, eq=False)
+class Runs:
+    stated: Inputs | None
+    names: list[str]
+    rows: Floats  # runs x inputs
+    outputs: list[str]
+    values: Floats  # outputs x runs
+    plain: Bools  # drawn from the inputs' laws, and not aimed at a limit state
+    dropped: int = 0
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def subset(self, kept: Bools) -> "Runs":
+        return replace(self, rows=self.rows[kept], values=self.values[:, kept], plain=self.plain[kept])
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return self.stated or Inputs._observed(self.rows[self.plain], self.names)
+
+    @cached_property
+    def copies(self) -> Ints:
+        """Numbers the distinct runs by first appearance. Repeats of a run share its number."""
+        numbers: dict[bytes, int] = {}
+        # Adding 0 turns -0 into 0.
+        return np.array([numbers.setdefault((row + 0).tobytes(), len(numbers)) for row in self.rows])
+
+    @cached_property
+    def scale(self) -> Floats:
+        """Each output's standard deviation, and 0 where it varies only by round-off."""
+        spread, size = np.ptp(self.values, axis=1), np.abs(self.values).max(axis=1)
+        return np.where(spread > 8 * np.finfo(float).eps * size, self.values.std(axis=1), 0.0)
+
+    def standardised(self) -> tuple[Floats, Floats]:
+        """The outputs' means, and the outputs with mean 0 and variance 1 (or all 0)."""
+        start = self.values[:, :1]
+        shifted = self.values - start
+        means = shifted.mean(axis=1, keepdims=True)
+        divisor = np.where(self.scale > 0, self.scale, np.inf)[:, None]
+        return (start + means)[:, 0], (shifted - means) / divisor
+
+
+def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) -> Runs:
+    """Refuse what cannot be fitted, and warn of what can but is doubtful."""
+    stated = None if inputs is None else as_inputs(inputs)
+    outputs, values = _as_outputs(y)
+    names = stated.names if stated else _unstated_names(X)
+    rows = as_rows("X", X, names)
+    if len(rows) != len(values):
+        culprit = "X" if len(names) == len(values) else "y" if len(outputs) == len(rows) else ""
+        raise SohplsError(
+            f"X and y must have one row for each run, but X has shape {rows.shape} and y has "
+            f"{counted(len(values), 'row')}.{culprit and f' {culprit} looks transposed.'}"
+        )
+    if not drop_failed:
+        check_finite("X", rows, _DROP_HINT)
+        check_finite("y", values, _DROP_HINT)
+    if stated and len(rows):
+        stated._check_support(rows, rows.min(axis=0), rows.max(axis=0))
+    placed = np.isfinite(rows).all(axis=1)
+    kept = placed & np.isfinite(values).all(axis=1)
+    plain = ~_as_mask(targeted, len(rows))
+    design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
+    runs = replace(design.subset(kept), dropped=int((~kept).sum()))
+    _check_size(runs)
+    if runs.dropped:
+        warn(
+            f"Left out {counted(runs.dropped, 'failed run')} of {len(rows):,}: "
+            f"{row_list(np.flatnonzero(~kept))}. The results say nothing of where runs fail.",
+            DataWarning,
+        )
+    if constant := [name for name, scale in zip(outputs, runs.scale, strict=True) if scale == 0]:
+        warn(
+            f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
+            "undefined (NaN).",
+            DataWarning,
+        )
+    design = design.subset(placed & plain)
+    firsts = np.unique(design.copies, return_index=True)[1]
+    for doubt in design_doubts(runs.inputs, design.rows[firsts]):
+        warn(doubt, DataWarning)
+    return runs
+
+
+def _as_outputs(y: Any) -> tuple[list[str], Floats]:
+    values = as_floats("y", y)
+    if values.ndim not in (1, 2) or values.shape[1:] == (0,):
+        raise SohplsError(
+            f"y must have shape (runs,) or (runs, outputs), but it has shape {values.shape}."
+        )
+    values = values[:, None] if values.ndim == 1 else values
+    labels = column_labels(y)
+    if labels is None and values.shape[1] == 1:
+        name = getattr(y, "name", None)
+        labels = [name if isinstance(name, str) else "y"]
+    return _distinct("y", labels or default_names(values.shape[1], "y")), values
+
+
+def _unstated_names(X: Any) -> list[str]:
+    shape = as_floats("X", X).shape
+    if len(shape) not in (1, 2) or not 1 <= (*shape, 1)[1] <= MAX_INPUTS:
+        raise SohplsError(
+            f"X must have shape (runs, inputs) with 1 to {MAX_INPUTS:,} inputs, but it has shape "
+            f"{shape}."
+        )
+    return _distinct("X", column_labels(X) or default_names((*shape, 1)[1]))
+
+
+def _distinct(argument: str, labels: list[Any]) -> list[str]:
+    names = [str(label) for label in labels]
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise SohplsError(f"{argument} has more than one column {listing(repeated)}.")
+    return names
+
+
+def _as_mask(targeted: Any, runs: int) -> Bools:
+    mask = np.zeros(runs, dtype=bool) if targeted is None else np.asarray(targeted)
+    if mask.dtype != bool or mask.shape != (runs,):
+        raise SohplsError(
+            f"targeted must hold True or False for each of {runs} runs, but it has shape "
+            f"{mask.shape} and type {mask.dtype}."
+        )
+    return mask
+
+
+def _check_size(runs: Runs) -> None:
+    distinct = len(np.unique(runs.copies[runs.plain]))
+    if distinct < MIN_RUNS:
+        raise SohplsError(
+            f"X must hold at least {MIN_RUNS} distinct, usable runs, but it holds {distinct}."
+        )
+    for argument, columns in (("X", runs.rows.T), ("y", runs.values)):
+        size = np.abs(columns).max(axis=1)
+        if size.max() > 1e150 or (size[size > 0] < 1e-140).any():
+            raise SohplsError(
+                f"{argument} has a column too large or too small to square (limits 1e-140 and "
+                "1e150). Change its units."
+            )

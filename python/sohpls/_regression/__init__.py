@@ -1,0 +1,1 @@
+"""Methods that find the coefficients of a polynomial expansion from runs."""

@@ -1,0 +1,1 @@
+"""Shares of the variance, read off an expansion's coefficients."""

@@ -1,0 +1,122 @@
+"""Partial variances. The terms are orthonormal, so each is a sum of squared coefficients."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._basis.blocks import all_blocks
+from sohpls._core import kernels, multiply, thread_count
+from sohpls._expansion.expansion import Expansion
+from sohpls._limits import check_memory
+
+
+@dataclass(frozen=True, eq=False)
+class Variances:
+    whole: Floats  # outputs
+    first: Floats  # outputs x inputs (or groups)
+    total: Floats
+
+
+def input_variances(expansion: Expansion) -> Variances:
+    count, holders = len(expansion.basis), _holders(expansion)
+    alone = np.where(_orders(expansion) == 1, holders[:, 0], -1)
+    whole = _sum_squares(expansion, np.zeros((len(holders), 1), dtype=np.intp), 1)[:, 0]
+    first = _sum_squares(expansion, alone[:, None], count)
+    total = _sum_squares(expansion, holders, count)
+    if expansion.wide is not None:
+        wide_whole, wide_total = _wide_shares(expansion, expansion.wide.duals)
+        whole, total = whole + wide_whole, total + wide_total
+    return _ordered(whole, first, total)
+
+
+def group_variances(expansion: Expansion, groups: Sequence[Ints]) -> Variances:
+    """First order: the terms wholly inside a group. Total: all but those wholly outside it."""
+    inputs = np.arange(len(expansion.basis))
+    whole = _closed(expansion, inputs)
+    first = np.stack([_closed(expansion, group) for group in groups], axis=1)
+    rest = np.stack([_closed(expansion, np.setdiff1d(inputs, group)) for group in groups], axis=1)
+    return _ordered(whole, first, whole[:, None] - rest)
+
+
+def shapley_variances(expansion: Expansion) -> Floats:
+    """Each term's variance is split equally among its inputs."""
+    shares = _sum_squares(expansion, _holders(expansion), len(expansion.basis), 1 / _orders(expansion))
+    if (wide := expansion.wide) is not None:
+        orders = np.array([block.inputs for block in all_blocks(expansion.basis.degree, wide.order)])
+        shares += _wide_shares(expansion, wide.duals / np.sqrt(orders)[:, None])[1]
+    return shares
+
+
+def pair_variances(expansion: Expansion) -> Floats:
+    """Outputs x inputs x inputs, symmetric: the terms in exactly those two inputs."""
+    count, degree = len(expansion.basis), expansion.basis.degree
+    check_memory(3 * len(expansion) * count**2, "The table of pairs", "Ask for one output.")
+    holders = _holders(expansion)
+    places = np.where(_orders(expansion) == 2, holders[:, 0] * count + holders.max(axis=1), -1)
+    pairs = _sum_squares(expansion, places[:, None], count**2).reshape(-1, count, count)
+    if (wide := expansion.wide) is not None:
+        table = expansion.anchor_table
+        for number, block in enumerate(all_blocks(degree, wide.order)):
+            for n in range(1, block.degree if block.inputs == 2 else 0):
+                left, right = table[n - 1 :: degree], table[block.degree - n - 1 :: degree]
+                for output, duals in enumerate(wide.duals[:, number]):
+                    pairs[output] += np.triu(multiply(left * duals, right.T) ** 2, 1)
+    return pairs + pairs.transpose(0, 2, 1)
+
+
+def _ordered(whole: Floats, first: Floats, total: Floats) -> Variances:
+    """Round-off must not break first <= total <= whole."""
+    first = np.minimum(first, whole[:, None])
+    return Variances(whole, first, np.clip(total, first, whole[:, None]))
+
+
+def _holders(expansion: Expansion) -> Ints:
+    """The input behind each factor of each term. Padding stays -1."""
+    return (expansion.terms // expansion.basis.degree).astype(np.intp)
+
+
+def _orders(expansion: Expansion) -> Ints:
+    return (expansion.terms >= 0).sum(axis=1)
+
+
+def _sum_squares(
+    expansion: Expansion, places: Ints, count: int, weights: Floats | float = 1.0
+) -> Floats:
+    """Adds each term's weighted squared coefficient to each of its places, other than -1."""
+    terms, slots = np.nonzero(places >= 0)
+    targets = places[terms, slots]
+    return np.array(
+        [
+            np.bincount(targets, (weights * values**2)[terms], count)
+            for batch in expansion.coefficient_batches()
+            for values in batch
+        ],
+        dtype=float,
+    )
+
+
+def _closed(expansion: Expansion, inputs: Ints) -> Floats:
+    holders = _holders(expansion)
+    inside = (np.isin(holders, inputs) | (holders < 0)).all(axis=1)
+    variance = _sum_squares(expansion, np.where(inside, 0, -1)[:, None], 1)[:, 0]
+    if expansion.wide is not None and len(inputs) > 1:
+        variance += _wide_shares(expansion, expansion.wide.duals, inputs)[0]
+    return variance
+
+
+def _wide_shares(
+    expansion: Expansion, duals: Floats, inputs: Ints | slice = slice(None)
+) -> tuple[Floats, Floats]:
+    """The variance of the wide blocks' terms in `inputs`, whole and by the inputs they hold."""
+    assert expansion.wide is not None
+    degree, runs = expansion.basis.degree, duals.shape[2]
+    table = expansion.anchor_table.reshape(-1, degree, runs)[inputs].reshape(-1, runs)
+    shares = [
+        kernels.variance_shares(table, degree, expansion.wide.order, rows, thread_count())
+        for rows in duals
+    ]
+    whole = np.array([by_block.sum() for by_block, _ in shares])
+    by_input = np.array([by_factor.reshape(-1, degree).sum(axis=1) for _, by_factor in shares])
+    return np.maximum(whole, 0), np.maximum(by_input, 0)
