@@ -32,6 +32,10 @@ auto as_tuple(Shares shares) {
 
 void bind_terms(pybind11::module_& module) {
   bind(module, "enumerate_block", &enumerate_block);
+  bind(module, "leading_terms",
+       [](VectorIn factors, VectorIn levels, int degree, int order, Index count) {
+         return leading_terms(factors, levels, {degree, order}, count);
+       });
   bind(module, "evaluate_terms", &evaluate_terms);
   bind(module, "project_terms", &project_terms);
   bind(module, "tabulate", [](In points, In slope, In shift, In carry, int threads) {
@@ -64,6 +68,9 @@ void bind_grams(pybind11::module_& module) {
 
 void bind_regression(pybind11::module_& module) {
   bind(module, "multiply", &multiply);
+  bind(module, "cross_product", &cross_product);
+  bind(module, "inverse_factor", &inverse_factor);
+  bind(module, "whitened_norms", &whitened_norms);
   bind(module, "pls_columns", [](In columns, VectorIn response, Index components) {
     return as_tuple(pls_columns(columns, response, components));
   });

@@ -83,7 +83,8 @@ void add_tile(const Shape shape, GramTile<Shape>& tile, const Panels& panels, In
       }
       Lanes* next = partial.data();
       add_pair(a, panel, g, seed, [&](Lanes part) {
-        for (int sum = 0; sum < kSums; ++sum, ++next) *next = multiply_add(weight[sum], part, *next);
+        for (int sum = 0; sum < kSums; ++sum, ++next)
+          *next = multiply_add(weight[sum], part, *next);
       });
     });
     for (Index entry = 0; entry < columns * kSums; ++entry) {

@@ -10,6 +10,7 @@ _HOMES = {
     "_inputs.marginals": ["Gumbel", "Lognormal", "Normal", "Uniform"],
     "_inputs.random_field": ["RandomField"],
     "_estimators.paper": ["OLS", "SOHPLS"],
+    "_estimators.relevance": ["RelevancePCE"],
 }
 _MODULES = ["cases"]
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])

@@ -28,4 +28,10 @@ struct Blocks {
 // Input j appears up to degree caps[j].
 IntMatrix enumerate_block(const IntVectorView& caps, int table_degree, int i, int d);
 
+// The `count` terms of highest score, best first and padded to `blocks.order` factors. A term's
+// score is levels[its block] plus factors[f] for each of its factors f. Minus infinity rules out
+// a block or a factor. The search is exact, and visits little more than the terms that it returns.
+IntMatrix leading_terms(const VectorView& factors, const VectorView& levels, Blocks blocks,
+                        Index count);
+
 }  // namespace sohpls

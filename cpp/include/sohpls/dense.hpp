@@ -11,4 +11,14 @@ void mirror_upper(double* matrix, Index size, int threads);
 // left * right.
 Matrix multiply(const MatrixView& left, const MatrixView& right, int threads);
 
+// rows' * rows. With `lower`, the argument is lower triangular, which saves most of the work.
+Matrix cross_product(const MatrixView& rows, bool lower, int threads);
+
+// The lower triangular W with W'W = matrix^-1. Throws std::domain_error if the matrix is not
+// positive definite.
+Matrix inverse_factor(const MatrixView& matrix, int threads);
+
+// |factor * row|^2 for each of the rows, where the factor is lower triangular.
+Vector whitened_norms(const MatrixView& factor, const MatrixView& rows, int threads);
+
 }  // namespace sohpls

@@ -55,6 +55,17 @@ def stack_terms(lists: Sequence[Terms]) -> Terms:
     return stacked
 
 
+def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:
+    """The union of the lists, in the order that predicts fastest, and each term's place in it."""
+    terms = stack_terms(lists)
+    order = np.lexsort((*terms.T[::-1], (terms >= 0).sum(axis=1)))
+    ordered, fresh = terms[order], np.ones(len(terms), dtype=bool)
+    fresh[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    places = np.empty(len(terms), dtype=np.intp)
+    places[order] = np.cumsum(fresh) - 1
+    return ordered[fresh], places
+
+
 def renumber(terms: Terms, degree: int, new_inputs: Ints, new_degree: int) -> Terms:
     """The same terms in a table of `new_degree` where input j has become `new_inputs[j]`."""
     moved = new_inputs[terms // degree] * new_degree + terms % degree

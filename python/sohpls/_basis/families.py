@@ -8,12 +8,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.polynomial import hermite_e
 from scipy.special import ndtr
 
 from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.inputs import from_standard, to_standard
-from sohpls._inputs.marginals import Marginal, Uniform
+from sohpls._inputs.marginals import Marginal, Normal, Uniform
 
 BASES = ("auto", "hermite")
 # A run on a bound has an infinite z. From here it is as good as on the bound, without the
@@ -60,6 +61,26 @@ def choose_family(law: Marginal, degree: int, basis: str) -> Family:
     if min(median - lower, upper - median) < 0.1 * (upper - lower) and _spans_decades(law):
         return Family(law, "probability", 0.5, 0 * n, legendre)
     return _own_family(law, degree)
+
+
+def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
+    """Polynomials in x itself for an input that goes through z, if its tails are light enough.
+
+    Also gives the shape of x: its Hermite coefficients of degrees 2 and 3, over that of degree 1.
+    """
+    law = family.law
+    if family.coordinate != "standard" or isinstance(law, Normal):
+        return None
+    far, near = (from_standard(law, np.array([-z, z])) for z in (6.0, 2.0))
+    # An exponential tail gives 5.5.
+    if np.ptp(far) > 6 * np.ptp(near):
+        return None
+    z, weights = hermite_e.hermegauss(12)
+    hermite = hermite_e.hermevander(z, 3)[:, 1:] / np.sqrt([1, 2, 6])
+    shape = ((weights * from_standard(law, z))[:, None] * hermite).sum(axis=0)
+    if np.abs(shape[1:]).max() < 1e-6 * shape[0]:
+        return None
+    return _own_family(law, len(family.b)), shape[1:] / shape[0]
 
 
 def _spans_decades(law: Marginal) -> bool:

@@ -1,7 +1,7 @@
 """A polynomial chaos expansion of one or many outputs."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -53,6 +53,14 @@ class Expansion:
         used = values[0] != 0
         wide = self.wide and WideBlocks(self.wide.anchors, self.wide.order, self.wide.duals[one])
         return Expansion(self.basis, self.mean[one], self.terms[used], values[:, used], wide)
+
+    def trimmed(self) -> "Expansion":
+        """The same listed terms, on a basis of the highest total degree among them."""
+        held, old = self.terms >= 0, self.basis.degree
+        degree = int((held * (self.terms % old + 1)).sum(axis=1).max(initial=1))
+        basis = replace(self.basis, degree=degree, caps=np.minimum(self.basis.caps, degree))
+        terms = self.terms[:, : held.sum(axis=1).max(initial=1)]
+        return replace(self, basis=basis, terms=renumber(terms, old, np.arange(len(basis)), degree))
 
     @cached_property
     def anchor_table(self) -> Floats:

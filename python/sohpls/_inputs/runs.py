@@ -50,6 +50,13 @@ class Runs:
         spread, size = np.ptp(self.values, axis=1), np.abs(self.values).max(axis=1)
         return np.where(spread > 8 * np.finfo(float).eps * size, self.values.std(axis=1), 0.0)
 
+    def without_repeats(self) -> "Runs":
+        """Drops the runs that repeat an earlier one, outputs and all."""
+        if self.copies.max() + 1 == len(self):
+            return self
+        firsts = np.unique(np.vstack([self.copies, self.values]), axis=1, return_index=True)[1]
+        return self.subset(np.isin(np.arange(len(self)), firsts))
+
     def standardised(self) -> tuple[Floats, Floats]:
         """The outputs' means, and the outputs with mean 0 and variance 1 (or all 0)."""
         start = self.values[:, :1]

@@ -9,6 +9,8 @@ from sohpls._arrays import Floats
 from sohpls._basis.blocks import Block
 from sohpls._core import kernels
 
+_ROUND_OFF = 1e-24
+
 
 @dataclass(frozen=True, eq=False)
 class Predictors:
@@ -45,6 +47,10 @@ class Latent:
 
 
 def plsr(source: Predictors | Sequence[Latent], response: Floats) -> Latent:
+    """`response` is what is left of an output of variance 1."""
+    # A wide block can interpolate. Later blocks must not draw latent variables from round-off.
+    if np.mean(response**2) < _ROUND_OFF:
+        response = np.zeros_like(response)
     if isinstance(source, Predictors):
         kernel = kernels.pls_gram if source.is_gram else kernels.pls_columns
         return Latent(source, *kernel(source.matrix, response, 0))

@@ -1,0 +1,1 @@
+"""The relevance-weighted regression. docs/methods.md gives the model."""

@@ -1,0 +1,29 @@
+"""The exact finish: if a few terms reproduce the runs to round-off, they are the model."""
+
+import numpy as np
+
+from sohpls._arrays import Floats, Terms
+from sohpls._core import kernels, thread_count
+from sohpls._regression.coefficients import Coefficients
+from sohpls._regression.relevance.posterior import LinearModel
+
+_ROUND_OFF = 1e-20
+
+
+def exact_fit(table: Floats, response: Floats, ranked: Terms) -> Coefficients | None:
+    """Least squares on the leading terms, with enough runs to spare that a fit is no accident."""
+    runs = len(response)
+    terms = ranked[: max(0, min(int(0.9 * runs), runs - 4))]
+    while True:
+        columns = np.vstack([kernels.evaluate_terms(table, terms, thread_count()), np.ones(runs)])
+        coefficients, residual = LinearModel(columns, response).least_squares()
+        if np.mean(residual**2) > _ROUND_OFF:
+            return None
+        needed = coefficients[:-1] ** 2 * np.mean(columns[:-1] ** 2, axis=1) > _ROUND_OFF / runs
+        if needed.all():
+            break
+        terms = terms[needed]
+    # A smooth model can be met to round-off on the runs alone, by terms that are large elsewhere.
+    if np.sum(coefficients**2) > 1e3:
+        return None
+    return Coefficients(coefficients[-1:], terms, coefficients[None, :-1])

@@ -1,0 +1,135 @@
+"""The prior variance of each coefficient, and the step that fits it to the runs.
+
+    log variance(term) = level[its block] + sum of factor[j, n] over its factors + its own part
+
+Levels and factors are sums of effects, each with a normal prior of its own. The effects are kept
+divided by their prior standard deviations.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from sohpls._arrays import Floats, Ints, Terms
+from sohpls._basis.basis import Basis
+from sohpls._basis.blocks import all_blocks, highest_order
+from sohpls._core import kernels
+
+_MOST_INPUTS_IN_A_TERM = 6
+S = dict(w=1.7, r=0.6, e=0.5, par=0.7, a0=20.0, ai=3.0, ad=2.0, blk=0.8, i0=-1.0, d0=-2.5, order=2.0,cg=25)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """For each variance v with D = dK / d log v: `used` = a'Da, and `expected` = trace(K^-1 D).
+    The marginal likelihood's slope in log v is half their difference."""
+
+    used: Floats
+    expected: Floats
+
+    def __getitem__(self, part: slice) -> "Evidence":
+        return Evidence(self.used[part], self.expected[part])
+
+    def step(self) -> tuple[Floats, Floats]:
+        """MacKay's step in log v, and the curvature for which it is a Newton step."""
+        used, expected = np.maximum(self.used, 1e-300), np.maximum(self.expected, 1e-300)
+        step = np.clip(np.log(used) - np.log(expected), -6, 6)
+        level = np.abs(step) < 1e-6
+        return step, np.where(level, expected, (used - expected) / np.where(level, 1, step)) / 2
+
+
+class Prior:
+    def __init__(self, basis: Basis) -> None:
+        self.degree, self.order = basis.degree, min(highest_order(basis), _MOST_INPUTS_IN_A_TERM)
+        self.blocks = np.array(all_blocks(self.degree, self.order))
+        j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
+        i, d = self.blocks.T
+        self._factor_count, self._possible = len(j), n < basis.caps[j]
+        by_factor = [
+            _effect(j, S["w"]),  # an input's relevance
+            _effect(j, S["r"] * n),  # how fast its higher degrees fade
+            _effect(j, S["par"] * (n % 2 - 0.5)),  # whether it is odd or even
+            _effect(np.arange(len(j)), S["e"]),
+        ]
+        by_block = [
+            _effect(0 * i, S["a0"]),
+            _effect(0 * i, S["ai"] * (i - 1)),
+            _effect(0 * i, S["ad"] * (d - 1)),
+            _effect(np.minimum(i, 2) - 1, S["order"]),
+            _effect(np.arange(len(i)), S["blk"]),
+        ]
+        self._design = sparse.block_diag(
+            [sparse.hstack(by_factor), sparse.hstack(by_block)], format="csr"
+        )
+        # At the start each block has a share of the variance, however many terms it has.
+        log_inputs = np.log(max(1, np.count_nonzero(basis.caps)))
+        self._start = np.concatenate([S["d0"] * n, S["i0"] * (i - 1) - 0.5 - i * log_inputs])
+        self._effects = np.zeros(self._design.shape[1])
+
+    def log_variances(self) -> Floats:
+        """The factors, and then the levels."""
+        return self._start + self._design @ self._effects
+
+    def split(self) -> tuple[Floats, Floats]:
+        factors, levels = np.split(self.log_variances(), [self._factor_count])
+        return np.where(self._possible, factors, -np.inf), levels
+
+    def leading_terms(self, count: int, degree: int) -> Terms:
+        factors, levels = self.split()
+        levels = np.where(self.blocks[:, 1] <= degree, levels, -np.inf)
+        return kernels.leading_terms(factors, levels, self.degree, self.order, count)
+
+    def block_numbers(self, terms: Terms) -> Ints:
+        held = terms >= 0
+        i, d = held.sum(axis=1), (held * (terms % self.degree + 1)).sum(axis=1)
+        return (i - 1) * self.degree - (i - 1) * (i - 2) // 2 + d - i
+
+    def incidence(self, terms: Terms) -> Any:
+        """The sparse matrix that maps `log_variances` to those of the terms."""
+        places = np.column_stack([terms, self._factor_count + self.block_numbers(terms)])
+        held = places >= 0
+        starts = np.concatenate([[0], np.cumsum(held.sum(axis=1))])
+        return sparse.csr_array(
+            (np.ones(starts[-1]), places[held], starts), shape=(len(terms), len(self._start))
+        )
+
+    def design_for(self, incidence: Any) -> "Design":
+        return Design(incidence @ self._design, incidence @ self._start)
+
+    def current(self, design: "Design") -> Floats:
+        return design.start + design.matrix @ self._effects
+
+    def fit(self, design: "Design", targets: Floats, weights: Floats) -> Floats:
+        """Weighted least squares of target log variances on the effects, by conjugate gradients."""
+        forward, backward = design.matrix, design.transposed
+        diagonal = 1 + design.squared @ weights
+        residual = backward @ (weights * (targets - self.current(design))) - self._effects
+        direction, size = np.zeros_like(residual), 1.0
+        for _ in range(S["cg"]):
+            scaled = residual / diagonal
+            size, previous = (residual * scaled).sum(), size
+            if size < 1e-4:
+                break
+            direction = scaled + size / previous * direction
+            change = direction + backward @ (weights * (forward @ direction))
+            length = size / (direction * change).sum()
+            self._effects += length * direction
+            residual -= length * change
+        return self.current(design)
+
+
+class Design:
+    """Some log variances as `start + matrix @ effects`."""
+
+    def __init__(self, matrix: Any, start: Floats) -> None:
+        self.matrix, self.start = matrix, start
+        self.transposed = matrix.T.tocsr()
+        self.squared = self.transposed.power(2)
+
+
+def _effect(groups: Ints, sizes: Any) -> Any:
+    """One effect for each group, which enters row k multiplied by sizes[k]."""
+    rows = np.arange(len(groups))
+    return sparse.coo_array((np.broadcast_to(sizes, len(rows)).astype(float), (rows, groups)))

@@ -1,0 +1,56 @@
+"""The first stage: learn the prior from every term of low degree at once, without listing any."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from sohpls._arrays import Floats
+from sohpls._basis.basis import Basis
+from sohpls._core import kernels, thread_count
+from sohpls._regression.relevance.posterior import inverse_factor, next_noise, solve
+from sohpls._regression.relevance.prior import Evidence, Prior
+
+SURVEY_DEGREE = 3
+P = dict(srounds=6, sdamp=0.5)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    prior: Prior
+    main_effects: Floats  # the coefficient of each factor on its own: inputs x degree
+    noise: float
+    error: float
+
+
+def survey(basis: Basis, table: Floats, response: Floats) -> Survey:
+    prior, threads = Prior(basis), thread_count()
+    degree = min(SURVEY_DEGREE, basis.degree)
+    order = min(degree, prior.order)
+    rows = np.flatnonzero(np.arange(len(table)) % basis.degree < degree)
+    blocks = np.flatnonzero(prior.blocks[:, 1] <= degree)
+    everything = sparse.eye_array(len(table) + len(prior.blocks), format="csr")
+    design = prior.design_for(everything[np.concatenate([rows, len(table) + blocks])])
+    # The cost grows with the cube of the runs, and a part of them is enough to rank the inputs.
+    runs = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
+    chosen = np.random.default_rng(0).permutation(len(response))[:runs]
+    table, response, noise = table[np.ix_(rows, chosen)], response[chosen], 0.01
+    for _ in range(P["srounds"]):
+        logs = prior.current(design)
+        roots, levels = np.exp(logs[: len(rows)] / 2), np.exp(logs[len(rows) :])
+        weighted = roots[:, None] * table
+        covariance = kernels.combine_grams(weighted, degree, order, levels[None, :], threads)
+        # The constant term has variance 1.
+        factor, noise = inverse_factor(covariance.reshape(runs, runs) + 1, noise)
+        dual, precision = solve(factor, response), kernels.cross_product(factor, True, threads)
+        by_block, by_factor = kernels.kernel_shares(
+            weighted, degree, order, levels, dual, precision, threads
+        )
+        step, curvature = Evidence(*np.concatenate([by_factor, by_block], axis=1)).step()
+        # A term's factors and its level all step at once, so each takes half of its own step.
+        prior.fit(design, logs + P["sdamp"] * step, curvature / P["sdamp"])
+        noise = next_noise(noise, noise**2 * np.sum(dual**2), noise * np.trace(precision))
+    main_effects = np.zeros((len(basis), basis.degree))
+    projections = roots * np.einsum("fr,r->f", weighted, dual)
+    main_effects[:, :degree] = projections.reshape(-1, degree) * levels[:degree]
+    return Survey(prior, main_effects, noise, runs / np.trace(precision))
