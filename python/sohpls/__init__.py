@@ -11,6 +11,8 @@ _HOMES = {
     "_inputs.random_field": ["RandomField"],
     "_estimators.paper": ["OLS", "SOHPLS"],
     "_estimators.relevance": ["RelevancePCE"],
+    "_estimators.front_door": ["fit"],
+    "_estimators.search": ["FailureSearch"],
 }
 _MODULES = ["cases"]
 __all__ = sorted([*_MODULES, *(name for names in _HOMES.values() for name in names)])

@@ -7,6 +7,8 @@ MAX_RUNS = 10_000  # for the methods that hold runs x runs matrices
 MAX_INPUTS = 10_000
 MAX_DEGREE = 20
 MAX_BYTES = 4 * 2**30
+# Above this many runs, independent fits go one at a time, within the memory limit of one.
+MANY_RUNS = 2000
 
 
 def check_memory(numbers: float, task: str, remedy: str) -> None:

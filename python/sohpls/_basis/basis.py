@@ -4,7 +4,7 @@ A *table* holds psi_n(x_j) in row j * degree + n - 1, one column a point. A *ter
 table-row numbers, one for each factor, padded at the end with -1.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,6 +37,11 @@ class Basis:
 
     def subset(self, inputs: Ints) -> "Basis":
         return Basis([self.families[j] for j in inputs], self.degree, self.caps[inputs])
+
+    def with_families(self, changed: Mapping[int, Family]) -> "Basis":
+        families = [changed.get(j, family) for j, family in enumerate(self.families)]
+        caps = np.minimum(self.caps, [len(family.b) for family in families])
+        return Basis(families, self.degree, caps.astype(np.int32))
 
     @cached_property
     def recurrence(self) -> tuple[Floats, Floats, Floats]:

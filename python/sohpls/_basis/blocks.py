@@ -55,10 +55,19 @@ def stack_terms(lists: Sequence[Terms]) -> Terms:
     return stacked
 
 
+def term_orders(terms: Terms) -> Ints:
+    """How many inputs each term holds."""
+    return (terms >= 0).sum(axis=1)
+
+
+def term_degrees(terms: Terms, degree: int) -> Ints:
+    return ((terms >= 0) * (terms % degree + 1)).sum(axis=1)
+
+
 def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:
     """The union of the lists, in the order that predicts fastest, and each term's place in it."""
     terms = stack_terms(lists)
-    order = np.lexsort((*terms.T[::-1], (terms >= 0).sum(axis=1)))
+    order = np.lexsort((*terms.T[::-1], term_orders(terms)))
     ordered, fresh = terms[order], np.ones(len(terms), dtype=bool)
     fresh[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
     places = np.empty(len(terms), dtype=np.intp)

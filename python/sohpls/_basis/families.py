@@ -21,13 +21,17 @@ BASES = ("auto", "hermite")
 # leverage to bend the whole fit.
 _BOUND_Z = 4.0
 
-Coordinate = Literal["standard", "probability", "physical"]
+# Chosen on kinked, stepped and saturating functions: less cannot resolve the tails, and more
+# brings the swings back.
+_COMPRESSION = 1.3
+
+Coordinate = Literal["standard", "probability", "compressed", "physical"]
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     law: Marginal
-    coordinate: Coordinate  # z, F(x) or x
+    coordinate: Coordinate  # z, Phi(z), Phi(z / 1.3) or x
     centre: float  # t = coordinate - centre, which keeps a large offset out of the recurrence
     a: Floats
     b: Floats  # as long as the highest degree that the law allows
@@ -42,7 +46,9 @@ class Family:
     def from_standard(self, z: Floats) -> Floats:
         if self.coordinate == "physical":
             return from_standard(self.law, z) - self.centre
-        return z if self.coordinate == "standard" else ndtr(z) - self.centre
+        if self.coordinate == "standard":
+            return z
+        return ndtr(z if self.coordinate == "probability" else z / _COMPRESSION) - self.centre
 
 
 def choose_family(law: Marginal, degree: int, basis: str) -> Family:
@@ -88,9 +94,18 @@ def _spans_decades(law: Marginal) -> bool:
     return bool(low > 0 and high > 30 * low)
 
 
+def compressed_family(law: Marginal, degree: int) -> Family:
+    """Polynomials in Phi(z / 1.3), which level off in the tails where Hermite ones swing wildly."""
+    z, weights = Normal(mean=0, std=1)._quadrature()
+    return Family(law, "compressed", *_recurrence(ndtr(z / _COMPRESSION), weights, degree))
+
+
 def _own_family(law: Marginal, degree: int) -> Family:
-    """Stieltjes's procedure on the law's quadrature rule, reorthogonalised."""
-    nodes, weights = law._quadrature()
+    return Family(law, "physical", *_recurrence(*law._quadrature(), degree))
+
+
+def _recurrence(nodes: Floats, weights: Floats, degree: int) -> tuple[float, Floats, Floats]:
+    """The centre, a and b, by Stieltjes's procedure on a quadrature rule, reorthogonalised."""
     centre = float(np.sum(weights * nodes))
     spread = float(np.abs(nodes - centre).max()) or 1.0
     t = (nodes - centre) / spread
@@ -109,4 +124,4 @@ def _own_family(law: Marginal, degree: int) -> Family:
         vectors[n] = vector / norm
         a.append(overlaps[-1])
         b.append(norm)
-    return Family(law, "physical", centre, spread * np.array(a), spread * np.array(b))
+    return centre, spread * np.array(a), spread * np.array(b)

@@ -2,21 +2,27 @@
 
 import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sohpls._arrays import Floats, Seed
-from sohpls._errors import NotFittedError, SohplsError, fraction
+from sohpls._arrays import Floats, Seed, generator
+from sohpls._errors import NotFittedError, SohplsError, finite_number, fraction, one_of, whole_number
 from sohpls._estimators.fitted import Fitted
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import Validation, ratio
-from sohpls._inputs.coercion import as_floats
+from sohpls._inputs.coercion import as_floats, as_results
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.runs import Runs, check_runs
 from sohpls._limits import check_memory
+from sohpls._reliability.curves import exceedance_curve, quantile
+from sohpls._reliability.failure import failure_probability
+from sohpls._reliability.limit_state import Event
+from sohpls._reliability.model_check import check_against_model
+from sohpls._reliability.results import ExceedanceCurve, FailureProbability, warned
+from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._text import listing
@@ -158,9 +164,88 @@ class Estimator(ABC):
     def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
         """Refit from scratch without each fold in turn, and predict the runs left out.
 
-        There are 10 folds by default, and 5 above 2,000 runs. Repeats of a run share a fold.
+        There are 10 folds by default, and 5 above 500 runs. Repeats of a run share a fold.
         """
         return self._fitted.validate(folds, seed)
+
+    def failure_probability(
+        self,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        output: str | int | None = None,
+        cov: float = 0.01,
+        confidence: float = 0.95,
+        method: str = "auto",
+        max_samples: int | None = None,
+        seed: Seed = None,
+    ) -> FailureProbability:
+        """The probability that the output is above, or below, a threshold.
+
+        The surrogate is sampled until the coefficient of variation is `cov`, or for `max_samples`
+        (by default about ten seconds' worth). `method` may force "monte-carlo", "importance" or
+        "subset". The interval cannot allow for a failure mode of which no run shows any trace.
+        """
+        event, rng = Event.of(above, below), generator(seed)
+        options: dict[str, Any] = {
+            "method": one_of("method", method, METHODS),
+            "cov": fraction("cov", cov),
+            "confidence": fraction("confidence", confidence),
+            "max_samples": None if max_samples is None else whole_number("max_samples", max_samples, 100),
+        }
+        return warned(failure_probability(self._fitted.surrogate(output), event, rng, **options))
+
+    def check_failure(
+        self,
+        model: Callable[[Floats], Any],
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        runs: int,
+        output: str | int | None = None,
+        confidence: float = 0.95,
+        seed: Seed = None,
+    ) -> FailureProbability:
+        """An unbiased failure probability from `runs` more runs of the true model.
+
+        The surrogate only chooses where to run. A run that gives no result counts as a failure.
+        """
+        event, rng = Event.of(above, below), generator(seed)
+        runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
+        number, count = self._fitted.output_number(output), len(self.outputs_)
+
+        def evaluate(rows: Floats) -> Floats:
+            values = as_results("The model's result", model(rows), len(rows), (1, count))
+            return values[:, number if values.shape[1] > 1 else 0]
+
+        surrogate = self._fitted.surrogate(output)
+        return warned(check_against_model(surrogate, event, evaluate, runs, confidence, rng))
+
+    def quantile(self, q: Any, *, output: str | int | None = None, seed: Seed = None) -> Any:
+        """The surrogate's quantiles at one level or an array of levels, however extreme."""
+        expansion = self._fitted.expansion.output(self._fitted.output_number(output))
+        levels, rng = as_floats("q", q), generator(seed)
+        checked = [fraction("q", level) for level in levels.ravel().tolist()]
+        values = np.reshape([quantile(expansion, level, rng) for level in checked], levels.shape)
+        return values if values.ndim else float(values)
+
+    def exceedance(
+        self,
+        thresholds: Any = None,
+        *,
+        output: str | int | None = None,
+        confidence: float = 0.95,
+        seed: Seed = None,
+    ) -> ExceedanceCurve:
+        """P(output > threshold) with intervals, by default from about 0.99 down to 1e-6."""
+        if thresholds is not None:
+            listed = as_floats("thresholds", thresholds).ravel().tolist()
+            whole_number("The number of thresholds", len(listed), 1)
+            thresholds = np.array([finite_number("thresholds", value) for value in listed])
+        confidence, rng = fraction("confidence", confidence), generator(seed)
+        surrogate = self._fitted.surrogate(output)
+        self._fitted.warn_if_poor(self._fitted.refits)
+        return exceedance_curve(surrogate, thresholds, confidence, rng)
 
     def screen(self, threshold: float) -> "Estimator":
         """The paper's refit on the inputs whose total index is above `threshold`.

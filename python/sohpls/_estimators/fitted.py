@@ -21,15 +21,13 @@ from sohpls._expansion.validation import (
     verdict,
 )
 from sohpls._inputs.runs import Runs
+from sohpls._limits import MANY_RUNS
+from sohpls._reliability.failure import Surrogate
 from sohpls._sensitivity.variances import Variances, input_variances
 from sohpls._text import listing
 
 # From runs to an expansion and whatever else the method has to tell.
 Recipe = Callable[[Runs], tuple[Expansion, Any]]
-
-# Above this many runs, five folds are as informative as ten, and they are refitted one at a time
-# so that memory stays within the limit of one fit.
-_MANY_RUNS = 2000
 
 
 @dataclass(eq=False)
@@ -64,7 +62,7 @@ class Fitted:
     def _assign(self, folds: int | None, seed: Seed) -> Ints:
         distinct = int(self.runs.copies.max()) + 1
         if folds is None:
-            folds = min(distinct, 5 if len(self.runs) > _MANY_RUNS else 10)
+            folds = min(distinct, 5 if len(self.runs) > 500 else 10)
         return assign_folds(self.runs.copies, whole_number("folds", folds, 2, distinct), generator(seed))
 
     @cached_property
@@ -75,7 +73,7 @@ class Fitted:
         return map_threads(
             lambda number: self.recipe(self.runs.subset(folds != number))[0],
             numbers,
-            most=1 if len(self.runs) > _MANY_RUNS else None,
+            most=1 if len(self.runs) > MANY_RUNS else None,
         )
 
     def _held_out(self, folds: Ints, fits: Sequence[Expansion]) -> Refits:
@@ -125,6 +123,15 @@ class Fitted:
             names = listing([self.runs.outputs[k] for k in poor])
             prefix = f"Output {names}: " if len(errors) > 1 else ""
             warn(prefix + verdict(errors[poor].max()), AccuracyWarning)
+
+    def surrogate(self, output: str | int | None) -> Surrogate:
+        number = self.output_number(output)
+        return Surrogate(
+            self.expansion.output(number),
+            self.runs.output(number),
+            self.refits.output(number),
+            float(self.errors(self.refits)[number]),
+        )
 
     def _spread(self, rows: Floats) -> Floats:
         fits, spread = self.refits.expansions, np.empty((len(self.expansion), len(rows)))

@@ -1,4 +1,4 @@
-"""The relevance-weighted expansion, and the front door that uses it."""
+"""The relevance-weighted expansion."""
 
 from typing import Any
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from sohpls._arrays import Floats, Ints, Terms, batches
 from sohpls._basis.basis import Basis
-from sohpls._basis.blocks import renumber
+from sohpls._basis.blocks import renumber, term_degrees, term_orders
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.coefficients import Coefficients, WideBlocks
 
@@ -56,10 +56,10 @@ class Expansion:
 
     def trimmed(self) -> "Expansion":
         """The same listed terms, on a basis of the highest total degree among them."""
-        held, old = self.terms >= 0, self.basis.degree
-        degree = int((held * (self.terms % old + 1)).sum(axis=1).max(initial=1))
+        old = self.basis.degree
+        degree = int(term_degrees(self.terms, old).max(initial=1))
         basis = replace(self.basis, degree=degree, caps=np.minimum(self.basis.caps, degree))
-        terms = self.terms[:, : held.sum(axis=1).max(initial=1)]
+        terms = self.terms[:, : term_orders(self.terms).max(initial=1)]
         return replace(self, basis=basis, terms=renumber(terms, old, np.arange(len(basis)), degree))
 
     @cached_property
@@ -80,6 +80,12 @@ class Expansion:
         places[self.active] = np.arange(len(self.active))
         degree = self.basis.degree
         return self.basis.subset(self.active), renumber(self.terms, degree, places, degree)
+
+    @property
+    def cost(self) -> float:
+        """Roughly the nanoseconds for one point, from counts alone so that results repeat."""
+        wide = 0 if self.wide is None else self.wide.anchors.size * self.wide.duals.shape[1] / 5
+        return 20 + 20 * len(self.active) + len(self.terms) / 10 + wide
 
     def predict(self, rows: Floats) -> Floats:
         """Outputs x points, from physical values with one row a point."""

@@ -80,6 +80,17 @@ def as_rows(argument: str, data: Any, names: Sequence[str]) -> Floats:
     return rows
 
 
+def as_results(argument: str, data: Any, runs: int, widths: Sequence[int] = ()) -> Floats:
+    """A model's results as an array of shape (runs, outputs), with one of `widths` if given."""
+    values = as_floats(argument, data)
+    rows = values.reshape(-1, 1) if values.ndim < 2 else values
+    if rows.ndim != 2 or len(rows) != runs or rows.size == 0 or rows.shape[1] not in (widths or rows.shape):
+        raise SohplsError(
+            f"{argument} must hold one result for each of {runs} runs, but it has shape {values.shape}."
+        )
+    return rows
+
+
 def check_finite(argument: str, rows: Floats, remedy: str = "") -> None:
     if not np.isfinite(rows).all():
         bad = np.flatnonzero(~np.isfinite(rows).all(axis=1))

@@ -33,6 +33,9 @@ class Runs:
     def subset(self, kept: Bools) -> "Runs":
         return replace(self, rows=self.rows[kept], values=self.values[:, kept], plain=self.plain[kept])
 
+    def output(self, number: int) -> "Runs":
+        return replace(self, outputs=[self.outputs[number]], values=self.values[[number]])
+
     @cached_property
     def inputs(self) -> Inputs:
         return self.stated or Inputs._observed(self.rows[self.plain], self.names)

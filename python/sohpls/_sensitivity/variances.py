@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._basis.blocks import all_blocks
+from sohpls._basis.blocks import all_blocks, term_orders
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._expansion.expansion import Expansion
 from sohpls._limits import check_memory
@@ -21,7 +21,7 @@ class Variances:
 
 def input_variances(expansion: Expansion) -> Variances:
     count, holders = len(expansion.basis), _holders(expansion)
-    alone = np.where(_orders(expansion) == 1, holders[:, 0], -1)
+    alone = np.where(term_orders(expansion.terms) == 1, holders[:, 0], -1)
     whole = _sum_squares(expansion, np.zeros((len(holders), 1), dtype=np.intp), 1)[:, 0]
     first = _sum_squares(expansion, alone[:, None], count)
     total = _sum_squares(expansion, holders, count)
@@ -42,7 +42,7 @@ def group_variances(expansion: Expansion, groups: Sequence[Ints]) -> Variances:
 
 def shapley_variances(expansion: Expansion) -> Floats:
     """Each term's variance is split equally among its inputs."""
-    shares = _sum_squares(expansion, _holders(expansion), len(expansion.basis), 1 / _orders(expansion))
+    shares = _sum_squares(expansion, _holders(expansion), len(expansion.basis), 1 / term_orders(expansion.terms))
     if (wide := expansion.wide) is not None:
         orders = np.array([block.inputs for block in all_blocks(expansion.basis.degree, wide.order)])
         shares += _wide_shares(expansion, wide.duals / np.sqrt(orders)[:, None])[1]
@@ -54,7 +54,7 @@ def pair_variances(expansion: Expansion) -> Floats:
     count, degree = len(expansion.basis), expansion.basis.degree
     check_memory(3 * len(expansion) * count**2, "The table of pairs", "Ask for one output.")
     holders = _holders(expansion)
-    places = np.where(_orders(expansion) == 2, holders[:, 0] * count + holders.max(axis=1), -1)
+    places = np.where(term_orders(expansion.terms) == 2, holders[:, 0] * count + holders.max(axis=1), -1)
     pairs = _sum_squares(expansion, places[:, None], count**2).reshape(-1, count, count)
     if (wide := expansion.wide) is not None:
         table = expansion.anchor_table
@@ -75,10 +75,6 @@ def _ordered(whole: Floats, first: Floats, total: Floats) -> Variances:
 def _holders(expansion: Expansion) -> Ints:
     """The input behind each factor of each term. Padding stays -1."""
     return (expansion.terms // expansion.basis.degree).astype(np.intp)
-
-
-def _orders(expansion: Expansion) -> Ints:
-    return (expansion.terms >= 0).sum(axis=1)
 
 
 def _sum_squares(

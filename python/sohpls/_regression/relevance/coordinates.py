@@ -1,16 +1,20 @@
-"""Whether to expand an unbounded input in z or in x.
+"""The coordinate in which an unbounded input is expanded.
 
-A displacement that is linear in a Gumbel load needs one polynomial of x, but many of z.
+A displacement that is linear in a Gumbel load needs one polynomial of x, but many of z. A kink or
+a plateau suits neither: polynomials that follow it among the runs swing wildly beyond them.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
+from sohpls._arrays import Floats
 from sohpls._basis.basis import Basis
-from sohpls._basis.families import physical_alternative
+from sohpls._basis.families import compressed_family, physical_alternative
+from sohpls._inputs.discrete import Discrete
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
+
+_ROUGH = 1e-3  # a share of the output's variance
 
 
 def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
@@ -30,10 +34,18 @@ def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
     kinds = np.unique([type(basis.families[j].law).__name__ for j in inputs], return_inverse=True)[1]
     usual = np.bincount(kinds, support) / (np.bincount(kinds, weight) + 1)
     bends = (support + 20 * usual[kinds]) / (weight + 20)
-    families = list(basis.families)
-    for j, bend in zip(inputs, bends, strict=True):
-        # Below degree 2 no bend can be seen, and a plane in physical units is what is meant.
-        if bend > 0.5 or basis.degree == 1:
-            families[j] = options[j][0]
-    caps = np.minimum(basis.caps, [len(family.b) for family in families]).astype(np.int32)
-    return replace(basis, families=families, caps=caps)
+    # At degree 1 no bend can be seen, and a plane in physical units is what is meant.
+    straight = np.flatnonzero((bends > 0.5) | (basis.degree == 1))
+    return basis.with_families({inputs[k]: options[inputs[k]][0] for k in straight})
+
+
+def compress(basis: Basis, roughness: Floats) -> Basis | None:
+    """Gives a bounded coordinate to the unbounded inputs that lean on high degrees, if any do."""
+    rough = {
+        j: compressed_family(family.law, basis.degree)
+        for j, family in enumerate(basis.families)
+        if roughness[j] > _ROUGH
+        and np.isinf(family.law._support).any()
+        and not isinstance(family.law, Discrete)
+    }
+    return basis.with_families(rough) if rough else None

@@ -1,6 +1,7 @@
 """The relevance-weighted fit of all the outputs, through principal components if they are many."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -8,9 +9,11 @@ from sohpls._arrays import Floats
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import distinct_terms
 from sohpls._core import map_threads, multiply
+from sohpls._limits import MANY_RUNS
 from sohpls._regression.coefficients import Coefficients
-from sohpls._regression.relevance.coordinates import straighten
+from sohpls._regression.relevance.coordinates import compress, straighten
 from sohpls._regression.relevance.fit import refine
+from sohpls._regression.relevance.refinement import Outcome
 from sohpls._regression.relevance.survey import Survey, survey
 
 # Up to this many outputs, each gets a prior of its own, which is the more accurate way.
@@ -26,26 +29,42 @@ def fit_relevance(
     `columns` holds the physical inputs. Each response has variance 1, or is all 0.
     """
     components, mixing = _principal_components(responses)
-    at_once = len(components) if mixing is None else _COMPONENTS_PER_ROUND
-    table = basis.table(basis.from_physical(columns))
+    first = components if mixing is None else components[:_COMPONENTS_PER_ROUND]
+    fitter = _Fitter(basis, columns)
+    surveys = fitter.surveys(first)
+    if free_coordinates and (straight := straighten(basis, surveys, len(columns.T))) is not basis:
+        fitter = _Fitter(straight, columns)
+    outcomes = fitter.outcomes(first, surveys)
+    roughness = np.max([outcome.roughness for outcome in outcomes], axis=0)
+    if free_coordinates and (bounded := compress(fitter.basis, roughness)):
+        rival = _Fitter(bounded, columns)
+        # Its tails level off, which understates extremes, so it has to win clearly.
+        if _typical_risk(others := rival.outcomes(first)) < _typical_risk(outcomes) / 2:
+            fitter, outcomes = rival, others
+    while mixing is not None and not _enough(mixing, [outcome.error for outcome in outcomes]):
+        outcomes += fitter.outcomes(components[len(outcomes) :][:_COMPONENTS_PER_ROUND])
+    fit = _merge([outcome.coefficients for outcome in outcomes])
+    return fitter.basis, fit, None if mixing is None else mixing[:, : len(outcomes)].copy()
 
-    def surveys_from(start: int) -> list[Survey]:
-        batch = list(components[start : start + at_once])
-        return map_threads(lambda response: survey(basis, table, response), batch)
 
-    surveys = surveys_from(0)
-    if free_coordinates and (adapted := straighten(basis, surveys, columns.shape[1])) is not basis:
-        basis, table = adapted, adapted.table(adapted.from_physical(columns))
-    fits: list[Coefficients] = []
-    errors: list[float] = []
-    while surveys:
-        jobs = list(zip(surveys, components[len(fits) :], strict=False))
-        for fit, error in map_threads(lambda job: refine(job[0], table, job[1]), jobs):
-            fits.append(fit)
-            errors.append(error)
-        done = mixing is None or _enough(mixing, errors)
-        surveys = [] if done else surveys_from(len(fits))
-    return basis, _merge(fits), None if mixing is None else mixing[:, : len(fits)].copy()
+class _Fitter:
+    """Holds the table of polynomial values, which all the responses share."""
+
+    def __init__(self, basis: Basis, columns: Floats) -> None:
+        self.basis, self._table = basis, basis.table(basis.from_physical(columns))
+        # Large fits go one at a time, so that memory stays within the limit of one.
+        self._at_once = 1 if columns.shape[1] > MANY_RUNS else None
+
+    def surveys(self, responses: Floats) -> list[Survey]:
+        return map_threads(partial(survey, self.basis, self._table), list(responses))
+
+    def outcomes(self, responses: Floats, surveys: list[Survey] | None = None) -> list[Outcome]:
+        jobs = list(zip(surveys or self.surveys(responses), responses, strict=True))
+        return map_threads(lambda job: refine(job[0], self._table, job[1]), jobs, self._at_once)
+
+
+def _typical_risk(outcomes: Sequence[Outcome]) -> float:
+    return float(np.exp(np.mean([np.log(outcome.risk + 1e-8) for outcome in outcomes])))
 
 
 def _principal_components(responses: Floats) -> tuple[Floats, Floats | None]:

@@ -43,6 +43,9 @@ class Posterior:
     residual: Floats
     noise: float  # as updated
     error: float  # the variance that the model expects of a new run's residual
+    factor: Floats
+    roots: Floats  # of the prior variances
+    noise_used: float
 
 
 class LinearModel:
@@ -88,4 +91,17 @@ class LinearModel:
             residual,
             next_noise(noise, float(np.sum(residual**2)), freedom),
             noise * runs / freedom,
+            factor,
+            root,
+            noise,
         )
+
+    def leave_one_out(self, posterior: Posterior) -> float:
+        """The mean squared residual of a run that is left out while the prior stays as it is."""
+        factor = posterior.factor
+        if len(self._columns) < len(self._response):
+            rows = self._columns.T * posterior.roots
+            free = np.maximum(1 - kernels.whitened_norms(factor, rows, thread_count()), 1e-13)
+        else:
+            free = posterior.noise_used * np.einsum("ab,ab->b", factor, factor)
+        return float(np.mean((posterior.residual / free) ** 2))

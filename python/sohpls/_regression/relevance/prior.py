@@ -14,11 +14,11 @@ from scipy import sparse
 
 from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.basis import Basis
-from sohpls._basis.blocks import all_blocks, highest_order
+from sohpls._basis.blocks import all_blocks, highest_order, term_degrees, term_orders
 from sohpls._core import kernels
 
 _MOST_INPUTS_IN_A_TERM = 6
-S = dict(w=1.7, r=0.6, e=0.5, par=0.7, a0=20.0, ai=3.0, ad=2.0, blk=0.8, i0=-1.0, d0=-2.5, order=2.0,cg=25)
+_SOLVER_STEPS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,48 +47,45 @@ class Prior:
         j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
         i, d = self.blocks.T
         self._factor_count, self._possible = len(j), n < basis.caps[j]
+        # The numbers are prior standard deviations. Halving or doubling one moves the error on
+        # the benchmark functions by a few percent.
         by_factor = [
-            _effect(j, S["w"]),  # an input's relevance
-            _effect(j, S["r"] * n),  # how fast its higher degrees fade
-            _effect(j, S["par"] * (n % 2 - 0.5)),  # whether it is odd or even
-            _effect(np.arange(len(j)), S["e"]),
+            _effect(j, 1.7),  # an input's relevance
+            _effect(j, 0.6 * n),  # how fast its higher degrees fade
+            _effect(j, 0.7 * (n % 2 - 0.5)),  # whether it is odd or even
+            _effect(np.arange(len(j)), 0.5),
         ]
         by_block = [
-            _effect(0 * i, S["a0"]),
-            _effect(0 * i, S["ai"] * (i - 1)),
-            _effect(0 * i, S["ad"] * (d - 1)),
-            _effect(np.minimum(i, 2) - 1, S["order"]),
-            _effect(np.arange(len(i)), S["blk"]),
+            _effect(0 * i, 20.0),
+            _effect(0 * i, 3.0 * (i - 1)),
+            _effect(0 * i, 2.0 * (d - 1)),
+            _effect(np.minimum(i, 2) - 1, 2.0),  # main effects apart from interactions
+            _effect(np.arange(len(i)), 0.8),
         ]
         self._design = sparse.block_diag(
             [sparse.hstack(by_factor), sparse.hstack(by_block)], format="csr"
         )
         # At the start each block has a share of the variance, however many terms it has.
         log_inputs = np.log(max(1, np.count_nonzero(basis.caps)))
-        self._start = np.concatenate([S["d0"] * n, S["i0"] * (i - 1) - 0.5 - i * log_inputs])
+        self._start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
         self._effects = np.zeros(self._design.shape[1])
 
     def log_variances(self) -> Floats:
         """The factors, and then the levels."""
         return self._start + self._design @ self._effects
 
-    def split(self) -> tuple[Floats, Floats]:
-        factors, levels = np.split(self.log_variances(), [self._factor_count])
-        return np.where(self._possible, factors, -np.inf), levels
-
     def leading_terms(self, count: int, degree: int) -> Terms:
-        factors, levels = self.split()
+        """The terms of largest variance, up to a total degree."""
+        factors, levels = np.split(self.log_variances(), [self._factor_count])
+        factors = np.where(self._possible, factors, -np.inf)
         levels = np.where(self.blocks[:, 1] <= degree, levels, -np.inf)
         return kernels.leading_terms(factors, levels, self.degree, self.order, count)
 
-    def block_numbers(self, terms: Terms) -> Ints:
-        held = terms >= 0
-        i, d = held.sum(axis=1), (held * (terms % self.degree + 1)).sum(axis=1)
-        return (i - 1) * self.degree - (i - 1) * (i - 2) // 2 + d - i
-
     def incidence(self, terms: Terms) -> Any:
         """The sparse matrix that maps `log_variances` to those of the terms."""
-        places = np.column_stack([terms, self._factor_count + self.block_numbers(terms)])
+        firsts = np.flatnonzero(self.blocks[:, 0] == self.blocks[:, 1])
+        i, d = term_orders(terms), term_degrees(terms, self.degree)
+        places = np.column_stack([terms, self._factor_count + firsts[i - 1] + d - i])
         held = places >= 0
         starts = np.concatenate([[0], np.cumsum(held.sum(axis=1))])
         return sparse.csr_array(
@@ -107,7 +104,7 @@ class Prior:
         diagonal = 1 + design.squared @ weights
         residual = backward @ (weights * (targets - self.current(design))) - self._effects
         direction, size = np.zeros_like(residual), 1.0
-        for _ in range(S["cg"]):
+        for _ in range(_SOLVER_STEPS):
             scaled = residual / diagonal
             size, previous = (residual * scaled).sum(), size
             if size < 1e-4:

@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._regression.relevance.prior import Evidence
 
-T = dict(tail=3e-3, sd0=1.3, sdp=0.5, lo=0.5)
+USUAL_SPREAD = 1.3  # of the logarithms of the scales
 # Logarithms of a term's variance over the one that its inputs and its block predict.
 _GRID = np.arange(-10.5, 17, 1.5)
 _WIDE = np.exp(-np.abs(_GRID)) / np.exp(-np.abs(_GRID)).sum()
@@ -19,7 +19,7 @@ _WIDE = np.exp(-np.abs(_GRID)) / np.exp(-np.abs(_GRID)).sum()
 def _mixtures(spreads: Floats) -> Floats:
     """Lognormal scales of mean 1, each with a thin, wide part that lets a lone term stand out."""
     weights = np.exp(-((_GRID[:, None] / spreads + spreads / 2) ** 2) / 2)
-    return weights / weights.sum(axis=0) + T["tail"] * _WIDE[:, None]
+    return weights / weights.sum(axis=0) + 0.003 * _WIDE[:, None]
 
 
 class Cavities:
@@ -40,10 +40,10 @@ class Cavities:
     def evidence(self, logs: Floats, spread: float) -> tuple[Evidence, float]:
         """The evidence on the predicted variances `logs`, and a better spread for the scales."""
         likelihood, shrinkage, rest = self._by_scale(logs)
-        spreads = np.clip(spread * np.array([0.8, 1, 1.25]), T["lo"], 4)
+        spreads = np.clip(spread * np.array([0.8, 1, 1.25]), 0.5, 4)
         mixtures = _mixtures(spreads)
         marginals = np.einsum("ts,sk->kt", likelihood, mixtures)
-        best = np.argmax(np.log(marginals).sum(axis=1) - 0.5 * (np.log(spreads / T["sd0"]) / T["sdp"]) ** 2)
+        best = np.argmax(np.log(marginals).sum(axis=1) - 2 * np.log(spreads / USUAL_SPREAD) ** 2)
         weighted = likelihood * mixtures[:, best] * shrinkage
         used = self._squared_score * np.einsum("ts,ts->t", weighted, rest)
         return Evidence(used / marginals[best], weighted.sum(axis=1) / marginals[best]), spreads[best]

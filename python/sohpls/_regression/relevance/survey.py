@@ -12,7 +12,7 @@ from sohpls._regression.relevance.posterior import inverse_factor, next_noise, s
 from sohpls._regression.relevance.prior import Evidence, Prior
 
 SURVEY_DEGREE = 3
-P = dict(srounds=6, sdamp=0.5)
+_ROUNDS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ def survey(basis: Basis, table: Floats, response: Floats) -> Survey:
     runs = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
     chosen = np.random.default_rng(0).permutation(len(response))[:runs]
     table, response, noise = table[np.ix_(rows, chosen)], response[chosen], 0.01
-    for _ in range(P["srounds"]):
+    for _ in range(_ROUNDS):
         logs = prior.current(design)
         roots, levels = np.exp(logs[: len(rows)] / 2), np.exp(logs[len(rows) :])
         weighted = roots[:, None] * table
@@ -48,7 +48,7 @@ def survey(basis: Basis, table: Floats, response: Floats) -> Survey:
         )
         step, curvature = Evidence(*np.concatenate([by_factor, by_block], axis=1)).step()
         # A term's factors and its level all step at once, so each takes half of its own step.
-        prior.fit(design, logs + P["sdamp"] * step, curvature / P["sdamp"])
+        prior.fit(design, logs + step / 2, 2 * curvature)
         noise = next_noise(noise, noise**2 * np.sum(dual**2), noise * np.trace(precision))
     main_effects = np.zeros((len(basis), basis.degree))
     projections = roots * np.einsum("fr,r->f", weighted, dual)

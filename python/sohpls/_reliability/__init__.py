@@ -1,0 +1,1 @@
+"""Failure probabilities, quantiles and exceedance curves, by sampling an expansion."""

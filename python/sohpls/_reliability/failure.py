@@ -1,0 +1,127 @@
+"""A failure probability, with an interval and with the reasons to doubt it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from sohpls._expansion.expansion import Expansion
+from sohpls._expansion.validation import POOR, Refits, verdict
+from sohpls._inputs.runs import Runs
+from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.results import FailureProbability
+from sohpls._reliability.sampling import Estimate, estimate
+from sohpls._reliability.subset import Tail, explore
+from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
+from sohpls._text import counted
+
+# Warn when the interval reaches further than this from the estimate, relative to it.
+_WIDE = 0.15
+# Warn when the event is this many times rarer than the most extreme run.
+_FAR = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Surrogate:
+    """One output's fit, with the runs and the refits that vouch for it."""
+
+    expansion: Expansion
+    runs: Runs
+    refits: Refits
+    validation_error: float
+
+
+def explore_rarer_side(
+    expansion: Expansion, event: Event, rng: np.random.Generator
+) -> tuple[LimitState, Tail]:
+    """Of the event and its complement, the less likely one is the one that sampling can resolve."""
+    state = LimitState(expansion, event)
+    tail = explore(state, rng)
+    if tail.probability() > 0.5:
+        state = LimitState(expansion, event.complement())
+        tail = explore(state, rng)
+    return state, tail
+
+
+def failure_probability(
+    surrogate: Surrogate,
+    event: Event,
+    rng: np.random.Generator,
+    *,
+    method: str = "auto",
+    cov: float = 0.01,
+    confidence: float = 0.95,
+    max_samples: int | None = None,
+) -> FailureProbability:
+    state, tail = explore_rarer_side(surrogate.expansion, event, rng)
+    found = estimate(state, tail, method, cov, max_samples, rng)
+    error = surrogate_error(state, tail, surrogate.runs, surrogate.refits, confidence, rng)
+    global LAST
+    LAST = (error, tail)
+    probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
+    doubts = _doubts(surrogate, probability, lower, upper, error.reach)
+    if state.event != event:
+        probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
+    runs = surrogate.runs
+    if runs.dropped:
+        # At worst, every run that gave no result stands for a failure.
+        lost = runs.dropped / (runs.dropped + np.count_nonzero(runs.plain))
+        upper += (1 - upper) * lost
+    return FailureProbability(
+        probability,
+        (float(lower), float(upper)),
+        confidence,
+        found.error / probability if probability else math.inf,
+        found.method,
+        found.samples,
+        len(runs) + runs.dropped,
+        f"{runs.outputs[0]} {event}",
+        event.threshold,
+        doubts,
+    )
+
+
+def _interval(
+    found: Estimate, tail: Tail, error: SurrogateError, confidence: float
+) -> tuple[float, float]:
+    least, greatest = error.bounds(tail)
+    first = float(tail.probability())
+    if found.probability == 0 or first == 0:
+        unseen = -math.log((1 - confidence) / 2) * found.error
+        return 0.0, min(1.0, found.probability + greatest + unseen)
+    # The two errors are independent, and are combined on a logarithmic scale.
+    sampling = ndtri((1 + confidence) / 2) * found.error / found.probability
+    down = math.hypot(sampling, math.log(least / first)) if least else math.inf
+    up = math.hypot(sampling, math.log(greatest / first))
+    return found.probability * math.exp(-down), min(1.0, found.probability * math.exp(up))
+
+
+def _doubts(
+    surrogate: Surrogate, probability: float, lower: float, upper: float, reach: float
+) -> list[str]:
+    """`probability` and its bounds are those of the rarer side."""
+    runs, doubts = surrogate.runs, []
+    if surrogate.validation_error >= POOR:
+        doubts.append(verdict(surrogate.validation_error))
+    if runs.dropped:
+        doubts.append(
+            f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The estimate "
+            "leaves them out, and the interval's upper end counts them as failures."
+        )
+    if runs.stated is None:
+        doubts.append(
+            "No distributions were stated, so no input goes beyond the values in the runs. A tail "
+            "probability may be far too low. State the inputs' distributions."
+        )
+    if reach > _FAR * probability and runs.scale[0] > 0:
+        doubts.append(
+            "No run comes near the threshold, so this is an extrapolation. The interval assumes that "
+            "the model keeps its form out there. Add runs there with refine_failure."
+        )
+    elif max(upper - probability, probability - lower) > _WIDE * probability > 0:
+        doubts.append(
+            f"The runs say too little about the failure region to fix this probability within "
+            f"{_WIDE:.0%}. Use the interval and not the estimate, or add runs with refine_failure."
+        )
+    return doubts

@@ -1,0 +1,102 @@
+"""An importance density: a mixture of normals, fitted to points that fail."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._core import multiply
+
+# Below 1/sqrt(2), the weights' variance could be infinite.
+_NARROWEST = 0.75
+_SIZES = (1, 2, 4, 8, 16)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    shares: Floats  # components
+    means: Floats  # components x dimension
+    stds: Floats
+
+    def draw(self, count: int, rng: np.random.Generator) -> Floats:
+        z = rng.standard_normal((self.means.shape[1], count))
+        ends = np.cumsum(rng.multinomial(count, self.shares))
+        for part, mean, std in zip(np.split(z, ends[:-1], axis=1), self.means, self.stds, strict=True):
+            part *= std[:, None]
+            part += mean[:, None]
+        return z
+
+    def weights(self, z: Floats) -> Floats:
+        """The standard normal density over this one."""
+        precision = self.stds**-2
+        logs = multiply((1 - precision) / 2, z * z) + multiply(self.means * precision, z)
+        own = np.log(self.shares) - (np.log(self.stds) + self.means**2 * precision / 2).sum(axis=1)
+        logs += own[:, None]
+        largest = logs.max(axis=0)
+        return np.exp(-largest) / np.exp(logs - largest).sum(axis=0)
+
+
+def fit_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixture:
+    """`lineage` is each point's chain. Half of the chains choose the number of components."""
+    # A chain's points are correlated, so they tell less than as many independent ones.
+    worth = min(1.0, 1.5 * len(np.unique(lineage)) / len(lineage))
+    half = lineage % 2 == 0
+    size = 1
+    if min(half.sum(), (~half).sum()) > 50:
+        trials = [_clustered(points[:, half], size, worth, rng) for size in _SIZES]
+        # The estimator's second moment is the mean weight of the failing points.
+        moments = [np.mean(trial.weights(points[:, ~half])) for trial in trials]
+        size = _SIZES[int(np.argmin(moments * np.array(_SIZES) ** 0.1))]
+    return _clustered(points, size, worth, rng)
+
+
+def _clustered(points: Floats, size: int, worth: float, rng: np.random.Generator) -> Mixture:
+    count = points.shape[1]
+    # Separate regions show as a wide spread. Other directions would only add noise.
+    spread = points.var(axis=1)
+    wide = np.flatnonzero(spread > 1 + 4 * np.sqrt(2 / (count * worth)))
+    labels = _k_means(points[wide], size, rng) if len(wide) else np.zeros(count, dtype=np.intp)
+    shares, means, stds = [], [], []
+    for label in np.unique(labels):
+        members = points[:, labels == label]
+        scatter = 1 / (members.shape[1] * worth)
+        shares.append(members.shape[1] ** 0.8)
+        means.append(_shrunk(members.mean(axis=1), scatter, 0.0))
+        excess_variance = members.var(axis=1) - 1
+        variance = 1 + _shrunk(excess_variance, 2 * scatter, float(np.median(excess_variance)))
+        stds.append(np.sqrt(np.maximum(variance, _NARROWEST**2)))
+    # Two safeguards: a wider copy of the whole, for regions that the points missed, and the
+    # inputs' own law, which bounds every weight by 20.
+    broad = np.ones(len(points))
+    leading = np.argsort(-np.mean(points**2, axis=1))[:6]
+    broad[leading] = np.sqrt(np.maximum(np.mean(points[leading] ** 2, axis=1), 1.5))
+    origin = np.zeros(len(points))
+    return Mixture(
+        np.append(0.85 * np.array(shares) / sum(shares), [0.1, 0.05]),
+        np.array([*means, origin, origin]),
+        np.array([*stds, broad, origin + 1]),
+    )
+
+
+def _shrunk(estimates: Floats, scatter: float, usual: float) -> Floats:
+    """Clear departures from `usual` stay. The rest shrink together, as James and Stein showed."""
+    departures = estimates - usual
+    clear = departures**2 > 12 * scatter
+    size = np.mean(departures[~clear] ** 2) if not clear.all() else 0.0
+    return usual + departures * np.where(clear, 1, max(0.0, 1 - scatter / max(size, 1e-300)))
+
+
+def _k_means(points: Floats, size: int, rng: np.random.Generator) -> Ints:
+    """Lloyd's rounds from k-means++ seeds."""
+    count = points.shape[1]
+    centres, distances = [], np.ones(count)
+    while len(centres) < size and distances.sum() > 0:
+        centres.append(points[:, rng.choice(count, p=distances / distances.sum())])
+        own = ((points - centres[-1][:, None]) ** 2).sum(axis=0)
+        distances = np.minimum(distances, own) if len(centres) > 1 else own
+    middles = np.array(centres)
+    for _ in range(8):
+        closeness = multiply(middles, points) - (middles**2).sum(axis=1, keepdims=True) / 2
+        labels = np.argmax(closeness, axis=0)
+        middles = np.array([points[:, labels == k].mean(axis=1) for k in np.unique(labels)])
+    return labels

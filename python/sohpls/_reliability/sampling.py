@@ -1,0 +1,110 @@
+"""The probability of an event under the surrogate, to a requested coefficient of variation."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.mixture import Mixture, fit_mixture
+from sohpls._reliability.subset import CHAIN, Tail, explore
+
+METHODS = ("auto", "monte-carlo", "importance", "subset")
+# Above this, plain sampling is quick enough, and it has nothing that can go wrong.
+_LIKELY = 0.02
+_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Estimate:
+    probability: float
+    error: float  # its standard error; with no failure seen, a third of the 95% upper bound
+    method: str
+    samples: int
+
+
+def estimate(
+    state: LimitState,
+    tail: Tail,
+    method: str,
+    cov: float,
+    most: int | None,
+    rng: np.random.Generator,
+) -> Estimate:
+    """`tail` is a first exploration, and `most` limits the further evaluations."""
+    most = most or state.affordable(_SECONDS, 10_000, 10**8)
+    first = float(tail.probability())
+    if first == 0 and method != "monte-carlo":
+        return Estimate(0.0, tail.resolution, "subset", len(tail.excess))
+    if method == "monte-carlo" or (method == "auto" and first >= _LIKELY):
+        return _average("monte-carlo", weighted_batches(state, None, rng), cov, most)
+    if method != "subset":
+        batches = weighted_batches(state, importance_density(tail, rng), rng)
+        found = _average("importance", batches, cov, most, give_up=method == "auto")
+        # A density that misses a region gives a low answer with a small error.
+        floor = first * math.exp(-4 * math.sqrt(tail.relative_variance + cov**2))
+        if method == "importance" or found.probability > floor:
+            return found
+        if 1 / (first * cov**2) < 2 * most:
+            return _average("monte-carlo", weighted_batches(state, None, rng), cov, most)
+    return _repeat_subsets(lambda: explore(state, rng), cov, most)
+
+
+def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0) -> Mixture:
+    """Fitted to the last level's points with an excess above `beyond`, or else its top tenth."""
+    chains = len(tail.point_excess) // CHAIN
+    top_tenth = np.partition(tail.point_excess, -chains)[-chains]
+    chosen = np.flatnonzero(tail.point_excess >= min(beyond, top_tenth))
+    # The first level's points are independent.
+    lineage = chosen % chains if tail.levels > 1 else chosen
+    return fit_mixture(tail.points[:, chosen], lineage, rng)
+
+
+def weighted_batches(
+    state: LimitState, density: Mixture | None, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats]]:
+    """Excesses with their weights, in batches of bounded memory."""
+    count = state.affordable(0.02, 1000, max(1000, min(50_000, 2**20 // max(1, state.dimension))))
+    while True:
+        if density is None:
+            yield state.excess(rng.standard_normal((state.dimension, count))), np.ones(count)
+        else:
+            z = density.draw(count, rng)
+            yield state.excess(z), density.weights(z)
+
+
+def _average(
+    method: str,
+    batches: Iterator[tuple[Floats, Floats]],
+    cov: float,
+    most: int,
+    give_up: bool = False,
+) -> Estimate:
+    count, total, squares = 0, 0.0, 0.0
+    for excess, weights in batches:
+        hits = np.where(excess > 0, weights, 0.0)[: most - count]
+        count, total, squares = count + len(hits), total + hits.sum(), squares + np.sum(hits**2)
+        mean = total / count
+        error = math.sqrt(max(squares / count - mean**2, 0) / count) if total else 1 / count
+        if count >= most or (count >= 30_000 and error <= cov * mean):
+            break
+        # One point in 300 that counts is no better than subset simulation.
+        if give_up and count >= 30_000 and (error / max(mean, 1e-300)) ** 2 * count > 300:
+            return Estimate(0.0, error, method, count)
+    return Estimate(min(mean, 1.0), error, method, count)
+
+
+def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
+    estimates, count = [], 0
+    while True:
+        tail = run()
+        estimates.append(float(tail.probability()))
+        count += tail.levels * len(tail.point_excess)
+        mean = float(np.mean(estimates))
+        # A few repeats can agree by luck, so their scatter never undercuts the theory.
+        variance = max(np.var(estimates, ddof=len(estimates) > 1), tail.relative_variance * mean**2)
+        error = math.sqrt(variance / len(estimates))
+        if count >= most or (len(estimates) >= 4 and error <= cov * mean):
+            return Estimate(mean, error or tail.resolution, "subset", count)

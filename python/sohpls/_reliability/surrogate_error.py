@@ -1,0 +1,74 @@
+"""How far the true model may lie from the surrogate at the limit state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sohpls._arrays import Floats
+from sohpls._expansion.validation import Refits, jackknife_half_width, jackknife_variance
+from sohpls._inputs.runs import Runs
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.subset import Tail
+
+_PROBES = 400
+_NEAREST_RUNS = 12
+
+
+@dataclass(frozen=True)
+class SurrogateError:
+    """In the output's units, signed towards failure."""
+
+    shift: float  # the half-width of the interval for the mean error along the limit state
+    scatter: float  # the standard deviation of the error from point to point
+    reach: float  # the probability beyond the most extreme run
+    debug: tuple = ()
+
+    def bounds(self, tail: Tail) -> tuple[float, float]:
+        """The least and the greatest probability that such an error allows."""
+        # Scatter alone adds to a tail, because more probability lies inside than outside.
+        shifted = (tail.excess + self.shift) / max(self.scatter, 1e-300)
+        upper = max(np.sum(tail.weights * ndtr(shifted)), tail.probability(-self.shift))
+        return float(tail.probability(self.shift)), float(upper)
+
+
+def surrogate_error(
+    state: LimitState,
+    tail: Tail,
+    runs: Runs,
+    refits: Refits,
+    confidence: float,
+    rng: np.random.Generator,
+) -> SurrogateError:
+    """Two witnesses: how the refits disagree on the limit state, and how they missed near it."""
+    probes = state.completed(tail.points[:, _near_limit(tail, rng)], rng)
+    refitted = np.array([fit.predict_standard(probes[fit.active])[0] for fit in refits.expansions])
+    disagreement = float(jackknife_half_width(refitted.mean(axis=1), confidence))
+
+    # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
+    held_out = state.event.excess(runs.values[0] - refits.residuals[0])
+    distance = np.abs(held_out)
+    # The runs within a factor of about 5 in probability, or else the nearest few.
+    first = max(float(tail.probability()), tail.point_weight)
+    width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
+    count = min(len(runs), max(_NEAREST_RUNS, np.count_nonzero(distance <= width)))
+    nearest = np.argsort(distance)[:count]
+    residuals = state.event.sign * refits.residuals[0, nearest]
+
+    # Errors grow outwards, about as the cube of the distance in standard deviations.
+    index = max(-ndtri(min(first, 0.5)), 1.0)
+    seen = -ndtri(np.clip(tail.probability(held_out[nearest]), tail.point_weight, 0.5))
+    growth = max(1.0, index**3 / max(float(np.mean(seen**3)), 1.0))
+    scatter = growth * float(np.sqrt(np.mean(residuals**2)))
+    bias = growth * abs(residuals.mean()) + ndtri((1 + confidence) / 2) * scatter / np.sqrt(count)
+    spread = float(np.sqrt(jackknife_variance(refitted).mean()))
+    reach = float(tail.probability(min(state.event.excess(runs.values[0]).max(), 0.0)))
+    return SurrogateError(float(np.hypot(disagreement, bias)), scatter, reach,
+                          (disagreement, residuals.mean(), np.sqrt(np.mean(residuals**2)), count, growth, spread))
+
+
+def _near_limit(tail: Tail, rng: np.random.Generator) -> Floats:
+    """Points of the last level on either side of the limit state, or as near to it as they get."""
+    failing = np.count_nonzero(tail.point_excess > 0)
+    nearest = np.argsort(np.abs(tail.point_excess))[: max(failing, _PROBES)]
+    return rng.permutation(nearest)[:_PROBES]
