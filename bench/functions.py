@@ -33,7 +33,13 @@ def borehole() -> Problem:
     def model(X: np.ndarray) -> np.ndarray:
         rw, r, tu, hu, tl, hl, length, kw = X.T
         log = np.log(r / rw)
-        return 2 * np.pi * tu * (hu - hl) / (log * (1 + 2 * length * tu / (log * rw**2 * kw) + tu / tl))
+        return (
+            2
+            * np.pi
+            * tu
+            * (hu - hl)
+            / (log * (1 + 2 * length * tu / (log * rw**2 * kw) + tu / tl))
+        )
 
     bounds = [(0.05, 0.15), (100, 50000), (63070, 115600), (990, 1110), (63.1, 116), (700, 820)]
     return Problem(_boxes(*bounds, (1120, 1680), (9855, 12045)), model)
@@ -41,7 +47,9 @@ def borehole() -> Problem:
 
 def sobol_g(count: int = 8) -> Problem:
     a = np.array([0, 1, 4.5, 9, *[99] * (count - 4)])
-    return Problem(_boxes(*count * [(0, 1)]), lambda X: ((abs(4 * X - 2) + a) / (1 + a)).prod(axis=1))
+    return Problem(
+        _boxes(*count * [(0, 1)]), lambda X: ((abs(4 * X - 2) + a) / (1 + a)).prod(axis=1)
+    )
 
 
 def oakley_ohagan() -> Problem:
@@ -61,7 +69,9 @@ def dense_quadratic(count: int = 100) -> Problem:
     """Every linear and quadratic term is present. The quadratic ones hold 15% of the variance."""
     rng = np.random.default_rng(count)
     linear, matrix = rng.normal(size=count), rng.normal(size=(count, count)) * 0.42 / count**0.5
-    return Problem(Inputs(count * [STANDARD]), lambda X: X @ linear + ((X @ matrix) * X).sum(axis=1))
+    return Problem(
+        Inputs(count * [STANDARD]), lambda X: X @ linear + ((X @ matrix) * X).sum(axis=1)
+    )
 
 
 def high_dimensional(count: int = 100) -> Problem:

@@ -1,6 +1,5 @@
 """Other libraries' fits, each as a function from runs to a predictor of physical inputs."""
 
-import warnings
 from collections.abc import Callable
 from typing import Any
 

@@ -1,5 +1,6 @@
 """Array types, and the one way to get random numbers."""
 
+from collections.abc import Iterator
 from typing import TypeAlias
 
 import numpy as np
@@ -20,7 +21,7 @@ def generator(seed: Seed) -> np.random.Generator:
     return np.random.default_rng(whole_number("seed", seed, 0))
 
 
-def batches(count: int, width: int, entries: int = 2**20) -> list[slice]:
+def batches(count: int, width: int, entries: int = 2**20) -> Iterator[slice]:
     """Cut `count` rows of `width` numbers into slices of about `entries` numbers."""
     size = max(1, entries // max(1, width))
-    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))

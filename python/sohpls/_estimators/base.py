@@ -9,10 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sohpls._arrays import Floats, Seed, generator
-from sohpls._errors import NotFittedError, SohplsError, finite_number, fraction, one_of, whole_number
+from sohpls._errors import (
+    NotFittedError,
+    SohplsError,
+    finite_number,
+    fraction,
+    one_of,
+    whole_number,
+)
 from sohpls._estimators.fitted import Fitted
+from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import Validation, ratio
+from sohpls._files import PathLike
 from sohpls._inputs.coercion import as_floats, as_results
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.runs import Runs, check_runs
@@ -168,6 +177,20 @@ class Estimator(ABC):
         """
         return self._fitted.validate(folds, seed)
 
+    def summary(self, confidence: float = 0.95) -> Summary:
+        """The moments, the validation error in plain words, and the indices with intervals."""
+        fitted, indices = self._fitted, self.sobol(confidence)
+        return Summary(
+            f"{type(self).__name__} of degree {self.degree_}",
+            len(fitted.runs),
+            self.outputs_,
+            fitted.expansion.mean.copy(),
+            fitted.variances.whole.copy(),
+            fitted.errors(fitted.refits),
+            indices,
+            [*fitted.runs.doubts, *fitted.unseen_variance(fitted.refits)],
+        )
+
     def failure_probability(
         self,
         *,
@@ -191,7 +214,9 @@ class Estimator(ABC):
             "method": one_of("method", method, METHODS),
             "cov": fraction("cov", cov),
             "confidence": fraction("confidence", confidence),
-            "max_samples": None if max_samples is None else whole_number("max_samples", max_samples, 100),
+            "max_samples": None
+            if max_samples is None
+            else whole_number("max_samples", max_samples, 100),
         }
         return warned(failure_probability(self._fitted.surrogate(output), event, rng, **options))
 
@@ -256,18 +281,28 @@ class Estimator(ABC):
 
         return Screened._from_fit(self, threshold)
 
+    def save(self, path: PathLike) -> None:
+        """Write the fit, its runs and any refits to one file, which `sohpls.load` reads."""
+        from sohpls._estimators.model_file import save
+
+        save(self, path)
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **parameters: Any) -> Self:
         known = self.get_params()
         if unknown := [name for name in parameters if name not in known]:
-            raise SohplsError(f"{type(self).__name__} takes {listing(known)}, not {listing(unknown)}.")
+            raise SohplsError(
+                f"{type(self).__name__} takes {listing(known)}, not {listing(unknown)}."
+            )
         vars(self).update(parameters)
         return self
 
     def __repr__(self) -> str:
-        shown = [f"{name}={value!r}" for name, value in self.get_params().items() if name != "inputs"]
+        shown = [
+            f"{name}={value!r}" for name, value in self.get_params().items() if name != "inputs"
+        ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
     def __sklearn_is_fitted__(self) -> bool:

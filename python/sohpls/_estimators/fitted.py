@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints, Seed, batches, generator
+from sohpls._arrays import Bools, Floats, Ints, Seed, batches, generator
 from sohpls._core import map_threads
-from sohpls._errors import AccuracyWarning, SohplsError, warn, whole_number
+from sohpls._errors import AccuracyWarning, warn, whole_number
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import (
     POOR,
@@ -20,7 +20,7 @@ from sohpls._expansion.validation import (
     ratio,
     verdict,
 )
-from sohpls._inputs.runs import Runs
+from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._reliability.failure import Surrogate
 from sohpls._sensitivity.variances import Variances, input_variances
@@ -50,20 +50,15 @@ class Fitted:
         return float(values[0]) if values.ndim == 1 else values[0].copy()
 
     def output_number(self, output: str | int | None) -> int:
-        names = self.runs.outputs
-        if output is None and len(names) == 1:
-            return 0
-        if output is None or (isinstance(output, str) and output not in names):
-            raise SohplsError(f"output must be one of {listing(names)}, but it is {output!r}.")
-        if isinstance(output, str):
-            return names.index(output)
-        return whole_number("output", output, 0, len(names) - 1)
+        return output_number(self.runs.outputs, output)
 
     def _assign(self, folds: int | None, seed: Seed) -> Ints:
         distinct = int(self.runs.copies.max()) + 1
         if folds is None:
             folds = min(distinct, 5 if len(self.runs) > 500 else 10)
-        return assign_folds(self.runs.copies, whole_number("folds", folds, 2, distinct), generator(seed))
+        return assign_folds(
+            self.runs.copies, whole_number("folds", folds, 2, distinct), generator(seed)
+        )
 
     @cached_property
     def default_folds(self) -> Ints:
@@ -91,9 +86,12 @@ class Fitted:
     def refits(self) -> Refits:
         return self._leading_refits(int(self.default_folds.max()) + 1)
 
+    @cached_property
+    def _sample_variances(self) -> Floats:
+        return np.where(self.runs.scale > 0, self.runs.values[:, self.runs.plain].var(axis=1), 0.0)
+
     def errors(self, refits: Refits) -> Floats:
-        spread = self.runs.values[:, self.runs.plain].var(axis=1)
-        return ratio(refits.squared_error, np.where(self.runs.scale > 0, spread, 0.0))
+        return ratio(refits.squared_error, self._sample_variances)
 
     def validate(self, folds: int | None = None, seed: Seed = 0) -> Validation:
         if folds is None and seed == 0:
@@ -113,16 +111,32 @@ class Fitted:
         """Hold out a few runs, and validate in full only if they cast doubt on the fit."""
         held = np.cumsum(np.bincount(self.default_folds, self.runs.plain))
         sample = self._leading_refits(min(int(np.searchsorted(held, 16)) + 1, len(held)))
-        if (self.errors(sample) > POOR / 4).any():
+        if (self.errors(sample) > POOR / 4).any() or self.unseen_variance(sample):
             self.warn_if_poor(self.refits)
 
     def warn_if_poor(self, refits: Refits) -> None:
         errors = self.errors(refits)
-        poor = np.flatnonzero(errors >= POOR)
-        if len(poor):
-            names = listing([self.runs.outputs[k] for k in poor])
-            prefix = f"Output {names}: " if len(errors) > 1 else ""
-            warn(prefix + verdict(errors[poor].max()), AccuracyWarning)
+        if (poor := errors >= POOR).any():
+            warn(self._naming(poor) + verdict(errors[poor].max()), AccuracyWarning)
+        for doubt in self.unseen_variance(refits):
+            warn(doubt, AccuracyWarning)
+
+    def unseen_variance(self, refits: Refits) -> list[str]:
+        """Held-out runs cannot show a surrogate that swings where there are no runs."""
+        excess = ratio(self.variances.whole, self._sample_variances)
+        if not (doubtful := (excess > 2) & (self.errors(refits) > 1e-4)).any():
+            return []
+        return [
+            f"{self._naming(doubtful)}The surrogate's variance is {excess[doubtful].max():.3g} times "
+            "that of the runs, so most of it lies where no run can confirm it. Do not trust the "
+            "variance or the indices. Lower the degree, or fit the logarithm of a heavy-tailed output."
+        ]
+
+    def _naming(self, chosen: Bools) -> str:
+        names = listing(
+            [name for name, keep in zip(self.runs.outputs, chosen, strict=True) if keep]
+        )
+        return f"Output {names}: " if len(chosen) > 1 else ""
 
     def surrogate(self, output: str | int | None) -> Surrogate:
         number = self.output_number(output)
@@ -136,7 +150,9 @@ class Fitted:
     def _spread(self, rows: Floats) -> Floats:
         fits, spread = self.refits.expansions, np.empty((len(self.expansion), len(rows)))
         for part in batches(len(rows), len(fits) * len(spread)):
-            spread[:, part] = jackknife_variance(np.array([fit.predict(rows[part]) for fit in fits]))
+            spread[:, part] = jackknife_variance(
+                np.array([fit.predict(rows[part]) for fit in fits])
+            )
         return spread
 
     @cached_property

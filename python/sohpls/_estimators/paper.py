@@ -89,7 +89,9 @@ class Screened(Estimator):
         screened = cls(type(estimator)(**estimator.get_params()), fraction("threshold", threshold))
         expansion, kept = screened._refit(fitted.runs, fitted.expansion)
         if not kept:
-            raise SohplsError(f"No input has a total index above {threshold:g}. Lower the threshold.")
+            raise SohplsError(
+                f"No input has a total index above {threshold:g}. Lower the threshold."
+            )
         return screened._adopt(fitted.runs, expansion, kept)
 
     @property

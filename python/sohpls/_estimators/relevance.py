@@ -21,7 +21,9 @@ class RelevancePCE(Estimator):
     are those of `SOHPLS`. Kinks and jumps are fitted slowly, as by any polynomial.
     """
 
-    def __init__(self, inputs: Any = None, degree: int | None = None, *, basis: str = "auto") -> None:
+    def __init__(
+        self, inputs: Any = None, degree: int | None = None, *, basis: str = "auto"
+    ) -> None:
         self.inputs = inputs
         self.degree = degree
         self.basis = basis

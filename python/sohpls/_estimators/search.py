@@ -13,6 +13,7 @@ from sohpls._estimators.base import Estimator
 from sohpls._estimators.relevance import RelevancePCE
 from sohpls._inputs.coercion import as_results
 from sohpls._inputs.inputs import as_inputs
+from sohpls._inputs.runs import as_mask
 from sohpls._limits import MAX_RUNS
 from sohpls._reliability.failure import failure_probability
 from sohpls._reliability.limit_state import Event
@@ -67,7 +68,9 @@ class FailureSearch:
         self._max_runs = whole_number("max_runs", max_runs, _LEAST_START, MAX_RUNS)
         if initial_runs is None:
             initial_runs = max(_LEAST_START, round(0.4 * self._max_runs))
-        self._initial_runs = whole_number("initial_runs", initial_runs, _LEAST_START, self._max_runs)
+        self._initial_runs = whole_number(
+            "initial_runs", initial_runs, _LEAST_START, self._max_runs
+        )
         if batch_size is None:
             batch_size = max(4, math.ceil((self._max_runs - self._initial_runs) / _BATCHES))
         self._batch_size = whole_number("batch_size", batch_size, 1)
@@ -77,6 +80,7 @@ class FailureSearch:
         self._X, self._y = np.zeros((0, len(self._inputs))), np.zeros(0)
         self._targeted = np.zeros(0, dtype=bool)
         self._aimed = np.zeros((0, len(self._inputs)))
+        self._output = "y"
         self._history: list[Step] = []
         self._latest: tuple[Estimator, FailureProbability] | None = None
 
@@ -88,7 +92,10 @@ class FailureSearch:
     def _converged(self) -> bool:
         def tight(step: Step) -> bool:
             rarer = min(step.probability, 1 - step.probability)
-            return np.abs(np.subtract(step.interval, step.probability)).max() <= self._tolerance * rarer
+            return (
+                np.abs(np.subtract(step.interval, step.probability)).max()
+                <= self._tolerance * rarer
+            )
 
         # Only runs near the limit state can confirm what the surrogate says there.
         recent = self._history[-2:]
@@ -103,7 +110,10 @@ class FailureSearch:
         count = None if runs is None else whole_number("runs", runs, 1, MAX_RUNS)
         told, left = len(self._y), max(0, self._max_runs - len(self._y))
         if self._latest is None:
-            count = count or min(left, max(self._initial_runs - told, self._batch_size * (told >= self._initial_runs)))
+            count = count or min(
+                left,
+                max(self._initial_runs - told, self._batch_size * (told >= self._initial_runs)),
+            )
             return self._inputs.sample(told + count, seed=self._seed)[told:]
         count = count or min(left, self._batch_size)
         if count == 0:
@@ -120,9 +130,7 @@ class FailureSearch:
         """
         rows = self._inputs._rows(X)
         values = as_results("y", y, len(rows), (1,))[:, 0]
-        marks = self._recognise(rows) if targeted is None else np.asarray(targeted)
-        if marks.dtype != bool or marks.shape != values.shape:
-            raise SohplsError(f"targeted must hold True or False for each of {len(rows)} runs.")
+        marks = self._recognise(rows) if targeted is None else as_mask(targeted, len(rows))
         self._X, self._y = np.vstack([self._X, rows]), np.append(self._y, values)
         self._targeted = np.append(self._targeted, marks)
         usable = np.count_nonzero(np.isfinite(self._y) & ~self._targeted)
@@ -138,7 +146,7 @@ class FailureSearch:
 
     def _update(self) -> None:
         estimator = RelevancePCE(self._inputs)
-        estimator.fit(self._X, self._y, drop_failed=True, targeted=self._targeted)
+        estimator.fit(self._X, {self._output: self._y}, drop_failed=True, targeted=self._targeted)
         found = failure_probability(
             estimator._fitted.surrogate(None),
             self._event,

@@ -29,12 +29,16 @@ class Expansion:
     mixing: Floats | None = None  # outputs x components; never together with `wide`
 
     @classmethod
-    def rescaled(cls, basis: Basis, fit: Coefficients, offset: Floats, scale: Floats) -> "Expansion":
+    def rescaled(
+        cls, basis: Basis, fit: Coefficients, offset: Floats, scale: Floats
+    ) -> "Expansion":
         """From a fit to (output - offset) / scale."""
         wide = fit.wide and WideBlocks(
             fit.wide.anchors, fit.wide.order, scale[:, None, None] * fit.wide.duals
         )
-        return cls(basis, offset + scale * fit.constant, fit.terms, scale[:, None] * fit.values, wide)
+        return cls(
+            basis, offset + scale * fit.constant, fit.terms, scale[:, None] * fit.values, wide
+        )
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -53,6 +57,18 @@ class Expansion:
         used = values[0] != 0
         wide = self.wide and WideBlocks(self.wide.anchors, self.wide.order, self.wide.duals[one])
         return Expansion(self.basis, self.mean[one], self.terms[used], values[:, used], wide)
+
+    def main_effect(self, place: int, x: Floats) -> Floats:
+        """E[output | one input] at that input's physical values: outputs x points."""
+        own = (term_orders(self.terms) == 1) & (self.terms[:, 0] // self.basis.degree == place)
+        alone = replace(
+            self,
+            basis=self.basis.subset(np.array([place])),
+            terms=self.terms[own, :1] % self.basis.degree,
+            coefficients=self.coefficients[:, own],
+            wide=None,
+        )
+        return alone.predict(x[:, None])
 
     def trimmed(self) -> "Expansion":
         """The same listed terms, on a basis of the highest total degree among them."""
@@ -106,7 +122,12 @@ class Expansion:
         if self.wide is not None:
             duals = self.wide.duals.reshape(-1, self.wide.duals.shape[2])
             values += kernels.predict_dual(
-                basis.table(points), self.anchor_table, basis.degree, self.wide.order, duals, threads
+                basis.table(points),
+                self.anchor_table,
+                basis.degree,
+                self.wide.order,
+                duals,
+                threads,
             )
         if self.mixing is not None:
             values = multiply(self.mixing, values)

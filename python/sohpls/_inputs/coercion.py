@@ -1,5 +1,6 @@
 """Whatever users hand in, as float arrays with one row a run."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -57,7 +58,8 @@ def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list
 
 
 def _loosely(name: str) -> str:
-    return "".join(name.split()).casefold()
+    """Without case, spaces or a unit in brackets at the end."""
+    return "".join(re.sub(r"(?<=.)(\[.*\]| \(.*\))\s*$", "", name).split()).casefold()
 
 
 def as_rows(argument: str, data: Any, names: Sequence[str]) -> Floats:
@@ -84,7 +86,12 @@ def as_results(argument: str, data: Any, runs: int, widths: Sequence[int] = ()) 
     """A model's results as an array of shape (runs, outputs), with one of `widths` if given."""
     values = as_floats(argument, data)
     rows = values.reshape(-1, 1) if values.ndim < 2 else values
-    if rows.ndim != 2 or len(rows) != runs or rows.size == 0 or rows.shape[1] not in (widths or rows.shape):
+    if (
+        rows.ndim != 2
+        or len(rows) != runs
+        or rows.size == 0
+        or rows.shape[1] not in (widths or rows.shape)
+    ):
         raise SohplsError(
             f"{argument} must hold one result for each of {runs} runs, but it has shape {values.shape}."
         )

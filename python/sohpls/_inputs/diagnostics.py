@@ -73,7 +73,8 @@ def _correlated_pairs(columns: Floats, ordered: Floats) -> list[tuple[int, int, 
         return []
     ranks = np.array(
         [
-            np.searchsorted(ordered[j], columns[j]) + np.searchsorted(ordered[j], columns[j], "right")
+            np.searchsorted(ordered[j], columns[j])
+            + np.searchsorted(ordered[j], columns[j], "right")
             for j in varied
         ]
     ) - float(runs)

@@ -12,6 +12,7 @@ from sohpls._inputs.coercion import as_rows, check_finite, row_list
 from sohpls._inputs.designs import DESIGNS, unit_design
 from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.salib import from_problem, is_problem
 from sohpls._inputs.scipy_laws import as_marginal
 from sohpls._limits import MAX_INPUTS, check_memory
 from sohpls._text import counted, listing, table
@@ -42,10 +43,19 @@ class Inputs:
     """Independent uncertain inputs, from a dict of names and distributions.
 
     A distribution is a `Normal`, `Lognormal`, `Gumbel` or `Uniform`, or any of SciPy's. A list of
-    distributions gets the names x1, x2, ...
+    distributions gets the names x1, x2, ... A SALib `problem` dict is accepted too. `groups`
+    ({name: input names}) is kept for `sobol(groups=inputs.groups)` and the command line.
     """
 
-    def __init__(self, distributions: Mapping[str, Any] | Sequence[Any]) -> None:
+    def __init__(
+        self,
+        distributions: Mapping[str, Any] | Sequence[Any],
+        *,
+        groups: Mapping[str, Sequence[str]] | None = None,
+    ) -> None:
+        if isinstance(distributions, Mapping) and is_problem(distributions):
+            distributions, own_groups = from_problem(distributions)
+            groups = groups or own_groups
         if isinstance(distributions, list | tuple):
             names = default_names(len(distributions))
             distributions = dict(zip(names, distributions, strict=True))
@@ -65,6 +75,7 @@ class Inputs:
             except SohplsError as error:
                 raise SohplsError(f"Input {name!r}: {error}") from None
             self._laws[str(name)] = converted[id(law)]
+        self.groups = checked_groups(groups, self.names) if groups else {}
 
     @classmethod
     def _observed(cls, rows: Floats, names: Sequence[str]) -> "Inputs":
@@ -140,6 +151,22 @@ class Inputs:
                     f"Input {name!r} lies outside the support of {law!r} in {row_list(bad)}: "
                     f"{listing(column[bad])}."
                 )
+
+
+def checked_groups(groups: Any, names: Sequence[str]) -> dict[str, list[str]]:
+    if not isinstance(groups, Mapping) or not groups:
+        raise SohplsError(f"groups must be a dict of names and lists of inputs, not {groups!r}.")
+    checked, known = {}, set(names)
+    for group, listed in groups.items():
+        members = list(listed) if np.iterable(listed) and not isinstance(listed, str) else [listed]
+        if not members:
+            raise SohplsError(f"Group {group!r} is empty.")
+        if unknown := [name for name in members if not isinstance(name, str) or name not in known]:
+            raise SohplsError(
+                f"Group {group!r} names {listing(unknown)}, but the inputs are {listing(names)}."
+            )
+        checked[str(group)] = members
+    return checked
 
 
 def as_inputs(inputs: Any) -> Inputs:

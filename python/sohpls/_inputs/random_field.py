@@ -92,7 +92,9 @@ class RandomField:
             whole_number("modes", modes, 1, MAX_INPUTS),
         )
         field = cls.__new__(cls)
-        field._assemble(np.full(len(x), mean), std**2 * values, shapes, std**2 * (end - start), lognormal)
+        field._assemble(
+            np.full(len(x), mean), std**2 * values, shapes, std**2 * (end - start), lognormal
+        )
         return field
 
     def _assemble(
@@ -147,7 +149,9 @@ def _exponential_modes(x: Floats, half: float, length: float, modes: int) -> tup
 
     step = math.pi / (2 * half)
     k = np.arange(modes)[:, None]
-    w = np.array([[brentq(mismatch, n * step, (n + 1) * step, (n,), 1e-15 * step)] for n in range(modes)])
+    w = np.array(
+        [[brentq(mismatch, n * step, (n + 1) * step, (n,), 1e-15 * step)] for n in range(modes)]
+    )
     shapes = np.where(k % 2 == 0, np.cos(w * x), np.sin(w * x))
     norms = np.sqrt(half + (-1.0) ** k * np.sin(2 * w * half) / (2 * w))
     return (2 * length / (1 + (w * length) ** 2)).ravel(), shapes / norms

@@ -1,5 +1,6 @@
 """A checked table of simulator runs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Bools, Floats, Ints
-from sohpls._errors import DataWarning, SohplsError, warn
+from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
 from sohpls._inputs.diagnostics import design_doubts
 from sohpls._inputs.inputs import Inputs, as_inputs, default_names
@@ -26,12 +27,15 @@ class Runs:
     values: Floats  # outputs x runs
     plain: Bools  # drawn from the inputs' laws, and not aimed at a limit state
     dropped: int = 0
+    doubts: Sequence[str] = ()  # the warnings that the runs gave
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def subset(self, kept: Bools) -> "Runs":
-        return replace(self, rows=self.rows[kept], values=self.values[:, kept], plain=self.plain[kept])
+        return replace(
+            self, rows=self.rows[kept], values=self.values[:, kept], plain=self.plain[kept]
+        )
 
     def output(self, number: int) -> "Runs":
         return replace(self, outputs=[self.outputs[number]], values=self.values[[number]])
@@ -45,7 +49,9 @@ class Runs:
         """Numbers the distinct runs by first appearance. Repeats of a run share its number."""
         numbers: dict[bytes, int] = {}
         # Adding 0 turns -0 into 0.
-        return np.array([numbers.setdefault((row + 0).tobytes(), len(numbers)) for row in self.rows])
+        return np.array(
+            [numbers.setdefault((row + 0).tobytes(), len(numbers)) for row in self.rows]
+        )
 
     @cached_property
     def scale(self) -> Floats:
@@ -69,6 +75,16 @@ class Runs:
         return (start + means)[:, 0], (shifted - means) / divisor
 
 
+def output_number(names: list[str], output: str | int | None) -> int:
+    if output is None and len(names) == 1:
+        return 0
+    if output is None or (isinstance(output, str) and output not in names):
+        raise SohplsError(f"output must be one of {listing(names)}, but it is {output!r}.")
+    if isinstance(output, str):
+        return names.index(output)
+    return whole_number("output", output, 0, len(names) - 1)
+
+
 def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
@@ -88,27 +104,27 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
         stated._check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed = np.isfinite(rows).all(axis=1)
     kept = placed & np.isfinite(values).all(axis=1)
-    plain = ~_as_mask(targeted, len(rows))
+    plain = ~as_mask(targeted, len(rows))
     design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()))
     _check_size(runs)
+    doubts = []
     if runs.dropped:
-        warn(
+        doubts.append(
             f"Left out {counted(runs.dropped, 'failed run')} of {len(rows):,}: "
-            f"{row_list(np.flatnonzero(~kept))}. The results say nothing of where runs fail.",
-            DataWarning,
+            f"{row_list(np.flatnonzero(~kept))}. The results say nothing of where runs fail."
         )
     if constant := [name for name, scale in zip(outputs, runs.scale, strict=True) if scale == 0]:
-        warn(
+        doubts.append(
             f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
-            "undefined (NaN).",
-            DataWarning,
+            "undefined (NaN)."
         )
     design = design.subset(placed & plain)
     firsts = np.unique(design.copies, return_index=True)[1]
-    for doubt in design_doubts(runs.inputs, design.rows[firsts]):
+    doubts += design_doubts(runs.inputs, design.rows[firsts])
+    for doubt in doubts:
         warn(doubt, DataWarning)
-    return runs
+    return replace(runs, doubts=doubts)
 
 
 def _as_outputs(y: Any) -> tuple[list[str], Floats]:
@@ -143,7 +159,7 @@ def _distinct(argument: str, labels: list[Any]) -> list[str]:
     return names
 
 
-def _as_mask(targeted: Any, runs: int) -> Bools:
+def as_mask(targeted: Any, runs: int) -> Bools:
     mask = np.zeros(runs, dtype=bool) if targeted is None else np.asarray(targeted)
     if mask.dtype != bool or mask.shape != (runs,):
         raise SohplsError(

@@ -1,7 +1,5 @@
 """Quantiles of an output, and its exceedance curve."""
 
-from itertools import islice
-
 import numpy as np
 
 from sohpls._arrays import Floats
@@ -12,8 +10,6 @@ from sohpls._reliability.results import ExceedanceCurve
 from sohpls._reliability.sampling import importance_density, weighted_batches
 from sohpls._reliability.subset import explore
 
-_BATCHES = 12
-
 
 def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> float:
     """Sampled from the nearer tail, so that an extreme quantile is as precise as the median."""
@@ -22,7 +18,7 @@ def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> fl
     if beyond < 0.02 and state.dimension:
         tail = explore(state, rng, down_to=beyond)
         density = importance_density(tail, rng, tail.excess_at(beyond))
-    batches = islice(weighted_batches(state, density, rng), _BATCHES)
+    batches = weighted_batches(state, density, state.affordable(2, 10_000, 400_000), rng)
     excess, weights = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(-excess)
     place = np.searchsorted(np.cumsum(weights[order]), beyond * len(excess))

@@ -57,8 +57,6 @@ def failure_probability(
     state, tail = explore_rarer_side(surrogate.expansion, event, rng)
     found = estimate(state, tail, method, cov, max_samples, rng)
     error = surrogate_error(state, tail, surrogate.runs, surrogate.refits, confidence, rng)
-    global LAST
-    LAST = (error, tail)
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
     doubts = _doubts(surrogate, probability, lower, upper, error.reach)
     if state.event != event:
@@ -76,6 +74,7 @@ def failure_probability(
         found.method,
         found.samples,
         len(runs) + runs.dropped,
+        runs.outputs[0],
         f"{runs.outputs[0]} {event}",
         event.threshold,
         doubts,
@@ -90,11 +89,10 @@ def _interval(
     if found.probability == 0 or first == 0:
         unseen = -math.log((1 - confidence) / 2) * found.error
         return 0.0, min(1.0, found.probability + greatest + unseen)
-    # The two errors are independent, and are combined on a logarithmic scale.
-    sampling = ndtri((1 + confidence) / 2) * found.error / found.probability
-    down = math.hypot(sampling, math.log(least / first)) if least else math.inf
-    up = math.hypot(sampling, math.log(greatest / first))
-    return found.probability * math.exp(-down), min(1.0, found.probability * math.exp(up))
+    # The two half-widths are added on a logarithmic scale, which errs on the wide side.
+    sampling = math.exp(ndtri((1 + confidence) / 2) * found.error / found.probability)
+    scale = found.probability / first
+    return scale * least / sampling, min(1.0, scale * greatest * sampling)
 
 
 def _doubts(

@@ -21,7 +21,9 @@ class Mixture:
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         z = rng.standard_normal((self.means.shape[1], count))
         ends = np.cumsum(rng.multinomial(count, self.shares))
-        for part, mean, std in zip(np.split(z, ends[:-1], axis=1), self.means, self.stds, strict=True):
+        for part, mean, std in zip(
+            np.split(z, ends[:-1], axis=1), self.means, self.stds, strict=True
+        ):
             part *= std[:, None]
             part += mean[:, None]
         return z

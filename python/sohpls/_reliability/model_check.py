@@ -35,7 +35,7 @@ def check_against_model(
     lost = ~np.isfinite(values)
     failed = lost | (event.excess(values) > 0)
     rarer = failed if state.event == event else ~failed
-    own = estimate(state, tail, "auto", 0.005, None, rng)
+    own = estimate(state, tail, "auto", 0.002, None, rng)
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
     probability = own.probability + corrections.mean()
     # Few runs are classed wrongly, or none, so the variance allows for two more of usual weight.
@@ -61,6 +61,7 @@ def check_against_model(
         "model",
         runs,
         len(surrogate.runs) + surrogate.runs.dropped + runs,
+        surrogate.runs.outputs[0],
         f"{surrogate.runs.outputs[0]} {event}",
         event.threshold,
         doubts,

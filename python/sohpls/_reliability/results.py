@@ -32,6 +32,7 @@ class FailureProbability:
     method: str
     samples: int
     runs: int
+    output: str
     event: str
     threshold: float
     doubts: list[str] = field(default_factory=list)
@@ -73,5 +74,7 @@ class ExceedanceCurve:
 
     def __repr__(self) -> str:
         points = zip(self.thresholds, self.probabilities, self.intervals, strict=True)
-        rows = [(f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}") for t, p, (low, high) in points]
+        rows = [
+            (f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}") for t, p, (low, high) in points
+        ]
         return table(("threshold", "P(above)", "interval"), rows)

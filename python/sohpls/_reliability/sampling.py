@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, batches
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
@@ -39,16 +39,16 @@ def estimate(
     if first == 0 and method != "monte-carlo":
         return Estimate(0.0, tail.resolution, "subset", len(tail.excess))
     if method == "monte-carlo" or (method == "auto" and first >= _LIKELY):
-        return _average("monte-carlo", weighted_batches(state, None, rng), cov, most)
+        return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
     if method != "subset":
-        batches = weighted_batches(state, importance_density(tail, rng), rng)
-        found = _average("importance", batches, cov, most, give_up=method == "auto")
+        draws = weighted_batches(state, importance_density(tail, rng), most, rng)
+        found = _average("importance", draws, cov, give_up=method == "auto")
         # A density that misses a region gives a low answer with a small error.
         floor = first * math.exp(-4 * math.sqrt(tail.relative_variance + cov**2))
         if method == "importance" or found.probability > floor:
             return found
         if 1 / (first * cov**2) < 2 * most:
-            return _average("monte-carlo", weighted_batches(state, None, rng), cov, most)
+            return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
     return _repeat_subsets(lambda: explore(state, rng), cov, most)
 
 
@@ -63,11 +63,11 @@ def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0
 
 
 def weighted_batches(
-    state: LimitState, density: Mixture | None, rng: np.random.Generator
+    state: LimitState, density: Mixture | None, total: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Excesses with their weights, in batches of bounded memory."""
-    count = state.affordable(0.02, 1000, max(1000, min(50_000, 2**20 // max(1, state.dimension))))
-    while True:
+    for part in batches(total, max(state.dimension, 32)):
+        count = part.stop - part.start
         if density is None:
             yield state.excess(rng.standard_normal((state.dimension, count))), np.ones(count)
         else:
@@ -77,23 +77,22 @@ def weighted_batches(
 
 def _average(
     method: str,
-    batches: Iterator[tuple[Floats, Floats]],
+    draws: Iterator[tuple[Floats, Floats]],
     cov: float,
-    most: int,
     give_up: bool = False,
 ) -> Estimate:
     count, total, squares = 0, 0.0, 0.0
-    for excess, weights in batches:
-        hits = np.where(excess > 0, weights, 0.0)[: most - count]
+    for excess, weights in draws:
+        hits = np.where(excess > 0, weights, 0.0)
         count, total, squares = count + len(hits), total + hits.sum(), squares + np.sum(hits**2)
         mean = total / count
         error = math.sqrt(max(squares / count - mean**2, 0) / count) if total else 1 / count
-        if count >= most or (count >= 30_000 and error <= cov * mean):
+        if count >= 30_000 and error <= cov * mean:
             break
         # One point in 300 that counts is no better than subset simulation.
         if give_up and count >= 30_000 and (error / max(mean, 1e-300)) ** 2 * count > 300:
             return Estimate(0.0, error, method, count)
-    return Estimate(min(mean, 1.0), error, method, count)
+    return Estimate(min(float(mean), 1.0), error, method, count)
 
 
 def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:

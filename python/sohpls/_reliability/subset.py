@@ -83,11 +83,18 @@ def explore(state: LimitState, rng: np.random.Generator, down_to: float | None =
     everything = np.concatenate([*values, excess])
     order = np.argsort(everything)
     all_weights = np.concatenate([*weights, np.full(count, mass / count)])
-    return Tail(everything[order], all_weights[order], points, excess, mass / count, len(values) + 1)
+    return Tail(
+        everything[order], all_weights[order], points, excess, mass / count, len(values) + 1
+    )
 
 
 def _walk(
-    state: LimitState, z: Floats, excess: Floats, level: float, step: float, rng: np.random.Generator
+    state: LimitState,
+    z: Floats,
+    excess: Floats,
+    level: float,
+    step: float,
+    rng: np.random.Generator,
 ) -> tuple[Floats, Floats, float]:
     """Chains that keep the normal law restricted to excess > level."""
     points, values = [], []

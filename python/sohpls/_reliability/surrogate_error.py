@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._arrays import Floats
-from sohpls._expansion.validation import Refits, jackknife_half_width, jackknife_variance
+from sohpls._arrays import Ints
+from sohpls._expansion.validation import Refits, jackknife_half_width
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
@@ -22,13 +22,15 @@ class SurrogateError:
     shift: float  # the half-width of the interval for the mean error along the limit state
     scatter: float  # the standard deviation of the error from point to point
     reach: float  # the probability beyond the most extreme run
-    debug: tuple = ()
 
     def bounds(self, tail: Tail) -> tuple[float, float]:
         """The least and the greatest probability that such an error allows."""
         # Scatter alone adds to a tail, because more probability lies inside than outside.
-        shifted = (tail.excess + self.shift) / max(self.scatter, 1e-300)
-        upper = max(np.sum(tail.weights * ndtr(shifted)), tail.probability(-self.shift))
+        upper = float(tail.probability(-self.shift))
+        if self.scatter > 0:
+            upper = max(
+                upper, np.sum(tail.weights * ndtr((tail.excess + self.shift) / self.scatter))
+            )
         return float(tail.probability(self.shift)), float(upper)
 
 
@@ -55,19 +57,17 @@ def surrogate_error(
     nearest = np.argsort(distance)[:count]
     residuals = state.event.sign * refits.residuals[0, nearest]
 
-    # Errors grow outwards, about as the cube of the distance in standard deviations.
+    # Errors grow outwards, about as the square of the distance in standard deviations.
     index = max(-ndtri(min(first, 0.5)), 1.0)
     seen = -ndtri(np.clip(tail.probability(held_out[nearest]), tail.point_weight, 0.5))
-    growth = max(1.0, index**3 / max(float(np.mean(seen**3)), 1.0))
+    growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
     scatter = growth * float(np.sqrt(np.mean(residuals**2)))
     bias = growth * abs(residuals.mean()) + ndtri((1 + confidence) / 2) * scatter / np.sqrt(count)
-    spread = float(np.sqrt(jackknife_variance(refitted).mean()))
     reach = float(tail.probability(min(state.event.excess(runs.values[0]).max(), 0.0)))
-    return SurrogateError(float(np.hypot(disagreement, bias)), scatter, reach,
-                          (disagreement, residuals.mean(), np.sqrt(np.mean(residuals**2)), count, growth, spread))
+    return SurrogateError(float(np.hypot(disagreement, bias)), scatter, reach)
 
 
-def _near_limit(tail: Tail, rng: np.random.Generator) -> Floats:
+def _near_limit(tail: Tail, rng: np.random.Generator) -> Ints:
     """Points of the last level on either side of the limit state, or as near to it as they get."""
     failing = np.count_nonzero(tail.point_excess > 0)
     nearest = np.argsort(np.abs(tail.point_excess))[: max(failing, _PROBES)]

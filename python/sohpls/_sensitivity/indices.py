@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._errors import SohplsError
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import Refits, ratio
+from sohpls._inputs.inputs import checked_groups
 from sohpls._sensitivity.intervals import share_interval
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._sensitivity.variances import (
@@ -17,7 +17,6 @@ from sohpls._sensitivity.variances import (
     pair_variances,
     shapley_variances,
 )
-from sohpls._text import listing
 
 # The whole variance, and each kind of partial variance, with the outputs along the first axis.
 _Parts = tuple[Floats, dict[str, Floats]]
@@ -35,7 +34,9 @@ def sobol_indices(
 ) -> SobolIndices:
     members = None
     if groups is not None:
-        members, names = _members(groups, names), [str(name) for name in groups]
+        groups, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
+        members = [np.unique([places[name] for name in listed]) for listed in groups.values()]
+        names = list(groups)
     fits = [expansion, *(refits.expansions if refits else ())]
     parts = [_partial_variances(fit, members, pairs) for fit in fits]
 
@@ -46,7 +47,9 @@ def sobol_indices(
         fields = {}
         for kind, own in parts[0][1].items():
             axes = (..., *[None] * (own.ndim - 1))
-            shares = np.array([ratio(pooled(part[kind]), pooled(whole)[axes]) for whole, part in parts])
+            shares = np.array(
+                [ratio(pooled(part[kind]), pooled(whole)[axes]) for whole, part in parts]
+            )
             fields[kind] = shares[0]
             if refits is not None and confidence is not None:
                 missed = pooled(refits.squared_error)
@@ -78,19 +81,3 @@ def _partial_variances(expansion: Expansion, members: list[Ints] | None, pairs: 
             second[:, a, b] = second[:, b, a] = both - own.first[:, a] - own.first[:, b]
         parts["second"] = np.maximum(second, 0)
     return own.whole, parts
-
-
-def _members(groups: Mapping[str, Any], names: list[str]) -> list[Ints]:
-    if not isinstance(groups, Mapping) or not groups:
-        raise SohplsError(f"groups must be a dict of names and lists of inputs, not {groups!r}.")
-    places, members = {name: place for place, name in enumerate(names)}, []
-    for group, listed in groups.items():
-        listed = [listed] if isinstance(listed, str) else list(listed)
-        if not listed:
-            raise SohplsError(f"Group {group!r} is empty.")
-        if unknown := [name for name in listed if name not in places]:
-            raise SohplsError(
-                f"Group {group!r} names {listing(unknown)}, but the inputs are {listing(names)}."
-            )
-        members.append(np.unique([places[name] for name in listed]))
-    return members

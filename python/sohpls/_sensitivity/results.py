@@ -1,11 +1,14 @@
 """Sensitivity results, which print as tables of the leading inputs."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
+from sohpls._files import PathLike, csv_text, write_atomically
+from sohpls._inputs.runs import output_number
+from sohpls._sensitivity.export import as_columns, as_salib
 from sohpls._text import counted, table
 
 _SHOWN = 15
@@ -16,24 +19,11 @@ def leading(values: Floats, most: int) -> Ints:
     return np.argsort(-np.nan_to_num(values, nan=-1.0), kind="stable")[:most]
 
 
-def _ranked_table(
-    names: list[str], ranking: Floats, columns: Mapping[str, Callable[[int], str]]
-) -> str:
-    shown = leading(ranking, _SHOWN + 1)
-    rows = [(names[j], *(cell(j) for cell in columns.values())) for j in shown[:_SHOWN]]
-    text = table(("input", *columns), rows)
-    if len(names) > _SHOWN:
-        rest = counted(len(names) - _SHOWN, "more input")
-        text += f"\n... and {rest}, none above {ranking[shown[-1]]:.4f}"
-    return text
-
-
-def _numbers(values: Floats) -> Callable[[int], str]:
-    return lambda j: f"{values[j]:.4f}"
-
-
-def _intervals(bounds: Floats) -> Callable[[int], str]:
-    return lambda j: f"{bounds[j, 0]:.4f} to {bounds[j, 1]:.4f}"
+def _with_rest(text: str, ranking: Floats) -> str:
+    if len(ranking) <= _SHOWN:
+        return text
+    largest = ranking[leading(ranking, _SHOWN + 1)[-1]]
+    return f"{text}\n... and {len(ranking) - _SHOWN:,} more, none above {largest:.4f}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,18 +47,52 @@ class SobolIndices:
     outputs: list[str] = field(default_factory=list)
     aggregated: "SobolIndices | None" = None
 
-    def __repr__(self) -> str:
-        if self.aggregated is not None:
-            return f"Aggregated over {counted(len(self.outputs), 'output')}\n{self.aggregated!r}"
-        columns = {}
-        for name, values, bounds in (
+    def of_output(self, output: str | int) -> "SobolIndices":
+        """One output's indices, by its name or its place."""
+        number = output_number(self.outputs, output)
+        if self.aggregated is None:
+            return self
+        arrays = {
+            key: value[number] for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, outputs=[self.outputs[number]], aggregated=None, **arrays)
+
+    def _cells(self, most: int) -> tuple[list[str], list[list[str]]]:
+        """The header and the rows of a table of the leading inputs."""
+        shown = leading(self.total, most)
+        columns = {"input": [self.names[j] for j in shown]}
+        for kind, values, bounds in (
             ("first", self.first, self.first_interval),
             ("total", self.total, self.total_interval),
         ):
-            columns[name] = _numbers(values)
+            columns[kind] = [f"{value:.4f}" for value in values[shown]]
             if bounds is not None and self.confidence is not None:
-                columns[f"{100 * self.confidence:g}% for {name}"] = _intervals(bounds)
-        text = _ranked_table(self.names, self.total, columns)
+                title = f"{100 * self.confidence:g}% for {kind}"
+                columns[title] = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds[shown]]
+        return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+    def to_salib(self) -> dict[str, Any]:
+        """SALib's keys: S1, ST and (with pairs) S2, each with a `_conf` half-width or NaN."""
+        return as_salib(self)
+
+    def to_frame(self) -> Any:
+        """A pandas data frame, indexed by input, or by output and input."""
+        import pandas
+
+        labels = ["output", "input"][-self.first.ndim :]
+        return pandas.DataFrame(as_columns(self)).set_index(labels)
+
+    def to_csv(self, path: PathLike) -> None:
+        """The same table as a file. A name that looks like a formula stays text in a spreadsheet."""
+        columns = as_columns(self)
+        write_atomically(
+            path, csv_text(list(columns), zip(*columns.values(), strict=True)).encode()
+        )
+
+    def __repr__(self) -> str:
+        if self.aggregated is not None:
+            return f"Aggregated over {counted(len(self.outputs), 'output')}\n{self.aggregated!r}"
+        text = _with_rest(table(*self._cells(_SHOWN)), self.total)
         if self.second is not None and len(self.names) > 1:
             a, b = np.triu_indices(len(self.names), 1)
             pairs = self.second[a, b]
@@ -88,7 +112,7 @@ class ShapleyEffects:
     effects: Floats
 
     def __repr__(self) -> str:
-        if self.effects.ndim == 1:
-            return _ranked_table(self.names, self.effects, {"Shapley": _numbers(self.effects)})
-        largest = np.nan_to_num(self.effects).max(axis=0)
-        return _ranked_table(self.names, largest, {"largest Shapley": _numbers(largest)})
+        largest = np.fmax.reduce(np.atleast_2d(self.effects))
+        title = "Shapley effect" if self.effects.ndim == 1 else "largest Shapley effect"
+        rows = [(self.names[j], f"{largest[j]:.4f}") for j in leading(largest, _SHOWN)]
+        return _with_rest(table(("input", title), rows), largest)

@@ -42,9 +42,13 @@ def group_variances(expansion: Expansion, groups: Sequence[Ints]) -> Variances:
 
 def shapley_variances(expansion: Expansion) -> Floats:
     """Each term's variance is split equally among its inputs."""
-    shares = _sum_squares(expansion, _holders(expansion), len(expansion.basis), 1 / term_orders(expansion.terms))
+    shares = _sum_squares(
+        expansion, _holders(expansion), len(expansion.basis), 1 / term_orders(expansion.terms)
+    )
     if (wide := expansion.wide) is not None:
-        orders = np.array([block.inputs for block in all_blocks(expansion.basis.degree, wide.order)])
+        orders = np.array(
+            [block.inputs for block in all_blocks(expansion.basis.degree, wide.order)]
+        )
         shares += _wide_shares(expansion, wide.duals / np.sqrt(orders)[:, None])[1]
     return shares
 
@@ -54,7 +58,9 @@ def pair_variances(expansion: Expansion) -> Floats:
     count, degree = len(expansion.basis), expansion.basis.degree
     check_memory(3 * len(expansion) * count**2, "The table of pairs", "Ask for one output.")
     holders = _holders(expansion)
-    places = np.where(term_orders(expansion.terms) == 2, holders[:, 0] * count + holders.max(axis=1), -1)
+    places = np.where(
+        term_orders(expansion.terms) == 2, holders[:, 0] * count + holders.max(axis=1), -1
+    )
     pairs = _sum_squares(expansion, places[:, None], count**2).reshape(-1, count, count)
     if (wide := expansion.wide) is not None:
         table = expansion.anchor_table

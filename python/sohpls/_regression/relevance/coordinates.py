@@ -31,7 +31,9 @@ def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
     support = (effects[..., 0] * (effects[..., 1:] * shapes).sum(axis=2) / scatter).sum(axis=0)
     weight = (effects[..., 0] ** 2 * (shapes**2).sum(axis=1) / scatter).sum(axis=0)
     # A weak input follows the others with its kind of law.
-    kinds = np.unique([type(basis.families[j].law).__name__ for j in inputs], return_inverse=True)[1]
+    kinds = np.unique([type(basis.families[j].law).__name__ for j in inputs], return_inverse=True)[
+        1
+    ]
     usual = np.bincount(kinds, support) / (np.bincount(kinds, weight) + 1)
     bends = (support + 20 * usual[kinds]) / (weight + 20)
     # At degree 1 no bend can be seen, and a plane in physical units is what is meant.

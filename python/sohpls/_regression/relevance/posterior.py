@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._core import kernels, multiply, thread_count
+from sohpls._core import kernels, thread_count
 from sohpls._regression.relevance.prior import Evidence
 
 # Relative to the mean diagonal of a matrix, the least noise that keeps its factor accurate.

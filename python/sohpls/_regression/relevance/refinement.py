@@ -49,10 +49,9 @@ class Refinement:
         """More than `count` terms only if the prior expects the others to lower the error."""
         variances = np.exp(self._prior.incidence(ranked) @ self._prior.log_variances())
         signal = variances * len(self._response) / self.error
-        gain = np.sum((variances * signal / (1 + signal))[count:])
-        # With few runs, a gain that is tiny beside the output's variance is not worth the time.
-        worth = gain > max(0.05 * self.error, 1e-4 if len(self._response) < count / 2 else 0)
-        return ranked[signal > 0.003] if worth else ranked[:count]
+        gain = min(self.error, np.sum((variances * signal / (1 + signal))[count:]))
+        # A gain that is tiny beside the output's variance is not worth the time either.
+        return ranked[signal > 0.01] if gain > max(0.05 * self.error, 1e-4) else ranked[:count]
 
     def relist(self, *lists: Terms) -> None:
         """Takes these terms, and keeps the old ones that the runs determine."""
@@ -82,7 +81,9 @@ class Refinement:
         alone = term_orders(terms) == 1
         self._main_effects = np.bincount(terms[alone, 0], values[alone], len(self._table))
         doubt = float(np.sum(variances * (1 - posterior.evidence.expected)))
-        return self._outcome(constant, values, model.leave_one_out(posterior) + _DOUBT_WEIGHT * doubt)
+        return self._outcome(
+            constant, values, model.leave_one_out(posterior) + _DOUBT_WEIGHT * doubt
+        )
 
     def _products(self) -> Floats:
         """For each interaction degree, the coefficients that a product of main effects would have.
@@ -115,10 +116,16 @@ class Refinement:
         terms, degree, squares = self._terms, self._prior.degree, values**2
         roughness = np.zeros(len(self._table) // degree)
         rising = np.argsort(squares, kind="stable")
-        if self.error < 1e-2 and (exact := exact_fit(self._table, self._response, terms[rising[::-1]])):
+        if self.error < 1e-2 and (
+            exact := exact_fit(self._table, self._response, terms[rising[::-1]])
+        ):
             return Outcome(exact, 0.0, 0.0, roughness)
-        term, slot = np.nonzero((terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None])
+        term, slot = np.nonzero(
+            (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]
+        )
         np.add.at(roughness, terms[term, slot] // degree, squares[term])
         # The terms left out hold, together, under a thousandth of the error and 1e-6 of the variance.
         kept = np.sort(rising[np.cumsum(squares[rising]) > 1e-3 * min(self.error, 1e-3)])
-        return Outcome(Coefficients(constant, terms[kept], values[None, kept]), self.error, risk, roughness)
+        return Outcome(
+            Coefficients(constant, terms[kept], values[None, kept]), self.error, risk, roughness
+        )

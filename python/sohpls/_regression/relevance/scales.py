@@ -46,11 +46,15 @@ class Cavities:
         best = np.argmax(np.log(marginals).sum(axis=1) - 2 * np.log(spreads / USUAL_SPREAD) ** 2)
         weighted = likelihood * mixtures[:, best] * shrinkage
         used = self._squared_score * np.einsum("ts,ts->t", weighted, rest)
-        return Evidence(used / marginals[best], weighted.sum(axis=1) / marginals[best]), spreads[best]
+        return Evidence(used / marginals[best], weighted.sum(axis=1) / marginals[best]), spreads[
+            best
+        ]
 
     def matching_log_variances(self, logs: Floats, spread: float) -> Floats:
         """The normal priors that give each coefficient the mixture's posterior mean."""
         likelihood, shrinkage, rest = self._by_scale(logs)
         likelihood *= _mixtures(np.array([spread]))[:, 0]
-        odds = np.einsum("ts,ts->t", likelihood, shrinkage) / np.einsum("ts,ts->t", likelihood, rest)
+        odds = np.einsum("ts,ts->t", likelihood, shrinkage) / np.einsum(
+            "ts,ts->t", likelihood, rest
+        )
         return self._log_error + np.log(odds)

@@ -1,0 +1,112 @@
+"""The commands and their flags. Nothing heavy is imported here."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+        # Before Python 3.14, argparse takes -1e-3 for a flag.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"sohpls: error: {message}. See `{self.prog} --help`.\n")
+
+
+def _result_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--method",
+        choices=("relevance", "sohpls", "ols"),
+        default="relevance",
+        help="the fit (default: relevance)",
+    )
+    add(
+        "--degree",
+        type=int,
+        help="the highest total degree (default: chosen, or 3 for sohpls and ols)",
+    )
+    add("--report", metavar="FILE", help="write an HTML report")
+    add("--indices", metavar="FILE", help="write the indices as CSV")
+    add("--save", metavar="FILE", help="write the surrogate, for `sohpls predict`")
+    add("--json", action="store_true", help="print one JSON object and nothing else")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="sohpls",
+        description="Which inputs matter and how likely failure is, from a few hundred simulator runs.",
+    )
+    parser.add_argument(
+        "--version", action="store_true", help="show the version and the core in use"
+    )
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
+
+    demo = command("demo", "analyse one of the paper's finite-element cases")
+    demo.add_argument(
+        "case", nargs="?", choices=("beam", "plane-truss", "spatial-truss"), default="beam"
+    )
+    demo.add_argument("--runs", type=int, default=160, help="the number of runs (default: 160)")
+    demo.add_argument("--seed", type=int, default=0)
+    _result_flags(demo)
+
+    analyze = command("analyze", "analyse a table of runs")
+    add = analyze.add_argument
+    add("runs", help="a table of inputs and outputs, or of inputs alone")
+    add("outputs", nargs="?", help="a table of outputs, if they are in a file of their own")
+    several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
+    add("--output", help="the output columns, by name or number", **several)
+    add("--ignore", help="columns that are neither inputs nor wanted outputs", **several)
+    add(
+        "--inputs",
+        metavar="FILE",
+        help="the inputs' distributions: TOML, or a SALib parameter file",
+    )
+    add("--sheet", help="the sheet of a workbook")
+    add("--drop-failed", action="store_true", help="leave out runs with missing values")
+    event = analyze.add_mutually_exclusive_group()
+    event.add_argument(
+        "--above", type=float, metavar="U", help="give the probability of an output above U"
+    )
+    event.add_argument(
+        "--below", type=float, metavar="U", help="give the probability of an output below U"
+    )
+    add("--seed", type=int, default=0)
+    _result_flags(analyze)
+
+    sample = command("sample", "write a design of runs to make")
+    add = sample.add_argument
+    add("inputs", help="the inputs' distributions: TOML, or a SALib parameter file")
+    add("-n", "--runs", type=int, required=True, help="the number of runs")
+    add("--design", choices=("sobol", "lhs", "random"), default="sobol")
+    add("--seed", type=int, default=0)
+    add("-o", "--out", metavar="FILE", help="the CSV file to write (default: standard output)")
+
+    run = command("run", "run a study's simulator and analyse the results")
+    add = run.add_argument
+    add("study", help="a study file in TOML")
+    add("--workers", type=int, help="the number of local processes")
+    add("--retry-failed", action="store_true", help="make the failed runs again")
+    add(
+        "--same-model",
+        action="store_true",
+        help="keep the stored runs although the model's files changed",
+    )
+    _result_flags(run)
+
+    predict = command("predict", "evaluate a saved surrogate")
+    add = predict.add_argument
+    add("model", help="a file written by --save")
+    add("points", help="a table of inputs")
+    add("--sheet", help="the sheet of a workbook")
+    add("--std", action="store_true", help="add each prediction's standard deviation")
+    add("-o", "--out", metavar="FILE", help="the CSV file to write (default: standard output)")
+    return parser

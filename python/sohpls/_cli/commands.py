@@ -1,0 +1,159 @@
+"""What each command does. It returns the text for standard output."""
+
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import replace
+from importlib.metadata import version as installed_version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sohpls import cases
+from sohpls._cli.findings import Findings, present
+from sohpls._core import VARIANT
+from sohpls._errors import SohplsError, whole_number
+from sohpls._estimators.base import Estimator
+from sohpls._estimators.front_door import make_estimator
+from sohpls._estimators.model_file import load
+from sohpls._files import csv_text, write_atomically
+from sohpls._limits import MAX_RUNS, MIN_RUNS
+from sohpls._study.conduct import conduct
+from sohpls._study.inputs_file import read_inputs
+from sohpls._study.study_file import read_study
+from sohpls._study.tables.reader import load_table
+from sohpls._study.tables.selection import checked_columns, input_columns, select
+
+
+def version(options: Namespace) -> str:
+    return f"sohpls {installed_version('sohpls')}, {VARIANT} core\n"
+
+
+def demo(options: Namespace) -> str:
+    _check_destinations(options)
+    case = getattr(cases, options.case.replace("-", "_"))()
+    X = case.inputs.sample(
+        whole_number("--runs", options.runs, MIN_RUNS, MAX_RUNS), seed=options.seed
+    )
+    surrogate = _estimator(options, case.inputs).fit(X, {"u": case.model(X)})
+    failure = surrogate.failure_probability(above=case.threshold, seed=options.seed)
+    return present(Findings(surrogate, failure, title=f"The {case.name}'s displacement u"), options)
+
+
+def analyze(options: Namespace) -> str:
+    paths = [path for path in (options.runs, options.outputs) if path is not None]
+    _check_destinations(options, *paths, options.inputs)
+    inputs = None if options.inputs is None else read_inputs(options.inputs)
+    estimator = _estimator(options, inputs)
+    tables = [load_table(path, options.sheet) for path in paths]
+    chosen = select(tables, inputs, options.output, options.ignore, options.drop_failed)
+    _tell(chosen.notes)
+    judged = options.above is not None or options.below is not None
+    if judged and len(chosen.y) > 1:
+        raise SohplsError("--above and --below need one output. Choose it with --output.")
+    surrogate = estimator.fit(
+        chosen.X, chosen.y, drop_failed=options.drop_failed, targeted=chosen.targeted
+    )
+    failure = None
+    if judged:
+        failure = surrogate.failure_probability(
+            above=options.above, below=options.below, seed=options.seed
+        )
+    return present(Findings(surrogate, failure, notes=chosen.notes), options)
+
+
+def sample(options: Namespace) -> str:
+    _check_destinations(options, options.inputs)
+    inputs = read_inputs(options.inputs)
+    runs = whole_number("--runs", options.runs, 1)
+    return _table(
+        inputs.names, inputs.sample(runs, seed=options.seed, design=options.design), options.out
+    )
+
+
+def run(options: Namespace) -> str:
+    with _prints_to_stderr():
+        study = read_study(options.study)
+        _check_destinations(options, options.study, study.store, study.results)
+        _check_destinations(Namespace(out=study.results), options.study, study.store)
+        estimator = _estimator(options, study.inputs)
+        if options.workers is not None:
+            study = replace(
+                study, workers=whole_number("--workers", options.workers, 0), scheduler=None
+            )
+        done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
+    _tell([f"The {len(done.X):,} runs are in {study.results}."])
+    surrogate = estimator.fit(done.X, done.y, drop_failed=True, targeted=done.targeted)
+    failure: Any = done.refined
+    if study.event and failure is None:
+        event: dict[str, Any] = study.event
+        failure = surrogate.failure_probability(output=study.judged, seed=study.seed, **event)
+    return present(Findings(surrogate, failure), options)
+
+
+def predict(options: Namespace) -> str:
+    _check_destinations(options, options.model, options.points)
+    surrogate, points = load(options.model), load_table(options.points, options.sheet)
+    _tell([f"{points.source}: {note}" for note in points.notes])
+    inputs, outputs = surrogate.inputs_, surrogate.outputs_
+    X = checked_columns(points, input_columns(points, inputs.names, points.names), inputs, None)
+    columns = surrogate.predict(X, return_std=True) if options.std else [surrogate.predict(X)]
+    header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
+    return _table(header, np.column_stack([X, *columns]), options.out)
+
+
+COMMANDS: dict[str, Callable[[Namespace], str]] = {
+    command.__name__: command for command in (version, demo, analyze, sample, run, predict)
+}
+
+
+def _estimator(options: Namespace, inputs: Any) -> Estimator:
+    estimator = make_estimator(inputs, options.method, options.degree)
+    estimator._check_parameters()
+    return estimator
+
+
+def _tell(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"sohpls: note: {note}", file=sys.stderr)
+
+
+def _table(header: Sequence[str], values: Any, path: str | None) -> str:
+    text = csv_text(header, values.tolist())
+    if path is None:
+        return text
+    write_atomically(path, text.encode())
+    return ""
+
+
+def _check_destinations(options: Namespace, *sources: Any) -> None:
+    """Before any work: each file to write has a folder, and is none of the other files."""
+    taken = {Path(source).resolve() for source in sources if source is not None}
+    for flag in ("report", "indices", "save", "out"):
+        if (given := getattr(options, flag, None)) is None:
+            continue
+        path = Path(given).resolve()
+        if path in taken:
+            raise SohplsError(
+                f"Writing {given} would overwrite a file that this command also uses."
+            )
+        if path.is_dir() or not path.parent.is_dir():
+            reason = "it is a folder" if path.is_dir() else "its folder does not exist"
+            raise SohplsError(f"Cannot write {given}: {reason}.")
+        taken.add(path)
+
+
+@contextmanager
+def _prints_to_stderr() -> Iterator[None]:
+    """Whatever a user's model prints, in Python or beneath it, stays out of the results."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)

@@ -1,0 +1,127 @@
+"""An analysis as text, as JSON, and as the files that were asked for."""
+
+import json
+import math
+import textwrap
+from argparse import Namespace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sohpls._core import VARIANT
+from sohpls._estimators.base import Estimator
+from sohpls._estimators.paper import SOHPLS
+from sohpls._estimators.summary import Summary
+from sohpls._expansion.validation import verdict
+from sohpls._reliability.results import FailureProbability
+from sohpls._report.page import write_report
+from sohpls._sensitivity.results import SobolIndices, leading
+from sohpls._text import table
+
+
+@dataclass(frozen=True)
+class Findings:
+    surrogate: Estimator
+    failure: FailureProbability | None
+    notes: Sequence[str] = ()
+    title: str | None = None
+
+
+def present(findings: Findings, options: Namespace) -> str:
+    surrogate = findings.surrogate
+    summary, groups = surrogate.summary(), surrogate.inputs_.groups
+    grouped = surrogate.sobol(0.95, groups=groups) if groups else None
+    if options.save:
+        surrogate.save(options.save)
+    if options.indices:
+        summary.indices.to_csv(options.indices)
+    if options.report:
+        write_report(
+            surrogate,
+            options.report,
+            failure=findings.failure,
+            title=findings.title,
+            notes=findings.notes,
+        )
+    if options.json:
+        return json.dumps(_finite(_as_object(findings, summary, grouped)), indent=1) + "\n"
+    return _as_text(findings, summary, grouped)
+
+
+def _as_text(findings: Findings, summary: Summary, grouped: SobolIndices | None) -> str:
+    parts: list[object] = [summary]
+    if len(summary.outputs) > 1:
+        names = summary.indices.names
+        rows = [
+            (output, *(f"{names[j]} {totals[j]:.3f}" for j in leading(totals, 3)))
+            for output, totals in zip(summary.outputs[:30], summary.indices.total, strict=False)
+        ]
+        parts.append(
+            table(("output", "largest total index", "second", "third")[: len(rows[0])], rows)
+        )
+    elif isinstance(findings.surrogate, SOHPLS):
+        parts.append(findings.surrogate.hierarchy_)
+    if grouped is not None:
+        parts.append(f"Groups of inputs\n{grouped}")
+    if findings.failure is not None:
+        parts.append(findings.failure)
+    lines = "\n\n".join(map(str, parts)).split("\n")
+    # Sentences are wrapped. Tables, whose columns are two spaces apart, are not.
+    return "".join((line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines)
+
+
+def _as_object(
+    findings: Findings, summary: Summary, grouped: SobolIndices | None
+) -> dict[str, Any]:
+    outputs = {
+        name: {
+            "mean": summary.means[k],
+            "variance": summary.variances[k],
+            "validation_error": summary.errors[k],
+            "verdict": verdict(summary.errors[k]),
+            **_by_name(summary.indices.of_output(k)),
+            **({} if grouped is None else {"groups": _by_name(grouped.of_output(k))}),
+        }
+        for k, name in enumerate(summary.outputs)
+    }
+    doubts = list(summary.doubts)
+    if (failure := findings.failure) is not None:
+        keys = (
+            "probability",
+            "interval",
+            "reliability_index",
+            "threshold",
+            "event",
+            "method",
+            "cov",
+        )
+        outputs[failure.output]["failure"] = {key: getattr(failure, key) for key in keys}
+        doubts += failure.doubts
+    aggregated = summary.indices.aggregated
+    return {
+        "outputs": outputs,
+        **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
+        "method": type(findings.surrogate).__name__,
+        "degree": findings.surrogate.degree_,
+        "runs": summary.runs,
+        "dropped_runs": findings.surrogate.dropped_,
+        "core": VARIANT,
+        "warnings": doubts,
+        "notes": findings.notes,
+    }
+
+
+def _by_name(indices: SobolIndices) -> dict[str, Any]:
+    return {
+        key: dict(zip(indices.names, getattr(indices, key).tolist(), strict=True))
+        for key in ("first", "total", "first_interval", "total_interval")
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,52 @@
+"""The entry point: a mistake gets one message and a non-zero exit code."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+from sohpls._cli.arguments import build_parser
+from sohpls._errors import SohplsError, SohplsWarning
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = build_parser()
+    options = parser.parse_args(arguments)
+    if options.command is None and not options.version:
+        parser.error("a command is needed: demo, analyze, sample, run or predict")
+    with suppress(AttributeError):
+        # A name that the terminal cannot show must not cost the result.
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        from sohpls._cli.commands import COMMANDS
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", SohplsWarning)
+            warnings.showwarning = _WarningPrinter()
+            sys.stdout.write(COMMANDS[options.command or "version"](options))
+            sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (SohplsError, OSError, MemoryError) as error:
+        print(f"sohpls: error: {str(error) or 'Out of memory.'}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        resume = " Finished runs are stored: the same command resumes." * (options.command == "run")
+        print(f"sohpls: stopped.{resume}", file=sys.stderr)
+        return 130
+    return 0
+
+
+class _WarningPrinter:
+    """Shows each warning once, without a source line."""
+
+    def __init__(self) -> None:
+        self._seen: set[str] = set()
+
+    def __call__(self, message: Any, *details: Any, **more: Any) -> None:
+        if str(message) not in self._seen:
+            self._seen.add(str(message))
+            print(f"sohpls: warning: {message}", file=sys.stderr)

@@ -1,0 +1,229 @@
+"""The saved model: a NumPy .npz archive with a JSON header, and no pickle.
+
+docs/formats.md describes it. A change to what is written needs a new version and a migration.
+"""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sohpls._basis.basis import Basis
+from sohpls._basis.families import Family
+from sohpls._errors import AccuracyWarning, SohplsError, warn
+from sohpls._estimators.base import Estimator
+from sohpls._estimators.front_door import ESTIMATORS
+from sohpls._estimators.paper import Screened
+from sohpls._expansion.expansion import Expansion
+from sohpls._files import PathLike, read_bytes, write_atomically
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.records import Tabulated, record_inputs, restore_inputs
+from sohpls._inputs.runs import Runs
+from sohpls._regression.block_fit import Hierarchy
+from sohpls._regression.coefficients import WideBlocks
+from sohpls._text import listing
+
+_FORMAT, _VERSION = "sohpls model", 1
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    OSError,
+    RuntimeError,
+    LookupError,
+    TypeError,
+    ValueError,
+)
+
+
+def save(estimator: Estimator, path: PathLike) -> None:
+    fitted = estimator._fitted
+    runs = fitted.runs
+    inputs = None if runs.stated is None else record_inputs(runs.stated)
+    header = {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "method": _record_method(fitted.recipe.__self__),  # type: ignore[attr-defined]
+        "inputs": inputs,
+        "names": runs.names,
+        "outputs": runs.outputs,
+        "dropped": runs.dropped,
+        "doubts": runs.doubts,
+        "details": [_record_detail(detail) for detail in fitted.details or ()],
+        "refits": len(fitted.fold_fits),
+    }
+    arrays: dict[str, Any] = {
+        "header": np.frombuffer(json.dumps(header).encode(), dtype=np.uint8),
+        "X": runs.rows,
+        "y": runs.values,
+        "plain": runs.plain,
+        "folds": fitted.default_folds,
+    }
+    for number, expansion in enumerate([fitted.expansion, *fitted.fold_fits]):
+        arrays |= {f"{number}.{key}": value for key, value in _record_expansion(expansion).items()}
+    buffer = io.BytesIO()
+    np.savez_compressed(buffer, **arrays)
+    write_atomically(path, buffer.getvalue())
+    if inputs and runs.stated:
+        laws = inputs["laws"]
+        tabulated = [name for name in laws if laws[name]["kind"] == "tabulated"]
+        if approximate := [
+            name for name in tabulated if not isinstance(runs.stated[name], Tabulated)
+        ]:
+            warn(
+                f"The distribution of {listing(approximate)} is not one of SciPy's named ones, so it "
+                "is saved as a table of quantiles. Predictions may move in about the sixth digit.",
+                AccuracyWarning,
+            )
+
+
+def load(path: PathLike) -> Estimator:
+    """The fitted estimator that `save` wrote. Loading runs no code from the file."""
+    data = read_bytes(path)
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            # Reading each member whole makes its checksum count.
+            arrays = {
+                name.removesuffix(".npy"): np.load(
+                    io.BytesIO(archive.read(name)), allow_pickle=False
+                )
+                for name in archive.namelist()
+            }
+        header = json.loads(arrays["header"].tobytes())
+        version = header["version"] if header["format"] == _FORMAT else None
+        if version <= _VERSION:
+            return _restore(header, arrays)
+    except _DAMAGE:
+        raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from None
+    raise SohplsError(
+        f"{path} has format version {version}, and this sohpls reads up to {_VERSION}. Upgrade sohpls."
+    )
+
+
+def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Estimator:
+    stated = header["inputs"] and restore_inputs(header["inputs"])
+    runs = Runs(
+        stated,
+        header["names"],
+        arrays["X"],
+        header["outputs"],
+        arrays["y"],
+        arrays["plain"],
+        header["dropped"],
+        header["doubts"],
+    )
+    folds = arrays["folds"]
+    samples = [runs, *(runs.subset(folds != number) for number in range(header["refits"]))]
+    expansions = [
+        _restore_expansion(
+            {
+                key.partition(".")[2]: array
+                for key, array in arrays.items()
+                if key.startswith(f"{number}.")
+            },
+            sample.inputs,
+        )
+        for number, sample in enumerate(samples)
+    ]
+    for expansion in expansions:
+        expansion.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the shapes
+    details = [_restore_detail(detail) for detail in header["details"]]
+    estimator = _restore_method(stated, **header["method"])._adopt(runs, expansions[0], details)
+    estimator._fitted.default_folds, estimator._fitted.fold_fits = folds, expansions[1:]
+    return estimator
+
+
+def _record_method(estimator: Any) -> dict[str, Any]:
+    if isinstance(estimator, Screened):
+        return {**_record_method(estimator.estimator), "screens": [*_screens(estimator)]}
+    name = next(name for name, kind in ESTIMATORS.items() if isinstance(estimator, kind))
+    return {
+        "name": name,
+        "degree": estimator.degree and int(estimator.degree),
+        "basis": estimator.basis,
+        "screens": [],
+    }
+
+
+def _screens(estimator: Estimator) -> list[float]:
+    if not isinstance(estimator, Screened):
+        return []
+    return [*_screens(estimator.estimator), float(estimator.threshold)]
+
+
+def _restore_method(
+    inputs: Inputs | None, name: str, degree: int | None, basis: str, screens: list[float]
+) -> Estimator:
+    estimator = ESTIMATORS[name](inputs, degree, basis=basis)
+    for threshold in screens:
+        estimator = Screened(estimator, threshold)
+    return estimator
+
+
+def _record_detail(detail: Hierarchy | str) -> Any:
+    """A screened fit's details are names. Those of SOHPLS are a hierarchy for each output."""
+    if isinstance(detail, str):
+        return detail
+    return {
+        "interaction": detail.interaction_degree,
+        "nonlinearity": list(detail.nonlinearity_degrees.values()),
+        "level_1": [[*block, count] for block, count in detail.level_1.items()],
+        "level_2": list(detail.level_2.values()),
+        "level_3": detail.level_3,
+    }
+
+
+def _restore_detail(record: Any) -> Hierarchy | str:
+    if isinstance(record, str):
+        return record
+    return Hierarchy(
+        record["interaction"],
+        dict(enumerate(record["nonlinearity"], start=1)),
+        {(i, d): count for i, d, count in record["level_1"]},
+        dict(enumerate(record["level_2"], start=1)),
+        record["level_3"],
+    )
+
+
+def _record_expansion(expansion: Expansion) -> dict[str, Any]:
+    basis = expansion.basis
+    recurrence = np.zeros((len(basis), 2, max(len(family.b) for family in basis.families)))
+    for rows, family in zip(recurrence, basis.families, strict=True):
+        rows[:, : len(family.b)] = family.a, family.b
+    arrays = {
+        "degree": basis.degree,
+        "caps": basis.caps,
+        "coordinates": [family.coordinate for family in basis.families],
+        "centres": [family.centre for family in basis.families],
+        "recurrence": recurrence,
+        "mean": expansion.mean,
+        "terms": expansion.terms,
+        "coefficients": expansion.coefficients,
+    }
+    if (wide := expansion.wide) is not None:
+        arrays |= {"anchors": wide.anchors, "order": wide.order, "duals": wide.duals}
+    return arrays if expansion.mixing is None else arrays | {"mixing": expansion.mixing}
+
+
+def _restore_expansion(arrays: Mapping[str, Any], inputs: Inputs) -> Expansion:
+    described = zip(
+        inputs._marginals,
+        arrays["coordinates"].tolist(),
+        arrays["centres"].tolist(),
+        arrays["recurrence"],
+        strict=True,
+    )
+    families = [
+        Family(law, kind, centre, a[b > 0], b[b > 0]) for law, kind, centre, (a, b) in described
+    ]
+    wide = None
+    if "duals" in arrays:
+        wide = WideBlocks(arrays["anchors"], int(arrays["order"]), arrays["duals"])
+    basis = Basis(families, int(arrays["degree"]), arrays["caps"])
+    return Expansion(
+        basis, arrays["mean"], arrays["terms"], arrays["coefficients"], wide, arrays.get("mixing")
+    )

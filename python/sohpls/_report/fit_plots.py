@@ -1,0 +1,140 @@
+"""Plots of a fit: its indices, its accuracy, its main effects and its latent variables."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from sohpls._errors import SohplsError, whole_number
+from sohpls._estimators.base import Estimator
+from sohpls._estimators.paper import SOHPLS
+from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import from_standard
+from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._sensitivity.results import SobolIndices, leading
+
+Output = str | int | None
+
+
+def indices(
+    result: Estimator | SobolIndices, *, output: Output = None, top: int = 15, figure: Any = None
+) -> Any:
+    """Bars for the leading inputs, with intervals. Several outputs are aggregated by default."""
+    found = result.sobol(0.95) if isinstance(result, Estimator) else result
+    found = (found.aggregated or found) if output is None else found.of_output(output)
+    shown = leading(found.total, whole_number("top", top, 1))
+    figure = canvas(figure, 1.2 + 0.3 * len(shown))
+    axes, places = new_axes(figure), np.arange(len(shown))
+    for offset, values, bounds, colour, name in (
+        (-0.19, found.total, found.total_interval, BLUE, "total, with interactions"),
+        (0.19, found.first, found.first_interval, LIGHT, "first order, alone"),
+    ):
+        axes.barh(places + offset, np.nan_to_num(values[shown]), 0.38, color=colour, label=name)
+        if bounds is not None:
+            axes.hlines(
+                places + offset, *np.nan_to_num(bounds[shown]).T, color="black", linewidth=1.2
+            )
+    axes.set_yticks(places, [label(found.names[j]) for j in shown])
+    axes.set_ylim(len(shown) - 0.4, -0.6)
+    axes.set_xlim(left=0)
+    some = (
+        f" (the leading {len(shown)} of {len(found.names):,})"
+        if len(shown) < len(found.names)
+        else ""
+    )
+    axes.set_xlabel(f"Share of the variance{some}")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    return figure
+
+
+def validation(surrogate: Estimator, *, output: Output = None, figure: Any = None) -> Any:
+    """Each run against the prediction of a refit that did not see it, and the residuals."""
+    one = surrogate._fitted.surrogate(output)
+    observed, residuals = one.runs.values[0], one.refits.residuals[0]
+    figure, name = canvas(figure, 3.3), label(one.runs.outputs[0])
+    left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
+    left.plot(*2 * [[observed.min(), observed.max()]], color=GREY, linewidth=1)
+    right.axhline(0, color=GREY, linewidth=1)
+    for chosen, colour, kind in (
+        (one.runs.plain, BLUE, "design"),
+        (~one.runs.plain, RED, "near the limit state"),
+    ):
+        predicted = (observed - residuals)[chosen]
+        style = {"s": 10, "color": colour, "alpha": 0.6, "linewidths": 0, "label": kind}
+        left.scatter(predicted, observed[chosen], **style)
+        right.scatter(predicted, residuals[chosen], **style)
+    if not one.runs.plain.all():
+        left.legend(frameon=False)
+    left.set(xlabel="Held-out prediction", ylabel=f"Simulated {name}")
+    right.set(xlabel="Held-out prediction", ylabel="Simulated minus predicted")
+    for axes in (left, right):
+        axes.locator_params(axis="x", nbins=4)
+    return figure
+
+
+def main_effects(
+    surrogate: Estimator, *, output: Output = None, top: int = 6, figure: Any = None
+) -> Any:
+    """The output's mean at each value of a leading input, drawn over the runs."""
+    fitted = surrogate._fitted
+    number, runs = fitted.output_number(output), fitted.runs
+    shown = leading(fitted.variances.total[number], whole_number("top", top, 1))
+    columns = min(3, len(shown))
+    rows = math.ceil(len(shown) / columns)
+    figure, expansion = canvas(figure, 0.3 + 2.1 * rows), fitted.expansion.output(number)
+    for panel, j in enumerate(shown):
+        axes, law = new_axes(figure, rows, columns, panel + 1), runs.inputs._marginals[j]
+        x = np.linspace(*from_standard(law, np.array([-2.8, 2.8])), 200)
+        few_values = isinstance(law, Discrete) and (
+            not isinstance(law, Observed) or len(law.values) <= 12
+        )
+        if few_values:
+            x = np.unique(from_standard(law, np.linspace(-2.8, 2.8, 200)))
+        axes.scatter(
+            runs.rows[runs.plain, j],
+            runs.values[number, runs.plain],
+            s=6,
+            color=LIGHT,
+            linewidths=0,
+        )
+        axes.plot(
+            x, expansion.main_effect(j, x)[0], "o" if few_values else "-", color=BLUE, linewidth=2
+        )
+        axes.set_xlabel(label(runs.names[j]))
+        axes.locator_params(nbins=4)
+        if panel % columns == 0:
+            axes.set_ylabel(label(runs.outputs[number]))
+        if panel:
+            axes.sharey(figure.axes[-1 - panel])
+    return figure
+
+
+def hierarchy(surrogate: Estimator, *, output: Output = None, figure: Any = None) -> Any:
+    """How many latent variables `SOHPLS` took from each block, and at each level above."""
+    if not isinstance(surrogate, SOHPLS):
+        raise SohplsError(f"Only SOHPLS has a hierarchy, but this is {type(surrogate).__name__}.")
+    found = surrogate._fitted.details[surrogate._fitted.output_number(output)]
+    bars = [
+        (
+            f"1: {i} input{'s' * (i > 1)}, degree {d}",
+            count,
+            i <= found.interaction_degree and d - i < found.nonlinearity_degrees[i],
+        )
+        for (i, d), count in found.level_1.items()
+    ]
+    bars += [
+        (f"2: {i} input{'s' * (i > 1)}", count, i <= found.interaction_degree)
+        for i, count in found.level_2.items()
+    ]
+    names, counts, used = zip(*bars, ("3: the whole fit", found.level_3, True), strict=True)
+    figure = canvas(figure, 0.8 + 0.25 * len(names))
+    axes = new_axes(figure)
+    drawn = axes.barh(
+        [f"Level {name}" for name in names],
+        counts,
+        color=[BLUE if kept else LIGHT for kept in used],
+    )
+    axes.bar_label(drawn, padding=3)
+    axes.invert_yaxis()
+    axes.set_xlabel("Latent variables (pale where the fit leaves them out)")
+    return figure

@@ -1,0 +1,74 @@
+"""Plots for a failure probability."""
+
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Seed, generator
+from sohpls._errors import SohplsError, finite_number
+from sohpls._estimators.base import Estimator
+from sohpls._estimators.search import RefinedFailure
+from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.sampling import weighted_batches
+from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
+
+
+def distribution(
+    surrogate: Estimator,
+    threshold: float | None = None,
+    *,
+    output: str | int | None = None,
+    seed: Seed = 0,
+    figure: Any = None,
+) -> Any:
+    """The output's density under the surrogate, with a tick for each run."""
+    fitted = surrogate._fitted
+    number, runs = fitted.output_number(output), fitted.runs
+    state = LimitState(fitted.expansion.output(number), Event(0.0, 1))
+    draws = weighted_batches(state, None, state.affordable(1, 2000, 200_000), generator(seed))
+    values = np.concatenate([excess for excess, _ in draws])
+    figure = canvas(figure, 2.8)
+    axes, (low, high) = new_axes(figure), np.quantile(values, [1e-4, 1 - 1e-4])
+    if high - low > 1e-12 * abs(high):
+        axes.hist(
+            values,
+            80,
+            (low, high),
+            density=True,
+            color=LIGHT,
+            histtype="stepfilled",
+            label="surrogate",
+        )
+    observed = runs.values[number]
+    axes.plot(
+        observed,
+        0.03 + 0 * observed,
+        "|",
+        color=BLUE,
+        transform=axes.get_xaxis_transform(),
+        label="runs",
+    )
+    if threshold is not None:
+        axes.axvline(
+            finite_number("threshold", threshold), color=RED, label=f"threshold {threshold:g}"
+        )
+    axes.set(xlabel=label(runs.outputs[number]), ylabel="Density", yticks=[])
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
+    return figure
+
+
+def history(result: RefinedFailure, *, figure: Any = None) -> Any:
+    """The failure probability and its interval after each batch of runs."""
+    if not isinstance(result, RefinedFailure):
+        raise SohplsError("Only the result of refine_failure or a FailureSearch has a history.")
+    runs, probabilities, intervals = map(np.array, zip(*result.history, strict=True))
+    figure = canvas(figure, 2.8)
+    axes = new_axes(figure)
+    axes.vlines(runs, *intervals.T, color=GREY, label=f"{100 * result.confidence:g}% interval")
+    axes.plot(runs, probabilities, "o-", color=BLUE, label="estimate")
+    if probabilities.min() > 0 and intervals.max() > 20 * probabilities.min():
+        axes.set_yscale("log")
+        axes.set_ylim(bottom=max(intervals.min(), probabilities.min() / 100) / 1.5)
+    axes.set(xlabel="Simulator runs", ylabel="Failure probability")
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    return figure

@@ -1,0 +1,93 @@
+"""Carrying out a study file's runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats
+from sohpls._errors import SohplsError
+from sohpls._estimators.search import FailureSearch, RefinedFailure
+from sohpls._files import csv_text, write_atomically
+from sohpls._inputs.inputs import default_names
+from sohpls._study.refine import drive
+from sohpls._study.running.runner import Runner, progress_bar, report_failures
+from sohpls._study.running.store import as_outputs
+from sohpls._study.study_file import Study
+from sohpls._study.tables.selection import DESIGN, PURPOSE, TARGETED
+
+
+@dataclass(frozen=True, eq=False)
+class Conducted:
+    X: Floats
+    y: dict[str, Floats]
+    targeted: Bools
+    refined: RefinedFailure | None
+
+
+def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
+    """Makes the missing runs, and writes all of them to the study's table of results."""
+    with _cluster(study.scheduler) as executor:
+        runner = Runner(
+            study.model,
+            study.inputs,
+            study.store,
+            executor,
+            study.workers,
+            study.timeout,
+            retry_failed,
+            same_model,
+        )
+        if study.search:
+            search = FailureSearch(
+                study.inputs,
+                initial_runs=study.runs,
+                seed=study.seed,
+                **study.event,
+                **study.search,
+            )
+            search._output = (study.outputs or ["y"])[study.judged]
+            results = drive(search, runner, study.judged if study.outputs else None, None)
+            X, targeted = search._X, search._targeted
+        else:
+            X = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
+            with progress_bar(len(X), None) as bar:
+                results = runner.attempts(X, runner.study(X.shape[1], None), bar)
+            report_failures(results)
+            targeted = np.zeros(len(X), dtype=bool)
+    values = as_outputs(results).reshape(len(X), -1)
+    names = study.outputs or (default_names(values.shape[1], "y") if values.shape[1] > 1 else ["y"])
+    if len(names) != values.shape[1]:
+        raise SohplsError(
+            f"The study names {len(names)} outputs, but the model gives {values.shape[1]}."
+        )
+    header, rows = [*study.inputs.names, *names], np.hstack([X, values]).tolist()
+    if targeted.any():
+        header.append(PURPOSE)
+        rows = [
+            [*row, TARGETED if aimed else DESIGN] for row, aimed in zip(rows, targeted, strict=True)
+        ]
+    write_atomically(study.results, csv_text(header, rows).encode())
+    y = dict(zip(names, values.T, strict=True))
+    return Conducted(X, y, targeted, search.result() if study.search else None)
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[Any]:
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise SohplsError(
+            "A scheduler needs Dask. Install sohpls with its extra: sohpls[dask]."
+        ) from None
+    try:
+        client = Client(address, timeout=15, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise SohplsError(f"Cannot reach the Dask scheduler at {address}: {error}.") from None
+    with client:
+        yield client

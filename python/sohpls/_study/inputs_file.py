@@ -1,0 +1,170 @@
+"""Inputs from a TOML file, a SALib parameter file or a SALib problem in JSON."""
+
+import json
+import re
+from typing import Any
+
+import numpy as np
+
+from sohpls._errors import SohplsError, finite_number, positive_number
+from sohpls._files import PathLike, read_text
+from sohpls._inputs.discrete import Discrete
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.marginals import Gumbel, Lognormal, Normal, Uniform
+from sohpls._inputs.records import scipy_family
+from sohpls._inputs.salib import LAWS, is_problem
+from sohpls._study.settings import located, parse_toml, section, suggestion, typed
+from sohpls._study.tables.numbers import finite_or_none
+from sohpls._study.tables.splitting import split_line
+
+_BY_MOMENTS = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
+_KINDS = (*_BY_MOMENTS, "uniform", "discrete")
+_ALIASES = {
+    **dict.fromkeys(("dist", "type", "law"), "distribution"),
+    **dict.fromkeys(("sd", "stdev", "stddev"), "std"),
+    **dict.fromkeys(("min", "low"), "lower"),
+    **dict.fromkeys(("max", "high"), "upper"),
+}
+
+
+def read_inputs(path: PathLike) -> Inputs:
+    """Read inputs from a TOML inputs or study file, or from SALib's parameter file."""
+    text = read_text(path)
+    with located(path):
+        lines = [line.strip() for line in text.split("\n")]
+        first = next((line for line in lines if line and not line.startswith("#")), "")
+        if first.startswith("{"):
+            return _from_json(text)
+        if str(path).lower().endswith(".toml") or re.match(r"""\[|("[^"]*"|[\w.-]+)\s*=""", first):
+            document = parse_toml(text)
+            return inputs_from_toml(document.get("inputs", document))
+        return Inputs(_salib_problem(lines))
+
+
+def _from_json(text: str) -> Inputs:
+    try:
+        problem = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise SohplsError(f"this is not valid JSON: {error}.") from None
+    if not is_problem(problem):
+        raise SohplsError("a SALib problem needs lists of names and bounds.")
+    return Inputs(problem)
+
+
+def inputs_from_toml(entries: Any) -> Inputs:
+    if isinstance(entries, list):
+        listed, entries = [dict(typed("An input", entry, dict, "a table")) for entry in entries], {}
+        for entry in listed:
+            name = typed("Each input's name", entry.pop("name", None), str, "text")
+            if entries.setdefault(name, entry) is not entry:
+                raise SohplsError(f"Input {name!r} is stated twice.")
+    laws, groups = {}, dict[str, list[str]]()
+    for name, entry in typed("inputs", entries, dict, "a table").items():
+        with located(f"Input {name!r}"):
+            typed(
+                "it", entry, dict, 'a table such as { distribution = "normal", mean = 0, std = 1 }'
+            )
+            fields = {_ALIASES.get(key.lower(), key.lower()): value for key, value in entry.items()}
+            if len(fields) < len(entry):
+                raise SohplsError("it gives one setting twice, under two spellings.")
+            groups.setdefault(str(fields.pop("group", name)), []).append(name)
+            for remark in ("unit", "units", "description"):
+                fields.pop(remark, None)
+            laws[name] = _law(fields)
+    return Inputs(laws, groups=groups if list(groups) != list(laws) else None)
+
+
+def _law(fields: dict[str, Any]) -> Any:
+    kind = typed("distribution", fields.pop("distribution", None), str, "a name such as 'normal'")
+    kind = kind.strip().lower().replace("log-normal", "lognormal").replace("gaussian", "normal")
+    if kind == "discrete":
+        return _discrete(section(fields, kind, ("values", "probabilities")))
+    numbers = {key: _number(key, value) for key, value in fields.items()}
+    if kind in _BY_MOMENTS:
+        section(numbers, kind, ("mean", "std", "cov"))
+        if "mean" not in numbers or ("std" in numbers) == ("cov" in numbers):
+            raise SohplsError(f"{kind} takes mean, and either std or cov.")
+        std = numbers["std"] if "std" in numbers else numbers["cov"] * abs(numbers["mean"])
+        return _BY_MOMENTS[kind](mean=numbers["mean"], std=std)
+    if kind == "uniform":
+        return Uniform(**section(numbers, kind, ("lower", "upper", "mean", "std")))
+    if (family := scipy_family(kind)) is None:
+        hint = suggestion(
+            kind, (*_KINDS, "triang", "weibull_min", "expon", "truncnorm", "loguniform")
+        )
+        raise SohplsError(
+            f"{kind!r} is not one of {', '.join(_KINDS)}, or a name in scipy.stats.{hint}"
+        )
+    shapes = (family.shapes or "").replace(",", " ").split()
+    known = {name.lower(): name for name in [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]}
+    if kind == "hypergeom":  # its shapes differ only in case
+        raise SohplsError("state hypergeom as a discrete law, by its values and probabilities.")
+    given = {known[key]: value for key, value in section(numbers, f"SciPy's {kind}", known).items()}
+    if missing := [shape for shape in shapes if shape not in given]:
+        raise SohplsError(f"SciPy's {kind} needs {' and '.join(missing)}.")
+    return family(**given)
+
+
+def _number(name: str, value: Any) -> float:
+    quoted = finite_or_none(value.strip()) if isinstance(value, str) else None
+    return finite_number(name, value if quoted is None else quoted)
+
+
+def _discrete(fields: dict[str, Any]) -> Discrete:
+    values = [
+        _number("A value", value) for value in typed("values", fields.get("values"), list, "a list")
+    ]
+    chances = typed(
+        "probabilities",
+        fields.get("probabilities", [1 / max(1, len(values))] * len(values)),
+        list,
+        "a list",
+    )
+    if not values or len(chances) != len(values):
+        raise SohplsError("discrete needs some values, and one probability for each.")
+    weights = np.array([positive_number("A probability", chance) for chance in chances])
+    order = np.argsort(values)
+    # Thirds are typed as 0.333.
+    total = weights.sum() if abs(weights.sum() - 1) < 2e-3 else 1
+    return Discrete(np.array(values)[order], weights[order] / total)
+
+
+def _salib_problem(lines: list[str]) -> dict[str, list[Any]]:
+    """Each line is: name, parameters, then perhaps a group, then perhaps a distribution."""
+    problem: dict[str, list[Any]] = {"names": [], "bounds": [], "groups": [], "dists": []}
+    for number, line in enumerate(lines, start=1):
+        line = re.sub(r"(^|\s)#.*", "", line)
+        unquoted = re.sub(r'"[^"]*"', "", line)
+        separator = next((mark for mark in ";,\t" if mark in unquoted), " ")
+        cells = split_line(number, line, separator, "the file").cells
+        if not any(cells):
+            continue
+        name, *rest = cells
+        values = [
+            finite_or_none(cell.replace(",", ".") if separator == ";" else cell) for cell in rest
+        ]
+        count = _parameter_count(rest, values)
+        if count == 0 and not problem["names"] and name.lower() in ("name", "parameter", "input"):
+            continue  # a header
+        group, kind, *extra = [*rest[count:], "", ""]
+        if count < 2 or any(extra) or (group in LAWS and not kind):
+            raise SohplsError(
+                f"row {number} must read 'name, a, b', then perhaps a group (NA for none), then "
+                f"perhaps a distribution. It reads {line[:80]!r}."
+            )
+        for key, value in zip(
+            problem, (name, values[:count], group or None, kind or "unif"), strict=True
+        ):
+            problem[key].append(value)
+    if not problem["names"]:
+        raise SohplsError("it states no inputs.")
+    return problem
+
+
+def _parameter_count(cells: list[str], values: list[float | None]) -> int:
+    """The leading numbers, less one that is a group's name."""
+    count = values.index(None) if None in values else len(values)
+    filled = [cell for cell in cells if cell]
+    if filled and filled[-1] in LAWS:
+        return min(count, max(2, cells.index(filled[-1]) - 1))
+    return min(count, 2)

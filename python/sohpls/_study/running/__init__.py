@@ -1,0 +1,1 @@
+"""Running a simulator: in parallel, with each result stored as it arrives."""

@@ -1,0 +1,58 @@
+"""Checked access to the tables of a TOML file."""
+
+import difflib
+import tomllib
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from sohpls._errors import SohplsError, whole_number
+from sohpls._text import listing
+
+_VERSION = 1
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts the place in front of any error's message."""
+    try:
+        yield
+    except SohplsError as error:
+        raise SohplsError(f"{place}: {error}") from None
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise SohplsError(f"this is not valid TOML: {error}.") from None
+    if not isinstance(document.get("version", {}), dict):
+        version = whole_number("version", document.pop("version"), 1)
+        if version > _VERSION:
+            raise SohplsError(
+                f"it has format version {version}, and this sohpls reads up to {_VERSION}. Upgrade sohpls."
+            )
+    return document
+
+
+def suggestion(word: str, known: Collection[str]) -> str:
+    close = difflib.get_close_matches(word, known, 1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def section(given: Any, name: str, known: Collection[str]) -> dict[str, Any]:
+    """A misspelt key is an error, because ignoring it would change the study in silence."""
+    if not isinstance(given, Mapping):
+        raise SohplsError(f"{name} must be a table of settings, but it is {given!r}.")
+    for key in given:
+        if key not in known:
+            raise SohplsError(
+                f"{name} has no setting {key!r}.{suggestion(key, known)} It takes {listing(known, 20)}."
+            )
+    return dict(given)
+
+
+def typed(name: str, value: Any, kind: type, expected: str) -> Any:
+    if not isinstance(value, kind):
+        raise SohplsError(f"{name} must be {expected}, but it is {value!r}.")
+    return value

@@ -1,0 +1,141 @@
+"""A study file: the inputs, the model, the design and where to run. docs/formats.md describes it."""
+
+import functools
+import importlib.util
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError, one_of, whole_number
+from sohpls._files import PathLike, read_bytes, read_text
+from sohpls._inputs.designs import DESIGNS
+from sohpls._inputs.inputs import Inputs
+from sohpls._limits import MAX_RUNS, MIN_RUNS
+from sohpls._reliability.limit_state import Event
+from sohpls._study.inputs_file import inputs_from_toml, read_inputs
+from sohpls._study.running.attempt import Model
+from sohpls._study.running.command import Command
+from sohpls._study.running.identity import digest
+from sohpls._study.settings import located, parse_toml, section, typed
+from sohpls._text import listing
+
+_COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
+
+
+class FileFunction:
+    """A function in a Python file. It travels to a worker as its path, and is loaded there."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self._path, self._name = path, name
+        self._fingerprint = digest(name, read_bytes(path))
+        if not callable(getattr(_load_module(path, self._fingerprint), name, None)):
+            raise SohplsError(f"{path} has no function {name!r}.")
+
+    def __call__(self, X: Floats) -> Any:
+        return getattr(_load_module(self._path, self._fingerprint), self._name)(X)
+
+
+@functools.cache
+def _load_module(path: Path, fingerprint: str) -> Any:
+    spec = importlib.util.spec_from_file_location(f"_study_{fingerprint[:12]}", path)
+    if spec is None or spec.loader is None:
+        raise SohplsError(f"{path} is not a Python file.")
+    sys.path.append(str(path.parent))  # for the modules beside it
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        raise SohplsError(f"Loading {path} raised {error!r}.") from None
+    return module
+
+
+@dataclass(frozen=True)
+class Study:
+    inputs: Inputs
+    model: Model
+    outputs: list[str] | None
+    timeout: float | None  # of a function; a command keeps its own
+    runs: int
+    seed: int
+    design: str
+    event: dict[str, float]  # above or below, or empty
+    judged: int  # the output that the event is about
+    search: dict[str, Any]  # the arguments of a search near the limit state, or empty
+    store: Path
+    results: Path
+    workers: int | None
+    scheduler: str | None
+
+
+def read_study(path: PathLike) -> Study:
+    text, home, stem = read_text(path), Path(path).absolute().parent, Path(path).stem
+    with located(path):
+        parts = section(
+            parse_toml(text), "A study", ("inputs", "model", "design", "failure", "execution")
+        )
+        if missing := [name for name in ("inputs", "model", "design") if name not in parts]:
+            raise SohplsError(f"it has no [{missing[0]}] section.")
+        stated = parts["inputs"]
+        inputs = read_inputs(home / stated) if isinstance(stated, str) else inputs_from_toml(stated)
+        design = section(parts["design"], "[design]", ("runs", "seed", "method"))
+        execution = section(
+            parts.get("execution", {}), "[execution]", ("workers", "scheduler", "store", "results")
+        )
+        for key in ("scheduler", "store", "results"):
+            typed(key, execution.get(key, ""), str, "text")
+        model, outputs, timeout = _model(parts["model"], inputs, home, stem)
+        if clash := [name for name in outputs or () if name in inputs.names]:
+            raise SohplsError(f"{listing(clash)} names both an input and an output.")
+        failure = section(
+            parts.get("failure", {}),
+            "[failure]",
+            ("above", "below", "output", "max_runs", "batch_size", "tolerance"),
+        )
+        event = {key: failure.pop(key) for key in ("above", "below") if key in failure}
+        judged = 0
+        if "failure" in parts:
+            Event.of(event.get("above"), event.get("below"))
+            if "output" in failure or len(outputs or ()) > 1:
+                names = outputs or ["y"]
+                judged = names.index(one_of("[failure] output", failure.pop("output", None), names))
+        method = one_of("[design] method", design.get("method", "sobol"), DESIGNS)
+        if failure and ("max_runs" not in failure or method != "sobol"):
+            raise SohplsError("a search near the limit state needs max_runs and a Sobol' design.")
+        return Study(
+            inputs,
+            model,
+            outputs,
+            timeout,
+            whole_number("[design] runs", design.get("runs"), MIN_RUNS, MAX_RUNS),
+            whole_number("[design] seed", design.get("seed", 0), 0),
+            method,
+            event,
+            judged,
+            failure,
+            home / execution.get("store", f"{stem}.db"),
+            home / execution.get("results", f"{stem}-results.csv"),
+            execution.get("workers"),
+            execution.get("scheduler"),
+        )
+
+
+def _model(
+    given: Any, inputs: Inputs, home: Path, stem: str
+) -> tuple[Model, list[str] | None, float | None]:
+    settings = section(given, "[model]", ("function", *_COMMAND_KEYS))
+    if ("command" in settings) == ("function" in settings):
+        raise SohplsError("[model] needs either a command or a function.")
+    if "command" in settings:
+        typed("folder", settings.setdefault("folder", f"{stem}-runs"), str, "text")
+        command = Command(inputs=inputs, base=home, **settings)
+        return command, command.outputs, None
+    section(settings, "[model] with a function", ("function", "outputs", "timeout"))
+    file, _, name = typed("function", settings["function"], str, "text").rpartition(":")
+    if not file:
+        raise SohplsError('function must be a file and a name, as in "model.py:deflection".')
+    outputs = settings.get("outputs")
+    if outputs is not None:
+        outputs = [str(label) for label in typed("outputs", outputs, list, "a list of names")]
+    return FileFunction(home / file, name), outputs, settings.get("timeout")

@@ -1,0 +1,1 @@
+"""One reader for tables of runs, however they were saved."""
