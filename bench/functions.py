@@ -122,7 +122,7 @@ def morris() -> Problem:
 
 
 def scattered_polynomial(count: int = 40) -> Problem:
-    """Cubic terms whose inputs have no effect alone: the case that least suits a relevance prior."""
+    """Cubic terms whose inputs have no effect alone: the worst case for a relevance prior."""
     rng = np.random.default_rng(count)
     places = np.array([rng.choice(count, 3, replace=False) for _ in range(8)])
     weights = rng.uniform(0.5, 2, 8)

@@ -84,3 +84,11 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     writer = csv.writer(buffer, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows(map(cell, row) for row in (header, *rows))
     return buffer.getvalue()
+
+
+def check_version(subject: object, version: int, newest: int) -> None:
+    if version > newest:
+        raise SohplsError(
+            f"{subject} has format version {version}, and this sohpls reads up to {newest}. "
+            "Upgrade sohpls."
+        )

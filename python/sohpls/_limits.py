@@ -22,6 +22,7 @@ def check_memory(numbers: float, task: str, remedy: str) -> None:
 def check_run_count(runs: int, method: str) -> None:
     if runs > MAX_RUNS:
         raise SohplsError(
-            f"{method} takes at most {MAX_RUNS:,} runs, but X has {runs:,}: each of its runs x runs "
-            f"matrices would need {8 * runs**2 / 2**30:,.1f} GB. Use a subset of the runs, or OLS."
+            f"{method} takes at most {MAX_RUNS:,} runs, but X has {runs:,}: each of its runs x "
+            f"runs matrices would need {8 * runs**2 / 2**30:,.1f} GB. Use a subset of the runs, or "
+            "OLS."
         )

@@ -38,7 +38,7 @@ def _result_flags(parser: argparse.ArgumentParser) -> None:
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="sohpls",
-        description="Which inputs matter and how likely failure is, from a few hundred simulator runs.",
+        description="Which inputs matter and how likely failure is, from a few hundred runs.",
     )
     parser.add_argument(
         "--version", action="store_true", help="show the version and the core in use"

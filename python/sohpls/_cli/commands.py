@@ -89,8 +89,7 @@ def run(options: Namespace) -> str:
     surrogate = estimator.fit(done.X, done.y, drop_failed=True, targeted=done.targeted)
     failure: Any = done.refined
     if study.event and failure is None:
-        event: dict[str, Any] = study.event
-        failure = surrogate.failure_probability(output=study.judged, seed=study.seed, **event)
+        failure = surrogate.failure_probability(output=study.judged, seed=study.seed, **study.event)
     return present(Findings(surrogate, failure), options)
 
 

@@ -127,9 +127,10 @@ class Fitted:
         if not (doubtful := (excess > 2) & (self.errors(refits) > 1e-4)).any():
             return []
         return [
-            f"{self._naming(doubtful)}The surrogate's variance is {excess[doubtful].max():.3g} times "
-            "that of the runs, so most of it lies where no run can confirm it. Do not trust the "
-            "variance or the indices. Lower the degree, or fit the logarithm of a heavy-tailed output."
+            f"{self._naming(doubtful)}The surrogate's variance is {excess[doubtful].max():.3g} "
+            "times that of the runs, so most of it lies where no run can confirm it. Do not trust "
+            "the variance or the indices. Lower the degree, or fit the logarithm of a "
+            "heavy-tailed output."
         ]
 
     def _naming(self, chosen: Bools) -> str:

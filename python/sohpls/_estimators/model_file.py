@@ -6,20 +6,20 @@ docs/formats.md describes it. A change to what is written needs a new version an
 import io
 import json
 import zipfile
-import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 
 from sohpls._basis.basis import Basis
 from sohpls._basis.families import Family
-from sohpls._errors import AccuracyWarning, SohplsError, warn
+from sohpls._errors import AccuracyWarning, SohplsError, one_of, warn
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.front_door import ESTIMATORS
 from sohpls._estimators.paper import Screened
 from sohpls._expansion.expansion import Expansion
-from sohpls._files import PathLike, read_bytes, write_atomically
+from sohpls._files import PathLike, check_version, read_bytes, write_atomically
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.records import Tabulated, record_inputs, restore_inputs
 from sohpls._inputs.runs import Runs
@@ -28,16 +28,6 @@ from sohpls._regression.coefficients import WideBlocks
 from sohpls._text import listing
 
 _FORMAT, _VERSION = "sohpls model", 1
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    EOFError,
-    OSError,
-    RuntimeError,
-    LookupError,
-    TypeError,
-    ValueError,
-)
 
 
 def save(estimator: Estimator, path: PathLike) -> None:
@@ -75,8 +65,9 @@ def save(estimator: Estimator, path: PathLike) -> None:
             name for name in tabulated if not isinstance(runs.stated[name], Tabulated)
         ]:
             warn(
-                f"The distribution of {listing(approximate)} is not one of SciPy's named ones, so it "
-                "is saved as a table of quantiles. Predictions may move in about the sixth digit.",
+                f"The distribution of {listing(approximate)} is not one of SciPy's named ones, so "
+                "it is saved as a table of quantiles. Predictions may move in about the sixth "
+                "digit.",
                 AccuracyWarning,
             )
 
@@ -84,24 +75,28 @@ def save(estimator: Estimator, path: PathLike) -> None:
 def load(path: PathLike) -> Estimator:
     """The fitted estimator that `save` wrote. Loading runs no code from the file."""
     data = read_bytes(path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            # Reading each member whole makes its checksum count.
-            arrays = {
-                name.removesuffix(".npy"): np.load(
-                    io.BytesIO(archive.read(name)), allow_pickle=False
-                )
-                for name in archive.namelist()
-            }
+    with _explained(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        # Reading each member whole makes its checksum count.
+        arrays = {
+            name.removesuffix(".npy"): np.load(io.BytesIO(archive.read(name)), allow_pickle=False)
+            for name in archive.namelist()
+        }
         header = json.loads(arrays["header"].tobytes())
-        version = header["version"] if header["format"] == _FORMAT else None
-        if version <= _VERSION:
-            return _restore(header, arrays)
-    except _DAMAGE:
-        raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from None
-    raise SohplsError(
-        f"{path} has format version {version}, and this sohpls reads up to {_VERSION}. Upgrade sohpls."
-    )
+        one_of("format", header["format"], [_FORMAT])
+        version = int(header["version"])
+    check_version(path, version, _VERSION)
+    with _explained(path):
+        return _restore(header, arrays)
+
+
+@contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise
+    except Exception as error:  # damage can surface in the archive, the header or any array
+        raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from error
 
 
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Estimator:

@@ -95,7 +95,7 @@ class Screened(Estimator):
         return screened._adopt(fitted.runs, expansion, kept)
 
     @property
-    def inputs(self) -> Any:  # type: ignore[override]
+    def inputs(self) -> Any:
         return self.estimator.inputs
 
     @property
@@ -111,7 +111,7 @@ class Screened(Estimator):
 
     def _refit(self, runs: Runs, first: Expansion) -> tuple[Expansion, list[str]]:
         variances = input_variances(first)
-        kept = (ratio(variances.total, variances.whole[:, None]) > self.threshold).any(axis=0)
+        kept: Any = (ratio(variances.total, variances.whole[:, None]) > self.threshold).any(axis=0)
         # A degree that the first fit chose for a few terms is too high for a full basis.
         degree = int(getattr(self.estimator, "degree", None) or min(first.basis.degree, 3))
         caps = np.where(kept, np.minimum(first.basis.caps, degree), 0).astype(np.int32)

@@ -32,7 +32,8 @@ class Summary:
 
     @property
     def heading(self) -> str:
-        return f"{self.method}, {counted(self.runs, 'run')}, {counted(len(self.indices.names), 'input')}"
+        inputs = counted(len(self.indices.names), "input")
+        return f"{self.method}, {counted(self.runs, 'run')}, {inputs}"
 
     @property
     def verdict(self) -> str:

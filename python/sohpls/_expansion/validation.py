@@ -54,6 +54,7 @@ def verdict(error: float) -> str:
     if np.isnan(error):
         return "The output never varies, so there is nothing to explain."
     share = f"{100 * error:.2g}%" if error < 0.1 else f"{100 * error:.0f}%"
+    share = share if error > 1e-6 else "under 0.0001%"
     missed = f"on held-out runs its squared error is {share} of the output's variance"
     if error < GOOD:
         return f"The fit is good: {missed}."
@@ -63,9 +64,9 @@ def verdict(error: float) -> str:
             "probabilities. More runs will help, unless the simulator is noisy."
         )
     return (
-        f"The fit is too poor to trust: {missed}. Do not base a decision on it. Check that the rows "
-        "of inputs and outputs match and that no varying input is missing; then add runs, or fit "
-        "the logarithm of an output that spans decades."
+        f"The fit is too poor to trust: {missed}. Do not base a decision on it. Check that the "
+        "rows of inputs and outputs match and that no varying input is missing; then add runs, or "
+        "fit the logarithm of an output that spans decades."
     )
 
 

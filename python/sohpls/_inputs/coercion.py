@@ -19,7 +19,7 @@ def as_floats(argument: str, data: Any) -> Floats:
         if np.iscomplexobj(data):
             raise TypeError("it holds complex numbers")
         if isinstance(data, np.ma.MaskedArray):
-            return data.astype(float).filled(np.nan)
+            return np.ma.filled(data.astype(float), np.nan)
         if hasattr(data, "isna"):  # pandas has missing values of its own
             return data.to_numpy(dtype=float, na_value=np.nan)
         return np.asarray(data, dtype=float)
@@ -93,7 +93,8 @@ def as_results(argument: str, data: Any, runs: int, widths: Sequence[int] = ()) 
         or rows.shape[1] not in (widths or rows.shape)
     ):
         raise SohplsError(
-            f"{argument} must hold one result for each of {runs} runs, but it has shape {values.shape}."
+            f"{argument} must hold one result for each of {runs} runs, but it has shape "
+            f"{values.shape}."
         )
     return rows
 

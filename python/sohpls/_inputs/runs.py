@@ -102,8 +102,8 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
         check_finite("y", values, _DROP_HINT)
     if stated and len(rows):
         stated._check_support(rows, rows.min(axis=0), rows.max(axis=0))
-    placed = np.isfinite(rows).all(axis=1)
-    kept = placed & np.isfinite(values).all(axis=1)
+    placed: Any = np.isfinite(rows).all(axis=1)
+    kept: Any = placed & np.isfinite(values).all(axis=1)
     plain = ~as_mask(targeted, len(rows))
     design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()))

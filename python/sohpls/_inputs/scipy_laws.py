@@ -15,8 +15,8 @@ from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
 
 _MOST_ATOMS = 200_000
-# Numerical quantile functions fail beyond about this many standard deviations.
-_SAFE_Z = 7.0
+# Some of SciPy's quantile functions fail beyond the first of these, and many beyond the second.
+_SAFE_Z, _FURTHEST_Z = 7.0, 10.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,7 +51,7 @@ class ScipyLaw(Marginal):
         return z
 
     def _from_standard(self, z: Floats) -> Floats:
-        x = self._quantiles(z)
+        x = self._quantiles(np.clip(z, -_FURTHEST_Z, _FURTHEST_Z))
         lost = ~np.isfinite(x)
         if lost.any():
             x[lost] = self._quantiles(np.clip(z[lost], -_SAFE_Z, _SAFE_Z))
@@ -111,11 +111,11 @@ def _as_native(law: Any) -> Marginal | None:
 def _as_discrete(general: ScipyLaw) -> Discrete | None:
     """None for a continuous law, and for one with so many values that it passes for one."""
     law = general.law
-    if not hasattr(law, "pmf"):
+    # SciPy's newer continuous variables have a pmf too, and their base classes are private.
+    kinds = {kind.__name__ for kind in type(getattr(law, "dist", law)).__mro__}
+    if not kinds & {"rv_discrete", "DiscreteDistribution"}:
         return None
     median = float(law.median())
-    if not law.pmf(median) > 0:
-        return None
     listed = getattr(getattr(law, "dist", law), "xk", None)
     if listed is not None:
         values = np.asarray(listed + (law.support()[0] - listed[0]), dtype=float)

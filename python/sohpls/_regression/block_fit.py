@@ -14,7 +14,8 @@ from sohpls._regression.hierarchy import SecondOrder, second_order
 from sohpls._regression.pls import Predictors
 from sohpls._text import table
 
-# A block with more terms than this, or more coefficients over all the responses, stays in dual form.
+# A block with more terms than this, or more coefficients over all the responses, stays in dual
+# form.
 _MOST_TERMS, _MOST_COEFFICIENTS = 200_000, 20_000_000
 
 

@@ -39,8 +39,8 @@ def fit_least_squares(basis: Basis, points: Floats, responses: Floats) -> Coeffi
     else:
         moments = kernels.project_terms(table, terms, responses, threads)
         values = _solve(_normal_matrix(table, terms, means), moments)
-    values = np.ascontiguousarray(values.T)
-    return Coefficients(-(values * means).sum(axis=1), terms, values)
+    coefficients = np.ascontiguousarray(values.T, dtype=np.float64)
+    return Coefficients(-(coefficients * means).sum(axis=1), terms, coefficients)
 
 
 def _centre(gram: Floats) -> Floats:

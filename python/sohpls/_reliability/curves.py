@@ -21,7 +21,7 @@ def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> fl
     batches = weighted_batches(state, density, state.affordable(2, 10_000, 400_000), rng)
     excess, weights = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(-excess)
-    place = np.searchsorted(np.cumsum(weights[order]), beyond * len(excess))
+    place = int(np.searchsorted(np.cumsum(weights[order]), beyond * len(excess)))
     return state.event.threshold + sign * float(excess[order[min(place, len(order) - 1)]])
 
 

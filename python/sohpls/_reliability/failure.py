@@ -104,8 +104,8 @@ def _doubts(
         doubts.append(verdict(surrogate.validation_error))
     if runs.dropped:
         doubts.append(
-            f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The estimate "
-            "leaves them out, and the interval's upper end counts them as failures."
+            f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "
+            "estimate leaves them out, and the interval's upper end counts them as failures."
         )
     if runs.stated is None:
         doubts.append(
@@ -114,8 +114,8 @@ def _doubts(
         )
     if reach > _FAR * probability and runs.scale[0] > 0:
         doubts.append(
-            "No run comes near the threshold, so this is an extrapolation. The interval assumes that "
-            "the model keeps its form out there. Add runs there with refine_failure."
+            "No run comes near the threshold, so this is an extrapolation. The interval assumes "
+            "that the model keeps its form out there. Add runs there with refine_failure."
         )
     elif max(upper - probability, probability - lower) > _WIDE * probability > 0:
         doubts.append(

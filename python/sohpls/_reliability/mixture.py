@@ -91,7 +91,7 @@ def _shrunk(estimates: Floats, scatter: float, usual: float) -> Floats:
 def _k_means(points: Floats, size: int, rng: np.random.Generator) -> Ints:
     """Lloyd's rounds from k-means++ seeds."""
     count = points.shape[1]
-    centres, distances = [], np.ones(count)
+    centres, distances = list[Floats](), np.ones(count)
     while len(centres) < size and distances.sum() > 0:
         centres.append(points[:, rng.choice(count, p=distances / distances.sum())])
         own = ((points - centres[-1][:, None]) ** 2).sum(axis=0)

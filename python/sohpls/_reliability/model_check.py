@@ -50,8 +50,9 @@ def check_against_model(
         doubts.append(f"{counted(int(lost.sum()), 'run')} gave no result, and counted as failures.")
     if abs(corrections.mean()) > max(half, 0.15 * own.probability):
         doubts.append(
-            "The model disagrees with the surrogate about failure. This estimate is unbiased, but a "
-            "failure region that the surrogate misses is sampled thinly, so its interval may be short."
+            "The model disagrees with the surrogate about failure. This estimate is unbiased, but "
+            "a failure region that the surrogate misses is sampled thinly, so its interval may be "
+            "short."
         )
     return FailureProbability(
         probability,

@@ -84,7 +84,11 @@ def _average(
     count, total, squares = 0, 0.0, 0.0
     for excess, weights in draws:
         hits = np.where(excess > 0, weights, 0.0)
-        count, total, squares = count + len(hits), total + hits.sum(), squares + np.sum(hits**2)
+        count, total, squares = (
+            count + len(hits),
+            total + float(hits.sum()),
+            squares + float(np.sum(hits**2)),
+        )
         mean = total / count
         error = math.sqrt(max(squares / count - mean**2, 0) / count) if total else 1 / count
         if count >= 30_000 and error <= cov * mean:
@@ -103,7 +107,9 @@ def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
         count += tail.levels * len(tail.point_excess)
         mean = float(np.mean(estimates))
         # A few repeats can agree by luck, so their scatter never undercuts the theory.
-        variance = max(np.var(estimates, ddof=len(estimates) > 1), tail.relative_variance * mean**2)
+        variance = max(
+            float(np.var(estimates, ddof=len(estimates) > 1)), tail.relative_variance * mean**2
+        )
         error = math.sqrt(variance / len(estimates))
         if count >= most or (len(estimates) >= 4 and error <= cov * mean):
             return Estimate(mean, error or tail.resolution, "subset", count)

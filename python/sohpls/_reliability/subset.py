@@ -40,7 +40,7 @@ class Tail:
 
     def excess_at(self, probability: float) -> float:
         """The inverse of `probability`."""
-        place = np.searchsorted(-self._beyond[1:], -probability)
+        place = int(np.searchsorted(-self._beyond[1:], -probability))
         return float(self.excess[min(place, len(self.excess) - 1)])
 
     @property
@@ -52,7 +52,7 @@ class Tail:
     def relative_variance(self) -> float:
         """Of `probability(0)`."""
         count = len(self.point_excess)
-        odds = count / max(1, np.count_nonzero(self.point_excess > 0)) - 1
+        odds = count / (int(np.sum(self.point_excess > 0)) or 1) - 1
         if self.levels == 1:
             return odds / count
         return ((CHAIN - 1) * (1 + _CORRELATION * (self.levels - 2)) + _CORRELATION * odds) / count

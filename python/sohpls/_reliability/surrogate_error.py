@@ -53,7 +53,7 @@ def surrogate_error(
     # The runs within a factor of about 5 in probability, or else the nearest few.
     first = max(float(tail.probability()), tail.point_weight)
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
-    count = min(len(runs), max(_NEAREST_RUNS, np.count_nonzero(distance <= width)))
+    count = min(len(runs), max(_NEAREST_RUNS, int(np.sum(distance <= width))))
     nearest = np.argsort(distance)[:count]
     residuals = state.event.sign * refits.residuals[0, nearest]
 

@@ -84,12 +84,10 @@ def main_effects(
     figure, expansion = canvas(figure, 0.3 + 2.1 * rows), fitted.expansion.output(number)
     for panel, j in enumerate(shown):
         axes, law = new_axes(figure, rows, columns, panel + 1), runs.inputs._marginals[j]
-        x = np.linspace(*from_standard(law, np.array([-2.8, 2.8])), 200)
+        x = from_standard(law, np.linspace(-2.8, 2.8, 200))
         few_values = isinstance(law, Discrete) and (
             not isinstance(law, Observed) or len(law.values) <= 12
         )
-        if few_values:
-            x = np.unique(from_standard(law, np.linspace(-2.8, 2.8, 200)))
         axes.scatter(
             runs.rows[runs.plain, j],
             runs.values[number, runs.plain],

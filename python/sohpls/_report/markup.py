@@ -15,13 +15,15 @@ body { font: 16px/1.5 system-ui, sans-serif; color: #202124; background: #fff; m
 h1 { font-size: 1.6rem; margin-bottom: 0 } h2 { font-size: 1.2rem; margin: 2rem 0 .4rem }
 img { width: 100%; height: auto } figure { margin: .8rem 0 }
 figcaption, .aside { color: #5f6368; font-size: .9rem }
-table { border-collapse: collapse; width: 100%; font-size: .9rem; font-variant-numeric: tabular-nums }
+table { border-collapse: collapse; width: 100%; font-size: .9rem }
+td { font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .5rem; border-bottom: 1px solid #e0e0e0; text-align: right }
 th:first-child, td:first-child { text-align: left } .scroll { overflow-x: auto }
 summary { cursor: pointer; margin: .6rem 0; color: #1f5f99 }
 .lead { font-size: 1.15rem; margin: .6rem 0 }
 .good, .rough, .poor { border-left: 5px solid; padding: .5rem .9rem; margin: .6rem 0 }
-.good { border-color: #1e7d3c; background: #edf7f0 } .rough { border-color: #b26a00; background: #fdf4e3 }
+.good { border-color: #1e7d3c; background: #edf7f0 }
+.rough { border-color: #b26a00; background: #fdf4e3 }
 .poor { border-color: #b3261e; background: #fcecea }
 """
 

@@ -72,7 +72,8 @@ def _conclusion(summary: Summary, failure: FailureProbability | None) -> Iterato
         findings.append(_leading_inputs(summary.indices.aggregated or summary.indices))
     if len(summary.outputs) == 1:
         findings.append(
-            f"The mean is {summary.means[0]:.5g}, and the standard deviation {summary.variances[0] ** 0.5:.4g}."
+            f"The mean is {summary.means[0]:.5g}, and the standard deviation "
+            f"{summary.variances[0] ** 0.5:.4g}."
         )
     lead = [element("p", finding, kind="lead") for finding in findings]
     # A reader who stops after one line must not take away a number that cannot be trusted.
@@ -165,7 +166,8 @@ def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iter
     yield element("h2", "How well the surrogate predicts")
     yield picture(
         partial(fit_plots.validation, surrogate, output=number),
-        "Each run is predicted by a refit that never saw it. A perfect surrogate lies on the lines.",
+        "Each run is predicted by a refit that never saw it. A perfect surrogate lies on the "
+        "lines.",
     )
     yield element("h2", "How the output responds")
     yield picture(

@@ -32,8 +32,8 @@ def distribution(
     if high - low > 1e-12 * abs(high):
         axes.hist(
             values,
-            80,
-            (low, high),
+            bins=80,
+            range=(low, high),
             density=True,
             color=LIGHT,
             histtype="stepfilled",

@@ -83,7 +83,7 @@ class SobolIndices:
         return pandas.DataFrame(as_columns(self)).set_index(labels)
 
     def to_csv(self, path: PathLike) -> None:
-        """The same table as a file. A name that looks like a formula stays text in a spreadsheet."""
+        """The same table as a file. A name that looks like a formula stays text."""
         columns = as_columns(self)
         write_atomically(
             path, csv_text(list(columns), zip(*columns.values(), strict=True)).encode()

@@ -17,7 +17,7 @@ from sohpls._study.settings import located, parse_toml, section, suggestion, typ
 from sohpls._study.tables.numbers import finite_or_none
 from sohpls._study.tables.splitting import split_line
 
-_BY_MOMENTS = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
+_BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
 _KINDS = (*_BY_MOMENTS, "uniform", "discrete")
 _ALIASES = {
     **dict.fromkeys(("dist", "type", "law"), "distribution"),

@@ -37,8 +37,9 @@ def refine_failure(
     """A failure probability from a small design and then batches of runs near the limit state.
 
     `output` is the column to judge, for a model with several. `FailureSearch` explains the search's
-    arguments, and `run` the others. With a `store` the seed is 0 unless given, so that a restart asks
-    for the same runs. A function with no store, executor, workers or timeout runs in this process.
+    arguments, and `run` the others. With a `store` the seed is 0 unless given, so that a restart
+    asks for the same runs. A function with no store, executor, workers or timeout is called in
+    this process.
     """
     inputs = as_inputs(inputs)
     search = FailureSearch(

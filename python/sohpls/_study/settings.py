@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from sohpls._errors import SohplsError, whole_number
+from sohpls._files import check_version
 from sohpls._text import listing
 
 _VERSION = 1
@@ -27,11 +28,7 @@ def parse_toml(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError as error:
         raise SohplsError(f"this is not valid TOML: {error}.") from None
     if not isinstance(document.get("version", {}), dict):
-        version = whole_number("version", document.pop("version"), 1)
-        if version > _VERSION:
-            raise SohplsError(
-                f"it has format version {version}, and this sohpls reads up to {_VERSION}. Upgrade sohpls."
-            )
+        check_version("it", whole_number("version", document.pop("version"), 1), _VERSION)
     return document
 
 
@@ -47,7 +44,8 @@ def section(given: Any, name: str, known: Collection[str]) -> dict[str, Any]:
     for key in given:
         if key not in known:
             raise SohplsError(
-                f"{name} has no setting {key!r}.{suggestion(key, known)} It takes {listing(known, 20)}."
+                f"{name} has no setting {key!r}.{suggestion(key, known)} It takes "
+                f"{listing(known, 20)}."
             )
     return dict(given)
 

@@ -1,4 +1,4 @@
-"""A study file: the inputs, the model, the design and where to run. docs/formats.md describes it."""
+"""A study file: the inputs, model, design and where to run. docs/formats.md describes it."""
 
 import functools
 import importlib.util
@@ -60,7 +60,7 @@ class Study:
     runs: int
     seed: int
     design: str
-    event: dict[str, float]  # above or below, or empty
+    event: dict[str, Any]  # above or below, or empty
     judged: int  # the output that the event is about
     search: dict[str, Any]  # the arguments of a search near the limit state, or empty
     store: Path
@@ -93,7 +93,9 @@ def read_study(path: PathLike) -> Study:
             "[failure]",
             ("above", "below", "output", "max_runs", "batch_size", "tolerance"),
         )
-        event = {key: failure.pop(key) for key in ("above", "below") if key in failure}
+        event: dict[str, Any] = {
+            key: failure.pop(key) for key in ("above", "below") if key in failure
+        }
         judged = 0
         if "failure" in parts:
             Event.of(event.get("above"), event.get("below"))

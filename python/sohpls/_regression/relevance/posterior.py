@@ -32,7 +32,7 @@ def solve(factor: Floats, vector: Floats) -> Floats:
 
 
 def next_noise(noise: float, misfit: float, freedom: float) -> float:
-    """MacKay's update, from the residuals' sum of squares and the degrees of freedom left to them."""
+    """MacKay's update, from the residuals' sum of squares and their degrees of freedom."""
     return float(np.clip(misfit / max(freedom, 1e-300), noise / 1000, min(noise * 1000, 1.0)))
 
 

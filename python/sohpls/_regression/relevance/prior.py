@@ -66,7 +66,7 @@ class Prior:
             [sparse.hstack(by_factor), sparse.hstack(by_block)], format="csr"
         )
         # At the start each block has a share of the variance, however many terms it has.
-        log_inputs = np.log(max(1, np.count_nonzero(basis.caps)))
+        log_inputs = np.log(np.count_nonzero(basis.caps) or 1)
         self._start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
         self._effects = np.zeros(self._design.shape[1])
 

@@ -33,11 +33,13 @@ class Outcome:
 class Refinement:
     def __init__(self, found: Survey, table: Floats, response: Floats) -> None:
         self._prior, self._table, self._response = found.prior, table, response
-        self._main_effects, self._residual = found.main_effects.ravel(), response
+        self._main_effects: Floats = found.main_effects.ravel()
+        self._residual = response
         self._noise, self.error, self._spread = found.noise, found.error, USUAL_SPREAD
         self._terms: Terms = np.zeros((0, found.prior.order), dtype=np.int32)
         # For each term: the log of its prior variance, and how far the runs determine it (0 to 1).
-        self._logs = self._determined = np.zeros(0)
+        self._logs: Floats = np.zeros(0)
+        self._determined: Floats = np.zeros(0)
         self._product_logs = np.full(found.prior.order - 1, -3.5)
 
     def suspects(self, reserve: Terms) -> Terms:
@@ -79,7 +81,8 @@ class Refinement:
         own, shared, constant = np.split(posterior.coefficients, [count, -1])
         values = own + np.einsum("i,it->t", shared, products)
         alone = term_orders(terms) == 1
-        self._main_effects = np.bincount(terms[alone, 0], values[alone], len(self._table))
+        self._main_effects = np.zeros(len(self._table))
+        self._main_effects[terms[alone, 0]] = values[alone]
         doubt = float(np.sum(variances * (1 - posterior.evidence.expected)))
         return self._outcome(
             constant, values, model.leave_one_out(posterior) + _DOUBT_WEIGHT * doubt
@@ -124,7 +127,8 @@ class Refinement:
             (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]
         )
         np.add.at(roughness, terms[term, slot] // degree, squares[term])
-        # The terms left out hold, together, under a thousandth of the error and 1e-6 of the variance.
+        # The terms left out hold, together, under a thousandth of the error and 1e-6 of the
+        # variance.
         kept = np.sort(rising[np.cumsum(squares[rising]) > 1e-3 * min(self.error, 1e-3)])
         return Outcome(
             Coefficients(constant, terms[kept], values[None, kept]), self.error, risk, roughness

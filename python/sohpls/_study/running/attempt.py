@@ -39,5 +39,7 @@ def attempt(model: Model, row: Floats) -> Attempt:
     except RunFailedError as error:
         log = str(error)
     except (Exception, SystemExit) as error:
-        log = f"The model raised {error!r}.\n{traceback.format_exc()}"
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        log = f"The model raised {error!r} at {where.filename}, line {where.lineno}."
+        log += f"\n{traceback.format_exc()}"
     return Attempt(None, log, time.perf_counter() - start)

@@ -33,8 +33,8 @@ class Command:
 
     `command` is a list of arguments, or a line that is split into them. No shell reads it unless
     `shell` is set. `templates` are copied into the folder with each ``{{name}}`` or
-    ``{{name:.6e}}`` replaced by that input's value, as are the arguments; `files` are copied as they
-    are. Paths are relative to `base`.
+    ``{{name:.6e}}`` replaced by that input's value, as are the arguments; `files` are copied as
+    they are. Paths are relative to `base`.
 
     `outputs` maps each name to a dict with a `file` (by default, standard output) and a `pattern`,
     a regular expression with one group. Without a pattern, the last line must be the number.
@@ -114,14 +114,11 @@ class Command:
             self._execute([argument.fill(values) for argument in self._arguments], folder)
             return [readout.read(folder) for readout in self._readouts.values()]
         except RunFailedError as error:
-            printed = b"".join(
-                tail_of(path, _LOG_BYTES)
-                for name in (STDOUT, STDERR)
-                if (path := folder / name).exists()
-            )
-            raise RunFailedError(
-                f"{error} See {folder}\n{printed.decode(errors='replace')}".strip()
-            ) from None
+            paths = [path for name in (STDOUT, STDERR) if (path := folder / name).exists()]
+            tails = [tail_of(path, _LOG_BYTES).decode(errors="replace").strip() for path in paths]
+            printed = "\n".join(filter(None, tails))
+            last = f" Its last line: {printed.splitlines()[-1][:200]!r}." if printed else ""
+            raise RunFailedError(f"{error}{last} See {folder}\n{printed}") from None
 
     def _execute(self, arguments: list[str], folder: Path) -> None:
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:

@@ -23,7 +23,7 @@ from sohpls._study.running.store import Store, as_outputs, key_of
 from sohpls._text import counted
 
 
-class _Bar(tqdm):  # type: ignore[type-arg]
+class _Bar(tqdm):  # type: ignore[misc]
     monitor_interval = 0  # a helper thread would make forking unsafe
 
 
@@ -49,7 +49,8 @@ class Runner:
             raise SohplsError(f"model must be a function or a Command, but it is {self.model!r}.")
         if self.executor is not None and not hasattr(self.executor, "submit"):
             raise SohplsError(
-                f"executor must be a concurrent.futures executor or a Dask client, not {self.executor!r}."
+                "executor must be a concurrent.futures executor or a Dask client, not "
+                f"{self.executor!r}."
             )
         if self.workers is not None:
             whole_number("workers", self.workers, 0)
@@ -57,7 +58,8 @@ class Runner:
             positive_number("timeout", self.timeout)
             if self.executor is not None or self.workers == 0:
                 raise SohplsError(
-                    "timeout needs local processes. On an executor, use a Command with its own timeout."
+                    "timeout needs local processes. On an executor, use a Command with its own "
+                    "timeout."
                 )
 
     def study(self, width: int, names: list[str] | None) -> dict[str, Any]:
@@ -103,7 +105,7 @@ def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:
     if result.values is None:
         return result
     if widths and len(result.values) not in widths:
-        log = f"The model returned {result.values}, but other runs gave {counted(min(widths), 'number')}."
+        log = f"The model returned {result.values}, but other runs gave {min(widths)} values."
         return replace(result, values=None, log=log)
     widths.add(len(result.values))
     return result
@@ -113,15 +115,16 @@ def report_failures(results: list[Attempt]) -> None:
     failed = [place for place, result in enumerate(results) if result.values is None]
     if not failed:
         return
-    first = results[failed[0]].log
+    first = results[failed[0]].log.partition("\n")[0]
     if len(failed) == len(results) >= MIN_RUNS:
         raise SohplsError(
             f"All {len(results):,} runs failed. Once the cause is mended, run them again with "
             f"retry_failed=True (--retry-failed). The first: {first}"
         )
     warn(
-        f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: {row_list(failed)}. "
-        f"retry_failed=True (--retry-failed) runs them again. The first: {first.splitlines()[0]}",
+        f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "
+        f"{row_list(failed)}. retry_failed=True (--retry-failed) runs them again. The first: "
+        f"{first}",
         DataWarning,
     )
 
@@ -141,8 +144,8 @@ def run(
 ) -> Floats:
     """Run a model on each row of X, and return y of shape (runs,) or (runs, outputs).
 
-    `model` maps an array (n, inputs) to n results, and is called with one row at a time. Each result
-    goes at once into the SQLite file `store`, and rows that are already there are not run again.
+    `model` maps an array (n, inputs) to n results, and is called with one row at a time. Each
+    result goes at once into the SQLite file `store`, and rows that are there are not run again.
     A run that raises, crashes or passes `timeout` seconds gives NaN and a warning.
 
     Runs go to `workers` local processes (by default one a processor; 0 for this process), or to

@@ -15,7 +15,7 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
-from sohpls._files import PathLike
+from sohpls._files import PathLike, check_version
 from sohpls._study.running.attempt import Attempt
 from sohpls._text import listing
 
@@ -74,10 +74,7 @@ class Store:
                 self._database.executescript(_SCHEMA)
         if self._query("PRAGMA application_id")[0][0] != _APPLICATION:
             raise SohplsError(f"{self._path} is another program's database, not a run store.")
-        if (version := self._query("PRAGMA user_version")[0][0]) > _VERSION:
-            raise SohplsError(
-                f"{self._path} has format version {version}, and this sohpls reads up to {_VERSION}. Upgrade sohpls."
-            )
+        check_version(self._path, self._query("PRAGMA user_version")[0][0], _VERSION)
 
     def close(self) -> None:
         self._database.close()
@@ -98,11 +95,13 @@ class Store:
                 ""
                 if changed[0] in ("width", "names")
                 else (
-                    " If the change cannot alter any result, say so with same_model=True (--same-model)."
+                    " If the change cannot alter any result, say so with same_model=True "
+                    "(--same-model)."
                 )
             )
             raise SohplsError(
-                f"{self._path} was made for {_CHANGES[changed[0]]}{detail}. Use a new store.{remedy}"
+                f"{self._path} was made for {_CHANGES[changed[0]]}{detail}. Use a new "
+                f"store.{remedy}"
             )
         for key, value in study.items():
             self._query("INSERT OR REPLACE INTO study VALUES (?, ?)", key, json.dumps(value))
@@ -117,7 +116,8 @@ class Store:
         """Committed, and so on the disk, before this returns. A result is never overwritten."""
         self._query(
             "INSERT INTO runs VALUES (?, ?, ?, ?) ON CONFLICT (inputs) DO UPDATE SET outputs = "
-            "excluded.outputs, log = excluded.log, seconds = excluded.seconds WHERE outputs IS NULL",
+            "excluded.outputs, log = excluded.log, seconds = excluded.seconds WHERE outputs IS "
+            "NULL",
             key,
             None if result.values is None else result.values.astype("<f8").tobytes(),
             result.log.encode(errors="replace").decode(),

@@ -30,6 +30,8 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
         for name, cells in named.items()
         if holds_numbers(cells[:: 1 + len(cells) // 300])
     }
+    if not numeric:
+        raise SohplsError(f"{source} holds no column of numbers.")
     texts = {name: cells for name, cells in named.items() if name not in numeric}
     table = Table(source, list(layout.notes), {}, numbers, layout.names is not None, texts)
     decimal = _decimal_mark(table, numeric, separator)

@@ -91,7 +91,8 @@ def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str])
     if len(candidates) != len(names):
         raise SohplsError(
             f"{table.source} has no header, so its columns are taken in order. It has "
-            f"{counted(len(candidates), 'input column')}, but there are {counted(len(names), 'input')}."
+            f"{counted(len(candidates), 'input column')}, but there are "
+            f"{counted(len(names), 'input')}."
         )
     return list(candidates)
 
@@ -117,7 +118,8 @@ def checked_columns(
     ):
         if len(bad := np.flatnonzero(law._outside(column) & np.isfinite(column))):
             raise SohplsError(
-                f"{table._place(bad[0], name)}: {column[bad[0]]:g} lies outside the support of {law!r}."
+                f"{table._place(bad[0], name)}: {column[bad[0]]:g} lies outside the support of "
+                f"{law!r}."
             )
     return values
 
@@ -135,7 +137,8 @@ def _alignment(first: Table, last: Table) -> Ints:
         return np.arange(len(first))
     if len(missing := np.flatnonzero(~np.isin(own, other))):
         raise SohplsError(
-            f"{first._place(missing[0], first._counters[0])}: run {own[missing[0]]:g} is not in {last.source}."
+            f"{first._place(missing[0], first._counters[0])}: run {own[missing[0]]:g} is not in "
+            f"{last.source}."
         )
     order = np.argsort(other)
     return order[np.searchsorted(other, own, sorter=order)]

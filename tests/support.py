@@ -1,0 +1,111 @@
+"""Small models and helpers that several test files share."""
+
+import itertools
+import json
+import math
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from numpy.polynomial import hermite_e
+
+import sohpls
+
+ROOT = Path(__file__).parent.parent
+STANDARD = sohpls.Normal(mean=0, std=1)
+CASES = ("beam", "plane_truss", "spatial_truss")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes and signals")
+ignore_doubts = pytest.mark.filterwarnings("ignore::sohpls.SohplsWarning")
+
+
+def normals(count):
+    return sohpls.Inputs([STANDARD] * count)
+
+
+def uniforms(count, half_width=1.0):
+    return sohpls.Inputs([sohpls.Uniform(-half_width, half_width)] * count)
+
+
+def plane(X):
+    """Both kinds of index are (0.2, 0.8)."""
+    return X[:, 0] + 2 * X[:, 1]
+
+
+def plane_runs(runs=50, count=2, seed=0):
+    inputs = uniforms(count)
+    X = inputs.sample(runs, seed=seed)
+    return inputs, X, plane(X)
+
+
+def ishigami(X):
+    return np.sin(X[:, 0]) * (1 + 0.1 * X[:, 2] ** 4) + 7 * np.sin(X[:, 1]) ** 2
+
+
+def ishigami_variances():
+    """Those of x1, x2 and the pair (x1, x3)."""
+    return (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * math.pi**8 * 8 / 225
+
+
+def four_branch(X):
+    a, b = (X[:, 0] + X[:, 1]) / 2**0.5, X[:, 0] - X[:, 1]
+    return np.minimum(3 + 0.1 * b**2 - np.abs(a), 7 / 2**0.5 - np.abs(b))
+
+
+def multi_indices(count, i, d):
+    """Block (i, d), the slow way."""
+    choices = itertools.combinations_with_replacement(range(count), d)
+    rows = [np.bincount(choice, minlength=count) for choice in choices if len(set(choice)) == i]
+    return np.array(rows, dtype=int).reshape(-1, count)
+
+
+def hermite_columns(z, degrees):
+    """Runs x terms, from NumPy's polynomials."""
+    top = degrees.max(initial=0)
+    psi = hermite_e.hermevander(z, top) / np.sqrt([math.factorial(n) for n in range(top + 1)])
+    return psi[:, np.arange(z.shape[1]), degrees].prod(axis=2)
+
+
+def shared(name):
+    """Outside data, which is not part of the repository."""
+    path = ROOT.parent / "shared" / name
+    if not path.exists():
+        pytest.skip(f"{name} is absent")
+    return path
+
+
+def reference(case):
+    return json.loads(shared("reference.json").read_text())[case]
+
+
+def python(*arguments, env=None, **options):
+    return subprocess.run(
+        [sys.executable, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env={**os.environ, "MPLBACKEND": "Agg", **(env or {})},
+        **options,
+    )
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def lines_of(path):
+    return path.read_text().splitlines() if path.exists() else []
