@@ -181,7 +181,7 @@ class Estimator(ABC):
         """The moments, the validation error in plain words, and the indices with intervals."""
         fitted, indices = self._fitted, self.sobol(confidence)
         return Summary(
-            f"{type(self).__name__} of degree {self.degree_}",
+            f"{type(self).__name__} up to degree {self.degree_}",
             len(fitted.runs),
             self.outputs_,
             fitted.expansion.mean.copy(),

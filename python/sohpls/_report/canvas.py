@@ -5,7 +5,6 @@ from typing import Any
 from sohpls._text import printable
 
 BLUE, LIGHT, RED, GREY = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368"
-_LONGEST_LABEL = 32
 
 
 def canvas(figure: Any, height: float) -> Any:
@@ -26,9 +25,9 @@ def new_axes(figure: Any, *place: int) -> Any:
     return axes
 
 
-def label(name: str) -> str:
+def label(name: str, longest: int = 32) -> str:
     """A user's name as plain text. Matplotlib would read a pair of dollar signs as mathematics."""
     text = printable(name)
-    if len(text) > _LONGEST_LABEL:
-        text = f"{text[: _LONGEST_LABEL - 9]}\u2026{text[-8:]}"
+    if len(text) > longest:
+        text = f"{text[: longest - 9]}\u2026{text[-8:]}"
     return text.replace("$", r"\$")

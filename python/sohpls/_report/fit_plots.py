@@ -57,7 +57,7 @@ def validation(surrogate: Estimator, *, output: Output = None, figure: Any = Non
     right.axhline(0, color=GREY, linewidth=1)
     for chosen, colour, kind in (
         (one.runs.plain, BLUE, "design"),
-        (~one.runs.plain, RED, "near the limit state"),
+        (~one.runs.plain, RED, "placed by the search"),
     ):
         predicted = (observed - residuals)[chosen]
         style = {"s": 10, "color": colour, "alpha": 0.6, "linewidths": 0, "label": kind}
@@ -98,7 +98,7 @@ def main_effects(
         axes.plot(
             x, expansion.main_effect(j, x)[0], "o" if few_values else "-", color=BLUE, linewidth=2
         )
-        axes.set_xlabel(label(runs.names[j]))
+        axes.set_xlabel(label(runs.names[j], 20))
         axes.locator_params(nbins=4)
         if panel % columns == 0:
             axes.set_ylabel(label(runs.outputs[number]))
@@ -133,6 +133,7 @@ def hierarchy(surrogate: Estimator, *, output: Output = None, figure: Any = None
         color=[BLUE if kept else LIGHT for kept in used],
     )
     axes.bar_label(drawn, padding=3)
+    axes.locator_params(axis="x", integer=True)
     axes.invert_yaxis()
     axes.set_xlabel("Latent variables (pale where the fit leaves them out)")
     return figure

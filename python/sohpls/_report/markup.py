@@ -18,7 +18,8 @@ figcaption, .aside { color: #5f6368; font-size: .9rem }
 table { border-collapse: collapse; width: 100%; font-size: .9rem }
 td { font-variant-numeric: tabular-nums }
 th, td { padding: .2rem .5rem; border-bottom: 1px solid #e0e0e0; text-align: right }
-th:first-child, td:first-child { text-align: left } .scroll { overflow-x: auto }
+th, td { white-space: nowrap } .scroll { overflow-x: auto }
+th:first-child, td:first-child { text-align: left; white-space: normal; min-width: 6em }
 summary { cursor: pointer; margin: .6rem 0; color: #1f5f99 }
 .lead { font-size: 1.15rem; margin: .6rem 0 }
 .good, .rough, .poor { border-left: 5px solid; padding: .5rem .9rem; margin: .6rem 0 }

@@ -66,9 +66,13 @@ def history(result: RefinedFailure, *, figure: Any = None) -> Any:
     axes = new_axes(figure)
     axes.vlines(runs, *intervals.T, color=GREY, label=f"{100 * result.confidence:g}% interval")
     axes.plot(runs, probabilities, "o-", color=BLUE, label="estimate")
-    if probabilities.min() > 0 and intervals.max() > 20 * probabilities.min():
-        axes.set_yscale("log")
-        axes.set_ylim(bottom=max(intervals.min(), probabilities.min() / 100) / 1.5)
+    if probabilities.max() > 0:
+        # An early interval can be so long that it would flatten the later ones.
+        axes.set_ylim(
+            top=1.05 * min(intervals.max(), max(2 * probabilities.max(), intervals[-1, 1]))
+        )
+    axes.set_ylim(bottom=0)
+    axes.yaxis.set_major_formatter("{x:.3g}")
     axes.set(xlabel="Simulator runs", ylabel="Failure probability")
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
     return figure

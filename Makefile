@@ -1,0 +1,59 @@
+# Each target does its own set-up in .venv. It needs Python 3.11 or later and a C++17 compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
+CPP_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
+NUMERICAL_TESTS := $(addprefix tests/test_,paper_method.py indices.py relevance.py awkward_arrays.py)
+CMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" cmake
+CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python"
+# The dependencies of an extra, so that adding one does not compile the package again.
+extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
+
+.PHONY: demo test lint cpp-test bench bench-quick bench-cpp
+.PRECIOUS: .venv/extra-%
+
+demo: .venv/installed
+	$(BIN)/sohpls demo beam
+
+test: .venv/installed .venv/extra-test
+	SOHPLS_BASELINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto $(NUMERICAL_TESTS)
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+
+lint: .venv/installed .venv/extra-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/clang-format --dry-run --Werror $(CPP_FILES)
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/vulture
+
+# Needs GoogleTest.
+cpp-test: .venv/extra-cpp
+	$(CONFIGURE) -B build/tests -DSOHPLS_TESTS=ON
+	$(CMAKE) --build build/tests --target core_tests
+	build/tests/core_tests --gtest_brief=1
+
+bench: .venv/installed .venv/extra-bench
+	$(BIN)/python bench/run.py all
+
+bench-quick: .venv/installed .venv/extra-bench
+	$(BIN)/python bench/run.py all --quick
+
+# Needs Google Benchmark.
+bench-cpp: .venv/extra-cpp
+	$(CONFIGURE) -B build/bench -DSOHPLS_BENCHMARKS=ON -DCMAKE_BUILD_TYPE=Release
+	$(CMAKE) --build build/bench --target core_benchmarks
+	build/bench/core_benchmarks --benchmark_repetitions=7 --benchmark_report_aggregates_only \
+		--benchmark_enable_random_interleaving
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: $(SOURCES) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) .
+	touch $@
+
+.venv/extra-%: pyproject.toml | $(BIN)/python
+	$(call extra,$*) > $@.txt
+	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	touch $@

@@ -1,0 +1,123 @@
+// Each kernel as a share of the FMA peak or of the memory bandwidth.
+#include <cstdio>
+
+#include "machine.hpp"
+#include "sohpls/gram.hpp"
+#include "sohpls/pls.hpp"
+#include "sohpls/predict.hpp"
+
+namespace sohpls {
+namespace {
+
+constexpr Blocks kCubic{3, 3};
+// For one pair of points and one input at degree 3: three products k[n], added to three blocks,
+// and four multiply-adds into the other three blocks.
+constexpr double kGramFlops = 3 + 3 + 2 * 4;
+// The products k[n] again, two subtractions and a multiply-add to undo the input, four
+// multiply-adds for the slopes, three products, and three multiply-adds into the sums.
+constexpr double kReverseFlops = kGramFlops + 3 + 2 + 2 + 2 * 4 + 3 + 2 * 3;
+
+double peak[3], bandwidth;
+
+template <class Kernel>
+void measure(benchmark::State& state, const char* label, double least_seconds,
+             const Kernel& kernel) {
+  const auto start = std::chrono::steady_clock::now();
+  for (auto _ : state) benchmark::DoNotOptimize(kernel());
+  const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
+  state.counters[label] = least_seconds * state.iterations() / seconds.count();
+}
+
+template <class Kernel>
+void against_peak(benchmark::State& state, double flops, int threads, const Kernel& kernel) {
+  measure(state, "of_fma_peak", flops / peak[threads], kernel);
+}
+
+template <class Kernel>
+void against_bandwidth(benchmark::State& state, double bytes, const Kernel& kernel) {
+  measure(state, "of_bandwidth", bytes / bandwidth, kernel);
+}
+
+IntMatrix triples(int inputs) { return enumerate_block(IntVector::Constant(inputs, 3), 3, 3, 3); }
+
+void enumeration(benchmark::State& state) {
+  against_bandwidth(state, 4.0 * triples(100).size(), [] { return triples(100); });
+}
+
+void tensor_evaluation(benchmark::State& state) {
+  const IntMatrix terms = triples(20);
+  const Matrix table = Matrix::Random(60, 320);
+  against_bandwidth(state, 8.0 * terms.rows() * 320,
+                    [&] { return evaluate_terms(table, terms, 1); });
+}
+
+// Arguments: inputs, runs, threads.
+void gram(benchmark::State& state) {
+  const Index inputs = state.range(0), runs = state.range(1);
+  const int threads = static_cast<int>(state.range(2));
+  const Matrix table = Matrix::Random(3 * inputs, runs), levels = Matrix::Ones(1, kCubic.count());
+  against_peak(state, kGramFlops * inputs * runs * (runs + 1) / 2, threads,
+               [&] { return combine_grams(table, kCubic, levels, threads); });
+}
+
+void gram_reverse(benchmark::State& state) {
+  const Matrix table = Matrix::Random(3000, 1000), duals = Matrix::Random(kCubic.count(), 1000);
+  against_peak(state, kReverseFlops * 1000 * 1000 * 1001 / 2, 1,
+               [&] { return variance_shares(table, kCubic, duals, 1); });
+}
+
+void nipals(benchmark::State& state) {
+  constexpr Index kComponents = 20;
+  const Matrix columns = Matrix::Random(1000, 1000);
+  Vector response = Vector::Random(1000);
+  response.array() -= response.mean();
+  // Each component reads the columns twice.
+  against_bandwidth(state, 8.0 * columns.size() * 2 * kComponents,
+                    [&] { return pls_columns(columns, response, kComponents); });
+}
+
+void hat_diagonal(benchmark::State& state) {
+  constexpr Index kRuns = 1000;
+  const Vector score = Vector::Random(kRuns), residual = Vector::Random(kRuns);
+  // The score is read twice, the residual once, and the diagonal is read twice and written once.
+  against_bandwidth(state, 8.0 * 6 * kRuns,
+                    [&] { return PseudoLeaveOneOut(kRuns).add(score, residual); });
+}
+
+void prediction(benchmark::State& state) {
+  const IntMatrix terms = triples(40);
+  const Matrix points = Matrix::Random(40, 4096), coefficients = Matrix::Random(1, terms.rows());
+  const Matrix ones = Matrix::Ones(40, 3);
+  against_peak(state, 2.0 * terms.rows() * points.cols(), 1,
+               [&] { return predict_terms(points, {ones, ones, ones}, terms, coefficients, 1); });
+}
+
+BENCHMARK(enumeration)->Unit(benchmark::kMicrosecond);
+BENCHMARK(tensor_evaluation)->Unit(benchmark::kMicrosecond);
+BENCHMARK(gram)
+    ->ArgNames({"M", "N", "threads"})
+    ->Args({40, 320, 1})
+    ->Args({250, 1000, 1})
+    ->Args({500, 1000, 1})
+    ->Args({1000, 1000, 1})
+    ->Args({2000, 1000, 1})
+    ->Args({1000, 1000, 2})
+    ->UseRealTime()
+    ->Unit(benchmark::kMillisecond);
+BENCHMARK(gram_reverse)->Unit(benchmark::kMillisecond);
+BENCHMARK(nipals)->Unit(benchmark::kMillisecond);
+BENCHMARK(hat_diagonal);
+BENCHMARK(prediction)->Unit(benchmark::kMillisecond);
+
+}  // namespace
+}  // namespace sohpls
+
+int main(int count, char** arguments) {
+  using namespace sohpls;
+  benchmark::Initialize(&count, arguments);
+  for (const int threads : {1, 2}) peak[threads] = fma_peak(threads);
+  bandwidth = memory_bandwidth();
+  std::printf("FMA peak: %.1f GFLOP/s on one thread, %.1f on two. Bandwidth: %.1f GB/s.\n",
+              peak[1] / 1e9, peak[2] / 1e9, bandwidth / 1e9);
+  benchmark::RunSpecifiedBenchmarks();
+}

@@ -1,0 +1,115 @@
+// Every kernel on ragged sizes, for the sanitizers to watch. Each is checked against direct sums.
+#include <gtest/gtest.h>
+
+#include <tuple>
+#include <vector>
+
+#include "sohpls/dense.hpp"
+#include "sohpls/gram.hpp"
+#include "sohpls/pls.hpp"
+#include "sohpls/predict.hpp"
+
+namespace sohpls {
+namespace {
+
+// Coefficient by coefficient, which shares nothing with the blocked products under test.
+template <class Left, class Right>
+Matrix times(const Left& left, const Right& right) {
+  return left.lazyProduct(right);
+}
+
+void expect_close(const Matrix& actual, const Matrix& expected) {
+  ASSERT_EQ(actual.rows(), expected.rows());
+  ASSERT_EQ(actual.cols(), expected.cols());
+  EXPECT_LE((actual - expected).norm(), 1e-9 * (1 + expected.norm()));
+}
+
+// Inputs, points, degree, order.
+class Kernels : public testing::TestWithParam<std::tuple<int, int, int, int>> {
+ protected:
+  const int inputs = std::get<0>(GetParam()), points = std::get<1>(GetParam());
+  const Blocks blocks{std::get<2>(GetParam()), std::get<3>(GetParam())};
+  // With these coefficients psi_n(x) = x^n.
+  const Matrix ones = Matrix::Ones(inputs, blocks.degree), zeros = 0 * ones;
+  const Recurrence powers{ones, zeros, zeros};
+  const Matrix x = Matrix::Random(inputs, points), table = tabulate(x, powers, 2);
+
+  std::vector<IntMatrix> lists() const {
+    std::vector<IntMatrix> terms;
+    const IntVector caps = IntVector::Constant(inputs, blocks.degree);
+    for (int i = 1; i <= blocks.order; ++i) {
+      for (int d = i; d <= blocks.degree; ++d)
+        terms.push_back(enumerate_block(caps, blocks.degree, i, d));
+    }
+    return terms;
+  }
+};
+
+TEST_P(Kernels, TermsArePowersOfTheInputs) {
+  const Vector factors = Vector::Random(table.rows()), levels = Vector::Random(blocks.count());
+  const IntMatrix terms = leading_terms(factors, levels, blocks, 70);
+  Matrix expected = Matrix::Ones(terms.rows(), points);
+  for (Index term = 0; term < terms.rows(); ++term) {
+    for (const int factor : terms.row(term)) {
+      if (factor >= 0)
+        expected.row(term).array() *=
+            x.row(factor / blocks.degree).array().pow(factor % blocks.degree + 1.0);
+    }
+  }
+  const Matrix weights = Matrix::Random(2, points), coefficients = Matrix::Random(2, terms.rows());
+  expect_close(evaluate_terms(table, terms, 2), expected);
+  expect_close(project_terms(table, terms, weights, 2), times(expected, weights.transpose()));
+  expect_close(predict_terms(x, powers, terms, coefficients, 2), times(coefficients, expected));
+}
+
+TEST_P(Kernels, GramRecurrenceAndReversePassMatchListedTerms) {
+  const Matrix duals = Matrix::Random(blocks.count(), points);
+  const Matrix grams =
+      combine_grams(table, blocks, Matrix::Identity(blocks.count(), blocks.count()), 2);
+  Matrix prediction = Matrix::Zero(1, points), by_factor = Matrix::Zero(1, table.rows());
+  Matrix traces = Matrix::Zero(1, blocks.count());
+  int block = 0;
+  for (const IntMatrix& terms : lists()) {
+    const Matrix columns = evaluate_terms(table, terms, 1);
+    expect_close(grams.row(block).reshaped(points, points), times(columns.transpose(), columns));
+    const Matrix beta = times(duals.row(block), columns.transpose());
+    prediction += times(beta, columns);
+    for (Index term = 0; term < terms.rows(); ++term) {
+      for (const int factor : terms.row(term)) by_factor(factor) += beta(term) * beta(term);
+    }
+    traces(block++) = columns.squaredNorm();
+  }
+  expect_close(predict_dual(table, table, blocks, duals, 2), prediction);
+  expect_close(variance_shares(table, blocks, duals, 2).by_factor, by_factor);
+  const Vector levels = Vector::Ones(blocks.count()), dual = Vector::Ones(points);
+  const Matrix precision = Matrix::Identity(points, points);
+  expect_close(kernel_shares(table, blocks, levels, dual, precision, 2).by_block.row(1), traces);
+}
+
+TEST_P(Kernels, BothFormsOfPlsAgree) {
+  Vector response = Vector::Random(points);
+  response.array() -= response.mean();
+  const PlsFit direct = pls_columns(table, response, 3);
+  const PlsFit dual = pls_gram(cross_product(table, false, 2), response, 3);
+  expect_close(dual.scores, direct.scores);
+  expect_close(times(direct.scores, direct.residual), Matrix::Zero(direct.scores.rows(), 1));
+}
+
+TEST_P(Kernels, InverseFactorInverts) {
+  const Matrix identity = Matrix::Identity(points, points);
+  const Matrix matrix = times(table.transpose(), table) + identity;
+  const Matrix factor = inverse_factor(matrix, 2);
+  expect_close(multiply(cross_product(factor, true, 2), matrix, 2), identity);
+  expect_close(whitened_norms(factor, table, 2),
+               times(table, factor.transpose()).rowwise().squaredNorm());
+  EXPECT_THROW(inverse_factor(-matrix, 1), std::domain_error);
+}
+
+INSTANTIATE_TEST_SUITE_P(Sizes, Kernels,
+                         testing::Values(std::tuple{1, 1, 1, 1}, std::tuple{2, 5, 3, 3},
+                                         std::tuple{9, 131, 3, 3}, std::tuple{150, 13, 2, 2},
+                                         std::tuple{4, 34, 4, 4}, std::tuple{5, 67, 5, 5},
+                                         std::tuple{3, 18, 20, 2}));
+
+}  // namespace
+}  // namespace sohpls
