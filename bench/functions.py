@@ -137,6 +137,11 @@ def load_resistance(count: int = 100) -> Problem:
     return Problem(inputs, lambda X: X[:, :half] @ weights / np.sqrt(X[:, half:] @ weights**2))
 
 
+def largest_of_four(count: int = 10) -> Problem:
+    """Kinks in unbounded inputs, which suit no polynomial."""
+    return Problem(Inputs(count * [STANDARD]), lambda X: X[:, :4].max(axis=1))
+
+
 def problem(name: str) -> Problem:
     if name in CASES:
         case = getattr(sohpls.cases, name)()
@@ -148,6 +153,6 @@ FUNCTIONS: dict[str, Callable[[], Problem]] = {
     function.__name__: function
     for function in (
         *(ishigami, borehole, sobol_g, oakley_ohagan, dense_quadratic, high_dimensional),
-        *(wing_weight, friedman, morris, scattered_polynomial, load_resistance),
+        *(wing_weight, friedman, morris, scattered_polynomial, load_resistance, largest_of_four),
     )
 }

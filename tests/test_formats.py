@@ -113,7 +113,7 @@ def test_newer_files_ask_for_an_upgrade(saved, tmp_path):
 
 
 def test_an_interrupted_save_keeps_the_old_file(saved, monkeypatch):
-    def full_disk(descriptor):
+    def full_disk(_descriptor):
         raise OSError(28, "No space left on device")
 
     before = saved.read_bytes()

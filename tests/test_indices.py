@@ -86,8 +86,10 @@ def test_without_stated_inputs_the_columns_give_the_laws():
 
 def test_several_outputs_have_their_own_and_aggregated_indices():
     inputs, X, y = plane_runs()
-    s = sohpls.fit(X, {"u": y, "v": 3 * X[:, 0]}, inputs).sobol(0.9)
+    pce = sohpls.fit(X, {"u": y, "v": 3 * X[:, 0]}, inputs)
+    s = pce.sobol(0.9)
     assert_allclose(s.total, [[0.2, 0.8], [1, 0]], atol=1e-9)
+    assert pce.sobol(0.9, pairs=True).second_interval.shape == (2, 2, 2, 2)
     assert_allclose(s.aggregated.total, [10 / 14, 4 / 14])
     assert s.total_interval.shape == (2, 2, 2)
     assert s.to_frame().loc[("u", "x2"), "total"] == s.of_output("u").total[1]

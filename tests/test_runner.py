@@ -108,7 +108,7 @@ class Counting:
         self.factor, self.calls = factor, 0
 
     def __call__(self, X):
-        self.calls += 1
+        self.calls = self.calls + 1
         return self.factor * X[:, 0]
 
 

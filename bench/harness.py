@@ -1,0 +1,66 @@
+"""What the benchmarks share: their settings, a pool of processes, and Markdown tables."""
+
+import multiprocessing
+import os
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+from unittest import mock
+
+import numpy as np
+
+import sohpls
+
+Size = TypeVar("Size")
+
+
+@dataclass(frozen=True)
+class Settings:
+    quick: bool
+    out: Path
+    table: Sequence[str] = ()  # a table of inputs, one of outputs, and the outputs' names
+
+    def size(self, full: Size, quick: Size) -> Size:
+        return quick if self.quick else full
+
+
+def silence_doubts() -> None:
+    """The benchmarks include poor fits on purpose."""
+    warnings.simplefilter("ignore", sohpls.SohplsWarning)
+
+
+def spread(function: Callable[..., Any], jobs: Sequence[tuple]) -> list[Any]:
+    """function(*job) for each job, on processes of one thread each."""
+    context = multiprocessing.get_context("spawn")
+    with (
+        mock.patch.dict(os.environ, OMP_NUM_THREADS="1", OPENTURNS_NUM_THREADS="1"),
+        ProcessPoolExecutor(mp_context=context, initializer=silence_doubts) as pool,
+    ):
+        return list(pool.map(function, *zip(*jobs, strict=True)))
+
+
+def repeated(function: Callable[..., Any], jobs: Sequence[tuple], seeds: int) -> list[np.ndarray]:
+    """For each job, function(*job, seed) stacked over the seeds."""
+    results = spread(function, [(*job, seed) for job in jobs for seed in range(seeds)])
+    return [np.array(results[start : start + seeds]) for start in range(0, len(results), seeds)]
+
+
+def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [header, ["---"] * len(header), *rows]
+    print(
+        f"\n### {title}\n",
+        *(f"| {' | '.join(map(str, line))} |" for line in lines),
+        sep="\n",
+        flush=True,
+    )
+
+
+def short(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def relative_error(predicted: np.ndarray, observed: np.ndarray) -> float:
+    return float(np.mean((predicted - observed) ** 2) / observed.var())

@@ -1,0 +1,33 @@
+"""Runs the benchmarks, and prints their tables as Markdown."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from harness import Settings, silence_doubts
+
+PARTS = ("paper", "accuracy", "honesty", "failure", "speed")
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("part", choices=(*PARTS, "all"))
+    parser.add_argument(
+        "--quick", action="store_true", help="tiny sizes, to check that it all runs"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("build/results"), help="for figures and references"
+    )
+    parser.add_argument(
+        "--table",
+        nargs="+",
+        default=(),
+        metavar="X",
+        help="a table of inputs, one of outputs, and output names",
+    )
+    options = parser.parse_args()
+    if 0 < len(options.table) < 3:
+        parser.error("--table takes two files and at least one output name")
+    options.out.mkdir(parents=True, exist_ok=True)
+    silence_doubts()
+    for part in PARTS if options.part == "all" else [options.part]:
+        importlib.import_module(part).main(Settings(options.quick, options.out, options.table))
