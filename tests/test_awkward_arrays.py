@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import sohpls
 from support import ignore_doubts, normals, plane, plane_runs, uniforms
@@ -197,3 +198,10 @@ def test_work_past_the_limits_is_refused_with_its_size():
     inputs, X, y = plane_runs(9000, 40)
     with pytest.raises(ValueError, match=r"degree 8 with 9,000 runs would need.*GB"):
         sohpls.SOHPLS(inputs, 8).fit(X, y)
+
+
+def test_an_input_without_a_variance_is_named():
+    inputs = sohpls.Inputs([stats.t(4), stats.t(2)])
+    X = inputs.sample(40, seed=0)
+    with pytest.warns(sohpls.DataWarning, match="variance of 'x2' is infinite"):
+        sohpls.OLS(inputs).fit(X, np.tanh(plane(X)))

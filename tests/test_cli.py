@@ -145,6 +145,7 @@ def test_a_mistake_gets_one_message(cli, line, message):
         ('design.runs = 9\nmodel.function = "m.py:f"\nfailure.max_runs = 20', "above and below"),
         ('design.runs = 9\nmodel.command = "./absent {{a}} {{b}}"', "Cannot start './absent'"),
         ('design.runs = 9\nmodel.function = "m.py:f"', "ZeroDivisionError"),
+        ('design.runs = 500\nmodel.function = "m.py:f"', "All 12 runs so far failed"),
     ],
 )
 def test_mistakes_in_a_study_are_explained(cli, tmp_path, text, message):

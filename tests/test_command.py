@@ -96,3 +96,23 @@ def test_a_changed_script_is_another_model(tmp_path):
     assert run("print(1)") == 1
     with pytest.raises(ValueError, match="another model"):
         run("print(2)")
+
+
+@pytest.mark.parametrize(
+    ("printed", "reason"),
+    [
+        ("f = 0.1\nf =  NaN", "'NaN'"),
+        ("f = 1.5D+03", "longer number"),
+        ("f = 2\nf = *****", "not a finite"),
+    ],
+)
+def test_a_pattern_of_digits_cannot_misread(tmp_path, printed, reason):
+    outputs = {"f": {"pattern": "f = ([-+0-9.eE]+)"}}
+    command = sohpls.Command(
+        [sys.executable, "-c", f"print({printed!r})", "{{a}}"],
+        ["a"],
+        outputs=outputs,
+        base=tmp_path,
+    )
+    with pytest.warns(sohpls.DataWarning, match=reason):
+        assert np.isnan(sohpls.run(command, [[1]])).all()

@@ -115,8 +115,10 @@ def test_bad_events_are_refused(identity, arguments):
 
 def test_quantiles_and_the_exceedance_curve(identity):
     levels = [1e-7, 0.05, 0.5, 0.999]
-    assert_allclose(identity.quantile(levels, seed=0), stats.norm.ppf(levels), atol=0.01)
-    curve = identity.exceedance(seed=0)
+    with pytest.warns(sohpls.AccuracyWarning, match="beyond every run"):
+        assert_allclose(identity.quantile(levels, seed=0), stats.norm.ppf(levels), atol=0.01)
+    with pytest.warns(sohpls.AccuracyWarning, match="No run comes near"):
+        curve = identity.exceedance(seed=0)
     assert_allclose(curve.probabilities, stats.norm.sf(curve.thresholds), rtol=0.06)
     assert curve.probabilities[-1] < 2e-6 and (np.diff(curve.intervals, axis=1) > 0).all()
 
@@ -194,3 +196,43 @@ def test_runs_that_fail_near_the_limit_state_are_not_counted_as_safe():
         result = sohpls.refine_failure(fragile, normals(2), above=3.2, max_runs=40, seed=0)
     assert any("may be failures" in str(warning.message) for warning in caught)
     assert result.interval[1] > stats.norm.sf(3)
+
+
+def second_mode(z):
+    """No plain run is likely to show that x2 matters."""
+    return np.maximum(z[:, 0], 3 * z[:, 1] - 6)
+
+
+@ignore_doubts
+@pytest.mark.parametrize(
+    ("inputs", "model", "above", "exact"),
+    [
+        (normals(5), second_mode, 3, 2 * stats.norm.sf(3)),
+        (
+            sohpls.Inputs([stats.norm(), stats.bernoulli(0.003)]),
+            lambda X: X[:, 0] + 6 * X[:, 1],
+            4,
+            2.963e-3,
+        ),
+        (normals(3), lambda z: z[:, 0].round(1), 3, stats.norm.sf(3.05)),
+    ],
+    ids=["hidden mode", "rare value", "rounded output"],
+)
+def test_the_search_is_not_fooled_by_what_a_small_design_hides(inputs, model, above, exact):
+    result = sohpls.refine_failure(model, inputs, above=above, max_runs=100, seed=0)
+    assert result.interval[0] < exact < result.interval[1]
+
+
+@ignore_doubts
+def test_the_check_finds_a_mode_that_the_surrogate_lacks():
+    result = fitted(normals(5), lambda z: z[:, 0], 30).check_failure(
+        second_mode, above=3, runs=400, seed=0
+    )
+    assert result.interval[0] < 2 * stats.norm.sf(3) < result.interval[1] and result.doubts
+
+
+@ignore_doubts
+def test_a_value_that_no_run_has_counts_towards_the_upper_end():
+    inputs = sohpls.Inputs([stats.norm(), stats.bernoulli(0.001)])
+    result = fitted(inputs, plane, 20).failure_probability(above=4, seed=0)
+    assert result.interval[1] > 0.001 and "No run varies 'x2'" in repr(result)

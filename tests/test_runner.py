@@ -87,7 +87,7 @@ def test_a_bad_run_costs_only_itself_and_leaves_nothing_behind(tmp_path):
 
 
 def test_a_model_that_never_works_is_an_error_with_its_reason():
-    with pytest.raises(ValueError, match=r"All 6 runs failed.*IndexError"):
+    with pytest.raises(ValueError, match=r"All 6 runs so far failed.*IndexError"):
         sohpls.run(plane, np.arange(6.0)[:, None])
 
 

@@ -62,6 +62,15 @@ def read(tmp_path):
         text().replace("1500.5", '"1,500.5"'),
         text().replace("-", "\u2212"),
         text().rstrip(),
+        text().encode() + "# café".encode("cp1252"),
+        text().replace("0.5,1000", "50%,1000"),
+        text(" ", form="{:.5E}").replace(" -", "-"),
+        pd.DataFrame(VALUES, columns=NAMES).to_string(),
+        pd.DataFrame(VALUES, columns=NAMES, index=[4, 0, 9, 2]).to_csv(),
+        pd.DataFrame(VALUES, columns=NAMES, index=["#1", "#2", "#3", "#4"]).to_csv(
+            index_label="run"
+        ),
+        under_header("Pascals,microns,widgets"),
         "sep=;\n" + text(";"),
         "Beam study, second try\n\n" + text(),
         "Beam study,,\nruns,4,\n,,\n" + text() + ",,\n",
@@ -99,6 +108,7 @@ def test_every_form_reads_alike(read, content):
         text(";", ",", []),
         text(" ", names=[]),
         "0,1,2\n" + text(names=[]),
+        "4 3\n" + text(" ", names=[]),
         "# made today, by hand\n" + text(names=[]),
     ],
 )
@@ -170,6 +180,14 @@ def test_workbooks_and_numpy_files(read):
         assert_array_equal(table.values, VALUES)
 
 
+def test_failed_and_disabled_runs_never_vanish_unremarked(read):
+    table = read(
+        "y,a,state\n#ZAHL!,1.5,ok\n#####,2.5,ok\n0,3.5,FAILED\n#7.5,4.5,ok\n8.5,5.5,ok\n9.5,6.5,ok"
+    )
+    assert_array_equal(table["y"], [np.nan, np.nan, 0, 8.5, 9.5])
+    assert re.search("row 5, commented out.*failure in row 4", " ".join(table.notes))
+
+
 def test_missing_values_are_nan_and_keep_their_rows(read):
     values = read("a,b\n1.5,\n#N/A,2.5\n3.5,NaN\n4.5,****\n5.5,1.5-101\n6.5,7\n").values
     assert_array_equal(
@@ -189,6 +207,8 @@ def test_missing_values_are_nan_and_keep_their_rows(read):
         (text(",", ","), "row [0-9], column [0-9]"),
         (text(";").replace("0.5;", "0,5;"), "row 5, column 'Größe': '0,5' has a decimal comma"),
         ("a\tb\n1,234\t5\n2,345\t6\n", "row 2, column 'a': .* decimals or thousands"),
+        ("a;b\n1.446;1.328\n785;879\n", "row 2, column 'a': .* decimals or thousands"),
+        (text(names=[]).replace("1500.5", "stalled"), "row 1, column 'x3'"),
         ("1,5\n2,25\n", "row 1, column 1: .* decimal comma, or two"),
         (text(names=["a", "b", "a"]), "column 3: the name 'a' is used twice"),
         (text(names=["a", "b"]), "row 1, column 3: the header has 2 names"),

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -40,11 +41,23 @@ def decode(data: bytes, path: PathLike) -> str:
     except UnicodeDecodeError:
         if encoding != "utf-8":
             raise SohplsError(f"{path} is not a text file, or it is cut short.") from None
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = _mostly_utf8(data) or data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise SohplsError(f"{path} is not a text file, or it is damaged: it holds null bytes.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """UTF-8 into which an editor has put a few Windows-1252 bytes."""
+    text = data.decode(errors="surrogateescape")
+    if not re.search("[^\x00-\x7f\udc80-\udcff]", text):
+        return None
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        text,
+    )
 
 
 def read_text(path: PathLike) -> str:

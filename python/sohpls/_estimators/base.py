@@ -10,11 +10,13 @@ from numpy.typing import NDArray
 
 from sohpls._arrays import Floats, Seed, generator
 from sohpls._errors import (
+    AccuracyWarning,
     NotFittedError,
     SohplsError,
     finite_number,
     fraction,
     one_of,
+    warn,
     whole_number,
 )
 from sohpls._estimators.fitted import Fitted
@@ -234,6 +236,8 @@ class Estimator(ABC):
         """An unbiased failure probability from `runs` more runs of the true model.
 
         The surrogate only chooses where to run. A run that gives no result counts as a failure.
+        A failure region unknown to the surrogate can still be missed, and the interval with it: to
+        try each input's extremes takes about 20 runs an input.
         """
         event, rng = Event.of(above, below), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
@@ -247,11 +251,23 @@ class Estimator(ABC):
         return warned(check_against_model(surrogate, event, evaluate, runs, confidence, rng))
 
     def quantile(self, q: Any, *, output: str | int | None = None, seed: Seed = None) -> Any:
-        """The surrogate's quantiles at one level or an array of levels, however extreme."""
-        expansion = self._fitted.expansion.output(self._fitted.output_number(output))
+        """The surrogate's quantiles at one level or an array of levels.
+
+        They have no interval. `exceedance` at a quantile gives one for its probability.
+        """
+        number = self._fitted.output_number(output)
+        expansion, seen = self._fitted.expansion.output(number), self._fitted.runs.values[number]
         levels, rng = as_floats("q", q), generator(seed)
         checked = [fraction("q", level) for level in levels.ravel().tolist()]
         values = np.reshape([quantile(expansion, level, rng) for level in checked], levels.shape)
+        if ((values < seen.min()) | (values > seen.max())).any() and self._fitted.runs.scale[
+            number
+        ]:
+            warn(
+                "A quantile lies beyond every run, so it is an extrapolation and may be far out. "
+                "failure_probability at that value gives an interval.",
+                AccuracyWarning,
+            )
         return values if values.ndim else float(values)
 
     def exceedance(
@@ -269,7 +285,6 @@ class Estimator(ABC):
             thresholds = np.array([finite_number("thresholds", value) for value in listed])
         confidence, rng = fraction("confidence", confidence), generator(seed)
         surrogate = self._fitted.surrogate(output)
-        self._fitted.warn_if_poor(self._fitted.refits)
         return exceedance_curve(surrogate, thresholds, confidence, rng)
 
     def screen(self, threshold: float) -> "Estimator":

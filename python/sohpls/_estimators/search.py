@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sohpls._arrays import Bools, Floats, Seed, generator
-from sohpls._errors import SohplsError, SohplsWarning, fraction, whole_number
+from sohpls._errors import DataWarning, SohplsError, SohplsWarning, fraction, warn, whole_number
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.relevance import RelevancePCE
 from sohpls._inputs.coercion import as_results
@@ -17,11 +17,12 @@ from sohpls._inputs.runs import as_mask
 from sohpls._limits import MAX_RUNS
 from sohpls._reliability.failure import failure_probability
 from sohpls._reliability.limit_state import Event
-from sohpls._reliability.proposal import propose
+from sohpls._reliability.proposal import probes, propose
 from sohpls._reliability.results import FailureProbability, warned
 
 _LEAST_START = 10
 _BATCHES = 5
+_PROBING = 1 / 3
 
 
 class Step(NamedTuple):
@@ -46,7 +47,8 @@ class FailureSearch:
     """Proposes runs near the limit state, for a simulator that runs elsewhere.
 
     Call `ask` for a batch, run it, and `tell` the results, until `done`. That is when `max_runs`
-    are spent, or the interval has been within `tolerance` of the estimate for two batches in a row.
+    are spent. It is sooner if the interval has been within `tolerance` of the estimate for two
+    batches in a row, nothing casts doubt on it, and each input's extremes have been tried.
     Runs made earlier may be told before the first `ask`. The search can be rebuilt in a new process
     by telling it all the runs so far, with their `targeted` marks.
     """
@@ -88,6 +90,14 @@ class FailureSearch:
         """Depends only on the seed and the runs so far, so that a resumed search repeats itself."""
         return np.random.default_rng([self._seed, len(self._y), purpose])
 
+    def _probes_left(self) -> Floats:
+        """One fixed list is worked through, as a share of the first three batches."""
+        probability = self._history[-1].probability
+        budget = int(_PROBING * min(self._max_runs - self._initial_runs, 3 * self._batch_size))
+        rng = np.random.default_rng(self._seed)
+        points = probes(len(self._inputs), budget, min(probability, 1 - probability), rng)
+        return points[int(_PROBING * self._targeted.sum()) :]
+
     @property
     def _converged(self) -> bool:
         def tight(step: Step) -> bool:
@@ -99,7 +109,9 @@ class FailureSearch:
 
         # Only runs near the limit state can confirm what the surrogate says there.
         recent = self._history[-2:]
-        return bool(self._targeted.any()) and len(recent) == 2 and all(map(tight, recent))
+        if self._latest is None or self._latest[1].doubts or not self._targeted.any():
+            return False
+        return len(recent) == 2 and all(map(tight, recent)) and not len(self._probes_left())
 
     @property
     def done(self) -> bool:
@@ -118,8 +130,11 @@ class FailureSearch:
         count = count or min(left, self._batch_size)
         if count == 0:
             return self._X[:0]
-        z = propose(self._latest[0]._fitted.expansion, self._event, count, self._rng(0))
-        batch = self._inputs.from_standard(z)
+        probing = self._probes_left()[: math.ceil(_PROBING * count) if count > 1 else 0]
+        z = propose(
+            self._latest[0]._fitted.expansion, self._event, count - len(probing), self._rng(0)
+        )
+        batch = self._inputs.from_standard(np.vstack([z, probing]))
         self._aimed = np.vstack([self._aimed, batch])
         return batch
 
@@ -166,6 +181,8 @@ class FailureSearch:
                 f"{_LEAST_START // 2} results. So far {usable} of {len(self._y)} runs gave one."
             )
         estimator, found = self._latest
+        for doubt in estimator._fitted.runs.doubts:
+            warn(doubt, DataWarning)
         return warned(
             RefinedFailure(
                 **{item.name: getattr(found, item.name) for item in fields(found)},

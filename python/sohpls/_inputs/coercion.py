@@ -1,6 +1,7 @@
 """Whatever users hand in, as float arrays with one row a run."""
 
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -59,6 +60,7 @@ def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list
 
 def _loosely(name: str) -> str:
     """Without case, spaces or a unit in brackets at the end."""
+    name = unicodedata.normalize("NFKC", name)
     return "".join(re.sub(r"(?<=.)(\[.*\]| \(.*\))\s*$", "", name).split()).casefold()
 
 

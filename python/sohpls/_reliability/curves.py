@@ -3,6 +3,7 @@
 import numpy as np
 
 from sohpls._arrays import Floats
+from sohpls._errors import AccuracyWarning, warn
 from sohpls._expansion.expansion import Expansion
 from sohpls._reliability.failure import Surrogate, failure_probability
 from sohpls._reliability.limit_state import Event, LimitState
@@ -35,6 +36,12 @@ def exceedance_curve(
         failure_probability(surrogate, Event(float(t), 1), rng, cov=0.02, confidence=confidence)
         for t in thresholds
     ]
+    if doubtful := [point for point in points if point.doubts]:
+        warn(
+            f"The curve is doubtful at {len(doubtful)} of its {len(points)} thresholds. At "
+            f"{doubtful[-1].threshold:g}: {' '.join(doubtful[-1].doubts)}",
+            AccuracyWarning,
+        )
     values = np.array([(point.probability, *point.interval) for point in points])
     # Each point has a sampling error of its own, which must not make the curve rise.
     order = np.argsort(thresholds)

@@ -8,16 +8,17 @@ from scipy.special import ndtri
 
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import POOR, Refits, verdict
+from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import Event, LimitState
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail, explore
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
-from sohpls._text import counted
+from sohpls._text import counted, listing
 
 # Warn when the interval reaches further than this from the estimate, relative to it.
-_WIDE = 0.15
+WIDE = 0.15
 # Warn when the event is this many times rarer than the most extreme run.
 _FAR = 30
 
@@ -58,14 +59,14 @@ def failure_probability(
     found = estimate(state, tail, method, cov, max_samples, rng)
     error = surrogate_error(state, tail, surrogate.runs, surrogate.refits, confidence, rng)
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
-    doubts = _doubts(surrogate, probability, lower, upper, error.reach)
+    doubts = _doubts(surrogate, probability, lower, upper, error)
     if state.event != event:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
     runs = surrogate.runs
-    if runs.dropped:
-        # At worst, every run that gave no result stands for a failure.
-        lost = runs.dropped / (runs.dropped + np.count_nonzero(runs.plain))
-        upper += (1 - upper) * lost
+    # At worst, every run that gave no result is a failure, and so is every value never tried.
+    lost = runs.dropped / (runs.dropped + np.count_nonzero(runs.plain))
+    unknown = 1 - (1 - lost) * math.prod(_fixed_inputs(runs).values())
+    upper += (1 - upper) * unknown
     return FailureProbability(
         probability,
         (float(lower), float(upper)),
@@ -79,6 +80,19 @@ def failure_probability(
         event.threshold,
         doubts,
     )
+
+
+def _fixed_inputs(runs: Runs) -> dict[str, float]:
+    """The stated inputs that never vary, each with the probability of the value that it has."""
+    chances = {}
+    for j in np.flatnonzero(np.ptp(runs.rows, axis=0) == 0) if runs.stated else ():
+        law = runs.inputs[runs.names[j]]
+        chance = (
+            law.probabilities[law._nearest(runs.rows[0, j])] if isinstance(law, Discrete) else 0
+        )
+        if chance < 1:
+            chances[runs.names[j]] = float(chance)
+    return chances
 
 
 def _interval(
@@ -96,7 +110,7 @@ def _interval(
 
 
 def _doubts(
-    surrogate: Surrogate, probability: float, lower: float, upper: float, reach: float
+    surrogate: Surrogate, probability: float, lower: float, upper: float, error: SurrogateError
 ) -> list[str]:
     """`probability` and its bounds are those of the rarer side."""
     runs, doubts = surrogate.runs, []
@@ -107,19 +121,30 @@ def _doubts(
             f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "
             "estimate leaves them out, and the interval's upper end counts them as failures."
         )
+    if fixed := _fixed_inputs(runs):
+        doubts.append(
+            f"No run varies {listing(fixed)}, so the estimate holds only at the value that was "
+            "run. The interval's upper end counts any other value as a failure."
+        )
+    if error.surprises:
+        doubts.append(
+            f"{counted(error.surprises, 'run')} failed where the other runs give no sign of "
+            "failure. There may be a failure region that the surrogate fits badly, so the "
+            "estimate may be too low."
+        )
     if runs.stated is None:
         doubts.append(
             "No distributions were stated, so no input goes beyond the values in the runs. A tail "
             "probability may be far too low. State the inputs' distributions."
         )
-    if reach > _FAR * probability and runs.scale[0] > 0:
+    if error.reach > _FAR * probability and runs.scale[0] > 0:
         doubts.append(
             "No run comes near the threshold, so this is an extrapolation. The interval assumes "
             "that the model keeps its form out there. Add runs there with refine_failure."
         )
-    elif max(upper - probability, probability - lower) > _WIDE * probability > 0:
+    elif max(upper - probability, probability - lower) > WIDE * probability > 0:
         doubts.append(
             f"The runs say too little about the failure region to fix this probability within "
-            f"{_WIDE:.0%}. Use the interval and not the estimate, or add runs with refine_failure."
+            f"{WIDE:.0%}. Use the interval and not the estimate, or add runs with refine_failure."
         )
     return doubts

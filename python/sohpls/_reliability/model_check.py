@@ -4,14 +4,18 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import logsumexp, ndtri
 
 from sohpls._arrays import Floats
-from sohpls._reliability.failure import Surrogate, explore_rarer_side
-from sohpls._reliability.limit_state import Event
+from sohpls._reliability.failure import WIDE, Surrogate, explore_rarer_side
+from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.mixture import Mixture
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import estimate, importance_density
 from sohpls._text import counted
+
+# The share of the runs that look for failure where the surrogate expects none.
+_SCOUTING = 0.3
 
 
 def check_against_model(
@@ -29,13 +33,12 @@ def check_against_model(
     """
     state, tail = explore_rarer_side(surrogate.expansion, event, rng)
     density = importance_density(tail, rng)
-    z = density.draw(runs, rng)
-    weights = density.weights(z)
-    values = evaluate(surrogate.runs.inputs.from_standard(state.completed(z, rng).T))
+    own = estimate(state, tail, "auto", 0.002, None, rng)
+    full, weights = _draw(state, density, own.probability, runs, rng)
+    z, values = full[state.expansion.active], evaluate(surrogate.runs.inputs.from_standard(full.T))
     lost = ~np.isfinite(values)
     failed = lost | (event.excess(values) > 0)
     rarer = failed if state.event == event else ~failed
-    own = estimate(state, tail, "auto", 0.002, None, rng)
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
     probability = own.probability + corrections.mean()
     # Few runs are classed wrongly, or none, so the variance allows for two more of usual weight.
@@ -48,7 +51,7 @@ def check_against_model(
     doubts = []
     if lost.any():
         doubts.append(f"{counted(int(lost.sum()), 'run')} gave no result, and counted as failures.")
-    if abs(corrections.mean()) > max(half, 0.15 * own.probability):
+    if max(abs(corrections.mean()), np.abs(corrections).max() / runs) > WIDE * own.probability:
         doubts.append(
             "The model disagrees with the surrogate about failure. This estimate is unbiased, but "
             "a failure region that the surrogate misses is sampled thinly, so its interval may be "
@@ -67,3 +70,21 @@ def check_against_model(
         event.threshold,
         doubts,
     )
+
+
+def _draw(
+    state: LimitState, density: Mixture, probability: float, runs: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Points in all the inputs, with weights. A scout shifts one input by the reliability index."""
+    scouts, index = round(_SCOUTING * runs), float(np.clip(-ndtri(probability), 2, 6))
+    guided = state.completed(density.draw(runs - scouts, rng), rng)
+    scouting = rng.standard_normal((len(guided), scouts))
+    pushes = np.resize(rng.permutation(2 * len(guided)), scouts)
+    scouting[pushes // 2, np.arange(scouts)] += index * (-1.0) ** pushes
+    z = np.hstack([guided, scouting])
+    scout_density = np.exp(logsumexp(index * np.vstack([z, -z]), axis=0) - index**2 / 2) / (
+        2 * len(z)
+    )
+    with np.errstate(divide="ignore"):
+        guided_density = 1 / density.weights(z[state.expansion.active])
+    return z, runs / (scouts * scout_density + (runs - scouts) * guided_density)

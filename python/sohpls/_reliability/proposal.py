@@ -1,6 +1,9 @@
 """Where to run the simulator next: along the limit state, in proportion to probability."""
 
+import math
+
 import numpy as np
+from scipy.special import ndtri
 
 from sohpls._arrays import Floats
 from sohpls._expansion.expansion import Expansion
@@ -8,15 +11,27 @@ from sohpls._reliability.failure import explore_rarer_side
 from sohpls._reliability.limit_state import Event
 from sohpls._reliability.subset import CHAIN, explore
 
-_EXPLORING = 0.25
+_MOST_PUSHED = 4
+
+
+def probes(inputs: int, budget: int, probability: float, rng: np.random.Generator) -> Floats:
+    """Points z that push each input, up and down, just past the limit state's distance.
+
+    They look for failure regions that the surrogate knows nothing of. When the `budget` of points
+    is short, each point pushes a few inputs, and some inputs may go untried.
+    """
+    together = min(math.ceil(2 * inputs / max(1, budget)), _MOST_PUSHED, inputs)
+    half = math.ceil(inputs / together)
+    distance = float(np.clip(0.5 - ndtri(probability), 3, 6))
+    z, signs = 0.5 * rng.standard_normal((half, 2, inputs)), rng.choice([-1, 1], inputs)
+    points = rng.permutation(inputs) % half
+    for side, sign in enumerate((1, -1)):
+        z[points, side, np.arange(inputs)] = sign * signs * distance
+    return z.reshape(-1, inputs)[:budget]
 
 
 def propose(expansion: Expansion, event: Event, count: int, rng: np.random.Generator) -> Floats:
-    """Standard normal points of shape (count, inputs).
-
-    Most lie on either side of the surrogate's limit state. The others lie as far out, but in other
-    directions, where the surrogate may have missed a failure region.
-    """
+    """Standard normal points of shape (count, inputs), on either side of the limit state."""
     state, tail = explore_rarer_side(expansion, event, rng)
     first = float(tail.probability())
     if first < 1e-12:
@@ -33,8 +48,4 @@ def propose(expansion: Expansion, event: Event, count: int, rng: np.random.Gener
     z = state.completed(tail.points[:, chosen], rng)
     # A slight move keeps the law, and parts any repeats.
     z = np.sqrt(1 - 0.02**2) * z + 0.02 * rng.standard_normal(z.shape)
-    explorers = int(_EXPLORING * count)
-    if explorers and state.dimension:
-        # Flipping signs keeps a point's density, and so its distance, under the inputs' law.
-        z[:, count - explorers :] *= rng.choice([-1.0, 1.0], (len(z), explorers))
     return z.T

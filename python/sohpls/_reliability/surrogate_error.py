@@ -22,6 +22,7 @@ class SurrogateError:
     shift: float  # the half-width of the interval for the mean error along the limit state
     scatter: float  # the standard deviation of the error from point to point
     reach: float  # the probability beyond the most extreme run
+    surprises: int  # runs that failed although their refit put them well on the safe side
 
     def bounds(self, tail: Tail) -> tuple[float, float]:
         """The least and the greatest probability that such an error allows."""
@@ -63,8 +64,18 @@ def surrogate_error(
     growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
     scatter = growth * float(np.sqrt(np.mean(residuals**2)))
     bias = growth * abs(residuals.mean()) + ndtri((1 + confidence) / 2) * scatter / np.sqrt(count)
-    reach = float(tail.probability(min(state.event.excess(runs.values[0]).max(), 0.0)))
-    return SurrogateError(float(np.hypot(disagreement, bias)), scatter, reach)
+    observed = state.event.excess(runs.values[0])
+    # A rounded output moves the threshold by up to half a step, which no residual shows.
+    levels = np.unique(observed[nearest])
+    tied = 1 < len(levels) < 0.7 * len(np.unique(runs.copies[nearest]))
+    rounding = float(np.diff(levels).min()) / 2 if tied else 0.0
+    unexpected = (tail.probability(held_out) > 10 * first) & (held_out < -3 * scatter)
+    return SurrogateError(
+        float(np.hypot(disagreement, bias)) + rounding,
+        scatter,
+        float(tail.probability(min(observed.max(), 0.0))),
+        int(np.sum((observed > 0) & unexpected)),
+    )
 
 
 def _near_limit(tail: Tail, rng: np.random.Generator) -> Ints:

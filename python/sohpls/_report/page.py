@@ -60,7 +60,10 @@ def _conclusion(summary: Summary, failure: FailureProbability | None) -> Iterato
     grade = "good" if error < GOOD else "poor" if error >= POOR else "rough"
     doubts = list(dict.fromkeys([*summary.doubts, *(failure.doubts if failure else ())]))
     trust = [element("p", summary.verdict, kind="rough" if doubts and grade == "good" else grade)]
-    trust += [element("p", doubt, kind="rough") for doubt in doubts if doubt not in summary.verdict]
+    cautions = [
+        element("p", doubt, kind="rough") for doubt in doubts if doubt not in summary.verdict
+    ]
+    trust = trust + cautions if grade == "poor" else cautions + trust
     findings = []
     if failure is not None:
         lower, upper = failure.interval

@@ -13,7 +13,7 @@ from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import default_names
 from sohpls._study.refine import drive
-from sohpls._study.running.runner import Runner, progress_bar, report_failures
+from sohpls._study.running.runner import PATIENCE, Runner, progress_bar, report_failures
 from sohpls._study.running.store import as_outputs
 from sohpls._study.study_file import Study
 from sohpls._study.tables.selection import DESIGN, PURPOSE, TARGETED
@@ -39,6 +39,7 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             study.timeout,
             retry_failed,
             same_model,
+            PATIENCE,
         )
         if study.search:
             search = FailureSearch(

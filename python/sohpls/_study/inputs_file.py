@@ -32,6 +32,7 @@ def read_inputs(path: PathLike) -> Inputs:
     text = read_text(path)
     with located(path):
         lines = [line.strip() for line in text.split("\n")]
+        lines = ["" if re.fullmatch('"?sep=."?', line) else line for line in lines]
         first = next((line for line in lines if line and not line.startswith("#")), "")
         if first.startswith("{"):
             return _from_json(text)
@@ -140,6 +141,7 @@ def _salib_problem(lines: list[str]) -> dict[str, list[Any]]:
         if not any(cells):
             continue
         name, *rest = cells
+        rest = [cell.lower() if cell.lower() in LAWS else cell for cell in rest]
         values = [
             finite_or_none(cell.replace(",", ".") if separator == ";" else cell) for cell in rest
         ]

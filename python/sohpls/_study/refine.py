@@ -9,7 +9,7 @@ from sohpls._files import PathLike
 from sohpls._inputs.inputs import as_inputs
 from sohpls._study.running.attempt import Attempt, Model
 from sohpls._study.running.command import Command
-from sohpls._study.running.runner import Runner, progress_bar, report_failures
+from sohpls._study.running.runner import PATIENCE, Runner, progress_bar, report_failures
 from sohpls._study.running.store import as_outputs
 
 
@@ -55,7 +55,9 @@ def refine_failure(
     )
     if store is executor is workers is timeout is None and not isinstance(model, Command):
         workers = 0
-    runner = Runner(model, inputs, store, executor, workers, timeout, retry_failed, same_model)
+    runner = Runner(
+        model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE
+    )
     drive(search, runner, output, progress)
     return search.result()
 

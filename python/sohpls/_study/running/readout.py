@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -55,12 +56,26 @@ class Readout:
             raise RunFailedError(f"The run wrote no {self.file}.") from None
         except SohplsError as error:
             raise RunFailedError(str(error)) from None
-        if self.pattern is None:
-            found = text.strip().rpartition("\n")[2]
-        elif matches := re.findall(self.pattern, text, re.MULTILINE):
-            found = matches[-1]
-        else:
-            raise RunFailedError(f"Nothing in {self.file} matches {self.pattern!r}.")
+        found = text.strip().rpartition("\n")[2] if self.pattern is None else self._last_match(text)
         if (value := finite_or_none(found.strip())) is None:
             raise RunFailedError(f"{self.file} gives {found[:80]!r}, which is not a finite number.")
         return value
+
+    def _last_match(self, text: str) -> str:
+        """A pattern made of digits can cut a number short, or pass over a final NaN."""
+        matches = deque(re.finditer(self.pattern or "", text, re.MULTILINE), maxlen=1)
+        if not matches or matches[0][1] is None:
+            raise RunFailedError(f"Nothing in {self.file} matches {self.pattern!r}.")
+        match = matches[0]
+        start, end = match.span(1)
+        lead = r"\s*".join(map(re.escape, text[match.start() : start].split()))
+        if lead and (later := re.search(rf"{lead}\s*([+-]?(?i:nan|inf)|\*\*+)", text[end:])):
+            return later[1]
+        cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
+        if cut_start or re.match(
+            r"[0-9]|\.[0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]", text[end : end + 20]
+        ):
+            raise RunFailedError(
+                f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
+            )
+        return match[1]

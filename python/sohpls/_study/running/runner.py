@@ -22,6 +22,8 @@ from sohpls._study.running.identity import fingerprint
 from sohpls._study.running.store import Store, as_outputs, key_of
 from sohpls._text import counted
 
+PATIENCE = 12
+
 
 class _Bar(tqdm):  # type: ignore[misc]
     monitor_interval = 0  # a helper thread would make forking unsafe
@@ -43,6 +45,8 @@ class Runner:
     timeout: float | None = None
     retry_failed: bool = False
     same_model: bool = False
+    # Stop when this many runs have failed and none has worked. That suits a design in random order.
+    patience: int | None = None
 
     def __post_init__(self) -> None:
         if not callable(self.model):
@@ -89,6 +93,8 @@ class Runner:
                     known[order[place]] = _of_one_width(result, widths)
                     store.record(order[place], known[order[place]])
                     bar.update()
+                    if not widths and self.patience and len(known) >= self.patience:
+                        report_failures(list(known.values()))
         return [known[key] for key in keys]
 
     def _results(self, rows: list[Floats]) -> engines.Results:
@@ -118,8 +124,8 @@ def report_failures(results: list[Attempt]) -> None:
     first = results[failed[0]].log.partition("\n")[0]
     if len(failed) == len(results) >= MIN_RUNS:
         raise SohplsError(
-            f"All {len(results):,} runs failed. Once the cause is mended, run them again with "
-            f"retry_failed=True (--retry-failed). The first: {first}"
+            f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
+            f"with retry_failed=True (--retry-failed). The first: {first}"
         )
     warn(
         f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from unicodedata import normalize
 
 from sohpls._errors import SohplsError
 from sohpls._text import listing
@@ -15,14 +16,17 @@ class Template:
     def __init__(self, text: str, names: Sequence[str]) -> None:
         self.text = text
         self._fields: dict[str, tuple[str, str]] = {}
+        # An editor may spell an accented letter in two ways.
+        known = {normalize("NFC", name).strip(): name for name in names}
         for field in _PLACEHOLDER.findall(text):
-            name, _, style = (field, "", "") if field.strip() in names else field.rpartition(":")
-            if name.strip() not in names or (style and not _FORMAT.fullmatch(style.rstrip())):
+            own = normalize("NFC", field).strip()
+            name, _, style = (own, "", "") if own in known else own.rpartition(":")
+            if name.strip() not in known or (style and not _FORMAT.fullmatch(style)):
                 raise SohplsError(
                     f"{{{{{field}}}}} must be an input's name, perhaps with a format as in "
                     f"{{{{name:.6e}}}}. The inputs are {listing(names)}."
                 )
-            self._fields[field] = name.strip(), style.rstrip()
+            self._fields[field] = known[name.strip()], style
 
     @property
     def names(self) -> set[str]:

@@ -1,6 +1,7 @@
 """From rows of text to columns of numbers."""
 
 import math
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,6 +12,9 @@ from sohpls._study.tables.layout import find_layout, holds_numbers
 from sohpls._study.tables.numbers import is_missing, parse_number
 from sohpls._study.tables.splitting import Row
 from sohpls._study.tables.table import Table
+from sohpls._text import listing
+
+_FAILURE = re.compile(r"fail|error|diverg|crash|abort|timeout|not converged", re.IGNORECASE)
 
 
 def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
@@ -42,7 +46,10 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
             run for run, value in enumerate(values) if value is None and not is_missing(cells[run])
         )
         if (run := next(bad, None)) is not None:
-            table._faults[name] = f"{table._place(run, name)}: {cells[run][:40]!r} is not a number."
+            table._faults[name] = (
+                f"{table._place(run, name)}: {cells[run][:40]!r} is not a number. Write NaN for a "
+                "failed run."
+            )
     for name, cells in texts.items():
         run = next(
             (
@@ -54,8 +61,18 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
         )
         holds = "no values" if is_missing(cells[run]) else f"text, such as {cells[run][:40]!r}"
         table._faults[name] = f"{table._place(run, name)}: the column holds {holds}."
-        table.notes.append(f"Left out column {name!r}, which holds {holds}.")
+        table.notes.append(
+            f"Left out column {name!r}, which holds {holds}.{_failure_remark(cells, numbers)}"
+        )
     return table
+
+
+def _failure_remark(cells: list[str], rows: list[int]) -> str:
+    """It may be a run or a structure that failed, so only the user can decide."""
+    marked = [row for row, cell in zip(rows, cells, strict=True) if _FAILURE.search(cell)]
+    if not marked:
+        return ""
+    return f" It speaks of failure in row {listing(marked)}. Blank any invalid outputs."
 
 
 def _unescaped(name: str) -> str:
@@ -93,7 +110,12 @@ def _decimal_mark(table: Table, numeric: dict[str, list[str]], separator: str) -
     grouping = "." if decimal == "," else ","
     # A cell with both marks shows that thousands are grouped. So does quoting in a comma file.
     groups = any(decimal in cell for _, _, cell in _marked(numeric, grouping))
-    if (cell := in_doubt(grouping)) and not (groups or (point and separator == ",")):
+    doubtful = None if groups or (point and separator == ",") else in_doubt(grouping)
+    # 1.446 beside 785, and never a number such as 0.5 or 1.44.
+    dotted = in_doubt(".") if decimal == "." and not point and separator != "," else None
+    if dotted and any(cell.isdecimal() and len(cell) == 3 for cell in numeric[dotted[1]]):
+        doubtful, grouping = dotted, "."
+    if cell := doubtful:
         raise SohplsError(
             f"{table._place(*cell[:2])}: in {cell[2]!r} the {grouping!r} may mark decimals or "
             "thousands. Save the file without thousands separators, and with one decimal mark."

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sohpls._errors import SohplsError
 from sohpls._study.tables.numbers import is_missing, is_number, is_value
@@ -44,19 +44,30 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     # Runs with a fault must not pass for titles.
     while above and not above[-1].comment and _is_faulty_run(above, columns):
         body.insert(0, above.pop())
+    if len(body[0].cells) < usual and body[0].cells[0] == str(len(body) - 1):
+        above, body = [*above, replace(body[0], comment=True)], body[1:]  # it counts the rows
     if len(body) > 1 and _numbers_the_columns(body, columns) and not above:
         return Layout(
             None,
             _rectangular(body[1:], usual, None, source),
             [f"Row {start.number} only numbers the columns."],
         )
-    labelled_rows = [row.cells[0] for row in body] == [str(k + 1) for k in range(len(body))]
+    labels = {row.cells[0] for row in body}
+    labelled_rows = len(labels) == len(body) and (
+        0 not in columns or all(map(str.isdecimal, labels))
+    )
     names, skipped = _header(above, usual, columns, labelled_rows, source)
     notes = []
     if names and (repeats := [row for row in body if _trimmed(row.cells) == _trimmed(names)]):
         body, skipped = [row for row in body if row not in repeats], skipped + repeats
     if numbers := [row.number for row in skipped if not row.comment]:
         notes.append(f"Skipped row {listing(numbers)} as titles or units.")
+    if disabled := [
+        row.number
+        for row in rows
+        if row.comment and _is_run(row, columns) and len(row.cells) == usual
+    ]:
+        notes.append(f"Skipped row {listing(disabled)}, commented out.")
     return Layout(names, _rectangular(body, usual, names, source), notes)
 
 
@@ -87,7 +98,11 @@ def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
     under_header = len(above) > 1 and not any(map(is_value, _picked(above[-2], columns)))
     if under_header and not above[-2].text:
         return bool(numbers) or (not words and any(re.search(r"\w\w", cell) for cell in cells))
-    return bool(numbers) and all(re.match(r"[-+.0-9]", word) for word in words)
+    # A header may name outputs by their times, but it starts with a name, and they are round.
+    measured = is_number(cells[0]) or any(re.search(r"[.,][0-9]{4}", cell) for cell in numbers)
+    whole_row = len(above[-1].cells) > columns[-1] and len(words) == 1 < len(cells)
+    typos = all(re.match(r"[-+.0-9]", word) for word in words)
+    return bool(numbers) and (typos or (measured and whole_row and len(above) == 1))
 
 
 def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:
@@ -135,7 +150,9 @@ def _header(
         below, upper = _picked(Row(0, readings[-1][1]), columns), readings[-2][1]
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in below)
         distinct = len(set(filter(None, upper))) == len(list(filter(None, upper)))
-        if distinct and (2 * units > len(below) or len(set(below)) < len(below)):
+        # Of two full rows, the lower holds units unless the upper reads like a title.
+        wordy = bool(readings[-2][0].text) or any(" " in name for name in upper) or len(upper) < 3
+        if distinct and (2 * units > len(below) or len(set(below)) < len(below) or not wordy):
             readings.pop()
     if readings:
         return readings[-1][1], [row for row in above if row is not readings[-1][0]]
@@ -143,7 +160,7 @@ def _header(
     if last is None or len(_trimmed(last.cells)) != width - 1 or width < 3:
         return None, above
     if labelled_rows:
-        return ["", *last.cells], [row for row in above if row is not last]  # as R writes tables
+        return ["", *last.cells], [row for row in above if row is not last]  # as R and pandas print
     if last.text:
         return None, above
     raise SohplsError(
@@ -164,7 +181,7 @@ def _rectangular(body: list[Row], usual: int, names: list[str] | None, source: s
         if len(row.cells) < min(least, usual) or filled > width or slipped:
             raise SohplsError(
                 f"{source}, row {row.number}, column {min(len(row.cells), least) + 1}: the row has "
-                f"{filled} cells, but the table has {least} columns."
+                f"{filled} cells, but the table has {least} columns. Write NaN for a missing value."
             )
         if _SUMMARY.fullmatch(row.cells[0]):
             raise SohplsError(

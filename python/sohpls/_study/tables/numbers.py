@@ -13,7 +13,7 @@ _SWAP_MARKS = str.maketrans(".,", ",.")
 _LETTERS = str.maketrans("dDqQ", "eeee")
 _NO_VALUE = re.compile(
     r"|-+|\?|\*+|[+-]?(?:nan|inf|infinity)|-?nan\(.*\)|-?1\.#\w+|n/?a|<na>|null|none|missing"
-    r"|fail|failed|error|#n/?a|#nv|#[\w/]+[!?]",
+    r"|fail|failed|error|diverged|crashed|aborted|timeout|#n/?[adv]|##+|#\S+[!?]",
     re.IGNORECASE,
 )
 
@@ -25,6 +25,8 @@ def is_missing(cell: str) -> bool:
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """The value with this decimal mark, where the other mark may group thousands."""
     text = cell.replace("\u2212", "-")
+    if text.endswith("%") and (percent := parse_number(text[:-1].rstrip(), decimal)) is not None:
+        return percent / 100
     if decimal == ",":
         text = text.translate(_SWAP_MARKS)
     if _PLAIN.fullmatch(text):
@@ -47,5 +49,5 @@ def is_value(cell: str) -> bool:
 
 def finite_or_none(cell: str) -> float | None:
     """A finite number with a decimal point and no grouping, as a solver prints it."""
-    value = parse_number(cell) if not re.search(r"[, ']", cell) else None
+    value = parse_number(cell) if not re.search(r"[, '%]", cell) else None
     return value if value is not None and math.isfinite(value) else None

@@ -1,5 +1,6 @@
 """Which columns of the user's tables are inputs and which are outputs."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -34,6 +35,9 @@ def select(
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
     first, last, notes = tables[0], tables[-1], []
     free = [name for name in first.names if name not in _resolve(first, ignored)]
+    if first is not last and not last._named:
+        # Such outputs are called y, or y1, y2, ...
+        outputs = [re.sub(r"^y([0-9]*)$", lambda name: name[1] or "1", name) for name in outputs]
     results = _resolve(last, outputs)
     if first is last and not results:
         taken = input_columns(first, inputs.names, free[: len(inputs)]) if inputs else free[:-1]
@@ -72,14 +76,9 @@ def _resolve(table: Table, wanted: Sequence[str]) -> list[str]:
     own = list(table._columns)
 
     def resolve(name: str) -> str:
-        place = name if table._named else name.removeprefix("y")
-        if name not in own and place.isdecimal() and 1 <= int(place) <= len(own):
-            return own[int(place) - 1]
-        return (
-            own[-1]
-            if name == "y" and name not in own and not table._named
-            else table._find([name])[0]
-        )
+        if name not in own and name.isdecimal() and 1 <= int(name) <= len(own):
+            return own[int(name) - 1]
+        return table._find([name])[0]
 
     return list(dict.fromkeys(map(resolve, wanted)))
 

@@ -13,6 +13,10 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#+|%+|!|//)")
 _RULE = re.compile(r"[\s|+,;:]*[-=_]{3}[-=_\s|+,;:]*")
 _WORD = re.compile(r"""(?:"([^"]*)"|'([^']*)'|(\S+))(?=\s|$)""")
+# A spreadsheet's error value starts like a comment, and so does a run number such as #12.
+_HASH_CELL = re.compile(r"\s*(#(N/?[ADV]|[^\s,;]+[!?]|[0-9]+)[\s,;|]|#{4,}[,;\t]).*[0-9]")
+# In Fortran's fixed widths, a minus sign can fill the gap between two numbers.
+_TOUCHING = re.compile(r"(\.[0-9]+(?:[eEdD][+-][0-9]{2})?)(?=-[0-9]*\.[0-9])")
 _SAMPLE = 60
 
 
@@ -53,27 +57,31 @@ def _logical_lines(text: str) -> list[tuple[int, str]]:
     return joined
 
 
-def split_line(number: int, line: str, separator: str, source: str) -> Row:
+def _comment_mark(line: str) -> str:
     mark = _COMMENT.match(line)
-    comment = mark is not None and not is_missing(re.split(r"[\s,;|]", line.strip())[0])
-    if mark and comment:
-        line = line[mark.end() :].lstrip(" ")
+    return "" if mark is None or _HASH_CELL.match(line) else mark[0]
+
+
+def split_line(number: int, line: str, separator: str, source: str) -> Row:
+    if comment := _comment_mark(line):
+        line = line[len(comment) :].lstrip(" ")
     elif re.match(r"\s*[-+.0-9]", line) and '"' not in line:
         line = re.sub(r"(?<=[0-9])\s+#( .*)?$", "", line)
     if separator == " ":
-        return Row(number, ["".join(parts) for parts in _WORD.findall(line)], comment, line)
+        line = _TOUCHING.sub(r"\1 ", line)
+        return Row(number, ["".join(parts) for parts in _WORD.findall(line)], bool(comment), line)
     if '"' not in line:
-        return Row(number, [cell.strip() for cell in line.split(separator)], comment)
+        return Row(number, [cell.strip() for cell in line.split(separator)], bool(comment))
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
     except csv.Error as error:
         raise SohplsError(f"{source}, row {number}: {error}.") from None
-    return Row(number, [cell.strip() for cell in cells], comment)
+    return Row(number, [cell.strip() for cell in cells], bool(comment))
 
 
 def _choose_separator(lines: list[tuple[int, str]], source: str) -> str:
     """The one under which the largest share of the cells are numbers."""
-    body = [(number, line) for number, line in lines if not _COMMENT.match(line)]
+    body = [(number, line) for number, line in lines if not _comment_mark(line)]
     sample = body[len(body) // 2 :][:_SAMPLE]
     shares, widths = {}, {}
     for separator in _SEPARATORS:

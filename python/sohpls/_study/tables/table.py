@@ -13,7 +13,7 @@ from sohpls._text import counted, listing
 
 _COUNTER_NAME = re.compile(
     r"(run|case|sample|sim|simulation|job|eval|experiment|trial|row|design)?[ _.-]?"
-    r"(|id|no\.?|nr\.?|num|number|index|idx|#)|unnamed: 0",
+    r"(|id|no\.?|nr\.?|num|number|index|idx|#)|unnamed: 0|column 1",
     re.IGNORECASE,
 )
 
