@@ -22,6 +22,7 @@ from sohpls._reliability.results import FailureProbability, warned
 
 _LEAST_START = 10
 _BATCHES = 5
+# The share of each batch that looks for failure away from the known limit state.
 _PROBING = 1 / 3
 
 
@@ -130,9 +131,10 @@ class FailureSearch:
         count = count or min(left, self._batch_size)
         if count == 0:
             return self._X[:0]
-        probing = self._probes_left()[: math.ceil(_PROBING * count) if count > 1 else 0]
+        exploring = math.ceil(_PROBING * count) if count > 1 else 0
+        probing, expansion = self._probes_left()[:exploring], self._latest[0]._fitted.expansion
         z = propose(
-            self._latest[0]._fitted.expansion, self._event, count - len(probing), self._rng(0)
+            expansion, self._event, count - len(probing), exploring - len(probing), self._rng(0)
         )
         batch = self._inputs.from_standard(np.vstack([z, probing]))
         self._aimed = np.vstack([self._aimed, batch])

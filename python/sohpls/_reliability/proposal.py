@@ -30,8 +30,13 @@ def probes(inputs: int, budget: int, probability: float, rng: np.random.Generato
     return z.reshape(-1, inputs)[:budget]
 
 
-def propose(expansion: Expansion, event: Event, count: int, rng: np.random.Generator) -> Floats:
-    """Standard normal points of shape (count, inputs), on either side of the limit state."""
+def propose(
+    expansion: Expansion, event: Event, count: int, turned: int, rng: np.random.Generator
+) -> Floats:
+    """Standard normal points of shape (count, inputs), on either side of the limit state.
+
+    The last `turned` of them lie as far out, but in other directions.
+    """
     state, tail = explore_rarer_side(expansion, event, rng)
     first = float(tail.probability())
     if first < 1e-12:
@@ -48,4 +53,6 @@ def propose(expansion: Expansion, event: Event, count: int, rng: np.random.Gener
     z = state.completed(tail.points[:, chosen], rng)
     # A slight move keeps the law, and parts any repeats.
     z = np.sqrt(1 - 0.02**2) * z + 0.02 * rng.standard_normal(z.shape)
+    # Flipping signs keeps a point's density under the inputs' law.
+    z[:, count - turned :] *= rng.choice([-1.0, 1.0], (len(z), turned))
     return z.T

@@ -151,7 +151,10 @@ def _header(
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in below)
         distinct = len(set(filter(None, upper))) == len(list(filter(None, upper)))
         # Of two full rows, the lower holds units unless the upper reads like a title.
-        wordy = bool(readings[-2][0].text) or any(" " in name for name in upper) or len(upper) < 3
+        wordy = bool(readings[-2][0].text) or len(upper) < 3
+        wordy = wordy or any(
+            " " in name or is_value(name) for name in _picked(Row(0, upper), columns)
+        )
         if distinct and (2 * units > len(below) or len(set(below)) < len(below) or not wordy):
             readings.pop()
     if readings:
