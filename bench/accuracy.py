@@ -42,10 +42,7 @@ def _errors(
     fits = [
         [sohpls.RelevancePCE(own).fit(X, y).predict],
         [sohpls.SOHPLS(own).fit(X, y).predict],
-        [
-            peers.openturns_predictor(peers.openturns_lars(inputs, X, y, *basis))
-            for basis in peers.lars_bases(count)
-        ],
+        [peers.hyperbolic_lars(inputs, X, y, *basis) for basis in peers.lars_bases(count)],
         [peers.gaussian_process(inputs, X, y)],
         [
             peers.sparse_bayes(inputs, X, y, degree)

@@ -1,7 +1,8 @@
 """Other libraries' fits, each as a function from runs to a predictor of physical inputs."""
 
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -32,42 +33,67 @@ def openturns_distribution(inputs: sohpls.Inputs) -> Any:
     return ot.JointDistribution([convert(inputs[name]) for name in inputs])
 
 
-def openturns_lars(
-    inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray, degree: int, q: float = 1.0
-) -> Any:
-    """Hybrid LARS with the corrected leave-one-out error, on the basis that SOHPLS uses."""
+def _openturns_polynomials(inputs: sohpls.Inputs) -> Any:
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
-    count = len(inputs)
-    families = [
-        ot.LegendreFactory() if isinstance(inputs[name], sohpls.Uniform) else ot.HermiteFactory()
-        for name in inputs
-    ]
-    order = ot.LinearEnumerateFunction(count)
-    if q < 1:
-        order = ot.HyperbolicAnisotropicEnumerateFunction(count, q)
-    strategy = ot.FixedStrategy(
-        ot.OrthogonalProductPolynomialFactory(families, order),
-        order.getBasisSizeFromTotalDegree(degree),
+    return ot.OrthogonalProductPolynomialFactory(
+        [ot.LegendreFactory() if flat else ot.HermiteFactory() for flat in _uniform_columns(inputs)]
     )
+
+
+def openturns_lars(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray, degree: int) -> Predictor:
+    """Hybrid LARS with the corrected leave-one-out error, on the basis that SOHPLS uses."""
+    import openturns as ot
+
     selection = ot.LeastSquaresMetaModelSelectionFactory(ot.LARS(), ot.CorrectedLeaveOneOut())
     algorithm = ot.FunctionalChaosAlgorithm(
         ot.Sample(X),
         ot.Sample(y[:, None]),
         openturns_distribution(inputs),
-        strategy,
+        ot.FixedStrategy(_openturns_polynomials(inputs), math.comb(len(inputs) + degree, degree)),
         ot.LeastSquaresStrategy(selection),
     )
     algorithm.run()
-    return algorithm.getResult()
+    model = algorithm.getResult().getMetaModel()
+    return lambda new: np.asarray(model(ot.Sample(new)))[:, 0]
 
 
-def openturns_predictor(result: Any) -> Predictor:
+def _hyperbolic_terms(count: int, budget: float, q: float) -> Iterator[tuple[int, ...]]:
+    """The terms with sum of degree^q within the budget, in the form that `_columns` takes."""
+    yield ()
+    for last in range(count if budget > 1 - 1e-9 else 0):
+        for n in range(1, int((budget + 1e-9) ** (1 / q)) + 1):
+            yield from ((*rest, *n * [last]) for rest in _hyperbolic_terms(last, budget - n**q, q))
+
+
+def hyperbolic_lars(
+    inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray, degree: int, q: float
+) -> Predictor:
+    """The same on a q-norm basis. It is listed here, because OpenTURNS takes minutes over that."""
     import openturns as ot
 
-    model = result.getMetaModel()
-    return lambda X: np.asarray(model(ot.Sample(X)))[:, 0]
+    listed, polynomials = (
+        list(_hyperbolic_terms(len(inputs), degree**q, q)),
+        _openturns_polynomials(inputs),
+    )
+    terms = np.array([(-1,) * (degree - len(term)) + term for term in listed])
+    psi = [
+        polynomials.build(np.bincount(term[term >= 0], minlength=len(inputs)).tolist())
+        for term in terms
+    ]
+    selection = ot.LeastSquaresMetaModelSelection(
+        ot.Sample(_unit_scale(inputs, X)),
+        ot.Sample(y[:, None]),
+        psi,
+        list(range(len(psi))),
+        ot.LARS(),
+        ot.CorrectedLeaveOneOut(),
+    )
+    selection.run()
+    coefficients = np.array(selection.getCoefficients())
+    used = coefficients != 0
+    return lambda new: _columns(inputs, new, terms[used]) @ coefficients[used]
 
 
 def lars_bases(count: int) -> list[tuple[int, float]]:

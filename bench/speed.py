@@ -31,7 +31,7 @@ def _fit(
 ) -> Any:
     """A fit with its indices. LARS is timed without them."""
     if method == "OpenTURNS LARS":
-        return peers.openturns_predictor(peers.openturns_lars(inputs, X, y, degree))
+        return peers.openturns_lars(inputs, X, y, degree)
     if method == "chaospy":
         return peers.chaospy_totals(X, y, degree)
     pce = getattr(sohpls, method)(inputs, degree).fit(X, y)

@@ -128,6 +128,10 @@ def test_names_may_hold_commas_spaces_units_and_line_breaks(read):
     assert read(text(names=["t", "0.5", "1.0"])).names == ["t", "0.5", "1.0"]
 
 
+def test_a_first_run_of_nan_is_a_run(read):
+    assert_array_equal(read("nan nan\n1.5 2\n2.5 3\n")["x2"], [np.nan, 2, 3])
+
+
 def test_one_column_with_decimal_commas(read):
     assert_array_equal(read("u\n1,5\n2,25\n")["u"], [1.5, 2.25])
     assert_array_equal(read("a,b\n1,5\n2,25\n")["b"], [5, 25])

@@ -1,20 +1,15 @@
-"""Which rows are titles, which is the header, and which are runs."""
+"""Which rows are runs, and which stand above them."""
 
 import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
 from sohpls._errors import SohplsError
+from sohpls._study.tables.header import find_header, picked, trimmed
 from sohpls._study.tables.numbers import is_missing, is_number, is_value
 from sohpls._study.tables.splitting import Row
 from sohpls._text import listing
 
-_SYMBOL = (
-    r"(?:[GMkhcdmunµμ]?(?:m|g|s|N|Pa|J|W|V|A|Hz|K|L|l|mol|rad|bar|Nm|Ohm|Ω)"
-    r"|°[CF]?|deg[CF]?|degrees?|%|psi|ksi|kips?|lbf?|ft|in|min|h|hr|t|days?|years?|yr|rpm|mmHg|1)"
-    r"(?:\^?-?[0-9²³⁴])?"
-)
-_UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{_SYMBOL}(?:[/*.· ]{_SYMBOL})*")
 _SUMMARY = re.compile(r"(mean|average|sum|total|std|stdev|median):?", re.IGNORECASE)
 
 
@@ -56,9 +51,9 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     labelled_rows = len(labels) == len(body) and (
         0 not in columns or all(map(str.isdecimal, labels))
     )
-    names, skipped = _header(above, usual, columns, labelled_rows, source)
+    names, skipped = find_header(above, usual, columns, labelled_rows, source)
     notes = []
-    if names and (repeats := [row for row in body if _trimmed(row.cells) == _trimmed(names)]):
+    if names and (repeats := [row for row in body if trimmed(row.cells) == trimmed(names)]):
         body, skipped = [row for row in body if row not in repeats], skipped + repeats
     if numbers := [row.number for row in skipped if not row.comment]:
         notes.append(f"Skipped row {listing(numbers)} as titles or units.")
@@ -76,12 +71,8 @@ def holds_numbers(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, present)) > len(present)
 
 
-def _picked(row: Row, columns: list[int]) -> list[str]:
-    return [row.cells[k] if k < len(row.cells) else "" for k in columns]
-
-
 def _is_run(row: Row, columns: list[int]) -> bool:
-    cells = _picked(row, columns)
+    cells = picked(row, columns)
     enough = 2 * sum(map(is_number, cells)) > len(cells)
     return enough and all(map(is_value, cells)) and not _is_units(cells)
 
@@ -92,10 +83,12 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
-    cells = _picked(above[-1], columns)
+    cells = picked(above[-1], columns)
     numbers = [cell for cell in above[-1].cells if is_number(cell) and cell != "1"]
     words = [cell for cell in cells if not is_value(cell)]
-    under_header = len(above) > 1 and not any(map(is_value, _picked(above[-2], columns)))
+    if not words and any(re.fullmatch(r"[+-]?(nan|inf)", cell, re.IGNORECASE) for cell in cells):
+        return True
+    under_header = len(above) > 1 and not any(map(is_value, picked(above[-2], columns)))
     if under_header and not above[-2].text:
         return bool(numbers) or (not words and any(re.search(r"\w\w", cell) for cell in cells))
     # A header may name outputs by their times, but it starts with a name, and they are round.
@@ -108,9 +101,7 @@ def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
 def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:
     """pandas writes 0, 1, 2, ... above a frame without names."""
     labels = [cell for cell in body[0].cells if cell]
-    fractions = any(
-        re.search(r"[.,]", cell) for row in body[1:20] for cell in _picked(row, columns)
-    )
+    fractions = any(re.search(r"[.,]", cell) for row in body[1:20] for cell in picked(row, columns))
     return (
         labels == [str(k) for k in range(len(labels))]
         and len(labels) >= len(columns) - 1
@@ -118,69 +109,15 @@ def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:
     )
 
 
-def _trimmed(cells: list[str]) -> list[str]:
-    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
-
-
-def _as_names(row: Row, width: int, columns: list[int]) -> list[str] | None:
-    """The row as a name for each column, if it can be one."""
-    readings = [row.cells]
-    if row.text:
-        # Names may hold single spaces, or have their units after them.
-        readings += [
-            re.split(r"\s{2,}|\t", row.text.strip()),
-            re.findall(r"\S+(?: [\[(].*?[\])])?", row.text),
-        ]
-    for cells in readings:
-        if len(cells) == width or (not row.text and len(_trimmed(cells)) > columns[-1]):
-            named = sum(bool(cells[k]) for k in columns)
-            if named >= max(1, len(columns) - 1):
-                return cells + [""] * (width - len(cells))
-    return None
-
-
-def _header(
-    above: list[Row], width: int, columns: list[int], labelled_rows: bool, source: str
-) -> tuple[list[str] | None, list[Row]]:
-    readings = [(row, names) for row in above if (names := _as_names(row, width, columns))]
-    plain = [(row, names) for row, names in readings if not row.comment]
-    commented = [(row, names) for row, names in readings if not any(map(is_number, names))]
-    readings = plain or commented
-    if len(readings) > 1 and above.index(readings[-1][0]) == above.index(readings[-2][0]) + 1:
-        below, upper = _picked(Row(0, readings[-1][1]), columns), readings[-2][1]
-        units = sum(bool(_UNIT.fullmatch(cell)) for cell in below)
-        distinct = len(set(filter(None, upper))) == len(list(filter(None, upper)))
-        # Of two full rows, the lower holds units unless the upper reads like a title.
-        wordy = bool(readings[-2][0].text) or len(upper) < 3
-        wordy = wordy or any(
-            " " in name or is_value(name) for name in _picked(Row(0, upper), columns)
-        )
-        if distinct and (2 * units > len(below) or len(set(below)) < len(below) or not wordy):
-            readings.pop()
-    if readings:
-        return readings[-1][1], [row for row in above if row is not readings[-1][0]]
-    last = next((row for row in reversed(above) if not row.comment), None)
-    if last is None or len(_trimmed(last.cells)) != width - 1 or width < 3:
-        return None, above
-    if labelled_rows:
-        return ["", *last.cells], [row for row in above if row is not last]  # as R and pandas print
-    if last.text:
-        return None, above
-    raise SohplsError(
-        f"{source}, row {last.number}, column {width}: the header has {width - 1} names, but the "
-        f"rows have {width} columns. Give every column a name."
-    )
-
-
 def _rectangular(body: list[Row], usual: int, names: list[str] | None, source: str) -> list[Row]:
     width = max(usual, len(names or ()))
     least = min(
-        len(_trimmed(names)) if names else usual, max(len(_trimmed(row.cells)) for row in body)
+        len(trimmed(names)) if names else usual, max(len(trimmed(row.cells)) for row in body)
     )
     for row in body:
-        filled = len(_trimmed(row.cells))
+        filled = len(trimmed(row.cells))
         # Past the last name, only text may follow: a number there means that the row has slipped.
-        slipped = names and any(map(is_number, row.cells[len(_trimmed(names)) :]))
+        slipped = names and any(map(is_number, row.cells[len(trimmed(names)) :]))
         if len(row.cells) < min(least, usual) or filled > width or slipped:
             raise SohplsError(
                 f"{source}, row {row.number}, column {min(len(row.cells), least) + 1}: the row has "
