@@ -158,9 +158,14 @@ def gaussian_process(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray) -> Pre
         )
         return target @ dual / 2 + np.log(np.diag(factor[0])).sum(), gradient
 
-    start = np.array([1, -6, *[np.log(2 * t.shape[1] ** 0.5)] * t.shape[1]])
+    # A long and a short length scale, because either start alone can end in a poor optimum.
+    starts = [[1, -6, *[np.log(scale * t.shape[1] ** 0.5)] * t.shape[1]] for scale in (2, 0.4)]
     bounds = [(-5, 11), (-17, 1), *[(-3, 12)] * t.shape[1]]
-    logs = minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 300}).x
+    found = [
+        minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 300})
+        for start in starts
+    ]
+    logs = min(found, key=lambda result: result.fun).x
     dual = np.linalg.solve(kernel(logs, t)[0] + np.exp(logs[1]) * np.eye(len(t)), target)
     return lambda new: y.mean() + y.std() * kernel(logs, _unit_scale(inputs, new))[0] @ dual
 

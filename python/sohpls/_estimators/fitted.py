@@ -22,6 +22,7 @@ from sohpls._expansion.validation import (
 )
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
+from sohpls._progress import progress_bar
 from sohpls._reliability.failure import Surrogate
 from sohpls._sensitivity.variances import Variances, input_variances
 from sohpls._text import listing
@@ -65,11 +66,13 @@ class Fitted:
         return self._assign(None, 0)
 
     def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Expansion]:
-        return map_threads(
-            lambda number: self.recipe(self.runs.subset(folds != number))[0],
-            numbers,
-            most=1 if len(self.runs) > MANY_RUNS else None,
-        )
+        def refit(number: int) -> Expansion:
+            expansion, _ = self.recipe(self.runs.subset(folds != number))
+            bar.update()
+            return expansion
+
+        with progress_bar(len(numbers), "refit") as bar:
+            return map_threads(refit, numbers, most=1 if len(self.runs) > MANY_RUNS else None)
 
     def _held_out(self, folds: Ints, fits: Sequence[Expansion]) -> Refits:
         residuals = np.zeros(self.runs.values.shape)

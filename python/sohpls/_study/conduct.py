@@ -12,8 +12,9 @@ from sohpls._errors import SohplsError
 from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import default_names
+from sohpls._progress import progress_bar
 from sohpls._study.refine import drive
-from sohpls._study.running.runner import PATIENCE, Runner, progress_bar, report_failures
+from sohpls._study.running.runner import PATIENCE, Runner, report_failures
 from sohpls._study.running.store import as_outputs
 from sohpls._study.study_file import Study
 from sohpls._study.tables.selection import DESIGN, PURPOSE, TARGETED
@@ -54,7 +55,7 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             X, targeted = search._X, search._targeted
         else:
             X = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
-            with progress_bar(len(X), None) as bar:
+            with progress_bar(len(X), "run") as bar:
                 results = runner.attempts(X, runner.study(X.shape[1], None), bar)
             report_failures(results)
             targeted = np.zeros(len(X), dtype=bool)

@@ -7,9 +7,10 @@ from sohpls._errors import SohplsError, whole_number
 from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import PathLike
 from sohpls._inputs.inputs import as_inputs
+from sohpls._progress import progress_bar
 from sohpls._study.running.attempt import Attempt, Model
 from sohpls._study.running.command import Command
-from sohpls._study.running.runner import PATIENCE, Runner, progress_bar, report_failures
+from sohpls._study.running.runner import PATIENCE, Runner, report_failures
 from sohpls._study.running.store import as_outputs
 
 
@@ -67,7 +68,7 @@ def drive(
 ) -> list[Attempt]:
     """Runs the search to its end, and returns every run with all of its outputs."""
     study, results = runner.study(len(search._inputs), None), list[Attempt]()
-    with progress_bar(search._max_runs, progress) as bar:
+    with progress_bar(search._max_runs, "run", progress) as bar:
         while not search.done:
             rows = search.ask()
             batch = runner.attempts(rows, study, bar)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
 from sohpls._arrays import Floats
 from sohpls._core.threads import processor_count
@@ -15,6 +14,7 @@ from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_lab
 from sohpls._inputs.inputs import Inputs, as_inputs
 from sohpls._inputs.records import record_inputs
 from sohpls._limits import MIN_RUNS
+from sohpls._progress import progress_bar
 from sohpls._study.running import engines
 from sohpls._study.running.attempt import Attempt, Model
 from sohpls._study.running.command import Command
@@ -23,16 +23,6 @@ from sohpls._study.running.store import Store, as_outputs, key_of
 from sohpls._text import counted
 
 PATIENCE = 12
-
-
-class _Bar(tqdm):  # type: ignore[misc]
-    monitor_interval = 0  # a helper thread would make forking unsafe
-
-
-def progress_bar(total: int, progress: bool | None) -> Any:
-    """By default it shows only on a terminal, and only once the work has taken a moment."""
-    hidden = None if progress is None else not progress
-    return _Bar(total=total, unit="run", disable=hidden, delay=0 if progress else 1, leave=False)
 
 
 @dataclass(frozen=True)
@@ -170,7 +160,7 @@ def run(
         raise SohplsError(f"X must have shape (runs, inputs), but it has shape {np.shape(rows)}.")
     check_finite("X", rows)
     runner = Runner(model, stated, store, executor, workers, timeout, retry_failed, same_model)
-    with progress_bar(len(rows), progress) as bar:
+    with progress_bar(len(rows), "run", progress) as bar:
         results = runner.attempts(rows, runner.study(rows.shape[1], names), bar)
     report_failures(results)
     return as_outputs(results)
