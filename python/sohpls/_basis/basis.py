@@ -38,6 +38,9 @@ class Basis:
     def subset(self, inputs: Ints) -> "Basis":
         return Basis([self.families[j] for j in inputs], self.degree, self.caps[inputs])
 
+    def up_to(self, degree: int) -> "Basis":
+        return Basis(self.families, degree, np.minimum(self.caps, degree))
+
     def with_families(self, changed: Mapping[int, Family]) -> "Basis":
         families = [changed.get(j, family) for j, family in enumerate(self.families)]
         caps = np.minimum(self.caps, [len(family.b) for family in families])

@@ -3,14 +3,22 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from sohpls._arrays import Floats, Ints, Terms, batches
 from sohpls._basis.basis import Basis
-from sohpls._basis.blocks import renumber, term_degrees, term_orders
+from sohpls._basis.blocks import all_blocks, renumber, term_degrees, term_orders
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.coefficients import Coefficients, WideBlocks
+
+
+class DualForm(NamedTuple):
+    basis: Basis
+    order: int
+    duals: Floats  # outputs x blocks x anchors
+    table: Floats  # at the anchors
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,14 +82,19 @@ class Expansion:
         """The same listed terms, on a basis of the highest total degree among them."""
         old = self.basis.degree
         degree = int(term_degrees(self.terms, old).max(initial=1))
-        basis = replace(self.basis, degree=degree, caps=np.minimum(self.basis.caps, degree))
+        basis = self.basis.up_to(degree)
         terms = self.terms[:, : term_orders(self.terms).max(initial=1)]
         return replace(self, basis=basis, terms=renumber(terms, old, np.arange(len(basis)), degree))
 
     @cached_property
-    def anchor_table(self) -> Floats:
-        assert self.wide is not None
-        return self.basis.table(self.wide.anchors)
+    def dual_form(self) -> DualForm | None:
+        """The wide blocks, without the degrees and orders that they leave unused."""
+        if self.wide is None or not self.wide.duals.any():
+            return None
+        blocks = np.array(all_blocks(self.basis.degree, self.wide.order))
+        order, degree = blocks[self.wide.duals.any(axis=(0, 2))].max(axis=0).tolist()
+        kept, basis = (blocks <= (order, degree)).all(axis=1), self.basis.up_to(degree)
+        return DualForm(basis, order, self.wide.duals[:, kept], basis.table(self.wide.anchors))
 
     @cached_property
     def active(self) -> Ints:
@@ -100,7 +113,8 @@ class Expansion:
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point, from counts alone so that results repeat."""
-        wide = 0 if self.wide is None else self.wide.anchors.size * self.wide.duals.shape[1] / 5
+        form = self.dual_form
+        wide = 0 if form is None else len(form.basis) * form.duals[0].size / 5
         return 20 + 20 * len(self.active) + len(self.terms) / 10 + wide
 
     def predict(self, rows: Floats) -> Floats:
@@ -119,15 +133,10 @@ class Expansion:
         basis, terms = self._compact
         threads = thread_count()
         values = kernels.predict_terms(points, *basis.recurrence, terms, self.coefficients, threads)
-        if self.wide is not None:
-            duals = self.wide.duals.reshape(-1, self.wide.duals.shape[2])
+        if (form := self.dual_form) is not None:
+            table, duals = form.basis.table(points), form.duals.reshape(-1, form.duals.shape[2])
             values += kernels.predict_dual(
-                basis.table(points),
-                self.anchor_table,
-                basis.degree,
-                self.wide.order,
-                duals,
-                threads,
+                table, form.table, form.basis.degree, form.order, duals, threads
             )
         if self.mixing is not None:
             values = multiply(self.mixing, values)

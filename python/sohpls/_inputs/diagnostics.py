@@ -91,13 +91,7 @@ def _correlated_pairs(columns: Floats, ordered: Floats) -> list[tuple[int, int, 
     varied = np.flatnonzero(ordered[:, runs // 10] < ordered[:, -1 - runs // 10])
     if len(varied) < 2 or runs < 8:
         return []
-    ranks = np.array(
-        [
-            np.searchsorted(ordered[j], columns[j])
-            + np.searchsorted(ordered[j], columns[j], "right")
-            for j in varied
-        ]
-    ) - float(runs)
+    ranks = _centred_ranks(columns[varied])
     from_sobol = _alternates(ranks)
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True)
     # Fisher's transform of Spearman's coefficient has variance 1.06 / (n - 3).
@@ -111,6 +105,17 @@ def _correlated_pairs(columns: Floats, ordered: Floats) -> list[tuple[int, int, 
         for a, b in np.argwhere(np.abs(correlations) > limits)[:1000]:
             pairs.append((int(varied[part][a]), int(varied[b]), float(correlations[a, b])))
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
+
+
+def _centred_ranks(columns: Floats) -> Floats:
+    """Tied values share the mean of their ranks."""
+    order, ranks = np.argsort(columns, axis=1), np.empty(columns.shape)
+    np.put_along_axis(ranks, order, np.arange(columns.shape[1]), axis=1)
+    ordered = np.take_along_axis(columns, order, axis=1)
+    for j in np.flatnonzero((ordered[:, 1:] == ordered[:, :-1]).any(axis=1)):
+        _, places, counts = np.unique(columns[j], return_inverse=True, return_counts=True)
+        ranks[j] = (np.cumsum(counts) - (counts + 1) / 2)[places]
+    return ranks - (columns.shape[1] - 1) / 2
 
 
 def _alternates(ranks: Floats) -> Bools:

@@ -103,7 +103,7 @@ def _predictors(
     basis: Basis, values: Floats, widths: dict[Block, float], terms: dict[Block, Terms]
 ) -> list[Predictors]:
     runs, threads = values.shape[1], thread_count()
-    wide = np.array(list(widths.values())) > runs
+    wide = np.array(list(widths.values())) >= runs
     grams = iter(
         kernels.combine_grams(
             values, basis.degree, highest_order(basis), np.eye(len(wide))[wide], threads

@@ -8,7 +8,7 @@ import numpy as np
 from sohpls._arrays import Floats, Ints
 from sohpls._basis.blocks import all_blocks, term_orders
 from sohpls._core import kernels, multiply, thread_count
-from sohpls._expansion.expansion import Expansion
+from sohpls._expansion.expansion import DualForm, Expansion
 from sohpls._limits import check_memory
 
 
@@ -25,8 +25,8 @@ def input_variances(expansion: Expansion) -> Variances:
     whole = _sum_squares(expansion, np.zeros((len(holders), 1), dtype=np.intp), 1)[:, 0]
     first = _sum_squares(expansion, alone[:, None], count)
     total = _sum_squares(expansion, holders, count)
-    if expansion.wide is not None:
-        wide_whole, wide_total = _wide_shares(expansion, expansion.wide.duals)
+    if (form := expansion.dual_form) is not None:
+        wide_whole, wide_total = _wide_shares(form)
         whole, total = whole + wide_whole, total + wide_total
     return _ordered(whole, first, total)
 
@@ -45,29 +45,27 @@ def shapley_variances(expansion: Expansion) -> Floats:
     shares = _sum_squares(
         expansion, _holders(expansion), len(expansion.basis), 1 / term_orders(expansion.terms)
     )
-    if (wide := expansion.wide) is not None:
-        orders = np.array(
-            [block.inputs for block in all_blocks(expansion.basis.degree, wide.order)]
-        )
-        shares += _wide_shares(expansion, wide.duals / np.sqrt(orders)[:, None])[1]
+    if (form := expansion.dual_form) is not None:
+        orders = np.array([block.inputs for block in all_blocks(form.basis.degree, form.order)])
+        shares += _wide_shares(form._replace(duals=form.duals / np.sqrt(orders)[:, None]))[1]
     return shares
 
 
 def pair_variances(expansion: Expansion) -> Floats:
     """Outputs x inputs x inputs, symmetric: the terms in exactly those two inputs."""
-    count, degree = len(expansion.basis), expansion.basis.degree
+    count = len(expansion.basis)
     check_memory(3 * len(expansion) * count**2, "The table of pairs", "Ask for one output.")
     holders = _holders(expansion)
     places = np.where(
         term_orders(expansion.terms) == 2, holders[:, 0] * count + holders.max(axis=1), -1
     )
     pairs = _sum_squares(expansion, places[:, None], count**2).reshape(-1, count, count)
-    if (wide := expansion.wide) is not None:
-        table = expansion.anchor_table
-        for number, block in enumerate(all_blocks(degree, wide.order)):
+    if (form := expansion.dual_form) is not None:
+        table, degree = form.table, form.basis.degree
+        for number, block in enumerate(all_blocks(degree, form.order)):
             for n in range(1, block.degree if block.inputs == 2 else 0):
                 left, right = table[n - 1 :: degree], table[block.degree - n - 1 :: degree]
-                for output, duals in enumerate(wide.duals[:, number]):
+                for output, duals in enumerate(form.duals[:, number]):
                     pairs[output] += np.triu(multiply(left * duals, right.T) ** 2, 1)
     return pairs + pairs.transpose(0, 2, 1)
 
@@ -103,21 +101,18 @@ def _closed(expansion: Expansion, inputs: Ints) -> Floats:
     holders = _holders(expansion)
     inside = (np.isin(holders, inputs) | (holders < 0)).all(axis=1)
     variance = _sum_squares(expansion, np.where(inside, 0, -1)[:, None], 1)[:, 0]
-    if expansion.wide is not None and len(inputs) > 1:
-        variance += _wide_shares(expansion, expansion.wide.duals, inputs)[0]
+    if expansion.dual_form is not None and len(inputs) > 1:
+        variance += _wide_shares(expansion.dual_form, inputs)[0]
     return variance
 
 
-def _wide_shares(
-    expansion: Expansion, duals: Floats, inputs: Ints | slice = slice(None)
-) -> tuple[Floats, Floats]:
+def _wide_shares(form: DualForm, inputs: Ints | slice = slice(None)) -> tuple[Floats, Floats]:
     """The variance of the wide blocks' terms in `inputs`, whole and by the inputs they hold."""
-    assert expansion.wide is not None
-    degree, runs = expansion.basis.degree, duals.shape[2]
-    table = expansion.anchor_table.reshape(-1, degree, runs)[inputs].reshape(-1, runs)
+    degree, runs = form.basis.degree, form.duals.shape[2]
+    table = form.table.reshape(-1, degree, runs)[inputs].reshape(-1, runs)
     shares = [
-        kernels.variance_shares(table, degree, expansion.wide.order, rows, thread_count())
-        for rows in duals
+        kernels.variance_shares(table, degree, form.order, rows, thread_count())
+        for rows in form.duals
     ]
     whole = np.array([by_block.sum() for by_block, _ in shares])
     by_input = np.array([by_factor.reshape(-1, degree).sum(axis=1) for _, by_factor in shares])
