@@ -147,8 +147,8 @@ def _draw(
     axes[0].set(title=name.replace("_", " "), xlabel="Input", ylabel="Total index")
     axes[1].set(xlabel="Runs", ylabel="Worst relative index error")
     axes[2].set(xlabel="Runs", ylabel="Pf over the reference", ylim=(-0.05, 1.6))
-    for panel in axes:
-        panel.legend(fontsize=7, frameon=False)
+    axes[0].legend(fontsize=7, frameon=False)
+    axes[2].legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
 
 
 def _table_1(settings: Settings) -> None:
