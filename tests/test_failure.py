@@ -88,6 +88,9 @@ def test_a_constant_output_is_not_above_itself():
     pce = fitted(normals(2), lambda z: 0 * z[:, 0] + 4, 20)
     assert [pce.failure_probability(above=t, seed=0).probability for t in (3, 4, 5)] == [1, 0, 0]
     assert pce.quantile(1e-6) == 4
+    assert pce.failure_probability(above=5).interval == pytest.approx(
+        (0, stats.beta(1, 20).ppf(0.95))
+    )
 
 
 def test_monte_carlo_runs_in_bounded_memory(identity):

@@ -59,12 +59,16 @@ def failure_probability(
     found = estimate(state, tail, method, cov, max_samples, rng)
     error = surrogate_error(state, tail, surrogate.runs, surrogate.refits, confidence, rng)
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
+    runs = surrogate.runs
+    plain = int(runs.plain.sum())
+    if runs.scale[0] == 0:
+        # Equal outputs say nothing of the margin, so only their number bounds the probability.
+        upper = 1 - (1 - confidence) ** (1 / plain)
     doubts = _doubts(surrogate, probability, lower, upper, error)
     if state.event != event:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
-    runs = surrogate.runs
     # At worst, every run that gave no result is a failure, and so is every value never tried.
-    lost = runs.dropped / (runs.dropped + np.count_nonzero(runs.plain))
+    lost = runs.dropped / (runs.dropped + plain)
     unknown = 1 - (1 - lost) * math.prod(_fixed_inputs(runs).values())
     upper += (1 - upper) * unknown
     return FailureProbability(
@@ -137,7 +141,11 @@ def _doubts(
             "No distributions were stated, so no input goes beyond the values in the runs. A tail "
             "probability may be far too low. State the inputs' distributions."
         )
-    if error.reach > _FAR * probability and runs.scale[0] > 0:
+    if runs.scale[0] == 0:
+        doubts.append(
+            "Every run gave the same output, so only their number bounds this probability."
+        )
+    elif error.reach > _FAR * probability:
         doubts.append(
             "No run comes near the threshold, so this is an extrapolation. The interval assumes "
             "that the model keeps its form out there. Add runs there with refine_failure."
