@@ -1,4 +1,4 @@
-// Block (i, d) holds the terms in exactly i inputs with total degree d.
+// A term belongs to block (i, d) if it has i factors whose degrees sum to d.
 #pragma once
 
 #include "sohpls/types.hpp"

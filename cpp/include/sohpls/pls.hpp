@@ -1,5 +1,5 @@
 // Partial least squares with one response. Columns are centred but not scaled, and weights have
-// unit length. Extraction stops at the first rise of the corrected pseudo leave-one-out error.
+// unit length. Components are added while they lower the corrected pseudo leave-one-out error.
 #pragma once
 
 #include "sohpls/types.hpp"

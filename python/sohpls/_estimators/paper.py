@@ -50,8 +50,8 @@ class SOHPLS(_FullBasis):
     """Second-order hierarchical partial least squares on all terms up to a total `degree`.
 
     Without `inputs`, each input's law is taken from its column of runs. `basis="hermite"` maps
-    bounded inputs to standard normal ones too, as the paper does. The method treats all inputs of
-    a block alike, so it needs more runs than `RelevancePCE` when few inputs matter.
+    bounded inputs to standard normal ones too, as the paper does. The method gives idle inputs as
+    much weight as others, so it needs more runs than `RelevancePCE` when few matter.
     """
 
     def _expand(self, runs: Runs) -> tuple[Expansion, list[Hierarchy]]:

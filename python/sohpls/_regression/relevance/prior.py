@@ -47,8 +47,8 @@ class Prior:
         j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
         i, d = self.blocks.T
         self._factor_count, self._possible = len(j), n < basis.caps[j]
-        # The numbers are prior standard deviations. Halving or doubling one moves the error on
-        # the benchmark functions by a few percent.
+        # The numbers are prior standard deviations. They are not delicate: over the benchmark
+        # functions, the typical error hardly moves when one is changed by half.
         by_factor = [
             _effect(j, 1.7),  # an input's relevance
             _effect(j, 0.6 * n),  # how fast its higher degrees fade
