@@ -1,7 +1,6 @@
 """What every estimator can do once it is fitted."""
 
-import inspect
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -20,9 +19,10 @@ from sohpls._errors import (
     whole_number,
 )
 from sohpls._estimators.fitted import Fitted
+from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.validation import Validation, ratio
+from sohpls._expansion.validation import Validation
 from sohpls._files import PathLike
 from sohpls._inputs.coercion import as_floats, as_results
 from sohpls._inputs.inputs import Inputs
@@ -36,11 +36,10 @@ from sohpls._reliability.results import ExceedanceCurve, FailureProbability, war
 from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
-from sohpls._text import listing
 
 
-class Estimator(ABC):
-    """A polynomial chaos surrogate. It follows scikit-learn's conventions without needing it."""
+class Estimator(Regressor):
+    """A polynomial chaos surrogate."""
 
     inputs: Any
 
@@ -133,15 +132,6 @@ class Estimator(ABC):
         fitted, rows = self._fitted, self.inputs_._rows(X)
         values = fitted.per_output(fitted.expansion.predict(rows)).T
         return (values, fitted.per_output(fitted.predictive_std(rows)).T) if return_std else values
-
-    def score(self, X: Any, y: Any) -> float:
-        """R squared on the given runs, averaged over the outputs."""
-        predicted, observed = self.predict(X), as_floats("y", y)
-        if observed.shape not in (predicted.shape, (*predicted.shape, 1)):
-            raise SohplsError(f"y must have shape {predicted.shape}, but it has {observed.shape}.")
-        observed = observed.reshape(predicted.shape)
-        missed = ((observed - predicted) ** 2).mean(axis=0)
-        return float(1 - np.mean(ratio(missed, observed.var(axis=0))))
 
     def sobol(
         self,
@@ -301,33 +291,3 @@ class Estimator(ABC):
         from sohpls._estimators.model_file import save
 
         save(self, path)
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
-
-    def set_params(self, **parameters: Any) -> Self:
-        known = self.get_params()
-        if unknown := [name for name in parameters if name not in known]:
-            raise SohplsError(
-                f"{type(self).__name__} takes {listing(known)}, not {listing(unknown)}."
-            )
-        vars(self).update(parameters)
-        return self
-
-    def __repr__(self) -> str:
-        shown = [
-            f"{name}={value!r}" for name, value in self.get_params().items() if name != "inputs"
-        ]
-        return f"{type(self).__name__}({', '.join(shown)})"
-
-    def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_state")
-
-    def __sklearn_tags__(self) -> Any:
-        from sklearn.utils import RegressorTags, Tags, TargetTags
-
-        return Tags(
-            estimator_type="regressor",
-            target_tags=TargetTags(required=True, multi_output=True),
-            regressor_tags=RegressorTags(),
-        )
