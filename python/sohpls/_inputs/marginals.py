@@ -29,6 +29,10 @@ class Marginal(ABC):
     @abstractmethod
     def _from_standard(self, z: Floats) -> Floats: ...
 
+    def _design_values(self, z: Floats) -> Floats:
+        """The same, to the last digit of earlier designs, however long that takes."""
+        return self._from_standard(z)
+
     def _quadrature(self) -> tuple[Floats, Floats]:
         """Nodes and weights for expectations: the trapezoid rule in z, which converges fast."""
         z = np.linspace(-12, 12, 2401)

@@ -8,8 +8,10 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.inputs import Inputs, from_standard
+from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
+from sohpls._inputs.scipy_discrete import LongTailed
+from sohpls._inputs.scipy_functions import family_of, parameters_of
 from sohpls._inputs.scipy_laws import ScipyLaw
 
 _NATIVE: dict[str, Any] = {
@@ -73,18 +75,14 @@ def _record(law: Marginal) -> dict[str, Any]:
     for kind, native in _NATIVE.items():
         if type(law) is native:
             return {"kind": kind, **{key: float(value) for key, value in asdict(law).items()}}  # type: ignore[call-overload]
+    if isinstance(law, ScipyLaw | LongTailed):
+        family = family_of(law.law)
+        if type(family) is type(scipy_family(getattr(family, "name", ""))):
+            given = parameters_of(law.law)
+            return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
     if isinstance(law, Discrete):
         return {"kind": "discrete", "x": law.values.tolist(), "p": law.probabilities.tolist()}
-    if isinstance(law, ScipyLaw):
-        frozen = law.law
-        family = getattr(frozen, "dist", frozen)
-        if type(family) is type(scipy_family(getattr(family, "name", ""))):
-            names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-            given = dict(zip(names, getattr(frozen, "args", ()), strict=False)) | getattr(
-                frozen, "kwds", {}
-            )
-            return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
-    quantiles = law.quantiles if isinstance(law, Tabulated) else from_standard(law, _GRID)
+    quantiles = law.quantiles if isinstance(law, Tabulated) else law._design_values(_GRID)
     return {"kind": "tabulated", "x": quantiles.tolist(), "bounds": list(map(repr, law._support))}
 
 

@@ -1,22 +1,20 @@
 """SciPy's distributions as marginals: frozen ones, and the newer random variables."""
 
 import math
-import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.discrete import Discrete
+from sohpls._inputs import scipy_functions as stated
+from sohpls._inputs.halves import FURTHEST_Z, Half, checked_half
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
-
-_MOST_ATOMS = 200_000
-# Some of SciPy's quantile functions fail beyond the first of these, and many beyond the second.
-_SAFE_Z, _FURTHEST_Z = 7.0, 10.0
+from sohpls._inputs.panels import settled_panels
+from sohpls._inputs.scipy_discrete import as_discrete
 
 
 @dataclass(frozen=True, repr=False)
@@ -29,14 +27,9 @@ class ScipyLaw(Marginal):
         arguments = [*map(str, self.law.args), *(f"{k}={v}" for k, v in self.law.kwds.items())]
         return f"{self.law.dist.name}({', '.join(arguments)})"
 
-    def _call(self, frozen_name: str, newer_name: str, values: Floats) -> Floats:
-        method = getattr(self.law, frozen_name, None) or getattr(self.law, newer_name)
-        return np.asarray(method(values), dtype=float)
-
     @cached_property
     def _support(self) -> tuple[float, float]:
-        lower, upper = self.law.support()
-        return float(lower), float(upper)
+        return stated.support(self.law)
 
     def _check(self) -> None:
         if np.ndim(self.law.support()[0]) > 0:
@@ -44,34 +37,58 @@ class ScipyLaw(Marginal):
         if not self._support[0] < self._support[1]:
             raise SohplsError(f"the parameters of {self!r} are not valid.")
 
+    @cached_property
+    def _median(self) -> float:
+        with stated.quietly():
+            median = float(stated.quantiles(self.law, np.zeros(1))[0])
+        if not math.isfinite(median):
+            raise SohplsError(
+                f"SciPy gives {median} as the median of {self!r}. Check its parameters, or state "
+                "a similar law from another family."
+            )
+        return median
+
+    @cached_property
+    def _halves(self) -> list[Half]:
+        sides = zip((-1, 1), self._support, strict=True)
+        return [checked_half(self.law, sign, self._median, bound) for sign, bound in sides]
+
+    def _by_half(
+        self, values: Floats, middle: float, function: Callable[[Half, Floats], Floats]
+    ) -> Floats:
+        results, upper = np.empty(values.shape), values > middle
+        for half, chosen in zip(self._halves, (~upper, upper), strict=True):
+            results[chosen] = function(half, values[chosen])
+        return results
+
     def _to_standard(self, x: Floats) -> Floats:
-        z = ndtri(self._call("cdf", "cdf", x))
-        upper = z > 0
-        z[upper] = -ndtri(self._call("sf", "ccdf", x[upper]))
-        return z
+        return self._by_half(
+            x,
+            self._median,
+            lambda half, part: half.sign * np.where(part == half.bound, np.inf, half.scores(part)),
+        )
 
     def _from_standard(self, z: Floats) -> Floats:
-        x = self._quantiles(np.clip(z, -_FURTHEST_Z, _FURTHEST_Z))
-        lost = ~np.isfinite(x)
-        if lost.any():
-            x[lost] = self._quantiles(np.clip(z[lost], -_SAFE_Z, _SAFE_Z))
-        return x
+        x = self._by_half(z, 0, lambda half, part: half.quantiles(np.abs(part)))
+        return np.clip(x, *self._support)
 
-    def _quantiles(self, z: Floats) -> Floats:
-        x, upper = np.empty(z.shape), z > 0
-        x[upper] = self._call("isf", "iccdf", ndtr(-z[upper]))
-        x[~upper] = self._call("ppf", "icdf", ndtr(z[~upper]))
+    def _design_values(self, z: Floats) -> Floats:
+        x = self._by_half(z, 0, lambda half, part: half.design_values(np.abs(part)))
         return np.clip(x, *self._support)
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
-        z = np.linspace(-_SAFE_Z - 1, _SAFE_Z + 1, 1601)
-        with warnings.catch_warnings():
-            # Root finders complain in the far tails, where the weights are negligible.
-            warnings.simplefilter("ignore")
-            x = self._from_standard(z)
-        weights = np.exp(-(z**2) / 2)
-        return x, weights / weights.sum()
+        """Adaptive, because a corner or a gap in the density is a kink or a jump in x(z)."""
+        spread = np.ptp(self._from_standard(np.array([-2.0, 2.0])))
+
+        def allowed(z: Floats, x: Floats) -> Floats:
+            size = spread + np.abs(x[:, 2] - self._median)
+            return 1e-8 * size * np.exp(z[:, 2] ** 2 / 2) + 1e-14 * abs(self._median)
+
+        edges = np.linspace(-FURTHEST_Z, FURTHEST_Z, 161)
+        z, x, weights = settled_panels(self._from_standard, edges, allowed)
+        weights = weights * np.exp(-(z**2) / 2)
+        return x.ravel(), weights.ravel() / weights.sum()
 
     def _quadrature(self) -> tuple[Floats, Floats]:
         return self._nodes
@@ -90,7 +107,7 @@ def as_marginal(law: Any) -> Marginal:
         raise SohplsError(f"scipy.stats.{law.name} needs its parameters ({law.shapes}).")
     general = ScipyLaw(law)
     general._check()
-    return _as_native(law) or _as_discrete(general) or general
+    return (as_discrete(law) if stated.is_discrete(law) else _as_native(law)) or general
 
 
 def _as_native(law: Any) -> Marginal | None:
@@ -106,24 +123,3 @@ def _as_native(law: Any) -> Marginal | None:
     if family is type(stats.lognorm) and law.support()[0] == 0 and math.isfinite(law.std()):
         return Lognormal(mean=float(law.mean()), std=float(law.std()))
     return None
-
-
-def _as_discrete(general: ScipyLaw) -> Discrete | None:
-    """None for a continuous law, and for one with so many values that it passes for one."""
-    law = general.law
-    # SciPy's newer continuous variables have a pmf too, and their base classes are private.
-    kinds = {kind.__name__ for kind in type(getattr(law, "dist", law)).__mro__}
-    if not kinds & {"rv_discrete", "DiscreteDistribution"}:
-        return None
-    median = float(law.median())
-    listed = getattr(getattr(law, "dist", law), "xk", None)
-    if listed is not None:
-        values = np.asarray(listed + (law.support()[0] - listed[0]), dtype=float)
-    else:
-        lower = max(general._support[0], median - _MOST_ATOMS // 2)
-        values = np.arange(lower, min(general._support[1], lower + _MOST_ATOMS) + 0.5)
-    probabilities = np.asarray(law.pmf(values), dtype=float)
-    if probabilities.sum() < 1 - 1e-4:
-        return None
-    kept = probabilities > 1e-30
-    return Discrete(values[kept], probabilities[kept] / probabilities[kept].sum())

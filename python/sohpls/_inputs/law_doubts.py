@@ -1,0 +1,44 @@
+"""Doubts that the inputs' laws raise by themselves, whatever the runs."""
+
+from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.marginals import Gumbel, Marginal, Normal, Uniform
+from sohpls._inputs.moments import settled_degree
+from sohpls._inputs.scipy_laws import ScipyLaw
+from sohpls._text import listing
+
+
+def law_doubts(inputs: Inputs) -> list[str]:
+    laws, doubts = {id(law): law for law in inputs._marginals}, []
+    for applies, doubt in (
+        (
+            _lacks_variance,
+            "The variance of {} is infinite or nearly so. Unless the output levels off in that "
+            "input, its variance and its indices mean nothing.",
+        ),
+        (
+            _is_cut_short,
+            "SciPy's quantiles, probabilities and density of {} disagree in a tail, so the law is "
+            "cut off there. Variances and small failure probabilities may be too low. State a "
+            "similar law from another family.",
+        ),
+    ):
+        found = {key for key, law in laws.items() if applies(law)}
+        if names := [name for name in inputs if id(inputs[name]) in found]:
+            doubts.append(doubt.format(listing(names)))
+    return doubts
+
+
+def _lacks_variance(law: Marginal) -> bool:
+    short_list = isinstance(law, Discrete) and len(law.values) < 1000
+    if short_list or isinstance(law, Normal | Gumbel | Uniform | Observed):
+        return False
+    return settled_degree(law, 1) == 0
+
+
+def _is_cut_short(law: Marginal) -> bool:
+    """Before a probability of 1e-12, and clearly before a bound."""
+    return isinstance(law, ScipyLaw) and any(
+        half.reach < 7 and abs(half.bound - half.end) > 1e-4 * abs(half.end - law._median)
+        for half in law._halves
+    )
