@@ -4,15 +4,19 @@ import warnings
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Seed, generator
 
 DESIGNS = ("sobol", "lhs", "random")
 
 
-def unit_design(design: str, runs: int, inputs: int, rng: np.random.Generator) -> Floats:
+def unit_design(design: str, runs: int, inputs: int, seed: Seed) -> Floats:
+    rng = generator(seed)
     if design == "sobol":
         from scipy.stats import qmc
 
+        if rng is seed:
+            # SciPy ignores a generator's state, and spawns from the seed that it was made with.
+            rng = np.random.default_rng(rng.integers(2**63, size=4))
         engine = qmc.Sobol(inputs, rng=rng)
         with warnings.catch_warnings():
             # Regression does not need the balance that only a power of two gives.

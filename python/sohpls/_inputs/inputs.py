@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._arrays import Floats, Seed, generator
+from sohpls._arrays import Floats, Seed
 from sohpls._errors import SohplsError, one_of, whole_number
 from sohpls._inputs.coercion import as_rows, check_finite, row_list
 from sohpls._inputs.designs import DESIGNS, unit_design
@@ -110,7 +110,7 @@ class Inputs:
         """
         runs = whole_number("runs", runs, 1)
         check_memory(runs * len(self), f"A design of {runs:,} runs", "Draw it in parts.")
-        unit = unit_design(one_of("design", design, DESIGNS), runs, len(self), generator(seed))
+        unit = unit_design(one_of("design", design, DESIGNS), runs, len(self), seed)
         return self.from_standard(ndtri(unit))
 
     def to_standard(self, X: Any) -> Floats:
@@ -122,12 +122,12 @@ class Inputs:
         """Map independent standard normal values to physical ones."""
         rows = as_rows("z", z, self.names)
         check_finite("z", rows)
-        columns = zip(self._marginals, rows.T, strict=True)
-        return self._shaped_like(z, [from_standard(law, column) for law, column in columns])
+        columns = zip(self._marginals, np.clip(rows, -_LARGEST_Z, _LARGEST_Z).T, strict=True)
+        return self._shaped_like(z, [law._design_values(column) for law, column in columns])
 
     def _shaped_like(self, given: Any, columns: list[Floats]) -> Floats:
         rows = np.stack(columns, axis=1)
-        return rows.ravel() if np.ndim(given) == 1 else rows
+        return rows.ravel() if 1 in rows.shape and np.ndim(given) == 1 else rows
 
     def _rows(self, X: Any) -> Floats:
         """X as a checked array."""
@@ -143,7 +143,8 @@ class Inputs:
     def _check_support(self, rows: Floats, lowest: Floats, highest: Floats) -> None:
         for place, (name, law) in enumerate(self._laws.items()):
             lower, upper = law._support
-            if type(law) is not Discrete and lower <= lowest[place] and highest[place] <= upper:
+            gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
+            if not gapped and lower <= lowest[place] and highest[place] <= upper:
                 continue
             column = rows[:, place]
             if len(bad := np.flatnonzero(law._outside(column) & np.isfinite(column))):
