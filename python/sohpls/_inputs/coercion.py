@@ -1,77 +1,71 @@
 """Whatever users hand in, as float arrays with one row a run."""
 
-import re
-import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._inputs.floats import as_floats as as_floats
+from sohpls._inputs.labels import any_match, frame_labels, is_series
+from sohpls._inputs.labels import match_names as match_names
 from sohpls._text import listing
-
-
-def as_floats(argument: str, data: Any) -> Floats:
-    try:
-        if isinstance(data, Mapping):
-            columns = [np.atleast_1d(as_floats(argument, column)) for column in data.values()]
-            return np.stack(columns, axis=1)
-        if np.iscomplexobj(data):
-            raise TypeError("it holds complex numbers")
-        if isinstance(data, np.ma.MaskedArray):
-            return np.ma.filled(data.astype(float), np.nan)
-        if hasattr(data, "isna"):  # pandas has missing values of its own
-            return data.to_numpy(dtype=float, na_value=np.nan)
-        return np.asarray(data, dtype=float)
-    except SohplsError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise SohplsError(
-            f"{argument} must be a rectangular array of real numbers: {error}."
-        ) from None
 
 
 def column_labels(data: Any) -> list[Any] | None:
     """The column labels of a data frame or a dict, unless they only number the columns."""
-    labels = list(data if isinstance(data, Mapping) else getattr(data, "columns", ()))
+    labels = frame_labels(data)
     return labels if labels != list(range(len(labels))) else None
 
 
-def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list[int]:
-    """The place in `found` of each wanted name: exact, or else ignoring case and spaces."""
-    exact: dict[str, list[int]] = {}
-    loose: dict[str, list[int]] = {}
-    taken = set(wanted)
-    for place, name in enumerate(found):
-        exact.setdefault(name, []).append(place)
-        if name not in taken:
-            loose.setdefault(_loosely(name), []).append(place)
-    places = {name: exact.get(name) or loose.get(_loosely(name), []) for name in wanted}
-    if missing := [name for name in wanted if not places[name]]:
-        raise SohplsError(f"{where} has no column {listing(missing)}. It has {listing(found, 30)}.")
-    if repeated := [name for name in wanted if len(places[name]) > 1]:
-        raise SohplsError(f"{where} has more than one column {listing(repeated)}.")
-    matched = [places[name][0] for name in wanted]
-    if len(set(matched)) < len(places):
-        raise SohplsError(f"One column of {where} matches two of the names {listing(wanted)}.")
-    return matched
+def _by_name(argument: str, data: Any, names: Sequence[str]) -> Floats:
+    """The named columns in the order of `names`. What has no labels stays as it is."""
+    if type(getattr(data, "dtype", None)).__name__ == "Struct":  # a polars series of records
+        data = data.struct.unnest()
+    if isinstance(data, list | tuple) and len(data) and _row_labels(data[0], names, listed=True):
+        return as_floats(argument, [_by_name(argument, row, names).ravel() for row in data])
+    if labels := _row_labels(data, names):
+        values = list(data)
+        places = match_names(names, [str(label) for label in labels], argument)
+        data = {place: values[place] for place in places}
+    elif labels := column_labels(data):
+        places = match_names(names, [str(label) for label in labels], argument)
+        data = {place: data[labels[place]] for place in places}
+    return as_floats(argument, data)
 
 
-def _loosely(name: str) -> str:
-    """Without case, spaces or a unit in brackets at the end."""
-    name = unicodedata.normalize("NFKC", name)
-    return "".join(re.sub(r"(?<=.)(\[.*\]| \(.*\))\s*$", "", name).split()).casefold()
+def _row_labels(data: Any, names: Sequence[str], listed: bool = False) -> list[Any] | None:
+    """The labels of one row: a pandas series, a named tuple, or a record `listed` among others."""
+    if not is_series(data):
+        labels = list(getattr(data, "_fields", ())) or (frame_labels(data) if listed else [])
+        return labels if labels and any_match(names, labels) else None
+    labels = list(data.index)
+    numbered = all(isinstance(label, Integral) for label in labels)
+    if numbered and len(names) == 1:
+        return None  # a column of runs, even if the input's name is a number
+    if any_match(names, labels):
+        return labels
+    # Labels that are no names at all are refused like a frame's, unless they only count.
+    counting = numbered and labels == sorted(labels)
+    return None if listed or counting or len(names) == 1 else labels
+
+
+def in_output_order(argument: str, data: Any, outputs: Sequence[str]) -> Floats:
+    """Labelled columns in the order of `outputs`, unless those were fitted without names."""
+    labels = column_labels(data) or (list(data.index) if is_series(data) else [])
+    unnamed = all(name.rstrip("0123456789") == "y" for name in outputs)
+    if len(labels) == 1 or (
+        labels and (unnamed or is_series(data)) and not any_match(outputs, labels)
+    ):
+        return as_floats(argument, data)
+    return _by_name(argument, data, outputs)
 
 
 def as_rows(argument: str, data: Any, names: Sequence[str]) -> Floats:
     """An array of shape (runs, len(names)). Labelled columns are matched by name."""
-    if hasattr(data, "to_frame") and len(names) > 1 and set(names) <= set(data.index):
-        data = dict(data)  # one row of a data frame
-    if (labels := column_labels(data)) is not None:
-        places = match_names(names, [str(label) for label in labels], argument)
-        data = {place: data[labels[place]] for place in places}
-    rows = as_floats(argument, data)
+    rows = _by_name(argument, data, names)
     arrived = rows.shape
     if rows.ndim == 1:
         rows = rows[:, None] if len(names) == 1 else rows[None, :]

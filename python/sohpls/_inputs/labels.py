@@ -1,0 +1,91 @@
+"""The labels of rows and columns, whichever library they come from, and how names match them."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sohpls._errors import SohplsError
+from sohpls._text import listing
+
+
+def frame_labels(data: Any) -> list[Any]:
+    """Those of a dict, a structured array, or a table of pandas, polars or Arrow."""
+    if isinstance(data, Mapping):
+        return list(data)
+    if hasattr(type(data), "collect"):
+        raise SohplsError("A lazy frame holds no values yet. Pass its collect().")
+    if fields := getattr(getattr(data, "dtype", None), "names", None):
+        return list(fields)
+    arrow = hasattr(type(data), "column_names")
+    return list(data.column_names if arrow else getattr(data, "columns", ()))
+
+
+def is_series(data: Any) -> bool:
+    """One of pandas. Those of polars have no labels."""
+    return hasattr(data, "iloc") and data.ndim == 1
+
+
+def in_order_of(leader: Any, data: Any, both: str = "X and y") -> Any:
+    """`data` with its rows in the leader's order, if both have the same row labels."""
+    if isinstance(leader, Mapping):
+        leader = next((column for column in leader.values() if is_series(column)), None)
+    if isinstance(data, Mapping) and any(map(is_series, data.values())):
+        return {label: in_order_of(leader, column, both) for label, column in data.items()}
+    if not (hasattr(leader, "iloc") and hasattr(data, "iloc")):
+        return data
+    wanted, found = leader.index, data.index
+    if len(wanted) != len(found) or wanted.equals(found) or set(wanted) != set(found):
+        return data
+    # Rows that were only numbered afresh belong together by position, and look just the same.
+    numbered = list(range(len(found))) in (list(wanted), list(found))
+    if numbered or not found.is_unique:
+        raise SohplsError(
+            f"{both} have the same row labels in another order: {listing(wanted, 4)} against "
+            f"{listing(found, 4)}. To pair rows by label, pass the sort_index() of each. To pair "
+            "them by position, pass to_numpy()."
+        )
+    return data.iloc[found.get_indexer(wanted)]
+
+
+def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list[int]:
+    """The place in `found` of each wanted name: exact, or else ignoring case and spaces."""
+    places = _candidates(wanted, found)
+    if missing := [name for name in wanted if not places[name]]:
+        raise SohplsError(f"{where} has no column {listing(missing)}. It has {listing(found, 30)}.")
+    if repeated := [name for name in wanted if len(places[name]) > 1]:
+        raise SohplsError(f"{where} has more than one column {listing(repeated)}.")
+    matched = [places[name][0] for name in wanted]
+    if len(set(matched)) < len(places):
+        raise SohplsError(f"One column of {where} matches two of the names {listing(wanted)}.")
+    return matched
+
+
+def any_match(wanted: Sequence[str], labels: Any) -> bool:
+    return any(_candidates(wanted, [str(label) for label in labels]).values())
+
+
+def _candidates(wanted: Sequence[str], found: Sequence[str]) -> dict[str, list[int]]:
+    exact: dict[str, list[int]] = {}
+    loose: dict[str, list[tuple[int, str]]] = {}
+    taken = set(wanted)
+    for place, name in enumerate(found):
+        exact.setdefault(name, []).append(place)
+        if name not in taken:
+            stem, unit = _stem_and_unit(name)
+            loose.setdefault(stem, []).append((place, unit))
+
+    def similar(name: str) -> list[int]:
+        """A unit may be left out on one side, but x[1] is not x[2], nor E [Pa] E [MPa]."""
+        stem, unit = _stem_and_unit(name)
+        return [k for k, other in loose.get(stem, []) if other == unit or not (unit and other)]
+
+    return {name: exact.get(name) or similar(name) for name in wanted}
+
+
+def _stem_and_unit(name: str) -> tuple[str, str]:
+    """Without case or spaces. The unit stands in brackets at the end."""
+    name = unicodedata.normalize("NFKC", name).strip().casefold()
+    unit = re.search(r"(?<=.)(\[.*\]| \(.*\))$", name)
+    stem, inside = (name[: unit.start()], unit[0].strip()[1:-1]) if unit else (name, "")
+    return "".join(stem.split()), "".join(inside.split())
