@@ -6,10 +6,18 @@ from typing import Any, Self
 
 import numpy as np
 
-from sohpls._errors import SohplsError
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError, one_of
 from sohpls._expansion.validation import ratio
-from sohpls._inputs.coercion import as_floats
+from sohpls._inputs.coercion import as_floats, in_output_order
+from sohpls._inputs.labels import in_order_of
 from sohpls._text import listing
+
+_ROUTED = {
+    "fit": ("drop_failed", "targeted"),
+    "predict": ("return_std",),
+    "score": ("sample_weight",),
+}
 
 
 class Regressor(ABC):
@@ -20,14 +28,20 @@ class Regressor(ABC):
     @abstractmethod
     def predict(self, X: Any) -> Any: ...
 
-    def score(self, X: Any, y: Any) -> float:
-        """R squared on the given runs, averaged over the outputs."""
-        predicted, observed = self.predict(X), as_floats("y", y)
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R squared on the given runs, averaged over the outputs, which are matched by name."""
+        predicted = self.predict(X)
+        observed = in_output_order("y", in_order_of(X, y), self.outputs_)
         if observed.shape not in (predicted.shape, (*predicted.shape, 1)):
             raise SohplsError(f"y must have shape {predicted.shape}, but it has {observed.shape}.")
         observed = observed.reshape(predicted.shape)
-        missed = ((observed - predicted) ** 2).mean(axis=0)
-        return float(1 - np.mean(ratio(missed, observed.var(axis=0))))
+        weights = _weights(in_order_of(X, sample_weight, "X and sample_weight"), len(observed))
+        centre = np.average(observed, axis=0, weights=weights)
+        missed, spread = (
+            np.average((observed - guess) ** 2, axis=0, weights=weights)
+            for guess in (predicted, centre)
+        )
+        return float(1 - np.mean(ratio(missed, spread)))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
@@ -58,3 +72,48 @@ class Regressor(ABC):
             target_tags=TargetTags(required=True, multi_output=True),
             regressor_tags=RegressorTags(),
         )
+
+    def get_metadata_routing(self) -> Any:
+        """The arguments that scikit-learn may route here. None is taken until it is requested."""
+        from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+
+        if hasattr(self, "_metadata_request"):
+            return get_routing_for_object(self._metadata_request)
+        request = MetadataRequest(owner=type(self).__name__)
+        for method, arguments in _ROUTED.items():
+            for argument in arguments:
+                getattr(request, method).add_request(param=argument, alias=None)
+        return request
+
+    def set_fit_request(self, **aliases: bool | str | None) -> Self:
+        """Ask scikit-learn's metadata routing for `drop_failed` or `targeted`."""
+        return self._request("fit", aliases)
+
+    def set_predict_request(self, **aliases: bool | str | None) -> Self:
+        """Ask scikit-learn's metadata routing for `return_std`."""
+        return self._request("predict", aliases)
+
+    def set_score_request(self, **aliases: bool | str | None) -> Self:
+        """Ask scikit-learn's metadata routing for `sample_weight`."""
+        return self._request("score", aliases)
+
+    def _request(self, method: str, aliases: dict[str, bool | str | None]) -> Self:
+        request = self.get_metadata_routing()
+        for argument, alias in aliases.items():
+            one_of(f"An argument to route to {method}", argument, _ROUTED[method])
+            getattr(request, method).add_request(param=argument, alias=alias)
+        # scikit-learn's `clone` copies the attribute of this name.
+        self._metadata_request = request
+        return self
+
+
+def _weights(sample_weight: Any, runs: int) -> Floats | None:
+    if sample_weight is None:
+        return None
+    weights = as_floats("sample_weight", sample_weight)
+    if weights.shape != (runs,) or not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
+        raise SohplsError(
+            f"sample_weight must hold a finite number of at least 0 for each of {runs} runs, not "
+            f"all 0, but it has shape {weights.shape}: {listing(weights.ravel())}."
+        )
+    return weights
