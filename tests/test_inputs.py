@@ -132,6 +132,25 @@ def test_designs_repeat_with_a_seed_and_fill_the_strata(design):
     assert one_in_each == (design != "random")
 
 
+@pytest.mark.parametrize("design", ["sobol", "lhs", "random"])
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937, np.random.Philox])
+def test_a_generator_s_state_decides_the_design(design, kind):
+    def draw(rng):
+        return uniforms(3).sample(8, seed=rng, design=design)
+
+    rng, restored = np.random.Generator(kind(0).jumped()), np.random.Generator(kind())
+    restored.bit_generator.state = rng.bit_generator.state
+    first = draw(rng)
+    assert_array_equal(draw(restored), first)
+    assert_array_equal(draw(np.random.Generator(kind(0).jumped())), first)
+    assert not np.array_equal(draw(rng), first)
+
+
+def test_an_integer_seed_gives_scipy_s_sobol_points():
+    points = stats.qmc.Sobol(3, rng=np.random.default_rng(7)).random(8)
+    assert_allclose(uniforms(3).sample(8, seed=7), 2 * points - 1, atol=1e-8)
+
+
 def test_a_larger_sobol_design_starts_with_the_smaller():
     assert_array_equal(normals(7).sample(100, seed=1)[:37], normals(7).sample(37, seed=1))
 
@@ -149,6 +168,12 @@ def test_a_salib_problem_gives_salib_s_laws_and_groups():
     means = [2, 99 / math.log(100), 2, 160.774, 8 / 3, 2.01800, 1 + 3 * math.gamma(1.5)]
     assert_allclose(inputs.sample(2**14, seed=0).mean(axis=0), means, rtol=1e-3)
     assert inputs.groups == {"G": ["a", "b"], "H": list("cdefg")}
+
+
+@pytest.mark.parametrize("nothing", [[], (), None, np.array([])])
+def test_a_salib_problem_may_list_no_groups(nothing):
+    inputs = Inputs({"names": ["[Ca]"], "bounds": [[0, 1]], "groups": nothing, "dists": nothing})
+    assert (inputs["[Ca]"], inputs.groups) == (Uniform(0, 1), {})
 
 
 def test_analytic_modes_match_numerical_ones():

@@ -95,3 +95,15 @@ def test_groups_lists_and_discrete_laws(read):
 def test_mistakes_name_the_file_and_the_input(read, text, message):
     with pytest.raises(sohpls.SohplsError, match=f"inputs.txt: .*{message}"):
         read(text)
+
+
+@pytest.mark.parametrize("separator", [",", ", ", " ", "\t", ";"])
+@pytest.mark.parametrize("name", ["[Ca]", "[Ca2+]", "[[Ca]]", "[Ca]i", "k[1]", "{a}"])
+def test_a_salib_name_may_hold_brackets(read, name, separator):
+    inputs = read(f"{name}|1|3\n[Mg]|0|1\n".replace("|", separator))
+    assert inputs.names == [name, "[Mg]"] and inputs[name] == sohpls.Uniform(1, 3)
+
+
+@pytest.mark.parametrize("header", ["[x1]", "[x1]  # 2, 3", '["[Ca] 1"]', "[inputs.x1]"])
+def test_a_toml_header_is_no_salib_row(read, header):
+    assert len(read(f'{header}\ndistribution = "uniform"\nlower = 0\nupper = 1')) == 1

@@ -64,8 +64,9 @@ def from_problem(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
         raise SohplsError(f"num_vars is {problem['num_vars']}, but there are {len(names)} names.")
     columns = {"dists": ["unif"] * len(names), "groups": names, "bounds": []}
     for key in columns:
+        # To SALib, an empty list is no list.
         if problem.get(key) is not None:
-            columns[key] = list(problem[key])
+            columns[key] = list(problem[key]) or columns[key]
         if len(columns[key]) != len(names):
             raise SohplsError(f"The problem has {len(names)} names but {len(columns[key])} {key}.")
     laws, groups = {}, dict[str, list[str]]()

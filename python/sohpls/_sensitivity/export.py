@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Floats
+from sohpls._sensitivity.salib_result import SalibResult
 
 
 def as_columns(indices: Any) -> dict[str, list[Any]]:
@@ -22,8 +23,8 @@ def as_columns(indices: Any) -> dict[str, list[Any]]:
     return columns
 
 
-def as_salib(indices: Any) -> dict[str, Any]:
-    keys: dict[str, Any] = {"names": list(indices.names)}
+def as_salib(indices: Any) -> SalibResult:
+    keys = SalibResult(names=list(indices.names))
     for key, kind in (("S1", "first"), ("ST", "total"), ("S2", "second")):
         if (values := getattr(indices, kind)) is not None:
             keys[key] = values.copy()

@@ -9,6 +9,7 @@ from sohpls._arrays import Floats, Ints
 from sohpls._files import PathLike, csv_text, write_atomically
 from sohpls._inputs.runs import output_number
 from sohpls._sensitivity.export import as_columns, as_salib
+from sohpls._sensitivity.salib_result import SalibResult
 from sohpls._text import counted, table
 
 _SHOWN = 15
@@ -71,8 +72,11 @@ class SobolIndices:
                 columns[title] = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds[shown]]
         return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
-    def to_salib(self) -> dict[str, Any]:
-        """SALib's keys: S1, ST and (with pairs) S2, each with a `_conf` half-width or NaN."""
+    def to_salib(self) -> SalibResult:
+        """SALib's keys: S1, ST and (with pairs) S2, each with a `_conf` half-width or NaN.
+
+        The dict also has SALib's `to_df` and `plot`.
+        """
         return as_salib(self)
 
     def to_frame(self) -> Any:

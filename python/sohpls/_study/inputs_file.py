@@ -25,6 +25,9 @@ _ALIASES = {
     **dict.fromkeys(("min", "low"), "lower"),
     **dict.fromkeys(("max", "high"), "upper"),
 }
+# A row of SALib's may start with a bracket too, as in "[Ca], 0, 1", but numbers follow it.
+_JSON_START = r"""\{(?![^"':]*\}.*\d)"""
+_TOML_START = r"""\[(?![^"'#]*\][^#=]*\d)|("[^"]*"|[\w.-]+)\s*="""
 
 
 def read_inputs(path: PathLike) -> Inputs:
@@ -34,9 +37,9 @@ def read_inputs(path: PathLike) -> Inputs:
         lines = [line.strip() for line in text.split("\n")]
         lines = ["" if re.fullmatch('"?sep=."?', line) else line for line in lines]
         first = next((line for line in lines if line and not line.startswith("#")), "")
-        if first.startswith("{"):
+        if re.match(_JSON_START, first):
             return _from_json(text)
-        if str(path).lower().endswith(".toml") or re.match(r"""\[|("[^"]*"|[\w.-]+)\s*=""", first):
+        if str(path).lower().endswith(".toml") or re.match(_TOML_START, first):
             document = parse_toml(text)
             return inputs_from_toml(document.get("inputs", document))
         return Inputs(_salib_problem(lines))
