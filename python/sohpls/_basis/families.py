@@ -15,6 +15,7 @@ from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.inputs import from_standard, to_standard
 from sohpls._inputs.marginals import Marginal, Normal, Uniform
+from sohpls._inputs.moments import settled_degree
 
 BASES = ("auto", "hermite")
 # A run on a bound has an infinite z. From here it is as good as on the bound, without the
@@ -24,6 +25,8 @@ _BOUND_Z = 4.0
 # Chosen on kinked, stepped and saturating functions: less cannot resolve the tails, and more
 # brings the swings back.
 _COMPRESSION = 1.3
+# In a heavy tail, higher powers of x have nearly all their variance beyond any runs.
+_HEAVY_DEGREE = 3
 
 Coordinate = Literal["standard", "probability", "compressed", "physical"]
 
@@ -75,11 +78,7 @@ def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
     Also gives the shape of x: its Hermite coefficients of degrees 2 and 3, over that of degree 1.
     """
     law = family.law
-    if family.coordinate != "standard" or isinstance(law, Normal):
-        return None
-    far, near = (from_standard(law, np.array([-z, z])) for z in (6.0, 2.0))
-    # An exponential tail gives 5.5.
-    if np.ptp(far) > 6 * np.ptp(near):
+    if family.coordinate != "standard" or isinstance(law, Normal) or _heavy_tailed(law):
         return None
     z, weights = hermite_e.hermegauss(12)
     hermite = hermite_e.hermevander(z, 3)[:, 1:] / np.sqrt([1, 2, 6])
@@ -87,6 +86,19 @@ def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
     if np.abs(shape[1:]).max() < 1e-6 * shape[0]:
         return None
     return _own_family(law, len(family.b)), shape[1:] / shape[0]
+
+
+def physical_family(law: Marginal, degree: int) -> Family | None:
+    """Polynomials in x itself, as far as they have a variance and the runs can speak for it."""
+    if _heavy_tailed(law):
+        degree = settled_degree(law, min(degree, _HEAVY_DEGREE))
+    return _own_family(law, degree) if degree else None
+
+
+def _heavy_tailed(law: Marginal) -> bool:
+    far, near = (from_standard(law, np.array([-z, z])) for z in (6.0, 2.0))
+    # An exponential tail gives 5.5.
+    return bool(np.ptp(far) > 6 * np.ptp(near))
 
 
 def _spans_decades(law: Marginal) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from sohpls._arrays import Floats, Terms
+from sohpls._basis.blocks import term_orders
 from sohpls._core import kernels, thread_count
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.relevance.posterior import LinearModel
@@ -23,6 +24,10 @@ def exact_fit(table: Floats, response: Floats, ranked: Terms) -> Coefficients | 
         if needed.all():
             break
         terms = terms[needed]
+    # A value that only a run or two have lets interactions stand in for its main effect.
+    orders = term_orders(terms)
+    if (orders > 1).any() and (simpler := exact_fit(table, response, terms[orders < orders.max()])):
+        return simpler
     # A smooth model can be met to round-off on the runs alone, by terms that are large elsewhere.
     if np.sum(coefficients**2) > 1e3:
         return None

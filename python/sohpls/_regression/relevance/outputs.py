@@ -14,6 +14,7 @@ from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.relevance.coordinates import compress, straighten
 from sohpls._regression.relevance.fit import refine
 from sohpls._regression.relevance.refinement import Outcome
+from sohpls._regression.relevance.straightness import simpler_in_x
 from sohpls._regression.relevance.survey import Survey, survey
 
 # Up to this many outputs, each gets a prior of its own, which is the more accurate way.
@@ -35,6 +36,10 @@ def fit_relevance(
     if free_coordinates and (straight := straighten(basis, surveys, len(columns.T))) is not basis:
         fitter = _Fitter(straight, columns)
     outcomes = fitter.outcomes(first, surveys)
+    if free_coordinates and (simpler := simpler_in_x(fitter.basis, columns, outcomes)):
+        rival = _Fitter(simpler, columns)
+        if _typical_risk(others := rival.outcomes(first)) < _typical_risk(outcomes):
+            fitter, outcomes = rival, others
     roughness = np.max([outcome.roughness for outcome in outcomes], axis=0)
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
         rival = _Fitter(bounded, columns)
