@@ -24,7 +24,7 @@ from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import Validation
 from sohpls._files import PathLike
-from sohpls._inputs.coercion import as_floats, as_results
+from sohpls._inputs.coercion import as_floats, as_results, in_output_order
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.runs import Runs, check_runs
 from sohpls._limits import check_memory
@@ -234,7 +234,8 @@ class Estimator(Regressor):
         number, count = self._fitted.output_number(output), len(self.outputs_)
 
         def evaluate(rows: Floats) -> Floats:
-            values = as_results("The model's result", model(rows), len(rows), (1, count))
+            named = in_output_order("The model's result", model(rows), self.outputs_)
+            values = as_results("The model's result", named, len(rows), (1, count))
             return values[:, number if values.shape[1] > 1 else 0]
 
         surrogate = self._fitted.surrogate(output)

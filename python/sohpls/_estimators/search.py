@@ -13,6 +13,7 @@ from sohpls._estimators.base import Estimator
 from sohpls._estimators.relevance import RelevancePCE
 from sohpls._inputs.coercion import as_results
 from sohpls._inputs.inputs import as_inputs
+from sohpls._inputs.labels import in_order_of
 from sohpls._inputs.runs import as_mask
 from sohpls._limits import MAX_RUNS
 from sohpls._reliability.failure import failure_probability
@@ -146,7 +147,8 @@ class FailureSearch:
         Runs that `ask` aimed at the limit state are recognised, even when rounded in a file.
         """
         rows = self._inputs._rows(X)
-        values = as_results("y", y, len(rows), (1,))[:, 0]
+        values = as_results("y", in_order_of(X, y), len(rows), (1,))[:, 0]
+        targeted = in_order_of(X, targeted, "X and targeted")
         marks = self._recognise(rows) if targeted is None else as_mask(targeted, len(rows))
         self._X, self._y = np.vstack([self._X, rows]), np.append(self._y, values)
         self._targeted = np.append(self._targeted, marks)

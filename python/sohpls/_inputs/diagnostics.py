@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri
 from sohpls._arrays import Bools, Floats, batches
 from sohpls._core import multiply
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs, from_standard, to_standard
+from sohpls._inputs.inputs import Inputs, to_standard
+from sohpls._inputs.law_doubts import law_doubts
 from sohpls._inputs.marginals import Marginal
-from sohpls._inputs.scipy_laws import ScipyLaw
 from sohpls._text import listing
 
 # The chance of any false alarm in a check, however many inputs there are.
@@ -43,17 +43,7 @@ def design_doubts(inputs: Inputs, rows: Floats) -> list[str]:
             "refer to the stated distribution, so they rest on extrapolation where it has no "
             "runs, and the validation error does not show that. Check the units and parameters."
         )
-    heavy = {
-        id(law)
-        for law in {id(law): law for law in inputs._marginals}.values()
-        if _lacks_variance(law)
-    }
-    if heavy:
-        doubts.append(
-            f"The variance of {listing(name for name in names if id(inputs[name]) in heavy)} is "
-            "infinite or nearly so. Unless the output levels off in that input, its variance and "
-            "its indices mean nothing."
-        )
+    doubts += law_doubts(inputs)
     if pairs := _correlated_pairs(rows.T, ordered):
         shown = "; ".join(f"{names[a]!r} and {names[b]!r} ({r:+.2f})" for a, b, r in pairs[:5])
         doubts.append(
@@ -63,14 +53,6 @@ def design_doubts(inputs: Inputs, rows: Floats) -> list[str]:
             "inputs."
         )
     return doubts
-
-
-def _lacks_variance(law: Marginal) -> bool:
-    """From z = 5 to 6 the probability falls 290-fold. A variance needs x^2 to rise less."""
-    if not isinstance(law, ScipyLaw) or math.isfinite(law._support[1] - law._support[0]):
-        return False
-    x = from_standard(law, np.array([-6.0, -5, 0, 5, 6]))
-    return bool((np.abs(x[[0, 4]] - x[2]) > 16 * np.abs(x[[1, 3]] - x[2])).any())
 
 
 def _distance(law: Marginal, ordered: Floats) -> float:

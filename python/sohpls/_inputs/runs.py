@@ -12,6 +12,7 @@ from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
 from sohpls._inputs.diagnostics import design_doubts
 from sohpls._inputs.inputs import Inputs, as_inputs, default_names
+from sohpls._inputs.labels import in_order_of
 from sohpls._limits import MAX_INPUTS, MIN_RUNS
 from sohpls._text import counted, listing
 
@@ -88,7 +89,7 @@ def output_number(names: list[str], output: str | int | None) -> int:
 def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
-    outputs, values = _as_outputs(y)
+    outputs, values = _as_outputs(in_order_of(X, y))
     names = stated.names if stated else _unstated_names(X)
     rows = as_rows("X", X, names)
     if len(rows) != len(values):
@@ -104,7 +105,7 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
         stated._check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed: Any = np.isfinite(rows).all(axis=1)
     kept: Any = placed & np.isfinite(values).all(axis=1)
-    plain = ~as_mask(targeted, len(rows))
+    plain = ~as_mask(in_order_of(X, targeted, "X and targeted"), len(rows))
     design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()))
     _check_size(runs)
