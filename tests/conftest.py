@@ -1,6 +1,7 @@
 import os
 
 import matplotlib
+import pytest
 from hypothesis import settings
 
 matplotlib.use("Agg")
@@ -12,3 +13,8 @@ def pytest_report_header():
     from sohpls._core import VARIANT
 
     return f"sohpls core: {VARIANT}, OMP_NUM_THREADS={os.environ.get('OMP_NUM_THREADS')}"
+
+
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

@@ -63,15 +63,19 @@ def build_parser() -> argparse.ArgumentParser:
     add("runs", help="a table of inputs and outputs, or of inputs alone")
     add("outputs", nargs="?", help="a table of outputs, if they are in a file of their own")
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
-    add("--output", help="the output columns, by name or number", **several)
-    add("--ignore", help="columns that are neither inputs nor wanted outputs", **several)
+    add("--output", help="the output columns, by name, number or pattern ('u*')", **several)
+    add("--ignore", help="columns that are neither inputs nor wanted outputs, likewise", **several)
     add(
         "--inputs",
         metavar="FILE",
         help="the inputs' distributions: TOML, or a SALib parameter file",
     )
-    add("--sheet", help="the sheet of a workbook")
-    add("--drop-failed", action="store_true", help="leave out runs with missing values")
+    add("--sheet", help="the sheet of a workbook, or a group or struct in a file of arrays")
+    add(
+        "--drop-failed",
+        action="store_true",
+        help="leave out runs that are marked as failed, or whose values are missing",
+    )
     event = analyze.add_mutually_exclusive_group()
     event.add_argument(
         "--above", type=float, metavar="U", help="give the probability of an output above U"
@@ -106,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = predict.add_argument
     add("model", help="a file written by --save")
     add("points", help="a table of inputs")
-    add("--sheet", help="the sheet of a workbook")
+    add("--sheet", help="the sheet of a workbook, or a group or struct in a file of arrays")
     add("--std", action="store_true", help="add each prediction's standard deviation")
     add("-o", "--out", metavar="FILE", help="the CSV file to write (default: standard output)")
     return parser

@@ -15,7 +15,7 @@ import numpy as np
 from sohpls import cases
 from sohpls._cli.findings import Findings, present
 from sohpls._core import VARIANT
-from sohpls._errors import SohplsError, whole_number
+from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.front_door import make_estimator
 from sohpls._estimators.model_file import load
@@ -51,6 +51,8 @@ def analyze(options: Namespace) -> str:
     tables = [load_table(path, options.sheet) for path in paths]
     chosen = select(tables, inputs, options.output, options.ignore, options.drop_failed)
     _tell(chosen.notes)
+    for doubt in chosen.doubts:
+        warn(doubt, DataWarning)
     judged = options.above is not None or options.below is not None
     if judged and len(chosen.y) > 1:
         raise SohplsError("--above and --below need one output. Choose it with --output.")
@@ -62,7 +64,7 @@ def analyze(options: Namespace) -> str:
         failure = surrogate.failure_probability(
             above=options.above, below=options.below, seed=options.seed
         )
-    return present(Findings(surrogate, failure, notes=chosen.notes), options)
+    return present(Findings(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
 
 
 def sample(options: Namespace) -> str:

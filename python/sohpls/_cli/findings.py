@@ -25,6 +25,7 @@ class Findings:
     failure: FailureProbability | None
     notes: Sequence[str] = ()
     title: str | None = None
+    doubts: Sequence[str] = ()  # warnings on the tables, of which the fit knows nothing
 
 
 def present(findings: Findings, options: Namespace) -> str:
@@ -41,7 +42,7 @@ def present(findings: Findings, options: Namespace) -> str:
             options.report,
             failure=findings.failure,
             title=findings.title,
-            notes=findings.notes,
+            notes=[*findings.doubts, *findings.notes],
         )
     if options.json:
         return json.dumps(_finite(_as_object(findings, summary, grouped)), indent=1) + "\n"
@@ -84,7 +85,7 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    doubts = list(summary.doubts)
+    doubts = [*findings.doubts, *summary.doubts]
     if (failure := findings.failure) is not None:
         keys = (
             "probability",

@@ -1,25 +1,24 @@
 """From rows of text to columns of numbers."""
 
 import math
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
+from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import FORMULA_STARTS
+from sohpls._study.tables.bookkeeping import holds_mixed_labels
+from sohpls._study.tables.flags import FAILURE
 from sohpls._study.tables.layout import find_layout, holds_numbers
 from sohpls._study.tables.numbers import is_missing, parse_number
 from sohpls._study.tables.splitting import Row
-from sohpls._study.tables.table import Table
+from sohpls._study.tables.table import Table, left_out
 from sohpls._text import listing
-
-_FAILURE = re.compile(r"fail|error|diverg|crash|abort|timeout|not converged", re.IGNORECASE)
 
 
 def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
     layout = find_layout(rows, source)
-    numbers = [row.number for row in layout.body]
     columns = [list(cells) for cells in zip(*(row.cells for row in layout.body), strict=True)]
     given = layout.names or [""] * len(columns)
     named: dict[str, list[str]] = {}
@@ -29,50 +28,61 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
             if name in named:
                 raise SohplsError(f"{source}, column {place}: the name {name!r} is used twice.")
             named[name] = cells
+    numbers = [row.number for row in layout.body]
+    made_up = set(() if layout.names else named)
+    table = Table(source, list(layout.notes), {}, numbers, made_up, layout.aliases)
+    return filled(table, named, separator)
+
+
+def filled(table: Table, columns: Mapping[str, list[str] | Floats], separator: str = "") -> Table:
+    """Puts columns, of cells or of numbers, into an empty table."""
+    written = {name: cells for name, cells in columns.items() if isinstance(cells, list)}
     numeric = {
         name: cells
-        for name, cells in named.items()
+        for name, cells in written.items()
         if holds_numbers(cells[:: 1 + len(cells) // 300])
     }
-    if not numeric:
-        raise SohplsError(f"{source} holds no column of numbers.")
-    texts = {name: cells for name, cells in named.items() if name not in numeric}
-    table = Table(source, list(layout.notes), {}, numbers, layout.names is not None, texts)
     decimal = _decimal_mark(table, numeric, separator)
-    for name, cells in numeric.items():
-        values = [parse_number(cell, decimal) for cell in cells]
-        table._columns[name] = np.array([math.nan if value is None else value for value in values])
-        bad = (
-            run for run, value in enumerate(values) if value is None and not is_missing(cells[run])
-        )
-        if (run := next(bad, None)) is not None:
-            table._faults[name] = (
-                f"{table._place(run, name)}: {cells[run][:40]!r} is not a number. Write NaN for a "
-                "failed run."
-            )
-    for name, cells in texts.items():
-        run = next(
-            (
-                run
-                for run, cell in enumerate(cells)
-                if not is_missing(cell) and parse_number(cell, decimal) is None
-            ),
-            0,
-        )
-        holds = "no values" if is_missing(cells[run]) else f"text, such as {cells[run][:40]!r}"
-        table._faults[name] = f"{table._place(run, name)}: the column holds {holds}."
-        table.notes.append(
-            f"Left out column {name!r}, which holds {holds}.{_failure_remark(cells, numbers)}"
-        )
+    for place, (name, column) in enumerate(columns.items()):
+        if not isinstance(column, list):
+            table._columns[name] = column
+        elif name in numeric and not holds_mixed_labels(name, column, place == 0):
+            _add_numbers(table, name, column, decimal)
+        else:
+            _add_text(table, name, column, decimal)
+    if not table._columns:
+        raise SohplsError(f"{table.source} holds no column of numbers.")
     return table
 
 
-def _failure_remark(cells: list[str], rows: list[int]) -> str:
-    """It may be a run or a structure that failed, so only the user can decide."""
-    marked = [row for row, cell in zip(rows, cells, strict=True) if _FAILURE.search(cell)]
-    if not marked:
-        return ""
-    return f" It speaks of failure in row {listing(marked)}. Blank any invalid outputs."
+def _add_numbers(table: Table, name: str, cells: list[str], decimal: str) -> None:
+    values = [parse_number(cell, decimal) for cell in cells]
+    table._columns[name] = np.array([math.nan if value is None else value for value in values])
+    bad = (run for run, value in enumerate(values) if value is None and not is_missing(cells[run]))
+    if (run := next(bad, None)) is not None:
+        table._texts[name] = cells
+        table._faults[name] = (
+            f"{table._place(run, name)}: {cells[run][:40]!r} is not a number. Write NaN for a "
+            "failed run."
+        )
+
+
+def _add_text(table: Table, name: str, cells: list[str], decimal: str) -> None:
+    words = (
+        run
+        for run, cell in enumerate(cells)
+        if not is_missing(cell) and parse_number(cell, decimal) is None
+    )
+    run = next(words, None)
+    if run is None:
+        run = next((run for run, cell in enumerate(cells) if FAILURE.search(cell)), None)
+    holds = "no values" if run is None else f"text, such as {cells[run][:40]!r}"
+    table._texts[name] = cells
+    table._faults[name] = f"{table._place(run or 0, name)}: the column holds {holds}."
+    marked = [row for row, cell in zip(table._rows, cells, strict=True) if FAILURE.search(cell)]
+    # It may be a run or a structure that failed, so only the user can decide.
+    remark = f" It speaks of failure in row {listing(marked)}. Blank any invalid outputs."
+    table.notes.append(f"{left_out(name)} holds {holds}.{remark if marked else ''}")
 
 
 def _unescaped(name: str) -> str:

@@ -3,6 +3,7 @@
 import re
 
 from sohpls._errors import SohplsError
+from sohpls._study.tables.comments import padded_names, rejoined_names
 from sohpls._study.tables.numbers import is_number, is_value
 from sohpls._study.tables.splitting import Row
 
@@ -30,7 +31,10 @@ def _as_names(row: Row, width: int, columns: list[int]) -> list[str] | None:
         readings += [
             re.split(r"\s{2,}|\t", row.text.strip()),
             re.findall(r"\S+(?: [\[(].*?[\])])?", row.text),
+            padded_names(row.text),
         ]
+    elif len(rejoined := rejoined_names(row.cells)) == width:
+        readings = [rejoined]
     for cells in readings:
         if len(cells) == width or (not row.text and len(trimmed(cells)) > columns[-1]):
             named = sum(bool(cells[k]) for k in columns)
@@ -39,12 +43,33 @@ def _as_names(row: Row, width: int, columns: list[int]) -> list[str] | None:
     return None
 
 
+def unread_header(skipped: list[Row], header: int | None, width: int) -> list[str]:
+    """A note on the comment just above the runs, if it may hold the names and was passed over."""
+    worded = [row for row in skipped if not all(map(is_value, row.cells))]
+    if not worded or not (last := worded[-1]).comment:
+        return []
+    if header is None:
+        return [
+            f"The comment in row {last.number} does not split into {width} names, so the columns "
+            "are called x1, x2, ... If it is the header, put each name in double quotes."
+        ]
+    units = all(_UNIT.fullmatch(cell) for cell in last.cells)
+    if header < last.number and len(last.cells) >= width and not units:
+        return [f"Took the names from row {header}, and not from the comment in row {last.number}."]
+    return []
+
+
 def find_header(
     above: list[Row], width: int, columns: list[int], labelled_rows: bool, source: str
 ) -> tuple[list[str] | None, list[Row]]:
     readings = [(row, names) for row in above if (names := _as_names(row, width, columns))]
     plain = [(row, names) for row, names in readings if not row.comment]
-    commented = [(row, names) for row, names in readings if not any(map(is_number, names))]
+    # A comment such as "Model: beam.mph" states a fact, however many words it has.
+    commented = [
+        (row, names)
+        for row, names in readings
+        if not any(map(is_number, names)) and not row.cells[0].endswith(":")
+    ]
     readings = plain or commented
     if len(readings) > 1 and above.index(readings[-1][0]) == above.index(readings[-2][0]) + 1:
         below, upper = picked(Row(0, readings[-1][1]), columns), readings[-2][1]

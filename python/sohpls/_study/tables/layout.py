@@ -2,10 +2,12 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sohpls._errors import SohplsError
-from sohpls._study.tables.header import find_header, picked, trimmed
+from sohpls._study.tables.comments import parameter_names
+from sohpls._study.tables.header import find_header, picked, trimmed, unread_header
+from sohpls._study.tables.levels import merge_levels
 from sohpls._study.tables.numbers import is_missing, is_number, is_value
 from sohpls._study.tables.splitting import Row
 from sohpls._text import listing
@@ -18,6 +20,7 @@ class Layout:
     names: list[str] | None
     body: list[Row]  # all of one width
     notes: list[str]
+    aliases: dict[str, list[str]] = field(default_factory=dict)
 
 
 def find_layout(rows: list[Row], source: str) -> Layout:
@@ -32,10 +35,17 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     columns = [k for k in range(usual) if holds_numbers([row.cells[k] for row in sample])]
     if not columns:
         raise SohplsError(f"{source} holds no column of numbers.")
-    start = next((row for row in live if _is_run(row, columns)), None)
-    if start is None:
+
+    def first_run(rows: list[Row]) -> Row:
+        for row in rows:
+            if not row.comment and _is_run(row, columns):
+                return row
         raise SohplsError(f"{source}, row {sample[0].number}: no row has a number in every column.")
-    above, body = rows[: rows.index(start)], live[live.index(start) :]
+
+    merged = merge_levels(rows, first_run(rows))
+    rows, start = merged.rows, first_run(merged.rows)
+    above = rows[: rows.index(start)]
+    body = [row for row in rows[len(above) :] if not row.comment]
     # Runs with a fault must not pass for titles.
     while above and not above[-1].comment and _is_faulty_run(above, columns):
         body.insert(0, above.pop())
@@ -52,7 +62,9 @@ def find_layout(rows: list[Row], source: str) -> Layout:
         0 not in columns or all(map(str.isdecimal, labels))
     )
     names, skipped = find_header(above, usual, columns, labelled_rows, source)
-    notes = []
+    header = next((row.number for row in above if row not in skipped), None)
+    notes = merged.notes + unread_header(skipped, header, usual)
+    meanings = parameter_names(names or [], skipped)
     if names and (repeats := [row for row in body if trimmed(row.cells) == trimmed(names)]):
         body, skipped = [row for row in body if row not in repeats], skipped + repeats
     if numbers := [row.number for row in skipped if not row.comment]:
@@ -63,7 +75,12 @@ def find_layout(rows: list[Row], source: str) -> Layout:
         if row.comment and _is_run(row, columns) and len(row.cells) == usual
     ]:
         notes.append(f"Skipped row {listing(disabled)}, commented out.")
-    return Layout(names, _rectangular(body, usual, names, source), notes)
+    return Layout(
+        names and [meanings.get(name, name) for name in names],
+        _rectangular(body, usual, names, source),
+        notes,
+        merged.components | {code: [meaning] for code, meaning in meanings.items()},
+    )
 
 
 def holds_numbers(cells: list[str]) -> bool:
@@ -88,14 +105,18 @@ def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
     words = [cell for cell in cells if not is_value(cell)]
     if not words and any(re.fullmatch(r"[+-]?(nan|inf)", cell, re.IGNORECASE) for cell in cells):
         return True
-    under_header = len(above) > 1 and not any(map(is_value, picked(above[-2], columns)))
+    names = picked(above[-2], columns) if len(above) > 1 else [""]
+    if len(names) > 2 and columns[0] == 0 and not names[0] and is_number(cells[0]):
+        names = names[1:]  # an index needs no name
+    under_header = not any(map(is_value, names))
     if under_header and not above[-2].text:
         return bool(numbers) or (not words and any(re.search(r"\w\w", cell) for cell in cells))
     # A header may name outputs by their times, but it starts with a name, and they are round.
     measured = is_number(cells[0]) or any(re.search(r"[.,][0-9]{4}", cell) for cell in numbers)
     whole_row = len(above[-1].cells) > columns[-1] and len(words) == 1 < len(cells)
     typos = all(re.match(r"[-+.0-9]", word) for word in words)
-    return bool(numbers) and (typos or (measured and whole_row and len(above) == 1))
+    cannot_head = len(above) == 1 or (under_header and len(above[-2].cells) == len(above[-1].cells))
+    return bool(numbers) and (typos or (measured and whole_row and cannot_head))
 
 
 def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:

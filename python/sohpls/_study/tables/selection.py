@@ -1,16 +1,21 @@
 """Which columns of the user's tables are inputs and which are outputs."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs.inputs import Inputs, default_names
-from sohpls._study.tables.reader import counter_notes
-from sohpls._study.tables.table import Table
+from sohpls._study.tables.bookkeeping import OUTPUTS_NAME
+from sohpls._study.tables.failures import Screen
+from sohpls._study.tables.flags import find_flags
+from sohpls._study.tables.pairing import Pairing, pair
+from sohpls._study.tables.patterns import columns_meant, ignored_columns
+from sohpls._study.tables.responses import response_doubts
+from sohpls._study.tables.table import Table, left_out
 from sohpls._text import counted, listing
 
 # The text column in which a study's results mark the runs that were aimed at a limit state.
@@ -20,9 +25,10 @@ PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"
 @dataclass(frozen=True, eq=False)
 class Selection:
     X: dict[str, Floats]
-    y: dict[str, Floats]
+    y: dict[str, Floats]  # NaN where a run failed
     targeted: Bools | None
     notes: list[str]
+    doubts: list[str]
 
 
 def select(
@@ -33,60 +39,65 @@ def select(
     drop_failed: bool,
 ) -> Selection:
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
-    first, last, notes = tables[0], tables[-1], []
-    free = [name for name in first.names if name not in _resolve(first, ignored)]
-    if first is not last and not last._named:
-        # Such outputs are called y, or y1, y2, ...
-        outputs = [re.sub(r"^y([0-9]*)$", lambda name: name[1] or "1", name) for name in outputs]
-    results = _resolve(last, outputs)
-    if first is last and not results:
-        taken = input_columns(first, inputs.names, free[: len(inputs)]) if inputs else free[:-1]
-        results = [name for name in free if name not in taken]
-        if not results:
-            raise SohplsError(f"{first.source} has no column left for an output.")
-        notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
-    results = results or last.names
-    candidates = [name for name in free if first is not last or name not in results]
+    first, last, screen = tables[0], tables[-1], Screen(drop_failed)
+    if first is not last and not last._has_names:
+        last._aliases.update({label: [name] for name, label in _unnamed_outputs(last).items()})
+        last._aliases.setdefault("y1" if len(last.names) == 1 else "y", last.names[:1])
+    unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
+    pairing = Pairing(np.arange(len(first)))
+    if first is not last:
+        pairing = pair(first, last, unwanted[0] | unwanted[1])
+    free = _without(first.names, {*unwanted[0], *flags[0], *pairing.labels})
+    offered = _without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated})
+    if first is last and inputs:
+        offered = _without(offered, _by_name(first, inputs.names))
+    meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
+    results = list(dict.fromkeys(meant)) or _default_outputs(tables, inputs, offered, screen.notes)
+    candidates = _without(free, results) if first is last else free
     columns = input_columns(first, inputs.names, candidates) if inputs else candidates
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
-    if unused := [name for name in candidates if name not in columns]:
-        notes.append(f"Left out {listing(unused)}, which the inputs file does not name.")
-    for table in tables:
-        counters = [name for name in table._counters if name not in (*columns, *results)]
-        own = [note for note in table.notes if repr(PURPOSE) not in note] + counter_notes(counters)
-        notes += [f"{table.source}: {note}" for note in own]
-    X = checked_columns(first, columns, inputs, drop_failed)
-    y = checked_columns(last, results, None, drop_failed)[_alignment(first, last)]
-    names = inputs.names if inputs else columns
-    labels = results if last._named or first is last else default_names(len(last.names), "y")
-    if labels is not results:
-        labels = [labels[last.names.index(name)] for name in results] if len(labels) > 1 else ["y"]
+
+    screen.notes.extend(pairing.notes)
+    if unused := _without(candidates, columns):
+        screen.notes.append(f"Left out {listing(unused)}, which the inputs file does not name.")
+    if labels := [name for name in first.names if name in pairing.labels and name not in columns]:
+        screen.notes.append(f"Left out {listing(labels)}, which labels the runs.")
+    if copies := [name for name in last.names if name in pairing.repeated and not outputs]:
+        screen.notes.append(f"{listing(copies)} is in both tables, so it is not an output.")
+    failed = []
+    for table, found, skipped in zip(tables, flags, unwanted, strict=True):
+        used = {*(columns if table is first else ()), *(results if table is last else ())}
+        obeyed = {name: found[name] for name in _without(list(found), used | skipped)}
+        told = tuple(map(left_out, (PURPOSE, *obeyed, *skipped)))
+        notes = [*table.notes, *table._bookkeeping_notes(used)]
+        screen.notes.extend(
+            f"{table.source}: {note}" for note in notes if not note.startswith(told)
+        )
+        failed.append(screen.flagged(table, obeyed))
+    if pairing.absence:
+        screen.refuse_unless_dropped(pairing.absence)
+        screen.notes.append(pairing.absence)
+    X = screen.inputs(first, columns, inputs)
+    y = screen.outputs(last, results)[pairing.rows]
+    y[failed[0] | failed[-1][pairing.rows] | (pairing.rows < 0)] = np.nan
+    if first is last and not inputs:
+        screen.doubts.extend(response_doubts(first.names, columns, X, results, y))
+
     purposes = first._texts.get(PURPOSE)
     return Selection(
-        dict(zip(names, X.T, strict=True)),
-        dict(zip(labels, y.T, strict=True)),
+        dict(zip(inputs.names if inputs else columns, X.T, strict=True)),
+        dict(zip(_output_names(tables, results, outputs), y.T, strict=True)),
         None if purposes is None else np.array(purposes) == TARGETED,
-        notes,
+        screen.notes,
+        screen.doubts,
     )
 
 
-def _resolve(table: Table, wanted: Sequence[str]) -> list[str]:
-    """Names as the table spells them. A number that is not a name counts columns from 1."""
-    own = list(table._columns)
-
-    def resolve(name: str) -> str:
-        if name not in own and name.isdecimal() and 1 <= int(name) <= len(own):
-            return own[int(name) - 1]
-        return table._find([name])[0]
-
-    return list(dict.fromkeys(map(resolve, wanted)))
-
-
 def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
-    """By name, or in order if the table has no header."""
-    if table._named:
-        return table._find(names)
+    """By name, or in order if the table does not name them."""
+    if found := _by_name(table, names):
+        return found
     if len(candidates) != len(names):
         raise SohplsError(
             f"{table.source} has no header, so its columns are taken in order. It has "
@@ -99,45 +110,58 @@ def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str])
 def checked_columns(
     table: Table, names: Sequence[str], inputs: Inputs | None, allow_missing: bool | None
 ) -> Floats:
-    """Errors name the file's own rows, which differ from the array's.
-
-    `allow_missing` is None where leaving rows out is not on offer.
-    """
-    values = table._select(names)
-    if not allow_missing and len(gaps := np.argwhere(~np.isfinite(values))):
-        rows = sorted({table._rows[run] for run, _ in gaps})
-        others = f" Rows {listing(rows)} have gaps." if rows[1:] else ""
-        remedy = "" if allow_missing is None else " To analyse the other runs, pass --drop-failed."
-        raise SohplsError(
-            f"{table._place(gaps[0][0], names[gaps[0][1]])}: the value is missing or not finite."
-            f"{others}{remedy}"
-        )
-    for name, law, column in zip(
-        names, inputs._marginals if inputs else (), values.T, strict=False
-    ):
-        if len(bad := np.flatnonzero(law._outside(column) & np.isfinite(column))):
-            raise SohplsError(
-                f"{table._place(bad[0], name)}: {column[bad[0]]:g} lies outside the support of "
-                f"{law!r}."
-            )
-    return values
+    """`allow_missing` is None where leaving rows out is not on offer."""
+    return Screen(allow_missing).inputs(table, names, inputs)
 
 
-def _alignment(first: Table, last: Table) -> Ints:
-    """For each row of the first table, its row in the second: by run number if both have one."""
-    if len(first) != len(last):
-        raise SohplsError(
-            f"{first.source} has {counted(len(first), 'run')}, but {last.source} has {len(last):,}."
-        )
-    if first is last or not (first._counters and last._counters):
-        return np.arange(len(first))
-    own, other = (table._columns[table._counters[0]] for table in (first, last))
-    if np.ptp(own - other) == 0:
-        return np.arange(len(first))
-    if len(missing := np.flatnonzero(~np.isin(own, other))):
-        raise SohplsError(
-            f"{first._place(missing[0], first._counters[0])}: run {own[missing[0]]:g} is not in "
-            f"{last.source}."
-        )
-    order = np.argsort(other)
-    return order[np.searchsorted(other, own, sorter=order)]
+def _by_name(table: Table, names: Sequence[str]) -> list[str]:
+    """Empty if the columns may be among those that have no names."""
+    try:
+        found = table._find(names)
+    except SohplsError:
+        if table._made_up:
+            return []
+        raise
+    return [] if any(name in table._made_up for name in found) else found
+
+
+def _without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
+    dropped = set(unwanted)
+    return [name for name in names if name not in dropped]
+
+
+def _default_outputs(
+    tables: Sequence[Table], inputs: Inputs | None, offered: list[str], notes: list[str]
+) -> list[str]:
+    table, results = tables[-1], offered
+    if len(tables) == 1:
+        groups = [names for alias, names in table._aliases.items() if OUTPUTS_NAME.fullmatch(alias)]
+        # A group called "results" may also hold the whole table.
+        inside = {name for names in groups if _without(offered, names) for name in names}
+        stated = [name for name in offered if name in inside]
+        if not inputs:
+            # The last column may be one component of a vector, whose others are no inputs.
+            vector = table._aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
+            results = stated or [name for name in offered if name in vector] or offered[-1:]
+        elif not _by_name(table, inputs.names):
+            results = stated or offered[len(inputs) :]
+        notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
+    if not results:
+        raise SohplsError(f"{table.source} has no column left for an output.")
+    return results
+
+
+def _unnamed_outputs(table: Table) -> dict[str, str]:
+    """A table of outputs that has no header calls them y, or y1, y2, ..."""
+    labels = default_names(len(table.names), "y") if len(table.names) > 1 else ["y"]
+    return dict(zip(table.names, labels, strict=True))
+
+
+def _output_names(tables: Sequence[Table], results: list[str], asked: Sequence[str]) -> list[str]:
+    """A script that asks for P5 will look for P5 in the results."""
+    table = tables[-1]
+    codes = (code for code in asked if re.fullmatch(r"P\d+", code) and code in table._aliases)
+    labels = {table._aliases[code][0]: code for code in codes}
+    if len(tables) > 1 and not table._has_names:
+        labels = _unnamed_outputs(table)
+    return [labels.get(name, name) for name in results]

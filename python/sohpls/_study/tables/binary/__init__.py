@@ -1,0 +1,1 @@
+"""Tables in files that are not text. Their libraries are imported only when needed."""

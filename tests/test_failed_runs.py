@@ -1,0 +1,111 @@
+"""Runs that a status column or a special value marks as failed."""
+
+import numpy as np
+import pytest
+
+import sohpls
+from sohpls._study.tables.sentinels import find_sentinels
+from table_support import analyze, assert_right, refusal, runs
+
+pytestmark = pytest.mark.usefixtures("empty_folder")
+
+
+def write(u, **flag):
+    """Run 7, in row 9, has the output u, and the second of each flag's two values."""
+    frame = runs()
+    frame.loc[7, "u"] = u
+    columns = {name: [pair[k == 7] for k in range(24)] for name, pair in flag.items()}
+    frame.assign(**columns).to_csv("runs.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("failed_flag", (0, 1)),
+        ("isFailed", (False, True)),
+        ("failed", ("", 1)),
+        ("success", (1, 0)),
+        ("Converged", ("yes", "no")),
+        ("exit code", (0, 137)),
+        ("returncode", (0, -9)),
+        ("exitflag", (1, -2)),
+        ("status", (0, 3)),
+        ("status", (1, 0)),
+        ("status", ("ok", "FAILED")),
+        ("status", ("", "failed")),
+        ("status", ("converged", "not converged")),
+        ("State", ("COMPLETED", "OUT_OF_MEMORY")),
+        ("Bemerkung", ("success", "crashed")),
+    ],
+)
+def test_a_flag_marks_failed_runs_and_is_never_an_input(name, values):
+    write(15.0, **{name: values})
+    message = refusal("runs.csv")
+    assert all(part in message for part in (repr(name), "row 9", "--drop-failed", "--ignore"))
+    assert_right(analyze("runs.csv --drop-failed"), dropped=1)
+    assert analyze(f"runs.csv --ignore '{name}'")["runs"] == 24
+    write(runs().u[7], **{name: (values[0] or 0,) * 2})
+    assert_right(analyze("runs.csv"))
+
+
+def test_a_flag_of_the_second_table_follows_its_rows():
+    write(0.0, failed=(0, 1))
+    runs()[["a", "b", "c"]].to_csv("X.csv", index_label="run")
+    with pytest.warns(sohpls.DataWarning, match="marks failed runs in row 9"):
+        table = sohpls.read_table("runs.csv")
+    runs().assign(u=table["u"], failed=table["failed"])[["u", "failed"]][::-1].to_csv(
+        "Y.csv", index_label="run"
+    )
+    assert_right(analyze("X.csv Y.csv --drop-failed"), dropped=1)
+    assert analyze("X.csv Y.csv --ignore failed")["runs"] == 24
+
+
+def test_a_flag_that_is_asked_for_is_an_output():
+    write(15.0, failed=(0, 1))
+    assert analyze("runs.csv --output failed --ignore u")["runs"] == 24
+
+
+def test_a_status_without_a_clear_majority_is_not_guessed():
+    runs().assign(status=[0, 1] * 12).to_csv("runs.csv", index=False)
+    assert "not clear which value" in refusal("runs.csv --drop-failed")
+
+
+def test_a_measured_error_and_a_switch_are_no_flags():
+    runs().assign(heating_flag=[0, 1] * 12, error=runs().u).to_csv("runs.csv", index=False)
+    result = analyze("runs.csv --ignore u")
+    assert result["runs"] == 24 and "heating_flag" in result["outputs"]["error"]["total"]
+
+
+@pytest.mark.parametrize(
+    "value", [-1e100, 1e30, float(np.float32(1e30)), -9999, -999, 99999, 9.969e36, -9.99e99, 3.4e38]
+)
+def test_a_sentinel_marks_a_failed_run(value):
+    write(value)
+    assert all(part in refusal("runs.csv") for part in ("row 9", "'u'", "--drop-failed"))
+    result = analyze("runs.csv --drop-failed")
+    assert_right(result, dropped=1)
+    assert "row 9" in " ".join(result["notes"])
+    with pytest.warns(sohpls.DataWarning, match="row 9"):
+        assert sohpls.read_table("runs.csv")["u"][7] == value
+
+
+@pytest.mark.parametrize(
+    ("values", "is_input"),
+    [
+        ([-1200, -999, -800, -950], False),
+        ([3e29, 1e30, 7e30, 2e28], False),
+        ([0, 1e18, 1e19, 1e20] * 3, True),
+        ([1, 2, 999] * 5, True),
+        ([999] * 5, False),
+    ],
+)
+def test_real_values_are_no_sentinels(values, is_input):
+    assert not find_sentinels(np.array(values, dtype=float), is_input)[0].any()
+
+
+def test_a_code_among_the_other_values_is_kept_with_a_warning():
+    frame = runs().assign(u=(runs().u - 15) * 1000)
+    frame.loc[7, "u"] = -999
+    frame.to_csv("runs.csv", index=False)
+    result = analyze("runs.csv --drop-failed")
+    assert result["runs"] == 24 and "-999 in row 9" in result["warnings"][0]
