@@ -33,6 +33,11 @@ def test_a_second_header_row(index, vector, bookkeeping):
         assert_right(analyze(line), ["u_0", "u_1", "u_2"] if vector else ["u"])
 
 
+def test_a_second_header_row_that_a_spreadsheet_has_saved_again():
+    Path("runs.csv").write_text("a,b,c,u,remark\n0.0,0.0,0.0,0.0,\n" + body().replace("\n", ",x\n"))
+    assert_right(analyze("runs.csv"))
+
+
 def test_components_may_be_words():
     Path("runs.csv").write_text("a,b,u,u\n,,min,max\n" + body())
     with pytest.warns(sohpls.DataWarning, match="second row"):

@@ -1,5 +1,7 @@
 """Inputs and outputs in two files, whose rows must be matched."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -111,3 +113,17 @@ def test_a_shared_input_of_whole_numbers_stays_an_input():
     write(teeth, teeth)
     u = analyze("X.csv Y.csv")["outputs"]["u"]
     assert list(u["total"]) == ["teeth", "a", "b", "c"] and u["validation_error"] < 1e-9
+
+
+@pytest.mark.parametrize("separator", ["\t", ", ", ";"])
+@pytest.mark.parametrize("first", ["NaN", "n/a", "-"])
+def test_labels_with_spaces_survive_any_separator_and_a_failed_first_run(separator, first):
+    write({"Name": NAMED}, {"Name": NAMED})
+    rows = [("Name", "u"), *zip(NAMED, [first, *map(str, runs().u[1:])], strict=True)]
+    Path("Y.csv").write_text("\n".join(map(separator.join, rows)))
+    assert_right(analyze("X.csv Y.csv --drop-failed"), dropped=1)
+
+
+def test_run_numbers_out_of_order_in_one_table_alone_get_a_warning():
+    write({}, {"run": range(24)})
+    assert "'run' are out of order" in analyze("X.csv Y.csv")["warnings"][0]

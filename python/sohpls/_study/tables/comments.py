@@ -8,7 +8,7 @@ from sohpls._study.tables.splitting import Row
 # COMSOL pads each name to 25 characters, the first with its "% ". After a name that fills them
 # comes one space. Such a name ends with its unit, or with the point where it was evaluated.
 _FULL_NAME = re.compile(r".{21,}?(?:\)|(?<=: )\d+)(?= [^(]|$)|.+")
-_ANSYS_PARAMETER = re.compile(r"\b(P\d+) - (.+?)(?=[\s,;|\"]+P\d+ - |[\s,;|\"]*$)")
+_ANSYS_PARAMETER = re.compile(r"\b(P\d+) - (.+?)(?=[\s,;|\"]+P\d+ - |[\s,;|\"]*$)", re.IGNORECASE)
 
 
 def padded_names(line: str) -> list[str]:
@@ -29,11 +29,12 @@ def rejoined_names(cells: list[str]) -> list[str]:
 
 def parameter_names(codes: list[str], above: list[Row]) -> dict[str, str]:
     """Ansys Workbench heads its columns P1, P2, ..., and says above them what each one is."""
+    spelled = {code.upper(): code for code in codes}
     meanings = {
-        code: meaning
+        spelled[code.upper()]: meaning
         for row in above
         for code, meaning in _ANSYS_PARAMETER.findall(row.text or ", ".join(row.cells))
-        if code in codes
+        if code.upper() in spelled
     }
     uses = Counter([*meanings.values(), *codes])
     return {

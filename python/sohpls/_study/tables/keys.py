@@ -1,6 +1,7 @@
 """The columns by which the rows of two tables could be matched."""
 
 import re
+import unicodedata
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,14 +10,13 @@ from functools import cached_property
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._study.tables.bookkeeping import RUN_NAME, UNNAMED, counts_rows, is_whole
+from sohpls._study.tables.bookkeeping import RUN_NAME, UNNAMED, counts_rows
+from sohpls._study.tables.copies import originals, shared_columns
 from sohpls._study.tables.numbers import parse_number
 from sohpls._study.tables.table import Table
 
 # PEST++ numbers its own runs, and gives the label of the inputs' row in this column.
 _REFERENCE = re.compile(r"input[ _.-]?(run|sample|row|case)?[ _.-]?(id|index|name)", re.IGNORECASE)
-# A copy may have been printed with six digits.
-_ROUNDING = 1e-5
 
 
 class Trust(IntEnum):
@@ -88,19 +88,6 @@ def find_keys(first: Table, last: Table) -> list[Key]:
     return [*keys, *_copy_key(first, last, copies)]
 
 
-def shared_columns(first: Table, last: Table) -> dict[str, str]:
-    """The first table's names that the last has too, and how it spells them."""
-    exact = set(last._all_names).difference(last._made_up)
-    # Inputs E and outputs e are different things, unless their values turn out to agree.
-    loose = {"".join(name.split()).casefold(): name for name in sorted(exact)}
-    found = {
-        name: name if name in exact else loose.get("".join(name.split()).casefold())
-        for name in first._all_names
-        if name not in first._made_up
-    }
-    return {name: other for name, other in found.items() if other is not None}
-
-
 def _label_columns(table: Table, shared: set[str]) -> dict[str, Labels]:
     found = {}
     for name in table._all_names:
@@ -118,6 +105,7 @@ def _label_columns(table: Table, shared: set[str]) -> dict[str, Labels]:
 
 def _as_labels(cells: list[str]) -> list[Hashable]:
     """7, 07 and 7.0 are one label. So are BASE and base, unless a table has both."""
+    cells = [" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in cells]
     folded = [cell.casefold() for cell in cells]
     cells = folded if len(set(folded)) == len(set(cells)) else cells
     return [cell if (number := parse_number(cell)) is None else number for cell in cells]
@@ -154,13 +142,3 @@ def _copy_key(first: Table, last: Table, shared: dict[str, str]) -> Iterator[Key
     other = Labels([shared[a] for a in copies], list(zip(*copies.values(), strict=True)))
     if copies and not (own.repeat or other.repeat) and other.distinct <= own.distinct:
         yield Key(own, other, Trust.LABELS, copied=True)
-
-
-def originals(copy: Floats, original: Floats) -> Floats:
-    """The original's value for each of the copy's, or NaN where it has none."""
-    levels = np.unique(original[np.isfinite(original)])
-    if len(levels) < 2:
-        return np.full(len(copy), np.nan)
-    nearest = levels[np.searchsorted(levels[1:] / 2 + levels[:-1] / 2, copy)]
-    tolerance = 0 if is_whole(original) and is_whole(copy) else _ROUNDING
-    return np.where(np.isclose(copy, nearest, rtol=tolerance, atol=0), nearest, np.nan)

@@ -42,12 +42,16 @@ def find_layout(rows: list[Row], source: str) -> Layout:
                 return row
         raise SohplsError(f"{source}, row {sample[0].number}: no row has a number in every column.")
 
-    merged = merge_levels(rows, first_run(rows))
+    merged = merge_levels(rows, first_run(rows), columns)
     rows, start = merged.rows, first_run(merged.rows)
     above = rows[: rows.index(start)]
     body = [row for row in rows[len(above) :] if not row.comment]
     # Runs with a fault must not pass for titles.
-    while above and not above[-1].comment and _is_faulty_run(above, columns):
+    while (
+        above
+        and not above[-1].comment
+        and (_is_faulty_run(above, columns) or _is_labelled_like(above, start, columns))
+    ):
         body.insert(0, above.pop())
     if len(body[0].cells) < usual and body[0].cells[0] == str(len(body) - 1):
         above, body = [*above, replace(body[0], comment=True)], body[1:]  # it counts the rows
@@ -117,6 +121,12 @@ def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
     typos = all(re.match(r"[-+.0-9]", word) for word in words)
     cannot_head = len(above) == 1 or (under_header and len(above[-2].cells) == len(above[-1].cells))
     return bool(numbers) and (typos or (measured and whole_row and cannot_head))
+
+
+def _is_labelled_like(above: list[Row], run: Row, columns: list[int]) -> bool:
+    """As "DP 0" is like "DP 1", whatever stands in its other cells."""
+    own, other = (re.sub(r"[0-9]+", "0", row.cells[0]) for row in (above[-1], run))
+    return len(above) > 1 and 0 not in columns and "0" in own and own == other
 
 
 def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:

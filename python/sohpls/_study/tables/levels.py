@@ -18,7 +18,7 @@ class Merged:
     components: dict[str, list[str]] = field(default_factory=dict)
 
 
-def merge_levels(rows: list[Row], first_run: Row) -> Merged:
+def merge_levels(rows: list[Row], first_run: Row, columns: list[int]) -> Merged:
     """The rows with a header of one row. Its lower row may have looked like the first run."""
     live = [row for row in rows if not row.comment]
     width, start = len(first_run.cells), live.index(first_run)
@@ -40,7 +40,7 @@ def merge_levels(rows: list[Row], first_run: Row) -> Merged:
                 name if own or part else ""
                 for name, own, part in zip(filled, upper, lower, strict=True)
             ]
-        if _tells_repeats_apart(upper, lower) or _is_row_of_zeros(upper, lower, runs):
+        if _tells_repeats_apart(upper, lower) or _is_row_of_zeros(upper, lower, runs, columns):
             names, components = joined_names(upper, lower)
             names[0] = spent[1].cells[0] if spent[1:] else names[0]
             header = Row(live[place - 1].number, names)
@@ -49,7 +49,7 @@ def merge_levels(rows: list[Row], first_run: Row) -> Merged:
                 [f"Read row {spent[0].number} as a second row of the header."],
                 components,
             )
-        if set(lower) == {"0"} and not any("0" in run.cells for run in runs):
+        if set(spent[0].cells) == {"0"} and not any("0" in run.cells for run in runs):
             doubt = "holds only zeros, and was read as a run. Delete it if it is part of the header"
             return Merged(rows, [f"Row {spent[0].number} {doubt}."])
     return Merged(rows)
@@ -71,7 +71,8 @@ def _or_previous(previous: str, name: str) -> str:
 
 
 def _labels(row: Row, width: int) -> list[str]:
-    return ["" if _NO_LABEL.fullmatch(cell) else cell for cell in row.cells + [""] * width][:width]
+    cells = ["" if _NO_LABEL.fullmatch(cell) else cell for cell in row.cells + [""] * width]
+    return ["0" if parse_number(cell.replace(",", ".")) == 0 else cell for cell in cells[:width]]
 
 
 def _tells_repeats_apart(upper: list[str], lower: list[str]) -> bool:
@@ -86,18 +87,18 @@ def _tells_repeats_apart(upper: list[str], lower: list[str]) -> bool:
     return alone <= {"", "0"} and (bool(alone) or not upper[0] or all(map(str.isdecimal, parts)))
 
 
-def _is_row_of_zeros(upper: list[str], lower: list[str], runs: list[Row]) -> bool:
+def _is_row_of_zeros(
+    upper: list[str], lower: list[str], runs: list[Row], columns: list[int]
+) -> bool:
     """EasyVVUQ writes 0 below every name. A run at the origin can look just the same."""
-    if {part for name, part in zip(upper, lower, strict=True) if name} - {""} != {"0"}:
-        return False
-    if "" in lower[1:] and any(upper[k] for k in range(1, len(lower)) if not lower[k]):
+    if {lower[k] for k in columns if k < len(lower) and upper[k] and (k or lower[k])} != {"0"}:
         return False
     if (not lower[0] and all(run.cells[0] for run in runs)) or {"run_id", "iteration"} <= {*upper}:
         return True
-    columns = zip(*(run.cells for run in runs[:200]), strict=False)
+    by_column = zip(*(run.cells for run in runs[:200]), strict=False)
     return len(runs) > 4 and any(
         part == "0" and _has_no_room_for_zero(cells)
-        for part, cells in zip(lower, columns, strict=False)
+        for part, cells in zip(lower, by_column, strict=False)
     )
 
 

@@ -1,20 +1,18 @@
 """Which row of a table of outputs belongs to each row of a table of inputs."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._arrays import Ints
 from sohpls._errors import SohplsError
 from sohpls._study.tables.bookkeeping import UNNAMED, is_whole
-from sohpls._study.tables.keys import Key, Labels, Trust, find_keys, originals, shared_columns
+from sohpls._study.tables.copies import repeated_columns
+from sohpls._study.tables.keys import Key, Labels, Trust, find_keys
 from sohpls._study.tables.table import Table
 from sohpls._text import counted, listing
-
-# A copy of an input may be rounded, by at most this share of the input's range.
-_COPY_ERROR = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +22,7 @@ class Pairing:
     labels: Collection[str] = ()  # columns of the inputs that turned out only to name the runs
     repeated: Collection[str] = ()  # columns of the outputs that the inputs have too
     absence: str = ""  # a sentence on the runs that have no outputs
+    doubts: Sequence[str] = ()
 
 
 def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
@@ -58,13 +57,24 @@ def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
             )
         rows, notes = key.rows, [_matched_note(key, rivals)]
         absence = _absence(key, first, last)
-        labels = [name for name in key.own.names if not key.copied or _is_label(first, name)]
+        labels = _labels_among_copies(first, key.own.names) if key.copied else key.own.names
     elif len(first) == len(last):
         rows, labels, absence = np.arange(len(first)), [], ""
         notes = ["Paired the rows in order, since the tables share no column of distinct labels."]
     else:
         raise SohplsError(_unequal(first, last))
-    return Pairing(rows, notes, labels, _repeated_columns(first, last, rows, ignored), absence)
+    repeated = repeated_columns(first, last, rows, ignored)
+    doubts = [] if keys or repeated else [*_disorder(first), *_disorder(last)]
+    return Pairing(rows, notes, labels, repeated, absence, doubts)
+
+
+def _disorder(table: Table) -> list[str]:
+    return [
+        f"{table.source}: the run numbers in column {name!r} are out of order, and the other table "
+        "has none to match them with. Check that both list the runs in the same order."
+        for name in table._bookkeeping
+        if (np.diff(table._columns[name]) < 0).any()
+    ][:1]
 
 
 def _fault(key: Key, first: Table, last: Table) -> str | None:
@@ -88,8 +98,8 @@ def _fault(key: Key, first: Table, last: Table) -> str | None:
     if orphans := [k for k, label in enumerate(key.other.values) if label not in key.own.distinct]:
         return (
             f"{last.source}, {last._rows_of(orphans)}, column {key.other.names[0]!r}: run "
-            f"{_shown(last, key.other, orphans[0])} is not in "
-            f"{first.source}. Delete outputs that have no inputs. {remedy} {key.other.names[0]!r}."
+            f"{_shown(last, key.other, orphans[0])} is not in {first.source}. Delete outputs that "
+            f"have no inputs. {remedy} {key.other.names[0]!r}."
         )
     return None
 
@@ -134,40 +144,10 @@ def _matched_note(key: Key, rivals: list[Key]) -> str:
     return note
 
 
-def _is_label(table: Table, name: str) -> bool:
-    """Whole numbers that rise, or leave no gaps. Any others may well be an input."""
-    values = table._columns[name]
+def _labels_among_copies(table: Table, names: list[str]) -> list[str]:
+    """Whole numbers that rise, or are the only copy and leave no gaps. Others may be inputs."""
+    values = table._columns[names[0]]
     if not is_whole(values) or len(np.unique(values)) < len(values) or len(table.names) < 2:
-        return False
-    return bool((np.diff(values) > 0).all() or np.ptp(values) == len(values) - 1)
-
-
-def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> list[str]:
-    """They are no outputs, and they check the pairing."""
-    repeated, present = [], np.flatnonzero(rows >= 0)
-    for name, other in shared_columns(first, last).items():
-        if name not in first._columns or other not in last._columns or name in first._bookkeeping:
-            continue
-        own, copy = first._columns[name][present], last._columns[other][rows[present]]
-        both = np.isfinite(own) & np.isfinite(copy)
-        if not both.any():
-            continue
-        own, copy = own[both], copy[both]
-        if not (wrong := _differ(own, copy)).any():
-            repeated.append(other)
-        elif other not in ignored and (
-            2 * np.isfinite(originals(copy, first._columns[name])).sum() > len(copy)
-            or not _differ(np.sort(own), np.sort(copy)).any()
-        ):
-            run = present[both][wrong][0]
-            raise SohplsError(
-                f"{first._place(run, name)} holds {own[wrong][0]:g}, but its copy in "
-                f"{last.source}, row {last._rows[rows[run]]}, holds {copy[wrong][0]:g}, so the "
-                "rows do not belong together. Give both tables a column of the runs' labels, or "
-                "rename this one if it is no copy."
-            )
-    return repeated
-
-
-def _differ(own: Floats, copy: Floats) -> Bools:
-    return ~np.isclose(copy, own, rtol=1e-5, atol=_COPY_ERROR * np.ptp(own))
+        return []
+    gapless = len(names) == 1 and np.ptp(values) == len(values) - 1
+    return names[:1] if gapless or (np.diff(values) > 0).all() else []

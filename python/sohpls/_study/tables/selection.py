@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from sohpls._errors import SohplsError
 from sohpls._inputs.inputs import Inputs, default_names
 from sohpls._study.tables.bookkeeping import OUTPUTS_NAME
 from sohpls._study.tables.failures import Screen
-from sohpls._study.tables.flags import find_flags
+from sohpls._study.tables.flags import Flag, find_flags
 from sohpls._study.tables.pairing import Pairing, pair
 from sohpls._study.tables.patterns import columns_meant, ignored_columns
 from sohpls._study.tables.responses import response_doubts
@@ -41,8 +41,9 @@ def select(
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
     first, last, screen = tables[0], tables[-1], Screen(drop_failed)
     if first is not last and not last._has_names:
-        last._aliases.update({label: [name] for name, label in _unnamed_outputs(last).items()})
-        last._aliases.setdefault("y1" if len(last.names) == 1 else "y", last.names[:1])
+        aliases = {label: [name] for name, label in _unnamed_outputs(last).items()}
+        last = replace(last, _aliases={"y": last.names[:1], "y1": last.names[:1]} | aliases)
+        tables = [first, last]
     unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
     pairing = Pairing(np.arange(len(first)))
     if first is not last:
@@ -53,28 +54,22 @@ def select(
         offered = _without(offered, _by_name(first, inputs.names))
     meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
     results = list(dict.fromkeys(meant)) or _default_outputs(tables, inputs, offered, screen.notes)
-    candidates = _without(free, results) if first is last else free
+    candidates = _without(free, results if first is last else {*results} & {*pairing.repeated})
     columns = input_columns(first, inputs.names, candidates) if inputs else candidates
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
 
     screen.notes.extend(pairing.notes)
-    if unused := _without(candidates, columns):
-        screen.notes.append(f"Left out {listing(unused)}, which the inputs file does not name.")
-    if labels := [name for name in first.names if name in pairing.labels and name not in columns]:
-        screen.notes.append(f"Left out {listing(labels)}, which labels the runs.")
-    if copies := [name for name in last.names if name in pairing.repeated and not outputs]:
-        screen.notes.append(f"{listing(copies)} is in both tables, so it is not an output.")
-    failed = []
-    for table, found, skipped in zip(tables, flags, unwanted, strict=True):
-        used = {*(columns if table is first else ()), *(results if table is last else ())}
-        obeyed = {name: found[name] for name in _without(list(found), used | skipped)}
-        told = tuple(map(left_out, (PURPOSE, *obeyed, *skipped)))
-        notes = [*table.notes, *table._bookkeeping_notes(used)]
-        screen.notes.extend(
-            f"{table.source}: {note}" for note in notes if not note.startswith(told)
-        )
-        failed.append(screen.flagged(table, obeyed))
+    screen.doubts.extend(pairing.doubts)
+    for names, reason in (
+        (_without(candidates, columns), "which the inputs file does not name"),
+        (_without([*{*first.names} & {*pairing.labels}], columns), "which labels the runs"),
+        (() if outputs else pairing.repeated, "where the outputs only repeat the inputs"),
+    ):
+        if names:
+            screen.notes.append(f"Left out {listing(names)}, {reason}.")
+    used = [{*columns, *results}] if first is last else [set(columns), set(results)]
+    failed = [_review(*facts, screen) for facts in zip(tables, flags, used, unwanted, strict=True)]
     if pairing.absence:
         screen.refuse_unless_dropped(pairing.absence)
         screen.notes.append(pairing.absence)
@@ -112,6 +107,17 @@ def checked_columns(
 ) -> Floats:
     """`allow_missing` is None where leaving rows out is not on offer."""
     return Screen(allow_missing).inputs(table, names, inputs)
+
+
+def _review(
+    table: Table, flags: dict[str, Flag], used: set[str], ignored: set[str], screen: Screen
+) -> Bools:
+    """Notes what is left out of the table, and gives the runs that its flags call failed."""
+    obeyed = {name: flags[name] for name in _without(list(flags), used | ignored)}
+    known = tuple(map(left_out, (PURPOSE, *obeyed, *ignored)))
+    notes = [*table.notes, *table._bookkeeping_notes(used)]
+    screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
+    return screen.flagged(table, obeyed)
 
 
 def _by_name(table: Table, names: Sequence[str]) -> list[str]:

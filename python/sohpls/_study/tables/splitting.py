@@ -11,12 +11,14 @@ from sohpls._study.tables.numbers import is_missing, is_number
 # In order of preference. A space stands for any run of white space.
 _SEPARATORS = ("\t", ";", "|", ",", " ")
 _COMMENT = re.compile(r"\s*(#+|%+|!|//)")
-_RULE = re.compile(r"[\s|+,;:]*[-=_]{3}[-=_\s|+,;:]*")
+_RULE = re.compile(r"[\s|+,;:]*[-=_]{3}[-=_\s|+,;:]*|```\w*\s*")
 _WORD = re.compile(r"""(?:"([^"]*)"|'([^']*)'|(\S+))(?=\s|$)""")
 # A spreadsheet's error value starts like a comment, and so does a run number such as #12.
 _HASH_CELL = re.compile(r"\s*(#(N/?[ADV]|[^\s,;]+[!?]|[0-9]+)[\s,;|]|#{4,}[,;\t]).*[0-9]")
 # In Fortran's fixed widths, a minus sign can fill the gap between two numbers.
 _TOUCHING = re.compile(r"(\.[0-9]+(?:[eEdD][+-][0-9]{2})?)(?=-[0-9]*\.[0-9])")
+# The space in a label such as "DP 12" must not pass for the separator.
+_NUMBERED_LABEL = re.compile(r"[^\W\d]\D* \d+")
 _SAMPLE = 60
 
 
@@ -88,7 +90,10 @@ def _choose_separator(lines: list[tuple[int, str]], source: str) -> str:
         rows = [split_line(number, line, separator, source).cells for number, line in sample]
         cells = [cell for row in rows for cell in row if not is_missing(cell)]
         widths[separator] = max(Counter(map(len, rows)).most_common(1), default=(0, 0))[0]
-        shares[separator] = sum(map(is_number, cells)) / max(1, len(cells))
+        numbers = sum(map(is_number, cells))
+        if numbers and (separator != "," or all(", " in line for _, line in sample)):
+            numbers += sum(bool(_NUMBERED_LABEL.fullmatch(cell)) for cell in cells)
+        shares[separator] = numbers / max(1, len(cells))
     best = max(_SEPARATORS, key=lambda separator: shares[separator] * (widths[separator] > 1))
     if widths[best] <= 1 or shares[best] == 0:
         return ";"  # one column
