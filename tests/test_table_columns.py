@@ -45,10 +45,15 @@ def test_components_may_be_words():
 
 
 def test_a_run_at_the_origin_stays_a_run():
-    centred = runs() - runs().mean()
+    centred = (runs() - runs().mean()).assign(u=runs().u)
     Path("runs.csv").write_text("a,b,c,u\n0,0,0,0\n" + centred.to_csv(header=False, index=False))
     with pytest.warns(sohpls.DataWarning, match="read as a run"):
         assert len(sohpls.read_table("runs.csv")) == 25
+
+
+def test_a_first_run_beside_a_remark_without_a_name_stays_a_run():
+    Path("runs.csv").write_text("a,b,c,u,\n1,1,1,6,first\n" + body().replace("\n", ",x\n"))
+    assert analyze("runs.csv")["runs"] == 25
 
 
 COMSOL = "% Model:              rod.mph\n% Version:            COMSOL 6.2.0.290\n"

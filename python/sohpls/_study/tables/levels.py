@@ -22,6 +22,7 @@ def merge_levels(rows: list[Row], first_run: Row, columns: list[int]) -> Merged:
     """The rows with a header of one row. Its lower row may have looked like the first run."""
     live = [row for row in rows if not row.comment]
     width, start = len(first_run.cells), live.index(first_run)
+    numeric = set(columns)
     for place in range(1, start + 1):
         upper, lower = (_labels(row, width) for row in live[place - 1 : place + 1])
         runs = live[place + 1 :]
@@ -33,13 +34,10 @@ def merge_levels(rows: list[Row], first_run: Row, columns: list[int]) -> Merged:
             upper[0] = lower[0] = ""
         if not any(map(is_number, runs[0].cells)):
             continue
-        if len(set(upper) - {""}) > 1 and any(lower):
+        if len(set(upper) - {""}) > 1:
             # In a workbook, a name is written once above all its components.
             filled = list(accumulate(upper, _or_previous))
-            upper = [
-                name if own or part else ""
-                for name, own, part in zip(filled, upper, lower, strict=True)
-            ]
+            upper = [filled[k] if k in numeric and lower[k] else upper[k] for k in range(width)]
         if _tells_repeats_apart(upper, lower) or _is_row_of_zeros(upper, lower, runs, columns):
             names, components = joined_names(upper, lower)
             names[0] = spent[1].cells[0] if spent[1:] else names[0]
@@ -95,11 +93,10 @@ def _is_row_of_zeros(
         return False
     if (not lower[0] and all(run.cells[0] for run in runs)) or {"run_id", "iteration"} <= {*upper}:
         return True
-    by_column = zip(*(run.cells for run in runs[:200]), strict=False)
-    return len(runs) > 4 and any(
-        part == "0" and _has_no_room_for_zero(cells)
-        for part, cells in zip(lower, by_column, strict=False)
-    )
+    # In a real run at the origin, only the outputs can be far from the other runs'.
+    by_column = list(zip(*(run.cells for run in runs[:200]), strict=False))
+    far = sum(_has_no_room_for_zero(by_column[k]) for k in columns if k < len(by_column))
+    return len(runs) > 4 and 2 * far > len(columns) - (0 if upper[0] else 1)
 
 
 def _has_no_room_for_zero(cells: tuple[str, ...]) -> bool:
