@@ -38,6 +38,12 @@ def test_a_second_header_row_that_a_spreadsheet_has_saved_again():
     assert_right(analyze("runs.csv"))
 
 
+def test_titles_above_the_names_and_the_index_s_name_below_them():
+    frame = pd.concat({"in": runs()[["a", "b", "c"]], "out": runs()[["u"]]}, axis=1)
+    frame.rename_axis("run").to_csv("runs.csv")
+    assert_right(analyze("runs.csv"))
+
+
 def test_components_may_be_words():
     Path("runs.csv").write_text("a,b,u,u\n,,min,max\n" + body())
     with pytest.warns(sohpls.DataWarning, match="second row"):

@@ -21,7 +21,7 @@ class Merged:
 def merge_levels(rows: list[Row], first_run: Row, columns: list[int]) -> Merged:
     """The rows with a header of one row. Its lower row may have looked like the first run."""
     live = [row for row in rows if not row.comment]
-    width, start = len(first_run.cells), live.index(first_run)
+    width, start = max(len(first_run.cells), columns[-1] + 1), live.index(first_run)
     numeric = set(columns)
     for place in range(1, start + 1):
         upper, lower = (_labels(row, width) for row in live[place - 1 : place + 1])
@@ -89,7 +89,7 @@ def _is_row_of_zeros(
     upper: list[str], lower: list[str], runs: list[Row], columns: list[int]
 ) -> bool:
     """EasyVVUQ writes 0 below every name. A run at the origin can look just the same."""
-    if {lower[k] for k in columns if k < len(lower) and upper[k] and (k or lower[k])} != {"0"}:
+    if {lower[k] for k in columns if k or lower[k]} != {"0"}:
         return False
     if (not lower[0] and all(run.cells[0] for run in runs)) or {"run_id", "iteration"} <= {*upper}:
         return True
