@@ -56,6 +56,16 @@ def four_branch(X):
     return np.minimum(3 + 0.1 * b**2 - np.abs(a), 7 / 2**0.5 - np.abs(b))
 
 
+def said(caught):
+    """The text of some recorded warnings."""
+    return " ".join(str(warning.message) for warning in caught)
+
+
+def holds(bounds, truth):
+    lower, upper = np.moveaxis(np.asarray(bounds), -1, 0)
+    return bool(np.all((lower <= truth) & (truth <= upper)))
+
+
 def multi_indices(count, i, d):
     """Block (i, d), the slow way."""
     choices = itertools.combinations_with_replacement(range(count), d)

@@ -113,10 +113,11 @@ def test_rows_with_the_same_labels_in_another_order_are_paired_by_label(pce):
     assert_allclose(search.result().y, Y)
 
 
-def test_rows_that_may_only_have_been_renumbered_are_refused():
-    for frame, outputs in (FRAME, OUTPUTS[::-1]), (FRAME[::-1], OUTPUTS):
-        with pytest.raises(ValueError, match=r"same row labels in another order.*sort_index"):
-            sohpls.fit(frame, outputs, INPUTS)
+def test_rows_that_may_only_have_been_renumbered_keep_their_places_with_a_warning():
+    frame, outputs = FRAME[::-1], OUTPUTS[::-1]
+    for pair in (frame, outputs.reset_index(drop=True)), (frame.reset_index(drop=True), outputs):
+        with pytest.warns(sohpls.DataWarning, match=r"same row labels in another order.*sort_"):
+            assert sohpls.fit(*pair, INPUTS).score(FRAME, OUTPUTS) == pytest.approx(1)
 
 
 MILLISECONDS = np.round(1000 * (Y + 5)).astype("m8[ms]")

@@ -23,13 +23,12 @@ class Basis:
     caps: Terms  # each input's highest degree; above it the table holds zeros
 
     @classmethod
-    def for_runs(cls, laws: Sequence[Marginal], rows: Floats, degree: int, basis: str) -> "Basis":
-        """A polynomial of degree n can only be told from lower ones on n + 1 distinct values."""
+    def for_runs(cls, laws: Sequence[Marginal], highest: Ints, degree: int, basis: str) -> "Basis":
+        """`highest` is the degree of each input that the runs can tell from the lower ones."""
         distinct_laws = {id(law): law for law in laws}
         chosen = {key: choose_family(law, degree, basis) for key, law in distinct_laws.items()}
         families = [chosen[id(law)] for law in laws]
-        steps = (np.diff(np.sort(rows.T, axis=1), axis=1) > 0).sum(axis=1)
-        caps = np.minimum(steps, [len(family.b) for family in families])
+        caps = np.minimum(highest, [len(family.b) for family in families])
         return cls(families, degree, caps.astype(np.int32))
 
     def __len__(self) -> int:

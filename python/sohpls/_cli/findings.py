@@ -12,7 +12,6 @@ from sohpls._core import VARIANT
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.paper import SOHPLS
 from sohpls._estimators.summary import Summary
-from sohpls._expansion.validation import verdict
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.page import write_report
 from sohpls._sensitivity.results import SobolIndices, leading
@@ -78,8 +77,10 @@ def _as_object(
         name: {
             "mean": summary.means[k],
             "variance": summary.variances[k],
+            "mean_interval": summary.mean_intervals[k].tolist(),
+            "variance_interval": summary.variance_intervals[k].tolist(),
             "validation_error": summary.errors[k],
-            "verdict": verdict(summary.errors[k]),
+            "verdict": summary._verdict_on(k),
             **_by_name(summary.indices.of_output(k)),
             **({} if grouped is None else {"groups": _by_name(grouped.of_output(k))}),
         }
@@ -107,7 +108,7 @@ def _as_object(
         "runs": summary.runs,
         "dropped_runs": findings.surrogate.dropped_,
         "core": VARIANT,
-        "warnings": doubts,
+        "warnings": list(dict.fromkeys(doubts)),
         "notes": findings.notes,
     }
 

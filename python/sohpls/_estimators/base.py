@@ -28,13 +28,14 @@ from sohpls._inputs.coercion import as_floats, as_results, in_output_order
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.runs import Runs, check_runs
 from sohpls._limits import check_memory
-from sohpls._reliability.curves import exceedance_curve, quantile
+from sohpls._reliability.curves import exceedance_curve, quantiles
 from sohpls._reliability.failure import failure_probability
 from sohpls._reliability.limit_state import Event
 from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, warned
 from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
+from sohpls._sensitivity.moments import moment_intervals
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 
 
@@ -96,10 +97,12 @@ class Estimator(Regressor):
 
     @property
     def mean_(self) -> Any:
+        self._fitted.warn_if_refuted(self._fitted.testimony.refutes_mean)
         return self._fitted.per_output(self._fitted.expansion.mean)
 
     @property
     def variance_(self) -> Any:
+        self._fitted.warn_if_refuted(self._fitted.testimony.refutes_variance)
         return self._fitted.per_output(self._fitted.variances.whole)
 
     @property
@@ -127,9 +130,12 @@ class Estimator(Regressor):
     def predict(self, X: Any, *, return_std: bool = False) -> Any:
         """The surrogate's values, and with `return_std` also the standard deviation of their error.
 
-        That rests on cross-validation, so it cannot know of behaviour that no run has shown.
+        That rests on cross-validation, so it cannot know of behaviour that no run has shown. A
+        point far outside the inputs' laws, as in other units, gets a warning.
         """
         fitted, rows = self._fitted, self.inputs_._rows(X)
+        for doubt in fitted.reach.doubts(rows):
+            warn(doubt, AccuracyWarning)
         values = fitted.per_output(fitted.expansion.predict(rows)).T
         return (values, fitted.per_output(fitted.predictive_std(rows)).T) if return_std else values
 
@@ -155,6 +161,7 @@ class Estimator(Regressor):
             groups=groups,
             pairs=pairs,
             refits=refits,
+            leeway=None if refits is None else fitted.leeway,
             confidence=confidence,
         )
 
@@ -165,13 +172,17 @@ class Estimator(Regressor):
     def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
         """Refit from scratch without each fold in turn, and predict the runs left out.
 
-        There are 10 folds by default, and 5 above 500 runs. Repeats of a run share a fold.
+        There are 10 folds by default, and 5 above 500 runs. Runs that share most of their
+        values share a fold.
         """
         return self._fitted.validate(folds, seed)
 
     def summary(self, confidence: float = 0.95) -> Summary:
         """The moments, the validation error in plain words, and the indices with intervals."""
         fitted, indices = self._fitted, self.sobol(confidence)
+        # A saved model holds only the doubts that its own release knew of.
+        runs = fitted.runs
+        doubts = [*runs.doubts, *runs.blind_spots.doubts, *fitted.doubts(fitted.refits)]
         return Summary(
             f"{type(self).__name__} up to degree {self.degree_}",
             len(fitted.runs),
@@ -180,7 +191,9 @@ class Estimator(Regressor):
             fitted.variances.whole.copy(),
             fitted.errors(fitted.refits),
             indices,
-            [*fitted.runs.doubts, *fitted.unseen_variance(fitted.refits)],
+            list(dict.fromkeys(doubts)),
+            *moment_intervals(runs, fitted.refits, fitted.testimony, fitted.leeway, confidence),
+            fitted.representative,
         )
 
     def failure_probability(
@@ -247,18 +260,10 @@ class Estimator(Regressor):
         They have no interval. `exceedance` at a quantile gives one for its probability.
         """
         number = self._fitted.output_number(output)
-        expansion, seen = self._fitted.expansion.output(number), self._fitted.runs.values[number]
+        expansion, runs = self._fitted.expansion.output(number), self._fitted.runs.output(number)
         levels, rng = as_floats("q", q), generator(seed)
         checked = [fraction("q", level) for level in levels.ravel().tolist()]
-        values = np.reshape([quantile(expansion, level, rng) for level in checked], levels.shape)
-        if ((values < seen.min()) | (values > seen.max())).any() and self._fitted.runs.scale[
-            number
-        ]:
-            warn(
-                "A quantile lies beyond every run, so it is an extrapolation and may be far out. "
-                "failure_probability at that value gives an interval.",
-                AccuracyWarning,
-            )
+        values = quantiles(expansion, runs, checked, rng).reshape(levels.shape)
         return values if values.ndim else float(values)
 
     def exceedance(

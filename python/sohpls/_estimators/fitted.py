@@ -10,22 +10,26 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints, Seed, batches, generator
 from sohpls._core import map_threads
 from sohpls._errors import AccuracyWarning, warn, whole_number
+from sohpls._estimators.doubts import contradiction, fit_doubts, poor_fit
 from sohpls._expansion.expansion import Expansion
+from sohpls._expansion.tails import tail_allowance
 from sohpls._expansion.validation import (
-    POOR,
+    GOOD,
     Refits,
     Validation,
     assign_folds,
     jackknife_variance,
     ratio,
-    verdict,
 )
+from sohpls._expansion.witness import Testimony, hear_runs
+from sohpls._inputs.checks.clusters import effective_count, few_clusters
+from sohpls._inputs.checks.wild import Reach
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._progress import progress_bar
 from sohpls._reliability.failure import Surrogate
+from sohpls._sensitivity.intervals import Leeway
 from sohpls._sensitivity.variances import Variances, input_variances
-from sohpls._text import listing
 
 # From runs to an expansion and whatever else the method has to tell.
 Recipe = Callable[[Runs], tuple[Expansion, Any]]
@@ -44,6 +48,24 @@ class Fitted:
     def variances(self) -> Variances:
         return input_variances(self.expansion)
 
+    @cached_property
+    def testimony(self) -> Testimony:
+        return hear_runs(self.runs, self.expansion, self.variances.whole)
+
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach(self.runs.inputs, self.runs.rows)
+
+    @cached_property
+    def leeway(self) -> Leeway:
+        tails = tail_allowance(self.runs, self.expansion, self.errors(self.refits))
+        return Leeway(tails, self.testimony.unaccounted, self.runs.blind_spots.allowances)
+
+    @property
+    def representative(self) -> bool:
+        """Whether the validation error can speak for points drawn from the inputs' laws."""
+        return not self.runs.blind_spots.doubts
+
     def per_output(self, values: Floats) -> Any:
         """Drops the outputs' axis when there is one output."""
         if len(values) > 1:
@@ -54,12 +76,11 @@ class Fitted:
         return output_number(self.runs.outputs, output)
 
     def _assign(self, folds: int | None, seed: Seed) -> Ints:
-        distinct = int(self.runs.copies.max()) + 1
+        distinct = self.runs.clusters[self.runs.firsts]
         if folds is None:
-            folds = min(distinct, 5 if len(self.runs) > 500 else 10)
-        return assign_folds(
-            self.runs.copies, whole_number("folds", folds, 2, distinct), generator(seed)
-        )
+            folds = min(max(2, int(effective_count(distinct))), 5 if len(self.runs) > 500 else 10)
+        folds = whole_number("folds", folds, 2, len(distinct))
+        return assign_folds(np.bincount(distinct), folds, generator(seed))[self.runs.clusters]
 
     @cached_property
     def default_folds(self) -> Ints:
@@ -79,7 +100,16 @@ class Fitted:
         for number, fit in enumerate(fits):
             held = folds == number
             residuals[:, held] = self.runs.values[:, held] - fit.predict(self.runs.rows[held])
-        return Refits(fits, residuals, self.runs.plain & (folds < len(fits)))
+        disagreement = None
+        if few_clusters(self.runs.clusters[self.runs.firsts]):
+            own = self.expansion.predict(self._draws)
+            squares = [np.mean((fit.predict(self._draws) - own) ** 2, axis=1) for fit in fits]
+            disagreement = np.mean(squares, axis=0)
+        return Refits(fits, residuals, self.runs.plain & (folds < len(fits)), disagreement)
+
+    @cached_property
+    def _draws(self) -> Floats:
+        return self.runs.inputs.sample(500, seed=0, design="lhs")
 
     def _leading_refits(self, count: int) -> Refits:
         self.fold_fits += self._refit(self.default_folds, range(len(self.fold_fits), count))
@@ -108,39 +138,27 @@ class Fitted:
             self.per_output(self.runs.values - refits.residuals).T,
             len(refits.expansions),
             self.runs.outputs,
+            self.representative,
         )
 
     def spot_check(self) -> None:
         """Hold out a few runs, and validate in full only if they cast doubt on the fit."""
         held = np.cumsum(np.bincount(self.default_folds, self.runs.plain))
         sample = self._leading_refits(min(int(np.searchsorted(held, 16)) + 1, len(held)))
-        if (self.errors(sample) > POOR / 4).any() or self.unseen_variance(sample):
+        if (self.errors(sample) > GOOD).any() or self.doubts(sample):
             self.warn_if_poor(self.refits)
 
+    def doubts(self, refits: Refits) -> list[str]:
+        """Reasons to doubt the fit, other than its validation error."""
+        return fit_doubts(self.runs, refits, self.errors(refits), self.testimony)
+
     def warn_if_poor(self, refits: Refits) -> None:
-        errors = self.errors(refits)
-        if (poor := errors >= POOR).any():
-            warn(self._naming(poor) + verdict(errors[poor].max()), AccuracyWarning)
-        for doubt in self.unseen_variance(refits):
+        for doubt in (*poor_fit(self.runs, self.errors(refits)), *self.doubts(refits)):
             warn(doubt, AccuracyWarning)
 
-    def unseen_variance(self, refits: Refits) -> list[str]:
-        """Held-out runs cannot show a surrogate that swings where there are no runs."""
-        excess = ratio(self.variances.whole, self._sample_variances)
-        if not (doubtful := (excess > 2) & (self.errors(refits) > 1e-4)).any():
-            return []
-        return [
-            f"{self._naming(doubtful)}The surrogate's variance is {excess[doubtful].max():.3g} "
-            "times that of the runs, so most of it lies where no run can confirm it. Do not trust "
-            "the variance or the indices. Lower the degree, or fit the logarithm of a "
-            "heavy-tailed output."
-        ]
-
-    def _naming(self, chosen: Bools) -> str:
-        names = listing(
-            [name for name, keep in zip(self.runs.outputs, chosen, strict=True) if keep]
-        )
-        return f"Output {names}: " if len(chosen) > 1 else ""
+    def warn_if_refuted(self, refuted: Bools) -> None:
+        for doubt in contradiction(self.runs, self.testimony, refuted):
+            warn(doubt, AccuracyWarning)
 
     def surrogate(self, output: str | int | None) -> Surrogate:
         number = self.output_number(output)
@@ -149,6 +167,7 @@ class Fitted:
             self.runs.output(number),
             self.refits.output(number),
             float(self.errors(self.refits)[number]),
+            self.testimony.output(number),
         )
 
     def _spread(self, rows: Floats) -> Floats:
@@ -161,11 +180,11 @@ class Fitted:
 
     @cached_property
     def _usual_spread(self) -> Floats:
-        draws = self.runs.inputs.sample(500, seed=0, design="lhs")
-        return self._spread(draws).mean(axis=1, keepdims=True)
+        return self._spread(self._draws).mean(axis=1, keepdims=True)
 
     def predictive_std(self, rows: Floats) -> Floats:
         """The held-out error sets the level. Half of it is spread evenly, and half goes where the
-        refits disagree."""
+        refits disagree. What the design cannot show is added, up to the output's own variance."""
         relative = np.nan_to_num(ratio(self._spread(rows), self._usual_spread), nan=1.0)
-        return np.sqrt(self.refits.squared_error[:, None] * (1 + relative) / 2)
+        unseen = self.runs.blind_spots.allowance * self.variances.whole
+        return np.sqrt(self.refits.squared_error[:, None] * (1 + relative) / 2 + unseen[:, None])

@@ -43,7 +43,9 @@ class _FullBasis(Estimator):
         one_of("basis", self.basis, BASES)
 
     def _basis(self, runs: Runs) -> Basis:
-        return Basis.for_runs(runs.inputs._marginals, runs.rows, int(self.degree), self.basis)
+        # It takes n + 1 distinct values to tell a polynomial of degree n from the lower ones.
+        highest = runs.levels.counts - 1
+        return Basis.for_runs(runs.inputs._marginals, highest, int(self.degree), self.basis)
 
 
 class SOHPLS(_FullBasis):

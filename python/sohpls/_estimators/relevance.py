@@ -9,8 +9,10 @@ from sohpls._basis.families import BASES
 from sohpls._errors import one_of, whole_number
 from sohpls._estimators.base import Estimator
 from sohpls._expansion.expansion import Expansion
+from sohpls._inputs.checks.blind_spots import safe_degrees
 from sohpls._inputs.runs import Runs
 from sohpls._limits import MAX_DEGREE, check_memory, check_run_count
+from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.outputs import fit_relevance
 
 
@@ -45,11 +47,13 @@ class RelevancePCE(Estimator):
         # Identical repeats would pass for proof that the fit can be exact.
         runs = runs.without_repeats()
         means, responses = runs.standardised()
+        highest = safe_degrees(runs.inputs, runs.levels)
         basis, fit, mixing = fit_relevance(
-            Basis.for_runs(runs.inputs._marginals, runs.rows, degree, self.basis),
+            Basis.for_runs(runs.inputs._marginals, highest, degree, self.basis),
             runs.rows.T,
             responses,
             free_coordinates=self.basis == "auto",
+            layout=Layout.of(runs),
         )
         if mixing is None:
             return Expansion.rescaled(basis, fit, means, runs.scale).trimmed(), None

@@ -133,10 +133,9 @@ class FailureSearch:
         if count == 0:
             return self._X[:0]
         exploring = math.ceil(_PROBING * count) if count > 1 else 0
-        probing, expansion = self._probes_left()[:exploring], self._latest[0]._fitted.expansion
-        z = propose(
-            expansion, self._event, count - len(probing), exploring - len(probing), self._rng(0)
-        )
+        probing, fit = self._probes_left()[:exploring], self._latest[0]._fitted.surrogate(None)
+        aimed, turned = fit.aimed_at(self._event), exploring - len(probing)
+        z = propose(fit.expansion, aimed, count - len(probing), turned, self._rng(0))
         batch = self._inputs.from_standard(np.vstack([z, probing]))
         self._aimed = np.vstack([self._aimed, batch])
         return batch

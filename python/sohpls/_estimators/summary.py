@@ -12,9 +12,20 @@ from sohpls._text import counted, printable, table
 _SHOWN_OUTPUTS = 30
 
 
+def _span(bounds: Floats) -> str:
+    """With the digits that tell the ends apart, from 3 to 6."""
+    lower, upper = bounds
+    if not np.isfinite(bounds).all():
+        return "unknown"
+    closeness = np.abs(bounds).max() / (upper - lower) if upper > lower else 1e6
+    digits = int(np.clip(np.ceil(np.log10(closeness)) + 2, 3, 6))
+    return f"{lower:.{digits}g} to {upper:.{digits}g}"
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
-    """Prints as text. `means`, `variances` and `errors` have one entry for each output."""
+    """Prints as text. `means`, `variances` and `errors` have one entry for each output, and
+    `mean_intervals` and `variance_intervals` a row of (lower, upper)."""
 
     method: str
     runs: int
@@ -24,6 +35,9 @@ class Summary:
     errors: Floats
     indices: SobolIndices
     doubts: list[str]
+    mean_intervals: Floats
+    variance_intervals: Floats
+    _representative: bool
 
     @property
     def worst(self) -> int:
@@ -38,18 +52,28 @@ class Summary:
     @property
     def verdict(self) -> str:
         """How far to trust the fit, in plain words."""
-        sentence = verdict(self.errors[self.worst])
+        sentence = self._verdict_on(self.worst)
         if len(self.outputs) == 1:
             return sentence
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
+    def _verdict_on(self, number: int) -> str:
+        return verdict(self.errors[number], self._representative)
+
     def _cells(self) -> tuple[list[str], list[list[str]]]:
-        figures = zip(self.outputs, self.means, self.variances**0.5, self.errors, strict=True)
+        level = f"{100 * (self.indices.confidence or 0):g}% for"
         rows = [
-            [name, f"{mean:.6g}", f"{std:.6g}", f"{error:.3g}"]
-            for name, mean, std, error in figures
+            [
+                name,
+                f"{self.means[k]:.6g}",
+                _span(self.mean_intervals[k]),
+                f"{self.variances[k] ** 0.5:.6g}",
+                _span(self.variance_intervals[k] ** 0.5),
+                f"{self.errors[k]:.3g}",
+            ]
+            for k, name in enumerate(self.outputs)
         ]
-        return ["output", "mean", "std", "validation error"], rows
+        return ["output", "mean", f"{level} mean", "std", f"{level} std", "validation error"], rows
 
     def __repr__(self) -> str:
         header, rows = self._cells()

@@ -14,9 +14,10 @@ from sohpls._text import counted, table
 GOOD, POOR = 0.02, 0.2
 
 
-def assign_folds(copies: Ints, folds: int, rng: np.random.Generator) -> Ints:
-    """A fold for each run. `copies` numbers the distinct runs, and repeats stay together."""
-    return rng.permutation(copies.max() + 1)[copies] % folds
+def assign_folds(sizes: Ints, folds: int, rng: np.random.Generator) -> Ints:
+    """A fold for each cluster of runs. They are dealt out at random, the largest first."""
+    dealt = np.lexsort((rng.permutation(len(sizes)), -sizes))
+    return np.argsort(dealt) % folds
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,14 +27,22 @@ class Refits:
     expansions: Sequence[Expansion]
     residuals: Floats  # outputs x runs: observed - predicted
     plain: Bools  # the runs that are draws from the inputs' laws, and not aimed at a limit state
+    # For each output, the mean square by which the refits differ from the fit, under those laws.
+    # It is given only where the runs see too few places to measure the error alone.
+    disagreement: Floats | None = None
 
     def output(self, number: int) -> "Refits":
         expansions = [expansion.output(number) for expansion in self.expansions]
-        return Refits(expansions, self.residuals[number : number + 1], self.plain)
+        one = slice(number, number + 1)
+        disagreement = None if self.disagreement is None else self.disagreement[one]
+        return Refits(expansions, self.residuals[one], self.plain, disagreement)
 
     @property
     def squared_error(self) -> Floats:
-        return np.mean(self.residuals[:, self.plain] ** 2, axis=1)
+        held_out = np.mean(self.residuals[:, self.plain] ** 2, axis=1)
+        if self.disagreement is None:
+            return held_out
+        return np.maximum(held_out, (held_out + self.disagreement) / 2)
 
 
 def jackknife_variance(refitted: Floats) -> Floats:
@@ -50,12 +59,25 @@ def ratio(part: Floats, whole: Floats) -> Floats:
     return part / np.where(whole > 0, whole, np.nan)
 
 
-def verdict(error: float) -> str:
+def unseen_variance(variance: Floats, allowance: float) -> Floats:
+    """The variance that would be that share of the whole, beside the one that is seen."""
+    if allowance == 1:
+        return np.full(variance.shape, np.inf)
+    return variance * allowance / (1 - allowance)
+
+
+def verdict(error: float, representative: bool = True) -> str:
+    """Held-out runs vouch for a fit only if they are representative of the inputs' laws."""
     if np.isnan(error):
         return "The output never varies, so there is nothing to explain."
     share = f"{100 * error:.2g}%" if error < 0.1 else f"{100 * error:.0f}%"
     share = share if error > 1e-6 else "under 0.0001%"
     missed = f"on held-out runs its squared error is {share} of the output's variance"
+    if error < POOR and not representative:
+        return (
+            f"The fit matches these runs: {missed}. That does not vouch for the results, because "
+            "the runs do not represent all of the inputs' range."
+        )
     if error < GOOD:
         return f"The fit is good: {missed}."
     if error < POOR:
@@ -79,15 +101,16 @@ class Validation:
     predictions: Floats
     folds: int
     outputs: list[str] = field(default_factory=list)
+    _representative: bool = True
 
     def __repr__(self) -> str:
         errors = np.atleast_1d(self.error)
         title = f"Cross-validation on {counted(len(self.predictions), 'run')}, {self.folds} folds"
         if len(errors) == 1:
-            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0])}"
+            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0], self._representative)}"
         worst = np.argsort(-errors)[:20]
         rows = [(self.outputs[k], f"{errors[k]:.3g}") for k in worst]
         return (
             f"{title}, worst outputs first\n{table(('output', 'error'), rows)}\n"
-            f"{self.outputs[worst[0]]!r}: {verdict(errors[worst[0]])}"
+            f"{self.outputs[worst[0]]!r}: {verdict(errors[worst[0]], self._representative)}"
         )

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sohpls._errors import SohplsError
+from sohpls._errors import DataWarning, SohplsError, warn
 from sohpls._text import listing
 
 
@@ -40,11 +40,13 @@ def in_order_of(leader: Any, data: Any, both: str = "X and y") -> Any:
     # Rows that were only numbered afresh belong together by position, and look just the same.
     numbered = list(range(len(found))) in (list(wanted), list(found))
     if numbered or not found.is_unique:
-        raise SohplsError(
+        warn(
             f"{both} have the same row labels in another order: {listing(wanted, 4)} against "
-            f"{listing(found, 4)}. To pair rows by label, pass the sort_index() of each. To pair "
-            "them by position, pass to_numpy()."
+            f"{listing(found, 4)}. They are paired by position. If that is meant, pass to_numpy(). "
+            "To pair them by label, pass the sort_index() of each.",
+            DataWarning,
         )
+        return data
     return data.iloc[found.get_indexer(wanted)]
 
 

@@ -9,14 +9,19 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
+from sohpls._inputs.checks.blind_spots import BlindSpots, find_blind_spots
+from sohpls._inputs.checks.clusters import find_clusters
+from sohpls._inputs.checks.design import design_doubts
+from sohpls._inputs.checks.levels import Levels
+from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_doubts
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
-from sohpls._inputs.diagnostics import design_doubts
 from sohpls._inputs.inputs import Inputs, as_inputs, default_names
 from sohpls._inputs.labels import in_order_of
 from sohpls._limits import MAX_INPUTS, MIN_RUNS
 from sohpls._text import counted, listing
 
 _DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
+_OF_THE_DESIGN = ("inputs", "copies", "firsts", "levels", "clusters", "blind_spots")
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +34,25 @@ class Runs:
     plain: Bools  # drawn from the inputs' laws, and not aimed at a limit state
     dropped: int = 0
     doubts: Sequence[str] = ()  # the warnings that the runs gave
+    numbers: Ints | None = None  # each run's row in the caller's arrays, where that is known
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def subset(self, kept: Bools) -> "Runs":
         return replace(
-            self, rows=self.rows[kept], values=self.values[:, kept], plain=self.plain[kept]
+            self,
+            rows=self.rows[kept],
+            values=self.values[:, kept],
+            plain=self.plain[kept],
+            numbers=None if self.numbers is None else self.numbers[kept],
         )
 
     def output(self, number: int) -> "Runs":
-        return replace(self, outputs=[self.outputs[number]], values=self.values[[number]])
+        one = replace(self, outputs=[self.outputs[number]], values=self.values[[number]])
+        # What has been worked out about the design holds for every output.
+        vars(one).update({key: vars(self)[key] for key in _OF_THE_DESIGN if key in vars(self)})
+        return one
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -53,6 +66,24 @@ class Runs:
         return np.array(
             [numbers.setdefault((row + 0).tobytes(), len(numbers)) for row in self.rows]
         )
+
+    @cached_property
+    def firsts(self) -> Ints:
+        """The places of the distinct runs."""
+        return np.unique(self.copies, return_index=True)[1]
+
+    @cached_property
+    def levels(self) -> Levels:
+        return Levels(self.rows if len(self.firsts) == len(self) else self.rows[self.firsts])
+
+    @cached_property
+    def clusters(self) -> Ints:
+        """Like `copies`, but runs that share most of their values also share a number."""
+        return find_clusters(self.levels)[self.copies]
+
+    @cached_property
+    def blind_spots(self) -> BlindSpots:
+        return find_blind_spots(self.inputs, self.levels)
 
     @cached_property
     def scale(self) -> Floats:
@@ -107,8 +138,9 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
     kept: Any = placed & np.isfinite(values).all(axis=1)
     plain = ~as_mask(in_order_of(X, targeted, "X and targeted"), len(rows))
     design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
-    runs = replace(design.subset(kept), dropped=int((~kept).sum()))
-    _check_size(runs)
+    numbers = np.flatnonzero(kept)
+    runs = replace(design.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
+    _check_size(runs, numbers)
     doubts = []
     if runs.dropped:
         doubts.append(
@@ -120,9 +152,12 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
             f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
             "undefined (NaN)."
         )
-    design = design.subset(placed & plain)
-    firsts = np.unique(design.copies, return_index=True)[1]
-    doubts += design_doubts(runs.inputs, design.rows[firsts])
+    doubts += wild_output_doubts(outputs, runs.values, numbers)
+    doubts += wild_input_doubts(runs.inputs, runs.rows[runs.plain], numbers[runs.plain])
+    doubts += runs.blind_spots.doubts
+    # Failed runs were part of the design, and targeted ones were not.
+    design = runs if kept.all() and plain.all() else design.subset(placed & plain)
+    doubts += design_doubts(runs.inputs, design.levels.rows, design.clusters[design.firsts])
     for doubt in doubts:
         warn(doubt, DataWarning)
     return replace(runs, doubts=doubts)
@@ -170,7 +205,7 @@ def as_mask(targeted: Any, runs: int) -> Bools:
     return mask
 
 
-def _check_size(runs: Runs) -> None:
+def _check_size(runs: Runs, numbers: Ints) -> None:
     distinct = len(np.unique(runs.copies[runs.plain]))
     if distinct < MIN_RUNS:
         raise SohplsError(
@@ -178,8 +213,15 @@ def _check_size(runs: Runs) -> None:
         )
     for argument, columns in (("X", runs.rows.T), ("y", runs.values)):
         size = np.abs(columns).max(axis=1)
-        if size.max() > 1e150 or (size[size > 0] < 1e-140).any():
+        if size.max() > 1e150:
+            column = columns[size.argmax()]
+            huge = np.abs(column) > 1e150
             raise SohplsError(
-                f"{argument} has a column too large or too small to square (limits 1e-140 and "
-                "1e150). Change its units."
+                f"{argument} has {naming(numbers[huge], column[huge])}, which is too large to "
+                "square (the limit is 1e150). Change the units, or write NaN for a failed run."
+            )
+        if (size[size > 0] < 1e-140).any():
+            raise SohplsError(
+                f"{argument} has a column too small to square (the limit is 1e-140). Change its "
+                "units."
             )

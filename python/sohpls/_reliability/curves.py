@@ -1,12 +1,17 @@
 """Quantiles of an output, and its exceedance curve."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
 from sohpls._expansion.expansion import Expansion
+from sohpls._inputs.runs import Runs
+from sohpls._reliability.counting import Count
 from sohpls._reliability.failure import Surrogate, failure_probability
 from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.plateaus import plateaus
 from sohpls._reliability.results import ExceedanceCurve
 from sohpls._reliability.sampling import importance_density, weighted_batches
 from sohpls._reliability.subset import explore
@@ -24,6 +29,45 @@ def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> fl
     order = np.argsort(-excess)
     place = int(np.searchsorted(np.cumsum(weights[order]), beyond * len(excess)))
     return state.event.threshold + sign * float(excess[order[min(place, len(order) - 1)]])
+
+
+def quantiles(
+    expansion: Expansion, runs: Runs, levels: Sequence[float], rng: np.random.Generator
+) -> Floats:
+    """With a warning for those that the runs contradict, or cannot vouch for."""
+    y, values = runs.values[0], np.array([quantile(expansion, level, rng) for level in levels])
+    if runs.scale[0] == 0:
+        return values
+    flat = [(value, y < value, members) for value, members in plateaus(runs)]
+    refuted, on_plateau = [], np.zeros(len(levels), dtype=bool)
+    for k, level in enumerate(levels):
+        for value, below, members in flat:
+            # The surrogate ripples about a plateau, so the runs say which levels lie on it.
+            if (
+                Count.of(runs, below & ~members).share
+                < level
+                <= Count.of(runs, below | members).share
+            ):
+                values[k], on_plateau[k] = value, True
+        slack = 1e-9 * runs.scale[0]
+        under, up_to = (Count.of(runs, y <= values[k] + side * slack) for side in (-1, 1))
+        too_high = under.share > level and under.refutes(level)
+        if not on_plateau[k] and (too_high or (up_to.share < level and up_to.refutes(level))):
+            refuted.append((level, values[k], up_to))
+    for level, value, count in refuted[:1]:
+        warn(
+            f"The runs contradict the surrogate: its quantile at {level:g} is {value:.4g}, but "
+            f"{count.hits:,} of {count.runs:,} runs lie at or below that. failure_probability at "
+            "that value gives an interval.",
+            AccuracyWarning,
+        )
+    if ((values < y.min()) | (values > y.max())).any():
+        warn(
+            "A quantile lies beyond every run, so it is an extrapolation and may be far out. "
+            "failure_probability at that value gives an interval.",
+            AccuracyWarning,
+        )
+    return values
 
 
 def exceedance_curve(

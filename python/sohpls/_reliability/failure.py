@@ -1,16 +1,19 @@
 """A failure probability, with an interval and with the reasons to doubt it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
 
 from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.validation import POOR, Refits, verdict
+from sohpls._expansion.validation import POOR, Refits, unseen_variance, verdict
+from sohpls._expansion.witness import Testimony
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.runs import Runs
+from sohpls._reliability.counting import Count
 from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.plateaus import as_the_surrogate_sees, plateau_at_threshold
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail, explore
@@ -31,6 +34,10 @@ class Surrogate:
     runs: Runs
     refits: Refits
     validation_error: float
+    testimony: Testimony
+
+    def aimed_at(self, event: Event) -> Event:
+        return as_the_surrogate_sees(event, self.runs, self.refits)
 
 
 def explore_rarer_side(
@@ -55,18 +62,42 @@ def failure_probability(
     confidence: float = 0.95,
     max_samples: int | None = None,
 ) -> FailureProbability:
-    state, tail = explore_rarer_side(surrogate.expansion, event, rng)
+    runs, aimed = surrogate.runs, surrogate.aimed_at(event)
+    state, tail = explore_rarer_side(surrogate.expansion, aimed, rng)
     found = estimate(state, tail, method, cov, max_samples, rng)
-    error = surrogate_error(state, tail, surrogate.runs, surrogate.refits, confidence, rng)
+    error = surrogate_error(state, tail, runs, surrogate.refits, confidence, rng)
+    error = replace(error, shift=error.shift + _unseen_shift(surrogate, event, confidence))
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
-    runs = surrogate.runs
     plain = int(runs.plain.sum())
     if runs.scale[0] == 0:
         # Equal outputs say nothing of the margin, so only their number bounds the probability.
         upper = 1 - (1 - confidence) ** (1 / plain)
-    doubts = _doubts(surrogate, probability, lower, upper, error)
-    if state.event != event:
+    on_surrogate = _surrogate_doubts(runs, probability, lower, upper, error)
+    if runs.blind_spots.allowance == 1:
+        lower, upper, on_surrogate = 0.0, 1.0, []
+    if state.event != aimed:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
+    count = Count.of(runs, event.excess(runs.values[0]) > 0)
+    least, most = count.bounds(1 - confidence)
+    if (plateau := plateau_at_threshold(runs, surrogate.refits, event)) is not None:
+        if len(np.unique(event.excess(runs.values[0]) > 0)) == 1:
+            probability = count.share
+        probability, lower, upper = min(max(probability, least), most), least, most
+        on_surrogate = [
+            f"The output rests at {plateau:g} in many runs, and a polynomial cannot follow that so "
+            f"near the threshold. The interval comes from counting: {count.hits:,} of "
+            f"{count.runs:,} plain runs are {event}. For a tighter one, fit the quantity before it "
+            "is clipped or rounded."
+        ]
+    elif count.refutes(probability):
+        lower, upper = min(lower, least), max(upper, most)
+        on_surrogate.append(
+            f"The runs contradict this estimate: {count.hits:,} of {count.runs:,} plain runs are "
+            f"{event}, which gives {least:.3g} to {most:.3g}. Either they are not independent "
+            "draws from the inputs' distributions, or the surrogate is wrong there. The interval "
+            "allows for both."
+        )
+    doubts = _run_doubts(surrogate) + on_surrogate
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
     unknown = 1 - (1 - lost) * math.prod(_fixed_inputs(runs).values())
@@ -113,13 +144,27 @@ def _interval(
     return scale * least / sampling, min(1.0, scale * greatest * sampling)
 
 
-def _doubts(
-    surrogate: Surrogate, probability: float, lower: float, upper: float, error: SurrogateError
-) -> list[str]:
-    """`probability` and its bounds are those of the rarer side."""
-    runs, doubts = surrogate.runs, []
+def _unseen_shift(surrogate: Surrogate, event: Event, confidence: float) -> float:
+    """How far the design's blind spots, and moments that the runs refute, may move the output."""
+    testimony, chance = surrogate.testimony, 1 - confidence
+    (mean,), variance = testimony.claimed.means, testimony.claimed.variances
+    shift = math.sqrt(unseen_variance(variance, surrogate.runs.blind_spots.allowance)[0])
+    if testimony.refutes[0]:
+        # The threshold's place among the runs, in standard deviations, carried over.
+        means, variances = testimony.mean_bounds(chance)[0], testimony.variance_bounds(chance)[0]
+        moved = mean + np.outer(event.threshold - means, np.sqrt(variance / variances))
+        shift += float(np.abs(moved - event.threshold).max())
+    return shift
+
+
+def _run_doubts(surrogate: Surrogate) -> list[str]:
+    """Those that hold at any threshold."""
+    runs = surrogate.runs
+    doubts = list(runs.blind_spots.doubts)
     if surrogate.validation_error >= POOR:
         doubts.append(verdict(surrogate.validation_error))
+    elif surrogate.testimony.refutes[0]:
+        doubts.append(surrogate.testimony.doubt(0))
     if runs.dropped:
         doubts.append(
             f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "
@@ -130,16 +175,24 @@ def _doubts(
             f"No run varies {listing(fixed)}, so the estimate holds only at the value that was "
             "run. The interval's upper end counts any other value as a failure."
         )
+    if runs.stated is None:
+        doubts.append(
+            "No distributions were stated, so no input goes beyond the values in the runs. A tail "
+            "probability may be far too low. State the inputs' distributions."
+        )
+    return doubts
+
+
+def _surrogate_doubts(
+    runs: Runs, probability: float, lower: float, upper: float, error: SurrogateError
+) -> list[str]:
+    """`probability` and its bounds are those of the rarer side."""
+    doubts = []
     if error.surprises:
         doubts.append(
             f"{counted(error.surprises, 'run')} failed where the other runs give no sign of "
             "failure. There may be a failure region that the surrogate fits badly, so the "
             "estimate may be too low."
-        )
-    if runs.stated is None:
-        doubts.append(
-            "No distributions were stated, so no input goes beyond the values in the runs. A tail "
-            "probability may be far too low. State the inputs' distributions."
         )
     if runs.scale[0] == 0:
         doubts.append(

@@ -69,6 +69,8 @@ def surrogate_error(
     levels = np.unique(observed[nearest])
     tied = 1 < len(levels) < 0.7 * len(np.unique(runs.copies[nearest]))
     rounding = float(np.diff(levels).min()) / 2 if tied else 0.0
+    if scatter < 1e-6 * rounding:
+        rounding = 0.0  # the steps are the model's own, and the fit has them exactly
     unexpected = (tail.probability(held_out) > 10 * first) & (held_out < -3 * scatter)
     return SurrogateError(
         float(np.hypot(disagreement, bias)) + rounding,

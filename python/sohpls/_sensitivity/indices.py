@@ -9,7 +9,7 @@ from sohpls._arrays import Floats, Ints
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.validation import Refits, ratio
 from sohpls._inputs.inputs import checked_groups
-from sohpls._sensitivity.intervals import share_interval
+from sohpls._sensitivity.intervals import Leeway, share_interval
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._sensitivity.variances import (
     group_variances,
@@ -30,6 +30,7 @@ def sobol_indices(
     groups: Mapping[str, Any] | None,
     pairs: bool,
     refits: Refits | None,
+    leeway: Leeway | None,
     confidence: float | None,
 ) -> SobolIndices:
     members = None
@@ -37,6 +38,9 @@ def sobol_indices(
         groups, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
         members = [np.unique([places[name] for name in listed]) for listed in groups.values()]
         names = list(groups)
+    unseen = np.zeros(len(names)) if leeway is None else leeway.unseen
+    if leeway is not None and members is not None:
+        unseen = np.array([unseen[group].max() for group in members])
     fits = [expansion, *(refits.expansions if refits else ())]
     parts = [_partial_variances(fit, members, pairs) for fit in fits]
 
@@ -51,11 +55,14 @@ def sobol_indices(
                 [ratio(pooled(part[kind]), pooled(whole)[axes]) for whole, part in parts]
             )
             fields[kind] = shares[0]
-            if refits is not None and confidence is not None:
-                missed = pooled(refits.squared_error)
-                unexplained = ratio(missed, missed + pooled(parts[0][0]))[axes]
+            if refits is not None and leeway is not None and confidence is not None:
+                missed = refits.squared_error + leeway.tails
+                variance = parts[0][0] + missed
+                missed = np.maximum(missed, leeway.disputed * variance)
+                unexplained = ratio(pooled(missed), pooled(variance))[axes]
+                own_unseen = np.maximum.outer(unseen, unseen) if kind == "second" else unseen
                 fields[f"{kind}_interval"] = share_interval(
-                    shares[0], shares[1:], unexplained, int(refits.plain.sum()), confidence, kind
+                    shares[0], shares[1:], unexplained, own_unseen, confidence
                 )
         return SobolIndices(names, confidence=confidence, outputs=outputs, **fields, **extra)
 

@@ -1,17 +1,29 @@
 """Intervals for shares of the variance, from the cross-validation refits."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._expansion.validation import jackknife_half_width
 
 
+@dataclass(frozen=True, eq=False)
+class Leeway:
+    """What the held-out error does not account for."""
+
+    tails: Floats  # for each output, a variance beyond the runs
+    disputed: Floats  # for each output, the share of the variance that the runs contradict
+    unseen: Floats  # for each input, the share that the design cannot show
+
+
 def share_interval(
-    share: Floats, refitted: Floats, unexplained: Floats, runs: int, confidence: float, kind: str
+    share: Floats, refitted: Floats, unexplained: Floats, unseen: Floats, confidence: float
 ) -> Floats:
     """The jackknife gives the scatter. It cannot see what every refit misses, so the unexplained
-    variance is added: at one end it belongs to the other inputs, at the other end to this one."""
+    variance is added: at one end it belongs to the other inputs, at the other end to this one.
+    What the design cannot show lowers every share, or raises those of the inputs concerned."""
     scatter = jackknife_half_width(np.nan_to_num(refitted), confidence)
-    lower = share * (1 - unexplained) - scatter
-    upper = share * (1 - unexplained) + unexplained + scatter
+    lower = (share * (1 - unexplained) - scatter) * (1 - unseen.max())
+    upper = share * (1 - unexplained) + unexplained + scatter + unseen
     return np.clip(np.stack([lower, upper], axis=-1), 0, 1)

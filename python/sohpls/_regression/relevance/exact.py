@@ -6,6 +6,7 @@ from sohpls._arrays import Floats, Terms
 from sohpls._basis.blocks import term_orders
 from sohpls._core import kernels, thread_count
 from sohpls._regression.coefficients import Coefficients
+from sohpls._regression.relevance.aliases import Aliases
 from sohpls._regression.relevance.posterior import LinearModel
 
 _ROUND_OFF = 1e-20
@@ -32,3 +33,16 @@ def exact_fit(table: Floats, response: Floats, ranked: Terms) -> Coefficients | 
     if np.sum(coefficients**2) > 1e3:
         return None
     return Coefficients(coefficients[-1:], terms, coefficients[None, :-1])
+
+
+def simplest_exact_fit(
+    table: Floats, response: Floats, ranked: Terms, aliases: Aliases
+) -> Coefficients | None:
+    """Aliases leave several exact fits. The simplest terms are tried before the leading ones."""
+    runs = len(response)
+    for terms in (ranked[aliases.simplest_first(ranked)][: 2 * runs], ranked[: int(0.9 * runs)]):
+        exact = exact_fit(table, response, terms[aliases.distinct(terms)])
+        # Runs that differ only in idle inputs give one response, and are no spare runs.
+        if exact and 2 * len(exact.terms) <= len(np.unique(response.round(12))):
+            return exact
+    return None

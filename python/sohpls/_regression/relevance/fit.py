@@ -7,6 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._limits import MAX_DEGREE
+from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.refinement import Outcome, Refinement
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
 
@@ -15,15 +16,17 @@ _RESERVE_TERMS = 15_000
 _MOST_TERMS = 8000
 
 
-def refine(found: Survey, table: Floats, response: Floats) -> Outcome:
+def refine(found: Survey, table: Floats, response: Floats, layout: Layout) -> Outcome:
     prior, count = found.prior, int(np.clip(3 * len(response), 600, 1600))
     reserve = prior.leading_terms(_RESERVE_TERMS, SURVEY_DEGREE)[count // 2 :]
-    state = Refinement(found, table, response)
+    state = Refinement(found, table, response, layout)
     outcomes: list[Outcome] = []
     least_risk = math.inf
     for number, degree in enumerate(_DEGREES):
         previous_error = state.error
-        state.relist(prior.leading_terms(count, degree), state.suspects(reserve))
+        # The prior may favour the aliases of a main effect, and crowd it out.
+        alone = [prior.leading_terms(count, degree, order=1)] if layout.aliased else []
+        state.relist(prior.leading_terms(count, degree), state.suspects(reserve), *alone)
         outcomes.append(latest := state.iterate(3 if number else 2))
         if latest.risk == 0:
             return latest

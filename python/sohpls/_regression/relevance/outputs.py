@@ -13,6 +13,7 @@ from sohpls._limits import MANY_RUNS
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.relevance.coordinates import compress, straighten
 from sohpls._regression.relevance.fit import refine
+from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.refinement import Outcome
 from sohpls._regression.relevance.straightness import simpler_in_x
 from sohpls._regression.relevance.survey import Survey, survey
@@ -23,7 +24,7 @@ _COMPONENTS_PER_ROUND = 4
 
 
 def fit_relevance(
-    basis: Basis, columns: Floats, responses: Floats, *, free_coordinates: bool
+    basis: Basis, columns: Floats, responses: Floats, *, free_coordinates: bool, layout: Layout
 ) -> tuple[Basis, Coefficients, Floats | None]:
     """The basis as adapted, the coefficients, and the matrix that mixes them into the responses.
 
@@ -31,18 +32,18 @@ def fit_relevance(
     """
     components, mixing = _principal_components(responses)
     first = components if mixing is None else components[:_COMPONENTS_PER_ROUND]
-    fitter = _Fitter(basis, columns)
+    fitter = _Fitter(basis, columns, layout)
     surveys = fitter.surveys(first)
     if free_coordinates and (straight := straighten(basis, surveys, len(columns.T))) is not basis:
-        fitter = _Fitter(straight, columns)
+        fitter = _Fitter(straight, columns, layout)
     outcomes = fitter.outcomes(first, surveys)
     if free_coordinates and (simpler := simpler_in_x(fitter.basis, columns, outcomes)):
-        rival = _Fitter(simpler, columns)
+        rival = _Fitter(simpler, columns, layout)
         if _typical_risk(others := rival.outcomes(first)) < _typical_risk(outcomes):
             fitter, outcomes = rival, others
     roughness = np.max([outcome.roughness for outcome in outcomes], axis=0)
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
-        rival = _Fitter(bounded, columns)
+        rival = _Fitter(bounded, columns, layout)
         # Its tails level off, which understates extremes, so it has to win clearly.
         if _typical_risk(others := rival.outcomes(first)) < _typical_risk(outcomes) / 2:
             fitter, outcomes = rival, others
@@ -55,8 +56,9 @@ def fit_relevance(
 class _Fitter:
     """Holds the table of polynomial values, which all the responses share."""
 
-    def __init__(self, basis: Basis, columns: Floats) -> None:
+    def __init__(self, basis: Basis, columns: Floats, layout: Layout) -> None:
         self.basis, self._table = basis, basis.table(basis.from_physical(columns))
+        self._layout = layout
         # Large fits go one at a time, so that memory stays within the limit of one.
         self._at_once = 1 if columns.shape[1] > MANY_RUNS else None
 
@@ -65,7 +67,9 @@ class _Fitter:
 
     def outcomes(self, responses: Floats, surveys: list[Survey] | None = None) -> list[Outcome]:
         jobs = list(zip(surveys or self.surveys(responses), responses, strict=True))
-        return map_threads(lambda job: refine(job[0], self._table, job[1]), jobs, self._at_once)
+        return map_threads(
+            lambda job: refine(job[0], self._table, job[1], self._layout), jobs, self._at_once
+        )
 
 
 def _typical_risk(outcomes: Sequence[Outcome]) -> float:

@@ -74,11 +74,11 @@ class Prior:
         """The factors, and then the levels."""
         return self._start + self._design @ self._effects
 
-    def leading_terms(self, count: int, degree: int) -> Terms:
-        """The terms of largest variance, up to a total degree."""
+    def leading_terms(self, count: int, degree: int, order: int = _MOST_INPUTS_IN_A_TERM) -> Terms:
+        """The terms of largest variance, up to a total degree and a number of inputs."""
         factors, levels = np.split(self.log_variances(), [self._factor_count])
         factors = np.where(self._possible, factors, -np.inf)
-        levels = np.where(self.blocks[:, 1] <= degree, levels, -np.inf)
+        levels = np.where((self.blocks <= (order, degree)).all(axis=1), levels, -np.inf)
         return kernels.leading_terms(factors, levels, self.degree, self.order, count)
 
     def incidence(self, terms: Terms) -> Any:

@@ -8,7 +8,9 @@ from sohpls._arrays import Floats, Terms
 from sohpls._basis.blocks import distinct_terms, term_degrees, term_orders
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.coefficients import Coefficients
-from sohpls._regression.relevance.exact import exact_fit
+from sohpls._regression.relevance.aliases import Aliases
+from sohpls._regression.relevance.exact import exact_fit, simplest_exact_fit
+from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.posterior import LinearModel, Posterior
 from sohpls._regression.relevance.prior import Design
 from sohpls._regression.relevance.scales import USUAL_SPREAD, Cavities
@@ -31,7 +33,9 @@ class Outcome:
 
 
 class Refinement:
-    def __init__(self, found: Survey, table: Floats, response: Floats) -> None:
+    def __init__(self, found: Survey, table: Floats, response: Floats, layout: Layout) -> None:
+        self._aliases = Aliases(table, found.prior.degree) if layout.aliased else None
+        self._least_noise = layout.least_noise
         self._prior, self._table, self._response = found.prior, table, response
         self._main_effects: Floats = found.main_effects.ravel()
         self._residual = response
@@ -62,6 +66,9 @@ class Refinement:
         wanted = np.zeros(len(terms), dtype=bool)
         wanted[places[known:]] = wanted[places[:known][self._determined > 0.3]] = True
         logs = self._prior.incidence(terms) @ self._prior.log_variances()
+        if self._aliases:
+            ranked = np.flatnonzero(wanted)[np.argsort(-logs[wanted], kind="stable")]
+            wanted[ranked] = self._aliases.distinct(terms[ranked])
         if known:
             # A newcomer starts too small to upset the fit, so the runs judge it against that fit.
             logs = np.minimum(logs, np.log(0.01 * self.error))
@@ -76,7 +83,7 @@ class Refinement:
         model = LinearModel(columns, self._response)
         for _ in range(rounds):
             variances = np.exp(np.concatenate([self._logs, self._product_logs, [0]]))
-            posterior = model.posterior(variances, self._noise)
+            posterior = model.posterior(variances, max(self._noise, self._least_noise))
             self._learn(posterior, design)
         own, shared, constant = np.split(posterior.coefficients, [count, -1])
         values = own + np.einsum("i,it->t", shared, products)
@@ -115,13 +122,16 @@ class Refinement:
         matching = cavities.matching_log_variances(predicted, self._spread)
         self._logs = np.clip(self._logs + 0.8 * (matching - self._logs), -70, 1)
 
+    def _exact(self, ranked: Terms) -> Coefficients | None:
+        if self._aliases:
+            return simplest_exact_fit(self._table, self._response, ranked, self._aliases)
+        return exact_fit(self._table, self._response, ranked) if self.error < 1e-2 else None
+
     def _outcome(self, constant: Floats, values: Floats, risk: float) -> Outcome:
         terms, degree, squares = self._terms, self._prior.degree, values**2
         roughness = np.zeros(len(self._table) // degree)
         rising = np.argsort(squares, kind="stable")
-        if self.error < 1e-2 and (
-            exact := exact_fit(self._table, self._response, terms[rising[::-1]])
-        ):
+        if exact := self._exact(terms[rising[::-1]]):
             return Outcome(exact, 0.0, 0.0, roughness)
         term, slot = np.nonzero(
             (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]

@@ -1,0 +1,40 @@
+"""The part of an output's variance that lies beyond every run, where nothing is held out."""
+
+import numpy as np
+from scipy.special import chdtrc, ndtri
+
+from sohpls._arrays import Floats, batches
+from sohpls._expansion.expansion import Expansion
+from sohpls._inputs.runs import Runs
+
+_LEAST_DRAWS, _MOST_DRAWS = 200, 4000
+# A fit with this validation error says nothing reliable of the tails, and a better one says more
+# in proportion.
+_UNRELIABLE = 0.05
+# Rough fits understate heavy tails. Over random models, this multiple covered what they missed.
+_UNDERSTATED = 4
+
+
+def draw_outputs(expansion: Expansion) -> Floats:
+    """Outputs x draws under the inputs' laws: always the same, and under a second's worth."""
+    affordable = min(5e8 / expansion.cost, 1e7 / len(expansion))
+    count, inputs = int(np.clip(affordable, _LEAST_DRAWS, _MOST_DRAWS)), len(expansion.active)
+    rng = np.random.default_rng(0)
+    return np.hstack(
+        [
+            expansion.predict_standard(rng.standard_normal((inputs, part.stop - part.start)))
+            for part in batches(count, inputs)
+        ]
+    )
+
+
+def tail_allowance(runs: Runs, expansion: Expansion, errors: Floats) -> Floats:
+    """For each output, the variance that an inexact fit may miss in a heavy tail."""
+    drawn = draw_outputs(expansion)
+    lowest, highest = np.sort(runs.values, axis=1).T[[0, -1], :, None]
+    squares = (drawn - expansion.mean[:, None]) ** 2
+    beyond = np.mean(squares * ((drawn < lowest) | (drawn > highest)), axis=1)
+    # A normal output has this share of its variance beyond the runs: E[z^2; |z| > the largest].
+    usual = chdtrc(3, ndtri(1 / (len(runs) + 1)) ** 2)
+    heavy = np.maximum(beyond - usual * squares.mean(axis=1), 0)
+    return _UNDERSTATED * np.minimum(np.nan_to_num(errors) / _UNRELIABLE, 1) * heavy

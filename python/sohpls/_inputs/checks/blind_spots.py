@@ -1,0 +1,135 @@
+"""What a design cannot show, however well a surrogate fits it. Held-out runs cannot show it either.
+
+Each blind spot is an allowance: the share of the output's variance that may lie unseen in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
+from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
+from sohpls._inputs.checks.levels import Levels
+from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.marginals import Marginal
+from sohpls._text import listing
+
+# Two levels bound nothing. Each further level halves the allowance, which past this many is too
+# small to mention.
+_FEW_LEVELS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class BlindSpots:
+    allowances: Floats  # one for each input
+    doubts: list[str]
+
+    @property
+    def allowance(self) -> float:
+        return float(self.allowances.max())
+
+
+def find_blind_spots(inputs: Inputs, levels: Levels) -> BlindSpots:
+    """`levels` are those of the distinct runs."""
+    names, allowances, doubts = inputs.names, np.zeros(len(inputs)), []
+    coarse = _sampled_coarsely(inputs, levels)
+    allowances[coarse] = 2.0 ** (2 - levels.counts[coarse])
+    if len(few := coarse[levels.counts[coarse] <= _FEW_LEVELS]):
+        doubts.append(_on_few_levels(inputs, few, levels.counts[few]))
+    if len(pairs := _hidden_by_design(inputs, levels)):
+        allowances[pairs] = 1
+        shown = "; ".join(f"{names[a]!r} and {names[b]!r}" for a, b in pairs[:3])
+        doubts.append(
+            f"These runs cannot show interactions between {shown}{'; ...' * (len(pairs) > 3)}. "
+            "Those inputs never move together, or their joint effect looks just like another. The "
+            "total indices are guesses, and the intervals say so. Add runs that vary all the "
+            "inputs at once, such as a Sobol' design."
+        )
+    if len(bound := _determined(levels)):
+        allowances[bound] = 1
+        doubts.append(
+            f"In the runs, each of {listing(names[j] for j in bound)} is a linear function of the "
+            "others, so no fit can tell their effects apart. Leave one of them out."
+        )
+    return BlindSpots(allowances, doubts)
+
+
+def safe_degrees(inputs: Inputs, levels: Levels) -> Ints:
+    """The highest degree of each input that its levels can check.
+
+    A polynomial through all of many evenly spaced levels swings between them (Runge), where no
+    held-out run lies. Least squares is stable up to a degree of about 2.5 sqrt(levels).
+    """
+    degrees, coarse = levels.counts - 1, _sampled_coarsely(inputs, levels)
+    degrees[coarse] = np.minimum(degrees[coarse], 2.5 * np.sqrt(levels.counts[coarse]))
+    return degrees
+
+
+def _sampled_coarsely(inputs: Inputs, levels: Levels) -> Ints:
+    """The tied inputs whose laws have values between the levels, or beyond them."""
+    laws = inputs._marginals
+    return levels.tied[[_has_gaps(laws[j], levels.rows[:, j], levels) for j in levels.tied]]
+
+
+def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
+    if isinstance(law, Observed):
+        return levels.gridded  # among inputs that vary freely, it is a switch or a count
+    if not isinstance(law, Discrete):
+        return True
+    seen = np.unique(law._nearest(column))
+    covered = law.probabilities[seen].sum()
+    # The chance that draws keep to some set of values like this one.
+    return covered < 0.9 and covered ** (len(column) - 3 * len(seen)) < FALSE_ALARM / 100
+
+
+def _on_few_levels(inputs: Inputs, few: Ints, counts: Ints) -> str:
+    names = np.array(inputs.names)[few]
+    taken = "; ".join(
+        f"{count} for {listing(names[counts == count].tolist(), 5)}" for count in np.unique(counts)
+    )
+    unseen = "curvature, or anything else" if counts.min() == 2 else "what happens"
+    basis = (
+        "No distributions were stated, so the results hold for those values alone."
+        if isinstance(inputs[names[0]], Observed)
+        else "The results assume a simple curve through them."
+    )
+    return (
+        f"The runs have only a few levels of some inputs: {taken}. They cannot show {unseen} "
+        f"between or beyond those levels. {basis} The intervals are widened for that, but the "
+        "validation error cannot show it. Add runs at other values, such as a Sobol' design."
+    )
+
+
+def _hidden_by_design(inputs: Inputs, levels: Levels) -> Ints:
+    """Two rare events seldom meet in any design, and then their meeting carries little weight."""
+    pairs, laws = hidden_pairs(levels), inputs._marginals
+    if not len(pairs):
+        return pairs
+    moves = np.array(
+        [
+            1 - law.probabilities.max()
+            if type(law) is Discrete or (isinstance(law, Observed) and not levels.gridded)
+            else 1.0
+            for law in laws
+        ]
+    )
+    # A coin leaves its likeliest value half of the time, and counts as moving freely.
+    meet = np.minimum(2 * moves, 1)[pairs].prod(axis=1)
+    return pairs[(1 - meet) ** (len(levels.rows) / 4) * len(levels.tied) ** 2 < FALSE_ALARM]
+
+
+def _determined(levels: Levels) -> Ints:
+    """Inputs under an exact linear constraint, such as fractions that sum to 1."""
+    # An input that moves in a run or two can match others by chance.
+    runs, varied = len(levels.rows), np.flatnonzero(levels.counts > 2)
+    if len(varied) < 2 or runs < 2 * len(varied) + 4:
+        return varied[:0]
+    units = levels.rows.T[varied] - levels.rows[:, varied].mean(axis=0)[:, None]
+    units /= np.linalg.norm(units, axis=1, keepdims=True)
+    # So can columns whose variance lies in a run or two.
+    even = np.sum(units**4, axis=1) < 0.4
+    if np.count_nonzero(even) < 2:
+        return varied[:0]
+    return varied[even][unexplained_shares(units[even]) < 10 * ALIASED]

@@ -1,0 +1,64 @@
+"""Checks that a design looks like independent draws from the stated distributions."""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr
+
+from sohpls._arrays import Floats, Ints
+from sohpls._inputs.checks.clusters import effective_count, few_clusters
+from sohpls._inputs.checks.dependence import FALSE_ALARM, dependence_doubts
+from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import Inputs, to_standard
+from sohpls._inputs.law_doubts import law_doubts
+from sohpls._inputs.marginals import Marginal
+from sohpls._text import listing
+
+# A smaller departure may be certain in a large design, but it hardly moves the indices.
+_CLEAR_DISTANCE = 0.05
+
+
+def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
+    """Sentences on what is wrong with the design. `clusters` numbers the runs that are alike."""
+    names, doubts = inputs.names, []
+    constant = np.ptp(rows, axis=0) == 0
+    if constant.any():
+        doubts.append(
+            f"These inputs never vary in the runs: {listing(np.array(names)[constant].tolist())}. "
+            "Their indices are 0, and the results hold only at the value that they were given."
+        )
+    draws = rows[np.unique(clusters, return_index=True)[1]]
+    if few_clusters(clusters):
+        count = effective_count(clusters)
+        doubts.append(
+            f"The {len(rows):,} runs lie in clusters that share most of their values, so they see "
+            f"the model at only about {count:.0f} places. Whole clusters are held out together, "
+            "and so few make the validation error and the intervals rough. Runs that vary all the "
+            "inputs at once, as in a Sobol' design, would tell far more."
+        )
+    ordered = np.sort(draws.T, axis=1)
+    # Dvoretzky-Kiefer-Wolfowitz: P(distance > d) <= 2 exp(-2 n d^2).
+    limit = math.sqrt(math.log(2 * len(names) / FALSE_ALARM) / (2 * len(draws)))
+    strays = [
+        name
+        for name, law, column in zip(names, inputs._marginals, ordered, strict=True)
+        if column[0] < column[-1] and _distance(law, column) > max(limit, _CLEAR_DISTANCE)
+    ]
+    if strays:
+        doubts.append(
+            f"The runs do not follow the stated distribution of {listing(strays)}. The indices "
+            "refer to the stated distribution, so they rest on extrapolation where it has no "
+            "runs, and the validation error does not show that. Check the units and parameters."
+        )
+    return doubts + law_doubts(inputs) + dependence_doubts(names, draws)
+
+
+def _distance(law: Marginal, ordered: Floats) -> float:
+    """The Kolmogorov distance between a sorted column and its law."""
+    if isinstance(law, Observed):
+        return 0.0
+    if isinstance(law, Discrete):
+        seen = np.bincount(law._nearest(ordered), minlength=len(law.values)) / len(ordered)
+        return float(np.abs(np.cumsum(seen - law.probabilities)).max())
+    middles = (np.arange(len(ordered)) + 0.5) / len(ordered)
+    return float(np.abs(ndtr(to_standard(law, ordered)) - middles).max()) + 0.5 / len(ordered)

@@ -1,0 +1,70 @@
+"""Pairs of inputs whose interaction the runs cannot tell from other effects."""
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats, Ints, batches
+from sohpls._core import multiply
+from sohpls._inputs.checks.levels import Levels
+
+# A share of a column's sum of squares. It allows for levels that were printed to four digits.
+ALIASED = 1e-6
+# Past this many pairs, each input is tried with only some of the others.
+_MOST_PAIRS = 2000
+# An interaction in an orthogonal array of three levels lies in two other inputs' four effects.
+_MOST_ALIASES = 4
+
+
+def hidden_pairs(levels: Levels) -> Ints:
+    """Shape (pairs, 2). Only tied inputs can be aliased."""
+    count = len(levels.tied)
+    if count < 2:
+        return np.zeros((0, 2), dtype=np.intp)
+    a, b = _pairs_to_try(count)
+    linear = _unit(levels.rows.T[levels.tied])
+    effects = np.vstack([linear, _unit(_without(linear**2, linear), linear**2)])
+    probes = np.random.default_rng(0).standard_normal((linear.shape[1], 2))
+    hidden, marks = np.zeros(len(a), dtype=bool), np.zeros((len(a), 2))
+    for part in batches(len(a), linear.shape[1]):
+        left, right = linear[a[part]], linear[b[part]]
+        rest = _without(_without(left * right, left), _unit(_without(right, left), right))
+        rest = _unit(rest, left * right)
+        # Nothing is left of a product if the two inputs never move together.
+        hidden[part] = ~rest.any(axis=1) | _made_of(rest, effects)
+        marks[part] = np.abs(multiply(rest, probes))
+    hidden |= _repeated(marks)
+    return levels.tied[np.column_stack([a, b])[hidden]]
+
+
+def _pairs_to_try(count: int) -> Ints:
+    steps = np.arange(1, min(count // 2, max(1, _MOST_PAIRS // count)) + 1)
+    first = np.tile(np.arange(count), len(steps))
+    return np.unique(np.sort([first, (first + np.repeat(steps, count)) % count], axis=0), axis=1)
+
+
+def _unit(columns: Floats, whole: Floats | None = None) -> Floats:
+    """Centred, and of length 1; or 0 if they are a negligible part of `whole`."""
+    centred = columns - columns.mean(axis=1, keepdims=True)
+    squares = np.sum(centred**2, axis=1, keepdims=True)
+    least = 0 if whole is None else ALIASED * np.sum(whole**2, axis=1, keepdims=True)
+    # The products of columns of length 1 are no smaller than this, unless they are round-off.
+    real = squares > (least if whole is None else np.maximum(least, 1e-20))
+    return centred / np.sqrt(np.where(real, squares, np.inf))
+
+
+def _without(columns: Floats, units: Floats) -> Floats:
+    return columns - np.sum(columns * units, axis=1, keepdims=True) * units
+
+
+def _made_of(units: Floats, effects: Floats) -> Bools:
+    """Whether each column is a sum of a few of the effects, by matching pursuit."""
+    rest = units
+    # With few runs, a few effects can make up any column.
+    for _ in range(min(_MOST_ALIASES, units.shape[1] // 6)):
+        rest = _without(rest, effects[np.abs(multiply(rest, effects.T)).argmax(axis=1)])
+    return np.sum(rest**2, axis=1) < ALIASED
+
+
+def _repeated(marks: Floats) -> Bools:
+    """Columns that are equal up to their sign have equal projections on random directions."""
+    _, places, counts = np.unique(marks.round(5), axis=0, return_inverse=True, return_counts=True)
+    return counts[places.ravel()] > 1

@@ -1,0 +1,59 @@
+"""Outputs that rest on one value in many runs: a floor, a cap, a dead zone, a yes or a no.
+
+A polynomial ripples about such a plateau. With the threshold among the ripples, they and not the
+model would decide what fails.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats
+from sohpls._expansion.validation import Refits
+from sohpls._inputs.runs import Runs
+from sohpls._reliability.limit_state import Event
+
+# In standard deviations of the output.
+_ROUND_OFF = 1e-9
+_LEAST_RUNS = 3
+# Ripples reach this many times the root mean square of the residuals on the plateau.
+_RIPPLES = 4
+
+
+def plateau_at_threshold(runs: Runs, refits: Refits, event: Event) -> float | None:
+    """The value of a plateau whose ripples reach the threshold."""
+    for value, members in plateaus(runs):
+        ripple = float(np.sqrt(np.mean(refits.residuals[0, members] ** 2)))
+        if _ROUND_OFF * runs.scale[0] < ripple > abs(value - event.threshold) / _RIPPLES:
+            return value
+    return None
+
+
+def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
+    """Each value with its runs. It stands out from the next values, unlike a step of rounding."""
+    if runs.scale[0] == 0:
+        return []
+    y = runs.values[0]
+    # A solver's floor is often a zero with round-off on it.
+    steps = np.round((y - np.median(y)) / (1e3 * _ROUND_OFF * runs.scale[0]))
+    levels, counts = np.unique(steps[runs.firsts], return_counts=True)
+    padded = np.pad(counts, 1)
+    # Rounding makes chance piles in the bulk, so only one at an end may be small.
+    stands_out = counts > 2 * np.maximum(padded[:-2], padded[2:])
+    stands_out[1:-1] &= counts[1:-1] > 0.05 * counts.sum() + 2
+    piled = (counts >= _LEAST_RUNS) & (stands_out | (counts > 0.2 * counts.sum()))
+    return [(float(np.median(y[steps == level])), steps == level) for level in levels[piled]]
+
+
+def as_the_surrogate_sees(event: Event, runs: Runs, refits: Refits) -> Event:
+    """The event with a threshold that suits the surrogate's values.
+
+    By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is
+    moved only so that round-off cannot carry a value that equals it across.
+    """
+    y, shift = runs.values[0], _ROUND_OFF * float(runs.scale[0])
+    if plateau_at_threshold(runs, refits, event) is not None:
+        falling: Floats = np.sort(event.excess(y - refits.residuals[0]))[::-1]
+        failed = int(np.count_nonzero(event.excess(y) > 0))
+        shift = float(np.pad(falling, 1, mode="edge")[failed : failed + 2].mean())
+    return replace(event, threshold=event.threshold + event.sign * shift)

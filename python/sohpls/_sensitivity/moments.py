@@ -1,0 +1,56 @@
+"""Intervals for the mean and the variance."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from sohpls._arrays import Bools, Floats
+from sohpls._expansion.validation import Refits, jackknife_half_width, unseen_variance
+from sohpls._expansion.witness import Testimony
+from sohpls._inputs.runs import Runs
+from sohpls._sensitivity.intervals import Leeway
+from sohpls._sensitivity.variances import input_variances
+
+
+def moment_intervals(
+    runs: Runs, refits: Refits, testimony: Testimony, leeway: Leeway, confidence: float
+) -> tuple[Floats, Floats]:
+    """Each has shape (outputs, 2).
+
+    With f the surrogate and e its error, the output has mean E f + E e and variance
+    Var f + 2 Cov(f, e) + Var e. The held-out residuals estimate the terms in e, and the jackknife
+    gives the scatter of the others.
+    """
+    mean, variance = testimony.claimed.means, testimony.claimed.variances
+    errors = refits.residuals[:, refits.plain]
+    centred = runs.values[:, refits.plain] - errors - mean[:, None]
+
+    def interval(own: Floats, refitted: list[Floats], corrections: Floats) -> Floats:
+        # Scaled first, because a variance's own variance can overflow.
+        unit = np.abs(corrections).max(axis=1) + np.abs(np.array(refitted) - own).max(axis=0)
+        unit = np.where(unit > 0, unit, 1.0)
+        scatter = jackknife_half_width((np.array(refitted) - own) / unit, confidence)
+        sampling = (corrections / unit[:, None]).std(axis=1) / len(np.unique(runs.clusters)) ** 0.5
+        half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * sampling)
+        ends = np.sort([own, own + corrections.mean(axis=1)], axis=0)
+        return np.column_stack([ends[0] - half, ends[1] + half])
+
+    means = interval(mean, [fit.mean for fit in refits.expansions], errors)
+    variances = interval(
+        variance,
+        [input_variances(fit).whole for fit in refits.expansions],
+        errors * (2 * centred + errors),
+    )
+    allowance = float(leeway.unseen.max())
+    unseen = unseen_variance(variance, allowance)
+    means += np.sqrt(unseen)[:, None] * [-1, 1]
+    variances[:, 0] = np.maximum(variances[:, 0], 0) * (1 - allowance)
+    variances[:, 1] += unseen + leeway.tails
+    return (
+        _covering(means, testimony.mean_bounds(1 - confidence), testimony.refutes),
+        _covering(variances, testimony.variance_bounds(1 - confidence), testimony.refutes),
+    )
+
+
+def _covering(own: Floats, other: Floats, where: Bools) -> Floats:
+    both = np.hstack([own, other])
+    return np.where(where[:, None], np.column_stack([both.min(axis=1), both.max(axis=1)]), own)
