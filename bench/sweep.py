@@ -17,6 +17,8 @@ from harness import Settings, show, spread
 from trials import DESIGNS, ORDINARY, make_trial
 from truths import true_answers
 
+# The checks were developed on the trials below this seed.
+_FIRST_SEED = 14_000
 GRAVE_INDEX, GRAVE_FACTOR = 0.1, 3
 # Warnings that blame the runs. Those that only call a fit poor or an interval wide are not counted.
 _ALARMS = re.compile(
@@ -94,7 +96,7 @@ def _row(name: str, outcomes: list[Outcome]) -> tuple:
 
 
 def main(settings: Settings) -> None:
-    outcomes = spread(judge, [(seed,) for seed in range(settings.size(650, 2))])
+    outcomes = spread(judge, [(_FIRST_SEED + k,) for k in range(settings.size(560, 2))])
     rows = [_row(kind, [o for o in outcomes if o.kinds[0] == kind]) for kind in DESIGNS]
     header = ("Design", "Trials", "All held", "Fit warned", "Missed", "Gravely", "Far")
     show("Confident wrong answers", header, [*rows, _row("all", outcomes)])
@@ -104,7 +106,7 @@ def main(settings: Settings) -> None:
         ("Seed", "Kinds", "Missed", "Gravely"),
         [(o.seed, *map(", ".join, (o.kinds, o.missed, o.grave))) for o in wrong],
     )
-    ordinary = spread(judge, [(seed, True) for seed in range(settings.size(600, 2))])
+    ordinary = spread(judge, [(_FIRST_SEED + k, True) for k in range(settings.size(400, 2))])
     show("Ordinary designs", header, [_row("all", ordinary)])
     alarms = Counter(_ALARMS.search(o.alarms[0])[0] for o in ordinary if o.alarms)
     show("Their false alarms", ("Warning", "Trials"), [*alarms.items(), ("any", alarms.total())])

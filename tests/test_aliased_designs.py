@@ -9,7 +9,7 @@ from scipy import stats
 
 import layouts
 import sohpls
-from support import holds, ignore_doubts, said, uniforms
+from support import holds, ignore_doubts, normals, said, uniforms
 
 METHODS = pytest.mark.parametrize("method", [sohpls.RelevancePCE, sohpls.SOHPLS, sohpls.OLS])
 SWEEP = 2 * layouts.one_at_a_time(3, 9) - 1
@@ -187,3 +187,19 @@ def test_a_saved_model_keeps_its_blind_spots(tmp_path):
     sohpls.write_report(pce, tmp_path / "page.html")
     page = (tmp_path / "page.html").read_text("utf-8")
     assert "cannot show interactions" in page and "The fit is good" not in page
+
+
+def test_an_array_of_many_levels_hides_interactions_too():
+    X = 2 * layouts.orthogonal_array(6, 11, 2) - 1
+    with pytest.warns(sohpls.DataWarning, match="cannot show interactions"):
+        sohpls.OLS(uniforms(6), 1).fit(X, plane(X))
+
+
+def test_a_grid_that_leaves_out_the_tails_is_named_but_rounded_draws_are_not():
+    X = 4 * layouts.full_factorial(2, 15) - 2
+    with pytest.warns(sohpls.DataWarning, match="levels of 'x1', 'x2' leave out up to 3%"):
+        indices = sohpls.OLS(normals(2), 1).fit(X, plane(X)).sobol(0.95)
+    assert np.ptp(indices.total_interval[0]) > 0.2
+    for seed in range(10):
+        X = normals(10).sample(200, seed=seed, design="random").round(1)
+        assert sohpls.OLS(normals(10), 1).fit(X, X[:, 0]).variance_ == pytest.approx(1)

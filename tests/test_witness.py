@@ -216,3 +216,11 @@ def test_a_slice_of_the_sweep_for_confident_wrong_answers():
     outcomes = [sweep.judge(seed) for seed in range(len(DESIGNS))]
     assert [outcome for outcome in outcomes if outcome.grave] == []
     assert sum(bool(outcome.missed) for outcome in outcomes) <= 1
+
+
+@pytest.mark.parametrize("change", [lambda z: 0.5 * z, lambda z: 1.6 * z, lambda z: z + 0.6])
+def test_a_few_runs_with_another_spread_or_centre_are_named(change):
+    X = normals(3).sample(60, seed=0, design="lhs")
+    X[:, 1] = change(X[:, 1])
+    with pytest.warns(sohpls.DataWarning, match="stated distribution of 'x2'"):
+        sohpls.OLS(normals(3), 1).fit(X, X[:, 0])

@@ -53,7 +53,13 @@ def _as_text(findings: Findings, summary: Summary, grouped: SobolIndices | None)
     if len(summary.outputs) > 1:
         names = summary.indices.names
         rows = [
-            (output, *(f"{names[j]} {totals[j]:.3f}" for j in leading(totals, 3)))
+            (
+                output,
+                *(
+                    f"{names[j]} {totals[j]:.3f}" if totals[j] >= 0 else "-"
+                    for j in leading(totals, 3)
+                ),
+            )
             for output, totals in zip(summary.outputs[:30], summary.indices.total, strict=False)
         ]
         parts.append(

@@ -193,7 +193,7 @@ class Estimator(Regressor):
             indices,
             list(dict.fromkeys(doubts)),
             *moment_intervals(runs, fitted.refits, fitted.testimony, fitted.leeway, confidence),
-            fitted.representative,
+            fitted.representative(fitted.refits),
         )
 
     def failure_probability(

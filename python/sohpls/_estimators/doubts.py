@@ -16,20 +16,28 @@ _MOST_SUSPECTS = 0.05  # of the runs
 
 def poor_fit(runs: Runs, errors: Floats) -> list[str]:
     poor = errors >= POOR
-    return [_naming(runs, poor) + verdict(errors[poor].max())] if poor.any() else []
+    worst = int(np.argmax(np.nan_to_num(errors)))
+    return [_naming(runs, poor, worst) + verdict(errors[worst])] if poor.any() else []
+
+
+def swinging(runs: Runs, errors: Floats, testimony: Testimony) -> Bools:
+    """Held-out runs cannot show a surrogate that swings where there are no runs."""
+    # The runs of a sweep or a grid have another variance by design, and are no witness.
+    return (ratio(testimony.claimed.variances, testimony.seen.variances) > 2) & (errors > 1e-4)
 
 
 def fit_doubts(runs: Runs, refits: Refits, errors: Floats, testimony: Testimony) -> list[str]:
-    # Held-out runs cannot show a surrogate that swings where there are no runs.
-    excess = ratio(testimony.claimed.variances, runs.values[:, runs.plain].var(axis=1))
-    # The runs of a sweep or a grid have another variance by design.
-    swings, doubts = (excess > 2) & (errors > 1e-4) & (not runs.blind_spots.doubts), []
+    swings, doubts = swinging(runs, errors, testimony), []
     if swings.any():
+        excess = ratio(testimony.claimed.variances, testimony.seen.variances)
+        worst = int(np.argmax(np.where(swings, excess, 0)))
         doubts.append(
-            f"{_naming(runs, swings)}The surrogate's variance is {excess[swings].max():.3g} "
-            "times that of the runs, so most of it lies where no run can confirm it. Do not trust "
-            "the variance or the indices. Lower the degree, or fit the logarithm of a "
-            "heavy-tailed output."
+            f"{_naming(runs, swings, worst)}The surrogate's variance is {excess[worst]:.3g} times "
+            "that of the runs, so most of it lies where no run can confirm it. Do not trust the "
+            f"variance or the indices. The runs have a mean of {testimony.seen.means[worst]:.4g} "
+            f"and a standard deviation of {testimony.seen.variances[worst] ** 0.5:.4g}. They may "
+            "leave out some combinations of the inputs. If not, lower the degree, or fit the "
+            "logarithm of a heavy-tailed output."
         )
     # A poor fit misses variance as a matter of course, and has a warning of its own.
     doubts += contradiction(runs, testimony, testimony.refutes & ~swings & (errors < POOR))
@@ -39,9 +47,8 @@ def fit_doubts(runs: Runs, refits: Refits, errors: Floats, testimony: Testimony)
 def contradiction(runs: Runs, testimony: Testimony, refuted: Bools) -> list[str]:
     if not refuted.any():
         return []
-    first, *others = np.flatnonzero(refuted).tolist()
-    likewise = f" So it is with {listing(runs.outputs[k] for k in others)}." if others else ""
-    return [_naming(runs, np.arange(len(refuted)) == first) + testimony.doubt(first) + likewise]
+    first = int(refuted.argmax())
+    return [_naming(runs, refuted, first) + testimony.doubt(first)]
 
 
 def _culprits(runs: Runs, refits: Refits, errors: Floats) -> list[str]:
@@ -61,6 +68,10 @@ def _culprits(runs: Runs, refits: Refits, errors: Floats) -> list[str]:
     return []
 
 
-def _naming(runs: Runs, chosen: Bools) -> str:
-    names = listing([name for name, keep in zip(runs.outputs, chosen, strict=True) if keep])
-    return f"Output {names}: " if len(chosen) > 1 else ""
+def _naming(runs: Runs, chosen: Bools, example: int) -> str:
+    """The start of a sentence that is about one of the chosen outputs."""
+    if len(chosen) == 1:
+        return ""
+    others = [runs.outputs[k] for k in np.flatnonzero(chosen) if k != example]
+    likewise = f" (and likewise {listing(others)})" if others else ""
+    return f"Output {runs.outputs[example]!r}{likewise}: "

@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints, Seed, batches, generator
 from sohpls._core import map_threads
 from sohpls._errors import AccuracyWarning, warn, whole_number
-from sohpls._estimators.doubts import contradiction, fit_doubts, poor_fit
+from sohpls._estimators.doubts import contradiction, fit_doubts, poor_fit, swinging
 from sohpls._expansion.expansion import Expansion
 from sohpls._expansion.tails import tail_allowance
 from sohpls._expansion.validation import (
@@ -61,10 +61,10 @@ class Fitted:
         tails = tail_allowance(self.runs, self.expansion, self.errors(self.refits))
         return Leeway(tails, self.testimony.unaccounted, self.runs.blind_spots.allowances)
 
-    @property
-    def representative(self) -> bool:
-        """Whether the validation error can speak for points drawn from the inputs' laws."""
-        return not self.runs.blind_spots.doubts
+    def representative(self, refits: Refits) -> list[bool]:
+        """For each output, whether its validation error speaks for all of the inputs' laws."""
+        doubted = self.testimony.refutes | swinging(self.runs, self.errors(refits), self.testimony)
+        return (~doubted & (not self.runs.blind_spots.doubts)).tolist()
 
     def per_output(self, values: Floats) -> Any:
         """Drops the outputs' axis when there is one output."""
@@ -138,7 +138,7 @@ class Fitted:
             self.per_output(self.runs.values - refits.residuals).T,
             len(refits.expansions),
             self.runs.outputs,
-            self.representative,
+            self.representative(refits),
         )
 
     def spot_check(self) -> None:

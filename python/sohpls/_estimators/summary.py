@@ -37,7 +37,7 @@ class Summary:
     doubts: list[str]
     mean_intervals: Floats
     variance_intervals: Floats
-    _representative: bool
+    _representative: list[bool]
 
     @property
     def worst(self) -> int:
@@ -58,7 +58,7 @@ class Summary:
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
     def _verdict_on(self, number: int) -> str:
-        return verdict(self.errors[number], self._representative)
+        return verdict(self.errors[number], self._representative[number])
 
     def _cells(self) -> tuple[list[str], list[list[str]]]:
         level = f"{100 * (self.indices.confidence or 0):g}% for"

@@ -36,5 +36,12 @@ def tail_allowance(runs: Runs, expansion: Expansion, errors: Floats) -> Floats:
     beyond = np.mean(squares * ((drawn < lowest) | (drawn > highest)), axis=1)
     # A normal output has this share of its variance beyond the runs: E[z^2; |z| > the largest].
     usual = chdtrc(3, ndtri(1 / (len(runs) + 1)) ** 2)
-    heavy = np.maximum(beyond - usual * squares.mean(axis=1), 0)
-    return _UNDERSTATED * np.minimum(np.nan_to_num(errors) / _UNRELIABLE, 1) * heavy
+    variances, doubt = squares.mean(axis=1), np.nan_to_num(errors) / _UNRELIABLE
+    heavy = np.maximum(beyond - usual * variances, 0)
+    # A few extreme runs can also show a tail that the surrogate has not learned.
+    heavy += np.maximum(runs.values[:, runs.plain].var(axis=1) - 2 * variances, 0)
+    allowance = _UNDERSTATED * np.minimum(doubt, 1) * heavy
+    # A compressed coordinate levels a tail off, whatever the model does there.
+    if any(expansion.basis.families[j].coordinate == "compressed" for j in expansion.active):
+        allowance += np.minimum(10 * doubt, 1) * usual * variances
+    return allowance

@@ -101,16 +101,17 @@ class Validation:
     predictions: Floats
     folds: int
     outputs: list[str] = field(default_factory=list)
-    _representative: bool = True
+    _representative: list[bool] = field(default_factory=list)
 
     def __repr__(self) -> str:
         errors = np.atleast_1d(self.error)
         title = f"Cross-validation on {counted(len(self.predictions), 'run')}, {self.folds} folds"
         if len(errors) == 1:
-            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0], self._representative)}"
+            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0], self._representative[0])}"
         worst = np.argsort(-errors)[:20]
         rows = [(self.outputs[k], f"{errors[k]:.3g}") for k in worst]
+        sentence = verdict(errors[worst[0]], self._representative[worst[0]])
         return (
             f"{title}, worst outputs first\n{table(('output', 'error'), rows)}\n"
-            f"{self.outputs[worst[0]]!r}: {verdict(errors[worst[0]], self._representative)}"
+            f"{self.outputs[worst[0]]!r}: {sentence}"
         )

@@ -6,19 +6,23 @@ Each blind spot is an allowance: the share of the output's variance that may lie
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri
 
 from sohpls._arrays import Floats, Ints
 from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
 from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
 from sohpls._inputs.checks.levels import Levels
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.inputs import Inputs, to_standard
 from sohpls._inputs.marginals import Marginal
 from sohpls._text import listing
 
 # Two levels bound nothing. Each further level halves the allowance, which past this many is too
 # small to mention.
 _FEW_LEVELS = 8
+# The probability beyond the levels that is worth a mention. Draws miss a part that should hold
+# this many of them once in 30,000 times.
+_LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,16 @@ def find_blind_spots(inputs: Inputs, levels: Levels) -> BlindSpots:
     allowances[coarse] = 2.0 ** (2 - levels.counts[coarse])
     if len(few := coarse[levels.counts[coarse] <= _FEW_LEVELS]):
         doubts.append(_on_few_levels(inputs, few, levels.counts[few]))
+    beyond = _beyond_the_levels(inputs, levels)
+    if len(narrow := np.flatnonzero((beyond > 0) & (levels.counts > _FEW_LEVELS))):
+        doubts.append(
+            f"The levels of {listing(names[j] for j in narrow)} leave out up to "
+            f"{beyond[narrow].max():.0%} of the stated distribution, and the runs cannot show what "
+            "happens there. The intervals are widened for that, but the validation error cannot "
+            "show it. Add runs further out."
+        )
+    # A linear effect has this share of its variance in the tails of a normal: E[z^2; |z| > t].
+    allowances = np.maximum(allowances, chdtrc(3, ndtri(beyond / 2) ** 2))
     if len(pairs := _hidden_by_design(inputs, levels)):
         allowances[pairs] = 1
         shown = "; ".join(f"{names[a]!r} and {names[b]!r}" for a, b in pairs[:3])
@@ -82,6 +96,26 @@ def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
     covered = law.probabilities[seen].sum()
     # The chance that draws keep to some set of values like this one.
     return covered < 0.9 and covered ** (len(column) - 3 * len(seen)) < FALSE_ALARM / 100
+
+
+def _beyond_the_levels(inputs: Inputs, levels: Levels) -> Floats:
+    """Each tied input's probability outside the runs' range, where draws would have had runs."""
+    beyond, laws, runs = np.zeros(len(inputs)), inputs._marginals, len(levels.rows)
+    for j, codes in zip(levels.tied, levels.codes(levels.tied), strict=True):
+        law, ends = laws[j], np.sort(levels.rows[:, j])[[0, -1]]
+        if isinstance(law, Discrete):
+            first, last = law._nearest(ends)
+            outside, by_design = 1 - law.probabilities[first : last + 1].sum(), False
+        else:
+            # Rounded draws stop half a step short of where they would have reached.
+            z = to_standard(law, ends + np.ptp(ends) / codes.max() * np.array([-0.5, 0.5]))
+            # They also thin out towards their ends, and a grid does not.
+            sizes = np.bincount(codes)
+            outside = ndtr(z[0]) + ndtr(-z[1])
+            by_design = sizes[[0, -1]].min() >= max(3, 0.8 * sizes.mean())
+        if outside > _LEAST_BEYOND and outside * runs > (2 if by_design else _MISSED_DRAWS):
+            beyond[j] = outside
+    return beyond
 
 
 def _on_few_levels(inputs: Inputs, few: Ints, counts: Ints) -> str:

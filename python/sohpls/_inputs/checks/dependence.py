@@ -50,13 +50,14 @@ def dependence_doubts(names: Sequence[str], rows: Floats) -> list[str]:
         )
     # Ties hide the pattern of a Sobol' sequence.
     suspects = ~(from_sobol | (has_ties & _mostly(from_sobol[~has_ties])))
-    if not doubts and len(found := _constrained(ranks, suspects)):
+    suspects[[j for a, b, _ in pairs for j in (a, b)]] = False
+    if (pairs or not doubts) and len(found := _constrained(ranks, suspects)):
         doubts.append(
             f"The inputs are not independent in the runs: the values of "
             f"{listing(names[j] for j in found)} can partly be told from the other inputs, as "
             "under a constraint or a correlation."
         )
-    return [f"{doubt} {_CONSEQUENCE}" for doubt in doubts]
+    return [" ".join([*doubts, _CONSEQUENCE])] if doubts else []
 
 
 def unexplained_shares(units: Floats) -> Floats:

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import chdtri, ndtr, ndtri
 
 from sohpls._arrays import Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
@@ -14,8 +14,9 @@ from sohpls._inputs.law_doubts import law_doubts
 from sohpls._inputs.marginals import Marginal
 from sohpls._text import listing
 
-# A smaller departure may be certain in a large design, but it hardly moves the indices.
-_CLEAR_DISTANCE = 0.05
+# A smaller departure may be certain in a large design, but it hardly moves the indices: the
+# Kolmogorov distance, the mean of z, and the ratio of its variance to 1.
+_CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
 
 
 def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
@@ -42,7 +43,7 @@ def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
     strays = [
         name
         for name, law, column in zip(names, inputs._marginals, ordered, strict=True)
-        if column[0] < column[-1] and _distance(law, column) > max(limit, _CLEAR_DISTANCE)
+        if column[0] < column[-1] and _is_astray(law, column, limit, FALSE_ALARM / len(names))
     ]
     if strays:
         doubts.append(
@@ -53,12 +54,22 @@ def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
     return doubts + law_doubts(inputs) + dependence_doubts(names, draws)
 
 
-def _distance(law: Marginal, ordered: Floats) -> float:
-    """The Kolmogorov distance between a sorted column and its law."""
+def _is_astray(law: Marginal, ordered: Floats, distance: float, chance: float) -> bool:
+    """Whether a sorted column is further from its law than that Kolmogorov distance, or has a
+    centre or a spread that draws would have only with that chance."""
+    runs, distance = len(ordered), max(distance, _CLEAR_DISTANCE)
     if isinstance(law, Observed):
-        return 0.0
+        return False
     if isinstance(law, Discrete):
-        seen = np.bincount(law._nearest(ordered), minlength=len(law.values)) / len(ordered)
-        return float(np.abs(np.cumsum(seen - law.probabilities)).max())
-    middles = (np.arange(len(ordered)) + 0.5) / len(ordered)
-    return float(np.abs(ndtr(to_standard(law, ordered)) - middles).max()) + 0.5 / len(ordered)
+        seen = np.bincount(law._nearest(ordered), minlength=len(law.values)) / runs
+        return bool(np.abs(np.cumsum(seen - law.probabilities)).max() > distance)
+    z = to_standard(law, ordered)
+    if np.abs(ndtr(z) - (np.arange(runs) + 0.5) / runs).max() + 0.5 / runs > distance:
+        return True
+    # Values on a bound have no finite z, and repeated ones are levels and not draws.
+    if np.count_nonzero(np.diff(ordered)) < 0.75 * runs:
+        return False
+    z = np.clip(z, -4, 4)
+    most, least = chdtri(runs - 1, [chance / 2, 1 - chance / 2]) / (runs - 1)
+    shifted = abs(z.mean()) > max(-ndtri(chance / 2) / runs**0.5, _CLEAR_SHIFT)
+    return shifted or not min(least, 1 / _CLEAR_RATIO) < z.var(ddof=1) < max(most, _CLEAR_RATIO)

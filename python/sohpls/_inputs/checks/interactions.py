@@ -1,9 +1,12 @@
 """Pairs of inputs whose interaction the runs cannot tell from other effects."""
 
+import math
+
 import numpy as np
 
 from sohpls._arrays import Bools, Floats, Ints, batches
 from sohpls._core import multiply
+from sohpls._inputs.checks.dependence import unexplained_shares
 from sohpls._inputs.checks.levels import Levels
 
 # A share of a column's sum of squares. It allows for levels that were printed to four digits.
@@ -12,6 +15,7 @@ ALIASED = 1e-6
 _MOST_PAIRS = 2000
 # An interaction in an orthogonal array of three levels lies in two other inputs' four effects.
 _MOST_ALIASES = 4
+_SUBSETS, _MOST_TOGETHER = 12, 16
 
 
 def hidden_pairs(levels: Levels) -> Ints:
@@ -32,7 +36,27 @@ def hidden_pairs(levels: Levels) -> Ints:
         hidden[part] = ~rest.any(axis=1) | _made_of(rest, effects)
         marks[part] = np.abs(multiply(rest, probes))
     hidden |= _repeated(marks)
-    return levels.tied[np.column_stack([a, b])[hidden]]
+    curved = np.flatnonzero(levels.counts[levels.tied] > 2)
+    pairs = [np.column_stack([a, b])[hidden], curved[_in_an_identity(linear[curved])]]
+    return levels.tied[np.unique(np.vstack(pairs), axis=0)]
+
+
+def _in_an_identity(linear: Floats) -> Ints:
+    """Pairs whose product is part of a quadratic that is 0 on every run.
+
+    An array with x3 = x1 + x2 modulo its levels has one. It takes many more runs than terms to
+    tell that from chance, so the inputs are tried a few at a time.
+    """
+    count, runs = linear.shape
+    size = min(count, int(math.sqrt(2 * runs / 3)) - 1, _MOST_TOGETHER)
+    rng, found = np.random.default_rng(0), [np.zeros((0, 2), dtype=np.intp)]
+    for _ in range(0 if size < 3 else 1 if size == count else _SUBSETS):
+        chosen = np.sort(rng.permutation(count)[:size])
+        pairs = chosen[np.array(np.triu_indices(size)).T]
+        products = linear[pairs].prod(axis=1)
+        left = unexplained_shares(np.vstack([_unit(products, products), linear[chosen]]))
+        found.append(pairs[(left[: len(pairs)] < ALIASED) & (pairs[:, 0] < pairs[:, 1])])
+    return np.vstack(found)
 
 
 def _pairs_to_try(count: int) -> Ints:
