@@ -92,12 +92,12 @@ def reference(case):
     return json.loads(shared("reference.json").read_text())[case]
 
 
-def python(*arguments, env=None, **options):
+def python(*arguments, env=None, timeout=300, **options):
     return subprocess.run(
         [sys.executable, *map(str, arguments)],
         capture_output=True,
         text=True,
-        timeout=300,
+        timeout=timeout,
         env={**os.environ, "MPLBACKEND": "Agg", **(env or {})},
         **options,
     )

@@ -145,3 +145,22 @@ def test_a_study_and_its_store_of_version_1_resume(tmp_path, capsys):
         {"a": 0.2, "b": 0.8}
     )
     assert_array_equal(sohpls.read_store(tmp_path / "study-1.db").X, stored.X)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize(
+    "processor", [{}, {"SOHPLS_BASELINE": "1", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4"}]
+)
+def test_a_search_that_had_converged_makes_no_new_run(tmp_path, version, processor):
+    shutil.copytree(FIXTURES, tmp_path, dirs_exist_ok=True)
+    store = Path(shutil.copy(FIXTURES / f"search-{version}.db", tmp_path / "search-1.db"))
+    before = sohpls.read_store(store)
+    assert store.read_bytes() == (FIXTURES / f"search-{version}.db").read_bytes()
+    result = python("-m", "sohpls", "run", "search-1.toml", "--json", cwd=tmp_path, env=processor)
+    found = json.loads(result.stdout)
+    assert found["runs"] == len(before.y) == 44 and not (tmp_path / "calls").exists()
+    assert found["outputs"]["y"]["failure"]["probability"] == pytest.approx(0.00325, rel=0.03)
+    after = sohpls.read_store(store)
+    assert_array_equal(
+        [*after.X.T, after.y, after.seconds], [*before.X.T, before.y, before.seconds]
+    )

@@ -1,5 +1,6 @@
 """Progress bars for long work."""
 
+import sys
 import threading
 from typing import Any
 
@@ -21,3 +22,9 @@ def progress_bar(total: int, unit: str, progress: bool | None = None) -> Any:
     hidden = None if progress is None else not progress
     delay = 0 if progress else _PATIENCE_SECONDS
     return _Bar(total=total, unit=unit, disable=hidden, delay=delay, leave=False)
+
+
+def tell(note: str, progress: bool | None = None) -> None:
+    """A line on standard error, which logs need as much as terminals do."""
+    if progress is not False:
+        _Bar.write(f"sohpls: note: {note}", file=sys.stderr)

@@ -85,6 +85,7 @@ class FailureSearch:
         self._targeted = np.zeros(0, dtype=bool)
         self._aimed = np.zeros((0, len(self._inputs)))
         self._output = "y"
+        self._settled = False  # these very runs had converged in an earlier process
         self._history: list[Step] = []
         self._latest: tuple[Estimator, FailureProbability] | None = None
 
@@ -100,20 +101,36 @@ class FailureSearch:
         points = probes(len(self._inputs), budget, min(probability, 1 - probability), rng)
         return points[int(_PROBING * self._targeted.sum()) :]
 
+    def _design(self, runs: int) -> Floats:
+        return self._inputs.sample(runs, seed=self._seed)
+
     @property
-    def _converged(self) -> bool:
+    def _aiming(self) -> bool:
+        """Whether `ask` gives runs at the limit state, and no longer the design."""
+        return self._latest is not None
+
+    @property
+    def _aims(self) -> list[float]:
+        """The settings that decide when the search has converged."""
+        return [self._event.threshold, self._event.sign, self._tolerance, self._confidence]
+
+    def _within(self, tolerances: float) -> bool:
+        """Whether the last two intervals were within that many tolerances of their estimates."""
+
         def tight(step: Step) -> bool:
+            reach = np.abs(np.subtract(step.interval, step.probability)).max()
             rarer = min(step.probability, 1 - step.probability)
-            return (
-                np.abs(np.subtract(step.interval, step.probability)).max()
-                <= self._tolerance * rarer
-            )
+            return reach <= tolerances * self._tolerance * rarer
 
         # Only runs near the limit state can confirm what the surrogate says there.
         recent = self._history[-2:]
-        if self._latest is None or self._latest[1].doubts or not self._targeted.any():
+        return len(recent) == 2 and bool(self._targeted.any()) and all(map(tight, recent))
+
+    @property
+    def _converged(self) -> bool:
+        if self._latest is None or self._latest[1].doubts:
             return False
-        return len(recent) == 2 and all(map(tight, recent)) and not len(self._probes_left())
+        return self._settled or (self._within(1) and not len(self._probes_left()))
 
     @property
     def done(self) -> bool:
@@ -128,7 +145,7 @@ class FailureSearch:
                 left,
                 max(self._initial_runs - told, self._batch_size * (told >= self._initial_runs)),
             )
-            return self._inputs.sample(told + count, seed=self._seed)[told:]
+            return self._design(told + count)[told:]
         count = count or min(left, self._batch_size)
         if count == 0:
             return self._X[:0]

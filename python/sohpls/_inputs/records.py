@@ -8,11 +8,11 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.inputs import Inputs, from_standard
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
 from sohpls._inputs.scipy_discrete import LongTailed
 from sohpls._inputs.scipy_functions import family_of, parameters_of
-from sohpls._inputs.scipy_laws import ScipyLaw
+from sohpls._inputs.scipy_laws import ScipyLaw, as_marginal
 
 _NATIVE: dict[str, Any] = {
     "normal": Normal,
@@ -69,6 +69,16 @@ def record_inputs(inputs: Inputs) -> dict[str, Any]:
 def restore_inputs(record: dict[str, Any]) -> Inputs:
     laws = {name: _restore(**law) for name, law in record["laws"].items()}
     return Inputs(laws, groups=record["groups"])
+
+
+def same_law(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Two records are of one law if its quantiles agree. Their digits and far tails may differ."""
+    if first == second:
+        return True
+    z = np.linspace(-2, 2, 401)
+    own, other = (from_standard(as_marginal(_restore(**law)), z) for law in (first, second))
+    # A quantile that falls right on a step of a discrete law can go either way.
+    return bool(np.mean(np.abs(own - other) > 1e-7 * np.ptp(own) + 1e-14 * np.abs(own)) < 0.005)
 
 
 def _record(law: Marginal) -> dict[str, Any]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from sohpls._errors import SohplsError
 from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import default_names
-from sohpls._progress import progress_bar
-from sohpls._study.refine import drive
-from sohpls._study.running.runner import PATIENCE, Runner, report_failures
-from sohpls._study.running.store import as_outputs
+from sohpls._study.driver import drive
+from sohpls._study.running.command import Command
+from sohpls._study.running.runner import PATIENCE, Runner
+from sohpls._study.running.store import Record, as_outputs
 from sohpls._study.study_file import Study
-from sohpls._study.tables.selection import DESIGN, PURPOSE, TARGETED
+from sohpls._study.tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,14 +52,12 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
                 **study.search,
             )
             search._output = (study.outputs or ["y"])[study.judged]
-            results = drive(search, runner, study.judged if study.outputs else None, None)
-            X, targeted = search._X, search._targeted
+            records = drive(search, runner, study.judged if study.outputs else None, None)
         else:
-            X = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
-            with progress_bar(len(X), "run") as bar:
-                results = runner.attempts(X, runner.study(X.shape[1], None), bar)
-            report_failures(results)
-            targeted = np.zeros(len(X), dtype=bool)
+            design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
+            records = runner.records(design)
+    X, results = np.array([record.row for record in records]), [r.attempt for r in records]
+    targeted = np.array([bool(record.targeted) for record in records])
     values = as_outputs(results).reshape(len(X), -1)
     names = study.outputs or (default_names(values.shape[1], "y") if values.shape[1] > 1 else ["y"])
     if len(names) != values.shape[1]:
@@ -66,14 +65,24 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             f"The study names {len(names)} outputs, but the model gives {values.shape[1]}."
         )
     header, rows = [*study.inputs.names, *names], np.hstack([X, values]).tolist()
+    texts = {}
     if targeted.any():
-        header.append(PURPOSE)
-        rows = [
-            [*row, TARGETED if aimed else DESIGN] for row, aimed in zip(rows, targeted, strict=True)
-        ]
+        texts[PURPOSE] = [TARGETED if aimed else DESIGN for aimed in targeted]
+    if isinstance(study.model, Command):
+        texts[FOLDER] = [_folder(study.model, record, study.results.parent) for record in records]
+    header += texts
+    rows = [[*row, *(column[k] for column in texts.values())] for k, row in enumerate(rows)]
     write_atomically(study.results, csv_text(header, rows).encode())
     y = dict(zip(names, values.T, strict=True))
     return Conducted(X, y, targeted, search.result() if study.search else None)
+
+
+def _folder(command: Command, record: Record, home: Path) -> str:
+    """From the folder of the results, so that the two can move together."""
+    if not (name := record.attempt.folder or command._last_folder(record.row)):
+        return ""
+    path = command._folder / name
+    return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()
 
 
 @contextmanager

@@ -3,15 +3,13 @@
 from typing import Any
 
 from sohpls._arrays import Seed
-from sohpls._errors import SohplsError, whole_number
 from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import PathLike
 from sohpls._inputs.inputs import as_inputs
-from sohpls._progress import progress_bar
-from sohpls._study.running.attempt import Attempt, Model
+from sohpls._study.driver import drive
+from sohpls._study.running.attempt import Model
 from sohpls._study.running.command import Command
-from sohpls._study.running.runner import PATIENCE, Runner, report_failures
-from sohpls._study.running.store import as_outputs
+from sohpls._study.running.runner import PATIENCE, Runner
 
 
 def refine_failure(
@@ -38,9 +36,9 @@ def refine_failure(
     """A failure probability from a small design and then batches of runs near the limit state.
 
     `output` is the column to judge, for a model with several. `FailureSearch` explains the search's
-    arguments, and `run` the others. With a `store` the seed is 0 unless given, so that a restart
-    asks for the same runs. A function with no store, executor, workers or timeout is called in
-    this process.
+    arguments, and `run` the others. With a `store` the seed is 0 unless given, and every stored run
+    is used and counts towards `max_runs`. A function with no store, executor, workers or timeout
+    is called in this process.
     """
     inputs = as_inputs(inputs)
     search = FailureSearch(
@@ -61,33 +59,3 @@ def refine_failure(
     )
     drive(search, runner, output, progress)
     return search.result()
-
-
-def drive(
-    search: FailureSearch, runner: Runner, output: int | None, progress: bool | None
-) -> list[Attempt]:
-    """Runs the search to its end, and returns every run with all of its outputs."""
-    study, results = runner.study(len(search._inputs), None), list[Attempt]()
-    with progress_bar(search._max_runs, "run", progress) as bar:
-        while not search.done:
-            rows = search.ask()
-            batch = runner.attempts(rows, study, bar)
-            results += batch
-            if all(result.values is None for result in results):
-                report_failures(results)
-            values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
-            if output is None and values.shape[1] > 1:
-                raise SohplsError(
-                    f"The model has {values.shape[1]} outputs. Choose one with output."
-                )
-            search.tell(
-                rows, values[:, whole_number("output", output or 0, 0, values.shape[1] - 1)]
-            )
-            if search._history:
-                step = search._history[-1]
-                bar.set_postfix_str(
-                    "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval),
-                    refresh=False,
-                )
-    report_failures(results)
-    return results

@@ -33,8 +33,11 @@ class FileFunction:
         if not callable(getattr(_load_module(path, self._fingerprint), name, None)):
             raise SohplsError(f"{path} has no function {name!r}.")
 
+    def _prepare(self) -> Any:
+        return getattr(_load_module(self._path, self._fingerprint), self._name)
+
     def __call__(self, X: Floats) -> Any:
-        return getattr(_load_module(self._path, self._fingerprint), self._name)(X)
+        return self._prepare()(X)
 
 
 @functools.cache

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,10 +12,15 @@ from sohpls._arrays import Floats
 from sohpls._inputs.coercion import as_floats
 
 Model = Callable[[Floats], Any]
+# A run that is ended from outside more often than this counts as failed.
+MOST_INTERRUPTIONS = 2
 
 
 class RunFailedError(RuntimeError):
     """A run gave no result. The message is the whole story, so no traceback is kept."""
+
+    interrupted = False
+    folder = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,23 +28,38 @@ class Attempt:
     values: Floats | None
     log: str = ""
     seconds: float = 0.0
+    folder: str = ""  # the name of a command's own folder for the run
+    interrupted: bool = False  # it was ended from outside, so it may well work another time
+
+    @classmethod
+    def nothing(cls) -> "Attempt":
+        """No failure, and no outputs either."""
+        return cls(np.zeros(0))
+
+
+# Attempts as they finish, each with its place in the list of rows.
+Results = Generator[tuple[int, Attempt], None, None]
 
 
 def attempt(model: Model, row: Floats) -> Attempt:
-    start = time.perf_counter()
+    start, folder, interrupted = time.perf_counter(), "", False
     try:
-        values = as_floats("The model's result", model(row[None, :].copy()))
+        if hasattr(model, "_run_in_folder"):
+            returned, folder = model._run_in_folder(row)
+        else:
+            returned = model(row[None, :].copy())
+        values = as_floats("The model's result", returned)
         if values.size == 0 or values.ndim > 2 or values.shape[:-1] not in ((), (1,)):
             raise RunFailedError(
                 f"For one run, the model returned an array of shape {values.shape}."
             )
         if not np.isfinite(values).all():
             raise RunFailedError(f"The model returned {values.ravel()}.")
-        return Attempt(values.ravel(), "", time.perf_counter() - start)
+        return Attempt(values.ravel(), "", time.perf_counter() - start, folder)
     except RunFailedError as error:
-        log = str(error)
+        log, folder, interrupted = str(error), error.folder, error.interrupted
     except (Exception, SystemExit) as error:
         where = traceback.extract_tb(error.__traceback__)[-1]
         log = f"The model raised {error!r} at {where.filename}, line {where.lineno}."
         log += f"\n{traceback.format_exc()}"
-    return Attempt(None, log, time.perf_counter() - start)
+    return Attempt(None, log, time.perf_counter() - start, folder, interrupted)

@@ -18,7 +18,7 @@ from sohpls._files import PathLike, read_bytes
 from sohpls._inputs.coercion import as_rows
 from sohpls._study.running.attempt import RunFailedError
 from sohpls._study.running.identity import digest
-from sohpls._study.running.processes import ProcessGroup, exit_reason
+from sohpls._study.running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._study.running.readout import STDERR, STDOUT, Readout, tail_of
 from sohpls._study.running.templates import Template
 from sohpls._study.settings import located, typed
@@ -98,27 +98,33 @@ class Command:
         )
 
     def __call__(self, X: Any) -> Floats:
-        values = np.array([self._run(row) for row in as_rows("X", X, self.names)])
+        values = np.array([self._run_in_folder(row)[0] for row in as_rows("X", X, self.names)])
         return values[:, 0] if len(self.outputs) == 1 else values
 
-    def _run(self, row: Floats) -> list[float]:
+    def _last_folder(self, row: Floats) -> str:
+        """The name of the row's newest folder, for a store that did not record it."""
+        folders = self._folder.glob(f"{_folder_prefix(row)}*")
+        return max(folders, key=os.path.getmtime, default=Path()).name
+
+    def _run_in_folder(self, row: Floats) -> tuple[list[float], str]:
         values = dict(zip(self.names, row.tolist(), strict=True))
         self._folder.mkdir(parents=True, exist_ok=True)
         # A new folder for every attempt, so that an old result can never be read for a new one.
-        folder = Path(tempfile.mkdtemp(prefix=f"{digest(row.tolist())[:8]}-", dir=self._folder))
+        folder = Path(tempfile.mkdtemp(prefix=_folder_prefix(row), dir=self._folder))
         for path in self._files:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         for name, template in self._templates.items():
             (folder / name).write_bytes(template.fill(values).encode(errors="surrogateescape"))
         try:
             self._execute([argument.fill(values) for argument in self._arguments], folder)
-            return [readout.read(folder) for readout in self._readouts.values()]
+            return [readout.read(folder) for readout in self._readouts.values()], folder.name
         except RunFailedError as error:
             paths = [path for name in (STDOUT, STDERR) if (path := folder / name).exists()]
             tails = [tail_of(path, _LOG_BYTES).decode(errors="replace").strip() for path in paths]
             printed = "\n".join(filter(None, tails))
             last = f" Its last line: {printed.splitlines()[-1][:200]!r}." if printed else ""
-            raise RunFailedError(f"{error}{last} See {folder}\n{printed}") from None
+            error.args, error.folder = (f"{error}{last} See {folder}\n{printed}",), folder.name
+            raise
 
     def _execute(self, arguments: list[str], folder: Path) -> None:
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
@@ -137,12 +143,27 @@ class Command:
         group = ProcessGroup(process.pid)
         try:
             if code := process.wait(self._timeout):
-                raise RunFailedError(f"The command {exit_reason(code)}.")
+                failure = RunFailedError(f"The command {exit_reason(code)}.")
+                failure.interrupted = was_told_to_stop(code)
+                raise failure
         except subprocess.TimeoutExpired:
             raise RunFailedError(f"The run passed its time limit of {self._timeout:g} s.") from None
         finally:
             group.kill()
             process.wait()
+
+
+def _folder_prefix(row: Floats) -> str:
+    return f"{digest(row.tolist())[:8]}-"
+
+
+def _split(line: str, windows: bool) -> list[str]:
+    """On Windows a backslash is no escape, and quotes may start in mid-word, as in /in:"a b"."""
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if windows:
+        lexer.escape, lexer.quotes = "", '"'
+    return list(lexer)
 
 
 def _paths(name: str, given: Any) -> list[PathLike]:
@@ -157,7 +178,7 @@ def _words(command: Any, shell: bool) -> list[str]:
         return [typed("With shell, command", command, str, "one line of text")]
     if isinstance(command, str):
         try:
-            command = shlex.split(command, posix=os.name != "nt")
+            command = _split(command, os.name == "nt")
         except ValueError as error:
             raise SohplsError(f"command cannot be split into arguments: {error}.") from None
         if operators := [

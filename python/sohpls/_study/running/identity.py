@@ -11,11 +11,13 @@ import inspect
 import io
 import numbers
 import tokenize
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import CodeType, FunctionType, MethodType
 from typing import Any
 
 import numpy as np
+
+from sohpls._arrays import Floats
 
 _DEPTH = 4
 
@@ -24,8 +26,27 @@ def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def fingerprint(model: Any) -> str:
-    return getattr(model, "_fingerprint", None) or digest(*_traits(model, _DEPTH))
+def fingerprints(model: Any) -> tuple[str, str]:
+    """One of the exact numbers, and one that another processor's last bits do not change."""
+    if own := getattr(model, "_fingerprint", None):
+        return own, own
+    traits = list(_traits(model, _DEPTH))
+    return digest(*_written(traits, np.asarray)), digest(*_written(traits, _rounded))
+
+
+def _written(trait: Any, treat: Callable[[Any], Floats]) -> Any:
+    if isinstance(trait, list):
+        return [_written(item, treat) for item in trait]
+    if isinstance(trait, np.ndarray):
+        return hashlib.sha256(treat(trait.astype(float)).astype("<f8").tobytes()).hexdigest()
+    return float(treat(trait)) if isinstance(trait, float) else trait
+
+
+def _rounded(values: Any) -> Floats:
+    """To nine digits. Whole numbers, such as seeds, have no round-off and keep all theirs."""
+    fractions, exponents = np.frexp(values)
+    whole = (values == np.round(values)) & (exponents < 40)
+    return np.where(whole, values, np.ldexp(np.round(fractions * 2**30), exponents - 30))
 
 
 def _traits(value: Any, depth: int) -> Iterator[object]:
@@ -33,10 +54,8 @@ def _traits(value: Any, depth: int) -> Iterator[object]:
         return
     if isinstance(value, numbers.Real):
         yield float(value)
-    elif isinstance(value, str):
+    elif isinstance(value, str) or (isinstance(value, np.ndarray) and value.dtype.kind in "biuf"):
         yield value
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
-        yield hashlib.sha256(value.astype("<f8").tobytes()).hexdigest()
     elif isinstance(value, tuple):
         yield from (list(_traits(item, depth - 1)) for item in value)
     elif isinstance(value, functools.partial):

@@ -40,6 +40,11 @@ class ProcessGroup:
                 self._guard.kill()
 
 
+def was_told_to_stop(code: int | None) -> bool:
+    """By SIGTERM or SIGHUP, as at the end of a job's wall time. A shell reports 128 + signal."""
+    return sys.platform != "win32" and code in (-15, -1, 143)
+
+
 def exit_reason(code: int | None) -> str:
     if code is not None and code < 0:
         return f"was killed by signal {-code} ({signal.strsignal(-code)})"

@@ -1,25 +1,28 @@
 """`run`: only the runs that the store lacks are made, and each is stored as it finishes."""
 
-from contextlib import closing
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._core.threads import processor_count
-from sohpls._errors import DataWarning, SohplsError, positive_number, warn, whole_number
+from sohpls._errors import SohplsError, positive_number, whole_number
 from sohpls._files import PathLike
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
+from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels
 from sohpls._inputs.inputs import Inputs, as_inputs
 from sohpls._inputs.records import record_inputs
-from sohpls._limits import MIN_RUNS
-from sohpls._progress import progress_bar
-from sohpls._study.running import engines
-from sohpls._study.running.attempt import Attempt, Model
+from sohpls._progress import progress_bar, tell
+from sohpls._study.running.attempt import Model, Results
 from sohpls._study.running.command import Command
-from sohpls._study.running.identity import fingerprint
-from sohpls._study.running.store import Store, as_outputs, key_of
+from sohpls._study.running.executors import on_executor
+from sohpls._study.running.identity import fingerprints
+from sohpls._study.running.ledger import Ledger, report_failures
+from sohpls._study.running.local import in_this_process, on_local_processes
+from sohpls._study.running.lock import sole_use
+from sohpls._study.running.store import Record, Store, as_outputs
 from sohpls._text import counted
 
 PATIENCE = 12
@@ -56,73 +59,46 @@ class Runner:
                     "timeout."
                 )
 
-    def study(self, width: int, names: list[str] | None) -> dict[str, Any]:
-        """What a store must agree with. It is taken once, before any run can change the model."""
+    @contextmanager
+    def ledger(self, width: int, names: list[str] | None = None) -> Iterator[Ledger]:
+        """The store, for this process alone, once it has been found to belong to this study."""
         study: dict[str, Any] = {"width": width}
-        if self.store is not None:
-            study["model"] = fingerprint(self.model)
         if self.inputs is not None:
             names, study["laws"] = self.inputs.names, record_inputs(self.inputs)["laws"]
-        return study if names is None else study | {"names": names}
-
-    def attempts(self, rows: Floats, study: dict[str, Any], bar: Any) -> list[Attempt]:
-        keys = [key_of(row) for row in rows]
-        with closing(Store(self.store)) as store:
+        if names is not None:
+            study["names"] = names
+        with ExitStack() as stack:
+            if self.store is not None:
+                study["model"], study["rounded model"] = fingerprints(self.model)
+                stack.enter_context(sole_use(self.store))
+            store = stack.enter_context(closing(Store(self.store)))
             store.claim(study, self.same_model)
-            known = store.attempts()
-            widths = {len(result.values) for result in known.values() if result.values is not None}
-            missing = {
-                key: row
-                for key, row in zip(keys, rows, strict=True)
-                if key not in known or (self.retry_failed and known[key].values is None)
-            }
-            bar.update(len(rows) - len(missing))
-            order = list(missing)
-            with closing(self._results(list(missing.values()))) as results:
-                for place, result in results:
-                    known[order[place]] = _of_one_width(result, widths)
-                    store.record(order[place], known[order[place]])
-                    bar.update()
-                    if not widths and self.patience and len(known) >= self.patience:
-                        report_failures(list(known.values()))
-        return [known[key] for key in keys]
+            yield Ledger(store, width, self._results, self.retry_failed, self.patience)
 
-    def _results(self, rows: list[Floats]) -> engines.Results:
+    def records(
+        self, rows: Floats, names: list[str] | None = None, progress: bool | None = None
+    ) -> list[Record]:
+        """The runs of a fixed design."""
+        with self.ledger(rows.shape[1], names) as ledger:
+            found, missing = ledger.survey(rows)
+            if missing and ledger.records:
+                others = len(ledger.records) - found
+                tell(
+                    f"Found {found:,} of these runs in {self.store}, and will make {missing:,}."
+                    + f" It also holds {counted(others, 'other run')}." * (others > 0),
+                    progress,
+                )
+            with progress_bar(len(rows), "run", progress) as bar:
+                records = ledger.obtain(rows, bar)
+        report_failures([record.attempt for record in records])
+        return records
+
+    def _results(self, rows: list[Floats]) -> Results:
         if self.executor is not None:
-            return engines.on_executor(self.model, rows, self.executor)
+            return on_executor(self.model, rows, self.executor)
         if self.workers == 0:
-            return engines.in_this_process(self.model, rows)
-        return engines.on_local_processes(
-            self.model, rows, self.workers or processor_count(), self.timeout
-        )
-
-
-def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:
-    if result.values is None:
-        return result
-    if widths and len(result.values) not in widths:
-        log = f"The model returned {result.values}, but other runs gave {min(widths)} values."
-        return replace(result, values=None, log=log)
-    widths.add(len(result.values))
-    return result
-
-
-def report_failures(results: list[Attempt]) -> None:
-    failed = [place for place, result in enumerate(results) if result.values is None]
-    if not failed:
-        return
-    first = results[failed[0]].log.partition("\n")[0]
-    if len(failed) == len(results) >= MIN_RUNS:
-        raise SohplsError(
-            f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
-            f"with retry_failed=True (--retry-failed). The first: {first}"
-        )
-    warn(
-        f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "
-        f"{row_list(failed)}. retry_failed=True (--retry-failed) runs them again. The first: "
-        f"{first}",
-        DataWarning,
-    )
+            return in_this_process(self.model, rows)
+        return on_local_processes(self.model, rows, self.workers or processor_count(), self.timeout)
 
 
 def run(
@@ -141,7 +117,8 @@ def run(
     """Run a model on each row of X, and return y of shape (runs,) or (runs, outputs).
 
     `model` maps an array (n, inputs) to n results, and is called with one row at a time. Each
-    result goes at once into the SQLite file `store`, and rows that are there are not run again.
+    result goes at once into the SQLite file `store`, and rows that are there are not run again,
+    even if their last bits differ. Only one process at a time may use a store.
     A run that raises, crashes or passes `timeout` seconds gives NaN and a warning.
 
     Runs go to `workers` local processes (by default one a processor; 0 for this process), or to
@@ -160,7 +137,4 @@ def run(
         raise SohplsError(f"X must have shape (runs, inputs), but it has shape {np.shape(rows)}.")
     check_finite("X", rows)
     runner = Runner(model, stated, store, executor, workers, timeout, retry_failed, same_model)
-    with progress_bar(len(rows), "run", progress) as bar:
-        results = runner.attempts(rows, runner.study(rows.shape[1], names), bar)
-    report_failures(results)
-    return as_outputs(results)
+    return as_outputs([record.attempt for record in runner.records(rows, names, progress)])

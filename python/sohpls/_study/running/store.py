@@ -6,7 +6,7 @@ docs/formats.md describes it. A change to the tables needs a new version and a m
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,36 +17,34 @@ from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import PathLike, check_version
 from sohpls._study.running.attempt import Attempt
+from sohpls._study.running.claims import first_change, refusal
 from sohpls._text import listing
 
-_APPLICATION, _VERSION = 0x736F6870, 1
-_SCHEMA = f"""
-    BEGIN IMMEDIATE;
-    PRAGMA application_id = {_APPLICATION};
-    PRAGMA user_version = {_VERSION};
-    CREATE TABLE IF NOT EXISTS study (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-    CREATE TABLE IF NOT EXISTS runs (
+_APPLICATION, _VERSION = 0x736F6870, 2
+# Step k takes a store from version k to k + 1. An empty file is at version 0.
+_STEPS = (
+    f"""PRAGMA application_id = {_APPLICATION};
+    CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+    CREATE TABLE runs (
         inputs BLOB NOT NULL UNIQUE, outputs BLOB, log TEXT NOT NULL, seconds REAL NOT NULL
-    );
-    COMMIT;
-"""
-_CHANGES = {
-    "width": "another number of inputs",
-    "names": "other inputs",
-    "laws": "other distributions of the inputs",
-    "model": "another model, or an earlier version of this one",
-}
+    );""",
+    """ALTER TABLE runs ADD COLUMN folder TEXT NOT NULL DEFAULT '';
+    ALTER TABLE runs ADD COLUMN targeted INTEGER;""",
+)
 
 
-def key_of(row: Floats) -> bytes:
-    return (row + 0.0).astype("<f8").tobytes()  # adding 0 turns -0 into 0
+@dataclass(frozen=True, eq=False)
+class Record:
+    row: Floats
+    attempt: Attempt
+    targeted: bool | None  # whether a search aimed it; version 1 did not say
 
 
 class Store:
     """With no path, the runs are kept in memory."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self._path = path
+        self._path, self._version = path, 0
         with self._explained():
             self._database = sqlite3.connect(
                 ":memory:" if path is None else Path(path).absolute(), timeout=60
@@ -70,59 +68,90 @@ class Store:
 
     def _check_format(self) -> None:
         if not self._query("SELECT name FROM sqlite_master"):
-            with self._explained():
-                self._database.executescript(_SCHEMA)
+            return
         if self._query("PRAGMA application_id")[0][0] != _APPLICATION:
             raise SohplsError(f"{self._path} is another program's database, not a run store.")
-        check_version(self._path, self._query("PRAGMA user_version")[0][0], _VERSION)
+        self._version = self._query("PRAGMA user_version")[0][0]
+        check_version(self._path, self._version, _VERSION)
+
+    def __str__(self) -> str:
+        return str(self._path)
 
     def close(self) -> None:
         self._database.close()
 
+    def facts(self) -> dict[str, Any]:
+        found = self._query("SELECT key, value FROM study") if self._version else []
+        return {key: json.loads(value) for key, value in found}
+
+    def note(self, facts: dict[str, Any]) -> None:
+        with self._explained(), self._database:
+            self._database.executemany(
+                "INSERT OR REPLACE INTO study VALUES (?, ?)",
+                [(key, json.dumps(value)) for key, value in facts.items()],
+            )
+
     def claim(self, study: dict[str, Any], same_model: bool) -> None:
-        """Refuse a store whose results belong to another study, and record this one."""
-        stored = {key: json.loads(value) for key, value in self._query("SELECT * FROM study")}
-        changed = [
-            key for key in _CHANGES if key in study and stored.get(key, study[key]) != study[key]
+        """Refuse a store whose results belong to another study, and record this one.
+
+        It writes, so a store that cannot take a run fails before one is made.
+        """
+        stored = self.facts()
+        change = first_change(stored, study)
+        # If only failures are stored, the change may be their cure.
+        afresh = change and not self._query("SELECT 1 FROM runs WHERE outputs IS NOT NULL LIMIT 1")
+        if change and not afresh and (reason := refusal(change, stored, same_model)):
+            raise SohplsError(f"{self._path} {reason}")
+        steps = [*_STEPS[self._version :], f"PRAGMA user_version = {_VERSION};"]
+        steps += ["DELETE FROM runs; DELETE FROM study;"] if afresh else []
+        with self._explained():
+            self._database.executescript(f"BEGIN IMMEDIATE; {' '.join(steps)} COMMIT;")
+        self._version = _VERSION
+        self.note(study)
+
+    def records(self) -> list[Record]:
+        """In the order in which they first finished."""
+        newer = "folder, targeted" if self._version > 1 else "'', NULL"
+        query = f"SELECT inputs, outputs, log, seconds, {newer} FROM runs ORDER BY rowid"
+        return [
+            Record(
+                np.frombuffer(inputs, "<f8"),
+                Attempt(outputs and np.frombuffer(outputs, "<f8"), log, seconds, folder),
+                None if targeted is None else bool(targeted),
+            )
+            for inputs, outputs, log, seconds, folder, targeted in (
+                self._query(query) if self._version else ()
+            )
         ]
-        if changed and not self._query("SELECT 1 FROM runs WHERE outputs IS NOT NULL LIMIT 1"):
-            # Only failures are stored, and the change may be their cure.
-            self._query("DELETE FROM runs")
-            self._query("DELETE FROM study")
-        elif changed and (changed[0] in ("width", "names") or not same_model):
-            detail = f" ({listing(stored['names'])})" if changed[0] == "names" else ""
-            remedy = (
-                ""
-                if changed[0] in ("width", "names")
-                else (
-                    " If the change cannot alter any result, say so with same_model=True "
-                    "(--same-model)."
-                )
-            )
-            raise SohplsError(
-                f"{self._path} was made for {_CHANGES[changed[0]]}{detail}. Use a new "
-                f"store.{remedy}"
-            )
-        for key, value in study.items():
-            self._query("INSERT OR REPLACE INTO study VALUES (?, ?)", key, json.dumps(value))
 
-    def attempts(self) -> dict[bytes, Attempt]:
-        return {
-            inputs: Attempt(outputs and np.frombuffer(outputs, "<f8"), log, seconds)
-            for inputs, outputs, log, seconds in self._query("SELECT * FROM runs ORDER BY rowid")
-        }
-
-    def record(self, key: bytes, result: Attempt) -> None:
+    def write(self, record: Record) -> None:
         """Committed, and so on the disk, before this returns. A result is never overwritten."""
-        self._query(
-            "INSERT INTO runs VALUES (?, ?, ?, ?) ON CONFLICT (inputs) DO UPDATE SET outputs = "
-            "excluded.outputs, log = excluded.log, seconds = excluded.seconds WHERE outputs IS "
-            "NULL",
-            key,
+        result = record.attempt
+        values = (
             None if result.values is None else result.values.astype("<f8").tobytes(),
             result.log.encode(errors="replace").decode(),
             result.seconds,
+            result.folder,
+            record.targeted,
+            (record.row + 0.0).astype("<f8").tobytes(),  # adding 0 turns -0 into 0
         )
+        columns = "outputs, log, seconds, folder, targeted"
+        changes = ", ".join(f"{column} = ?" for column in columns.split(", "))
+        try:
+            # Two statements, because SQLite has had an upsert only since 3.24.
+            with self._database:
+                for statement in (
+                    f"UPDATE runs SET {changes} WHERE inputs = ? AND outputs IS NULL",
+                    f"INSERT OR IGNORE INTO runs ({columns}, inputs) VALUES (?, ?, ?, ?, ?, ?)",
+                ):
+                    self._database.execute(statement, values)
+        except sqlite3.Error as error:
+            gave = "" if result.values is None else f", and gave {listing(result.values, 50)}"
+            raise SohplsError(
+                f"Cannot write to {self._path}: {error}. The earlier runs are safe. Once there is "
+                "room on its disk, the same call resumes. The run that could not be stored was at "
+                f"{listing(record.row)}{gave}."
+            ) from None
 
 
 def as_outputs(results: list[Attempt]) -> Floats:
@@ -137,27 +166,29 @@ def as_outputs(results: list[Attempt]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class StoredRuns:
-    """In the order in which they finished. A failed run has NaN in `y` and its reason in `logs`."""
+    """In the order in which they finished. A failed run has NaN in `y` and its reason in `logs`.
+
+    `folders` has the name of each run's folder for a `Command`, and is otherwise empty text.
+    """
 
     X: Floats
     y: Floats
     logs: list[str]
     seconds: Floats
+    folders: list[str]
 
 
 def read_store(path: PathLike) -> StoredRuns:
     """Every run in a store, whichever model made it."""
     if not Path(path).is_file():
         raise SohplsError(f"Cannot read {path}: there is no such file.")
-    store = Store(path)
-    try:
-        found = store.attempts()
-    finally:
-        store.close()
-    results = list(found.values())
+    with closing(Store(path)) as store:
+        records = store.records()
+    results = [record.attempt for record in records]
     return StoredRuns(
-        np.array([np.frombuffer(key, "<f8") for key in found]),
+        np.array([record.row for record in records]),
         as_outputs(results),
         [result.log for result in results],
         np.array([result.seconds for result in results]),
+        [result.folder for result in results],
     )

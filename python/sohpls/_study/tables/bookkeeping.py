@@ -7,6 +7,9 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._study.tables.numbers import is_number
 
+# Text columns in a study's results: which runs a search aimed, and where each was made.
+PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"
+FOLDER = "sohpls folder"
 # What the reader and pandas call an index that was given no name.
 UNNAMED = re.compile(r"unnamed: 0|column 1|__index_level_0__", re.IGNORECASE)
 RUN_NAME = re.compile(

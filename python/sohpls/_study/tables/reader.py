@@ -8,10 +8,11 @@ from sohpls._study.tables.binary.netcdf import read_netcdf3
 from sohpls._study.tables.binary.numpy_files import read_numpy
 from sohpls._study.tables.binary.parquet import read_parquet
 from sohpls._study.tables.binary.workbook import read_workbook
+from sohpls._study.tables.bookkeeping import FOLDER
 from sohpls._study.tables.cells import table_from_rows
 from sohpls._study.tables.failures import failure_notes
 from sohpls._study.tables.splitting import split_text
-from sohpls._study.tables.table import Table
+from sohpls._study.tables.table import Table, left_out
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. Save it as .xlsx or CSV",
@@ -35,7 +36,8 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     """
     table = load_table(path, sheet)
     for note in table.notes + table._bookkeeping_notes() + failure_notes(table):
-        warn(f"{table.source}: {note}", DataWarning)
+        if not note.startswith(left_out(FOLDER)):
+            warn(f"{table.source}: {note}", DataWarning)
     return table
 
 

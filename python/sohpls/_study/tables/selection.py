@@ -9,7 +9,7 @@ import numpy as np
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs.inputs import Inputs, default_names
-from sohpls._study.tables.bookkeeping import OUTPUTS_NAME
+from sohpls._study.tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
 from sohpls._study.tables.failures import Screen
 from sohpls._study.tables.flags import Flag, find_flags
 from sohpls._study.tables.pairing import Pairing, pair
@@ -17,9 +17,6 @@ from sohpls._study.tables.patterns import columns_meant, ignored_columns
 from sohpls._study.tables.responses import response_doubts
 from sohpls._study.tables.table import Table, left_out
 from sohpls._text import counted, listing
-
-# The text column in which a study's results mark the runs that were aimed at a limit state.
-PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,7 +111,7 @@ def _review(
 ) -> Bools:
     """Notes what is left out of the table, and gives the runs that its flags call failed."""
     obeyed = {name: flags[name] for name in _without(list(flags), used | ignored)}
-    known = tuple(map(left_out, (PURPOSE, *obeyed, *ignored)))
+    known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored)))
     notes = [*table.notes, *table._bookkeeping_notes(used)]
     screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
     return screen.flagged(table, obeyed)
