@@ -4,12 +4,13 @@ BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
 CPP_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
 NUMERICAL_TESTS := $(addprefix tests/test_,paper_method.py indices.py relevance.py awkward_arrays.py)
+SLURM := slurmctld slurmd slurm-client munge iproute2
 CMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" cmake
 CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python"
 # The dependencies of an extra, so that adding one does not compile the package again.
 extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
 
-.PHONY: demo test lint cpp-test bench bench-quick bench-cpp
+.PHONY: demo test lint cpp-test soak slurm-test bench bench-quick bench-cpp
 .PRECIOUS: .venv/extra-%
 
 demo: .venv/installed
@@ -32,6 +33,16 @@ cpp-test: .venv/extra-cpp
 	$(CONFIGURE) -B build/tests -DSOHPLS_TESTS=ON
 	$(CMAKE) --build build/tests --target core_tests
 	build/tests/core_tests --gtest_brief=1
+
+soak: .venv/installed .venv/extra-test
+	$(BIN)/python tests/soak.py
+
+# Needs root on Debian or Ubuntu. It installs Slurm, and runs it where only loopback exists.
+slurm-test: .venv/installed .venv/extra-test .venv/extra-slurm
+	dpkg -s $(SLURM) >/dev/null 2>&1 || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
+		apt-get install -y -qq --no-install-recommends $(SLURM); }
+	unshare --net --uts sh -c 'ip link set lo up && hostname localhost && \
+		SOHPLS_SLURM=1 $(BIN)/pytest -q -s tests/test_slurm.py'
 
 bench: .venv/installed .venv/extra-bench
 	$(BIN)/python bench/run.py all
