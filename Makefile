@@ -38,10 +38,11 @@ soak: .venv/installed .venv/extra-test
 	$(BIN)/python tests/soak.py
 
 # Needs root on Debian or Ubuntu. It installs Slurm, and runs it where only loopback exists.
+# The second address is for glibc, which resolves nothing on a host that has only 127.0.0.1.
 slurm-test: .venv/installed .venv/extra-test .venv/extra-slurm
 	dpkg -s $(SLURM) >/dev/null 2>&1 || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends $(SLURM); }
-	unshare --net --uts sh -c 'ip link set lo up && hostname localhost && \
+	unshare --net --uts sh -c 'ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost && \
 		SOHPLS_SLURM=1 $(BIN)/pytest -q -s tests/test_slurm.py'
 
 bench: .venv/installed .venv/extra-bench

@@ -25,7 +25,7 @@ from support import lines_of, wait_until
 WORKERS = 2
 FAULTS = ("kill the driver", "kill a worker", "ctrl-c", "fill the disk")
 # A result takes a moment to reach the store, and a worker a moment to learn that it should stop.
-GRACE_SECONDS = 1.0
+GRACE_SECONDS = 0.5
 MODEL = """
 import os, pathlib, time
 def model(X):

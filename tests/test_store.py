@@ -60,6 +60,27 @@ def test_a_step_of_a_finite_difference_is_another_run(moved):
     assert (match_rows(moved(X), X) == -1).all()
 
 
+@pytest.mark.parametrize("step", [1e-8, -(2.0**-26)])
+def test_an_absolute_step_on_a_large_value_is_another_run(step):
+    X = np.array([[280.0, -1e6], [300, 1e-6], [320, 1e6]])
+    assert (match_rows(X + np.array([step, 0]), X) == -1).all()
+    assert match_rows(np.array([[300, 2e-6]]), X) == -1
+
+
+@ignore_doubts
+def test_a_retry_goes_on_past_a_run_that_fails_again(tmp_path):
+    mended, calls = tmp_path / "mended", []
+
+    def model(X):
+        calls.append(mended.exists())
+        return curved(X) if calls.count(True) > 1 else np.nan
+
+    with pytest.raises(ValueError, match="All 12 runs"):
+        search(tmp_path, model)
+    mended.touch()
+    assert np.isnan(search(tmp_path, model, retry_failed=True, max_runs=16).y).sum() == 1
+
+
 def test_close_rows_that_are_asked_for_together_stay_apart(tmp_path):
     model, run = runner(tmp_path, lambda X: X[:, 0])
     X = np.array([[1.0], [1 + 1e-12], [2.0]])

@@ -1,6 +1,7 @@
 """Workers start whatever the parent has done, and however the platform starts them."""
 
 import functools
+import json
 import os
 import signal
 import sys
@@ -45,7 +46,15 @@ def work(X):
 """
 SETTINGS = """
 from concurrent.futures import ThreadPoolExecutor
-POOL, FACTOR = ThreadPoolExecutor(1), 1
+import functools
+POOL, FACTOR, LOADS, VALUE = ThreadPoolExecutor(1), 1, {"wind": 1}, 0
+class Steel:
+    strength = 1
+@functools.cache
+def factor():
+    return FACTOR
+def solve(loads=LOADS):
+    return [VALUE, loads["wind"], loads["snow"], Steel.strength, factor()]
 def scaled(X):
     return FACTOR * X[:, 0]
 """
@@ -72,6 +81,48 @@ def test_a_lambda_runs_with_the_script_s_settings_whatever_came_before(tmp_path,
         print(sohpls.run(lambda X: work(X) + settings.scaled(X), X, workers=1, timeout=40))
     """
     assert script(tmp_path, before, then) == ["[11. 22. 33. 44.]"]
+
+
+@pytest.mark.parametrize("before", [OPENMP, POLARS], ids=["openmp", "polars"])
+@linux_only
+def test_a_model_and_its_modules_share_their_state(tmp_path, before):
+    then = """
+        import multiprocessing
+        import settings
+        from settings import LOADS
+        LOADS["wind"], settings.Steel.strength, settings.FACTOR, unseen = 2, 4, 5, 6
+        def square(x):
+            return x * x
+        def model(X):
+            import settings as solver
+            solver.VALUE, LOADS["snow"] = X[0, 0], 3 * X[0, 0]
+            with multiprocessing.get_context("fork").Pool(1) as pool:
+                return [[*solver.solve(), eval("unseen"), *pool.map(square, [3])]]
+        print(sohpls.run(model, X[:2], workers=1, timeout=40).tolist())
+    """
+    assert json.loads(script(tmp_path, before, then)[0]) == [
+        [1, 2, 3, 4, 5, 6, 9],
+        [2, 2, 6, 4, 5, 6, 9],
+    ]
+
+
+def test_a_module_that_starts_a_study_is_not_imported_again(tmp_path):
+    (tmp_path / "study.py").write_text(
+        "import sohpls\nprint('importing')\ndef model(X):\n    return X[:, 0]\n"
+        "print(sohpls.run(model, [[2]]))"
+    )
+    assert script(tmp_path, SPAWN, "import study") == ["importing", "[2.]"]
+
+
+@linux_only
+def test_a_fork_that_may_hang_says_why_it_was_needed(tmp_path):
+    then = """
+        import sys
+        sys.stderr, log = sys.stdout, open("log", "a")
+        print(sohpls.run(lambda X: [log.write("run")], X[:1]))
+    """
+    note, result = script(tmp_path, POLARS, then)
+    assert "Cannot pickle files" in note and "workers=0" in note and result == "[3.]"
 
 
 @linux_only

@@ -1,10 +1,13 @@
 """Runs on the user's executor or Dask client."""
 
+import math
 import queue
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from concurrent.futures.process import BrokenProcessPool
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +18,7 @@ from sohpls._study.running.local import on_local_processes
 
 # How often to look whether a Dask client is still connected.
 _POLL_SECONDS = 0.5
+_QUICK_SECONDS = 2
 
 
 def on_executor(model: Model, rows: Sequence[Floats], executor: Any) -> Results:
@@ -49,13 +53,14 @@ class _Initialised:
 def _results(model: Model, unfinished: dict[int, Floats], given: Any) -> Results:
     """Takes each run out of `unfinished` as it gives its result."""
     executor = given.get_executor(pure=False) if hasattr(given, "get_executor") else given
-    waiting, interruptions = deque(unfinished), Counter[int]()
+    waiting, interruptions, blamed = deque(unfinished), Counter[int](), set[int]()
     running, finished = dict[Future[Attempt], int](), queue.SimpleQueue[Future[Attempt]]()
     trouble: BaseException | None = None
+    pace = _Pace(getattr(executor, "_client", None))
     try:
         while waiting or running:
             # A result that waits is one that a fault could lose, so it comes before the next run.
-            if waiting and finished.empty():
+            if waiting and finished.empty() and pace.allows(len(running)):
                 place = waiting.popleft()
                 try:
                     future = executor.submit(attempt, model, unfinished[place])
@@ -76,6 +81,13 @@ def _results(model: Model, unfinished: dict[int, Floats], given: Any) -> Results
             place, outcome = running.pop(future), _outcome(future)
             # While a future lives, Dask computes it again if the worker that made it dies.
             del future
+            pace.last_result = time.monotonic()
+            if type(outcome).__name__ == "KilledWorker":
+                # Dask also blames runs that only waited on the workers that died, so each gets
+                # one more chance.
+                log, again = f"The run's workers kept dying. {outcome}", place not in blamed
+                outcome = Attempt(None, log, interrupted=again)
+                blamed.add(place)
             if isinstance(outcome, BaseException):
                 trouble = outcome
             elif outcome.interrupted and interruptions[place] < MOST_INTERRUPTIONS:
@@ -96,15 +108,30 @@ def _results(model: Model, unfinished: dict[int, Floats], given: Any) -> Results
         ) from trouble
 
 
+class _Pace:
+    """Quick runs go to Dask only as its threads come free, or at a fault many would finish in the
+    time that it takes to cancel them. Slow ones go at once, so that a cluster can grow for them."""
+
+    def __init__(self, client: Any) -> None:
+        self._client, self._threads, self._counted = client, math.inf, -math.inf
+        self.last_result = time.monotonic()
+
+    def allows(self, running: int) -> bool:
+        now = time.monotonic()
+        if self._client is None or not running or now - self.last_result > _QUICK_SECONDS:
+            return True
+        if now - self._counted > _QUICK_SECONDS and self._client.status == "running":
+            self._counted = now
+            with suppress(Exception):  # a lost scheduler shows in the runs themselves
+                self._threads = sum(self._client.nthreads().values())
+        return running < self._threads
+
+
 def _outcome(future: Future[Attempt]) -> Attempt | BaseException:
     """An exception is a fault of the executor, which must not be recorded against the run."""
     if future.cancelled():
         return RuntimeError("A run was cancelled")
-    error = future.exception()
-    if type(error).__name__ == "KilledWorker":
-        # Dask also blames the runs that were only waiting on the workers that died.
-        return Attempt(None, f"The run's workers kept dying. {error}", interrupted=True)
-    return error or future.result()
+    return future.exception() or future.result()
 
 
 def _is_disconnected(executor: Any) -> bool:

@@ -60,7 +60,8 @@ class Ledger:
                 self.store.write(self.records[place])
                 self.to_retry.discard(place)
                 bar.update()
-                if not widths and self._patience and len(self.records) >= self._patience:
+                tried = len(self.records) - len(self.to_retry)
+                if not widths and self._patience and tried >= self._patience:
                     report_failures([record.attempt for record in self.records])
         return [self.records[place] for place in places]
 

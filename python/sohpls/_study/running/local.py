@@ -38,8 +38,8 @@ def in_this_process(model: Model, rows: Sequence[Floats]) -> Results:
 def on_local_processes(
     model: Model, rows: Sequence[Floats], count: int, timeout: float | None
 ) -> Results:
-    waiting, reasons = deque(range(len(rows))), []
-    for start in ways_to_start(model) if rows else ():
+    waiting, reasons = deque(range(len(rows))), list[str]()
+    for start in ways_to_start(model, reasons) if rows else ():
         try:
             yield from _results(start, rows, waiting, count, timeout)
             return

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
+from sohpls._arrays import Bools, Floats, Ints
 
 # Other processors and releases of SciPy have moved values by up to 2.5e-11 of their size. A step
 # of 1e-8, as for a finite difference, is another run.
 _TOLERANCE = 2e-10
+_STEPS = np.array([1e-8, 2.0**-26, 1e-7, 1e-6, 1e-5, 1e-4])
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
@@ -30,7 +31,14 @@ def _slack(rows: Floats, everything: Floats) -> Floats:
     # A value near 0 among both signs is a difference of larger numbers, and has their error.
     sizes = np.abs(rows) + np.where((lowest < 0) & (highest > 0), (highest - lowest) / 100, 0)
     # Under a large offset, it is the spread that tells runs apart.
-    return _TOLERANCE * np.minimum(sizes, 100 * (highest - lowest)) + _ROUND_OFF * sizes
+    scales = np.minimum(np.minimum(sizes, 1e4 * np.abs(rows)), 100 * (highest - lowest))
+    return _TOLERANCE * scales + _ROUND_OFF * sizes
+
+
+def _is_a_step(gaps: Floats, row: Floats) -> Bools:
+    """On a large value, a finite difference's step is within the slack. But it is a round one."""
+    ulps = np.spacing(np.abs(row))[:, None]
+    return ((np.abs(gaps[..., None] - _STEPS) <= ulps) & (1000 * ulps < _STEPS)).any(axis=(1, 2))
 
 
 def _nearest(rows: Floats, slack: Floats, stored: Floats) -> Ints:
@@ -43,8 +51,10 @@ def _nearest(rows: Floats, slack: Floats, stored: Floats) -> Ints:
     pairs = []
     for row in np.flatnonzero(ends > starts):
         candidates = order[starts[row] : ends[row]]
-        gaps = np.abs(stored[candidates] - rows[row]) / np.maximum(slack[row], 1e-300)
-        pairs += [(gap, row, k) for gap, k in zip(gaps.max(axis=1), candidates, strict=True)]
+        gaps = np.abs(stored[candidates] - rows[row])
+        worst = (gaps / np.maximum(slack[row], 1e-300)).max(axis=1)
+        worst[_is_a_step(gaps, rows[row])] = np.inf
+        pairs += [(gap, row, k) for gap, k in zip(worst, candidates, strict=True)]
     matches, taken = np.full(len(rows), -1), set()
     for gap, row, place in sorted(pairs):
         if gap <= 1 and matches[row] < 0 and place not in taken:

@@ -42,7 +42,7 @@ class ProcessGroup:
 
 def was_told_to_stop(code: int | None) -> bool:
     """By SIGTERM or SIGHUP, as at the end of a job's wall time. A shell reports 128 + signal."""
-    return sys.platform != "win32" and code in (-15, -1, 143)
+    return sys.platform != "win32" and code in (-15, -1, 143, 129)
 
 
 def exit_reason(code: int | None) -> str:

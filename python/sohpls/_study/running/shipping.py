@@ -1,81 +1,121 @@
-"""A model as bytes, for a fresh interpreter.
+"""A model as bytes, for a fresh interpreter, with what it needs of the script around it."""
 
-The user's own modules travel with it as they stand. If the worker imported them anew, a setting
-that the script had changed would be back at its default, and every result silently wrong.
-"""
-
+import ctypes
 import importlib
 import io
+import numbers
+import pickle
 import site
 import sys
 import sysconfig
+from dataclasses import dataclass
 from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import numpy as np
+
 from sohpls._study.running.attempt import Model
+from sohpls._study.running.module_state import State, capture, restore_on_import
 
-# Locks, queues and pools cannot travel, and a worker needs its own anyway.
-_OF_THREADS = {"_thread", "threading", "_queue", "queue", "concurrent"}
+# The script's other values travel only up to this size. A notebook can hold gigabytes.
+_MOST_BYTES = 2**20
 
 
-def pack(model: Model) -> bytes | None:
-    """None if the model holds something that only this process can have."""
+@dataclass(frozen=True)
+class Parcel:
+    states: dict[str, State]
+    model: bytes
+
+    def open(self) -> Model:
+        restore_on_import(self.states)
+        values, model = _Unpacker(io.BytesIO(self.model)).load()
+        vars(sys.modules["__main__"]).update(values)
+        return model
+
+
+def pack(model: Model) -> Parcel:
+    """Raises whatever pickling does, if the model holds something that cannot leave."""
     import cloudpickle
 
-    own = _users_modules()
-    compiled = {name for name in own if str(own[name].__file__).endswith(tuple(EXTENSION_SUFFIXES))}
+    script, own = vars(sys.modules["__main__"]), _users_modules()
+    # A module that is still being imported is a script in all but name, and must not run again.
+    running = [own.pop(name) for name in list(own) if _is_running(own[name])]
+    # What the model shares with a module stays shared: it may set a value there for the solver.
     homes = {
         id(value): (name, key)
         for name, module in own.items()
         for key, value in list(vars(module).items())
-        if type(value).__module__.partition(".")[0] in _OF_THREADS
+        if not (key.startswith("__") or isinstance(value, numbers.Number | str | bytes | tuple))
+        and not (value is None or callable(value) or isinstance(value, ModuleType))
     }
+    script_globals = _ScriptGlobals()
 
     class Packer(cloudpickle.Pickler):  # type: ignore[misc]
-        def reducer_override(self, value: Any) -> Any:
-            if id(value) in homes:
-                return _imported, homes[id(value)]
-            module = "__name__" if isinstance(value, ModuleType) else "__module__"
-            # Only a fork has what was set up inside the user's compiled code.
-            if compiled and sys.platform == "linux" and getattr(value, module, None) in compiled:
-                raise TypeError("compiled state")
-            return super().reducer_override(value)
+        def persistent_id(self, value: Any) -> tuple[str, str] | None:
+            return ("__main__", "__dict__") if value is script_globals else homes.get(id(value))
 
-    registered = cloudpickle.list_registry_pickle_by_value()
-    # A package takes its submodules along, and compiled ones cannot go.
-    staying = {name.partition(".")[0] for name in compiled}
-    going = [own[name] for name in own.keys() - registered if name.partition(".")[0] not in staying]
-    buffer = io.BytesIO()
+    packer = Packer(buffer := io.BytesIO())
+    # The script's functions then live in the worker's __main__, as eval and process pools expect.
+    packer.globals_ref[id(script)] = script_globals
+    values = {key: value for key, value in script.items() if key[0] != "_" and _is_plain(value)}
     try:
-        for module in going:
+        for module in running:
             cloudpickle.register_pickle_by_value(module)
-        Packer(buffer).dump(model)
-    except Exception:  # any object's own reduction may raise anything
-        return None
+        packer.dump((values, model))
     finally:
-        for module in going:
+        for module in running:
             cloudpickle.unregister_pickle_by_value(module)
-    return buffer.getvalue()
+    return Parcel({name: capture(module) for name, module in own.items()}, buffer.getvalue())
 
 
-def _imported(module: str, name: str) -> Any:
-    return getattr(importlib.import_module(module), name)
+def compiled_state() -> str | None:
+    """Something of the user's own whose memory no pickle can reach, if there is any."""
+    for name, module in _users_modules().items():
+        if str(module.__file__).endswith(tuple(EXTENSION_SUFFIXES)):
+            return name
+        for key, value in list(vars(module).items()):
+            if isinstance(value, ctypes.CDLL):
+                return f"{name}.{key}"
+    return None
+
+
+class _ScriptGlobals:
+    """Stands for the globals of the worker's __main__."""
+
+
+class _Unpacker(pickle.Unpickler):
+    def persistent_load(self, home: tuple[str, str]) -> Any:
+        return getattr(importlib.import_module(home[0]), home[1])
+
+
+def _is_plain(value: Any, depth: int = 3) -> bool:
+    """Data and libraries, which code can reach by name although no pickle sees it do so."""
+    if type(value) in (list, tuple, dict):
+        items = [*value, *value.values()] if isinstance(value, dict) else value
+        return depth > 0 and len(items) < 1000 and all(_is_plain(v, depth - 1) for v in items)
+    if isinstance(value, ModuleType):
+        return value.__name__ in ("math", "numpy")
+    if type(value) is np.ndarray:
+        return value.nbytes < _MOST_BYTES and not value.dtype.hasobject
+    return value is None or isinstance(value, np.number) or type(value) in (bool, int, float, str)
+
+
+def _is_running(module: ModuleType) -> bool:
+    return getattr(module.__spec__, "_initializing", False)
 
 
 def _users_modules() -> dict[str, ModuleType]:
     """Those that are not installed: the script's neighbours, and checkouts."""
-    libraries = [
-        sysconfig.get_path(kind) for kind in ("stdlib", "platstdlib", "purelib", "platlib")
-    ]
+    libraries = [*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib"))]
     libraries += [site.getusersitepackages(), str(Path(__file__).parents[2])]
     # Windows keeps the standard library's compiled modules apart from the others.
     installed = (*libraries, str(Path(sys.base_prefix) / "DLLs"))
     modules = {}
     for name, module in list(sys.modules.items()):
-        # A lazy module would load at any other way of asking.
-        facts = object.__getattribute__(module, "__dict__") if type(module) is ModuleType else {}
+        # A lazy module has a type of its own, and would load if it were asked anything.
+        facts = vars(module) if type(module) is ModuleType else {}
         path = facts.get("__file__")
         if not isinstance(path, str) or facts.get("__name__") != name or name == "__main__":
             continue
