@@ -203,3 +203,28 @@ def test_a_grid_that_leaves_out_the_tails_is_named_but_rounded_draws_are_not():
     for seed in range(10):
         X = normals(10).sample(200, seed=seed, design="random").round(1)
         assert sohpls.OLS(normals(10), 1).fit(X, X[:, 0]).variance_ == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("extra", "jitter"), [(3, 0), (8, 0), (0, 1e-12), (0, 1e-5)])
+def test_a_few_free_runs_or_a_little_noise_do_not_hide_a_sweep(extra, jitter):
+    X = np.vstack([1.8 * layouts.one_at_a_time(4, 11) - 0.9, RNG(0).uniform(-1, 0, (extra, 4))])
+    X += jitter * RNG(0).normal(size=X.shape)
+    with pytest.warns(sohpls.SohplsWarning) as caught:
+        indices = sohpls.fit(X, plane(X[:, :2]), uniforms(4)).sobol(0.95)
+    assert "interactions" in said(caught) and indices.total_interval[3, 1] > 0.3
+
+
+def test_moving_two_inputs_at_a_time_cannot_show_three_together():
+    X = 2 * layouts.box_behnken(4) - 1
+    X = np.vstack([X, X]) * RNG(0).random((2 * len(X), 4))
+    with pytest.warns(sohpls.SohplsWarning) as caught:
+        indices = sohpls.fit(X, X[:, 3] + 8 * X[:, :3].prod(axis=1), uniforms(4)).sobol(0.95)
+    assert "0 of them move 3 or more" in said(caught)
+    assert holds(indices.total_interval[:3], 64 / 73)
+
+
+def test_an_input_that_never_varies_has_no_upper_bound():
+    X = uniforms(3).sample(40, seed=0) * [1, 1, 0]
+    with pytest.warns(sohpls.DataWarning, match="never vary"):
+        indices = sohpls.fit(X, plane(X), uniforms(3)).sobol(0.95)
+    assert_allclose(indices.total_interval, [[0.8, 0.8], [0.2, 0.2], [0, 1]], atol=1e-6)

@@ -170,3 +170,13 @@ def test_real_runs_in_two_files(capsys):
     paths = [str(shared(f"data/circadapt/{name}.csv")) for name in ("parameters", "outputs")]
     assert main(["analyze", *paths, "--output", "pMax,lv", "--json", "--method", "sohpls"]) == 0
     assert json.loads(capsys.readouterr().out)["outputs"]["pMax,lv"]["validation_error"] < 0.05
+
+
+@pytest.mark.parametrize(("name", "every"), [("flag", 2), ("flag", 5), ("status", 2)])
+def test_a_column_that_may_be_a_switch_stays_an_input_with_a_warning(cli, name, every):
+    frame = pd.read_csv("runs.csv")
+    frame[name] = 1 * (np.random.default_rng(0).permutation(30) % every == 0)
+    frame.assign(u=frame["u"] + 3 * frame[name]).to_csv("runs.csv", index=False)
+    found = json.loads(cli("analyze runs.csv --output u --drop-failed --json")[1])
+    assert found["runs"] == 30 and found["outputs"]["u"]["total"][name] > 0.3
+    assert "not taken for the runs' status" in found["warnings"][0]

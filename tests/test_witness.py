@@ -224,3 +224,24 @@ def test_a_few_runs_with_another_spread_or_centre_are_named(change):
     X[:, 1] = change(X[:, 1])
     with pytest.warns(sohpls.DataWarning, match="stated distribution of 'x2'"):
         sohpls.OLS(normals(3), 1).fit(X, X[:, 0])
+
+
+@ignore_doubts
+def test_a_cap_that_only_two_runs_reach():
+    X = SQUARE.sample(128, seed=0)
+    cap = np.sort(_margin(X))[-3:-1].mean()
+    pce = sohpls.fit(X, np.minimum(_margin(X), cap), SQUARE)
+    assert pce.failure_probability(above=cap + 0.005, seed=0).interval[0] == 0
+
+
+def test_runs_that_leave_a_noisy_floor_are_not_wild():
+    X = SQUARE.sample(128, seed=0)
+    y = np.maximum(_margin(X), 0) + 1e-12 * np.random.default_rng(0).normal(size=128)
+    assert sohpls.OLS(SQUARE).fit(X, y).mean_ == pytest.approx(1 / 48, rel=0.1)
+
+
+def test_a_prediction_in_a_larger_unit_is_named_though_a_normal_law_allows_it():
+    inputs = sohpls.Inputs({"P": sohpls.Normal(mean=1e4, std=2e3)})
+    X = inputs.sample(60, seed=0)
+    with pytest.warns(sohpls.AccuracyWarning, match="Input 'P' is 10 in row 0"):
+        sohpls.fit(X, X[:, 0], inputs).predict([10])

@@ -59,7 +59,9 @@ class Fitted:
     @cached_property
     def leeway(self) -> Leeway:
         tails = tail_allowance(self.runs, self.expansion, self.errors(self.refits))
-        return Leeway(tails, self.testimony.unaccounted, self.runs.blind_spots.allowances)
+        untried = (self.runs.levels.counts == 1) & (self.runs.stated is not None)
+        allowances = self.runs.blind_spots.allowances
+        return Leeway(tails, self.testimony.unaccounted, allowances, untried.astype(float))
 
     def representative(self, refits: Refits) -> list[bool]:
         """For each output, whether its validation error speaks for all of the inputs' laws."""

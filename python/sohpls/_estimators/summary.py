@@ -60,20 +60,20 @@ class Summary:
     def _verdict_on(self, number: int) -> str:
         return verdict(self.errors[number], self._representative[number])
 
-    def _cells(self) -> tuple[list[str], list[list[str]]]:
-        level = f"{100 * (self.indices.confidence or 0):g}% for"
-        rows = [
-            [
-                name,
-                f"{self.means[k]:.6g}",
-                _span(self.mean_intervals[k]),
-                f"{self.variances[k] ** 0.5:.6g}",
-                _span(self.variance_intervals[k] ** 0.5),
-                f"{self.errors[k]:.3g}",
-            ]
-            for k, name in enumerate(self.outputs)
-        ]
-        return ["output", "mean", f"{level} mean", "std", f"{level} std", "validation error"], rows
+    def _spans(self, number: int) -> tuple[str, str]:
+        """The intervals of one output's mean and standard deviation."""
+        return _span(self.mean_intervals[number]), _span(self.variance_intervals[number] ** 0.5)
+
+    def _cells(self, intervals: bool = True) -> tuple[list[str], list[list[str]]]:
+        columns = {"output": self.outputs}
+        spans = zip(*map(self._spans, range(len(self.outputs))), strict=True)
+        moments = {"mean": self.means, "std": self.variances**0.5}
+        for (kind, values), own in zip(moments.items(), spans, strict=True):
+            columns[kind] = [f"{value:.6g}" for value in values]
+            if intervals and self.indices.confidence:
+                columns[f"{100 * self.indices.confidence:g}% for {kind}"] = list(own)
+        columns["validation error"] = [f"{error:.3g}" for error in self.errors]
+        return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
     def __repr__(self) -> str:
         header, rows = self._cells()

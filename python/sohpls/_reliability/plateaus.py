@@ -42,6 +42,8 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
     stands_out = counts > 2 * np.maximum(padded[:-2], padded[2:])
     stands_out[1:-1] &= counts[1:-1] > 0.05 * counts.sum() + 2
     piled = (counts >= _LEAST_RUNS) & (stands_out | (counts > 0.2 * counts.sum()))
+    # Where no other values repeat, even two at an end are no accident.
+    piled[[0, -1]] |= (counts[[0, -1]] > 1) & (counts[1:-1] == 1).all() & (len(counts) > 10)
     return [(float(np.median(y[steps == level])), steps == level) for level in levels[piled]]
 
 

@@ -74,9 +74,10 @@ def _conclusion(summary: Summary, failure: FailureProbability | None) -> Iterato
     if not np.isnan(error):
         findings.append(_leading_inputs(summary.indices.aggregated or summary.indices))
     if len(summary.outputs) == 1:
+        means, stds = summary._spans(0)
         findings.append(
-            f"The mean is {summary.means[0]:.5g}, and the standard deviation "
-            f"{summary.variances[0] ** 0.5:.4g}."
+            f"The mean is {summary.means[0]:.5g} (95% interval {means}), and the standard "
+            f"deviation {summary.variances[0] ** 0.5:.4g} ({stds})."
         )
     lead = [element("p", finding, kind="lead") for finding in findings]
     # A reader who stops after one line must not take away a number that cannot be trusted.
@@ -148,7 +149,7 @@ def _outputs(
         f"{summary.indices.names[row.argmax()]} ({row.max():.0%})" if row.any() else ""
         for row in totals
     ]
-    header, rows = summary._cells()
+    header, rows = summary._cells(intervals=False)
     yield table(
         [*header, "leading input"],
         ([*row, driver] for row, driver in zip(rows, drivers, strict=True)),

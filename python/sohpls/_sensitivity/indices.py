@@ -38,7 +38,7 @@ def sobol_indices(
         groups, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
         members = [np.unique([places[name] for name in listed]) for listed in groups.values()]
         names = list(groups)
-    unseen = np.zeros(len(names)) if leeway is None else leeway.unseen
+    unseen = np.zeros(len(names)) if leeway is None else leeway.unseen + leeway.untried
     if leeway is not None and members is not None:
         unseen = np.array([unseen[group].max() for group in members])
     fits = [expansion, *(refits.expansions if refits else ())]
@@ -62,7 +62,7 @@ def sobol_indices(
                 unexplained = ratio(pooled(missed), pooled(variance))[axes]
                 own_unseen = np.maximum.outer(unseen, unseen) if kind == "second" else unseen
                 fields[f"{kind}_interval"] = share_interval(
-                    shares[0], shares[1:], unexplained, own_unseen, confidence
+                    shares[0], shares[1:], unexplained, leeway.unseen.max(), own_unseen, confidence
                 )
         return SobolIndices(names, confidence=confidence, outputs=outputs, **fields, **extra)
 

@@ -15,15 +15,21 @@ class Leeway:
     tails: Floats  # for each output, a variance beyond the runs
     disputed: Floats  # for each output, the share of the variance that the runs contradict
     unseen: Floats  # for each input, the share that the design cannot show
+    untried: Floats  # 1 for an input that never varies. The others' shares hold at its value.
 
 
 def share_interval(
-    share: Floats, refitted: Floats, unexplained: Floats, unseen: Floats, confidence: float
+    share: Floats,
+    refitted: Floats,
+    unexplained: Floats,
+    unseen: float,
+    own: Floats,
+    confidence: float,
 ) -> Floats:
     """The jackknife gives the scatter. It cannot see what every refit misses, so the unexplained
     variance is added: at one end it belongs to the other inputs, at the other end to this one.
-    What the design cannot show lowers every share, or raises those of the inputs concerned."""
+    What the design cannot show may lower a share by `unseen` of itself, or add `own` to it."""
     scatter = jackknife_half_width(np.nan_to_num(refitted), confidence)
-    lower = (share * (1 - unexplained) - scatter) * (1 - unseen.max())
-    upper = share * (1 - unexplained) + unexplained + scatter + unseen
+    lower = (share * (1 - unexplained) - scatter) * (1 - unseen)
+    upper = share * (1 - unexplained) + unexplained + scatter + own
     return np.clip(np.stack([lower, upper], axis=-1), 0, 1)

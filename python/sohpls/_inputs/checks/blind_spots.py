@@ -19,7 +19,7 @@ from sohpls._text import listing
 
 # Two levels bound nothing. Each further level halves the allowance, which past this many is too
 # small to mention.
-_FEW_LEVELS = 8
+_FEW_LEVELS, _FEW_TOGETHER = 8, 30
 # The probability beyond the levels that is worth a mention. Draws miss a part that should hold
 # this many of them once in 30,000 times.
 _LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
@@ -61,6 +61,18 @@ def find_blind_spots(inputs: Inputs, levels: Levels) -> BlindSpots:
             "total indices are guesses, and the intervals say so. Add runs that vary all the "
             "inputs at once, such as a Sobol' design."
         )
+    swept, together = _swept(levels, coarse)
+    if 2 * together < len(levels.rows) and len(swept) and (allowances[swept] < 1).any():
+        # What no run of n has shown can still fill 3 / n of the space.
+        allowances[swept] = np.maximum(allowances[swept], 3 / max(together, 3))
+        if together < _FEW_TOGETHER:
+            doubts.append(
+                f"These runs cannot show much of the interactions among "
+                f"{listing(names[j] for j in swept)}: {together} of them move "
+                f"{min(3, len(swept))} or more of those inputs from their base values at once. The "
+                "intervals are widened for that. Add runs that vary all the inputs at once, such "
+                "as a Sobol' design."
+            )
     if len(bound := _determined(levels)):
         allowances[bound] = 1
         doubts.append(
@@ -152,6 +164,17 @@ def _hidden_by_design(inputs: Inputs, levels: Levels) -> Ints:
     # A coin leaves its likeliest value half of the time, and counts as moving freely.
     meet = np.minimum(2 * moves, 1)[pairs].prod(axis=1)
     return pairs[(1 - meet) ** (len(levels.rows) / 4) * len(levels.tied) ** 2 < FALSE_ALARM]
+
+
+def _swept(levels: Levels, coarse: Ints) -> tuple[Ints, int]:
+    """The inputs that mostly rest at a base value, and how many runs move three of them."""
+    swept, moved = [], np.zeros(len(levels.rows))
+    for j, codes in zip(coarse, levels.codes(coarse), strict=True):
+        sizes = np.bincount(codes)
+        if sizes.max() >= max(2 * np.sort(sizes)[-2], 0.25 * len(codes)):
+            swept.append(j)
+            moved += codes != sizes.argmax()
+    return np.array(swept if swept[1:] else [], np.intp), int(np.sum(moved >= min(3, len(swept))))
 
 
 def _determined(levels: Levels) -> Ints:

@@ -9,6 +9,8 @@ from sohpls._arrays import Bools, Floats, Ints
 
 # An input is tied if it has at most this many levels for each run. A sweep of two inputs has half.
 _TIED = 0.75
+# Values this many times closer to each other than to the next level are one level with noise on it.
+_JITTER = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +24,8 @@ class Levels:
         ordered = np.sort(self.rows.T, axis=1)
         sizes, spans = np.abs(ordered), ordered[:, -1:] - ordered[:, :1]
         noise = 1e-6 * np.minimum(sizes[:, 1:], spans) + 1e-15 * sizes.max(axis=1, keepdims=True)
-        return np.diff(ordered, axis=1) > noise
+        gaps = np.diff(ordered, axis=1)
+        return gaps > np.maximum(noise, _jitter(ordered, gaps))
 
     @cached_property
     def counts(self) -> Ints:
@@ -44,3 +47,18 @@ class Levels:
         order = np.argsort(self.rows.T[inputs], axis=1)
         np.put_along_axis(codes, order[:, 1:], np.cumsum(self._rises[inputs], axis=1), axis=1)
         return codes
+
+
+def _jitter(ordered: Floats, gaps: Floats) -> Floats:
+    """For each input, the widest gap within a level, where gaps are either tiny or wide."""
+    widest, count = np.zeros((len(gaps), 1)), gaps.shape[1]
+    rising = np.sort(gaps, axis=1)[:, count // 4 :]
+    jumps = (rising[:, 1:] > _JITTER * rising[:, :-1]) & (rising[:, :-1] > 0)
+    for j in np.flatnonzero(jumps.any(axis=1)):
+        within = rising[j, np.flatnonzero(jumps[j])[-1]]
+        wide, sizes = np.flatnonzero(gaps[j] > within), np.abs(ordered[j])
+        # A wild value makes no level of all the others, nor does a law that spans decades.
+        lone = len(wide) == 1 and not 0.1 * count < wide[0] < 0.9 * count
+        decades = ordered[j, 0] * ordered[j, -1] > 0 and sizes.min() < 1e-3 * np.median(sizes)
+        widest[j] = 0 if lone or decades else within
+    return widest

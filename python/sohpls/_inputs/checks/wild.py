@@ -16,6 +16,7 @@ from sohpls._text import listing
 _WILD_GAP = 1000
 # A law gives a value beyond this z once in twelve thousand million draws.
 _FAR_Z = 6.5
+_CLEAR_OF_ZERO = 4.5  # standard deviations
 
 
 def set_apart(values: Floats, gap: float) -> Ints:
@@ -36,7 +37,8 @@ def naming(rows: Ints, values: Floats) -> str:
 
 def wild_output_doubts(outputs: Sequence[str], values: Floats, numbers: Ints) -> list[str]:
     """`values` has a row for each output, and `numbers` holds the caller's row of each run."""
-    found = [(k, wild) for k, y in enumerate(values) if len(wild := set_apart(y, _WILD_GAP))]
+    apart = ((k, set_apart(y, _WILD_GAP)) for k, y in enumerate(values))
+    found = [(k, wild) for k, wild in apart if len(wild) and not _leaves_a_floor(values[k], wild)]
     if not found:
         return []
     k, wild = found[0]
@@ -47,6 +49,12 @@ def wild_output_doubts(outputs: Sequence[str], values: Floats, numbers: Ints) ->
         f"lie from {usual.min():.4g} to {usual.max():.4g}.{others} Such a value decides the whole "
         "fit. If it marks a failed run, make it NaN and leave the failed runs out."
     ]
+
+
+def _leaves_a_floor(values: Floats, apart: Ints) -> bool:
+    """Several values of their own, beside others that are 0 but for a solver's noise."""
+    usual = np.delete(values, apart)
+    return len(np.unique(values[apart])) > 2 and np.abs(usual).min() < 0.1 * np.ptp(usual)
 
 
 def wild_input_doubts(inputs: Inputs, rows: Floats, numbers: Ints) -> list[str]:
@@ -76,9 +84,12 @@ class Reach:
         self._limits = np.array(
             [np.minimum(limits[0], self._seen[0]), np.maximum(limits[1], self._seen[1])]
         )
+        # A value in a larger unit is nearly 0, which a normal law does not rule out.
+        clear = np.abs(rows.mean(axis=0)) > _CLEAR_OF_ZERO * rows.std(axis=0)
+        self._tiny = np.where(clear, np.abs(rows).min(axis=0) / 100, 0)
 
     def doubts(self, rows: Floats) -> list[str]:
-        if not (far := _beyond(rows, self._limits)).any():
+        if not (far := _beyond(rows, self._limits) | (np.abs(rows) < self._tiny)).any():
             return []
         lowest, highest = self._seen[:, far.any(axis=0).argmax()]
         return [
@@ -121,7 +132,7 @@ def _sample_limits(rows: Floats) -> Floats:
     """Each tail of the runs, from its quartile on, extended to about where z = 6 would lie."""
     lowest, lower, upper, highest = np.quantile(rows, [0, 0.25, 0.75, 1], axis=0)
     stretch = 9 / math.log(len(rows))
-    least = (highest - lowest) / 4 + 1e-6 * np.abs(highest)
+    least = highest - lowest + 1e-6 * np.abs(highest)
     above = highest + np.maximum(stretch * (highest - upper), least)
     # A positive input may have a tail like a lognormal's, which a few runs often understate.
     growth = np.divide(highest, upper, out=np.ones(len(upper)), where=lowest > 0)

@@ -15,13 +15,14 @@ from sohpls._core import kernels, multiply, thread_count
 from sohpls._inputs.checks.interactions import ALIASED
 
 # Limits on the work: the divisors of one term, and the columns that are compared with all others.
-_MOST_DIVISORS, _MOST_COMPARED = 64, 600
+_MOST_DIVISORS, _MOST_COMPARED = 64, 300
 _BLOCK = 64
 
 
 class Aliases:
     def __init__(self, table: Floats, degree: int) -> None:
         self._table, self._degree = table, degree
+        self.input_count = len(table) // degree
         self._resolved: dict[tuple[int, ...], bool] = {}
 
     def simplest_first(self, terms: Terms) -> Ints:

@@ -42,7 +42,9 @@ def simplest_exact_fit(
     runs = len(response)
     for terms in (ranked[aliases.simplest_first(ranked)][: 2 * runs], ranked[: int(0.9 * runs)]):
         exact = exact_fit(table, response, terms[aliases.distinct(terms)])
-        # Runs that differ only in idle inputs give one response, and are no spare runs.
-        if exact and 2 * len(exact.terms) <= len(np.unique(response.round(12))):
+        # Runs that differ only in idle inputs give one response, and are no spare runs. A
+        # symmetric model has few responses too, but it needs few terms.
+        most = max(len(np.unique(response.round(12))) / 2, aliases.input_count + 5)
+        if exact and len(exact.terms) <= most:
             return exact
     return None

@@ -34,13 +34,7 @@ class Screen:
         failed = np.zeros(len(table), dtype=bool)
         for name, flag in flags.items():
             override = f" If it describes the structure and not the run, pass --ignore {name!r}."
-            if not flag.clear:
-                raise SohplsError(
-                    f"{table.source}: column {name!r} looks like the runs' status, but it is not "
-                    "clear which value marks a failed run. Rename it 'failed' or 'converged', "
-                    f"whichever 1 means, or pass --ignore {name!r}. If it is an input, name it in "
-                    "--inputs."
-                )
+            override += " If it is an input, name it in --inputs."
             self.notes.append(f"{table.source}: {left_out(name)} says whether a run failed.")
             if flag.failed.any():
                 cause = f"{table.source}: {_flag_sentence(table, name, flag)}"

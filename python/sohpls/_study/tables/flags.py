@@ -46,9 +46,10 @@ class Flag:
     clear: bool = True
 
 
-def find_flags(table: Table) -> dict[str, Flag]:
+def find_flags(table: Table, clear: bool = True) -> dict[str, Flag]:
+    """The clear ones, or else those that may as well be a switch of the model."""
     flags = {name: _as_flag(table, name) for name in table._all_names}
-    return {name: flag for name, flag in flags.items() if flag is not None}
+    return {name: flag for name, flag in flags.items() if flag and flag.clear == clear}
 
 
 def _as_flag(table: Table, name: str) -> Flag | None:
@@ -88,7 +89,7 @@ def _from_numbers(name: str, values: Floats, words: tuple[str, str] = ("0", "1")
     usual, count = counts.most_common(1)[0]
     shown = words[int(usual)] if binary else f"{usual:g}"
     rule = f"anything but its usual value, {shown},"
-    return Flag(values != usual, rule, clear=3 * count >= 2 * len(values))
+    return Flag(values != usual, rule, clear=name != "flag" and 3 * count >= 2 * len(values))
 
 
 def _from_words(name: str, cells: list[str]) -> Flag | None:

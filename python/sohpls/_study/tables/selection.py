@@ -114,6 +114,12 @@ def _review(
     known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored)))
     notes = [*table.notes, *table._bookkeeping_notes(used)]
     screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
+    if unclear := [name for name in find_flags(table, clear=False) if name not in ignored]:
+        screen.doubts.append(
+            f"{table.source}: column {listing(unclear)} was not taken for the runs' status, since "
+            "it is not clear which value would mark a failed run. If it is their status, rename "
+            "it 'failed' or 'converged', whichever 1 means."
+        )
     return screen.flagged(table, obeyed)
 
 
