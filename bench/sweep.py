@@ -100,13 +100,13 @@ def main(settings: Settings) -> None:
     rows = [_row(kind, [o for o in outcomes if o.kinds[0] == kind]) for kind in DESIGNS]
     header = ("Design", "Trials", "All held", "Fit warned", "Missed", "Gravely", "Far")
     show("Confident wrong answers", header, [*rows, _row("all", outcomes)])
-    wrong = [o for o in outcomes if o.missed or o.grave]
+    ordinary = spread(judge, [(_FIRST_SEED + k, True) for k in range(settings.size(400, 2))])
+    show("Ordinary designs", header, [_row("all", ordinary)])
+    alarms = Counter(_ALARMS.search(o.alarms[0])[0] for o in ordinary if o.alarms)
+    show("Their false alarms", ("Warning", "Trials"), [*alarms.items(), ("any", alarms.total())])
+    wrong = [o for o in (*outcomes, *ordinary) if o.missed or o.grave]
     show(
         "The trials that were wrong in silence",
         ("Seed", "Kinds", "Missed", "Gravely"),
         [(o.seed, *map(", ".join, (o.kinds, o.missed, o.grave))) for o in wrong],
     )
-    ordinary = spread(judge, [(_FIRST_SEED + k, True) for k in range(settings.size(400, 2))])
-    show("Ordinary designs", header, [_row("all", ordinary)])
-    alarms = Counter(_ALARMS.search(o.alarms[0])[0] for o in ordinary if o.alarms)
-    show("Their false alarms", ("Warning", "Trials"), [*alarms.items(), ("any", alarms.total())])

@@ -1,12 +1,16 @@
 """What a count of the plain runs says of a probability, with no surrogate."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from scipy.special import betaincinv
 
 from sohpls._arrays import Bools
+from sohpls._expansion.validation import Refits
 from sohpls._expansion.witness import FALSE_ALARM, witness_count
 from sohpls._inputs.runs import Runs
+from sohpls._reliability.limit_state import Event
+from sohpls._reliability.plateaus import plateau_at_threshold
 
 
 @dataclass(frozen=True)
@@ -34,3 +38,38 @@ class Count:
     def refutes(self, probability: float) -> bool:
         lower, upper = self.bounds(FALSE_ALARM)
         return not lower <= probability <= upper
+
+
+class Claim(NamedTuple):
+    probability: float
+    lower: float
+    upper: float
+    doubts: list[str]
+
+
+def held_against_runs(
+    claim: Claim, event: Event, runs: Runs, refits: Refits, confidence: float
+) -> Claim:
+    """The surrogate's claim, unless a plateau makes it void or the count refutes it."""
+    failed = event.excess(runs.values[0]) > 0
+    count, probability = Count.of(runs, failed), claim.probability
+    least, most = count.bounds(1 - confidence)
+    seen = f"{count.hits:,} of {count.runs:,} plain runs are {event}"
+    if (plateau := plateau_at_threshold(runs, refits, event)) is not None:
+        probability = count.share if failed.all() or not failed.any() else probability
+        doubt = (
+            f"The output rests at {plateau:g} in many runs, and a polynomial cannot follow that so "
+            f"near the threshold. The interval comes from counting: {seen}. For a tighter one, fit "
+            "the quantity before it is clipped or rounded."
+        )
+        return Claim(probability, min(least, probability), max(most, probability), [doubt])
+    if not count.refutes(probability):
+        return claim
+    doubt = (
+        f"The runs contradict this estimate: {seen}, which gives {least:.3g} to {most:.3g}. Either "
+        "they are not independent draws from the inputs' distributions, or the surrogate is wrong "
+        "there. The interval allows for both."
+    )
+    return Claim(
+        probability, min(claim.lower, least), max(claim.upper, most), [*claim.doubts, doubt]
+    )

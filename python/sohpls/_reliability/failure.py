@@ -11,9 +11,9 @@ from sohpls._expansion.validation import POOR, Refits, unseen_variance, verdict
 from sohpls._expansion.witness import Testimony
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.runs import Runs
-from sohpls._reliability.counting import Count
+from sohpls._reliability.counting import Claim, held_against_runs
 from sohpls._reliability.limit_state import Event, LimitState
-from sohpls._reliability.plateaus import as_the_surrogate_sees, plateau_at_threshold
+from sohpls._reliability.plateaus import as_the_surrogate_sees
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail, explore
@@ -77,27 +77,10 @@ def failure_probability(
         lower, upper, on_surrogate = 0.0, 1.0, []
     if state.event != aimed:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
-    count = Count.of(runs, event.excess(runs.values[0]) > 0)
-    least, most = count.bounds(1 - confidence)
-    if (plateau := plateau_at_threshold(runs, surrogate.refits, event)) is not None:
-        if len(np.unique(event.excess(runs.values[0]) > 0)) == 1:
-            probability = count.share
-        probability, lower, upper = min(max(probability, least), most), least, most
-        on_surrogate = [
-            f"The output rests at {plateau:g} in many runs, and a polynomial cannot follow that so "
-            f"near the threshold. The interval comes from counting: {count.hits:,} of "
-            f"{count.runs:,} plain runs are {event}. For a tighter one, fit the quantity before it "
-            "is clipped or rounded."
-        ]
-    elif count.refutes(probability):
-        lower, upper = min(lower, least), max(upper, most)
-        on_surrogate.append(
-            f"The runs contradict this estimate: {count.hits:,} of {count.runs:,} plain runs are "
-            f"{event}, which gives {least:.3g} to {most:.3g}. Either they are not independent "
-            "draws from the inputs' distributions, or the surrogate is wrong there. The interval "
-            "allows for both."
-        )
-    doubts = _run_doubts(surrogate) + on_surrogate
+    claim = Claim(probability, lower, upper, on_surrogate)
+    probability, lower, upper, doubts = held_against_runs(
+        claim, event, runs, surrogate.refits, confidence
+    )
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
     unknown = 1 - (1 - lost) * math.prod(_fixed_inputs(runs).values())
@@ -113,7 +96,7 @@ def failure_probability(
         runs.outputs[0],
         f"{runs.outputs[0]} {event}",
         event.threshold,
-        doubts,
+        _run_doubts(surrogate) + doubts,
     )
 
 

@@ -19,7 +19,9 @@ from sohpls._text import listing
 
 # Two levels bound nothing. Each further level halves the allowance, which past this many is too
 # small to mention.
-_FEW_LEVELS, _FEW_TOGETHER = 8, 30
+_FEW_LEVELS = 8
+# Likewise the runs that move several inputs of a sweep at once.
+_FEW_TOGETHER = 30
 # The probability beyond the levels that is worth a mention. Draws miss a part that should hold
 # this many of them once in 30,000 times.
 _LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
