@@ -49,10 +49,13 @@ class Runs:
         )
 
     def output(self, number: int) -> "Runs":
-        one = replace(self, outputs=[self.outputs[number]], values=self.values[[number]])
-        # What has been worked out about the design holds for every output.
-        vars(one).update({key: vars(self)[key] for key in _OF_THE_DESIGN if key in vars(self)})
-        return one
+        return self.alike(outputs=[self.outputs[number]], values=self.values[[number]])
+
+    def alike(self, **changes: Any) -> "Runs":
+        """With other outputs or doubts. What has been worked out about the design still holds."""
+        runs = replace(self, **changes)
+        vars(runs).update({key: vars(self)[key] for key in _OF_THE_DESIGN if key in vars(self)})
+        return runs
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -160,7 +163,7 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
     doubts += design_doubts(runs.inputs, design.levels.rows, design.clusters[design.firsts])
     for doubt in doubts:
         warn(doubt, DataWarning)
-    return replace(runs, doubts=doubts)
+    return runs.alike(doubts=doubts)
 
 
 def _as_outputs(y: Any) -> tuple[list[str], Floats]:

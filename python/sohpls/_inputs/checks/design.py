@@ -37,14 +37,7 @@ def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
             "and so few make the validation error and the intervals rough. Runs that vary all the "
             "inputs at once, as in a Sobol' design, would tell far more."
         )
-    ordered = np.sort(draws.T, axis=1)
-    # Dvoretzky-Kiefer-Wolfowitz: P(distance > d) <= 2 exp(-2 n d^2).
-    limit = math.sqrt(math.log(2 * len(names) / FALSE_ALARM) / (2 * len(draws)))
-    strays = [
-        name
-        for name, law, column in zip(names, inputs._marginals, ordered, strict=True)
-        if column[0] < column[-1] and _is_astray(law, column, limit, FALSE_ALARM / len(names))
-    ]
+    strays = [names[j] for j in _strays(inputs._marginals, np.sort(draws.T, axis=1))]
     if strays:
         doubts.append(
             f"The runs do not follow the stated distribution of {listing(strays)}. The indices "
@@ -54,22 +47,26 @@ def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
     return doubts + law_doubts(inputs) + dependence_doubts(names, draws)
 
 
-def _is_astray(law: Marginal, ordered: Floats, distance: float, chance: float) -> bool:
-    """Whether a sorted column is further from its law than that Kolmogorov distance, or has a
-    centre or a spread that draws would have only with that chance."""
-    runs, distance = len(ordered), max(distance, _CLEAR_DISTANCE)
-    if isinstance(law, Observed):
-        return False
-    if isinstance(law, Discrete):
-        seen = np.bincount(law._nearest(ordered), minlength=len(law.values)) / runs
-        return bool(np.abs(np.cumsum(seen - law.probabilities)).max() > distance)
-    z = to_standard(law, ordered)
-    if np.abs(ndtr(z) - (np.arange(runs) + 0.5) / runs).max() + 0.5 / runs > distance:
-        return True
+def _strays(laws: list[Marginal], ordered: Floats) -> Ints:
+    """The sorted columns that are too far from their laws, or have another centre or spread."""
+    runs, chance = ordered.shape[1], FALSE_ALARM / len(laws)
+    distances, z = np.zeros(len(laws)), np.zeros(ordered.shape)
+    continuous = np.array([not isinstance(law, Discrete) for law in laws])
+    for j, (law, column) in enumerate(zip(laws, ordered, strict=True)):
+        if not isinstance(law, Discrete):
+            z[j] = to_standard(law, column)
+        elif not isinstance(law, Observed):
+            seen = np.bincount(law._nearest(column), minlength=len(law.values)) / runs
+            distances[j] = np.abs(np.cumsum(seen - law.probabilities)).max()
+    gaps = np.abs(ndtr(z[continuous]) - (np.arange(runs) + 0.5) / runs)
+    distances[continuous] = gaps.max(axis=1) + 0.5 / runs
+    # Dvoretzky-Kiefer-Wolfowitz: P(distance > d) <= 2 exp(-2 n d^2).
+    far = distances > max(math.sqrt(math.log(2 / chance) / (2 * runs)), _CLEAR_DISTANCE)
     # Values on a bound have no finite z, and repeated ones are levels and not draws.
-    if np.count_nonzero(np.diff(ordered)) < 0.75 * runs:
-        return False
     z = np.clip(z, -4, 4)
+    drawn = continuous & (np.count_nonzero(np.diff(ordered), axis=1) >= 0.75 * runs)
+    shifted = np.abs(z.mean(axis=1)) > max(-ndtri(chance / 2) / runs**0.5, _CLEAR_SHIFT)
     most, least = chdtri(runs - 1, [chance / 2, 1 - chance / 2]) / (runs - 1)
-    shifted = abs(z.mean()) > max(-ndtri(chance / 2) / runs**0.5, _CLEAR_SHIFT)
-    return shifted or not min(least, 1 / _CLEAR_RATIO) < z.var(ddof=1) < max(most, _CLEAR_RATIO)
+    spreads = z.var(axis=1, ddof=1)
+    scaled = (spreads < min(least, 1 / _CLEAR_RATIO)) | (spreads > max(most, _CLEAR_RATIO))
+    return np.flatnonzero((ordered[:, 0] < ordered[:, -1]) & (far | drawn & (shifted | scaled)))

@@ -52,10 +52,13 @@ class Levels:
 def _jitter(ordered: Floats, gaps: Floats) -> Floats:
     """For each input, the widest gap within a level, where gaps are either tiny or wide."""
     widest, count = np.zeros((len(gaps), 1)), gaps.shape[1]
-    rising = np.sort(gaps, axis=1)[:, count // 4 :]
-    jumps = (rising[:, 1:] > _JITTER * rising[:, :-1]) & (rising[:, :-1] > 0)
-    for j in np.flatnonzero(jumps.any(axis=1)):
-        within = rising[j, np.flatnonzero(jumps[j])[-1]]
+    tiny = np.count_nonzero(30 * gaps < gaps.mean(axis=1, keepdims=True), axis=1) if count else 0
+    for j in np.flatnonzero(4 * tiny > count):
+        rising = np.sort(gaps[j])[count // 4 :]
+        jumps = np.flatnonzero((rising[1:] > _JITTER * rising[:-1]) & (rising[:-1] > 0))
+        if not len(jumps):
+            continue
+        within = rising[jumps[-1]]
         wide, sizes = np.flatnonzero(gaps[j] > within), np.abs(ordered[j])
         # A wild value makes no level of all the others, nor does a law that spans decades.
         lone = len(wide) == 1 and not 0.1 * count < wide[0] < 0.9 * count

@@ -89,6 +89,11 @@ class Reach:
         self._tiny = np.where(clear, np.abs(rows).min(axis=0) / 100, 0)
 
     def doubts(self, rows: Floats) -> list[str]:
+        # Most calls are cleared by their extremes, without a pass over every value.
+        ends = np.array([rows.min(axis=0, initial=np.inf), rows.max(axis=0, initial=-np.inf)])
+        by_zero = (ends[0] < self._tiny) & (ends[1] > -self._tiny) & (self._tiny > 0)
+        if not (_beyond(ends, self._limits).any() or by_zero.any()):
+            return []
         if not (far := _beyond(rows, self._limits) | (np.abs(rows) < self._tiny)).any():
             return []
         lowest, highest = self._seen[:, far.any(axis=0).argmax()]
