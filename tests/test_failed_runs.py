@@ -67,7 +67,8 @@ def test_a_flag_that_is_asked_for_is_an_output():
 
 def test_a_status_without_a_clear_majority_is_not_guessed():
     runs().assign(status=[0, 1] * 12).to_csv("runs.csv", index=False)
-    assert "not clear which value" in refusal("runs.csv --drop-failed")
+    result = analyze("runs.csv --output u --drop-failed")
+    assert result["dropped_runs"] == 0 and "not clear which value" in result["warnings"][0]
 
 
 def test_a_measured_error_and_a_switch_are_no_flags():
