@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sohpls
-from sohpls._study.tables.sentinels import find_sentinels
+from sohpls._tables.sentinels import find_sentinels
 from table_support import analyze, assert_right, refusal, runs
 
 pytestmark = pytest.mark.usefixtures("empty_folder")

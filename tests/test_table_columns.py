@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import qmc
 
 import sohpls
-from sohpls._study.tables.responses import response_doubts
+from sohpls._tables.responses import response_doubts
 from support import shared
 from table_support import analyze, assert_right, refusal, runs
 

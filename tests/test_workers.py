@@ -13,7 +13,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sohpls
-from sohpls._study.running.command import _split
+from sohpls._running.command import _split
 from support import lines_of, plane, plane_runs, posix_only, python
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs a safe fork")
@@ -168,7 +168,7 @@ def test_start_up_does_not_count_against_the_time_limit(tmp_path):
 
 def test_where_nothing_forks_a_model_that_cannot_travel_is_refused(tmp_path):
     then = """
-        import sohpls._study.running.starting as starting, types
+        import sohpls._running.starting as starting, types
         starting.sys = types.SimpleNamespace(platform="darwin")
         numbers = (k for k in range(9))
         try:
@@ -235,7 +235,7 @@ def test_a_run_that_is_told_to_stop_is_made_again_and_not_called_failed(tmp_path
 
 def test_more_workers_than_windows_can_wait_on(tmp_path):
     then = """
-        import sohpls._study.running.local as local
+        import sohpls._running.local as local
         wait = local.wait
         def limited(pipes, seconds):
             assert len(pipes) <= 63

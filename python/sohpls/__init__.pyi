@@ -9,7 +9,6 @@ from ._estimators.model_file import load as load
 from ._estimators.paper import OLS as OLS
 from ._estimators.paper import SOHPLS as SOHPLS
 from ._estimators.relevance import RelevancePCE as RelevancePCE
-from ._estimators.search import FailureSearch as FailureSearch
 from ._inputs.inputs import Inputs as Inputs
 from ._inputs.marginals import Gumbel as Gumbel
 from ._inputs.marginals import Lognormal as Lognormal
@@ -17,9 +16,10 @@ from ._inputs.marginals import Normal as Normal
 from ._inputs.marginals import Uniform as Uniform
 from ._inputs.random_field import RandomField as RandomField
 from ._report.page import write_report as write_report
+from ._running.command import Command as Command
+from ._running.runner import run as run
+from ._running.store import read_store as read_store
+from ._search.ask_and_tell import FailureSearch as FailureSearch
+from ._search.refine import refine_failure as refine_failure
 from ._study.inputs_file import read_inputs as read_inputs
-from ._study.refine import refine_failure as refine_failure
-from ._study.running.command import Command as Command
-from ._study.running.runner import run as run
-from ._study.running.store import read_store as read_store
-from ._study.tables.reader import read_table as read_table
+from ._tables.reader import read_table as read_table

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from sohpls import cases
-from sohpls._cli.findings import Findings, present
+from sohpls._cli.analysis import Analysis, present
 from sohpls._core import VARIANT
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._estimators.base import Estimator
@@ -24,8 +24,8 @@ from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._study.conduct import conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import read_study
-from sohpls._study.tables.reader import load_table
-from sohpls._study.tables.selection import checked_columns, input_columns, select
+from sohpls._tables.reader import load_table
+from sohpls._tables.selection import checked_columns, input_columns, select
 
 
 def version(options: Namespace) -> str:
@@ -40,7 +40,7 @@ def demo(options: Namespace) -> str:
     )
     surrogate = _estimator(options, case.inputs).fit(X, {"u": case.model(X)})
     failure = surrogate.failure_probability(above=case.threshold, seed=options.seed)
-    return present(Findings(surrogate, failure, title=f"The {case.name}'s displacement u"), options)
+    return present(Analysis(surrogate, failure, title=f"The {case.name}'s displacement u"), options)
 
 
 def analyze(options: Namespace) -> str:
@@ -64,7 +64,7 @@ def analyze(options: Namespace) -> str:
         failure = surrogate.failure_probability(
             above=options.above, below=options.below, seed=options.seed
         )
-    return present(Findings(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
+    return present(Analysis(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
 
 
 def sample(options: Namespace) -> str:
@@ -92,7 +92,7 @@ def run(options: Namespace) -> str:
     failure: Any = done.refined
     if study.event and failure is None:
         failure = surrogate.failure_probability(output=study.judged, seed=study.seed, **study.event)
-    return present(Findings(surrogate, failure), options)
+    return present(Analysis(surrogate, failure), options)
 
 
 def predict(options: Namespace) -> str:

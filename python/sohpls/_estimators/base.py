@@ -18,7 +18,7 @@ from sohpls._errors import (
     warn,
     whole_number,
 )
-from sohpls._estimators.fitted import Fitted
+from sohpls._estimators.fitted import ValidatedFit
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
@@ -64,11 +64,13 @@ class Estimator(Regressor):
 
     def _adopt(self, runs: Runs, expansion: Expansion, details: Any) -> Self:
         # The recipe is a copy, so that a later set_params cannot change what the refits do.
-        self._state = Fitted(type(self)(**self.get_params())._expand, runs, expansion, details)
+        self._state = ValidatedFit(
+            type(self)(**self.get_params())._expand, runs, expansion, details
+        )
         return self
 
     @property
-    def _fitted(self) -> Fitted:
+    def _fitted(self) -> ValidatedFit:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
         return self._state
@@ -223,7 +225,7 @@ class Estimator(Regressor):
             if max_samples is None
             else whole_number("max_samples", max_samples, 100),
         }
-        return warned(failure_probability(self._fitted.surrogate(output), event, rng, **options))
+        return warned(failure_probability(self._fitted.output(output), event, rng, **options))
 
     def check_failure(
         self,
@@ -251,7 +253,7 @@ class Estimator(Regressor):
             values = as_results("The model's result", named, len(rows), (1, count))
             return values[:, number if values.shape[1] > 1 else 0]
 
-        surrogate = self._fitted.surrogate(output)
+        surrogate = self._fitted.output(output)
         return warned(check_against_model(surrogate, event, evaluate, runs, confidence, rng))
 
     def quantile(self, q: Any, *, output: str | int | None = None, seed: Seed = None) -> Any:
@@ -280,7 +282,7 @@ class Estimator(Regressor):
             whole_number("The number of thresholds", len(listed), 1)
             thresholds = np.array([finite_number("thresholds", value) for value in listed])
         confidence, rng = fraction("confidence", confidence), generator(seed)
-        surrogate = self._fitted.surrogate(output)
+        surrogate = self._fitted.output(output)
         return exceedance_curve(surrogate, thresholds, confidence, rng)
 
     def screen(self, threshold: float) -> "Estimator":

@@ -27,7 +27,7 @@ from sohpls._inputs.checks.wild import Reach
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._progress import progress_bar
-from sohpls._reliability.failure import Surrogate
+from sohpls._reliability.failure import ValidatedOutput
 from sohpls._sensitivity.intervals import Leeway
 from sohpls._sensitivity.variances import Variances, input_variances
 
@@ -36,7 +36,7 @@ Recipe = Callable[[Runs], tuple[Expansion, Any]]
 
 
 @dataclass(eq=False)
-class Fitted:
+class ValidatedFit:
     recipe: Recipe
     runs: Runs
     expansion: Expansion
@@ -162,9 +162,9 @@ class Fitted:
         for doubt in contradiction(self.runs, self.testimony, refuted):
             warn(doubt, AccuracyWarning)
 
-    def surrogate(self, output: str | int | None) -> Surrogate:
+    def output(self, output: str | int | None) -> ValidatedOutput:
         number = self.output_number(output)
-        return Surrogate(
+        return ValidatedOutput(
             self.expansion.output(number),
             self.runs.output(number),
             self.refits.output(number),

@@ -12,8 +12,8 @@ from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.checks.blind_spots import safe_degrees
 from sohpls._inputs.runs import Runs
 from sohpls._limits import MAX_DEGREE, check_memory, check_run_count
+from sohpls._regression.relevance.fit import fit_relevance
 from sohpls._regression.relevance.layout import Layout
-from sohpls._regression.relevance.outputs import fit_relevance
 
 
 class RelevancePCE(Estimator):

@@ -9,7 +9,7 @@ from sohpls._errors import AccuracyWarning, warn
 from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Count
-from sohpls._reliability.failure import Surrogate, failure_probability
+from sohpls._reliability.failure import ValidatedOutput, failure_probability
 from sohpls._reliability.limit_state import Event, LimitState
 from sohpls._reliability.plateaus import plateaus
 from sohpls._reliability.results import ExceedanceCurve
@@ -71,13 +71,13 @@ def quantiles(
 
 
 def exceedance_curve(
-    surrogate: Surrogate, thresholds: Floats | None, confidence: float, rng: np.random.Generator
+    fit: ValidatedOutput, thresholds: Floats | None, confidence: float, rng: np.random.Generator
 ) -> ExceedanceCurve:
     if thresholds is None:
-        ends = [quantile(surrogate.expansion, level, rng) for level in (0.01, 1 - 1e-6)]
+        ends = [quantile(fit.expansion, level, rng) for level in (0.01, 1 - 1e-6)]
         thresholds = np.linspace(ends[0], ends[1], 20)
     points = [
-        failure_probability(surrogate, Event(float(t), 1), rng, cov=0.02, confidence=confidence)
+        failure_probability(fit, Event(float(t), 1), rng, cov=0.02, confidence=confidence)
         for t in thresholds
     ]
     if doubtful := [point for point in points if point.doubts]:

@@ -27,7 +27,7 @@ _FAR = 30
 
 
 @dataclass(frozen=True, eq=False)
-class Surrogate:
+class ValidatedOutput:
     """One output's fit, with the runs and the refits that vouch for it."""
 
     expansion: Expansion
@@ -53,7 +53,7 @@ def explore_rarer_side(
 
 
 def failure_probability(
-    surrogate: Surrogate,
+    fit: ValidatedOutput,
     event: Event,
     rng: np.random.Generator,
     *,
@@ -62,11 +62,11 @@ def failure_probability(
     confidence: float = 0.95,
     max_samples: int | None = None,
 ) -> FailureProbability:
-    runs, aimed = surrogate.runs, surrogate.aimed_at(event)
-    state, tail = explore_rarer_side(surrogate.expansion, aimed, rng)
+    runs, aimed = fit.runs, fit.aimed_at(event)
+    state, tail = explore_rarer_side(fit.expansion, aimed, rng)
     found = estimate(state, tail, method, cov, max_samples, rng)
-    error = surrogate_error(state, tail, runs, surrogate.refits, confidence, rng)
-    error = replace(error, shift=error.shift + _unseen_shift(surrogate, event, confidence))
+    error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
+    error = replace(error, shift=error.shift + _unseen_shift(fit, event, confidence))
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
     plain = int(runs.plain.sum())
     if runs.scale[0] == 0:
@@ -79,7 +79,7 @@ def failure_probability(
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
     claim = Claim(probability, lower, upper, on_surrogate)
     probability, lower, upper, doubts = held_against_runs(
-        claim, event, runs, surrogate.refits, confidence
+        claim, event, runs, fit.refits, confidence
     )
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
@@ -96,7 +96,7 @@ def failure_probability(
         runs.outputs[0],
         f"{runs.outputs[0]} {event}",
         event.threshold,
-        _run_doubts(surrogate) + doubts,
+        _run_doubts(fit) + doubts,
     )
 
 
@@ -127,11 +127,11 @@ def _interval(
     return scale * least / sampling, min(1.0, scale * greatest * sampling)
 
 
-def _unseen_shift(surrogate: Surrogate, event: Event, confidence: float) -> float:
+def _unseen_shift(fit: ValidatedOutput, event: Event, confidence: float) -> float:
     """How far the design's blind spots, and moments that the runs refute, may move the output."""
-    testimony, chance = surrogate.testimony, 1 - confidence
+    testimony, chance = fit.testimony, 1 - confidence
     (mean,), variance = testimony.claimed.means, testimony.claimed.variances
-    shift = math.sqrt(unseen_variance(variance, surrogate.runs.blind_spots.allowance)[0])
+    shift = math.sqrt(unseen_variance(variance, fit.runs.blind_spots.allowance)[0])
     if testimony.refutes[0]:
         # The threshold's place among the runs, in standard deviations, carried over.
         means, variances = testimony.mean_bounds(chance)[0], testimony.variance_bounds(chance)[0]
@@ -140,14 +140,14 @@ def _unseen_shift(surrogate: Surrogate, event: Event, confidence: float) -> floa
     return shift
 
 
-def _run_doubts(surrogate: Surrogate) -> list[str]:
+def _run_doubts(fit: ValidatedOutput) -> list[str]:
     """Those that hold at any threshold."""
-    runs = surrogate.runs
+    runs = fit.runs
     doubts = list(runs.blind_spots.doubts)
-    if surrogate.validation_error >= POOR:
-        doubts.append(verdict(surrogate.validation_error))
-    elif surrogate.testimony.refutes[0]:
-        doubts.append(surrogate.testimony.doubt(0))
+    if fit.validation_error >= POOR:
+        doubts.append(verdict(fit.validation_error))
+    elif fit.testimony.refutes[0]:
+        doubts.append(fit.testimony.doubt(0))
     if runs.dropped:
         doubts.append(
             f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "

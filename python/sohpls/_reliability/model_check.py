@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from sohpls._arrays import Floats
-from sohpls._reliability.failure import WIDE, Surrogate, explore_rarer_side
+from sohpls._reliability.failure import WIDE, ValidatedOutput, explore_rarer_side
 from sohpls._reliability.limit_state import Event, LimitState
 from sohpls._reliability.mixture import Mixture
 from sohpls._reliability.results import FailureProbability
@@ -19,7 +19,7 @@ _SCOUTING = 0.3
 
 
 def check_against_model(
-    surrogate: Surrogate,
+    fit: ValidatedOutput,
     event: Event,
     evaluate: Callable[[Floats], Floats],
     runs: int,
@@ -31,11 +31,11 @@ def check_against_model(
     The surrogate's own probability serves as a control variate: the runs estimate only the
     probability of the points that it classes wrongly.
     """
-    state, tail = explore_rarer_side(surrogate.expansion, event, rng)
+    state, tail = explore_rarer_side(fit.expansion, event, rng)
     density = importance_density(tail, rng)
     own = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, own.probability, runs, rng)
-    z, values = full[state.expansion.active], evaluate(surrogate.runs.inputs.from_standard(full.T))
+    z, values = full[state.expansion.active], evaluate(fit.runs.inputs.from_standard(full.T))
     lost = ~np.isfinite(values)
     failed = lost | (event.excess(values) > 0)
     rarer = failed if state.event == event else ~failed
@@ -64,9 +64,9 @@ def check_against_model(
         error / probability if probability else math.inf,
         "model",
         runs,
-        len(surrogate.runs) + surrogate.runs.dropped + runs,
-        surrogate.runs.outputs[0],
-        f"{surrogate.runs.outputs[0]} {event}",
+        len(fit.runs) + fit.runs.dropped + runs,
+        fit.runs.outputs[0],
+        f"{fit.runs.outputs[0]} {event}",
         event.threshold,
         doubts,
     )

@@ -49,7 +49,7 @@ def indices(
 
 def validation(surrogate: Estimator, *, output: Output = None, figure: Any = None) -> Any:
     """Each run against the prediction of a refit that did not see it, and the residuals."""
-    one = surrogate._fitted.surrogate(output)
+    one = surrogate._fitted.output(output)
     observed, residuals = one.runs.values[0], one.refits.residuals[0]
     figure, name = canvas(figure, 3.3), label(one.runs.outputs[0])
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)

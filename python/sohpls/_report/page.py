@@ -10,13 +10,13 @@ import numpy as np
 from sohpls._errors import SohplsWarning
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.paper import SOHPLS
-from sohpls._estimators.search import RefinedFailure
 from sohpls._estimators.summary import Summary
 from sohpls._expansion.validation import GOOD, POOR
 from sohpls._files import PathLike, write_atomically
 from sohpls._reliability.results import FailureProbability
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.markup import Markup, document, element, folded, picture, table
+from sohpls._search.ask_and_tell import RefinedFailure
 from sohpls._sensitivity.results import SobolIndices, leading
 from sohpls._text import counted
 

@@ -7,10 +7,10 @@ import numpy as np
 from sohpls._arrays import Seed, generator
 from sohpls._errors import SohplsError, finite_number
 from sohpls._estimators.base import Estimator
-from sohpls._estimators.search import RefinedFailure
 from sohpls._reliability.limit_state import Event, LimitState
 from sohpls._reliability.sampling import weighted_batches
 from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._search.ask_and_tell import RefinedFailure
 
 
 def distribution(

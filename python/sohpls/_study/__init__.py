@@ -1,1 +1,1 @@
-"""Files and simulator runs."""
+"""Inputs files and study files, and carrying a study out."""

@@ -10,15 +10,15 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
-from sohpls._estimators.search import FailureSearch, RefinedFailure
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import default_names
-from sohpls._study.driver import drive
-from sohpls._study.running.command import Command
-from sohpls._study.running.runner import PATIENCE, Runner
-from sohpls._study.running.store import Record, as_outputs
+from sohpls._running.command import Command
+from sohpls._running.runner import PATIENCE, Runner
+from sohpls._running.store import Record, as_outputs
+from sohpls._search.ask_and_tell import FailureSearch, RefinedFailure
+from sohpls._search.driver import drive
 from sohpls._study.study_file import Study
-from sohpls._study.tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
+from sohpls._tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,9 +13,9 @@ from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Gumbel, Lognormal, Normal, Uniform
 from sohpls._inputs.records import scipy_family
 from sohpls._inputs.salib import LAWS, is_problem
-from sohpls._study.settings import located, parse_toml, section, suggestion, typed
-from sohpls._study.tables.numbers import finite_or_none
-from sohpls._study.tables.splitting import split_line
+from sohpls._numbers import finite_or_none
+from sohpls._settings import located, parse_toml, section, suggestion, typed
+from sohpls._tables.splitting import split_line
 
 _BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
 _KINDS = (*_BY_MOMENTS, "uniform", "discrete")

@@ -14,11 +14,11 @@ from sohpls._inputs.designs import DESIGNS
 from sohpls._inputs.inputs import Inputs
 from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._reliability.limit_state import Event
+from sohpls._running.attempt import Model
+from sohpls._running.command import Command
+from sohpls._running.identity import digest
+from sohpls._settings import located, parse_toml, section, typed
 from sohpls._study.inputs_file import inputs_from_toml, read_inputs
-from sohpls._study.running.attempt import Model
-from sohpls._study.running.command import Command
-from sohpls._study.running.identity import digest
-from sohpls._study.settings import located, parse_toml, section, typed
 from sohpls._text import listing
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")

@@ -58,7 +58,7 @@ class LinearModel:
         """The coefficients without any prior, and the residual."""
         factor, _ = inverse_factor(self._normal.copy(), 0.0)
         coefficients, residual = np.zeros(len(self._columns)), self._response
-        # Refinement wins back the digits that the normal equations lose.
+        # Iterating wins back the digits that the normal equations lose.
         for _ in range(3):
             coefficients += solve(factor, np.einsum("tr,r->t", self._columns, residual))
             residual = self._response - np.einsum("t,tr->r", coefficients, self._columns)

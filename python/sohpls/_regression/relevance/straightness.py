@@ -14,7 +14,7 @@ from sohpls._basis.basis import Basis
 from sohpls._basis.families import physical_family
 from sohpls._inputs.marginals import Normal
 from sohpls._regression.coefficients import Coefficients
-from sohpls._regression.relevance.refinement import Outcome
+from sohpls._regression.relevance.term_list import RatedFit
 
 _DEGREES = (1, 2, 3)
 # Polynomials in x may miss this much of what those of the same degree in the coordinate miss.
@@ -23,16 +23,16 @@ _MISSED = 0.1
 _LEAST_GAIN, _STANDARD_ERRORS = 1e-6, 5
 
 
-def simpler_in_x(basis: Basis, columns: Floats, outcomes: Sequence[Outcome]) -> Basis | None:
+def simpler_in_x(basis: Basis, columns: Floats, rated: Sequence[RatedFit]) -> Basis | None:
     """The basis with those inputs in x, if there are any."""
-    if not (inexact := [outcome for outcome in outcomes if outcome.risk > 0]):
+    if not (inexact := [fit for fit in rated if fit.risk > 0]):
         return None
-    noise = sum(outcome.error for outcome in inexact) / columns.shape[1]
+    noise = sum(fit.error for fit in inexact) / columns.shape[1]
     least_gain, changed = max(_LEAST_GAIN, _STANDARD_ERRORS**2 * noise), {}
     for j, family in enumerate(basis.families):
         if family.coordinate == "physical" or isinstance(family.law, Normal) or basis.caps[j] < 4:
             continue
-        shapes = np.vstack([_shapes(outcome.coefficients, j, basis.degree) for outcome in inexact])
+        shapes = np.vstack([_shapes(fit.coefficients, j, basis.degree) for fit in inexact])
         if np.sum(shapes**2) < least_gain:
             continue
         t = family.from_physical(columns[j])

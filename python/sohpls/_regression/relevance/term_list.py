@@ -1,0 +1,143 @@
+"""A list of the terms that the prior favours, on which the prior and the fit are learned."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Floats, Terms
+from sohpls._basis.blocks import distinct_terms, term_degrees, term_orders
+from sohpls._core import kernels, multiply, thread_count
+from sohpls._regression.coefficients import Coefficients
+from sohpls._regression.relevance.aliases import Aliases
+from sohpls._regression.relevance.exact import exact_fit, simplest_exact_fit
+from sohpls._regression.relevance.layout import Layout
+from sohpls._regression.relevance.posterior import LinearModel, Posterior
+from sohpls._regression.relevance.prior import Design
+from sohpls._regression.relevance.scales import USUAL_SPREAD, Cavities
+from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
+
+_SUSPECTS = 40
+# The posterior variance assumes random residuals. Those of a truncated series line up with the
+# next degree, and do far more harm outside the runs.
+_DOUBT_WEIGHT = 20
+
+
+@dataclass(frozen=True, eq=False)
+class RatedFit:
+    """`error` and `risk` serve to compare fits. The prior saw every run, so neither is accuracy."""
+
+    coefficients: Coefficients
+    error: float
+    risk: float  # the leave-one-out error, plus a penalty for what the runs leave undetermined
+    roughness: Floats  # for each input, the variance of its terms above the survey's degree
+
+
+class TermList:
+    def __init__(self, found: Survey, table: Floats, response: Floats, layout: Layout) -> None:
+        self._aliases = Aliases(table, found.prior.degree) if layout.aliased else None
+        self._least_noise = layout.least_noise
+        self._prior, self._table, self._response = found.prior, table, response
+        self._main_effects: Floats = found.main_effects.ravel()
+        self._residual = response
+        self._noise, self.error, self._spread = found.noise, found.error, USUAL_SPREAD
+        self._terms: Terms = np.zeros((0, found.prior.order), dtype=np.int32)
+        # For each term: the log of its prior variance, and how far the runs determine it (0 to 1).
+        self._logs: Floats = np.zeros(0)
+        self._determined: Floats = np.zeros(0)
+        self._product_logs = np.full(found.prior.order - 1, -3.5)
+
+    def suspects(self, reserve: Terms) -> Terms:
+        """The terms that best match the residual, however unlikely the prior holds them."""
+        matches = kernels.project_terms(self._table, reserve, self._residual[None], thread_count())
+        return reserve[np.argsort(-np.abs(matches[:, 0]), kind="stable")[:_SUSPECTS]]
+
+    def worth_listing(self, ranked: Terms, count: int) -> Terms:
+        """More than `count` terms only if the prior expects the others to lower the error."""
+        variances = np.exp(self._prior.incidence(ranked) @ self._prior.log_variances())
+        signal = variances * len(self._response) / self.error
+        gain = min(self.error, np.sum((variances * signal / (1 + signal))[count:]))
+        # A gain that is tiny beside the output's variance is not worth the time either.
+        return ranked[signal > 0.01] if gain > max(0.05 * self.error, 1e-4) else ranked[:count]
+
+    def relist(self, *lists: Terms) -> None:
+        """Takes these terms, and keeps the old ones that the runs determine."""
+        known = len(self._terms)
+        terms, places = distinct_terms([self._terms, *lists])
+        wanted = np.zeros(len(terms), dtype=bool)
+        wanted[places[known:]] = wanted[places[:known][self._determined > 0.3]] = True
+        logs = self._prior.incidence(terms) @ self._prior.log_variances()
+        if self._aliases:
+            ranked = np.flatnonzero(wanted)[np.argsort(-logs[wanted], kind="stable")]
+            wanted[ranked] = self._aliases.distinct(terms[ranked])
+        if known:
+            # A newcomer starts too small to upset the fit, so the runs judge it against that fit.
+            logs = np.minimum(logs, np.log(0.01 * self.error))
+        logs[places[:known]] = self._logs
+        self._terms, self._logs = terms[wanted], logs[wanted]
+
+    def iterate(self, rounds: int) -> RatedFit:
+        terms, count = self._terms, len(self._terms)
+        design, products = self._prior.design_for(self._prior.incidence(terms)), self._products()
+        columns = kernels.evaluate_terms(self._table, terms, thread_count())
+        columns = np.vstack([columns, multiply(products, columns), np.ones(len(self._response))])
+        model = LinearModel(columns, self._response)
+        for _ in range(rounds):
+            variances = np.exp(np.concatenate([self._logs, self._product_logs, [0]]))
+            posterior = model.posterior(variances, max(self._noise, self._least_noise))
+            self._learn(posterior, design)
+        own, shared, constant = np.split(posterior.coefficients, [count, -1])
+        values = own + np.einsum("i,it->t", shared, products)
+        alone = term_orders(terms) == 1
+        self._main_effects = np.zeros(len(self._table))
+        self._main_effects[terms[alone, 0]] = values[alone]
+        doubt = float(np.sum(variances * (1 - posterior.evidence.expected)))
+        return self._rated(constant, values, model.leave_one_out(posterior) + _DOUBT_WEIGHT * doubt)
+
+    def _products(self) -> Floats:
+        """For each interaction degree, the coefficients that a product of main effects would have.
+
+        Many models are nearly multiplicative, and then one number gives all their interactions.
+        """
+        products = np.where(self._terms >= 0, self._main_effects[self._terms], 1).prod(axis=1)
+        orders = np.arange(2, self._prior.order + 1)[:, None]
+        patterns = products * (term_orders(self._terms) == orders)
+        return patterns / np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
+
+    def _learn(self, posterior: Posterior, design: Design) -> None:
+        count = len(self._terms)
+        self._noise, self.error = posterior.noise, posterior.error
+        self._determined, self._residual = posterior.evidence.expected[:count], posterior.residual
+        step, _ = posterior.evidence[count:-1].step()
+        self._product_logs = np.clip(self._product_logs + step / 2, -30, 0)
+        cavities = Cavities(posterior.evidence[:count], self._logs)
+        predicted = self._prior.current(design)
+        evidence, self._spread = cavities.evidence(predicted, self._spread)
+        step, curvature = evidence.step()
+        # The scales absorb a part of any change, which flattens the objective by this much.
+        flattening = 1 + curvature * self._spread**2
+        predicted = self._prior.fit(design, predicted + step * flattening, curvature / flattening)
+        # Terms that the runs can hardly tell apart would swing to and fro on a full step.
+        matching = cavities.matching_log_variances(predicted, self._spread)
+        self._logs = np.clip(self._logs + 0.8 * (matching - self._logs), -70, 1)
+
+    def _exact(self, ranked: Terms) -> Coefficients | None:
+        if self._aliases:
+            return simplest_exact_fit(self._table, self._response, ranked, self._aliases)
+        return exact_fit(self._table, self._response, ranked) if self.error < 1e-2 else None
+
+    def _rated(self, constant: Floats, values: Floats, risk: float) -> RatedFit:
+        terms, degree, squares = self._terms, self._prior.degree, values**2
+        roughness = np.zeros(len(self._table) // degree)
+        rising = np.argsort(squares, kind="stable")
+        if exact := self._exact(terms[rising[::-1]]):
+            return RatedFit(exact, 0.0, 0.0, roughness)
+        term, slot = np.nonzero(
+            (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]
+        )
+        np.add.at(roughness, terms[term, slot] // degree, squares[term])
+        # The terms left out hold, together, under a thousandth of the error and 1e-6 of the
+        # variance.
+        kept = np.sort(rising[np.cumsum(squares[rising]) > 1e-3 * min(self.error, 1e-3)])
+        return RatedFit(
+            Coefficients(constant, terms[kept], values[None, kept]), self.error, risk, roughness
+        )

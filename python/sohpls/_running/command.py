@@ -1,0 +1,215 @@
+"""An external program as a model."""
+
+import hashlib
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError, positive_number
+from sohpls._files import PathLike, read_bytes
+from sohpls._inputs.coercion import as_rows
+from sohpls._running.attempt import RunFailedError
+from sohpls._running.identity import digest
+from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
+from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
+from sohpls._running.templates import Template
+from sohpls._settings import located, typed
+from sohpls._text import listing
+
+_SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
+_LOG_BYTES = 2000
+
+
+class Command:
+    """Runs a program once for each row, each time in a new folder under `folder`.
+
+    `command` is a list of arguments, or a line that is split into them. No shell reads it unless
+    `shell` is set. `templates` are copied into the folder with each ``{{name}}`` or
+    ``{{name:.6e}}`` replaced by that input's value, as are the arguments; `files` are copied as
+    they are. Paths are relative to `base`.
+
+    `outputs` maps each name to a dict with a `file` (by default, standard output) and a `pattern`,
+    a regular expression with one group. Without a pattern, the last line must be the number.
+    """
+
+    def __init__(
+        self,
+        command: str | Sequence[str],
+        inputs: Any,
+        *,
+        templates: Sequence[PathLike] = (),
+        files: Sequence[PathLike] = (),
+        outputs: Mapping[str, Mapping[str, str]] | None = None,
+        timeout: float | None = None,
+        shell: bool = False,
+        folder: PathLike = "runs",
+        base: PathLike = ".",
+    ) -> None:
+        self.names, home = [str(name) for name in inputs], Path(base).absolute()
+        self._timeout = None if timeout is None else positive_number("timeout", timeout)
+        self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
+        self._files = [home / path for path in _paths("files", files)]
+        self._templates = {}
+        for path in _paths("templates", templates):
+            # Bytes that are not UTF-8 pass through unchanged.
+            text = read_bytes(home / path).decode(errors="surrogateescape")
+            with located(path):
+                self._templates[Path(path).name.removesuffix(".template")] = Template(
+                    text, self.names
+                )
+        words = _words(command, shell)
+        local = (
+            {}
+            if shell
+            else _local_programs(
+                words, home, [*self._templates, *(path.name for path in self._files)]
+            )
+        )
+        self._arguments = [
+            Template(str(local.get(k, word)), self.names) for k, word in enumerate(words)
+        ]
+        used = set().union(*(text.names for text in (*self._arguments, *self._templates.values())))
+        if unused := [name for name in self.names if name not in used]:
+            raise SohplsError(
+                f"No template or argument has a {{{{placeholder}}}} for {listing(unused)}."
+            )
+        wanted = typed("outputs", outputs or {"y": {}}, Mapping, "a table of names")
+        self._readouts = {name: Readout.of(name, settings) for name, settings in wanted.items()}
+        self.outputs = list(self._readouts)
+        copied = {*self._templates, *(path.name for path in self._files)}
+        if stale := [readout.file for readout in self._readouts.values() if readout.file in copied]:
+            raise SohplsError(
+                f"{stale[0]} is copied into each run's folder, so it cannot hold a result."
+            )
+        self._fingerprint = digest(
+            words,
+            shell,
+            {name: template.text for name, template in self._templates.items()},
+            [_content_digest(path) for path in (*self._files, *local.values())],
+            [(name, readout.file, readout.pattern) for name, readout in self._readouts.items()],
+        )
+
+    def __call__(self, X: Any) -> Floats:
+        values = np.array([self._run_in_folder(row)[0] for row in as_rows("X", X, self.names)])
+        return values[:, 0] if len(self.outputs) == 1 else values
+
+    def _last_folder(self, row: Floats) -> str:
+        """The name of the row's newest folder, for a store that did not record it."""
+        folders = self._folder.glob(f"{_folder_prefix(row)}*")
+        return max(folders, key=os.path.getmtime, default=Path()).name
+
+    def _run_in_folder(self, row: Floats) -> tuple[list[float], str]:
+        values = dict(zip(self.names, row.tolist(), strict=True))
+        self._folder.mkdir(parents=True, exist_ok=True)
+        # A new folder for every attempt, so that an old result can never be read for a new one.
+        folder = Path(tempfile.mkdtemp(prefix=_folder_prefix(row), dir=self._folder))
+        for path in self._files:
+            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+        for name, template in self._templates.items():
+            (folder / name).write_bytes(template.fill(values).encode(errors="surrogateescape"))
+        try:
+            self._execute([argument.fill(values) for argument in self._arguments], folder)
+            return [readout.read(folder) for readout in self._readouts.values()], folder.name
+        except RunFailedError as error:
+            paths = [path for name in (STDOUT, STDERR) if (path := folder / name).exists()]
+            tails = [tail_of(path, _LOG_BYTES).decode(errors="replace").strip() for path in paths]
+            printed = "\n".join(filter(None, tails))
+            last = f" Its last line: {printed.splitlines()[-1][:200]!r}." if printed else ""
+            error.args, error.folder = (f"{error}{last} See {folder}\n{printed}",), folder.name
+            raise
+
+    def _execute(self, arguments: list[str], folder: Path) -> None:
+        with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+            try:
+                process = subprocess.Popen(
+                    arguments[0] if self._shell else arguments,
+                    shell=self._shell,
+                    cwd=folder,
+                    stdin=subprocess.DEVNULL,
+                    stdout=out,
+                    stderr=err,
+                    start_new_session=True,
+                )
+            except OSError as error:
+                raise RunFailedError(f"Cannot start {arguments[0]!r}: {error.strerror}.") from None
+        group = ProcessGroup(process.pid)
+        try:
+            if code := process.wait(self._timeout):
+                failure = RunFailedError(f"The command {exit_reason(code)}.")
+                failure.interrupted = was_told_to_stop(code)
+                raise failure
+        except subprocess.TimeoutExpired:
+            raise RunFailedError(f"The run passed its time limit of {self._timeout:g} s.") from None
+        finally:
+            group.kill()
+            process.wait()
+
+
+def _folder_prefix(row: Floats) -> str:
+    return f"{digest(row.tolist())[:8]}-"
+
+
+def _split(line: str, windows: bool) -> list[str]:
+    """On Windows a backslash is no escape, and quotes may start in mid-word, as in /in:"a b"."""
+    lexer = shlex.shlex(line, posix=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    if windows:
+        lexer.escape, lexer.quotes = "", '"'
+    return list(lexer)
+
+
+def _paths(name: str, given: Any) -> list[PathLike]:
+    listed = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(path, str | os.PathLike) for path in listed):
+        raise SohplsError(f"{name} must be a list of paths, but it is {given!r}.")
+    return list(listed)
+
+
+def _words(command: Any, shell: bool) -> list[str]:
+    if shell:
+        return [typed("With shell, command", command, str, "one line of text")]
+    if isinstance(command, str):
+        try:
+            command = _split(command, os.name == "nt")
+        except ValueError as error:
+            raise SohplsError(f"command cannot be split into arguments: {error}.") from None
+        if operators := [
+            word for word in command if word in ("|", "<", ">", ">>", "&&", ";", "2>&1")
+        ]:
+            raise SohplsError(
+                f"command uses {operators[0]!r}, which needs a shell. Set shell to true."
+            )
+    if not isinstance(command, list | tuple) or not command:
+        raise SohplsError(
+            f"command must be a list of arguments or a line of text, not {command!r}."
+        )
+    return [str(word) for word in command]
+
+
+def _local_programs(words: list[str], home: Path, copied: list[str]) -> dict[int, Path]:
+    """The program, or the script that it is given, where that is a file beside the study."""
+    candidates = words[: 2 if words[1:] and words[1].lower().endswith(_SCRIPTS) else 1]
+    return {
+        place: home / word
+        for place, word in enumerate(candidates)
+        if Path(word).name not in copied
+        and (place or not Path(word).is_absolute())
+        and os.path.isfile(home / word)
+    }
+
+
+def _content_digest(path: Path) -> list[str]:
+    members = (
+        sorted(member for member in path.rglob("*") if member.is_file())
+        if path.is_dir()
+        else [path]
+    )
+    return [hashlib.sha256(read_bytes(member)).hexdigest() for member in members]

@@ -1,0 +1,102 @@
+"""The runs of a study so far. Those that it lacks are made, and stored as they finish."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._errors import DataWarning, SohplsError, warn
+from sohpls._inputs.coercion import row_list
+from sohpls._limits import MIN_RUNS
+from sohpls._running.attempt import Attempt, Results
+from sohpls._running.matching import match_rows
+from sohpls._running.store import Record, Store
+from sohpls._text import counted
+
+
+class Ledger:
+    def __init__(
+        self,
+        store: Store,
+        width: int,
+        make: Callable[[list[Floats]], Results],
+        retry_failed: bool,
+        patience: int | None,
+    ) -> None:
+        self.store, self.records = store, store.records()
+        self._width, self._make, self._patience = width, make, patience
+        failed = {k for k, record in enumerate(self.records) if record.attempt.values is None}
+        self.to_retry = failed if retry_failed else set()
+
+    def places(self, rows: Floats) -> Ints:
+        """Each row's place in `records`, or -1."""
+        stored = np.reshape([record.row for record in self.records], (-1, self._width))
+        return match_rows(rows, stored)
+
+    def survey(self, rows: Floats) -> tuple[int, int]:
+        """How many distinct rows are stored, and how many runs it would take to have them all."""
+        places = self.places(rows)
+        return len(set(places.tolist()) - {-1}), len(self._missing(rows, places))
+
+    def obtain(self, rows: Floats, bar: Any, targeted: bool = False) -> list[Record]:
+        """A record for each row. One that was stored keeps the bits at which it was run."""
+        places = self.places(rows)
+        missing = self._missing(rows, places)
+        bar.update(len(rows) - len(missing))
+        wanted = [rows[k] if places[k] < 0 else self.records[places[k]].row for k, *_ in missing]
+        given = [record.attempt.values for record in self.records]
+        widths = {len(values) for values in given if values is not None}
+        with closing(self._make(wanted)) as results:
+            for number, result in results:
+                place, result = int(places[missing[number][0]]), _of_one_width(result, widths)
+                if place < 0:
+                    places[missing[number]] = place = len(self.records)
+                    self.records.append(Record(wanted[number], result, targeted))
+                else:
+                    self.records[place] = replace(self.records[place], attempt=result)
+                self.store.write(self.records[place])
+                self.to_retry.discard(place)
+                bar.update()
+                tried = len(self.records) - len(self.to_retry)
+                if not widths and self._patience and tried >= self._patience:
+                    report_failures([record.attempt for record in self.records])
+        return [self.records[place] for place in places]
+
+    def _missing(self, rows: Floats, places: Ints) -> list[list[int]]:
+        """For each run to make, the rows that are copies of it."""
+        copies: dict[bytes, list[int]] = {}
+        for k, (row, place) in enumerate(zip(rows + 0.0, places.tolist(), strict=True)):
+            if place < 0 or place in self.to_retry:
+                copies.setdefault(row.tobytes(), []).append(k)
+        return list(copies.values())
+
+
+def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:
+    if result.values is None:
+        return result
+    if widths and len(result.values) not in widths:
+        log = f"The model returned {result.values}, but other runs gave {min(widths)} values."
+        return replace(result, values=None, log=log)
+    widths.add(len(result.values))
+    return result
+
+
+def report_failures(results: list[Attempt]) -> None:
+    failed = [place for place, result in enumerate(results) if result.values is None]
+    if not failed:
+        return
+    first = results[failed[0]].log.partition("\n")[0]
+    if len(failed) == len(results) >= MIN_RUNS:
+        raise SohplsError(
+            f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
+            f"with retry_failed=True (--retry-failed). The first: {first}"
+        )
+    warn(
+        f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "
+        f"{row_list(failed)}. retry_failed=True (--retry-failed) runs them again. The first: "
+        f"{first}",
+        DataWarning,
+    )

@@ -1,0 +1,81 @@
+"""Finding a result in what a solver wrote."""
+
+import os
+import re
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from sohpls._errors import SohplsError
+from sohpls._files import decode
+from sohpls._numbers import finite_or_none
+from sohpls._running.attempt import RunFailedError
+from sohpls._settings import section, typed
+
+STDOUT, STDERR = "stdout.txt", "stderr.txt"
+_MOST_BYTES = 256 * 2**20
+
+
+def tail_of(path: Path, size: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(max(0, file.seek(0, os.SEEK_END) - size))
+        return file.read(size)
+
+
+@dataclass(frozen=True)
+class Readout:
+    file: str
+    pattern: str | None
+
+    @classmethod
+    def of(cls, name: str, settings: Mapping[str, Any]) -> "Readout":
+        given = section(settings, f"Output {name!r}", ("file", "pattern"))
+        file = typed("file", given.get("file", STDOUT), str, "a file name")
+        if Path(file).is_absolute() or ".." in Path(file).parts:
+            raise SohplsError(f"Output {name!r}: {file} must lie inside the run's own folder.")
+        pattern = given.get("pattern")
+        try:
+            if (
+                pattern is not None
+                and re.compile(typed("pattern", pattern, str, "text")).groups != 1
+            ):
+                raise SohplsError(
+                    f"Output {name!r}: its pattern needs one group, (...), around the number."
+                )
+        except re.error as error:
+            raise SohplsError(f"Output {name!r}: its pattern is not valid: {error}.") from None
+        return cls(file, pattern)
+
+    def read(self, folder: Path) -> float:
+        """The pattern's last match, or else the last line, which must be one number."""
+        try:
+            text = decode(tail_of(folder / self.file, _MOST_BYTES), self.file)
+        except OSError:
+            raise RunFailedError(f"The run wrote no {self.file}.") from None
+        except SohplsError as error:
+            raise RunFailedError(str(error)) from None
+        found = text.strip().rpartition("\n")[2] if self.pattern is None else self._last_match(text)
+        if (value := finite_or_none(found.strip())) is None:
+            raise RunFailedError(f"{self.file} gives {found[:80]!r}, which is not a finite number.")
+        return value
+
+    def _last_match(self, text: str) -> str:
+        """A pattern made of digits can cut a number short, or pass over a final NaN."""
+        matches = deque(re.finditer(self.pattern or "", text, re.MULTILINE), maxlen=1)
+        if not matches or matches[0][1] is None:
+            raise RunFailedError(f"Nothing in {self.file} matches {self.pattern!r}.")
+        match = matches[0]
+        start, end = match.span(1)
+        lead = r"\s*".join(map(re.escape, text[match.start() : start].split()))
+        if lead and (later := re.search(rf"{lead}\s*([+-]?(?i:nan|inf)|\*\*+)", text[end:])):
+            return later[1]
+        cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
+        if cut_start or re.match(
+            r"[0-9]|\.[0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]", text[end : end + 20]
+        ):
+            raise RunFailedError(
+                f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
+            )
+        return match[1]

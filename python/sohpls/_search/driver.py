@@ -1,0 +1,163 @@
+"""Takes a search to its end, from whatever runs its store already holds.
+
+A search that is made again on another processor or release asks for other runs, however slightly
+its fits differ. So the stored runs are told to it, and it is not trusted to ask for them.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError, whole_number
+from sohpls._limits import MIN_RUNS
+from sohpls._progress import progress_bar, tell
+from sohpls._running.ledger import Ledger, report_failures
+from sohpls._running.runner import Runner
+from sohpls._running.store import Record, as_outputs
+from sohpls._search.ask_and_tell import FailureSearch
+from sohpls._text import counted
+
+# A version 1 store does not say whether its search had converged. It is taken to have if it stops
+# after a whole batch, with an interval within this many tolerances.
+_LENIENCE = 1.5
+# A search that wrote such a store could count a run twice in each of its first batches.
+_COUNTED_TWICE = 3
+
+
+def drive(
+    search: FailureSearch, runner: Runner, output: int | None, progress: bool | None
+) -> list[Record]:
+    """Returns every run that the search was told, with all of its outputs."""
+    with (
+        runner.ledger(len(search._inputs)) as ledger,
+        progress_bar(search._max_runs, "run", progress) as bar,
+    ):
+        driver = _Driver(search, ledger, output, bar, progress)
+        driver.tell_plain_runs()
+        driver.tell_targeted_runs()
+        driver.finish()
+    report_failures([record.attempt for record in driver.told])
+    return driver.told
+
+
+class _Driver:
+    def __init__(
+        self,
+        search: FailureSearch,
+        ledger: Ledger,
+        output: int | None,
+        bar: Any,
+        progress: bool | None,
+    ) -> None:
+        self._search, self._ledger, self._output = search, ledger, output
+        self._bar, self._progress = bar, progress
+        self._found, self._announced = len(ledger.records), False
+        self._unmarked = all(record.targeted is None for record in ledger.records)
+        self._untold = list(range(self._found))
+        self.told: list[Record] = []
+
+    def tell_plain_runs(self) -> None:
+        """The stored ones, and as much of the initial design as is lacking and can be afforded."""
+        search, records = self._search, self._ledger.records
+        design = search._design(max(search._initial_runs, self._found))
+        places = self._ledger.places(design)
+        # A version 1 store has the design of this search, or else holds no search at all.
+        searched = np.count_nonzero(places >= 0) >= MIN_RUNS
+        in_design = set(places.tolist())
+        others = [
+            k
+            for k, record in enumerate(records)
+            if k not in in_design and not (searched if record.targeted is None else record.targeted)
+        ]
+        lacking = search._initial_runs - int(np.sum(places >= 0)) - len(others)
+        affordable = max(0, search._max_runs - self._found)
+        if lacking > affordable:
+            tell(
+                f"The {self._found:,} stored runs count towards max_runs, which leaves the design "
+                f"{counted(lacking - affordable, 'run')} short. Raise max_runs to make them.",
+                self._progress,
+            )
+        chosen = places >= 0
+        chosen[np.flatnonzero(~chosen)[: max(0, min(lacking, affordable))]] = True
+        self._tell(np.vstack([design[chosen], *(records[k].row for k in others)]), False)
+
+    def tell_targeted_runs(self) -> None:
+        """In batches, so that the history is that of the search, and its convergence too."""
+        search = self._search
+        while self._untold:
+            asked = self._ask()
+            places = self._ledger.places(asked)
+            stored = np.isin(places, self._untold)
+            # Where the search repeats itself, it keeps its order and completes its last batch.
+            whole = stored.all() or np.count_nonzero(stored) == len(self._untold)
+            if not (len(asked) and whole and search._aiming):
+                batch = self._untold[: search._batch_size]
+                asked = np.array([self._ledger.records[k].row for k in batch])
+            self._tell(asked, True)
+
+    def finish(self) -> None:
+        search, store = self._search, self._ledger.store
+        if len(self.told) == self._found:
+            if store.facts().get("converged search") == self._ending():
+                search._settled = True
+            elif self._unmarked and self._seems_ended():
+                return
+        while not search.done:
+            self._tell(self._ask(), search._aiming)
+        if search._converged:
+            store.note({"converged search": self._ending()})
+
+    def _seems_ended(self) -> bool:
+        search, aimed = self._search, int(self._search._targeted.sum())
+        spare = _COUNTED_TWICE if search._batch_size % 3 else 0
+        if aimed and self._found + spare >= search._max_runs:
+            return True
+        if -aimed % search._batch_size > spare or not search._within(_LENIENCE):
+            return False
+        return len(search._probes_left()) <= spare / 3
+
+    def _ask(self) -> Floats:
+        """Without the rows that the search has been told before, so that none counts twice."""
+        asked = self._search.ask()
+        places = self._ledger.places(asked)
+        fresh = (places < 0) | np.isin(places, self._untold)
+        return asked[fresh] if fresh.any() else asked
+
+    def _ending(self) -> list[object]:
+        return [*self._search._aims, self._output or 0, len(self.told)]
+
+    def _tell(self, rows: Floats, targeted: bool) -> None:
+        if not len(rows):
+            return
+        self._announce(rows)
+        told = set(self._ledger.places(rows).tolist())
+        self._untold = [k for k in self._untold if k not in told]
+        batch = self._ledger.obtain(rows, self._bar, targeted)
+        self.told += [replace(record, targeted=targeted) for record in batch]
+        results = [record.attempt for record in self.told]
+        if all(result.values is None for result in results):
+            report_failures(results)
+        values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
+        if self._output is None and values.shape[1] > 1:
+            raise SohplsError(f"The model has {values.shape[1]} outputs. Choose one with output.")
+        self._search.tell(
+            np.array([record.row for record in batch]),
+            values[:, whole_number("output", self._output or 0, 0, values.shape[1] - 1)],
+            targeted=np.full(len(batch), targeted),
+        )
+        if self._search._history:
+            step = self._search._history[-1]
+            text = "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
+            self._bar.set_postfix_str(text, refresh=False)
+
+    def _announce(self, rows: Floats) -> None:
+        if self._found and not self._announced and self._ledger.survey(rows)[1]:
+            self._announced = True
+            most = max(0, self._search._max_runs - self._found) + len(self._ledger.to_retry)
+            tell(
+                f"Found {counted(self._found, 'run')} in {self._ledger.store}, and will make up "
+                f"to {most:,}.",
+                self._progress,
+            )

@@ -1,0 +1,91 @@
+"""Excel workbooks."""
+
+import io
+import re
+import zipfile
+from typing import Any
+
+from sohpls._errors import SohplsError
+from sohpls._numbers import is_missing, is_number
+from sohpls._tables.binary.libraries import parsing
+from sohpls._tables.cells import table_from_rows
+from sohpls._tables.splitting import Row
+from sohpls._tables.table import Table
+from sohpls._text import counted, listing
+
+
+def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
+    with parsing(source, ".xlsx workbook"):
+        written = _cells(data, saved_values=False)
+        formulas = any(cell.data_type == "f" for rows in written.values() for cell in _flat(rows))
+        saved = _cells(data, saved_values=True) if formulas else written
+        stale = _asks_to_be_calculated(data)
+        unsaved = {title: _unsaved(written[title], saved[title], stale) for title in saved}
+        sheets = {title: _sheet_rows(rows) for title, rows in saved.items()}
+        sizes = {
+            title: len(unsaved[title]) + sum(is_number(cell) for row in rows for cell in row.cells)
+            for title, rows in sheets.items()
+        }
+        title = sheet or max(sizes, key=lambda title: sizes[title])
+    if title not in sheets:
+        raise SohplsError(f"{source} has no sheet {sheet!r}. It has {listing(sheets)}.")
+    if cells := unsaved[title]:
+        formula = str(getattr(cells[0].value, "text", cells[0].value))
+        raise SohplsError(
+            f"{source}, sheet {title!r}: no value was saved for {counted(len(cells), 'formula')}, "
+            f"in {listing(cell.coordinate for cell in cells)}. The first is {formula[:60]!r}. Open "
+            "the workbook in a spreadsheet program, recalculate it and save it."
+        )
+    table = table_from_rows(sheets[title], "", source)
+    if sheet is None and (others := [other for other in sizes if other != title and sizes[other]]):
+        table.notes.append(
+            f"Read sheet {title!r}, which has the most numbers, and not {listing(others)}."
+        )
+    return table
+
+
+def _cells(data: bytes, saved_values: bool) -> dict[str, list[Any]]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
+    for page in book.worksheets:
+        page.reset_dimensions()  # some programs state them wrongly
+    return {page.title: list(page.iter_rows()) for page in book.worksheets}
+
+
+def _flat(rows: list[Any]) -> list[Any]:
+    return [cell for row in rows for cell in row]
+
+
+def _asks_to_be_calculated(data: bytes) -> bool:
+    # openpyxl reports this setting as true when the file does not have it.
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+        return any(re.search(rb'fullCalcOnLoad="(1|true)"', archive.read(name)) for name in parts)
+
+
+def _unsaved(written: list[Any], saved: list[Any], stale: bool) -> list[Any]:
+    """The formulas that have never been calculated."""
+    pairs = zip(_flat(written), _flat(saved), strict=True)
+    formulas = [(cell, result) for cell, result in pairs if cell.data_type == "f"]
+    if stale and all(result.value == 0 for _, result in formulas):
+        return [cell for cell, _ in formulas]  # XlsxWriter saves 0 for each
+    # A formula that gave "" has no value either, but it has the type of a string.
+    return [cell for cell, result in formulas if result.value is None and result.data_type != "str"]
+
+
+def _sheet_rows(rows: list[Any]) -> list[Row]:
+    lines = [
+        ["" if cell.value is None else " ".join(str(cell.value).split()) for cell in row]
+        for row in rows
+    ]
+    width = max(map(len, lines), default=0)
+    return [
+        Row(number, cells + [""] * (width - len(cells)), _is_comment(cells))
+        for number, cells in enumerate(lines, start=1)
+        if any(cells)
+    ]
+
+
+def _is_comment(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not is_missing(cells[0]) and not any(cells[1:])

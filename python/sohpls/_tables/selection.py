@@ -1,0 +1,176 @@
+"""Which columns of the user's tables are inputs and which are outputs."""
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats
+from sohpls._errors import SohplsError
+from sohpls._inputs.inputs import Inputs, default_names
+from sohpls._tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
+from sohpls._tables.failures import Screen
+from sohpls._tables.flags import Flag, find_flags
+from sohpls._tables.pairing import Pairing, pair
+from sohpls._tables.patterns import columns_meant, ignored_columns
+from sohpls._tables.responses import response_doubts
+from sohpls._tables.table import Table, left_out
+from sohpls._text import counted, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    X: dict[str, Floats]
+    y: dict[str, Floats]  # NaN where a run failed
+    targeted: Bools | None
+    notes: list[str]
+    doubts: list[str]
+
+
+def select(
+    tables: Sequence[Table],
+    inputs: Inputs | None,
+    outputs: Sequence[str],
+    ignored: Sequence[str],
+    drop_failed: bool,
+) -> Selection:
+    """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
+    first, last, screen = tables[0], tables[-1], Screen(drop_failed)
+    if first is not last and not last._has_names:
+        aliases = {label: [name] for name, label in _unnamed_outputs(last).items()}
+        last = replace(last, _aliases={"y": last.names[:1], "y1": last.names[:1]} | aliases)
+        tables = [first, last]
+    unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
+    pairing = Pairing(np.arange(len(first)))
+    if first is not last:
+        pairing = pair(first, last, unwanted[0] | unwanted[1])
+    free = _without(first.names, {*unwanted[0], *flags[0], *pairing.labels})
+    offered = _without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated})
+    if first is last and inputs:
+        offered = _without(offered, _by_name(first, inputs.names))
+    meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
+    results = list(dict.fromkeys(meant)) or _default_outputs(tables, inputs, offered, screen.notes)
+    candidates = _without(free, results if first is last else {*results} & {*pairing.repeated})
+    columns = input_columns(first, inputs.names, candidates) if inputs else candidates
+    if not columns or (first is last and set(columns) & set(results)):
+        raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
+
+    screen.notes.extend(pairing.notes)
+    screen.doubts.extend(pairing.doubts)
+    for names, reason in (
+        (_without(candidates, columns), "which the inputs file does not name"),
+        (_without([*{*first.names} & {*pairing.labels}], columns), "which labels the runs"),
+        (() if outputs else pairing.repeated, "where the outputs only repeat the inputs"),
+    ):
+        if names:
+            screen.notes.append(f"Left out {listing(names)}, {reason}.")
+    used = [{*columns, *results}] if first is last else [set(columns), set(results)]
+    failed = [_review(*facts, screen) for facts in zip(tables, flags, used, unwanted, strict=True)]
+    if pairing.absence:
+        screen.refuse_unless_dropped(pairing.absence)
+        screen.notes.append(pairing.absence)
+    X = screen.inputs(first, columns, inputs)
+    y = screen.outputs(last, results)[pairing.rows]
+    y[failed[0] | failed[-1][pairing.rows] | (pairing.rows < 0)] = np.nan
+    if first is last and not inputs:
+        screen.doubts.extend(response_doubts(first.names, columns, X, results, y))
+
+    purposes = first._texts.get(PURPOSE)
+    return Selection(
+        dict(zip(inputs.names if inputs else columns, X.T, strict=True)),
+        dict(zip(_output_names(tables, results, outputs), y.T, strict=True)),
+        None if purposes is None else np.array(purposes) == TARGETED,
+        screen.notes,
+        screen.doubts,
+    )
+
+
+def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
+    """By name, or in order if the table does not name them."""
+    if found := _by_name(table, names):
+        return found
+    if len(candidates) != len(names):
+        raise SohplsError(
+            f"{table.source} has no header, so its columns are taken in order. It has "
+            f"{counted(len(candidates), 'input column')}, but there are "
+            f"{counted(len(names), 'input')}."
+        )
+    return list(candidates)
+
+
+def checked_columns(
+    table: Table, names: Sequence[str], inputs: Inputs | None, allow_missing: bool | None
+) -> Floats:
+    """`allow_missing` is None where leaving rows out is not on offer."""
+    return Screen(allow_missing).inputs(table, names, inputs)
+
+
+def _review(
+    table: Table, flags: dict[str, Flag], used: set[str], ignored: set[str], screen: Screen
+) -> Bools:
+    """Notes what is left out of the table, and gives the runs that its flags call failed."""
+    obeyed = {name: flags[name] for name in _without(list(flags), used | ignored)}
+    known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored)))
+    notes = [*table.notes, *table._bookkeeping_notes(used)]
+    screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
+    if unclear := [name for name in find_flags(table, clear=False) if name not in ignored]:
+        screen.doubts.append(
+            f"{table.source}: column {listing(unclear)} was not taken for the runs' status, since "
+            "it is not clear which value would mark a failed run. If it is their status, rename "
+            "it 'failed' or 'converged', whichever 1 means."
+        )
+    return screen.flagged(table, obeyed)
+
+
+def _by_name(table: Table, names: Sequence[str]) -> list[str]:
+    """Empty if the columns may be among those that have no names."""
+    try:
+        found = table._find(names)
+    except SohplsError:
+        if table._made_up:
+            return []
+        raise
+    return [] if any(name in table._made_up for name in found) else found
+
+
+def _without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
+    dropped = set(unwanted)
+    return [name for name in names if name not in dropped]
+
+
+def _default_outputs(
+    tables: Sequence[Table], inputs: Inputs | None, offered: list[str], notes: list[str]
+) -> list[str]:
+    table, results = tables[-1], offered
+    if len(tables) == 1:
+        groups = [names for alias, names in table._aliases.items() if OUTPUTS_NAME.fullmatch(alias)]
+        # A group called "results" may also hold the whole table.
+        inside = {name for names in groups if _without(offered, names) for name in names}
+        stated = [name for name in offered if name in inside]
+        if not inputs:
+            # The last column may be one component of a vector, whose others are no inputs.
+            vector = table._aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
+            results = stated or [name for name in offered if name in vector] or offered[-1:]
+        elif not _by_name(table, inputs.names):
+            results = stated or offered[len(inputs) :]
+        notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
+    if not results:
+        raise SohplsError(f"{table.source} has no column left for an output.")
+    return results
+
+
+def _unnamed_outputs(table: Table) -> dict[str, str]:
+    """A table of outputs that has no header calls them y, or y1, y2, ..."""
+    labels = default_names(len(table.names), "y") if len(table.names) > 1 else ["y"]
+    return dict(zip(table.names, labels, strict=True))
+
+
+def _output_names(tables: Sequence[Table], results: list[str], asked: Sequence[str]) -> list[str]:
+    """A script that asks for P5 will look for P5 in the results."""
+    table = tables[-1]
+    codes = (code for code in asked if re.fullmatch(r"P\d+", code) and code in table._aliases)
+    labels = {table._aliases[code][0]: code for code in codes}
+    if len(tables) > 1 and not table._has_names:
+        labels = _unnamed_outputs(table)
+    return [labels.get(name, name) for name in results]

@@ -1,0 +1,98 @@
+"""A table of runs, which remembers where each number came from."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError
+from sohpls._inputs.coercion import match_names
+from sohpls._tables.bookkeeping import bookkeeping_role
+from sohpls._text import counted, listing
+
+
+def left_out(name: str) -> str:
+    """How a note on a column starts."""
+    return f"Left out column {name!r}, which"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """`names` and `values` (runs, columns) hold the columns of numbers, without a run number.
+
+    `notes` says what was left out. `table[name]` gives one column. Missing values are NaN.
+    """
+
+    source: str
+    notes: list[str]
+    _columns: dict[str, Floats]
+    _rows: Sequence[int]  # each run's row in the file
+    _made_up: Collection[str] = ()  # names such as x1, which the file does not give
+    # Other names for a column, or for several: Ansys's P1, or a vector's name for its components.
+    _aliases: dict[str, list[str]] = field(default_factory=dict)
+    _texts: dict[str, list[str]] = field(default_factory=dict)  # every column that holds words
+    _faults: dict[str, str] = field(default_factory=dict)  # errors that wait until a column is used
+
+    def __repr__(self) -> str:
+        return f"{self.source}: {counted(len(self), 'run')} of {listing(self.names)}"
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @cached_property
+    def _bookkeeping(self) -> dict[str, str]:
+        """The columns of numbers that only keep track of the runs, and what each does."""
+        roles = {
+            name: role
+            for place, (name, values) in enumerate(self._columns.items())
+            if (role := bookkeeping_role(name, values, place == 0))
+        }
+        return roles if len(roles) < len(self._columns) else {}
+
+    def _bookkeeping_notes(self, used: Collection[str] = ()) -> list[str]:
+        roles = self._bookkeeping.items()
+        return [f"{left_out(name)} {role}." for name, role in roles if name not in used]
+
+    @property
+    def _has_names(self) -> bool:
+        return any(name not in self._made_up for name in self._columns)
+
+    @property
+    def _all_names(self) -> list[str]:
+        return list(self._columns | self._texts)
+
+    @property
+    def names(self) -> list[str]:
+        return [name for name in self._columns if name not in self._bookkeeping]
+
+    @property
+    def values(self) -> Floats:
+        return self._select(self.names)
+
+    def __getitem__(self, name: str) -> Floats:
+        return self._select(self._find([name]))[:, 0]
+
+    def _find(self, wanted: Sequence[str]) -> list[str]:
+        """The table's own spelling of each name."""
+        own = {name: name for name in self._all_names}
+        taken = {name.casefold() for name in own}
+        for alias, names in self._aliases.items():
+            if len(names) == 1 and alias.casefold() not in taken:
+                own[alias] = names[0]
+        spelled = list(own.values())
+        return [spelled[place] for place in match_names(wanted, list(own), self.source)]
+
+    def _select(self, names: Sequence[str]) -> Floats:
+        for name in names:
+            if name in self._faults:
+                raise SohplsError(self._faults[name])
+        return np.column_stack([self._columns[name] for name in names])
+
+    def _place(self, run: int, name: str) -> str:
+        return f"{self.source}, row {self._rows[run]}, column {name!r}"
+
+    def _rows_of(self, runs: Iterable[int]) -> str:
+        rows = [self._rows[run] for run in runs]
+        return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
