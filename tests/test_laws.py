@@ -11,6 +11,7 @@ from scipy import integrate, special, stats
 
 import sohpls
 from sohpls import Inputs
+from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.law_doubts import law_doubts
 from support import STANDARD
 
@@ -147,7 +148,7 @@ def test_a_rare_failure_in_a_mended_tail():
     "law", [stats.cauchy(), stats.t(2.1), stats.lomax(1.9), stats.zipf(2.9)], ids=named
 )
 def test_a_law_without_a_variance_is_doubted(law):
-    (doubt,) = law_doubts(Inputs({"fine": stats.t(3), "wild": law}))
+    (doubt,) = law_doubts(joint_law(Inputs({"fine": stats.t(3), "wild": law})))
     assert doubt.startswith("The variance of 'wild' is infinite")
 
 
@@ -159,7 +160,7 @@ def test_a_tail_that_cannot_be_mended_is_cut_off_and_doubted():
     }
     inputs = Inputs({"odd": type("Broken", (stats.rv_continuous,), methods)()})
     assert 4 < inputs.from_standard([8])[0] < 5
-    assert "of 'odd' disagree in a tail" in law_doubts(inputs)[0]
+    assert "of 'odd' disagree in a tail" in law_doubts(joint_law(inputs))[0]
 
 
 def test_a_long_discrete_tail_keeps_its_variance_and_its_values(tmp_path):

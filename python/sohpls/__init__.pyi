@@ -5,10 +5,10 @@ from ._errors import DataWarning as DataWarning
 from ._errors import SohplsError as SohplsError
 from ._errors import SohplsWarning as SohplsWarning
 from ._estimators.front_door import fit as fit
-from ._estimators.model_file import load as load
-from ._estimators.paper import OLS as OLS
-from ._estimators.paper import SOHPLS as SOHPLS
-from ._estimators.relevance import RelevancePCE as RelevancePCE
+from ._estimators.front_door import load as load
+from ._estimators.methods import OLS as OLS
+from ._estimators.methods import SOHPLS as SOHPLS
+from ._estimators.methods import RelevancePCE as RelevancePCE
 from ._inputs.inputs import Inputs as Inputs
 from ._inputs.marginals import Gumbel as Gumbel
 from ._inputs.marginals import Lognormal as Lognormal

@@ -1,10 +1,10 @@
 """Array types, and the one way to get random numbers."""
 
-from collections.abc import Iterator
-from typing import TypeAlias
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sohpls._errors import whole_number
 
@@ -13,6 +13,19 @@ Ints: TypeAlias = NDArray[np.intp]
 Bools: TypeAlias = NDArray[np.bool_]
 Terms: TypeAlias = NDArray[np.int32]
 Seed: TypeAlias = int | np.random.Generator | None
+
+
+class Frame(Protocol):
+    """A table of pandas, polars or Arrow."""
+
+    @property
+    def columns(self) -> Any: ...
+
+    def __getitem__(self, column: Any, /) -> Any: ...
+
+
+# What users hand in: an array, a frame, a dict of columns or a list of records.
+Data: TypeAlias = ArrayLike | Frame | Mapping[Any, Any] | Sequence[Mapping[str, Any]]
 
 
 def generator(seed: Seed) -> np.random.Generator:

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable, Sequence
 
+# The header and the rows of a table.
+Cells = tuple[list[str], list[list[str]]]
+
 
 def listing(items: Iterable[object], most: int = 8) -> str:
     texts = [repr(item) if type(item) is str else str(item) for item in items]

@@ -13,8 +13,15 @@ from scipy.special import ndtr
 
 from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.inputs import from_standard, to_standard
-from sohpls._inputs.marginals import Marginal, Normal, Uniform
+from sohpls._inputs.marginals import (
+    Marginal,
+    Normal,
+    Uniform,
+    from_standard,
+    quadrature,
+    support,
+    to_standard,
+)
 from sohpls._inputs.moments import settled_degree
 
 BASES = ("auto", "hermite")
@@ -56,7 +63,7 @@ class Family:
 
 def choose_family(law: Marginal, degree: int, basis: str) -> Family:
     n = np.arange(1.0, degree + 1)
-    lower, upper = law._support
+    lower, upper = support(law)
     if isinstance(law, Discrete):
         return _own_family(law, degree)
     if basis == "hermite" or math.isinf(upper - lower):
@@ -108,12 +115,12 @@ def _spans_decades(law: Marginal) -> bool:
 
 def compressed_family(law: Marginal, degree: int) -> Family:
     """Polynomials in Phi(z / 1.3), which level off in the tails where Hermite ones swing wildly."""
-    z, weights = Normal(mean=0, std=1)._quadrature()
+    z, weights = quadrature(Normal(mean=0, std=1))
     return Family(law, "compressed", *_recurrence(ndtr(z / _COMPRESSION), weights, degree))
 
 
 def _own_family(law: Marginal, degree: int) -> Family:
-    return Family(law, "physical", *_recurrence(*law._quadrature(), degree))
+    return Family(law, "physical", *_recurrence(*quadrature(law), degree))
 
 
 def _recurrence(nodes: Floats, weights: Floats, degree: int) -> tuple[float, Floats, Floats]:

@@ -10,8 +10,8 @@ from typing import Any
 
 from sohpls._core import VARIANT
 from sohpls._estimators.base import Estimator
-from sohpls._estimators.paper import SOHPLS
-from sohpls._estimators.summary import Summary
+from sohpls._estimators.methods import SOHPLS
+from sohpls._estimators.summary import Summary, verdict_on
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.page import write_report
 from sohpls._sensitivity.results import SobolIndices, leading
@@ -86,7 +86,7 @@ def _as_object(
             "mean_interval": summary.mean_intervals[k].tolist(),
             "variance_interval": summary.variance_intervals[k].tolist(),
             "validation_error": summary.errors[k],
-            "verdict": summary._verdict_on(k),
+            "verdict": verdict_on(summary, k),
             **_by_name(summary.indices.of_output(k)),
             **({} if grouped is None else {"groups": _by_name(grouped.of_output(k))}),
         }

@@ -17,9 +17,9 @@ from sohpls._cli.analysis import Analysis, present
 from sohpls._core import VARIANT
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._estimators.base import Estimator
-from sohpls._estimators.front_door import make_estimator
-from sohpls._estimators.model_file import load
+from sohpls._estimators.front_door import load, make_estimator
 from sohpls._files import csv_text, write_atomically
+from sohpls._inputs.inputs import Inputs
 from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._study.conduct import conduct
 from sohpls._study.inputs_file import read_inputs
@@ -111,10 +111,8 @@ COMMANDS: dict[str, Callable[[Namespace], str]] = {
 }
 
 
-def _estimator(options: Namespace, inputs: Any) -> Estimator:
-    estimator = make_estimator(inputs, options.method, options.degree)
-    estimator._check_parameters()
-    return estimator
+def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
+    return make_estimator(inputs, options.method, options.degree)
 
 
 def _tell(notes: Sequence[str]) -> None:

@@ -1,1 +1,1 @@
-"""The public estimators, which tie a regression to the results that are read off it."""
+"""The public estimators: a thin shell over a fit and the results that are read off it."""

@@ -1,13 +1,13 @@
 """What every estimator can do once it is fitted."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, Literal, Self, overload
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from sohpls._arrays import Floats, Seed, generator
+from sohpls._arrays import Data, Floats, Seed, generator
 from sohpls._errors import (
     AccuracyWarning,
     NotFittedError,
@@ -18,15 +18,16 @@ from sohpls._errors import (
     warn,
     whole_number,
 )
-from sohpls._estimators.fitted import ValidatedFit
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.validation import Validation
 from sohpls._files import PathLike
+from sohpls._fitting.model_file import write_model
+from sohpls._fitting.recipe import Recipe
+from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.coercion import as_floats, as_results, in_output_order
-from sohpls._inputs.inputs import Inputs
-from sohpls._inputs.runs import Runs, check_runs
+from sohpls._inputs.inputs import Groups, Inputs, InputsLike
+from sohpls._inputs.runs import check_runs
 from sohpls._limits import check_memory
 from sohpls._reliability.curves import exceedance_curve, quantiles
 from sohpls._reliability.failure import failure_probability
@@ -37,36 +38,31 @@ from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
 from sohpls._sensitivity.moments import moment_intervals
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
+from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._surrogate.validation import Validation
 
 
 class Estimator(Regressor):
     """A polynomial chaos surrogate."""
 
-    inputs: Any
+    inputs: InputsLike | None
 
     @abstractmethod
-    def _check_parameters(self) -> None: ...
+    def _recipe(self) -> Recipe:
+        """The checked parameters. A fit keeps them, whatever `set_params` does later."""
 
-    @abstractmethod
-    def _expand(self, runs: Runs) -> tuple[Expansion, Any]:
-        """Fit from nothing but `runs` and the parameters, so that a refit cannot leak."""
-
-    def fit(self, X: Any, y: Any, *, drop_failed: bool = False, targeted: Any = None) -> Self:
+    def fit(
+        self, X: Data, y: Data, *, drop_failed: bool = False, targeted: Data | None = None
+    ) -> Self:
         """Fit to runs X (runs, inputs) and outputs y (runs,) or (runs, outputs).
 
         NaN or infinity is an error, unless `drop_failed` leaves those runs out. `targeted` marks
         with True the runs that were aimed at a region and not drawn from the inputs' laws. They
         inform the fit, but stay out of the validation error and the checks on the design.
         """
-        self._check_parameters()
+        recipe = self._recipe()
         runs = check_runs(self.inputs, X, y, drop_failed, targeted)
-        return self._adopt(runs, *self._expand(runs))
-
-    def _adopt(self, runs: Runs, expansion: Expansion, details: Any) -> Self:
-        # The recipe is a copy, so that a later set_params cannot change what the refits do.
-        self._state = ValidatedFit(
-            type(self)(**self.get_params())._expand, runs, expansion, details
-        )
+        self._state = ValidatedFit(recipe, runs, recipe(runs))
         return self
 
     @property
@@ -98,14 +94,14 @@ class Estimator(Regressor):
         return self._fitted.expansion.basis.degree
 
     @property
-    def mean_(self) -> Any:
+    def mean_(self) -> float | Floats:
         self._fitted.warn_if_refuted(self._fitted.testimony.refutes_mean)
-        return self._fitted.per_output(self._fitted.expansion.mean)
+        return self._fitted.per_output(self._fitted.moments.means)
 
     @property
-    def variance_(self) -> Any:
+    def variance_(self) -> float | Floats:
         self._fitted.warn_if_refuted(self._fitted.testimony.refutes_variance)
-        return self._fitted.per_output(self._fitted.variances.whole)
+        return self._fitted.per_output(self._fitted.moments.variances)
 
     @property
     def coefficients_(self) -> Floats:
@@ -129,13 +125,19 @@ class Estimator(Regressor):
             raise SohplsError("This expansion has too many terms to list. Use screen() first.")
         return self._fitted.expansion
 
-    def predict(self, X: Any, *, return_std: bool = False) -> Any:
+    @overload
+    def predict(self, X: Data, *, return_std: Literal[False] = False) -> Floats: ...
+
+    @overload
+    def predict(self, X: Data, *, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
+
+    def predict(self, X: Data, *, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """The surrogate's values, and with `return_std` also the standard deviation of their error.
 
         That rests on cross-validation, so it cannot know of behaviour that no run has shown. A
         point far outside the inputs' laws, as in other units, gets a warning.
         """
-        fitted, rows = self._fitted, self.inputs_._rows(X)
+        fitted, rows = self._fitted, self._fitted.runs.law.rows(X)
         for doubt in fitted.reach.doubts(rows):
             warn(doubt, AccuracyWarning)
         values = fitted.per_output(fitted.expansion.predict(rows)).T
@@ -145,7 +147,7 @@ class Estimator(Regressor):
         self,
         confidence: float | None = None,
         *,
-        groups: Mapping[str, Any] | None = None,
+        groups: Groups | None = None,
         pairs: bool = False,
     ) -> SobolIndices:
         """First-order and total indices of the inputs, or of `groups` ({name: input names}).
@@ -189,8 +191,8 @@ class Estimator(Regressor):
             f"{type(self).__name__} up to degree {self.degree_}",
             len(fitted.runs),
             self.outputs_,
-            fitted.expansion.mean.copy(),
-            fitted.variances.whole.copy(),
+            fitted.moments.means.copy(),
+            fitted.moments.variances.copy(),
             fitted.errors(fitted.refits),
             indices,
             list(dict.fromkeys(doubts)),
@@ -229,7 +231,7 @@ class Estimator(Regressor):
 
     def check_failure(
         self,
-        model: Callable[[Floats], Any],
+        model: Callable[[Floats], Data],
         *,
         above: float | None = None,
         below: float | None = None,
@@ -256,46 +258,79 @@ class Estimator(Regressor):
         surrogate = self._fitted.output(output)
         return warned(check_against_model(surrogate, event, evaluate, runs, confidence, rng))
 
-    def quantile(self, q: Any, *, output: str | int | None = None, seed: Seed = None) -> Any:
+    def quantile(
+        self, q: ArrayLike, *, output: str | int | None = None, seed: Seed = None
+    ) -> float | Floats:
         """The surrogate's quantiles at one level or an array of levels.
 
         They have no interval. `exceedance` at a quantile gives one for its probability.
         """
-        number = self._fitted.output_number(output)
-        expansion, runs = self._fitted.expansion.output(number), self._fitted.runs.output(number)
+        fitted, number = self._fitted, self._fitted.output_number(output)
+        runs, mean = fitted.runs.output(number), float(fitted.moments.means[number])
+        model = InStandardSpace(fitted.expansion.output(number), runs.law)
         levels, rng = as_floats("q", q), generator(seed)
         checked = [fraction("q", level) for level in levels.ravel().tolist()]
-        values = quantiles(expansion, runs, checked, rng).reshape(levels.shape)
+        values = quantiles(model, mean, runs, checked, rng).reshape(levels.shape)
         return values if values.ndim else float(values)
 
     def exceedance(
         self,
-        thresholds: Any = None,
+        thresholds: ArrayLike | None = None,
         *,
         output: str | int | None = None,
         confidence: float = 0.95,
         seed: Seed = None,
     ) -> ExceedanceCurve:
         """P(output > threshold) with intervals, by default from about 0.99 down to 1e-6."""
+        checked = None
         if thresholds is not None:
             listed = as_floats("thresholds", thresholds).ravel().tolist()
             whole_number("The number of thresholds", len(listed), 1)
-            thresholds = np.array([finite_number("thresholds", value) for value in listed])
+            checked = np.array([finite_number("thresholds", value) for value in listed])
         confidence, rng = fraction("confidence", confidence), generator(seed)
         surrogate = self._fitted.output(output)
-        return exceedance_curve(surrogate, thresholds, confidence, rng)
+        return exceedance_curve(surrogate, checked, confidence, rng)
 
-    def screen(self, threshold: float) -> "Estimator":
+    def screen(self, threshold: float) -> "Screened":
         """The paper's refit on the inputs whose total index is above `threshold`.
 
         The result takes the same X as before, and its `kept_` names the inputs that it uses.
         """
-        from sohpls._estimators.paper import Screened
-
-        return Screened._from_fit(self, threshold)
+        fitted = self._fitted
+        recipe = fitted.recipe.screened(fraction("threshold", threshold))
+        fit = recipe.last_screen(fitted.runs, fitted.expansion)
+        if not fit.kept:
+            raise SohplsError(
+                f"No input has a total index above {threshold:g}. Lower the threshold."
+            )
+        screened = Screened(type(self)(**self.get_params()), recipe.screens[-1])
+        screened._state = ValidatedFit(recipe, fitted.runs, fit)
+        return screened
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its runs and any refits to one file, which `sohpls.load` reads."""
-        from sohpls._estimators.model_file import save
+        write_model(self._fitted, path)
 
-        save(self, path)
+
+class Screened(Estimator):
+    """Least squares on the important inputs if there are fewer terms than runs, and otherwise
+    SOHPLS. Cross-validation repeats the first fit and the screening in each fold."""
+
+    def __init__(self, estimator: Estimator, threshold: float) -> None:
+        self.estimator = estimator
+        self.threshold = threshold
+
+    @property
+    def inputs(self) -> InputsLike | None:  # type: ignore[override]
+        return self.estimator.inputs
+
+    @property
+    def kept_(self) -> list[str]:
+        return list(self._fitted.fit.kept)
+
+    def _recipe(self) -> Recipe:
+        return self.estimator._recipe().screened(fraction("threshold", self.threshold))
+
+
+def validated_fit(estimator: Estimator) -> ValidatedFit:
+    return estimator._fitted

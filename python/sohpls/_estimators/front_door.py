@@ -1,29 +1,35 @@
-"""The fit that needs no choices."""
+"""The fit that needs no choices, and the one that was saved."""
 
 from typing import Any
 
+from sohpls._arrays import Data
 from sohpls._errors import one_of
-from sohpls._estimators.base import Estimator
-from sohpls._estimators.paper import OLS, SOHPLS
-from sohpls._estimators.relevance import RelevancePCE
+from sohpls._estimators.base import Estimator, Screened
+from sohpls._estimators.methods import OLS, SOHPLS, RelevancePCE
+from sohpls._files import PathLike
+from sohpls._fitting.model_file import read_model
+from sohpls._inputs.inputs import InputsLike
 
-ESTIMATORS: dict[str, Any] = {"relevance": RelevancePCE, "sohpls": SOHPLS, "ols": OLS}
+_ESTIMATORS: dict[str, Any] = {"relevance": RelevancePCE, "sohpls": SOHPLS, "ols": OLS}
 
 
-def make_estimator(inputs: Any, method: str, degree: int | None) -> Estimator:
-    estimator = ESTIMATORS[one_of("method", method, ESTIMATORS)]
-    return estimator(inputs) if degree is None else estimator(inputs, degree)
+def make_estimator(inputs: InputsLike | None, method: str, degree: int | None) -> Estimator:
+    """Its parameters are checked at once, so that no run is made for a fit that would fail."""
+    kind = _ESTIMATORS[one_of("method", method, _ESTIMATORS)]
+    estimator = kind(inputs) if degree is None else kind(inputs, degree)
+    estimator._recipe()
+    return estimator
 
 
 def fit(
-    X: Any,
-    y: Any,
-    inputs: Any = None,
+    X: Data,
+    y: Data,
+    inputs: InputsLike | None = None,
     *,
     method: str = "relevance",
     degree: int | None = None,
     drop_failed: bool = False,
-    targeted: Any = None,
+    targeted: Data | None = None,
 ) -> Estimator:
     """Fit a surrogate to runs X (runs, inputs) and outputs y, and warn if it is too poor to trust.
 
@@ -32,4 +38,15 @@ def fit(
     """
     estimator = make_estimator(inputs, method, degree)
     estimator.fit(X, y, drop_failed=drop_failed, targeted=targeted)._fitted.spot_check()
+    return estimator
+
+
+def load(path: PathLike) -> Estimator:
+    """The fitted estimator that `save` wrote. Loading runs no code from the file."""
+    fitted = read_model(path)
+    recipe = fitted.recipe
+    estimator = _ESTIMATORS[recipe.method](fitted.runs.stated, recipe.degree, basis=recipe.basis)
+    for threshold in recipe.screens:
+        estimator = Screened(estimator, threshold)
+    estimator._state = fitted
     return estimator

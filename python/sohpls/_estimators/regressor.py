@@ -5,12 +5,13 @@ from abc import ABC, abstractmethod
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, one_of
-from sohpls._expansion.validation import ratio
 from sohpls._inputs.coercion import as_floats, in_output_order
 from sohpls._inputs.labels import in_order_of
+from sohpls._surrogate.validation import ratio
 from sohpls._text import listing
 
 _ROUTED = {
@@ -26,9 +27,9 @@ class Regressor(ABC):
     def outputs_(self) -> list[str]: ...
 
     @abstractmethod
-    def predict(self, X: Any) -> Any: ...
+    def predict(self, X: Data) -> Floats: ...
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
         """R squared on the given runs, averaged over the outputs, which are matched by name."""
         predicted = self.predict(X)
         observed = in_output_order("y", in_order_of(X, y), self.outputs_)

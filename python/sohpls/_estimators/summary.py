@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._expansion.validation import verdict
 from sohpls._sensitivity.results import SobolIndices
-from sohpls._text import counted, printable, table
+from sohpls._surrogate.validation import verdict
+from sohpls._text import Cells, counted, printable, table
 
 _SHOWN_OUTPUTS = 30
 
@@ -52,34 +52,37 @@ class Summary:
     @property
     def verdict(self) -> str:
         """How far to trust the fit, in plain words."""
-        sentence = self._verdict_on(self.worst)
+        sentence = verdict_on(self, self.worst)
         if len(self.outputs) == 1:
             return sentence
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
-    def _verdict_on(self, number: int) -> str:
-        return verdict(self.errors[number], self._representative[number])
-
-    def _spans(self, number: int) -> tuple[str, str]:
-        """The intervals of one output's mean and standard deviation."""
-        return _span(self.mean_intervals[number]), _span(self.variance_intervals[number] ** 0.5)
-
-    def _cells(self, intervals: bool = True) -> tuple[list[str], list[list[str]]]:
-        columns = {"output": self.outputs}
-        spans = zip(*map(self._spans, range(len(self.outputs))), strict=True)
-        moments = {"mean": self.means, "std": self.variances**0.5}
-        for (kind, values), own in zip(moments.items(), spans, strict=True):
-            columns[kind] = [f"{value:.6g}" for value in values]
-            if intervals and self.indices.confidence:
-                columns[f"{100 * self.indices.confidence:g}% for {kind}"] = list(own)
-        columns["validation error"] = [f"{error:.3g}" for error in self.errors]
-        return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
-
     def __repr__(self) -> str:
-        header, rows = self._cells()
+        header, rows = moment_cells(self)
         shown = np.sort(np.argsort(-self.errors, kind="stable")[:_SHOWN_OUTPUTS])
         moments = table(header, [rows[k] for k in shown])
         if len(shown) < len(rows):
             moments += f"\n... and {len(rows) - len(shown):,} more, with smaller errors"
         trust = "\n".join([self.verdict, *self.doubts])
         return "\n\n".join([self.heading, moments, trust, repr(self.indices)])
+
+
+def verdict_on(summary: Summary, number: int) -> str:
+    return verdict(summary.errors[number], summary._representative[number])
+
+
+def moment_spans(summary: Summary, number: int) -> tuple[str, str]:
+    """The intervals of one output's mean and standard deviation."""
+    return _span(summary.mean_intervals[number]), _span(summary.variance_intervals[number] ** 0.5)
+
+
+def moment_cells(summary: Summary, intervals: bool = True) -> Cells:
+    columns = {"output": summary.outputs}
+    spans = zip(*(moment_spans(summary, k) for k in range(len(summary.outputs))), strict=True)
+    moments = {"mean": summary.means, "std": summary.variances**0.5}
+    for (kind, values), own in zip(moments.items(), spans, strict=True):
+        columns[kind] = [f"{value:.6g}" for value in values]
+        if intervals and summary.indices.confidence:
+            columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(own)
+    columns["validation error"] = [f"{error:.3g}" for error in summary.errors]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]

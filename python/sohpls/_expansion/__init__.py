@@ -1,1 +1,1 @@
-"""The one kind of result that every fitting method produces."""
+"""The polynomial expansion, which every fitting method produces."""

@@ -1,4 +1,4 @@
-"""A polynomial chaos expansion of one or many outputs."""
+"""A polynomial chaos expansion of one or many outputs. It is a `Surrogate`."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -23,14 +23,14 @@ class DualForm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """output = mean + sum of coefficient * term, in the outputs' own units.
+    """output = constant + sum of coefficient * term, in the outputs' own units.
 
     With `mixing`, the coefficients are those of a few components that all the outputs share, and
     an output's are `mixing[output] @ coefficients`.
     """
 
     basis: Basis
-    mean: Floats  # outputs
+    constant: Floats  # outputs
     terms: Terms
     coefficients: Floats  # outputs (or components) x terms
     wide: WideBlocks | None = None
@@ -49,7 +49,7 @@ class Expansion:
         )
 
     def __len__(self) -> int:
-        return len(self.mean)
+        return len(self.constant)
 
     def coefficients_of(self, outputs: slice) -> Floats:
         if self.mixing is None:
@@ -64,7 +64,7 @@ class Expansion:
         values = self.coefficients_of(one)
         used = values[0] != 0
         wide = self.wide and WideBlocks(self.wide.anchors, self.wide.order, self.wide.duals[one])
-        return Expansion(self.basis, self.mean[one], self.terms[used], values[:, used], wide)
+        return Expansion(self.basis, self.constant[one], self.terms[used], values[:, used], wide)
 
     def main_effect(self, place: int, x: Floats) -> Floats:
         """E[output | one input] at that input's physical values: outputs x points."""
@@ -112,22 +112,23 @@ class Expansion:
 
     @property
     def cost(self) -> float:
-        """Roughly the nanoseconds for one point, from counts alone so that results repeat."""
         form = self.dual_form
         wide = 0 if form is None else len(form.basis) * form.duals[0].size / 5
         return 20 + 20 * len(self.active) + len(self.terms) / 10 + wide
 
+    @property
+    def levels_off(self) -> bool:
+        return any(family.coordinate == "compressed" for family in self._compact[0].families)
+
     def predict(self, rows: Floats) -> Floats:
-        """Outputs x points, from physical values with one row a point."""
         basis, _ = self._compact
         values = np.empty((len(self), len(rows)))
         for part in batches(len(rows), len(basis)):
             values[:, part] = self._evaluate(basis.from_physical(rows[part].T[self.active]))
         return values
 
-    def predict_standard(self, z: Floats) -> Floats:
-        """Outputs x points, from standard normal values with one row for each *active* input."""
-        return self._evaluate(self._compact[0].from_standard(z))
+    def predict_scores(self, scores: Floats) -> Floats:
+        return self._evaluate(self._compact[0].from_standard(scores))
 
     def _evaluate(self, points: Floats) -> Floats:
         basis, terms = self._compact
@@ -140,4 +141,4 @@ class Expansion:
             )
         if self.mixing is not None:
             values = multiply(self.mixing, values)
-        return values + self.mean[:, None]
+        return values + self.constant[:, None]

@@ -1,42 +1,26 @@
 """The named, independent inputs of a model."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-from scipy.special import ndtri
 
-from sohpls._arrays import Floats, Seed
+from sohpls._arrays import Data, Floats, Seed
 from sohpls._errors import SohplsError, one_of, whole_number
-from sohpls._inputs.coercion import as_rows, check_finite, row_list
-from sohpls._inputs.designs import DESIGNS, unit_design
-from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.coercion import as_rows, check_finite
+from sohpls._inputs.designs import DESIGNS
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.salib import from_problem, is_problem
 from sohpls._inputs.scipy_laws import as_marginal
 from sohpls._limits import MAX_INPUTS, check_memory
 from sohpls._text import counted, listing, table
 
-# Beyond this, a tail probability underflows.
-_LARGEST_Z = 37.0
-# The z of a value on a bound: just past the last one that rounding can tell from the bound.
-_BOUND_Z = 8.3
+Groups: TypeAlias = Mapping[str, Sequence[str] | str]
 
 
 def default_names(count: int, stem: str = "x") -> list[str]:
     return [f"{stem}{number}" for number in range(1, count + 1)]
-
-
-def to_standard(marginal: Marginal, x: Floats, bound_z: float = _BOUND_Z) -> Floats:
-    with np.errstate(divide="ignore", over="ignore"):
-        z = marginal._to_standard(np.clip(x, *marginal._support))
-    if not np.isfinite(z).all():
-        z = np.nan_to_num(z, posinf=bound_z, neginf=-bound_z)
-    return z
-
-
-def from_standard(marginal: Marginal, z: Floats) -> Floats:
-    return marginal._from_standard(np.clip(z, -_LARGEST_Z, _LARGEST_Z))
 
 
 class Inputs:
@@ -51,7 +35,7 @@ class Inputs:
         self,
         distributions: Mapping[str, Any] | Sequence[Any],
         *,
-        groups: Mapping[str, Sequence[str]] | None = None,
+        groups: Groups | None = None,
     ) -> None:
         if isinstance(distributions, Mapping) and is_problem(distributions):
             distributions, own_groups = from_problem(distributions)
@@ -75,19 +59,12 @@ class Inputs:
             except SohplsError as error:
                 raise SohplsError(f"Input {name!r}: {error}") from None
             self._laws[str(name)] = converted[id(law)]
+        self._law = JointLaw(list(self._laws), list(self._laws.values()))
         self.groups = checked_groups(groups, self.names) if groups else {}
-
-    @classmethod
-    def _observed(cls, rows: Floats, names: Sequence[str]) -> "Inputs":
-        return cls({name: Observed.of(column) for name, column in zip(names, rows.T, strict=True)})
 
     @property
     def names(self) -> list[str]:
         return list(self._laws)
-
-    @property
-    def _marginals(self) -> list[Marginal]:
-        return list(self._laws.values())
 
     def __len__(self) -> int:
         return len(self._laws)
@@ -110,48 +87,25 @@ class Inputs:
         """
         runs = whole_number("runs", runs, 1)
         check_memory(runs * len(self), f"A design of {runs:,} runs", "Draw it in parts.")
-        unit = unit_design(one_of("design", design, DESIGNS), runs, len(self), seed)
-        return self.from_standard(ndtri(unit))
+        return self._law.sample(runs, seed, one_of("design", design, DESIGNS))
 
-    def to_standard(self, X: Any) -> Floats:
+    def to_standard(self, X: Data) -> Floats:
         """Map physical values to independent standard normal ones."""
-        columns = zip(self._marginals, self._rows(X).T, strict=True)
-        return self._shaped_like(X, [to_standard(law, x) for law, x in columns])
+        return _shaped_like(X, self._law.to_standard(self._law.rows(X)))
 
-    def from_standard(self, z: Any) -> Floats:
+    def from_standard(self, z: Data) -> Floats:
         """Map independent standard normal values to physical ones."""
         rows = as_rows("z", z, self.names)
         check_finite("z", rows)
-        columns = zip(self._marginals, np.clip(rows, -_LARGEST_Z, _LARGEST_Z).T, strict=True)
-        return self._shaped_like(z, [law._design_values(column) for law, column in columns])
+        return _shaped_like(z, self._law.from_standard(rows))
 
-    def _shaped_like(self, given: Any, columns: list[Floats]) -> Floats:
-        rows = np.stack(columns, axis=1)
-        return rows.ravel() if 1 in rows.shape and np.ndim(given) == 1 else rows
 
-    def _rows(self, X: Any) -> Floats:
-        """X as a checked array."""
-        rows = as_rows("X", X, self.names)
-        if len(rows) == 0:
-            return rows
-        lowest, highest = rows.min(axis=0), rows.max(axis=0)
-        if not np.isfinite([lowest, highest]).all():
-            check_finite("X", rows)
-        self._check_support(rows, lowest, highest)
-        return rows
+# `Inputs`, or what it takes: a dict or a list of distributions, or a SALib problem.
+InputsLike: TypeAlias = Inputs | Mapping[str, Any] | Sequence[Any]
 
-    def _check_support(self, rows: Floats, lowest: Floats, highest: Floats) -> None:
-        for place, (name, law) in enumerate(self._laws.items()):
-            lower, upper = law._support
-            gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
-            if not gapped and lower <= lowest[place] and highest[place] <= upper:
-                continue
-            column = rows[:, place]
-            if len(bad := np.flatnonzero(law._outside(column) & np.isfinite(column))):
-                raise SohplsError(
-                    f"Input {name!r} lies outside the support of {law!r} in {row_list(bad)}: "
-                    f"{listing(column[bad])}."
-                )
+
+def _shaped_like(given: Any, rows: Floats) -> Floats:
+    return rows.ravel() if 1 in rows.shape and np.ndim(given) == 1 else rows
 
 
 def checked_groups(groups: Any, names: Sequence[str]) -> dict[str, list[str]]:
@@ -170,5 +124,9 @@ def checked_groups(groups: Any, names: Sequence[str]) -> dict[str, list[str]]:
     return checked
 
 
-def as_inputs(inputs: Any) -> Inputs:
+def as_inputs(inputs: InputsLike) -> Inputs:
     return inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+
+
+def joint_law(inputs: Inputs) -> JointLaw:
+    return inputs._law

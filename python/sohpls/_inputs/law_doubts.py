@@ -1,15 +1,15 @@
 """Doubts that the inputs' laws raise by themselves, whatever the runs."""
 
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Gumbel, Marginal, Normal, Uniform
 from sohpls._inputs.moments import settled_degree
 from sohpls._inputs.scipy_laws import ScipyLaw
 from sohpls._text import listing
 
 
-def law_doubts(inputs: Inputs) -> list[str]:
-    laws, doubts = {id(law): law for law in inputs._marginals}, []
+def law_doubts(inputs: JointLaw) -> list[str]:
+    laws, doubts = {id(law): law for law in inputs.marginals}, []
     for applies, doubt in (
         (
             _lacks_variance,
@@ -24,7 +24,7 @@ def law_doubts(inputs: Inputs) -> list[str]:
         ),
     ):
         found = {key for key, law in laws.items() if applies(law)}
-        if names := [name for name in inputs if id(inputs[name]) in found]:
+        if names := [inputs.names[j] for j, law in enumerate(inputs.marginals) if id(law) in found]:
             doubts.append(doubt.format(listing(names)))
     return doubts
 

@@ -1,6 +1,7 @@
 """The law of one input, with its maps to and from a standard normal variable z.
 
-Parameters are checked by `Inputs`, which knows the input's name and can put it in the error.
+Parameters are checked by `Inputs`, which knows the input's name and can put it in the error. The
+classes are public, so their methods are private, and other layers call the functions here.
 """
 
 import math
@@ -12,6 +13,11 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError, finite_number, positive_number
+
+# Beyond this, a tail probability underflows.
+LARGEST_Z = 37.0
+# The z of a value on a bound: just past the last one that rounding can tell from the bound.
+_BOUND_Z = 8.3
 
 
 class Marginal(ABC):
@@ -44,6 +50,26 @@ class Marginal(ABC):
         # A value on a bound may have been rounded to single precision on its way here.
         slack = [min(1e-6 * abs(bound), 1e-3 * (upper - lower)) for bound in (lower, upper)]
         return (x < lower - slack[0]) | (x > upper + slack[1])
+
+
+def to_standard(marginal: Marginal, x: Floats, bound_z: float = _BOUND_Z) -> Floats:
+    with np.errstate(divide="ignore", over="ignore"):
+        z = marginal._to_standard(np.clip(x, *marginal._support))
+    if not np.isfinite(z).all():
+        z = np.nan_to_num(z, posinf=bound_z, neginf=-bound_z)
+    return z
+
+
+def from_standard(marginal: Marginal, z: Floats) -> Floats:
+    return marginal._from_standard(np.clip(z, -LARGEST_Z, LARGEST_Z))
+
+
+def support(marginal: Marginal) -> tuple[float, float]:
+    return marginal._support
+
+
+def quadrature(marginal: Marginal) -> tuple[Floats, Floats]:
+    return marginal._quadrature()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,8 +3,7 @@
 import numpy as np
 
 from sohpls._inputs.halves import FURTHEST_Z
-from sohpls._inputs.inputs import from_standard
-from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.marginals import Marginal, from_standard
 
 _Z = np.arange(-FURTHEST_Z, FURTHEST_Z + 0.1, 0.5)
 # The most that the last unit of z may hold of a moment.

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, finite_number, positive_number, whole_number
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite
 from sohpls._inputs.inputs import Inputs, default_names
@@ -25,13 +26,13 @@ class RandomField:
 
     def __init__(
         self,
-        points: Any,
-        covariance: Any | Callable[[Any, Any], float],
+        points: ArrayLike,
+        covariance: ArrayLike | Callable[[Any, Any], float],
         *,
         modes: int,
-        mean: Any = 0.0,
+        mean: ArrayLike = 0.0,
         lognormal: bool = False,
-        weights: Any = 1.0,
+        weights: ArrayLike = 1.0,
     ) -> None:
         from scipy.linalg import eigh
 
@@ -61,7 +62,7 @@ class RandomField:
     @classmethod
     def exponential(
         cls,
-        points: Any,
+        points: ArrayLike,
         *,
         length: float,
         modes: int,
@@ -110,7 +111,7 @@ class RandomField:
         names = default_names(len(self.eigenvalues), stem)
         return Inputs(dict.fromkeys(names, Normal(mean=0.0, std=1.0)))
 
-    def __call__(self, z: Any) -> Floats:
+    def __call__(self, z: Data) -> Floats:
         rows = as_rows("z", as_floats("z", z), default_names(len(self.eigenvalues)))
         check_finite("z", rows)
         gaussian = self._centre + rows @ self._shapes

@@ -8,8 +8,8 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.inputs import Inputs, from_standard
-from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform, from_standard
 from sohpls._inputs.scipy_discrete import LongTailed
 from sohpls._inputs.scipy_functions import family_of, parameters_of
 from sohpls._inputs.scipy_laws import ScipyLaw, as_marginal

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._arrays import Bools, Data, Floats, Ints
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._inputs.checks.blind_spots import BlindSpots, find_blind_spots
 from sohpls._inputs.checks.clusters import find_clusters
@@ -15,13 +15,15 @@ from sohpls._inputs.checks.design import design_doubts
 from sohpls._inputs.checks.levels import Levels
 from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_doubts
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
-from sohpls._inputs.inputs import Inputs, as_inputs, default_names
+from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, default_names, joint_law
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.labels import in_order_of
 from sohpls._limits import MAX_INPUTS, MIN_RUNS
 from sohpls._text import counted, listing
 
 _DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
-_OF_THE_DESIGN = ("inputs", "copies", "firsts", "levels", "clusters", "blind_spots")
+_OF_THE_DESIGN = ("inputs", "law", "copies", "firsts", "levels", "clusters", "blind_spots")
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,25 @@ class Runs:
 
     @cached_property
     def inputs(self) -> Inputs:
-        return self.stated or Inputs._observed(self.rows[self.plain], self.names)
+        """As stated, or else each column's own values."""
+        if self.stated:
+            return self.stated
+        return Inputs(dict(zip(self.names, map(Observed.of, self.rows[self.plain].T), strict=True)))
+
+    @cached_property
+    def law(self) -> JointLaw:
+        return joint_law(self.inputs)
+
+    @cached_property
+    def untried(self) -> dict[str, float]:
+        """The stated inputs that never vary, each with the probability of the value that it has."""
+        chances = {}
+        for j in np.flatnonzero(np.ptp(self.rows, axis=0) == 0) if self.stated else ():
+            law, value = self.law.marginals[j], self.rows[0, j]
+            chance = law.probabilities[law._nearest(value)] if isinstance(law, Discrete) else 0
+            if chance < 1:
+                chances[self.names[j]] = float(chance)
+        return chances
 
     @cached_property
     def copies(self) -> Ints:
@@ -86,7 +106,7 @@ class Runs:
 
     @cached_property
     def blind_spots(self) -> BlindSpots:
-        return find_blind_spots(self.inputs, self.levels)
+        return find_blind_spots(self.law, self.levels)
 
     @cached_property
     def scale(self) -> Floats:
@@ -120,7 +140,9 @@ def output_number(names: list[str], output: str | int | None) -> int:
     return whole_number("output", output, 0, len(names) - 1)
 
 
-def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) -> Runs:
+def check_runs(
+    inputs: InputsLike | None, X: Data, y: Data, drop_failed: bool, targeted: Data | None
+) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
     outputs, values = _as_outputs(in_order_of(X, y))
@@ -136,7 +158,7 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
         check_finite("X", rows, _DROP_HINT)
         check_finite("y", values, _DROP_HINT)
     if stated and len(rows):
-        stated._check_support(rows, rows.min(axis=0), rows.max(axis=0))
+        joint_law(stated).check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed: Any = np.isfinite(rows).all(axis=1)
     kept: Any = placed & np.isfinite(values).all(axis=1)
     plain = ~as_mask(in_order_of(X, targeted, "X and targeted"), len(rows))
@@ -156,11 +178,11 @@ def check_runs(inputs: Any, X: Any, y: Any, drop_failed: bool, targeted: Any) ->
             "undefined (NaN)."
         )
     doubts += wild_output_doubts(outputs, runs.values, numbers)
-    doubts += wild_input_doubts(runs.inputs, runs.rows[runs.plain], numbers[runs.plain])
+    doubts += wild_input_doubts(runs.law, runs.rows[runs.plain], numbers[runs.plain])
     doubts += runs.blind_spots.doubts
     # Failed runs were part of the design, and targeted ones were not.
     design = runs if kept.all() and plain.all() else design.subset(placed & plain)
-    doubts += design_doubts(runs.inputs, design.levels.rows, design.clusters[design.firsts])
+    doubts += design_doubts(runs.law, design.levels.rows, design.clusters[design.firsts])
     for doubt in doubts:
         warn(doubt, DataWarning)
     return runs.alike(doubts=doubts)

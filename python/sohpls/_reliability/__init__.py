@@ -1,1 +1,1 @@
-"""Failure probabilities, quantiles and exceedance curves, by sampling an expansion."""
+"""Failure probabilities, quantiles and exceedance curves, by sampling a surrogate."""

@@ -6,11 +6,12 @@ from typing import NamedTuple
 from scipy.special import betaincinv
 
 from sohpls._arrays import Bools
-from sohpls._expansion.validation import Refits
-from sohpls._expansion.witness import FALSE_ALARM, witness_count
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import Event
 from sohpls._reliability.plateaus import plateau_at_threshold
+from sohpls._surrogate.protocol import Surrogate
+from sohpls._surrogate.validation import Refits
+from sohpls._surrogate.witness import FALSE_ALARM, witness_count
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Claim(NamedTuple):
 
 
 def held_against_runs(
-    claim: Claim, event: Event, runs: Runs, refits: Refits, confidence: float
+    claim: Claim, event: Event, runs: Runs, refits: Refits[Surrogate], confidence: float
 ) -> Claim:
     """The surrogate's claim, unless a plateau makes it void or the count refutes it."""
     failed = event.excess(runs.values[0]) > 0

@@ -6,7 +6,6 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
-from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Count
 from sohpls._reliability.failure import ValidatedOutput, failure_probability
@@ -15,12 +14,13 @@ from sohpls._reliability.plateaus import plateaus
 from sohpls._reliability.results import ExceedanceCurve
 from sohpls._reliability.sampling import importance_density, weighted_batches
 from sohpls._reliability.subset import explore
+from sohpls._surrogate.protocol import InStandardSpace
 
 
-def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> float:
+def quantile(model: InStandardSpace, mean: float, level: float, rng: np.random.Generator) -> float:
     """Sampled from the nearer tail, so that an extreme quantile is as precise as the median."""
     sign, beyond = (1, 1 - level) if level > 0.5 else (-1, level)
-    state, density = LimitState(expansion, Event(float(expansion.mean[0]), sign)), None
+    state, density = LimitState(model, Event(mean, sign)), None
     if beyond < 0.02 and state.dimension:
         tail = explore(state, rng, down_to=beyond)
         density = importance_density(tail, rng, tail.excess_at(beyond))
@@ -32,10 +32,14 @@ def quantile(expansion: Expansion, level: float, rng: np.random.Generator) -> fl
 
 
 def quantiles(
-    expansion: Expansion, runs: Runs, levels: Sequence[float], rng: np.random.Generator
+    model: InStandardSpace,
+    mean: float,
+    runs: Runs,
+    levels: Sequence[float],
+    rng: np.random.Generator,
 ) -> Floats:
     """With a warning for those that the runs contradict, or cannot vouch for."""
-    y, values = runs.values[0], np.array([quantile(expansion, level, rng) for level in levels])
+    y, values = runs.values[0], np.array([quantile(model, mean, level, rng) for level in levels])
     if runs.scale[0] == 0:
         return values
     flat = [(value, y < value, members) for value, members in plateaus(runs)]
@@ -74,7 +78,8 @@ def exceedance_curve(
     fit: ValidatedOutput, thresholds: Floats | None, confidence: float, rng: np.random.Generator
 ) -> ExceedanceCurve:
     if thresholds is None:
-        ends = [quantile(fit.expansion, level, rng) for level in (0.01, 1 - 1e-6)]
+        mean = float(fit.testimony.claimed.means[0])
+        ends = [quantile(fit.model, mean, level, rng) for level in (0.01, 1 - 1e-6)]
         thresholds = np.linspace(ends[0], ends[1], 20)
     points = [
         failure_probability(fit, Event(float(t), 1), rng, cov=0.02, confidence=confidence)

@@ -6,10 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.validation import POOR, Refits, unseen_variance, verdict
-from sohpls._expansion.witness import Testimony
-from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Claim, held_against_runs
 from sohpls._reliability.limit_state import Event, LimitState
@@ -18,6 +14,9 @@ from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail, explore
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
+from sohpls._surrogate.protocol import InStandardSpace, Surrogate
+from sohpls._surrogate.validation import POOR, Refits, unseen_variance, verdict
+from sohpls._surrogate.witness import Testimony
 from sohpls._text import counted, listing
 
 # Warn when the interval reaches further than this from the estimate, relative to it.
@@ -30,24 +29,28 @@ _FAR = 30
 class ValidatedOutput:
     """One output's fit, with the runs and the refits that vouch for it."""
 
-    expansion: Expansion
+    surrogate: Surrogate
     runs: Runs
-    refits: Refits
+    refits: Refits[Surrogate]
     validation_error: float
     testimony: Testimony
+
+    @property
+    def model(self) -> InStandardSpace:
+        return InStandardSpace(self.surrogate, self.runs.law)
 
     def aimed_at(self, event: Event) -> Event:
         return as_the_surrogate_sees(event, self.runs, self.refits)
 
 
 def explore_rarer_side(
-    expansion: Expansion, event: Event, rng: np.random.Generator
+    model: InStandardSpace, event: Event, rng: np.random.Generator
 ) -> tuple[LimitState, Tail]:
     """Of the event and its complement, the less likely one is the one that sampling can resolve."""
-    state = LimitState(expansion, event)
+    state = LimitState(model, event)
     tail = explore(state, rng)
     if tail.probability() > 0.5:
-        state = LimitState(expansion, event.complement())
+        state = LimitState(model, event.complement())
         tail = explore(state, rng)
     return state, tail
 
@@ -63,7 +66,7 @@ def failure_probability(
     max_samples: int | None = None,
 ) -> FailureProbability:
     runs, aimed = fit.runs, fit.aimed_at(event)
-    state, tail = explore_rarer_side(fit.expansion, aimed, rng)
+    state, tail = explore_rarer_side(fit.model, aimed, rng)
     found = estimate(state, tail, method, cov, max_samples, rng)
     error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
     error = replace(error, shift=error.shift + _unseen_shift(fit, event, confidence))
@@ -83,7 +86,7 @@ def failure_probability(
     )
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
-    unknown = 1 - (1 - lost) * math.prod(_fixed_inputs(runs).values())
+    unknown = 1 - (1 - lost) * math.prod(runs.untried.values())
     upper += (1 - upper) * unknown
     return FailureProbability(
         probability,
@@ -98,19 +101,6 @@ def failure_probability(
         event.threshold,
         _run_doubts(fit) + doubts,
     )
-
-
-def _fixed_inputs(runs: Runs) -> dict[str, float]:
-    """The stated inputs that never vary, each with the probability of the value that it has."""
-    chances = {}
-    for j in np.flatnonzero(np.ptp(runs.rows, axis=0) == 0) if runs.stated else ():
-        law = runs.inputs[runs.names[j]]
-        chance = (
-            law.probabilities[law._nearest(runs.rows[0, j])] if isinstance(law, Discrete) else 0
-        )
-        if chance < 1:
-            chances[runs.names[j]] = float(chance)
-    return chances
 
 
 def _interval(
@@ -153,7 +143,7 @@ def _run_doubts(fit: ValidatedOutput) -> list[str]:
             f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "
             "estimate leaves them out, and the interval's upper end counts them as failures."
         )
-    if fixed := _fixed_inputs(runs):
+    if fixed := runs.untried:
         doubts.append(
             f"No run varies {listing(fixed)}, so the estimate holds only at the value that was "
             "run. The interval's upper end counts any other value as a failure."

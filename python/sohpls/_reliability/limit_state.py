@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError, finite_number
-from sohpls._expansion.expansion import Expansion
+from sohpls._surrogate.protocol import InStandardSpace
 
 
 @dataclass(frozen=True)
@@ -37,23 +37,17 @@ class Event:
 
 @dataclass(frozen=True, eq=False)
 class LimitState:
-    """Points z have one row for each input that the expansion uses, and one column a point."""
+    """Points z are those that `model` takes."""
 
-    expansion: Expansion  # of one output
+    model: InStandardSpace  # of one output
     event: Event
 
     @property
     def dimension(self) -> int:
-        return len(self.expansion.active)
+        return self.model.dimension
 
     def excess(self, z: Floats) -> Floats:
-        return self.event.excess(self.expansion.predict_standard(z)[0])
-
-    def completed(self, z: Floats, rng: np.random.Generator) -> Floats:
-        """The points with a row for every input. The idle ones are drawn afresh."""
-        full = rng.standard_normal((len(self.expansion.basis), z.shape[1]))
-        full[self.expansion.active] = z
-        return full
+        return self.event.excess(self.model(z)[0])
 
     def affordable(self, seconds: float, least: int, most: int) -> int:
-        return int(np.clip(seconds * 1e9 / self.expansion.cost, least, most))
+        return int(np.clip(seconds * 1e9 / self.model.cost, least, most))

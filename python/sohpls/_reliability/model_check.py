@@ -31,11 +31,11 @@ def check_against_model(
     The surrogate's own probability serves as a control variate: the runs estimate only the
     probability of the points that it classes wrongly.
     """
-    state, tail = explore_rarer_side(fit.expansion, event, rng)
+    state, tail = explore_rarer_side(fit.model, event, rng)
     density = importance_density(tail, rng)
     own = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, own.probability, runs, rng)
-    z, values = full[state.expansion.active], evaluate(fit.runs.inputs.from_standard(full.T))
+    z, values = full[state.model.inputs], evaluate(fit.runs.law.from_standard(full.T))
     lost = ~np.isfinite(values)
     failed = lost | (event.excess(values) > 0)
     rarer = failed if state.event == event else ~failed
@@ -77,7 +77,7 @@ def _draw(
 ) -> tuple[Floats, Floats]:
     """Points in all the inputs, with weights. A scout shifts one input by the reliability index."""
     scouts, index = round(_SCOUTING * runs), float(np.clip(-ndtri(probability), 2, 6))
-    guided = state.completed(density.draw(runs - scouts, rng), rng)
+    guided = state.model.completed(density.draw(runs - scouts, rng), rng)
     scouting = rng.standard_normal((len(guided), scouts))
     pushes = np.resize(rng.permutation(2 * len(guided)), scouts)
     scouting[pushes // 2, np.arange(scouts)] += index * (-1.0) ** pushes
@@ -86,5 +86,5 @@ def _draw(
         2 * len(z)
     )
     with np.errstate(divide="ignore"):
-        guided_density = 1 / density.weights(z[state.expansion.active])
+        guided_density = 1 / density.weights(z[state.model.inputs])
     return z, runs / (scouts * scout_density + (runs - scouts) * guided_density)

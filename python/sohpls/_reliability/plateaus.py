@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from sohpls._arrays import Bools, Floats
-from sohpls._expansion.validation import Refits
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import Event
+from sohpls._surrogate.protocol import Surrogate
+from sohpls._surrogate.validation import Refits
 
 # In standard deviations of the output.
 _ROUND_OFF = 1e-9
@@ -20,7 +21,7 @@ _LEAST_RUNS = 3
 _RIPPLES = 4
 
 
-def plateau_at_threshold(runs: Runs, refits: Refits, event: Event) -> float | None:
+def plateau_at_threshold(runs: Runs, refits: Refits[Surrogate], event: Event) -> float | None:
     """The value of a plateau whose ripples reach the threshold."""
     for value, members in plateaus(runs):
         ripple = float(np.sqrt(np.mean(refits.residuals[0, members] ** 2)))
@@ -47,7 +48,7 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
     return [(float(np.median(y[steps == level])), steps == level) for level in levels[piled]]
 
 
-def as_the_surrogate_sees(event: Event, runs: Runs, refits: Refits) -> Event:
+def as_the_surrogate_sees(event: Event, runs: Runs, refits: Refits[Surrogate]) -> Event:
     """The event with a threshold that suits the surrogate's values.
 
     By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is

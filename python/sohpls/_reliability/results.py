@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
-from sohpls._text import counted, table
+from sohpls._text import Cells, counted, table
 
 _METHOD_NAMES = {
     "monte-carlo": "Monte Carlo",
@@ -42,17 +42,17 @@ class FailureProbability:
         """The generalised index, -Phi^-1(probability)."""
         return float(-ndtri(self.probability))
 
-    def _rows(self) -> list[tuple[str, str]]:
-        return [
-            (f"{100 * self.confidence:g}% interval", "{:.4g} to {:.4g}".format(*self.interval)),
-            ("reliability index", f"{self.reliability_index:.3f}"),
-            ("simulator runs", f"{self.runs:,}"),
-            (_METHOD_NAMES[self.method], counted(self.samples, "sample")),
-        ]
-
     def __repr__(self) -> str:
-        text = table((f"P({self.event})", f"{self.probability:.4g}"), self._rows())
-        return "\n".join([text, *self.doubts])
+        return "\n".join([table(*failure_cells(self)), *self.doubts])
+
+
+def failure_cells(found: FailureProbability) -> Cells:
+    return [f"P({found.event})", f"{found.probability:.4g}"], [
+        [f"{100 * found.confidence:g}% interval", "{:.4g} to {:.4g}".format(*found.interval)],
+        ["reliability index", f"{found.reliability_index:.3f}"],
+        ["simulator runs", f"{found.runs:,}"],
+        [_METHOD_NAMES[found.method], counted(found.samples, "sample")],
+    ]
 
 
 Result = TypeVar("Result", bound=FailureProbability)

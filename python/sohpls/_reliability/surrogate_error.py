@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._arrays import Ints
-from sohpls._expansion.validation import Refits, jackknife_half_width
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
+from sohpls._surrogate.protocol import InStandardSpace, Surrogate
+from sohpls._surrogate.validation import Refits, jackknife_half_width
 
 _PROBES = 400
 _NEAREST_RUNS = 12
@@ -39,13 +40,14 @@ def surrogate_error(
     state: LimitState,
     tail: Tail,
     runs: Runs,
-    refits: Refits,
+    refits: Refits[Surrogate],
     confidence: float,
     rng: np.random.Generator,
 ) -> SurrogateError:
     """Two witnesses: how the refits disagree on the limit state, and how they missed near it."""
-    probes = state.completed(tail.points[:, _near_limit(tail, rng)], rng)
-    refitted = np.array([fit.predict_standard(probes[fit.active])[0] for fit in refits.expansions])
+    probes = state.model.completed(tail.points[:, _near_limit(tail, rng)], rng)
+    models = [InStandardSpace(surrogate, runs.law) for surrogate in refits.surrogates]
+    refitted = np.array([model(probes[model.inputs])[0] for model in models])
     disagreement = float(jackknife_half_width(refitted.mean(axis=1), confidence))
 
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.

@@ -1,24 +1,33 @@
 """Plots of a fit: its indices, its accuracy, its main effects and its latent variables."""
 
+from __future__ import annotations
+
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sohpls._errors import SohplsError, whole_number
-from sohpls._estimators.base import Estimator
-from sohpls._estimators.paper import SOHPLS
+from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._estimators.methods import SOHPLS
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import from_standard
+from sohpls._inputs.marginals import from_standard
 from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
 from sohpls._sensitivity.results import SobolIndices, leading
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, FigureBase
 
 Output = str | int | None
 
 
 def indices(
-    result: Estimator | SobolIndices, *, output: Output = None, top: int = 15, figure: Any = None
-) -> Any:
+    result: Estimator | SobolIndices,
+    *,
+    output: Output = None,
+    top: int = 15,
+    figure: FigureBase | None = None,
+) -> Figure:
     """Bars for the leading inputs, with intervals. Several outputs are aggregated by default."""
     found = result.sobol(0.95) if isinstance(result, Estimator) else result
     found = (found.aggregated or found) if output is None else found.of_output(output)
@@ -47,9 +56,11 @@ def indices(
     return figure
 
 
-def validation(surrogate: Estimator, *, output: Output = None, figure: Any = None) -> Any:
+def validation(
+    surrogate: Estimator, *, output: Output = None, figure: FigureBase | None = None
+) -> Figure:
     """Each run against the prediction of a refit that did not see it, and the residuals."""
-    one = surrogate._fitted.output(output)
+    one = validated_fit(surrogate).output(output)
     observed, residuals = one.runs.values[0], one.refits.residuals[0]
     figure, name = canvas(figure, 3.3), label(one.runs.outputs[0])
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
@@ -73,17 +84,17 @@ def validation(surrogate: Estimator, *, output: Output = None, figure: Any = Non
 
 
 def main_effects(
-    surrogate: Estimator, *, output: Output = None, top: int = 6, figure: Any = None
-) -> Any:
+    surrogate: Estimator, *, output: Output = None, top: int = 6, figure: FigureBase | None = None
+) -> Figure:
     """The output's mean at each value of a leading input, drawn over the runs."""
-    fitted = surrogate._fitted
+    fitted = validated_fit(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
     shown = leading(fitted.variances.total[number], whole_number("top", top, 1))
     columns = min(3, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure, expansion = canvas(figure, 0.3 + 2.1 * rows), fitted.expansion.output(number)
     for panel, j in enumerate(shown):
-        axes, law = new_axes(figure, rows, columns, panel + 1), runs.inputs._marginals[j]
+        axes, law = new_axes(figure, rows, columns, panel + 1), runs.law.marginals[j]
         x = from_standard(law, np.linspace(-2.8, 2.8, 200))
         few_values = isinstance(law, Discrete) and (
             not isinstance(law, Observed) or len(law.values) <= 12
@@ -107,11 +118,13 @@ def main_effects(
     return figure
 
 
-def hierarchy(surrogate: Estimator, *, output: Output = None, figure: Any = None) -> Any:
+def hierarchy(
+    surrogate: Estimator, *, output: Output = None, figure: FigureBase | None = None
+) -> Figure:
     """How many latent variables `SOHPLS` took from each block, and at each level above."""
     if not isinstance(surrogate, SOHPLS):
         raise SohplsError(f"Only SOHPLS has a hierarchy, but this is {type(surrogate).__name__}.")
-    found = surrogate._fitted.details[surrogate._fitted.output_number(output)]
+    found = validated_fit(surrogate).fit.hierarchies[validated_fit(surrogate).output_number(output)]
     bars = [
         (
             f"1: {i} input{'s' * (i > 1)}, degree {d}",

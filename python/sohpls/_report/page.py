@@ -8,16 +8,16 @@ from importlib.metadata import version
 import numpy as np
 
 from sohpls._errors import SohplsWarning
-from sohpls._estimators.base import Estimator
-from sohpls._estimators.paper import SOHPLS
-from sohpls._estimators.summary import Summary
-from sohpls._expansion.validation import GOOD, POOR
+from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._estimators.methods import SOHPLS
+from sohpls._estimators.summary import Summary, moment_cells, moment_spans
 from sohpls._files import PathLike, write_atomically
-from sohpls._reliability.results import FailureProbability
+from sohpls._reliability.results import FailureProbability, failure_cells
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.markup import Markup, document, element, folded, picture, table
-from sohpls._search.ask_and_tell import RefinedFailure
-from sohpls._sensitivity.results import SobolIndices, leading
+from sohpls._search.results import RefinedFailure
+from sohpls._sensitivity.results import SobolIndices, index_cells, leading
+from sohpls._surrogate.validation import GOOD, POOR
 from sohpls._text import counted
 
 # Each output in detail costs four plots.
@@ -74,7 +74,7 @@ def _conclusion(summary: Summary, failure: FailureProbability | None) -> Iterato
     if not np.isnan(error):
         findings.append(_leading_inputs(summary.indices.aggregated or summary.indices))
     if len(summary.outputs) == 1:
-        means, stds = summary._spans(0)
+        means, stds = moment_spans(summary, 0)
         findings.append(
             f"The mean is {summary.means[0]:.5g} (95% interval {means}), and the standard "
             f"deviation {summary.variances[0] ** 0.5:.4g} ({stds})."
@@ -100,7 +100,7 @@ def _failure_section(surrogate: Estimator, failure: FailureProbability | None) -
     if failure is None:
         return
     yield element("h2", "Failure")
-    yield table((f"P({failure.event})", f"{failure.probability:.4g}"), failure._rows())
+    yield table(*failure_cells(failure))
     yield picture(
         partial(tail_plots.distribution, surrogate, failure.threshold, output=failure.output),
         "The output's distribution, the runs and the threshold.",
@@ -121,7 +121,7 @@ def _indices(indices: SobolIndices, noun: str = "input") -> Iterator[Markup]:
             " They are shares of the outputs' summed variance, so outputs in large units dominate."
         )
     yield picture(partial(fit_plots.indices, indices, top=12), caption)
-    header, rows = indices._cells(len(indices.names))
+    header, rows = index_cells(indices, len(indices.names))
     header[0] = noun
     yield table(header, rows[:_TABLE_ROWS])
     if rest := rows[_TABLE_ROWS:]:
@@ -149,7 +149,7 @@ def _outputs(
         f"{summary.indices.names[row.argmax()]} ({row.max():.0%})" if row.any() else ""
         for row in totals
     ]
-    header, rows = summary._cells(intervals=False)
+    header, rows = moment_cells(summary, intervals=False)
     yield table(
         [*header, "leading input"],
         ([*row, driver] for row, driver in zip(rows, drivers, strict=True)),
@@ -165,7 +165,7 @@ def _outputs(
 
 
 def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iterator[Markup]:
-    if surrogate._fitted.runs.scale[number] == 0:
+    if validated_fit(surrogate).runs.scale[number] == 0:
         return
     yield element("h2", "How well the surrogate predicts")
     yield picture(
@@ -192,7 +192,7 @@ def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iter
 
 def _basis(surrogate: Estimator, notes: Sequence[str]) -> Iterator[Markup]:
     yield element("h2", "What this rests on")
-    stated = surrogate._fitted.runs.stated
+    stated = validated_fit(surrogate).runs.stated
     laws = (
         "follow the stated distributions"
         if stated

@@ -1,16 +1,22 @@
 """Plots for a failure probability."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sohpls._arrays import Seed, generator
 from sohpls._errors import SohplsError, finite_number
-from sohpls._estimators.base import Estimator
+from sohpls._estimators.base import Estimator, validated_fit
 from sohpls._reliability.limit_state import Event, LimitState
 from sohpls._reliability.sampling import weighted_batches
 from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
-from sohpls._search.ask_and_tell import RefinedFailure
+from sohpls._search.results import RefinedFailure
+from sohpls._surrogate.protocol import InStandardSpace
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, FigureBase
 
 
 def distribution(
@@ -19,12 +25,12 @@ def distribution(
     *,
     output: str | int | None = None,
     seed: Seed = 0,
-    figure: Any = None,
-) -> Any:
+    figure: FigureBase | None = None,
+) -> Figure:
     """The output's density under the surrogate, with a tick for each run."""
-    fitted = surrogate._fitted
+    fitted = validated_fit(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
-    state = LimitState(fitted.expansion.output(number), Event(0.0, 1))
+    state = LimitState(InStandardSpace(fitted.expansion.output(number), runs.law), Event(0.0, 1))
     draws = weighted_batches(state, None, state.affordable(1, 2000, 200_000), generator(seed))
     values = np.concatenate([excess for excess, _ in draws])
     figure = canvas(figure, 2.8)
@@ -57,7 +63,7 @@ def distribution(
     return figure
 
 
-def history(result: RefinedFailure, *, figure: Any = None) -> Any:
+def history(result: RefinedFailure, *, figure: FigureBase | None = None) -> Figure:
     """The failure probability and its interval after each batch of runs."""
     if not isinstance(result, RefinedFailure):
         raise SohplsError("Only the result of refine_failure or a FailureSearch has a history.")

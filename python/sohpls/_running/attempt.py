@@ -4,7 +4,7 @@ import time
 import traceback
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,12 @@ from sohpls._inputs.coercion import as_floats
 Model = Callable[[Floats], Any]
 # A run that is ended from outside more often than this counts as failed.
 MOST_INTERRUPTIONS = 2
+
+
+class Executor(Protocol):
+    """One from `concurrent.futures`, or a Dask client."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Any: ...
 
 
 class RunFailedError(RuntimeError):

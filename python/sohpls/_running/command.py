@@ -6,13 +6,13 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, positive_number
 from sohpls._files import PathLike, read_bytes
 from sohpls._inputs.coercion import as_rows
@@ -43,7 +43,7 @@ class Command:
     def __init__(
         self,
         command: str | Sequence[str],
-        inputs: Any,
+        inputs: Iterable[str],
         *,
         templates: Sequence[PathLike] = (),
         files: Sequence[PathLike] = (),
@@ -97,14 +97,9 @@ class Command:
             [(name, readout.file, readout.pattern) for name, readout in self._readouts.items()],
         )
 
-    def __call__(self, X: Any) -> Floats:
+    def __call__(self, X: Data) -> Floats:
         values = np.array([self._run_in_folder(row)[0] for row in as_rows("X", X, self.names)])
         return values[:, 0] if len(self.outputs) == 1 else values
-
-    def _last_folder(self, row: Floats) -> str:
-        """The name of the row's newest folder, for a store that did not record it."""
-        folders = self._folder.glob(f"{_folder_prefix(row)}*")
-        return max(folders, key=os.path.getmtime, default=Path()).name
 
     def _run_in_folder(self, row: Floats) -> tuple[list[float], str]:
         values = dict(zip(self.names, row.tolist(), strict=True))
@@ -151,6 +146,13 @@ class Command:
         finally:
             group.kill()
             process.wait()
+
+
+def run_folder(command: Command, row: Floats, name: str) -> Path | None:
+    """The folder of that name, or the row's newest one for a store that did not record it."""
+    if name:
+        return command._folder / name
+    return max(command._folder.glob(f"{_folder_prefix(row)}*"), key=os.path.getmtime, default=None)
 
 
 def _folder_prefix(row: Floats) -> str:

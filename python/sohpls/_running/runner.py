@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Data, Floats
 from sohpls._core.threads import processor_count
 from sohpls._errors import SohplsError, positive_number, whole_number
 from sohpls._files import PathLike
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels
-from sohpls._inputs.inputs import Inputs, as_inputs
+from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
 from sohpls._inputs.records import record_inputs
 from sohpls._progress import progress_bar, tell
-from sohpls._running.attempt import Model, Results
+from sohpls._running.attempt import Executor, Model, Results
 from sohpls._running.command import Command
 from sohpls._running.executors import on_executor
 from sohpls._running.identity import fingerprints
@@ -33,7 +33,7 @@ class Runner:
     model: Model
     inputs: Inputs | None = None
     store: PathLike | None = None
-    executor: Any = None
+    executor: Executor | None = None
     workers: int | None = None
     timeout: float | None = None
     retry_failed: bool = False
@@ -103,11 +103,11 @@ class Runner:
 
 def run(
     model: Model,
-    X: Any,
+    X: Data,
     *,
     store: PathLike | None = None,
-    executor: Any = None,
-    inputs: Any = None,
+    executor: Executor | None = None,
+    inputs: InputsLike | None = None,
     workers: int | None = None,
     timeout: float | None = None,
     retry_failed: bool = False,
@@ -132,7 +132,10 @@ def run(
     )
     if stated and isinstance(model, Command) and stated.names != model.names:
         raise SohplsError("inputs must have the Command's names, in the same order.")
-    rows = stated._rows(X) if stated else as_rows("X", X, names) if names else as_floats("X", X)
+    if stated:
+        rows = joint_law(stated).rows(X)
+    else:
+        rows = as_rows("X", X, names) if names else as_floats("X", X)
     if rows.ndim != 2 or rows.shape[1] == 0:
         raise SohplsError(f"X must have shape (runs, inputs), but it has shape {np.shape(rows)}.")
     check_finite("X", rows)

@@ -16,7 +16,7 @@ from sohpls._progress import progress_bar, tell
 from sohpls._running.ledger import Ledger, report_failures
 from sohpls._running.runner import Runner
 from sohpls._running.store import Record, as_outputs
-from sohpls._search.ask_and_tell import FailureSearch
+from sohpls._search.search import Search
 from sohpls._text import counted
 
 # A version 1 store does not say whether its search had converged. It is taken to have if it stops
@@ -27,12 +27,12 @@ _COUNTED_TWICE = 3
 
 
 def drive(
-    search: FailureSearch, runner: Runner, output: int | None, progress: bool | None
+    search: Search, runner: Runner, output: int | None, progress: bool | None
 ) -> list[Record]:
     """Returns every run that the search was told, with all of its outputs."""
     with (
-        runner.ledger(len(search._inputs)) as ledger,
-        progress_bar(search._max_runs, "run", progress) as bar,
+        runner.ledger(len(search.inputs)) as ledger,
+        progress_bar(search.plan.max_runs, "run", progress) as bar,
     ):
         driver = _Driver(search, ledger, output, bar, progress)
         driver.tell_plain_runs()
@@ -45,7 +45,7 @@ def drive(
 class _Driver:
     def __init__(
         self,
-        search: FailureSearch,
+        search: Search,
         ledger: Ledger,
         output: int | None,
         bar: Any,
@@ -61,7 +61,7 @@ class _Driver:
     def tell_plain_runs(self) -> None:
         """The stored ones, and as much of the initial design as is lacking and can be afforded."""
         search, records = self._search, self._ledger.records
-        design = search._design(max(search._initial_runs, self._found))
+        design = search.design(max(search.plan.initial_runs, self._found))
         places = self._ledger.places(design)
         # A version 1 store has the design of this search, or else holds no search at all.
         searched = np.count_nonzero(places >= 0) >= MIN_RUNS
@@ -71,8 +71,8 @@ class _Driver:
             for k, record in enumerate(records)
             if k not in in_design and not (searched if record.targeted is None else record.targeted)
         ]
-        lacking = search._initial_runs - int(np.sum(places >= 0)) - len(others)
-        affordable = max(0, search._max_runs - self._found)
+        lacking = search.plan.initial_runs - int(np.sum(places >= 0)) - len(others)
+        affordable = max(0, search.plan.max_runs - self._found)
         if lacking > affordable:
             tell(
                 f"The {self._found:,} stored runs count towards max_runs, which leaves the design "
@@ -92,8 +92,8 @@ class _Driver:
             stored = np.isin(places, self._untold)
             # Where the search repeats itself, it keeps its order and completes its last batch.
             whole = stored.all() or np.count_nonzero(stored) == len(self._untold)
-            if not (len(asked) and whole and search._aiming):
-                batch = self._untold[: search._batch_size]
+            if not (len(asked) and whole and search.aiming):
+                batch = self._untold[: search.plan.batch_size]
                 asked = np.array([self._ledger.records[k].row for k in batch])
             self._tell(asked, True)
 
@@ -101,22 +101,22 @@ class _Driver:
         search, store = self._search, self._ledger.store
         if len(self.told) == self._found:
             if store.facts().get("converged search") == self._ending():
-                search._settled = True
+                search.settled = True
             elif self._unmarked and self._seems_ended():
                 return
         while not search.done:
-            self._tell(self._ask(), search._aiming)
-        if search._converged:
+            self._tell(self._ask(), search.aiming)
+        if search.converged:
             store.note({"converged search": self._ending()})
 
     def _seems_ended(self) -> bool:
-        search, aimed = self._search, int(self._search._targeted.sum())
-        spare = _COUNTED_TWICE if search._batch_size % 3 else 0
-        if aimed and self._found + spare >= search._max_runs:
+        search, aimed = self._search, int(self._search.targeted.sum())
+        spare = _COUNTED_TWICE if search.plan.batch_size % 3 else 0
+        if aimed and self._found + spare >= search.plan.max_runs:
             return True
-        if -aimed % search._batch_size > spare or not search._within(_LENIENCE):
+        if -aimed % search.plan.batch_size > spare or not search.within(_LENIENCE):
             return False
-        return len(search._probes_left()) <= spare / 3
+        return len(search.probes_left()) <= spare / 3
 
     def _ask(self) -> Floats:
         """Without the rows that the search has been told before, so that none counts twice."""
@@ -126,7 +126,7 @@ class _Driver:
         return asked[fresh] if fresh.any() else asked
 
     def _ending(self) -> list[object]:
-        return [*self._search._aims, self._output or 0, len(self.told)]
+        return [*self._search.aims, self._output or 0, len(self.told)]
 
     def _tell(self, rows: Floats, targeted: bool) -> None:
         if not len(rows):
@@ -145,17 +145,17 @@ class _Driver:
         self._search.tell(
             np.array([record.row for record in batch]),
             values[:, whole_number("output", self._output or 0, 0, values.shape[1] - 1)],
-            targeted=np.full(len(batch), targeted),
+            np.full(len(batch), targeted),
         )
-        if self._search._history:
-            step = self._search._history[-1]
+        if self._search.history:
+            step = self._search.history[-1]
             text = "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
             self._bar.set_postfix_str(text, refresh=False)
 
     def _announce(self, rows: Floats) -> None:
         if self._found and not self._announced and self._ledger.survey(rows)[1]:
             self._announced = True
-            most = max(0, self._search._max_runs - self._found) + len(self._ledger.to_retry)
+            most = max(0, self._search.plan.max_runs - self._found) + len(self._ledger.to_retry)
             tell(
                 f"Found {counted(self._found, 'run')} in {self._ledger.store}, and will make up "
                 f"to {most:,}.",

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Floats
-from sohpls._expansion.expansion import Expansion
 from sohpls._reliability.failure import explore_rarer_side
 from sohpls._reliability.limit_state import Event
 from sohpls._reliability.subset import CHAIN, explore
+from sohpls._surrogate.protocol import InStandardSpace
 
 _MOST_PUSHED = 4
 
@@ -31,13 +31,13 @@ def probes(inputs: int, budget: int, probability: float, rng: np.random.Generato
 
 
 def propose(
-    expansion: Expansion, event: Event, count: int, turned: int, rng: np.random.Generator
+    model: InStandardSpace, event: Event, count: int, turned: int, rng: np.random.Generator
 ) -> Floats:
     """Standard normal points of shape (count, inputs), on either side of the limit state.
 
     The last `turned` of them lie as far out, but in other directions.
     """
-    state, tail = explore_rarer_side(expansion, event, rng)
+    state, tail = explore_rarer_side(model, event, rng)
     first = float(tail.probability())
     if first < 1e-12:
         # The surrogate cannot reach the threshold. Test its most extreme plausible points.
@@ -50,7 +50,7 @@ def propose(
     chains = len(tail.point_excess) // CHAIN
     fresh = np.isin(np.arange(len(inside)), np.unique(inside % chains, return_index=True)[1])
     chosen = np.resize(np.concatenate([inside[fresh], inside[~fresh]]), count)
-    z = state.completed(tail.points[:, chosen], rng)
+    z = model.completed(tail.points[:, chosen], rng)
     # A slight move keeps the law, and parts any repeats.
     z = np.sqrt(1 - 0.02**2) * z + 0.02 * rng.standard_normal(z.shape)
     # Flipping signs keeps a point's density under the inputs' law.

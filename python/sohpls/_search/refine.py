@@ -1,20 +1,21 @@
 """The search near the limit state, driven by the runner."""
 
-from typing import Any
-
 from sohpls._arrays import Seed
 from sohpls._files import PathLike
-from sohpls._inputs.inputs import as_inputs
-from sohpls._running.attempt import Model
+from sohpls._inputs.inputs import InputsLike, as_inputs
+from sohpls._reliability.limit_state import Event
+from sohpls._running.attempt import Executor, Model
 from sohpls._running.command import Command
 from sohpls._running.runner import PATIENCE, Runner
-from sohpls._search.ask_and_tell import FailureSearch, RefinedFailure
 from sohpls._search.driver import drive
+from sohpls._search.plan import Plan
+from sohpls._search.results import RefinedFailure
+from sohpls._search.search import Search
 
 
 def refine_failure(
     model: Model,
-    inputs: Any,
+    inputs: InputsLike,
     *,
     above: float | None = None,
     below: float | None = None,
@@ -26,7 +27,7 @@ def refine_failure(
     confidence: float = 0.95,
     seed: Seed = None,
     store: PathLike | None = None,
-    executor: Any = None,
+    executor: Executor | None = None,
     workers: int | None = None,
     timeout: float | None = None,
     retry_failed: bool = False,
@@ -41,18 +42,12 @@ def refine_failure(
     is called in this process.
     """
     inputs = as_inputs(inputs)
-    search = FailureSearch(
-        inputs,
-        above=above,
-        below=below,
-        max_runs=max_runs,
-        initial_runs=initial_runs,
-        batch_size=batch_size,
-        tolerance=tolerance,
-        confidence=confidence,
-        seed=0 if seed is None and store is not None else seed,
-    )
-    if store is executor is workers is timeout is None and not isinstance(model, Command):
+    seed = 0 if seed is None and store is not None else seed
+    event = Event.of(above, below)
+    plan = Plan.checked(max_runs, initial_runs, batch_size, tolerance, confidence, seed)
+    search = Search(inputs, event, plan)
+    plain = all(option is None for option in (store, executor, workers, timeout))
+    if plain and not isinstance(model, Command):
         workers = 0
     runner = Runner(
         model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE

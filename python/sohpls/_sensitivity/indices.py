@@ -7,7 +7,6 @@ import numpy as np
 
 from sohpls._arrays import Floats, Ints
 from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.validation import Refits, ratio
 from sohpls._inputs.inputs import checked_groups
 from sohpls._sensitivity.intervals import Leeway, share_interval
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
@@ -17,6 +16,7 @@ from sohpls._sensitivity.variances import (
     pair_variances,
     shapley_variances,
 )
+from sohpls._surrogate.validation import Refits, ratio
 
 # The whole variance, and each kind of partial variance, with the outputs along the first axis.
 _Parts = tuple[Floats, dict[str, Floats]]
@@ -29,7 +29,7 @@ def sobol_indices(
     *,
     groups: Mapping[str, Any] | None,
     pairs: bool,
-    refits: Refits | None,
+    refits: Refits[Expansion] | None,
     leeway: Leeway | None,
     confidence: float | None,
 ) -> SobolIndices:
@@ -41,7 +41,7 @@ def sobol_indices(
     unseen = np.zeros(len(names)) if leeway is None else leeway.unseen + leeway.untried
     if leeway is not None and members is not None:
         unseen = np.array([unseen[group].max() for group in members])
-    fits = [expansion, *(refits.expansions if refits else ())]
+    fits = [expansion, *(refits.surrogates if refits else ())]
     parts = [_partial_variances(fit, members, pairs) for fit in fits]
 
     def indices(summed: bool, **extra: Any) -> SobolIndices:

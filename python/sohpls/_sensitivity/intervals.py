@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._expansion.validation import jackknife_half_width
+from sohpls._surrogate.validation import jackknife_half_width
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,15 +4,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Bools, Floats
-from sohpls._expansion.validation import Refits, jackknife_half_width, unseen_variance
-from sohpls._expansion.witness import Testimony
+from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.runs import Runs
 from sohpls._sensitivity.intervals import Leeway
 from sohpls._sensitivity.variances import input_variances
+from sohpls._surrogate.validation import Refits, jackknife_half_width, unseen_variance
+from sohpls._surrogate.witness import Testimony
 
 
 def moment_intervals(
-    runs: Runs, refits: Refits, testimony: Testimony, leeway: Leeway, confidence: float
+    runs: Runs, refits: Refits[Expansion], testimony: Testimony, leeway: Leeway, confidence: float
 ) -> tuple[Floats, Floats]:
     """Each has shape (outputs, 2).
 
@@ -34,10 +35,10 @@ def moment_intervals(
         ends = np.sort([own, own + corrections.mean(axis=1)], axis=0)
         return np.column_stack([ends[0] - half, ends[1] + half])
 
-    means = interval(mean, [fit.mean for fit in refits.expansions], errors)
+    means = interval(mean, [fit.constant for fit in refits.surrogates], errors)
     variances = interval(
         variance,
-        [input_variances(fit).whole for fit in refits.expansions],
+        [input_variances(fit).whole for fit in refits.surrogates],
         errors * (2 * centred + errors),
     )
     allowance = float(leeway.unseen.max())

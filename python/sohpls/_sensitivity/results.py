@@ -1,7 +1,7 @@
 """Sensitivity results, which print as tables of the leading inputs."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -10,7 +10,10 @@ from sohpls._files import PathLike, csv_text, write_atomically
 from sohpls._inputs.runs import output_number
 from sohpls._sensitivity.export import as_columns, as_salib
 from sohpls._sensitivity.salib_result import SalibResult
-from sohpls._text import counted, table
+from sohpls._text import Cells, counted, table
+
+if TYPE_CHECKING:
+    import pandas
 
 _SHOWN = 15
 
@@ -58,20 +61,6 @@ class SobolIndices:
         }
         return replace(self, outputs=[self.outputs[number]], aggregated=None, **arrays)
 
-    def _cells(self, most: int) -> tuple[list[str], list[list[str]]]:
-        """The header and the rows of a table of the leading inputs."""
-        shown = leading(self.total, most)
-        columns = {"input": [self.names[j] for j in shown]}
-        for kind, values, bounds in (
-            ("first", self.first, self.first_interval),
-            ("total", self.total, self.total_interval),
-        ):
-            columns[kind] = [f"{value:.4f}" for value in values[shown]]
-            if bounds is not None and self.confidence is not None:
-                title = f"{100 * self.confidence:g}% for {kind}"
-                columns[title] = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds[shown]]
-        return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
-
     def to_salib(self) -> SalibResult:
         """SALib's keys: S1, ST and (with pairs) S2, each with a `_conf` half-width or NaN.
 
@@ -79,7 +68,7 @@ class SobolIndices:
         """
         return as_salib(self)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "pandas.DataFrame":
         """A pandas data frame, indexed by input, or by output and input."""
         import pandas
 
@@ -96,7 +85,7 @@ class SobolIndices:
     def __repr__(self) -> str:
         if self.aggregated is not None:
             return f"Aggregated over {counted(len(self.outputs), 'output')}\n{self.aggregated!r}"
-        text = _with_rest(table(*self._cells(_SHOWN)), self.total)
+        text = _with_rest(table(*index_cells(self, _SHOWN)), self.total)
         if self.second is not None and len(self.names) > 1:
             a, b = np.triu_indices(len(self.names), 1)
             pairs = self.second[a, b]
@@ -106,6 +95,21 @@ class SobolIndices:
             ]
             text += "\n\n" + table(("leading pairs", "second"), rows)
         return text
+
+
+def index_cells(indices: SobolIndices, most: int) -> Cells:
+    """A table of the leading inputs."""
+    shown = leading(indices.total, most)
+    columns = {"input": [indices.names[j] for j in shown]}
+    for kind, values, bounds in (
+        ("first", indices.first, indices.first_interval),
+        ("total", indices.total, indices.total_interval),
+    ):
+        columns[kind] = [f"{value:.4f}" for value in values[shown]]
+        if bounds is not None and indices.confidence is not None:
+            title = f"{100 * indices.confidence:g}% for {kind}"
+            columns[title] = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds[shown]]
+    return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

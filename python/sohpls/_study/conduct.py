@@ -12,11 +12,14 @@ from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import default_names
-from sohpls._running.command import Command
+from sohpls._reliability.limit_state import Event
+from sohpls._running.command import Command, run_folder
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._running.store import Record, as_outputs
-from sohpls._search.ask_and_tell import FailureSearch, RefinedFailure
 from sohpls._search.driver import drive
+from sohpls._search.plan import Plan
+from sohpls._search.results import RefinedFailure
+from sohpls._search.search import Search
 from sohpls._study.study_file import Study
 from sohpls._tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
 
@@ -44,14 +47,12 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             PATIENCE,
         )
         if study.search:
-            search = FailureSearch(
+            search = Search(
                 study.inputs,
-                initial_runs=study.runs,
-                seed=study.seed,
-                **study.event,
-                **study.search,
+                Event.of(study.event.get("above"), study.event.get("below")),
+                Plan.checked(initial_runs=study.runs, seed=study.seed, **study.search),
+                (study.outputs or ["y"])[study.judged],
             )
-            search._output = (study.outputs or ["y"])[study.judged]
             records = drive(search, runner, study.judged if study.outputs else None, None)
         else:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
@@ -79,9 +80,8 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
 
 def _folder(command: Command, record: Record, home: Path) -> str:
     """From the folder of the results, so that the two can move together."""
-    if not (name := record.attempt.folder or command._last_folder(record.row)):
+    if (path := run_folder(command, record.row, record.attempt.folder)) is None:
         return ""
-    path = command._folder / name
     return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._tables.flags import Flag, find_flags
 from sohpls._tables.sentinels import find_sentinels
 from sohpls._tables.table import Table, left_out
@@ -45,12 +45,13 @@ class Screen:
 
     def inputs(self, table: Table, names: Sequence[str], laws: Inputs | None) -> Floats:
         values = self._values(table, names, True)
-        marginals = laws._marginals if laws else ()
-        for name, law, column in zip(names, marginals, values.T, strict=False):
-            if len(bad := np.flatnonzero(law._outside(column) & np.isfinite(column))):
+        if laws is None:
+            return values
+        for place, (name, column) in enumerate(zip(names, values.T, strict=True)):
+            if len(bad := np.flatnonzero(joint_law(laws).outside(place, column))):
                 raise SohplsError(
                     f"{table._place(bad[0], name)}: {column[bad[0]]:g} lies outside the support of "
-                    f"{law!r}."
+                    f"{joint_law(laws).marginals[place]!r}."
                 )
         return values
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._errors import SohplsError, SohplsWarning
-from sohpls._estimators.relevance import RelevancePCE
+from sohpls._estimators.methods import RelevancePCE
 from sohpls._text import listing
 
 # Held-out errors, as shares of the column's variance. An independent input gives 1 or more.

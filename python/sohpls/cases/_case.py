@@ -1,11 +1,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats, batches
-from sohpls._inputs.inputs import Inputs
+from sohpls._arrays import Data, Floats, batches
+from sohpls._inputs.inputs import Inputs, joint_law
 
 
 @dataclass(frozen=True)
@@ -20,9 +19,9 @@ class Case:
     def __repr__(self) -> str:
         return f"Case({self.name!r}, {len(self.inputs)} inputs, threshold={self.threshold})"
 
-    def model(self, X: Any) -> Floats:
+    def model(self, X: Data) -> Floats:
         """Map physical inputs of shape (runs, 40) to displacements of shape (runs,)."""
-        rows = self.inputs._rows(X)
+        rows = joint_law(self.inputs).rows(X)
         values = np.empty(len(rows))
         # Batches of this size keep the stiffness matrices in cache.
         for part in batches(len(rows), 1, 2048):

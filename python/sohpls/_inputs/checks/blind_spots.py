@@ -13,8 +13,8 @@ from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
 from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
 from sohpls._inputs.checks.levels import Levels
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs, to_standard
-from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.joint import JointLaw
+from sohpls._inputs.marginals import Marginal, to_standard
 from sohpls._text import listing
 
 # Two levels bound nothing. Each further level halves the allowance, which past this many is too
@@ -37,7 +37,7 @@ class BlindSpots:
         return float(self.allowances.max())
 
 
-def find_blind_spots(inputs: Inputs, levels: Levels) -> BlindSpots:
+def find_blind_spots(inputs: JointLaw, levels: Levels) -> BlindSpots:
     """`levels` are those of the distinct runs."""
     names, allowances, doubts = inputs.names, np.zeros(len(inputs)), []
     coarse = _sampled_coarsely(inputs, levels)
@@ -84,7 +84,7 @@ def find_blind_spots(inputs: Inputs, levels: Levels) -> BlindSpots:
     return BlindSpots(allowances, doubts)
 
 
-def safe_degrees(inputs: Inputs, levels: Levels) -> Ints:
+def safe_degrees(inputs: JointLaw, levels: Levels) -> Ints:
     """The highest degree of each input that its levels can check.
 
     A polynomial through all of many evenly spaced levels swings between them (Runge), where no
@@ -95,9 +95,9 @@ def safe_degrees(inputs: Inputs, levels: Levels) -> Ints:
     return degrees
 
 
-def _sampled_coarsely(inputs: Inputs, levels: Levels) -> Ints:
+def _sampled_coarsely(inputs: JointLaw, levels: Levels) -> Ints:
     """The tied inputs whose laws have values between the levels, or beyond them."""
-    laws = inputs._marginals
+    laws = inputs.marginals
     return levels.tied[[_has_gaps(laws[j], levels.rows[:, j], levels) for j in levels.tied]]
 
 
@@ -112,9 +112,9 @@ def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
     return covered < 0.9 and covered ** (len(column) - 3 * len(seen)) < FALSE_ALARM / 100
 
 
-def _beyond_the_levels(inputs: Inputs, levels: Levels) -> Floats:
+def _beyond_the_levels(inputs: JointLaw, levels: Levels) -> Floats:
     """Each tied input's probability outside the runs' range, where draws would have had runs."""
-    beyond, laws, runs = np.zeros(len(inputs)), inputs._marginals, len(levels.rows)
+    beyond, laws, runs = np.zeros(len(inputs)), inputs.marginals, len(levels.rows)
     for j, codes in zip(levels.tied, levels.codes(levels.tied), strict=True):
         law, ends = laws[j], np.sort(levels.rows[:, j])[[0, -1]]
         if isinstance(law, Discrete):
@@ -132,7 +132,7 @@ def _beyond_the_levels(inputs: Inputs, levels: Levels) -> Floats:
     return beyond
 
 
-def _on_few_levels(inputs: Inputs, few: Ints, counts: Ints) -> str:
+def _on_few_levels(inputs: JointLaw, few: Ints, counts: Ints) -> str:
     names = np.array(inputs.names)[few]
     taken = "; ".join(
         f"{count} for {listing(names[counts == count].tolist(), 5)}" for count in np.unique(counts)
@@ -140,7 +140,7 @@ def _on_few_levels(inputs: Inputs, few: Ints, counts: Ints) -> str:
     unseen = "curvature, or anything else" if counts.min() == 2 else "what happens"
     basis = (
         "No distributions were stated, so the results hold for those values alone."
-        if isinstance(inputs[names[0]], Observed)
+        if isinstance(inputs.marginals[few[0]], Observed)
         else "The results assume a simple curve through them."
     )
     return (
@@ -150,9 +150,9 @@ def _on_few_levels(inputs: Inputs, few: Ints, counts: Ints) -> str:
     )
 
 
-def _hidden_by_design(inputs: Inputs, levels: Levels) -> Ints:
+def _hidden_by_design(inputs: JointLaw, levels: Levels) -> Ints:
     """Two rare events seldom meet in any design, and then their meeting carries little weight."""
-    pairs, laws = hidden_pairs(levels), inputs._marginals
+    pairs, laws = hidden_pairs(levels), inputs.marginals
     if not len(pairs):
         return pairs
     moves = np.array(

@@ -9,9 +9,9 @@ from sohpls._arrays import Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.dependence import FALSE_ALARM, dependence_doubts
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs, to_standard
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.law_doubts import law_doubts
-from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.marginals import Marginal, to_standard
 from sohpls._text import listing
 
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the
@@ -19,7 +19,7 @@ from sohpls._text import listing
 _CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
 
 
-def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
+def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints) -> list[str]:
     """Sentences on what is wrong with the design. `clusters` numbers the runs that are alike."""
     names, doubts = inputs.names, []
     constant = np.ptp(rows, axis=0) == 0
@@ -37,7 +37,7 @@ def design_doubts(inputs: Inputs, rows: Floats, clusters: Ints) -> list[str]:
             "and so few make the validation error and the intervals rough. Runs that vary all the "
             "inputs at once, as in a Sobol' design, would tell far more."
         )
-    strays = [names[j] for j in _strays(inputs._marginals, np.sort(draws.T, axis=1))]
+    strays = [names[j] for j in _strays(inputs.marginals, np.sort(draws.T, axis=1))]
     if strays:
         doubts.append(
             f"The runs do not follow the stated distribution of {listing(strays)}. The indices "

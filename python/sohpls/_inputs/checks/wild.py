@@ -8,8 +8,8 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._inputs.coercion import row_list
 from sohpls._inputs.discrete import Observed
-from sohpls._inputs.inputs import Inputs, from_standard
-from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.joint import JointLaw
+from sohpls._inputs.marginals import Marginal, from_standard
 from sohpls._text import listing
 
 # A value is wild if it lies this many times as far from the median as all the ordinary ones.
@@ -57,8 +57,8 @@ def _leaves_a_floor(values: Floats, apart: Ints) -> bool:
     return len(np.unique(values[apart])) > 2 and np.abs(usual).min() < 0.1 * np.ptp(usual)
 
 
-def wild_input_doubts(inputs: Inputs, rows: Floats, numbers: Ints) -> list[str]:
-    laws = inputs._marginals
+def wild_input_doubts(inputs: JointLaw, rows: Floats, numbers: Ints) -> list[str]:
+    laws = inputs.marginals
     if isinstance(laws[0], Observed):
         wild = np.zeros(rows.shape, dtype=bool)
         for j, column in enumerate(rows.T):
@@ -77,9 +77,9 @@ def wild_input_doubts(inputs: Inputs, rows: Floats, numbers: Ints) -> list[str]:
 class Reach:
     """The values of each input at which a prediction is no wild extrapolation."""
 
-    def __init__(self, inputs: Inputs, rows: Floats) -> None:
+    def __init__(self, inputs: JointLaw, rows: Floats) -> None:
         self._names, self._seen = inputs.names, np.array([rows.min(axis=0), rows.max(axis=0)])
-        laws = inputs._marginals
+        laws = inputs.marginals
         limits = _sample_limits(rows) if isinstance(laws[0], Observed) else _law_limits(laws)
         self._limits = np.array(
             [np.minimum(limits[0], self._seen[0]), np.maximum(limits[1], self._seen[1])]

@@ -12,6 +12,7 @@ from sohpls._arrays import Floats
 from sohpls._basis.basis import Basis
 from sohpls._basis.families import compressed_family, physical_alternative
 from sohpls._inputs.discrete import Discrete
+from sohpls._inputs.marginals import support
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
 
 _ROUGH = 1e-3  # a share of the output's variance
@@ -47,7 +48,7 @@ def compress(basis: Basis, roughness: Floats) -> Basis | None:
         j: compressed_family(family.law, basis.degree)
         for j, family in enumerate(basis.families)
         if roughness[j] > _ROUGH
-        and np.isinf(family.law._support).any()
+        and np.isinf(support(family.law)).any()
         and not isinstance(family.law, Discrete)
     }
     return basis.with_families(rough) if rough else None

@@ -8,6 +8,7 @@ import json
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,11 @@ import numpy as np
 from sohpls._basis.basis import Basis
 from sohpls._basis.families import Family
 from sohpls._errors import AccuracyWarning, SohplsError, one_of, warn
-from sohpls._estimators.base import Estimator
-from sohpls._estimators.front_door import ESTIMATORS
-from sohpls._estimators.paper import Screened
 from sohpls._expansion.expansion import Expansion
 from sohpls._files import PathLike, check_version, read_bytes, write_atomically
-from sohpls._inputs.inputs import Inputs
+from sohpls._fitting.recipe import Fit, Recipe
+from sohpls._fitting.validated import ValidatedFit
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.records import Tabulated, record_inputs, restore_inputs
 from sohpls._inputs.runs import Runs
 from sohpls._regression.block_fit import Hierarchy
@@ -30,20 +30,24 @@ from sohpls._text import listing
 _FORMAT, _VERSION = "sohpls model", 1
 
 
-def save(estimator: Estimator, path: PathLike) -> None:
-    fitted = estimator._fitted
-    runs = fitted.runs
+def write_model(fitted: ValidatedFit, path: PathLike) -> None:
+    runs, recipe = fitted.runs, fitted.recipe
     inputs = None if runs.stated is None else record_inputs(runs.stated)
     header = {
         "format": _FORMAT,
         "version": _VERSION,
-        "method": _record_method(fitted.recipe.__self__),  # type: ignore[attr-defined]
+        "method": {
+            "name": recipe.method,
+            "degree": recipe.degree,
+            "basis": recipe.basis,
+            "screens": recipe.screens,
+        },
         "inputs": inputs,
         "names": runs.names,
         "outputs": runs.outputs,
         "dropped": runs.dropped,
         "doubts": runs.doubts,
-        "details": [_record_detail(detail) for detail in fitted.details or ()],
+        "details": [*fitted.fit.kept, *map(_record_hierarchy, fitted.fit.hierarchies)],
         "refits": len(fitted.fold_fits),
     }
     arrays: dict[str, Any] = {
@@ -72,8 +76,7 @@ def save(estimator: Estimator, path: PathLike) -> None:
             )
 
 
-def load(path: PathLike) -> Estimator:
-    """The fitted estimator that `save` wrote. Loading runs no code from the file."""
+def read_model(path: PathLike) -> ValidatedFit:
     data = read_bytes(path)
     with _explained(path), zipfile.ZipFile(io.BytesIO(data)) as archive:
         # Reading each member whole makes its checksum count.
@@ -99,7 +102,7 @@ def _explained(path: PathLike) -> Iterator[None]:
         raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from error
 
 
-def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Estimator:
+def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedFit:
     stated = header["inputs"] and restore_inputs(header["inputs"])
     runs = Runs(
         stated,
@@ -120,49 +123,24 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Estimator:
                 for key, array in arrays.items()
                 if key.startswith(f"{number}.")
             },
-            sample.inputs,
+            sample.law,
         )
         for number, sample in enumerate(samples)
     ]
     for expansion in expansions:
         expansion.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the shapes
-    details = [_restore_detail(detail) for detail in header["details"]]
-    estimator = _restore_method(stated, **header["method"])._adopt(runs, expansions[0], details)
-    estimator._fitted.default_folds, estimator._fitted.fold_fits = folds, expansions[1:]
-    return estimator
+    method, details = header["method"], header["details"]
+    recipe = Recipe.checked(method["name"], method["degree"], method["basis"])
+    recipe = replace(recipe, screens=tuple(method["screens"]))
+    fit = Fit(expansions[0], kept=details)
+    if not recipe.screens:
+        fit = Fit(expansions[0], [_restore_hierarchy(detail) for detail in details])
+    fitted = ValidatedFit(recipe, runs, fit, expansions[1:])
+    fitted.default_folds = folds
+    return fitted
 
 
-def _record_method(estimator: Any) -> dict[str, Any]:
-    if isinstance(estimator, Screened):
-        return {**_record_method(estimator.estimator), "screens": [*_screens(estimator)]}
-    name = next(name for name, kind in ESTIMATORS.items() if isinstance(estimator, kind))
-    return {
-        "name": name,
-        "degree": estimator.degree and int(estimator.degree),
-        "basis": estimator.basis,
-        "screens": [],
-    }
-
-
-def _screens(estimator: Estimator) -> list[float]:
-    if not isinstance(estimator, Screened):
-        return []
-    return [*_screens(estimator.estimator), float(estimator.threshold)]
-
-
-def _restore_method(
-    inputs: Inputs | None, name: str, degree: int | None, basis: str, screens: list[float]
-) -> Estimator:
-    estimator = ESTIMATORS[name](inputs, degree, basis=basis)
-    for threshold in screens:
-        estimator = Screened(estimator, threshold)
-    return estimator
-
-
-def _record_detail(detail: Hierarchy | str) -> Any:
-    """A screened fit's details are names. Those of SOHPLS are a hierarchy for each output."""
-    if isinstance(detail, str):
-        return detail
+def _record_hierarchy(detail: Hierarchy) -> dict[str, Any]:
     return {
         "interaction": detail.interaction_degree,
         "nonlinearity": list(detail.nonlinearity_degrees.values()),
@@ -172,9 +150,7 @@ def _record_detail(detail: Hierarchy | str) -> Any:
     }
 
 
-def _restore_detail(record: Any) -> Hierarchy | str:
-    if isinstance(record, str):
-        return record
+def _restore_hierarchy(record: Mapping[str, Any]) -> Hierarchy:
     return Hierarchy(
         record["interaction"],
         dict(enumerate(record["nonlinearity"], start=1)),
@@ -195,7 +171,7 @@ def _record_expansion(expansion: Expansion) -> dict[str, Any]:
         "coordinates": [family.coordinate for family in basis.families],
         "centres": [family.centre for family in basis.families],
         "recurrence": recurrence,
-        "mean": expansion.mean,
+        "mean": expansion.constant,
         "terms": expansion.terms,
         "coefficients": expansion.coefficients,
     }
@@ -204,9 +180,9 @@ def _record_expansion(expansion: Expansion) -> dict[str, Any]:
     return arrays if expansion.mixing is None else arrays | {"mixing": expansion.mixing}
 
 
-def _restore_expansion(arrays: Mapping[str, Any], inputs: Inputs) -> Expansion:
+def _restore_expansion(arrays: Mapping[str, Any], joint: JointLaw) -> Expansion:
     described = zip(
-        inputs._marginals,
+        joint.marginals,
         arrays["coordinates"].tolist(),
         arrays["centres"].tolist(),
         arrays["recurrence"],

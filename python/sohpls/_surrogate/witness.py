@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import chdtri, stdtrit
 
 from sohpls._arrays import Bools, Floats
-from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.tails import draw_outputs
-from sohpls._expansion.validation import ratio
 from sohpls._inputs.checks.clusters import effective_count
 from sohpls._inputs.runs import Runs
+from sohpls._surrogate.protocol import InStandardSpace, Surrogate
+from sohpls._surrogate.tails import draw_outputs
+from sohpls._surrogate.validation import ratio
 
 # The chance that sound runs refute a sound figure.
 FALSE_ALARM = 3e-4
@@ -102,17 +102,17 @@ class Testimony:
         )
 
 
-def hear_runs(runs: Runs, expansion: Expansion, variances: Floats) -> Testimony:
-    claimed, count = Moments(expansion.mean, variances), witness_count(runs)
+def hear_runs(runs: Runs, surrogate: Surrogate, claimed: Moments) -> Testimony:
+    count = witness_count(runs)
     if count < 3:
-        return Testimony(claimed, claimed, np.full(len(variances), 3.0), 3, FALSE_ALARM)
+        return Testimony(claimed, claimed, np.full(len(surrogate), 3.0), 3, FALSE_ALARM)
     values = runs.values[:, runs.plain]
     seen = Moments(values.mean(axis=1), np.where(runs.scale > 0, values.var(axis=1, ddof=1), 0.0))
     testimony = Testimony(claimed, seen, _kurtoses(values), count, FALSE_ALARM / len(values))
     if not testimony.refutes.any():
         return testimony
     # A few runs can miss a heavy tail, and then they understate their own error.
-    drawn = _kurtoses(draw_outputs(expansion))
+    drawn = _kurtoses(draw_outputs(InStandardSpace(surrogate, runs.law)))
     return replace(testimony, kurtoses=np.maximum(testimony.kurtoses, drawn))
 
 

@@ -3,10 +3,11 @@
 import numpy as np
 
 from sohpls._arrays import Bools, Floats
-from sohpls._expansion.validation import POOR, Refits, ratio, verdict
-from sohpls._expansion.witness import Testimony
 from sohpls._inputs.checks.wild import naming, set_apart
 from sohpls._inputs.runs import Runs
+from sohpls._surrogate.protocol import Surrogate
+from sohpls._surrogate.validation import POOR, Refits, ratio, verdict
+from sohpls._surrogate.witness import Testimony
 from sohpls._text import listing
 
 # In a poor fit, a value or a residual is a suspect if it is this many times all ordinary ones.
@@ -26,7 +27,9 @@ def swinging(runs: Runs, errors: Floats, testimony: Testimony) -> Bools:
     return (ratio(testimony.claimed.variances, testimony.seen.variances) > 2) & (errors > 1e-4)
 
 
-def fit_doubts(runs: Runs, refits: Refits, errors: Floats, testimony: Testimony) -> list[str]:
+def fit_doubts(
+    runs: Runs, refits: Refits[Surrogate], errors: Floats, testimony: Testimony
+) -> list[str]:
     swings, doubts = swinging(runs, errors, testimony), []
     if swings.any():
         excess = ratio(testimony.claimed.variances, testimony.seen.variances)
@@ -51,7 +54,7 @@ def contradiction(runs: Runs, testimony: Testimony, refuted: Bools) -> list[str]
     return [_naming(runs, refuted, first) + testimony.doubt(first)]
 
 
-def _culprits(runs: Runs, refits: Refits, errors: Floats) -> list[str]:
+def _culprits(runs: Runs, refits: Refits[Surrogate], errors: Floats) -> list[str]:
     """The few runs that make a fit poor, for the first output that has any."""
     numbers = np.arange(len(runs)) if runs.numbers is None else runs.numbers
     among = " of those that gave a result" * (runs.numbers is None and runs.dropped > 0)

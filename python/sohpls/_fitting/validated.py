@@ -1,6 +1,6 @@
 """A fit, with the runs and the recipe behind it, so that it can be redone without some runs."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -10,18 +10,9 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints, Seed, batches, generator
 from sohpls._core import map_threads
 from sohpls._errors import AccuracyWarning, warn, whole_number
-from sohpls._estimators.doubts import contradiction, fit_doubts, poor_fit, swinging
 from sohpls._expansion.expansion import Expansion
-from sohpls._expansion.tails import tail_allowance
-from sohpls._expansion.validation import (
-    GOOD,
-    Refits,
-    Validation,
-    assign_folds,
-    jackknife_variance,
-    ratio,
-)
-from sohpls._expansion.witness import Testimony, hear_runs
+from sohpls._fitting.doubts import contradiction, fit_doubts, poor_fit, swinging
+from sohpls._fitting.recipe import Fit, Recipe
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.wild import Reach
 from sohpls._inputs.runs import Runs, output_number
@@ -30,19 +21,33 @@ from sohpls._progress import progress_bar
 from sohpls._reliability.failure import ValidatedOutput
 from sohpls._sensitivity.intervals import Leeway
 from sohpls._sensitivity.variances import Variances, input_variances
-
-# From runs to an expansion and whatever else the method has to tell.
-Recipe = Callable[[Runs], tuple[Expansion, Any]]
+from sohpls._surrogate.tails import tail_allowance
+from sohpls._surrogate.validation import (
+    GOOD,
+    Refits,
+    Validation,
+    assign_folds,
+    jackknife_variance,
+    ratio,
+)
+from sohpls._surrogate.witness import Moments, Testimony, hear_runs
 
 
 @dataclass(eq=False)
 class ValidatedFit:
     recipe: Recipe
     runs: Runs
-    expansion: Expansion
-    details: Any
+    fit: Fit
     # The refits of the default folds, as far as they have been needed.
     fold_fits: list[Expansion] = field(default_factory=list)
+
+    @property
+    def expansion(self) -> Expansion:
+        return self.fit.expansion
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self.expansion.constant, self.variances.whole)
 
     @cached_property
     def variances(self) -> Variances:
@@ -50,20 +55,22 @@ class ValidatedFit:
 
     @cached_property
     def testimony(self) -> Testimony:
-        return hear_runs(self.runs, self.expansion, self.variances.whole)
+        return hear_runs(self.runs, self.expansion, self.moments)
 
     @cached_property
     def reach(self) -> Reach:
-        return Reach(self.runs.inputs, self.runs.rows)
+        return Reach(self.runs.law, self.runs.rows)
 
     @cached_property
     def leeway(self) -> Leeway:
-        tails = tail_allowance(self.runs, self.expansion, self.errors(self.refits))
+        tails = tail_allowance(
+            self.runs, self.expansion, self.moments.means, self.errors(self.refits)
+        )
         untried = (self.runs.levels.counts == 1) & (self.runs.stated is not None)
         allowances = self.runs.blind_spots.allowances
         return Leeway(tails, self.testimony.unaccounted, allowances, untried.astype(float))
 
-    def representative(self, refits: Refits) -> list[bool]:
+    def representative(self, refits: Refits[Expansion]) -> list[bool]:
         """For each output, whether its validation error speaks for all of the inputs' laws."""
         doubted = self.testimony.refutes | swinging(self.runs, self.errors(refits), self.testimony)
         return (~doubted & (not self.runs.blind_spots.doubts)).tolist()
@@ -90,14 +97,14 @@ class ValidatedFit:
 
     def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Expansion]:
         def refit(number: int) -> Expansion:
-            expansion, _ = self.recipe(self.runs.subset(folds != number))
+            expansion = self.recipe(self.runs.subset(folds != number)).expansion
             bar.update()
             return expansion
 
         with progress_bar(len(numbers), "refit") as bar:
             return map_threads(refit, numbers, most=1 if len(self.runs) > MANY_RUNS else None)
 
-    def _held_out(self, folds: Ints, fits: Sequence[Expansion]) -> Refits:
+    def _held_out(self, folds: Ints, fits: Sequence[Expansion]) -> Refits[Expansion]:
         residuals = np.zeros(self.runs.values.shape)
         for number, fit in enumerate(fits):
             held = folds == number
@@ -111,21 +118,21 @@ class ValidatedFit:
 
     @cached_property
     def _draws(self) -> Floats:
-        return self.runs.inputs.sample(500, seed=0, design="lhs")
+        return self.runs.law.sample(500, 0, "lhs")
 
-    def _leading_refits(self, count: int) -> Refits:
+    def _leading_refits(self, count: int) -> Refits[Expansion]:
         self.fold_fits += self._refit(self.default_folds, range(len(self.fold_fits), count))
         return self._held_out(self.default_folds, self.fold_fits[:count])
 
     @cached_property
-    def refits(self) -> Refits:
+    def refits(self) -> Refits[Expansion]:
         return self._leading_refits(int(self.default_folds.max()) + 1)
 
     @cached_property
     def _sample_variances(self) -> Floats:
         return np.where(self.runs.scale > 0, self.runs.values[:, self.runs.plain].var(axis=1), 0.0)
 
-    def errors(self, refits: Refits) -> Floats:
+    def errors(self, refits: Refits[Expansion]) -> Floats:
         return ratio(refits.squared_error, self._sample_variances)
 
     def validate(self, folds: int | None = None, seed: Seed = 0) -> Validation:
@@ -138,7 +145,7 @@ class ValidatedFit:
         return Validation(
             self.per_output(self.errors(refits)),
             self.per_output(self.runs.values - refits.residuals).T,
-            len(refits.expansions),
+            len(refits.surrogates),
             self.runs.outputs,
             self.representative(refits),
         )
@@ -150,11 +157,11 @@ class ValidatedFit:
         if (self.errors(sample) > GOOD).any() or self.doubts(sample):
             self.warn_if_poor(self.refits)
 
-    def doubts(self, refits: Refits) -> list[str]:
+    def doubts(self, refits: Refits[Expansion]) -> list[str]:
         """Reasons to doubt the fit, other than its validation error."""
         return fit_doubts(self.runs, refits, self.errors(refits), self.testimony)
 
-    def warn_if_poor(self, refits: Refits) -> None:
+    def warn_if_poor(self, refits: Refits[Expansion]) -> None:
         for doubt in (*poor_fit(self.runs, self.errors(refits)), *self.doubts(refits)):
             warn(doubt, AccuracyWarning)
 
@@ -173,7 +180,7 @@ class ValidatedFit:
         )
 
     def _spread(self, rows: Floats) -> Floats:
-        fits, spread = self.refits.expansions, np.empty((len(self.expansion), len(rows)))
+        fits, spread = self.refits.surrogates, np.empty((len(self.expansion), len(rows)))
         for part in batches(len(rows), len(fits) * len(spread)):
             spread[:, part] = jackknife_variance(
                 np.array([fit.predict(rows[part]) for fit in fits])
@@ -188,5 +195,5 @@ class ValidatedFit:
         """The held-out error sets the level. Half of it is spread evenly, and half goes where the
         refits disagree. What the design cannot show is added, up to the output's own variance."""
         relative = np.nan_to_num(ratio(self._spread(rows), self._usual_spread), nan=1.0)
-        unseen = self.runs.blind_spots.allowance * self.variances.whole
+        unseen = self.runs.blind_spots.allowance * self.moments.variances
         return np.sqrt(self.refits.squared_error[:, None] * (1 + relative) / 2 + unseen[:, None])

@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.special import stdtrit
 
 from sohpls._arrays import Bools, Floats, Ints
-from sohpls._expansion.expansion import Expansion
+from sohpls._surrogate.protocol import Surrogate
 from sohpls._text import counted, table
 
 # Validation errors that separate the verdicts.
 GOOD, POOR = 0.02, 0.2
+
+Form = TypeVar("Form", bound=Surrogate, covariant=True)
 
 
 def assign_folds(sizes: Ints, folds: int, rng: np.random.Generator) -> Ints:
@@ -21,21 +24,21 @@ def assign_folds(sizes: Ints, folds: int, rng: np.random.Generator) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Refits:
+class Refits(Generic[Form]):
     """One refit for each fold, and the residual of each run under the refit that did not see it."""
 
-    expansions: Sequence[Expansion]
+    surrogates: Sequence[Form]
     residuals: Floats  # outputs x runs: observed - predicted
     plain: Bools  # the runs that are draws from the inputs' laws, and not aimed at a limit state
     # For each output, the mean square by which the refits differ from the fit, under those laws.
     # It is given only where the runs see too few places to measure the error alone.
     disagreement: Floats | None = None
 
-    def output(self, number: int) -> "Refits":
-        expansions = [expansion.output(number) for expansion in self.expansions]
+    def output(self, number: int) -> "Refits[Form]":
+        surrogates = [surrogate.output(number) for surrogate in self.surrogates]
         one = slice(number, number + 1)
         disagreement = None if self.disagreement is None else self.disagreement[one]
-        return Refits(expansions, self.residuals[one], self.plain, disagreement)
+        return Refits(surrogates, self.residuals[one], self.plain, disagreement)
 
     @property
     def squared_error(self) -> Floats:

@@ -1,0 +1,41 @@
+"""The layers meet at typed interfaces. import-linter checks their order."""
+
+import ast
+import inspect
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+import sohpls
+
+PACKAGE = Path(sohpls.__file__).parent
+
+
+def test_no_layer_reaches_through_another_s_underscores():
+    defined, used = defaultdict(set), defaultdict(set)
+    for path in PACKAGE.rglob("*.py"):
+        layer = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.FunctionDef):
+                defined[node.name].add(layer)
+            elif isinstance(node, ast.AnnAssign) and isinstance(node.target, ast.Name):
+                defined[node.target.id].add(layer)
+            elif isinstance(node, ast.Attribute):
+                (defined if isinstance(node.ctx, ast.Store) else used)[node.attr].add(layer)
+    private = [name for name in defined if name[0] == "_" and name[:2] != "__"]
+    assert len(private) > 100
+    assert {name: used[name] for name in private if used[name] - defined[name]} == {}
+
+
+def test_no_public_signature_says_any():
+    owners = [getattr(sohpls, name) for name in sohpls.__all__]
+    members = [
+        member
+        for owner in owners
+        if inspect.isclass(owner) or inspect.ismodule(owner)
+        for name, member in inspect.getmembers(owner)
+        if name[0] != "_" or name in ("__init__", "__call__")
+    ]
+    functions = filter(inspect.isfunction, [getattr(m, "fget", m) for m in owners + members])
+    vague = {f.__name__ for f in functions if Any in f.__annotations__.values()}
+    assert vague == {"get_metadata_routing", "set_params"}  # scikit-learn's own conventions
