@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
 import sohpls
 from sohpls import Gumbel, Inputs, Lognormal, Normal, Uniform
@@ -156,3 +157,11 @@ FUNCTIONS: dict[str, Callable[[], Problem]] = {
         *(wing_weight, friedman, morris, scattered_polynomial, load_resistance, largest_of_four),
     )
 }
+
+
+def correlated_truss() -> Problem:
+    """The plane truss, with copula correlations of 0.3 among its moduli and 0.5 among its loads."""
+    case = sohpls.cases.plane_truss()
+    matrix = block_diag(0.3 + 0.7 * np.eye(32), 0.5 + 0.5 * np.eye(8))
+    laws = {name: case.inputs[name] for name in case.inputs}
+    return Problem(Inputs(laws, correlation=matrix, correlation_kind="copula"), case.model)

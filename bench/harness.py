@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import resource
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -46,6 +48,17 @@ def repeated(function: Callable[..., Any], jobs: Sequence[tuple], seeds: int) ->
     """For each job, function(*job, seed) stacked over the seeds."""
     results = spread(function, [(*job, seed) for job in jobs for seed in range(seeds)])
     return [np.array(results[start : start + seeds]) for start in range(0, len(results), seeds)]
+
+
+def alone(function: Callable[..., Any], *arguments: Any) -> Any:
+    # A fork server keeps this process's own peak memory out of the child's.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,11 +1,7 @@
 """Time and peak memory: beside the peers, and as the problem grows. Each fit has a new process."""
 
-import multiprocessing
-import resource
-import sys
 import time
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -13,7 +9,7 @@ import numpy as np
 import peers
 import sohpls
 from functions import CASES, STANDARD, problem
-from harness import Settings, show, silence_doubts
+from harness import Settings, alone, peak_megabytes, show, silence_doubts
 
 
 def _timed(work: Callable[[], Any], patience: float = 3.0) -> tuple[float, Any]:
@@ -71,16 +67,7 @@ def _cost(method: str, count: int, runs: int, degree: int | None, outputs: int) 
     seconds, _ = _timed(
         lambda: _fit(method, inputs, X, y[:, 0] if outputs == 1 else y, degree), 1.5
     )
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
-    return f"{seconds:.3g} s, {peak:,.0f} MB"
-
-
-def _alone(function: Callable[..., Any], *arguments: Any) -> Any:
-    # A fork server keeps this process's own peak memory out of the child's.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(function, *arguments).result()
+    return f"{seconds:.3g} s, {peak_megabytes():,.0f} MB"
 
 
 def main(settings: Settings) -> None:
@@ -94,11 +81,11 @@ def main(settings: Settings) -> None:
         "`SOHPLS`",
         "`RelevancePCE`",
     )
-    show("Fit, and prediction of one point", header, [_alone(_race, *race) for race in races])
+    show("Fit, and prediction of one point", header, [alone(_race, *race) for race in races])
 
     methods = ("SOHPLS", "RelevancePCE", "OpenTURNS LARS", "chaospy")
     sizes = settings.size([(10, 320, 3), (20, 320, 3), (40, 320, 2)], [(2, 20, 2)])
-    rows = [(*size, *(_alone(_cost, method, *size, 1) for method in methods)) for size in sizes]
+    rows = [(*size, *(alone(_cost, method, *size, 1) for method in methods)) for size in sizes]
     show("Time and peak memory beside the peers", ("Inputs", "Runs", "Degree", *methods), rows)
 
     growth = [(count, 1000, 3, 1) for count in (100, 300, 1000, 5000)]
@@ -106,7 +93,7 @@ def main(settings: Settings) -> None:
     growth += [(40, 320, degree, 1) for degree in (2, 4, 5)]
     growth += [(40, 320, 3, outputs) for outputs in (10, 100, 1000)]
     rows = [
-        (*size, *(_alone(_cost, method, *size) for method in methods[:2]))
+        (*size, *(alone(_cost, method, *size) for method in methods[:2]))
         for size in settings.size(growth, [])
     ]
     show("Growth", ("Inputs", "Runs", "Degree", "Outputs", *methods[:2]), rows)

@@ -75,7 +75,7 @@ def test_scipy_laws_keep_their_quantiles(law):
 
 
 def assert_orthonormal(family, x, weights):
-    basis = Basis([family], 4, np.array([min(4, len(family.b))], dtype=np.int32))
+    basis = Basis([family], 4, np.array([min(4, len(family.b))], dtype=np.int32), np.zeros(1, int))
     psi = np.vstack([np.ones(len(x)), basis.table(basis.from_physical(x[None, :]))])[
         : basis.caps[0] + 1
     ]
@@ -114,7 +114,7 @@ def test_discrete_polynomials_are_orthonormal_and_capped(law):
         stats.norm(0, -1),
         stats.beta,
         stats.norm([0, 1]),
-        3.0,
+        True,
         "normal",
     ],
 )

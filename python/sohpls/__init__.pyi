@@ -9,6 +9,7 @@ from ._estimators.front_door import load as load
 from ._estimators.methods import OLS as OLS
 from ._estimators.methods import SOHPLS as SOHPLS
 from ._estimators.methods import RelevancePCE as RelevancePCE
+from ._inputs.categorical import Categorical as Categorical
 from ._inputs.inputs import Inputs as Inputs
 from ._inputs.marginals import Gumbel as Gumbel
 from ._inputs.marginals import Lognormal as Lognormal

@@ -38,3 +38,7 @@ def batches(count: int, width: int, entries: int = 2**20) -> Iterator[slice]:
     """Cut `count` rows of `width` numbers into slices of about `entries` numbers."""
     size = max(1, entries // max(1, width))
     return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def is_whole(values: Floats) -> bool:
+    return bool(np.isfinite(values).all() and (values % 1 == 0).all())

@@ -1,53 +1,75 @@
 """The polynomials of all the inputs.
 
-A *table* holds psi_n(x_j) in row j * degree + n - 1, one column a point. A *term* is a row of
+Each input is one *variable*, or one for each contrast of its categories. A *table* holds
+psi_n(variable j) in row j * degree + n - 1, one column a point. A *term* is a row of
 table-row numbers, one for each factor, padded at the end with -1.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sohpls._arrays import Floats, Ints, Terms
-from sohpls._basis.families import Family, choose_family
+from sohpls._basis.families import Family, choose_families
 from sohpls._core import kernels, thread_count
+from sohpls._errors import whole_number
 from sohpls._inputs.marginals import Marginal
+from sohpls._limits import MAX_INPUTS
 
 
 @dataclass(frozen=True, eq=False)
 class Basis:
     families: Sequence[Family]
     degree: int
-    caps: Terms  # each input's highest degree; above it the table holds zeros
+    caps: Terms  # each variable's highest degree; above it the table holds zeros
+    owners: Ints  # the input behind each variable, in rising order
 
     @classmethod
     def for_runs(cls, laws: Sequence[Marginal], highest: Ints, degree: int, basis: str) -> "Basis":
         """`highest` is the degree of each input that the runs can tell from the lower ones."""
         distinct_laws = {id(law): law for law in laws}
-        chosen = {key: choose_family(law, degree, basis) for key, law in distinct_laws.items()}
-        families = [chosen[id(law)] for law in laws]
-        caps = np.minimum(highest, [len(family.b) for family in families])
-        return cls(families, degree, caps.astype(np.int32))
+        chosen = {key: choose_families(law, degree, basis) for key, law in distinct_laws.items()}
+        families = [family for law in laws for family in chosen[id(law)]]
+        whole_number("The number of inputs and further categories", len(families), 1, MAX_INPUTS)
+        owners = np.repeat(np.arange(len(laws)), [len(chosen[id(law)]) for law in laws])
+        caps = np.minimum(highest[owners], [len(family.b) for family in families])
+        return cls(families, degree, caps.astype(np.int32), owners)
 
     def __len__(self) -> int:
         return len(self.families)
 
-    def subset(self, inputs: Ints) -> "Basis":
-        return Basis([self.families[j] for j in inputs], self.degree, self.caps[inputs])
+    @property
+    def input_count(self) -> int:
+        return int(self.owners.max(initial=-1)) + 1
+
+    @property
+    def has_siblings(self) -> bool:
+        """Whether some input has several variables."""
+        return len(self) > self.input_count
+
+    def holders(self, terms: Terms) -> Ints:
+        """The input behind each factor of each term. Padding stays -1."""
+        return np.append(self.owners, -1)[terms // self.degree]
+
+    def subset(self, variables: Ints) -> "Basis":
+        """Their inputs are numbered afresh."""
+        owners = np.unique(self.owners[variables], return_inverse=True)[1]
+        families = [self.families[j] for j in variables]
+        return Basis(families, self.degree, self.caps[variables], owners)
 
     def up_to(self, degree: int) -> "Basis":
-        return Basis(self.families, degree, np.minimum(self.caps, degree))
+        return replace(self, degree=degree, caps=np.minimum(self.caps, degree))
 
     def with_families(self, changed: Mapping[int, Family]) -> "Basis":
         families = [changed.get(j, family) for j, family in enumerate(self.families)]
         caps = np.minimum(self.caps, [len(family.b) for family in families])
-        return Basis(families, self.degree, caps.astype(np.int32))
+        return replace(self, families=families, caps=caps.astype(np.int32))
 
     @cached_property
     def recurrence(self) -> tuple[Floats, Floats, Floats]:
-        """psi_n = (slope t + shift) psi_{n-1} - carry psi_{n-2}, each of shape (inputs, degree)."""
+        """psi_n = (slope t + shift) psi_{n-1} - carry psi_{n-2}, each variables x degree."""
         a, b = np.zeros((len(self), self.degree)), np.full((len(self), self.degree), np.inf)
         for j, (family, cap) in enumerate(zip(self.families, self.caps, strict=True)):
             a[j, :cap], b[j, :cap] = family.a[:cap], family.b[:cap]
@@ -56,16 +78,16 @@ class Basis:
         return 1 / b, -a / b, carry
 
     def from_physical(self, columns: Floats) -> Floats:
-        """Coordinates of shape (inputs, points) from physical values of that shape."""
-        points = np.empty(columns.shape)
+        """Variables x points, from physical values with one row an input."""
+        points = np.empty((len(self), columns.shape[1]))
         for j, family in enumerate(self.families):
-            points[j] = family.from_physical(columns[j])
+            points[j] = family.from_physical(columns[self.owners[j]])
         return points
 
     def from_standard(self, z: Floats) -> Floats:
-        points = np.empty(z.shape)
+        points = np.empty((len(self), z.shape[1]))
         for j, family in enumerate(self.families):
-            points[j] = family.from_standard(z[j])
+            points[j] = family.from_standard(z[self.owners[j]])
         return points
 
     def table(self, points: Floats) -> Floats:

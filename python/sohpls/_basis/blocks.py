@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._arrays import Ints, Terms
+from sohpls._arrays import Bools, Ints, Terms
 from sohpls._basis.basis import Basis
 from sohpls._core import kernels
 
@@ -79,3 +79,10 @@ def renumber(terms: Terms, degree: int, new_inputs: Ints, new_degree: int) -> Te
     """The same terms in a table of `new_degree` where input j has become `new_inputs[j]`."""
     moved = new_inputs[terms // degree] * new_degree + terms % degree
     return np.where(terms < 0, -1, moved).astype(np.int32)
+
+
+def sibling_factors(basis: Basis, terms: Terms) -> Bools:
+    """The factors that are followed, in their term, by another contrast of the same input."""
+    holders = basis.holders(terms)
+    same = (holders[:, :, None] == holders[:, None, :]) & (terms[:, :, None] < terms[:, None, :])
+    return same.any(axis=2)

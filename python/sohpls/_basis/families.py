@@ -4,7 +4,7 @@ With t the coordinate, b[n] psi_n = (t - a[n]) psi_{n-1} - b[n-1] psi_{n-2}.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from numpy.polynomial import hermite_e
 from scipy.special import ndtr
 
 from sohpls._arrays import Floats
+from sohpls._inputs.categorical import Categorical, places_of
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.marginals import (
     Marginal,
@@ -23,6 +24,7 @@ from sohpls._inputs.marginals import (
     to_standard,
 )
 from sohpls._inputs.moments import settled_degree
+from sohpls._inputs.tabulated import Smoothed
 
 BASES = ("auto", "hermite")
 # A run on a bound has an infinite z. From here it is as good as on the bound, without the
@@ -35,18 +37,21 @@ _COMPRESSION = 1.3
 # In a heavy tail, higher powers of x have nearly all their variance beyond any runs.
 _HEAVY_DEGREE = 3
 
-Coordinate = Literal["standard", "probability", "compressed", "physical"]
+Coordinate = Literal["standard", "probability", "compressed", "physical", "contrast"]
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
     law: Marginal
-    coordinate: Coordinate  # z, Phi(z), Phi(z / 1.3) or x
+    coordinate: Coordinate  # z, Phi(z), Phi(z / 1.3), x, or a contrast of categories
     centre: float  # t = coordinate - centre, which keeps a large offset out of the recurrence
     a: Floats
     b: Floats  # as long as the highest degree that the law allows
+    contrast: Floats = field(default_factory=lambda: np.zeros(0))  # t for each category
 
     def from_physical(self, x: Floats) -> Floats:
+        if isinstance(self.law, Categorical) and self.coordinate == "contrast":
+            return self.contrast[places_of(self.law, x)]
         if self.coordinate == "physical":
             return x - self.centre
         if self.coordinate == "standard":
@@ -54,11 +59,29 @@ class Family:
         return self.from_standard(to_standard(self.law, x))
 
     def from_standard(self, z: Floats) -> Floats:
-        if self.coordinate == "physical":
-            return from_standard(self.law, z) - self.centre
+        if self.coordinate in ("physical", "contrast"):
+            return self.from_physical(from_standard(self.law, z))
         if self.coordinate == "standard":
             return z
         return ndtr(z if self.coordinate == "probability" else z / _COMPRESSION) - self.centre
+
+
+def choose_families(law: Marginal, degree: int, basis: str) -> list[Family]:
+    if isinstance(law, Categorical) and len(law.labels) > 1:
+        return contrasts(law)
+    return [choose_family(law, degree, basis)]
+
+
+def contrasts(law: Categorical) -> list[Family]:
+    """Helmert's: contrast k sets category k against the later ones. They are orthonormal, and each
+    has degree 1, since no category is more of a curve than another."""
+    p, families = law.probabilities, []
+    for k in range(len(p) - 1):
+        later = p[k + 1 :].sum()
+        contrast = np.concatenate([np.zeros(k), [later], np.full(len(p) - k - 1, -p[k])])
+        contrast /= math.sqrt(p[k] * later * (p[k] + later))
+        families.append(Family(law, "contrast", 0.0, np.zeros(1), np.ones(1), contrast))
+    return families
 
 
 def choose_family(law: Marginal, degree: int, basis: str) -> Family:
@@ -66,7 +89,12 @@ def choose_family(law: Marginal, degree: int, basis: str) -> Family:
     lower, upper = support(law)
     if isinstance(law, Discrete):
         return _own_family(law, degree)
-    if basis == "hermite" or math.isinf(upper - lower):
+    # A smoothed law's table ends, however long its tail is.
+    if (
+        basis == "hermite"
+        or math.isinf(upper - lower)
+        or (isinstance(law, Smoothed) and _heavy_tailed(law))
+    ):
         return Family(law, "standard", 0.0, np.zeros(degree), np.sqrt(n))
     legendre = n / np.sqrt(4 * n**2 - 1) / 2
     if isinstance(law, Uniform):

@@ -12,9 +12,10 @@ from sohpls._core import VARIANT
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import Summary, verdict_on
+from sohpls._inputs.inputs import joint_law
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.page import write_report
-from sohpls._sensitivity.results import SobolIndices, leading
+from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices, importance, leading
 from sohpls._text import table
 
 
@@ -52,6 +53,7 @@ def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None)
     parts: list[object] = [summary]
     if len(summary.outputs) > 1:
         names = summary.indices.names
+        title = "largest Shapley effect" if summary.indices.dependent else "largest total index"
         rows = [
             (
                 output,
@@ -60,15 +62,15 @@ def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None)
                     for j in leading(totals, 3)
                 ),
             )
-            for output, totals in zip(summary.outputs[:30], summary.indices.total, strict=False)
+            for output, totals in zip(
+                summary.outputs[:30], importance(summary.indices), strict=False
+            )
         ]
-        parts.append(
-            table(("output", "largest total index", "second", "third")[: len(rows[0])], rows)
-        )
+        parts.append(table(("output", title, "second", "third")[: len(rows[0])], rows))
     elif isinstance(analysis.surrogate, SOHPLS):
         parts.append(analysis.surrogate.hierarchy_)
     if grouped is not None:
-        parts.append(f"Groups of inputs\n{grouped}")
+        parts.append(f"Groups of inputs\n{grouped}".removesuffix(f"\n{UNDER_DEPENDENCE}"))
     if analysis.failure is not None:
         parts.append(analysis.failure)
     lines = "\n\n".join(map(str, parts)).split("\n")
@@ -105,7 +107,7 @@ def _as_object(
         )
         outputs[failure.output]["failure"] = {key: getattr(failure, key) for key in keys}
         doubts += failure.doubts
-    aggregated = summary.indices.aggregated
+    aggregated, law = summary.indices.aggregated, joint_law(analysis.surrogate.inputs_)
     return {
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
@@ -113,6 +115,8 @@ def _as_object(
         "degree": analysis.surrogate.degree_,
         "runs": summary.runs,
         "dropped_runs": analysis.surrogate.dropped_,
+        "correlated": summary.indices.dependent,
+        "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
         "core": VARIANT,
         "warnings": list(dict.fromkeys(doubts)),
         "notes": analysis.notes,
@@ -120,9 +124,10 @@ def _as_object(
 
 
 def _by_name(indices: SobolIndices) -> dict[str, Any]:
+    kinds = ["first", "total", *["shapley"] * (indices.shapley is not None)]
     return {
         key: dict(zip(indices.names, getattr(indices, key).tolist(), strict=True))
-        for key in ("first", "total", "first_interval", "total_interval")
+        for key in (*kinds, *(f"{kind}_interval" for kind in kinds))
     }
 
 

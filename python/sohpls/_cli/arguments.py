@@ -65,10 +65,16 @@ def build_parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
     add("--output", help="the output columns, by name, number or pattern ('u*')", **several)
     add("--ignore", help="columns that are neither inputs nor wanted outputs, likewise", **several)
-    add(
+    laws = analyze.add_mutually_exclusive_group()
+    laws.add_argument(
         "--inputs",
         metavar="FILE",
         help="the inputs' distributions: TOML, or a SALib parameter file",
+    )
+    laws.add_argument(
+        "--correlated",
+        action="store_true",
+        help="estimate the inputs' distributions and their correlation from the runs",
     )
     add("--sheet", help="the sheet of a workbook, or a group or struct in a file of arrays")
     add(

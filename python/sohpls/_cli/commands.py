@@ -19,13 +19,15 @@ from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._estimators.base import Estimator
 from sohpls._estimators.front_door import load, make_estimator
 from sohpls._files import csv_text, write_atomically
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.inputs import Inputs, joint_law
+from sohpls._inputs.joint import labelled_rows
 from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._study.conduct import conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import read_study
 from sohpls._tables.reader import load_table
-from sohpls._tables.selection import checked_columns, input_columns, select
+from sohpls._tables.selection import points_of, select
+from sohpls._tables.table import left_out
 
 
 def version(options: Namespace) -> str:
@@ -56,6 +58,9 @@ def analyze(options: Namespace) -> str:
     judged = options.above is not None or options.below is not None
     if judged and len(chosen.y) > 1:
         raise SohplsError("--above and --below need one output. Choose it with --output.")
+    if options.correlated:
+        drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
+        estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
     surrogate = estimator.fit(
         chosen.X, chosen.y, drop_failed=options.drop_failed, targeted=chosen.targeted
     )
@@ -71,9 +76,8 @@ def sample(options: Namespace) -> str:
     _check_destinations(options, options.inputs)
     inputs = read_inputs(options.inputs)
     runs = whole_number("--runs", options.runs, 1)
-    return _table(
-        inputs.names, inputs.sample(runs, seed=options.seed, design=options.design), options.out
-    )
+    X = inputs.sample(runs, seed=options.seed, design=options.design)
+    return _table(inputs.names, labelled_rows(joint_law(inputs), X), options.out)
 
 
 def run(options: Namespace) -> str:
@@ -98,12 +102,14 @@ def run(options: Namespace) -> str:
 def predict(options: Namespace) -> str:
     _check_destinations(options, options.model, options.points)
     surrogate, points = load(options.model), load_table(options.points, options.sheet)
-    _tell([f"{points.source}: {note}" for note in points.notes])
     inputs, outputs = surrogate.inputs_, surrogate.outputs_
-    X = checked_columns(points, input_columns(points, inputs.names, points.names), inputs, None)
+    used = tuple(map(left_out, inputs))
+    _tell([f"{points.source}: {note}" for note in points.notes if not note.startswith(used)])
+    X = joint_law(inputs).rows(points_of(points, inputs))
     columns = surrogate.predict(X, return_std=True) if options.std else [surrogate.predict(X)]
     header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
-    return _table(header, np.column_stack([X, *columns]), options.out)
+    rows = zip(labelled_rows(joint_law(inputs), X), np.column_stack(columns).tolist(), strict=True)
+    return _table(header, [point + results for point, results in rows], options.out)
 
 
 COMMANDS: dict[str, Callable[[Namespace], str]] = {
@@ -120,8 +126,8 @@ def _tell(notes: Sequence[str]) -> None:
         print(f"sohpls: note: {note}", file=sys.stderr)
 
 
-def _table(header: Sequence[str], values: Any, path: str | None) -> str:
-    text = csv_text(header, values.tolist())
+def _table(header: Sequence[str], rows: list[list[Any]], path: str | None) -> str:
+    text = csv_text(header, rows)
     if path is None:
         return text
     write_atomically(path, text.encode())

@@ -36,6 +36,7 @@ from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, warned
 from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
+from sohpls._sensitivity.intervals import Scatter
 from sohpls._sensitivity.moments import moment_intervals
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogate.protocol import InStandardSpace
@@ -104,20 +105,30 @@ class Estimator(Regressor):
         return self._fitted.per_output(self._fitted.moments.variances)
 
     @property
+    def intercept_(self) -> float | Floats:
+        """The constant term. For independent inputs it is `mean_`."""
+        return self._fitted.per_output(self._fitted.expansion.constant)
+
+    @property
     def coefficients_(self) -> Floats:
-        """One for each row of `multi_indices_`. The constant term is `mean_`."""
+        """One for each row of `multi_indices_`. The constant term is `intercept_`."""
         expansion = self._listed()
         return self._fitted.per_output(expansion.coefficients_of(slice(None)))
 
     @property
     def multi_indices_(self) -> NDArray[np.int8]:
-        """Shape (terms, inputs): the degree of each input in each term that the fit uses."""
+        """Shape (terms, inputs): the degree of each input in each term that the fit uses.
+
+        For a categorical input it is the number of a contrast.
+        """
         expansion = self._listed()
         terms, basis = expansion.terms, expansion.basis
         check_memory(len(terms) * len(basis) / 8, "multi_indices_", "Use screen() first.")
-        degrees = np.zeros((len(terms), len(basis)), dtype=np.int8)
+        degrees = np.zeros((len(terms), basis.input_count), dtype=np.int8)
         term, slot = np.nonzero(terms >= 0)
-        degrees[term, terms[term, slot] // basis.degree] = terms[term, slot] % basis.degree + 1
+        variable, n = np.divmod(terms[term, slot], basis.degree)
+        owner = basis.owners[variable]
+        degrees[term, owner] = n + 1 + variable - np.searchsorted(basis.owners, owner)
         return degrees
 
     def _listed(self) -> Expansion:
@@ -153,25 +164,23 @@ class Estimator(Regressor):
         """First-order and total indices of the inputs, or of `groups` ({name: input names}).
 
         `confidence` adds intervals, from the refits of `cross_validate`. `pairs` adds `second`.
+        For correlated inputs the result also has `shapley`, and says how to read the three.
         """
-        fitted, refits = self._fitted, None
-        if confidence is not None:
-            confidence, refits = fraction("confidence", confidence), fitted.refits
-            fitted.warn_if_poor(refits)
-        return sobol_indices(
-            fitted.expansion,
-            list(fitted.runs.names),
-            self.outputs_,
-            groups=groups,
-            pairs=pairs,
-            refits=refits,
-            leeway=None if refits is None else fitted.leeway,
-            confidence=confidence,
-        )
+        fitted, scatter = self._fitted, self._scatter(confidence)
+        return sobol_indices(fitted.decomposition, fitted.runs, groups, pairs, scatter)
 
-    def shapley(self) -> ShapleyEffects:
-        """Shapley effects, which split each interaction equally among its inputs."""
-        return shapley_effects(self._fitted.expansion, list(self._fitted.runs.names))
+    def shapley(
+        self, confidence: float | None = None, *, groups: Groups | None = None
+    ) -> ShapleyEffects:
+        """Shapley effects: what inputs explain together, by an interaction or a correlation, is
+        split equally among them. The arguments are those of `sobol`, but no groups may overlap."""
+        fitted, scatter = self._fitted, self._scatter(confidence)
+        return shapley_effects(fitted.decomposition, fitted.runs, groups, scatter)
+
+    def _scatter(self, confidence: float | None) -> Scatter | None:
+        if confidence is None:
+            return None
+        return self._fitted.scatter(fraction("confidence", confidence))
 
     def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
         """Refit from scratch without each fold in turn, and predict the runs left out.
@@ -183,7 +192,8 @@ class Estimator(Regressor):
 
     def summary(self, confidence: float = 0.95) -> Summary:
         """The moments, the validation error in plain words, and the indices with intervals."""
-        fitted, indices = self._fitted, self.sobol(confidence)
+        fitted, scatter = self._fitted, self._fitted.scatter(fraction("confidence", confidence))
+        own = fitted.decomposition
         # A saved model holds only the doubts that its own release knew of.
         runs = fitted.runs
         doubts = [*runs.doubts, *runs.blind_spots.doubts, *fitted.doubts(fitted.refits)]
@@ -194,9 +204,9 @@ class Estimator(Regressor):
             fitted.moments.means.copy(),
             fitted.moments.variances.copy(),
             fitted.errors(fitted.refits),
-            indices,
+            sobol_indices(own, runs, None, False, scatter),
             list(dict.fromkeys(doubts)),
-            *moment_intervals(runs, fitted.refits, fitted.testimony, fitted.leeway, confidence),
+            *moment_intervals(runs, fitted.refits, fitted.testimony, own.moment_errors, scatter),
             fitted.representative(fitted.refits),
         )
 
@@ -295,6 +305,7 @@ class Estimator(Regressor):
         """The paper's refit on the inputs whose total index is above `threshold`.
 
         The result takes the same X as before, and its `kept_` names the inputs that it uses.
+        Correlated inputs are judged as if independent, so that none is dropped for a stand-in.
         """
         fitted = self._fitted
         recipe = fitted.recipe.screened(fraction("threshold", threshold))

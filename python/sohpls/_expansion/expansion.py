@@ -7,9 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints, Terms, batches
+from sohpls._arrays import Bools, Floats, Ints, Terms, batches
 from sohpls._basis.basis import Basis
-from sohpls._basis.blocks import all_blocks, renumber, term_degrees, term_orders
+from sohpls._basis.blocks import (
+    all_blocks,
+    distinct_terms,
+    renumber,
+    sibling_factors,
+    term_degrees,
+    term_orders,
+)
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.coefficients import Coefficients, WideBlocks
 
@@ -44,9 +51,9 @@ class Expansion:
         wide = fit.wide and WideBlocks(
             fit.wide.anchors, fit.wide.order, scale[:, None, None] * fit.wide.duals
         )
-        return cls(
-            basis, offset + scale * fit.constant, fit.terms, scale[:, None] * fit.values, wide
-        )
+        values = scale[:, None] * fit.values
+        expansion = cls(basis, offset + scale * fit.constant, fit.terms, values, wide)
+        return expansion.without_sibling_products()
 
     def __len__(self) -> int:
         return len(self.constant)
@@ -67,16 +74,54 @@ class Expansion:
         return Expansion(self.basis, self.constant[one], self.terms[used], values[:, used], wide)
 
     def main_effect(self, place: int, x: Floats) -> Floats:
-        """E[output | one input] at that input's physical values: outputs x points."""
-        own = (term_orders(self.terms) == 1) & (self.terms[:, 0] // self.basis.degree == place)
-        alone = replace(
-            self,
-            basis=self.basis.subset(np.array([place])),
-            terms=self.terms[own, :1] % self.basis.degree,
-            coefficients=self.coefficients[:, own],
-            wide=None,
+        """E[output | one input] at that input's values, if the inputs are independent."""
+        holders = self.basis.holders(self.terms)
+        alone = self._only((term_orders(self.terms) == 1) & (holders[:, 0] == place))
+        return alone._evaluate(alone._compact[0].from_physical(x[None, :]))
+
+    def _only(self, kept: Bools) -> "Expansion":
+        coefficients = np.ascontiguousarray(self.coefficients[:, kept])
+        return replace(self, terms=self.terms[kept], coefficients=coefficients, wide=None)
+
+    def varying_with(self, inputs: Ints) -> "Expansion":
+        if self.wide is not None:
+            return self
+        return self._only(np.isin(self.basis.holders(self.terms), inputs).sum(axis=1) > 0)
+
+    def abridged(self) -> "Expansion":
+        return self if self.wide is None else replace(self, wide=None)
+
+    def split(self, correlated: Ints) -> tuple["Expansion", "Expansion"]:
+        """A part that is orthonormal, and orthogonal to the other given any inputs; and the rest.
+
+        The rest has the terms in correlated inputs, and any whose other factors match theirs.
+        """
+        tied = np.isin(self.basis.holders(self.terms), correlated)
+        tangled = tied.sum(axis=1) > 0
+        if self.wide is not None and (len(correlated) or self.basis.has_siblings):
+            # Wide blocks cannot be taken apart, nor rid of their products of siblings.
+            return self._only(tangled & False), replace(self, constant=0 * self.constant)
+        if tangled.any():
+            others = np.sort(np.where(tied, -1, self.terms), axis=1)
+            kinds = np.unique(others, axis=0, return_inverse=True)[1].ravel()
+            tangled = np.isin(kinds, kinds[tangled])
+        rest = replace(self._only(tangled), constant=0 * self.constant)
+        return self._only(~tangled) if tangled.any() else self, rest
+
+    def without_sibling_products(self) -> "Expansion":
+        """A contrast is constant wherever a later one is not 0, so it only scales that one."""
+        if not self.basis.has_siblings:
+            return self
+        early = sibling_factors(self.basis, self.terms)
+        constants = np.array(
+            [f.contrast[-1] if len(f.contrast) else 1 for f in self.basis.families]
         )
-        return alone.predict(x[:, None])
+        scales = np.where(early, constants[self.terms // self.basis.degree], 1).prod(axis=1)
+        left = np.where(early, -1, self.terms)
+        left = np.take_along_axis(left, np.argsort(left < 0, axis=1, kind="stable"), axis=1)
+        terms, places = distinct_terms([left])
+        merged = [np.bincount(places, scales * own, len(terms)) for own in self.coefficients]
+        return replace(self, terms=terms, coefficients=np.array(merged, dtype=float))
 
     def trimmed(self) -> "Expansion":
         """The same listed terms, on a basis of the highest total degree among them."""
@@ -97,24 +142,28 @@ class Expansion:
         return DualForm(basis, order, self.wide.duals[:, kept], basis.table(self.wide.anchors))
 
     @cached_property
-    def active(self) -> Ints:
-        """The inputs on which the expansion depends. Only these need transforming."""
+    def _variables(self) -> Ints:
+        """Those on which the expansion depends. Only these need transforming."""
         if self.wide is not None:
             return np.arange(len(self.basis))
         return np.unique(self.terms[self.terms >= 0] // self.basis.degree).astype(np.intp)
 
     @cached_property
+    def active(self) -> Ints:
+        return np.unique(self.basis.owners[self._variables])
+
+    @cached_property
     def _compact(self) -> tuple[Basis, Terms]:
         places = np.zeros(len(self.basis), dtype=np.intp)
-        places[self.active] = np.arange(len(self.active))
+        places[self._variables] = np.arange(len(self._variables))
         degree = self.basis.degree
-        return self.basis.subset(self.active), renumber(self.terms, degree, places, degree)
+        return self.basis.subset(self._variables), renumber(self.terms, degree, places, degree)
 
     @property
     def cost(self) -> float:
         form = self.dual_form
         wide = 0 if form is None else len(form.basis) * form.duals[0].size / 5
-        return 20 + 20 * len(self.active) + len(self.terms) / 10 + wide
+        return 20 + 20 * len(self._variables) + len(self.terms) / 10 + wide
 
     @property
     def levels_off(self) -> bool:

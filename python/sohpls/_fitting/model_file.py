@@ -14,20 +14,21 @@ from typing import Any
 import numpy as np
 
 from sohpls._basis.basis import Basis
-from sohpls._basis.families import Family
+from sohpls._basis.families import Family, contrasts
 from sohpls._errors import AccuracyWarning, SohplsError, one_of, warn
 from sohpls._expansion.expansion import Expansion
 from sohpls._files import PathLike, check_version, read_bytes, write_atomically
 from sohpls._fitting.recipe import Fit, Recipe
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.joint import JointLaw
-from sohpls._inputs.records import Tabulated, record_inputs, restore_inputs
+from sohpls._inputs.records import record_inputs, record_law, restore_inputs, restore_law
 from sohpls._inputs.runs import Runs
+from sohpls._inputs.tabulated import Tabulated
 from sohpls._regression.block_fit import Hierarchy
 from sohpls._regression.coefficients import WideBlocks
 from sohpls._text import listing
 
-_FORMAT, _VERSION = "sohpls model", 1
+_FORMAT, _VERSION = "sohpls model", 2
 
 
 def write_model(fitted: ValidatedFit, path: PathLike) -> None:
@@ -44,6 +45,7 @@ def write_model(fitted: ValidatedFit, path: PathLike) -> None:
         },
         "inputs": inputs,
         "names": runs.names,
+        "categories": [[j, record_law(law)] for j, law in runs.categories.items()],
         "outputs": runs.outputs,
         "dropped": runs.dropped,
         "doubts": runs.doubts,
@@ -89,7 +91,7 @@ def read_model(path: PathLike) -> ValidatedFit:
         version = int(header["version"])
     check_version(path, version, _VERSION)
     with _explained(path):
-        return _restore(header, arrays)
+        return _restore(_from_version_1(header) if version == 1 else header, arrays)
 
 
 @contextmanager
@@ -100,6 +102,13 @@ def _explained(path: PathLike) -> Iterator[None]:
         raise
     except Exception as error:  # damage can surface in the archive, the header or any array
         raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from error
+
+
+def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
+    """Its inputs were independent, and none had categories."""
+    if header["inputs"]:
+        header["inputs"] |= {"correlation": {"kind": "copula", "blocks": []}, "origin": None}
+    return header | {"categories": []}
 
 
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedFit:
@@ -113,6 +122,7 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedF
         arrays["plain"],
         header["dropped"],
         header["doubts"],
+        categories={j: restore_law(**law) for j, law in header["categories"]},
     )
     folds = arrays["folds"]
     samples = [runs, *(runs.subset(folds != number) for number in range(header["refits"]))]
@@ -181,20 +191,28 @@ def _record_expansion(expansion: Expansion) -> dict[str, Any]:
 
 
 def _restore_expansion(arrays: Mapping[str, Any], joint: JointLaw) -> Expansion:
+    # The contrasts follow from the categories' order.
+    known = {j: contrasts(law) for j, law in joint.categories.items()}
+    owners = np.repeat(
+        np.arange(len(joint)), [len(known.get(j, ())) or 1 for j in range(len(joint))]
+    )
     described = zip(
-        joint.marginals,
+        owners.tolist(),
         arrays["coordinates"].tolist(),
         arrays["centres"].tolist(),
         arrays["recurrence"],
         strict=True,
     )
     families = [
-        Family(law, kind, centre, a[b > 0], b[b > 0]) for law, kind, centre, (a, b) in described
+        known[j].pop(0)
+        if kind == "contrast"
+        else Family(joint.marginals[j], kind, centre, a[b > 0], b[b > 0])
+        for j, kind, centre, (a, b) in described
     ]
     wide = None
     if "duals" in arrays:
         wide = WideBlocks(arrays["anchors"], int(arrays["order"]), arrays["duals"])
-    basis = Basis(families, int(arrays["degree"]), arrays["caps"])
+    basis = Basis(families, int(arrays["degree"]), arrays["caps"], owners)
     return Expansion(
         basis, arrays["mean"], arrays["terms"], arrays["coefficients"], wide, arrays.get("mixing")
     )

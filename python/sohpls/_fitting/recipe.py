@@ -59,14 +59,18 @@ class Recipe:
     def last_screen(self, runs: Runs, first: Expansion) -> Fit:
         """Least squares on the important inputs if there are fewer terms than runs, or SOHPLS."""
         variances = input_variances(first)
-        shares = ratio(variances.total, variances.whole[:, None])
+        # These are the indices of independent inputs. Under the joint law, an input that the model
+        # needs has a small total index if another stands in for it.
+        whole = np.minimum(variances.whole, runs.scale**2) if runs.law.copula else variances.whole
+        shares = ratio(variances.total, whole[:, None])
         kept = np.count_nonzero(shares > self.screens[-1], axis=0) > 0
         # A degree that the first fit chose for a few terms is too high for a full basis.
         degree = (None if self.screens[1:] else self.degree) or min(first.basis.degree, 3)
-        caps = np.where(kept, np.minimum(first.basis.caps, degree), 0).astype(np.int32)
+        variables = kept[first.basis.owners]
+        caps = np.where(variables, np.minimum(first.basis.caps, degree), 0).astype(np.int32)
         basis = replace(first.basis, degree=degree, caps=caps)
         names = [name for name, keep in zip(runs.names, kept, strict=True) if keep]
-        few = math.comb(len(names) + degree, degree) - 1 < len(runs)
+        few = math.comb(int(variables.sum()) + degree, degree) - 1 < len(runs)
         return Fit((_by_least_squares if few else _by_hierarchy)(basis, runs).expansion, kept=names)
 
 
@@ -95,7 +99,7 @@ def _by_relevance(runs: Runs, degree: int | None, polynomials: str) -> Fit:
     # Identical repeats would pass for proof that the fit can be exact.
     runs = runs.without_repeats()
     means, responses = runs.standardised()
-    highest = safe_degrees(runs.law, runs.levels)
+    highest = safe_degrees(runs.ranked[0], runs.levels)
     basis, fit, mixing = fit_relevance(
         Basis.for_runs(runs.law.marginals, highest, degree, polynomials),
         runs.rows.T,

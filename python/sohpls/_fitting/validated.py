@@ -15,12 +15,13 @@ from sohpls._fitting.doubts import contradiction, fit_doubts, poor_fit, swinging
 from sohpls._fitting.recipe import Fit, Recipe
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.wild import Reach
+from sohpls._inputs.discrete import is_constant
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._progress import progress_bar
 from sohpls._reliability.failure import ValidatedOutput
-from sohpls._sensitivity.intervals import Leeway
-from sohpls._sensitivity.variances import Variances, input_variances
+from sohpls._sensitivity.decomposition import Decomposition
+from sohpls._sensitivity.intervals import Leeway, Scatter
 from sohpls._surrogate.tails import tail_allowance
 from sohpls._surrogate.validation import (
     GOOD,
@@ -46,12 +47,20 @@ class ValidatedFit:
         return self.fit.expansion
 
     @cached_property
-    def moments(self) -> Moments:
-        return Moments(self.expansion.constant, self.variances.whole)
+    def decomposition(self) -> Decomposition:
+        return Decomposition([self.expansion], self.runs.law)
 
     @cached_property
-    def variances(self) -> Variances:
-        return input_variances(self.expansion)
+    def _refitted(self) -> Decomposition:
+        return Decomposition(self.refits.surrogates, self.runs.law, rough=True)
+
+    @property
+    def moments(self) -> Moments:
+        return self.decomposition.moments
+
+    def scatter(self, confidence: float) -> Scatter:
+        self.warn_if_poor(self.refits)
+        return Scatter(self._refitted, self.refits.squared_error, self.leeway, confidence)
 
     @cached_property
     def testimony(self) -> Testimony:
@@ -67,8 +76,9 @@ class ValidatedFit:
             self.runs, self.expansion, self.moments.means, self.errors(self.refits)
         )
         untried = (self.runs.levels.counts == 1) & (self.runs.stated is not None)
+        varies = np.array([not is_constant(law) for law in self.runs.law.marginals], dtype=float)
         allowances = self.runs.blind_spots.allowances
-        return Leeway(tails, self.testimony.unaccounted, allowances, untried.astype(float))
+        return Leeway(tails, self.testimony.unaccounted, allowances, untried * varies, varies)
 
     def representative(self, refits: Refits[Expansion]) -> list[bool]:
         """For each output, whether its validation error speaks for all of the inputs' laws."""

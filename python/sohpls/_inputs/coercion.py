@@ -8,6 +8,7 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._inputs.floats import Coders
 from sohpls._inputs.floats import as_floats as as_floats
 from sohpls._inputs.labels import any_match, frame_labels, is_series
 from sohpls._inputs.labels import match_names as match_names
@@ -20,12 +21,14 @@ def column_labels(data: Any) -> list[Any] | None:
     return labels if labels != list(range(len(labels))) else None
 
 
-def _by_name(argument: str, data: Any, names: Sequence[str]) -> Floats:
+def _by_name(
+    argument: str, data: Any, names: Sequence[str], coders: Coders | None = None
+) -> Floats:
     """The named columns in the order of `names`. What has no labels stays as it is."""
     if type(getattr(data, "dtype", None)).__name__ == "Struct":  # a polars series of records
         data = data.struct.unnest()
     if isinstance(data, list | tuple) and len(data) and _row_labels(data[0], names, listed=True):
-        return as_floats(argument, [_by_name(argument, row, names).ravel() for row in data])
+        return as_floats(argument, [_by_name(argument, row, names, coders).ravel() for row in data])
     if labels := _row_labels(data, names):
         values = list(data)
         places = match_names(names, [str(label) for label in labels], argument)
@@ -33,7 +36,16 @@ def _by_name(argument: str, data: Any, names: Sequence[str]) -> Floats:
     elif labels := column_labels(data):
         places = match_names(names, [str(label) for label in labels], argument)
         data = {place: data[labels[place]] for place in places}
-    return as_floats(argument, data)
+    elif coders and np.shape(data if hasattr(data, "shape") else np.array(data, object))[1:] == ():
+        data = np.array(data, dtype=object).reshape((-1, 1) if len(names) == 1 else (1, -1))
+    return as_floats(argument, data, coders)
+
+
+def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:
+    """Those by which `as_rows` will look for the names, if any."""
+    if isinstance(data, list | tuple) and len(data):
+        return _row_labels(data[0], names, listed=True) or _row_labels(data, names)
+    return _row_labels(data, names) or column_labels(data)
 
 
 def _row_labels(data: Any, names: Sequence[str], listed: bool = False) -> list[Any] | None:
@@ -63,9 +75,9 @@ def in_output_order(argument: str, data: Any, outputs: Sequence[str]) -> Floats:
     return _by_name(argument, data, outputs)
 
 
-def as_rows(argument: str, data: Any, names: Sequence[str]) -> Floats:
+def as_rows(argument: str, data: Any, names: Sequence[str], coders: Coders | None = None) -> Floats:
     """An array of shape (runs, len(names)). Labelled columns are matched by name."""
-    rows = _by_name(argument, data, names)
+    rows = _by_name(argument, data, names, coders)
     arrived = rows.shape
     if rows.ndim == 1:
         rows = rows[:, None] if len(names) == 1 else rows[None, :]
@@ -103,3 +115,15 @@ def check_finite(argument: str, rows: Floats, remedy: str = "") -> None:
 
 def row_list(rows: Any) -> str:
     return f"row{'s' if len(rows) > 1 else ''} {listing(rows)} (counting from 0)"
+
+
+def default_names(count: int, stem: str = "x") -> list[str]:
+    return [f"{stem}{number}" for number in range(1, count + 1)]
+
+
+def distinct_names(argument: str, labels: list[Any]) -> list[str]:
+    names = [str(label) for label in labels]
+    if len(set(names)) < len(names):
+        repeated = sorted({name for name in names if names.count(name) > 1})
+        raise SohplsError(f"{argument} has more than one column {listing(repeated)}.")
+    return names

@@ -3,13 +3,16 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Bools, Floats, Ints
-from sohpls._errors import SohplsError
+from sohpls._errors import SohplsError, finite_number
+from sohpls._inputs.floats import as_floats
 from sohpls._inputs.marginals import Marginal
+from sohpls._text import listing
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -72,3 +75,38 @@ class Observed(Discrete):
 
     def _outside(self, x: Floats) -> Bools:
         return np.zeros(x.shape, dtype=bool)
+
+
+class Fixed(Discrete):
+    """An input that is certain."""
+
+    @classmethod
+    def at(cls, value: float) -> "Fixed":
+        return cls(np.array([finite_number("its value", value)]), np.ones(1))
+
+    def __repr__(self) -> str:
+        return f"fixed at {self.values[0]:.10g}"
+
+    def _outside(self, x: Floats) -> Bools:
+        # A table may have it to six digits.
+        return ~np.isclose(x, self.values[0], rtol=1e-5, atol=0)
+
+
+def is_constant(law: Marginal) -> bool:
+    """Whether it was stated to have one value. A column that never varies was not."""
+    return isinstance(law, Discrete) and not isinstance(law, Observed) and len(law.values) == 1
+
+
+def checked_probabilities(given: Any, count: int, noun: str) -> Floats:
+    """Equal ones if none are given."""
+    weights = np.full(count, 1 / count) if given is None else as_floats("probabilities", given)
+    if weights.shape != (count,):
+        raise SohplsError(
+            f"There must be one probability for each {noun}: {count}, not {weights.size}."
+        )
+    # Thirds are typed as 0.333.
+    if not (weights > 0).all() or not abs((total := math.fsum(weights)) - 1) < 2e-3:
+        raise SohplsError(
+            f"probabilities must be above 0 and sum to 1, but they are {listing(weights)}."
+        )
+    return weights / total

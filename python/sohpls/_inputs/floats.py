@@ -1,7 +1,8 @@
 """Arrays, series and frames of any library as float arrays, with NaN for what is missing."""
 
 import datetime
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,16 +14,22 @@ from sohpls._inputs.labels import frame_labels, in_order_of
 _SECOND, _EPOCH = np.timedelta64(1, "s"), np.datetime64(0, "s")
 
 
-def as_floats(argument: str, data: Any) -> Floats:
+# For the places of some columns, what turns their cells into numbers.
+Coders = Mapping[int, Callable[[Any], Floats]]
+
+
+def as_floats(argument: str, data: Any, coders: Coders | None = None) -> Floats:
     """Times count in seconds, since the unit that they are stored in varies with the library."""
-    if hasattr(type(data), "toarray"):
-        raise SohplsError(
-            f"{argument} must be a dense array, but it is sparse. Pass its toarray()."
-        )
     try:
-        if (columns := _columns(argument, data)) is not None:
-            return np.stack([np.atleast_1d(as_floats(argument, part)) for part in columns], axis=1)
-        return _array(data)
+        columns, coders = columns_of(argument, data), coders or {}
+        if columns is None and coders and np.asarray(data).dtype.kind in "OUST":
+            cells = np.array(data, dtype=object)
+            columns = list(cells.T) if cells.ndim == 2 else None
+        if columns is None:
+            return _array(data)
+        plain = partial(as_floats, argument)
+        numbers = [coders.get(j, plain)(column) for j, column in enumerate(columns)]
+        return np.stack([np.atleast_1d(column) for column in numbers], axis=1)
     except SohplsError:
         raise
     except (TypeError, ValueError) as error:
@@ -31,15 +38,19 @@ def as_floats(argument: str, data: Any) -> Floats:
         ) from None
 
 
-def _columns(argument: str, data: Any) -> list[Any] | None:
+def columns_of(argument: str, data: Any) -> list[Any] | None:
     """Each has a type of its own, which converting them all at once would lose."""
+    if hasattr(type(data), "toarray"):
+        raise SohplsError(
+            f"{argument} must be a dense array, but it is sparse. Pass its toarray()."
+        )
     if isinstance(data, Mapping):
         return list(in_order_of(data, data, f"The columns of {argument}").values())
     if not (labels := frame_labels(data)):
         return None
     if not hasattr(data, "iloc"):
         return [data[label] for label in labels]
-    plain = all(isinstance(kind, np.dtype) and kind.kind in "biuf" for kind in data.dtypes)
+    plain = all(isinstance(kind, np.dtype) and kind.kind in "iuf" for kind in data.dtypes)
     return None if plain else [column for _, column in data.items()]
 
 
@@ -59,8 +70,12 @@ def _array(data: Any) -> Floats:
     return np.asarray(values, dtype=float)
 
 
+def is_absent(item: Any) -> bool:
+    return item is None or type(item).__name__ in ("NAType", "NaTType")  # those of pandas
+
+
 def _number(item: Any) -> float:
-    if item is None or type(item).__name__ in ("NAType", "NaTType"):  # those of pandas
+    if is_absent(item):
         return np.nan
     if isinstance(item, datetime.timedelta):
         return item / datetime.timedelta(seconds=1)

@@ -1,34 +1,39 @@
-"""The named, independent inputs of a model."""
+"""The named inputs of a model."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._arrays import Data, Floats, Seed
 from sohpls._errors import SohplsError, one_of, whole_number
-from sohpls._inputs.coercion import as_rows, check_finite
+from sohpls._inputs.coercion import as_rows, check_finite, default_names
+from sohpls._inputs.dependence.statement import KINDS, Correlation, stated_copula
 from sohpls._inputs.designs import DESIGNS
+from sohpls._inputs.discrete import Fixed
+from sohpls._inputs.estimation.table import estimate_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.salib import from_problem, is_problem
 from sohpls._inputs.scipy_laws import as_marginal
 from sohpls._limits import MAX_INPUTS, check_memory
-from sohpls._text import counted, listing, table
+from sohpls._text import Cells, counted, listing, table
 
 Groups: TypeAlias = Mapping[str, Sequence[str] | str]
 
 
-def default_names(count: int, stem: str = "x") -> list[str]:
-    return [f"{stem}{number}" for number in range(1, count + 1)]
-
-
 class Inputs:
-    """Independent uncertain inputs, from a dict of names and distributions.
+    """Uncertain inputs, from a dict of names and distributions.
 
-    A distribution is a `Normal`, `Lognormal`, `Gumbel` or `Uniform`, or any of SciPy's. A list of
-    distributions gets the names x1, x2, ... A SALib `problem` dict is accepted too. `groups`
-    ({name: input names}) is kept for `sobol(groups=inputs.groups)` and the command line.
+    A distribution is a `Normal`, `Lognormal`, `Gumbel`, `Uniform` or `Categorical`, or any of
+    SciPy's. A plain number is a fixed input. A list of distributions gets the names x1, x2, ... A
+    SALib `problem` dict is accepted too. `groups` ({name: input names}) is kept for
+    `sobol(groups=inputs.groups)` and the command line.
+
+    `correlation` is a dict such as ``{("E1", "E2"): 0.9}``, or a matrix. It gives the inputs a
+    Gaussian copula. `correlation_kind` says what the numbers are: "pearson" correlations of the
+    inputs themselves, "spearman" ones of their ranks, or "copula" ones of their normal scores.
     """
 
     def __init__(
@@ -36,6 +41,8 @@ class Inputs:
         distributions: Mapping[str, Any] | Sequence[Any],
         *,
         groups: Groups | None = None,
+        correlation: Correlation | None = None,
+        correlation_kind: str = "pearson",
     ) -> None:
         if isinstance(distributions, Mapping) and is_problem(distributions):
             distributions, own_groups = from_problem(distributions)
@@ -59,8 +66,25 @@ class Inputs:
             except SohplsError as error:
                 raise SohplsError(f"Input {name!r}: {error}") from None
             self._laws[str(name)] = converted[id(law)]
-        self._law = JointLaw(list(self._laws), list(self._laws.values()))
+        if all(isinstance(law, Fixed) for law in self._laws.values()):
+            raise SohplsError("At least one input must have a distribution, but all are numbers.")
+        copula = stated_copula(self._laws, correlation, correlation_kind)
+        self._law = JointLaw(list(self._laws), list(self._laws.values()), copula)
         self.groups = checked_groups(groups, self.names) if groups else {}
+
+    @classmethod
+    def from_data(cls, table: Data, *, correlated: bool = True) -> "Inputs":
+        """Laws with tails, and their dependence, from measurements, runs or a posterior sample.
+
+        `table` has one column an input. A warning says if a Gaussian copula suits it badly. The
+        laws are estimates, and no interval allows for their error.
+        """
+        return inputs_with(estimate_law(table, correlated))
+
+    @property
+    def copula_correlation(self) -> Floats:
+        """The correlation matrix of the inputs' normal scores."""
+        return self._law.copula.matrix(len(self))
 
     @property
     def names(self) -> list[str]:
@@ -78,7 +102,14 @@ class Inputs:
     def __repr__(self) -> str:
         rows = [(name, repr(law)) for name, law in list(self._laws.items())[:20]]
         more = f"\n... and {counted(len(self) - 20, 'more input')}" if len(self) > 20 else ""
-        return table(("input", "distribution"), rows) + more
+        parts = [table(("input", "distribution"), rows) + more]
+        if copula := self._law.copula:
+            rest = counted(copula.pair_count - 10, "weaker pair")
+            parts.append(
+                table(*correlation_cells(self._law, 10))
+                + f"\n... and {rest}" * (copula.pair_count > 10)
+            )
+        return "\n\n".join(parts)
 
     def sample(self, runs: int, *, seed: Seed = None, design: str = "sobol") -> Floats:
         """A design of shape (runs, inputs) in physical units: "sobol", "lhs" or "random".
@@ -89,8 +120,12 @@ class Inputs:
         check_memory(runs * len(self), f"A design of {runs:,} runs", "Draw it in parts.")
         return self._law.sample(runs, seed, one_of("design", design, DESIGNS))
 
+    def with_labels(self, X: Data) -> dict[str, NDArray[Any]]:
+        """X as a dict of columns, with labels for the categories, ready for a data frame."""
+        return self._law.labelled(self._law.rows(X))
+
     def to_standard(self, X: Data) -> Floats:
-        """Map physical values to independent standard normal ones."""
+        """Map physical values to independent standard normal ones, in the inputs' order."""
         return _shaped_like(X, self._law.to_standard(self._law.rows(X)))
 
     def from_standard(self, z: Data) -> Floats:
@@ -130,3 +165,15 @@ def as_inputs(inputs: InputsLike) -> Inputs:
 
 def joint_law(inputs: Inputs) -> JointLaw:
     return inputs._law
+
+
+def inputs_with(law: JointLaw, groups: Groups | None = None) -> Inputs:
+    inputs = Inputs(dict(zip(law.names, law.marginals, strict=True)), groups=groups)
+    inputs._law = law
+    return inputs
+
+
+def correlation_cells(law: JointLaw, most: int) -> Cells:
+    pairs = law.copula.strongest_pairs(most)
+    rows = [[f"{law.names[a]} with {law.names[b]}", f"{value:.4g}"] for a, b, value in pairs]
+    return ["inputs", f"{KINDS[law.copula.kind]} correlation"], rows

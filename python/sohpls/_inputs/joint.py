@@ -1,17 +1,32 @@
 """The law of all the inputs together. `Inputs` is its public face."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from sohpls._arrays import Bools, Data, Floats, Seed
 from sohpls._errors import SohplsError
-from sohpls._inputs.coercion import as_rows, check_finite, row_list
+from sohpls._inputs.categorical import Categorical, coded, labels_of, rearranged
+from sohpls._inputs.coercion import as_rows, check_finite, labels_in, row_list
+from sohpls._inputs.dependence.copula import Copula
 from sohpls._inputs.designs import unit_design
-from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.marginals import LARGEST_Z, Marginal, to_standard
+from sohpls._inputs.discrete import Discrete, Fixed, Observed
+from sohpls._inputs.labels import matched
+from sohpls._inputs.marginals import LARGEST_Z, Marginal, outside, to_standard
 from sohpls._text import listing
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The table from which a law was estimated."""
+
+    rows: int
+    doubts: Sequence[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,24 +35,73 @@ class JointLaw:
 
     names: list[str]
     marginals: list[Marginal]
+    copula: Copula = field(default_factory=Copula)
+    origin: Origin | None = None
 
     def __len__(self) -> int:
         return len(self.names)
 
+    @cached_property
+    def uncertain(self) -> Bools:
+        return np.array([not isinstance(law, Fixed) for law in self.marginals])
+
+    @cached_property
+    def categories(self) -> dict[int, Categorical]:
+        return {j: law for j, law in enumerate(self.marginals) if isinstance(law, Categorical)}
+
+    def with_marginals(self, changed: Mapping[int, Marginal]) -> "JointLaw":
+        marginals = [changed.get(j, law) for j, law in enumerate(self.marginals)]
+        return replace(self, marginals=marginals) if changed else self
+
     def sample(self, runs: int, seed: Seed, design: str = "sobol") -> Floats:
-        return self.from_standard(ndtri(unit_design(design, runs, len(self), seed)))
+        """Fixed inputs take no column of the design, so they do not change the others."""
+        u = np.zeros((runs, len(self)))
+        u[:, self.uncertain] = ndtri(unit_design(design, runs, int(self.uncertain.sum()), seed))
+        return self.from_standard(u)
+
+    def scores(self, rows: Floats) -> Floats:
+        """Inputs x points: each value as a standard normal one, still correlated."""
+        return np.array(
+            [to_standard(law, x) for law, x in zip(self.marginals, rows.T, strict=True)]
+        )
 
     def to_standard(self, rows: Floats) -> Floats:
-        columns = zip(self.marginals, rows.T, strict=True)
-        return np.stack([to_standard(law, x) for law, x in columns], axis=1)
+        return np.ascontiguousarray(self.copula.whitened(self.scores(rows)).T)
 
     def from_standard(self, u: Floats) -> Floats:
-        columns = zip(self.marginals, np.clip(u, -LARGEST_Z, LARGEST_Z).T, strict=True)
+        scores = np.clip(self.copula.design_scores(u.T), -LARGEST_Z, LARGEST_Z)
+        columns = zip(self.marginals, scores, strict=True)
         return np.stack([law._design_values(z) for law, z in columns], axis=1)
+
+    def labelled(self, rows: Floats) -> dict[str, NDArray[Any]]:
+        """The columns by name, with labels for the categories."""
+        return {
+            name: labels_of(self.categories[j], x) if j in self.categories else x.copy()
+            for j, (name, x) in enumerate(zip(self.names, rows.T, strict=True))
+        }
+
+    def numbers(self, X: Data) -> Floats:
+        """X as an array. Labels become values, and labelled columns may lack the fixed inputs."""
+        given = np.ones(len(self), dtype=bool)
+        if not self.uncertain.all() and (labels := labels_in(X, self.names)):
+            given = self.uncertain | matched(self.names, labels)
+        places = np.flatnonzero(given).tolist()
+        coders = {
+            k: partial(coded, self.names[j], self.categories[j])
+            for k, j in enumerate(places)
+            if j in self.categories
+        }
+        rows = as_rows("X", X, [self.names[j] for j in places], coders)
+        if given.all():
+            return rows
+        whole = np.empty((len(rows), len(self)))
+        whole[:, given] = rows
+        whole[:, ~given] = [self.marginals[j]._support[0] for j in np.flatnonzero(~given)]
+        return whole
 
     def rows(self, X: Data) -> Floats:
         """X as a checked array."""
-        rows = as_rows("X", X, self.names)
+        rows = self.numbers(X)
         if len(rows) == 0:
             return rows
         lowest, highest = rows.min(axis=0), rows.max(axis=0)
@@ -46,18 +110,29 @@ class JointLaw:
         self.check_support(rows, lowest, highest)
         return rows
 
-    def outside(self, place: int, column: Floats) -> Bools:
-        """The finite values that one input cannot take."""
-        return self.marginals[place]._outside(column) & np.isfinite(column)
-
     def check_support(self, rows: Floats, lowest: Floats, highest: Floats) -> None:
         for place, (name, law) in enumerate(zip(self.names, self.marginals, strict=True)):
             lower, upper = law._support
             gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
             if not gapped and lower <= lowest[place] and highest[place] <= upper:
                 continue
-            if len(bad := np.flatnonzero(self.outside(place, rows[:, place]))):
+            if len(bad := np.flatnonzero(outside(law, rows[:, place]))):
                 raise SohplsError(
-                    f"Input {name!r} lies outside the support of {law!r} in {row_list(bad)}: "
-                    f"{listing(rows[bad, place])}."
+                    f"Input {name!r} lies outside the support of {described(law)} in "
+                    f"{row_list(bad)}: {listing(rows[bad, place])}."
                 )
+
+
+def described(law: Marginal) -> str:
+    """For a message on a number that it cannot take."""
+    if isinstance(law, Categorical):
+        law = rearranged(law, np.argsort(law.values))
+        values = listing(np.str_(f"{value:g}") for value in law.values)
+        return f"{law!r}, whose labels stand as {values},"
+    return f"a law {law!r}" if isinstance(law, Fixed) else repr(law)
+
+
+def labelled_rows(law: JointLaw, rows: Floats) -> list[list[Any]]:
+    """For a file."""
+    columns = (column.tolist() for column in law.labelled(rows).values())
+    return [list(row) for row in zip(*columns, strict=True)]

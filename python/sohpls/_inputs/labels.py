@@ -57,14 +57,19 @@ def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list
         raise SohplsError(f"{where} has no column {listing(missing)}. It has {listing(found, 30)}.")
     if repeated := [name for name in wanted if len(places[name]) > 1]:
         raise SohplsError(f"{where} has more than one column {listing(repeated)}.")
-    matched = [places[name][0] for name in wanted]
-    if len(set(matched)) < len(places):
+    chosen = [places[name][0] for name in wanted]
+    if len(set(chosen)) < len(places):
         raise SohplsError(f"One column of {where} matches two of the names {listing(wanted)}.")
-    return matched
+    return chosen
 
 
 def any_match(wanted: Sequence[str], labels: Any) -> bool:
-    return any(_candidates(wanted, [str(label) for label in labels]).values())
+    return any(matched(wanted, labels))
+
+
+def matched(wanted: Sequence[str], labels: Any) -> list[bool]:
+    places = _candidates(wanted, [str(label) for label in labels])
+    return [bool(places[name]) for name in wanted]
 
 
 def _candidates(wanted: Sequence[str], found: Sequence[str]) -> dict[str, list[int]]:

@@ -1,9 +1,8 @@
 """Doubts that the inputs' laws raise by themselves, whatever the runs."""
 
-from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.joint import JointLaw
-from sohpls._inputs.marginals import Gumbel, Marginal, Normal, Uniform
-from sohpls._inputs.moments import settled_degree
+from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.moments import lacks_variance
 from sohpls._inputs.scipy_laws import ScipyLaw
 from sohpls._text import listing
 
@@ -12,7 +11,7 @@ def law_doubts(inputs: JointLaw) -> list[str]:
     laws, doubts = {id(law): law for law in inputs.marginals}, []
     for applies, doubt in (
         (
-            _lacks_variance,
+            lacks_variance,
             "The variance of {} is infinite or nearly so. Unless the output levels off in that "
             "input, its variance and its indices mean nothing.",
         ),
@@ -27,13 +26,6 @@ def law_doubts(inputs: JointLaw) -> list[str]:
         if names := [inputs.names[j] for j, law in enumerate(inputs.marginals) if id(law) in found]:
             doubts.append(doubt.format(listing(names)))
     return doubts
-
-
-def _lacks_variance(law: Marginal) -> bool:
-    short_list = isinstance(law, Discrete) and len(law.values) < 1000
-    if short_list or isinstance(law, Normal | Gumbel | Uniform | Observed):
-        return False
-    return settled_degree(law, 1) == 0
 
 
 def _is_cut_short(law: Marginal) -> bool:

@@ -68,6 +68,11 @@ def support(marginal: Marginal) -> tuple[float, float]:
     return marginal._support
 
 
+def outside(marginal: Marginal, x: Floats) -> Bools:
+    """The finite values that it cannot take."""
+    return marginal._outside(x) & np.isfinite(x)
+
+
 def quadrature(marginal: Marginal) -> tuple[Floats, Floats]:
     return marginal._quadrature()
 

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.halves import FURTHEST_Z
-from sohpls._inputs.marginals import Marginal, from_standard
+from sohpls._inputs.marginals import Gumbel, Marginal, Normal, Uniform, from_standard
 
 _Z = np.arange(-FURTHEST_Z, FURTHEST_Z + 0.1, 0.5)
 # The most that the last unit of z may hold of a moment.
@@ -18,3 +19,10 @@ def settled_degree(law: Marginal, most: int) -> int:
     parts = (distances / (distances.max() or 1)) ** powers * np.exp(-(_Z**2) / 2)
     outer = parts[:, np.abs(_Z) >= FURTHEST_Z - 1].sum(axis=1)
     return int(np.sum(outer <= _OUTER_SHARE * parts.sum(axis=1)))
+
+
+def lacks_variance(law: Marginal) -> bool:
+    short_list = isinstance(law, Discrete) and len(law.values) < 1000
+    if short_list or isinstance(law, Normal | Gumbel | Uniform | Observed):
+        return False
+    return settled_degree(law, 1) == 0

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, finite_number, positive_number, whole_number
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite
-from sohpls._inputs.inputs import Inputs, default_names
+from sohpls._inputs.coercion import as_floats, as_rows, check_finite, default_names
+from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Lognormal, Normal
 from sohpls._limits import MAX_INPUTS, check_memory
 

@@ -1,18 +1,20 @@
 """Distributions as plain data, for saved models and run stores. The field names are a format."""
 
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.categorical import Categorical, unchecked
+from sohpls._inputs.dependence.copula import Block, Copula
+from sohpls._inputs.discrete import Discrete, Fixed
+from sohpls._inputs.inputs import Inputs, inputs_with, joint_law
+from sohpls._inputs.joint import JointLaw, Origin
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform, from_standard
 from sohpls._inputs.scipy_discrete import LongTailed
 from sohpls._inputs.scipy_functions import family_of, parameters_of
 from sohpls._inputs.scipy_laws import ScipyLaw, as_marginal
+from sohpls._inputs.tabulated import GRID, Smoothed, Tabulated
 
 _NATIVE: dict[str, Any] = {
     "normal": Normal,
@@ -20,38 +22,6 @@ _NATIVE: dict[str, Any] = {
     "gumbel": Gumbel,
     "uniform": Uniform,
 }
-_GRID = np.linspace(-8, 8, 3201)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Tabulated(Marginal):
-    """Stands in for a law that exists only as code: its quantiles on a grid of z, interpolated."""
-
-    quantiles: Floats
-    bounds: tuple[float, float]
-
-    def __repr__(self) -> str:
-        return f"Tabulated(median={self.quantiles[len(_GRID) // 2]:g})"
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        return self.bounds
-
-    def _check(self) -> None:
-        """The law that was tabulated had been checked."""
-
-    @cached_property
-    def _curves(self) -> tuple[Any, Any]:
-        from scipy.interpolate import PchipInterpolator
-
-        x, places = np.unique(self.quantiles, return_index=True)
-        return PchipInterpolator(x, _GRID[places]), PchipInterpolator(_GRID, self.quantiles)
-
-    def _to_standard(self, x: Floats) -> Floats:
-        return self._curves[0](np.clip(x, self.quantiles.min(), self.quantiles.max()))
-
-    def _from_standard(self, z: Floats) -> Floats:
-        return self._curves[1](np.clip(z, _GRID[0], _GRID[-1]))
 
 
 def scipy_family(name: str) -> Any:
@@ -63,25 +33,47 @@ def scipy_family(name: str) -> Any:
 
 
 def record_inputs(inputs: Inputs) -> dict[str, Any]:
-    return {"laws": {name: _record(inputs[name]) for name in inputs}, "groups": inputs.groups}
+    law = joint_law(inputs)
+    blocks = [
+        {"members": b.members.tolist(), "matrix": b.matrix.tolist(), "stated": b.stated.tolist()}
+        for b in law.copula.blocks
+    ]
+    return {
+        "laws": record_laws(inputs),
+        "groups": inputs.groups,
+        "correlation": {"kind": law.copula.kind, "blocks": blocks},
+        "origin": law.origin and asdict(law.origin),
+    }
+
+
+def record_laws(inputs: Inputs) -> dict[str, Any]:
+    return {name: record_law(inputs[name]) for name in inputs}
 
 
 def restore_inputs(record: dict[str, Any]) -> Inputs:
-    laws = {name: _restore(**law) for name, law in record["laws"].items()}
-    return Inputs(laws, groups=record["groups"])
+    laws = {name: as_marginal(restore_law(**law)) for name, law in record["laws"].items()}
+    blocks = [
+        Block(np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"]))
+        for b in record["correlation"]["blocks"]
+    ]
+    copula, origin = Copula(blocks, record["correlation"]["kind"]), record["origin"]
+    law = JointLaw(list(laws), list(laws.values()), copula, origin and Origin(**origin))
+    return inputs_with(law, record["groups"])
 
 
 def same_law(first: dict[str, Any], second: dict[str, Any]) -> bool:
     """Two records are of one law if its quantiles agree. Their digits and far tails may differ."""
     if first == second:
         return True
+    if "labels" in first or "labels" in second:
+        return False
     z = np.linspace(-2, 2, 401)
-    own, other = (from_standard(as_marginal(_restore(**law)), z) for law in (first, second))
+    own, other = (from_standard(as_marginal(restore_law(**law)), z) for law in (first, second))
     # A quantile that falls right on a step of a discrete law can go either way.
     return bool(np.mean(np.abs(own - other) > 1e-7 * np.ptp(own) + 1e-14 * np.abs(own)) < 0.005)
 
 
-def _record(law: Marginal) -> dict[str, Any]:
+def record_law(law: Marginal) -> dict[str, Any]:
     for kind, native in _NATIVE.items():
         if type(law) is native:
             return {"kind": kind, **{key: float(value) for key, value in asdict(law).items()}}  # type: ignore[call-overload]
@@ -90,18 +82,34 @@ def _record(law: Marginal) -> dict[str, Any]:
         if type(family) is type(scipy_family(getattr(family, "name", ""))):
             given = parameters_of(law.law)
             return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
+    if isinstance(law, Fixed):
+        return {"kind": "fixed", "x": float(law.values[0])}
+    if isinstance(law, Smoothed):
+        return {"kind": "smoothed", "x": law.quantiles.tolist(), "shape": law.shape}
+    if isinstance(law, Categorical):
+        x, p = law.values.tolist(), law.probabilities.tolist()
+        return {"kind": "categorical", "labels": law.labels, "x": x, "p": p}
     if isinstance(law, Discrete):
         return {"kind": "discrete", "x": law.values.tolist(), "p": law.probabilities.tolist()}
-    quantiles = law.quantiles if isinstance(law, Tabulated) else law._design_values(_GRID)
+    quantiles = law.quantiles if isinstance(law, Tabulated) else law._design_values(GRID)
     return {"kind": "tabulated", "x": quantiles.tolist(), "bounds": list(map(repr, law._support))}
 
 
-def _restore(kind: str, **fields: Any) -> Any:
+def restore_law(kind: str, **fields: Any) -> Any:
+    if kind == "fixed":
+        return Fixed.at(fields["x"])
+    if kind == "smoothed":
+        return Smoothed.of(np.array(fields["x"], dtype=float).reshape(GRID.shape), fields["shape"])
+    if kind == "categorical":
+        Categorical(fields["labels"], fields["p"])  # checks them
+        return unchecked(
+            fields["labels"], np.array(fields["x"], float), np.array(fields["p"], float)
+        )
     if kind == "discrete":
         return Discrete(np.array(fields["x"], dtype=float), np.array(fields["p"], dtype=float))
     if kind == "tabulated":
         lower, upper = map(float, fields["bounds"])
-        return Tabulated(np.array(fields["x"], dtype=float).reshape(_GRID.shape), (lower, upper))
+        return Tabulated(np.array(fields["x"], dtype=float).reshape(GRID.shape), (lower, upper))
     if kind == "scipy":
         return scipy_family(fields.pop("name"))(**fields)
     return _NATIVE[kind](**fields)

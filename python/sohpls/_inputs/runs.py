@@ -1,7 +1,7 @@
 """A checked table of simulator runs."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,21 +9,40 @@ import numpy as np
 
 from sohpls._arrays import Bools, Data, Floats, Ints
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
+from sohpls._inputs.categorical import Categorical, in_neutral_order, places_of, rearranged
 from sohpls._inputs.checks.blind_spots import BlindSpots, find_blind_spots
 from sohpls._inputs.checks.clusters import find_clusters
 from sohpls._inputs.checks.design import design_doubts
 from sohpls._inputs.checks.levels import Levels
 from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_doubts
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
+from sohpls._inputs.coercion import (
+    as_floats,
+    check_finite,
+    column_labels,
+    default_names,
+    distinct_names,
+    row_list,
+)
 from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, default_names, joint_law
+from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.labels import in_order_of
-from sohpls._limits import MAX_INPUTS, MIN_RUNS
+from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.unstated import read_unstated
+from sohpls._limits import MIN_RUNS
 from sohpls._text import counted, listing
 
 _DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
-_OF_THE_DESIGN = ("inputs", "law", "copies", "firsts", "levels", "clusters", "blind_spots")
+_OF_THE_DESIGN = (
+    "inputs",
+    "law",
+    "ranked",
+    "copies",
+    "firsts",
+    "levels",
+    "clusters",
+    "blind_spots",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +56,8 @@ class Runs:
     dropped: int = 0
     doubts: Sequence[str] = ()  # the warnings that the runs gave
     numbers: Ints | None = None  # each run's row in the caller's arrays, where that is known
+    # By place, the laws of the categories in their neutral order.
+    categories: Mapping[int, Categorical] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -64,20 +85,37 @@ class Runs:
         """As stated, or else each column's own values."""
         if self.stated:
             return self.stated
-        return Inputs(dict(zip(self.names, map(Observed.of, self.rows[self.plain].T), strict=True)))
+        laws: list[Marginal] = [Observed.of(column) for column in self.rows[self.plain].T]
+        for j, law in self.categories.items():
+            laws[j] = rearranged(law, np.argsort(law.values))
+        return Inputs(dict(zip(self.names, laws, strict=True)))
 
     @cached_property
     def law(self) -> JointLaw:
-        return joint_law(self.inputs)
+        return joint_law(self.inputs).with_marginals(self.categories)
+
+    @cached_property
+    def ranked(self) -> tuple[JointLaw, Floats]:
+        """The law and the rows with each category as its place in the neutral order."""
+        rows, laws = self.rows.copy() if self.categories else self.rows, {}
+        for j, law in self.categories.items():
+            places = np.arange(len(law.labels))
+            rows[:, j], laws[j] = (
+                places_of(law, rows[:, j]),
+                rearranged(law, places, places.astype(float)),
+            )
+        return self.law.with_marginals(laws), rows
 
     @cached_property
     def untried(self) -> dict[str, float]:
-        """The stated inputs that never vary, each with the probability of the value that it has."""
+        """The stated inputs that never vary, each with the probability of the value that it has.
+
+        Categories are a matter for `blind_spots`."""
         chances = {}
         for j in np.flatnonzero(np.ptp(self.rows, axis=0) == 0) if self.stated else ():
             law, value = self.law.marginals[j], self.rows[0, j]
             chance = law.probabilities[law._nearest(value)] if isinstance(law, Discrete) else 0
-            if chance < 1:
+            if chance < 1 and j not in self.categories:
                 chances[self.names[j]] = float(chance)
         return chances
 
@@ -97,7 +135,8 @@ class Runs:
 
     @cached_property
     def levels(self) -> Levels:
-        return Levels(self.rows if len(self.firsts) == len(self) else self.rows[self.firsts])
+        _, rows = self.ranked
+        return Levels(rows if len(self.firsts) == len(self) else rows[self.firsts])
 
     @cached_property
     def clusters(self) -> Ints:
@@ -106,7 +145,7 @@ class Runs:
 
     @cached_property
     def blind_spots(self) -> BlindSpots:
-        return find_blind_spots(self.law, self.levels)
+        return find_blind_spots(self.ranked[0], self.levels)
 
     @cached_property
     def scale(self) -> Floats:
@@ -146,8 +185,11 @@ def check_runs(
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
     outputs, values = _as_outputs(in_order_of(X, y))
-    names = stated.names if stated else _unstated_names(X)
-    rows = as_rows("X", X, names)
+    if stated:
+        law = joint_law(stated)
+        names, rows, categories = law.names, law.numbers(X), law.categories
+    else:
+        names, rows, categories = read_unstated("X", X)
     if len(rows) != len(values):
         culprit = "X" if len(names) == len(values) else "y" if len(outputs) == len(rows) else ""
         raise SohplsError(
@@ -162,7 +204,9 @@ def check_runs(
     placed: Any = np.isfinite(rows).all(axis=1)
     kept: Any = placed & np.isfinite(values).all(axis=1)
     plain = ~as_mask(in_order_of(X, targeted, "X and targeted"), len(rows))
-    design = Runs(stated, names, np.ascontiguousarray(rows), outputs, values.T, plain)
+    neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
+    rows = np.ascontiguousarray(rows)
+    design = Runs(stated, names, rows, outputs, values.T, plain, categories=neutral)
     numbers = np.flatnonzero(kept)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
     _check_size(runs, numbers)
@@ -182,10 +226,11 @@ def check_runs(
     doubts += runs.blind_spots.doubts
     # Failed runs were part of the design, and targeted ones were not.
     design = runs if kept.all() and plain.all() else design.subset(placed & plain)
-    doubts += design_doubts(runs.law, design.levels.rows, design.clusters[design.firsts])
+    doubts += design_doubts(runs.ranked[0], design.levels.rows, design.clusters[design.firsts])
     for doubt in doubts:
         warn(doubt, DataWarning)
-    return runs.alike(doubts=doubts)
+    # Those of an estimated law were issued when it was made.
+    return runs.alike(doubts=[*doubts, *(runs.law.origin.doubts if runs.law.origin else ())])
 
 
 def _as_outputs(y: Any) -> tuple[list[str], Floats]:
@@ -199,25 +244,7 @@ def _as_outputs(y: Any) -> tuple[list[str], Floats]:
     if labels is None and values.shape[1] == 1:
         name = getattr(y, "name", None)
         labels = [name if isinstance(name, str) else "y"]
-    return _distinct("y", labels or default_names(values.shape[1], "y")), values
-
-
-def _unstated_names(X: Any) -> list[str]:
-    shape = as_floats("X", X).shape
-    if len(shape) not in (1, 2) or not 1 <= (*shape, 1)[1] <= MAX_INPUTS:
-        raise SohplsError(
-            f"X must have shape (runs, inputs) with 1 to {MAX_INPUTS:,} inputs, but it has shape "
-            f"{shape}."
-        )
-    return _distinct("X", column_labels(X) or default_names((*shape, 1)[1]))
-
-
-def _distinct(argument: str, labels: list[Any]) -> list[str]:
-    names = [str(label) for label in labels]
-    if len(set(names)) < len(names):
-        repeated = sorted({name for name in names if names.count(name) > 1})
-        raise SohplsError(f"{argument} has more than one column {listing(repeated)}.")
-    return names
+    return distinct_names("y", labels or default_names(values.shape[1], "y")), values
 
 
 def as_mask(targeted: Any, runs: int) -> Bools:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs import scipy_functions as stated
+from sohpls._inputs.discrete import Fixed
 from sohpls._inputs.halves import FURTHEST_Z, Half, checked_half
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
 from sohpls._inputs.panels import settled_panels
 from sohpls._inputs.scipy_discrete import as_discrete
+from sohpls._inputs.tabulated import from_kernel_density
 
 
 @dataclass(frozen=True, repr=False)
@@ -98,10 +101,14 @@ def as_marginal(law: Any) -> Marginal:
     if isinstance(law, Marginal):
         law._check()
         return law
+    if isinstance(law, Real) and not isinstance(law, bool):
+        return Fixed.at(float(law))
+    if hasattr(law, "integrate_box_1d"):
+        return from_kernel_density(law)
     if not (hasattr(law, "cdf") and hasattr(law, "support")):
         raise SohplsError(
             "it must be a distribution of one variable, such as sohpls.Normal(mean=0, std=1) or "
-            f"scipy.stats.beta(2, 5), but it is {law!r}."
+            f"scipy.stats.beta(2, 5), or a number, but it is {law!r}."
         )
     if getattr(law, "numargs", 0) > 0 and not hasattr(law, "xk"):
         raise SohplsError(f"scipy.stats.{law.name} needs its parameters ({law.shapes}).")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Claim, held_against_runs
 from sohpls._reliability.limit_state import Event, LimitState
@@ -23,6 +24,8 @@ from sohpls._text import counted, listing
 WIDE = 0.15
 # Warn when the event is this many times rarer than the most extreme run.
 _FAR = 30
+# Warn when an estimated law expects fewer of its own rows than this in the event.
+_ROWS_BEYOND = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,7 @@ def failure_probability(
     )
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
-    unknown = 1 - (1 - lost) * math.prod(runs.untried.values())
+    unknown = 1 - (1 - lost) * math.prod(runs.untried.values()) * runs.blind_spots.tried
     upper += (1 - upper) * unknown
     return FailureProbability(
         probability,
@@ -99,7 +102,7 @@ def failure_probability(
         runs.outputs[0],
         f"{runs.outputs[0]} {event}",
         event.threshold,
-        _run_doubts(fit) + doubts,
+        _run_doubts(fit) + _law_doubts(runs.law, probability) + doubts,
     )
 
 
@@ -152,6 +155,18 @@ def _run_doubts(fit: ValidatedOutput) -> list[str]:
         doubts.append(
             "No distributions were stated, so no input goes beyond the values in the runs. A tail "
             "probability may be far too low. State the inputs' distributions."
+        )
+    return doubts
+
+
+def _law_doubts(law: JointLaw, probability: float) -> list[str]:
+    if law.origin is None:
+        return []
+    doubts, rows = list(law.origin.doubts), law.origin.rows
+    if min(probability, 1 - probability) * rows < _ROWS_BEYOND:
+        doubts.append(
+            f"The inputs' laws were estimated from {rows:,} rows, too few to confirm their tails "
+            "so far out. The interval takes those laws as given."
         )
     return doubts
 

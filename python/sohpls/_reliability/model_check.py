@@ -78,13 +78,14 @@ def _draw(
     """Points in all the inputs, with weights. A scout shifts one input by the reliability index."""
     scouts, index = round(_SCOUTING * runs), float(np.clip(-ndtri(probability), 2, 6))
     guided = state.model.completed(density.draw(runs - scouts, rng), rng)
-    scouting = rng.standard_normal((len(guided), scouts))
-    pushes = np.resize(rng.permutation(2 * len(guided)), scouts)
-    scouting[pushes // 2, np.arange(scouts)] += index * (-1.0) ** pushes
-    z = np.hstack([guided, scouting])
-    scout_density = np.exp(logsumexp(index * np.vstack([z, -z]), axis=0) - index**2 / 2) / (
-        2 * len(z)
-    )
+    scouting, law = rng.standard_normal((len(guided), scouts)), state.model.law
+    uncertain, shifts = np.flatnonzero(law.uncertain), np.zeros(scouting.shape)
+    pushes = np.resize(rng.permutation(2 * len(uncertain)), scouts)
+    shifts[uncertain[pushes // 2], np.arange(scouts)] = index * (-1.0) ** pushes
+    z = np.hstack([guided, scouting + law.copula.towards(shifts)])
+    scores = law.copula.scores(z)[uncertain]
+    logs = logsumexp(index * np.vstack([scores, -scores]), axis=0)
+    scout_density = np.exp(logs - index**2 / 2) / (2 * len(scores))
     with np.errstate(divide="ignore"):
         guided_density = 1 / density.weights(z[state.model.inputs])
     return z, runs / (scouts * scout_density + (runs - scouts) * guided_density)

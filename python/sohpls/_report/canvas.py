@@ -4,7 +4,7 @@ from typing import Any
 
 from sohpls._text import printable
 
-BLUE, LIGHT, RED, GREY = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368"
+BLUE, LIGHT, RED, GREY, AMBER = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368", "#e69f00"
 
 
 def canvas(figure: Any, height: float) -> Any:

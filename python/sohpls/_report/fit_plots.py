@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from sohpls._errors import SohplsError, whole_number
 from sohpls._estimators.base import Estimator, validated_fit
 from sohpls._estimators.methods import SOHPLS
+from sohpls._fitting.validated import ValidatedFit
+from sohpls._inputs.categorical import Categorical, places_of
 from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.marginals import from_standard
-from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
-from sohpls._sensitivity.results import SobolIndices, leading
+from sohpls._report.canvas import AMBER, BLUE, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._sensitivity.results import SobolIndices, importance, leading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
@@ -31,14 +34,20 @@ def indices(
     """Bars for the leading inputs, with intervals. Several outputs are aggregated by default."""
     found = result.sobol(0.95) if isinstance(result, Estimator) else result
     found = (found.aggregated or found) if output is None else found.of_output(output)
-    shown = leading(found.total, whole_number("top", top, 1))
-    figure = canvas(figure, 1.2 + 0.3 * len(shown))
+    shown = leading(importance(found), whole_number("top", top, 1))
+    first = "first order, with what it shares" if found.dependent else "first order, alone"
+    total = "total, its own part" if found.dependent else "total, with interactions"
+    bars = [
+        (found.total, found.total_interval, BLUE, total),
+        (found.first, found.first_interval, LIGHT, first),
+    ]
+    if found.shapley is not None:
+        bars = [(found.shapley, found.shapley_interval, AMBER, "Shapley effect"), *bars]
+    figure, height = canvas(figure, 1.2 + 0.15 * len(bars) * len(shown)), 0.76 / len(bars)
     axes, places = new_axes(figure), np.arange(len(shown))
-    for offset, values, bounds, colour, name in (
-        (-0.19, found.total, found.total_interval, BLUE, "total, with interactions"),
-        (0.19, found.first, found.first_interval, LIGHT, "first order, alone"),
-    ):
-        axes.barh(places + offset, np.nan_to_num(values[shown]), 0.38, color=colour, label=name)
+    for number, (values, bounds, colour, name) in enumerate(bars):
+        offset = (number - (len(bars) - 1) / 2) * height
+        axes.barh(places + offset, np.nan_to_num(values[shown]), height, color=colour, label=name)
         if bounds is not None:
             axes.hlines(
                 places + offset, *np.nan_to_num(bounds[shown]).T, color="black", linewidth=1.2
@@ -52,7 +61,7 @@ def indices(
         else ""
     )
     axes.set_xlabel(f"Share of the variance{some}")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
     return figure
 
 
@@ -89,33 +98,38 @@ def main_effects(
     """The output's mean at each value of a leading input, drawn over the runs."""
     fitted = validated_fit(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
-    shown = leading(fitted.variances.total[number], whole_number("top", top, 1))
+    ranking = importance(surrogate.sobol().of_output(number))
+    ranking[~runs.law.uncertain] = -np.inf
+    shown = leading(ranking, min(whole_number("top", top, 1), int(runs.law.uncertain.sum())))
     columns = min(3, len(shown))
     rows = math.ceil(len(shown) / columns)
-    figure, expansion = canvas(figure, 0.3 + 2.1 * rows), fitted.expansion.output(number)
+    figure = canvas(figure, 0.3 + 2.1 * rows)
     for panel, j in enumerate(shown):
-        axes, law = new_axes(figure, rows, columns, panel + 1), runs.law.marginals[j]
-        x = from_standard(law, np.linspace(-2.8, 2.8, 200))
-        few_values = isinstance(law, Discrete) and (
-            not isinstance(law, Observed) or len(law.values) <= 12
-        )
-        axes.scatter(
-            runs.rows[runs.plain, j],
-            runs.values[number, runs.plain],
-            s=6,
-            color=LIGHT,
-            linewidths=0,
-        )
-        axes.plot(
-            x, expansion.main_effect(j, x)[0], "o" if few_values else "-", color=BLUE, linewidth=2
-        )
+        axes = new_axes(figure, rows, columns, panel + 1)
+        _main_effect(axes, fitted, j, number)
         axes.set_xlabel(label(runs.names[j], 20))
-        axes.locator_params(nbins=4)
         if panel % columns == 0:
             axes.set_ylabel(label(runs.outputs[number]))
         if panel:
             axes.sharey(figure.axes[-1 - panel])
     return figure
+
+
+def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> None:
+    runs = fitted.runs
+    law, seen = joint_law(runs.inputs).marginals[place], runs.rows[runs.plain, place]
+    along = x = from_standard(law, np.linspace(-2.8, 2.8, 200))
+    axes.locator_params(nbins=4)
+    if isinstance(law, Categorical):
+        x, along = law.values, np.arange(len(law.values), dtype=float)
+        seen = places_of(law, seen) + np.random.default_rng(0).uniform(-0.2, 0.2, len(seen))
+        texts = [label(str(own), 12) for own in law.labels]
+        turned = len(texts) * max(map(len, texts)) > 22
+        axes.set_xticks(along, texts, rotation=90 * turned, fontsize=min(10, 110 / len(texts)))
+    few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
+    axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, linewidths=0)
+    means = fitted.decomposition.main_effect(place, x)[number]
+    axes.plot(along, means, "o" if few else "-", color=BLUE, linewidth=2)
 
 
 def hierarchy(

@@ -12,17 +12,24 @@ from sohpls._estimators.base import Estimator, validated_fit
 from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import Summary, moment_cells, moment_spans
 from sohpls._files import PathLike, write_atomically
+from sohpls._inputs.inputs import correlation_cells
 from sohpls._reliability.results import FailureProbability, failure_cells
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.markup import Markup, document, element, folded, picture, table
 from sohpls._search.results import RefinedFailure
-from sohpls._sensitivity.results import SobolIndices, index_cells, leading
+from sohpls._sensitivity.results import (
+    UNDER_DEPENDENCE,
+    SobolIndices,
+    importance,
+    index_cells,
+    leading,
+)
 from sohpls._surrogate.validation import GOOD, POOR
 from sohpls._text import counted
 
 # Each output in detail costs four plots.
 _DETAILED_OUTPUTS = 8
-_TABLE_ROWS = 10
+_TABLE_ROWS, _PAIRS = 10, 50
 
 
 def write_report(
@@ -47,6 +54,7 @@ def write_report(
         *_conclusion(summary, failure),
         *_failure_section(surrogate, failure),
         element("h2", "Which inputs matter"),
+        *[element("p", UNDER_DEPENDENCE)] * summary.indices.dependent,
         *_indices(summary.indices.aggregated or summary.indices),
         *_groups(surrogate),
         *_outputs(surrogate, summary, failure),
@@ -85,11 +93,16 @@ def _conclusion(summary: Summary, failure: FailureProbability | None) -> Iterato
 
 
 def _leading_inputs(indices: SobolIndices) -> str:
-    top = [j for j in leading(indices.total, 3) if indices.total[j] >= 0.01]
+    shares = importance(indices)
+    top = [j for j in leading(shares, 3) if shares[j] >= 0.01]
     if not top:
         return "No input accounts for as much as 1% of the variance."
-    named = ", ".join(f"{indices.names[j]} ({indices.total[j]:.0%})" for j in top)
-    count = np.count_nonzero(indices.total >= 0.01)
+    named = ", ".join(f"{indices.names[j]} ({shares[j]:.0%})" for j in top)
+    if indices.dependent:
+        return (
+            f"The inputs are correlated. By Shapley effect, the variance depends most on {named}."
+        )
+    count = np.count_nonzero(shares >= 0.01)
     return (
         f"The variance depends most on {named}. Of {counted(len(indices.names), 'input')}, "
         f"{count} {'has' if count == 1 else 'have'} a share of 1% or more."
@@ -115,7 +128,9 @@ def _indices(indices: SobolIndices, noun: str = "input") -> Iterator[Markup]:
     if np.isnan(indices.total).all():
         yield element("p", "There is no variance to share.")
         return
-    caption = "Sobol' indices. The lines are 95% intervals."
+    caption = (
+        "Shapley effects and " * indices.dependent + "Sobol' indices. The lines are 95% intervals."
+    )
     if len(indices.outputs) > 1:
         caption += (
             " They are shares of the outputs' summed variance, so outputs in large units dominate."
@@ -144,7 +159,7 @@ def _outputs(
         yield from _details(surrogate, 0, failure is None)
         return
     yield element("h2", "Each output")
-    totals = np.nan_to_num(summary.indices.total)
+    totals = np.nan_to_num(importance(summary.indices))
     drivers = [
         f"{summary.indices.names[row.argmax()]} ({row.max():.0%})" if row.any() else ""
         for row in totals
@@ -192,19 +207,28 @@ def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iter
 
 def _basis(surrogate: Estimator, notes: Sequence[str]) -> Iterator[Markup]:
     yield element("h2", "What this rests on")
-    stated = validated_fit(surrogate).runs.stated
-    laws = (
-        "follow the stated distributions"
-        if stated
-        else "are distributed as in the runs, since no distributions were stated"
-    )
+    runs = validated_fit(surrogate).runs
+    stated, law = runs.stated, runs.law
+    laws = "follow the stated distributions"
+    if not stated:
+        laws = "are distributed as in the runs, since no distributions were stated"
+    elif law.origin:
+        laws = f"follow distributions that were estimated from {law.origin.rows:,} rows of data"
+    joined = "are correlated through a Gaussian copula" if law.copula else "are independent"
     assumptions = [
-        f"The inputs are independent, and {laws}.",
+        f"The inputs {joined}, and {laws}.",
         "The error and the intervals come from refits without some of the runs. They cannot allow "
         "for behaviour of which no run shows a trace, or for errors in the simulator itself.",
     ]
     yield element("ul", *(element("li", line) for line in (*assumptions, *notes)))
     if stated:
         rows = ((name, repr(stated[name])) for name in stated)
-        yield folded("The stated distributions", table(("input", "distribution"), rows))
+        yield folded("The distributions", table(("input", "distribution"), rows))
+    if count := law.copula.pair_count:
+        title = (
+            "The correlations"
+            if count <= _PAIRS
+            else f"The {_PAIRS} strongest of {count:,} correlations"
+        )
+        yield folded(title, table(*correlation_cells(law, _PAIRS)))
     yield element("p", f"sohpls {version('sohpls')}", kind="aside")

@@ -2,23 +2,53 @@
 
 from typing import Any
 
+import numpy as np
+
+from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.records import same_law
 from sohpls._text import listing
 
 _CHANGES = {
     "width": "another number of inputs",
     "names": "other inputs",
+    "labels": "another order of the categories",
+    "correlation": "other correlations of the inputs",
     "laws": "other distributions of the inputs",
     "model": "another model, or an earlier version of this one",
 }
 
 
+def correlation_mark(law: JointLaw) -> list[float]:
+    """The correlated inputs' scores at one fixed point. That stands for a matrix of any size."""
+    point = np.cos(np.arange(len(law)) ** 2.0)[:, None]
+    return law.copula.scores(point)[law.copula.members, 0].tolist()
+
+
+def _renumbered(stored: dict[str, Any], study: dict[str, Any]) -> bool:
+    """A stored run has a category's number, which must not have passed to another label."""
+    for name in stored.keys() & study.keys():
+        old, new = (
+            dict(zip(law["labels"], law["x"], strict=True)) if "labels" in law else {}
+            for law in (stored[name], study[name])
+        )
+        if any(old[label] != new[label] for label in old.keys() & new.keys()):
+            return True
+    return False
+
+
 def first_change(stored: dict[str, Any], study: dict[str, Any]) -> str | None:
     """The last bits of a law's table, or of an array that the model reads, are no change."""
+    if "laws" in stored:
+        stored = {"correlation": []} | stored  # earlier versions had none
     for key in _CHANGES:
+        if key == "labels" and _renumbered(stored.get("laws", {}), study.get("laws", {})):
+            return key
         if key not in study or stored.get(key, study[key]) == study[key]:
             continue
         if key == "laws" and all(map(same_law, stored[key].values(), study[key].values())):
+            continue
+        alike = key == "correlation" and len(stored[key]) == len(study[key])
+        if alike and np.allclose(stored[key], study[key], rtol=0, atol=1e-6):
             continue
         if key == "model" and stored.get("rounded model") == study["rounded model"]:
             continue
@@ -29,7 +59,7 @@ def first_change(stored: dict[str, Any], study: dict[str, Any]) -> str | None:
 def refusal(change: str, stored: dict[str, Any], same_model: bool) -> str | None:
     """Why the store cannot serve, unless the user may vouch for the change and has."""
     reason = f"was made for {_CHANGES[change]}"
-    if change in ("width", "names"):
+    if change in ("width", "names", "labels"):
         names = f" ({listing(stored['names'])})" if change == "names" else ""
         return f"{reason}{names}. Use a new store."
     if same_model:

@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,13 @@ from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, positive_number
 from sohpls._files import PathLike, read_bytes
 from sohpls._inputs.coercion import as_rows
+from sohpls._inputs.inputs import Inputs, joint_law
+from sohpls._inputs.joint import JointLaw
 from sohpls._running.attempt import RunFailedError
 from sohpls._running.identity import digest
 from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
-from sohpls._running.templates import Template
+from sohpls._running.templates import Labels, Template
 from sohpls._settings import located, typed
 from sohpls._text import listing
 
@@ -34,7 +37,8 @@ class Command:
     `command` is a list of arguments, or a line that is split into them. No shell reads it unless
     `shell` is set. `templates` are copied into the folder with each ``{{name}}`` or
     ``{{name:.6e}}`` replaced by that input's value, as are the arguments; `files` are copied as
-    they are. Paths are relative to `base`.
+    they are. Paths are relative to `base`. A categorical input gives its label, or with a format
+    its number.
 
     `outputs` maps each name to a dict with a `file` (by default, standard output) and a `pattern`,
     a regular expression with one group. Without a pattern, the last line must be the number.
@@ -54,6 +58,8 @@ class Command:
         base: PathLike = ".",
     ) -> None:
         self.names, home = [str(name) for name in inputs], Path(base).absolute()
+        self._law = joint_law(inputs) if isinstance(inputs, Inputs) else None
+        self._labels = labels_by_value(self._law)
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
         self._files = [home / path for path in _paths("files", files)]
@@ -63,7 +69,7 @@ class Command:
             text = read_bytes(home / path).decode(errors="surrogateescape")
             with located(path):
                 self._templates[Path(path).name.removesuffix(".template")] = Template(
-                    text, self.names
+                    text, self.names, self._labels
                 )
         words = _words(command, shell)
         local = (
@@ -74,10 +80,12 @@ class Command:
             )
         )
         self._arguments = [
-            Template(str(local.get(k, word)), self.names) for k, word in enumerate(words)
+            Template(str(local.get(k, word)), self.names, self._labels, shell)
+            for k, word in enumerate(words)
         ]
         used = set().union(*(text.names for text in (*self._arguments, *self._templates.values())))
-        if unused := [name for name in self.names if name not in used]:
+        needed = compress(self.names, self._law.uncertain) if self._law else self.names
+        if unused := [name for name in needed if name not in used]:
             raise SohplsError(
                 f"No template or argument has a {{{{placeholder}}}} for {listing(unused)}."
             )
@@ -95,11 +103,19 @@ class Command:
             {name: template.text for name, template in self._templates.items()},
             [_content_digest(path) for path in (*self._files, *local.values())],
             [(name, readout.file, readout.pattern) for name, readout in self._readouts.items()],
+            *self._labels.items(),
         )
 
     def __call__(self, X: Data) -> Floats:
-        values = np.array([self._run_in_folder(row)[0] for row in as_rows("X", X, self.names)])
+        rows = self._rows(X)
+        values = np.array([self._run_in_folder(row)[0] for row in rows])
         return values[:, 0] if len(self.outputs) == 1 else values
+
+    def _rows(self, X: Data) -> Floats:
+        """A category must be one that has a label. Other values may lie outside their laws."""
+        if self._law is None:
+            return as_rows("X", X, self.names)
+        return self._law.rows(X) if self._labels else self._law.numbers(X)
 
     def _run_in_folder(self, row: Floats) -> tuple[list[float], str]:
         values = dict(zip(self.names, row.tolist(), strict=True))
@@ -146,6 +162,15 @@ class Command:
         finally:
             group.kill()
             process.wait()
+
+
+def labels_by_value(law: JointLaw | None) -> Labels:
+    if law is None:
+        return {}
+    return {
+        law.names[j]: dict(zip(own.values.tolist(), map(str, own.labels), strict=True))
+        for j, own in law.categories.items()
+    }
 
 
 def run_folder(command: Command, row: Floats, name: str) -> Path | None:

@@ -13,10 +13,11 @@ from sohpls._errors import SohplsError, positive_number, whole_number
 from sohpls._files import PathLike
 from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels
 from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
-from sohpls._inputs.records import record_inputs
+from sohpls._inputs.records import record_laws
 from sohpls._progress import progress_bar, tell
 from sohpls._running.attempt import Executor, Model, Results
-from sohpls._running.command import Command
+from sohpls._running.claims import correlation_mark
+from sohpls._running.command import Command, labels_by_value
 from sohpls._running.executors import on_executor
 from sohpls._running.identity import fingerprints
 from sohpls._running.ledger import Ledger, report_failures
@@ -49,6 +50,9 @@ class Runner:
                 "executor must be a concurrent.futures executor or a Dask client, not "
                 f"{self.executor!r}."
             )
+        stated = self.inputs and labels_by_value(joint_law(self.inputs))
+        if self.inputs and isinstance(self.model, Command) and self.model._labels != stated:
+            raise SohplsError("Give the Command these same inputs, so that it knows their labels.")
         if self.workers is not None:
             whole_number("workers", self.workers, 0)
         if self.timeout is not None:
@@ -64,7 +68,8 @@ class Runner:
         """The store, for this process alone, once it has been found to belong to this study."""
         study: dict[str, Any] = {"width": width}
         if self.inputs is not None:
-            names, study["laws"] = self.inputs.names, record_inputs(self.inputs)["laws"]
+            names, study["laws"] = self.inputs.names, record_laws(self.inputs)
+            study["correlation"] = correlation_mark(joint_law(self.inputs))
         if names is not None:
             study["names"] = names
         with ExitStack() as stack:
@@ -134,6 +139,8 @@ def run(
         raise SohplsError("inputs must have the Command's names, in the same order.")
     if stated:
         rows = joint_law(stated).rows(X)
+    elif isinstance(model, Command):
+        rows = model._rows(X)
     else:
         rows = as_rows("X", X, names) if names else as_floats("X", X)
     if rows.ndim != 2 or rows.shape[1] == 0:

@@ -20,7 +20,7 @@ from sohpls._running.attempt import Attempt
 from sohpls._running.claims import first_change, refusal
 from sohpls._text import listing
 
-_APPLICATION, _VERSION = 0x736F6870, 2
+_APPLICATION, _VERSION = 0x736F6870, 3
 # Step k takes a store from version k to k + 1. An empty file is at version 0.
 _STEPS = (
     f"""PRAGMA application_id = {_APPLICATION};
@@ -30,6 +30,7 @@ _STEPS = (
     );""",
     """ALTER TABLE runs ADD COLUMN folder TEXT NOT NULL DEFAULT '';
     ALTER TABLE runs ADD COLUMN targeted INTEGER;""",
+    "",  # the facts of a study may hold categories, fixed inputs and a correlation
 )
 
 

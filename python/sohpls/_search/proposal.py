@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Floats
+from sohpls._inputs.joint import JointLaw
 from sohpls._reliability.failure import explore_rarer_side
 from sohpls._reliability.limit_state import Event
 from sohpls._reliability.subset import CHAIN, explore
@@ -14,20 +15,31 @@ from sohpls._surrogate.protocol import InStandardSpace
 _MOST_PUSHED = 4
 
 
-def probes(inputs: int, budget: int, probability: float, rng: np.random.Generator) -> Floats:
+def probes(law: JointLaw, budget: int, probability: float, rng: np.random.Generator) -> Floats:
     """Points z that push each input, up and down, just past the limit state's distance.
 
     They look for failure regions that the surrogate knows nothing of. When the `budget` of points
     is short, each point pushes a few inputs, and some inputs may go untried.
     """
+    inputs = int(law.uncertain.sum())
     together = min(math.ceil(2 * inputs / max(1, budget)), _MOST_PUSHED, inputs)
     half = math.ceil(inputs / together)
     distance = float(np.clip(0.5 - ndtri(probability), 3, 6))
     z, signs = 0.5 * rng.standard_normal((half, 2, inputs)), rng.choice([-1, 1], inputs)
     points = rng.permutation(inputs) % half
+    pushes = np.zeros(z.shape)
     for side, sign in enumerate((1, -1)):
-        z[points, side, np.arange(inputs)] = sign * signs * distance
-    return z.reshape(-1, inputs)[:budget]
+        pushes[points, side, np.arange(inputs)] = sign * signs * distance
+    z[pushes != 0] = 0
+    noise, aims = np.zeros((2, len(law), min(budget, 2 * half)))
+    noise[law.uncertain], aims[law.uncertain] = (
+        a.reshape(-1, inputs)[:budget].T for a in (z, pushes)
+    )
+    if law.copula:
+        # An input takes those that are correlated with it along, and the point goes no further.
+        lengths, aims = np.linalg.norm(aims, axis=0), law.copula.towards(aims)
+        aims *= lengths / np.linalg.norm(aims, axis=0)
+    return (noise + aims).T
 
 
 def propose(

@@ -44,7 +44,7 @@ class Search:
             _PROBING * min(self.plan.max_runs - self.plan.initial_runs, 3 * self.plan.batch_size)
         )
         rng = np.random.default_rng(self.plan.seed)
-        points = probes(len(self.inputs), budget, min(probability, 1 - probability), rng)
+        points = probes(self.law, budget, min(probability, 1 - probability), rng)
         return points[int(_PROBING * self.targeted.sum()) :]
 
     def design(self, runs: int) -> Floats:

@@ -1,1 +1,1 @@
-"""Shares of the variance, read off an expansion's coefficients."""
+"""The mean, the variance, and its shares."""

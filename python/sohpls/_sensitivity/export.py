@@ -16,7 +16,7 @@ def as_columns(indices: Any) -> dict[str, list[Any]]:
             "output": [name for name in indices.outputs for _ in indices.names],
             "input": indices.names * len(indices.outputs),
         }
-    for kind in ("first", "total"):
+    for kind in ("first", "total", *["shapley"] * (indices.shapley is not None)):
         columns[kind] = getattr(indices, kind).ravel().tolist()
         if (bounds := getattr(indices, f"{kind}_interval")) is not None:
             columns[f"{kind}_lower"], columns[f"{kind}_upper"] = bounds.reshape(-1, 2).T.tolist()

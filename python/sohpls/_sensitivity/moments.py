@@ -4,16 +4,19 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Bools, Floats
-from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.runs import Runs
-from sohpls._sensitivity.intervals import Leeway
-from sohpls._sensitivity.variances import input_variances
+from sohpls._sensitivity.intervals import Scatter, sampling_half_width
+from sohpls._surrogate.protocol import Surrogate
 from sohpls._surrogate.validation import Refits, jackknife_half_width, unseen_variance
-from sohpls._surrogate.witness import Testimony
+from sohpls._surrogate.witness import Moments, Testimony
 
 
 def moment_intervals(
-    runs: Runs, refits: Refits[Expansion], testimony: Testimony, leeway: Leeway, confidence: float
+    runs: Runs,
+    refits: Refits[Surrogate],
+    testimony: Testimony,
+    sampling_errors: Moments,
+    doubt: Scatter,
 ) -> tuple[Floats, Floats]:
     """Each has shape (outputs, 2).
 
@@ -22,24 +25,28 @@ def moment_intervals(
     gives the scatter of the others.
     """
     mean, variance = testimony.claimed.means, testimony.claimed.variances
+    leeway, confidence, others = doubt.leeway, doubt.confidence, doubt.refitted.moments
     errors = refits.residuals[:, refits.plain]
     centred = runs.values[:, refits.plain] - errors - mean[:, None]
 
-    def interval(own: Floats, refitted: list[Floats], corrections: Floats) -> Floats:
+    def interval(own: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
+        refitted = refitted.reshape(-1, len(own))
         # Scaled first, because a variance's own variance can overflow.
-        unit = np.abs(corrections).max(axis=1) + np.abs(np.array(refitted) - own).max(axis=0)
+        unit = np.abs(corrections).max(axis=1) + np.abs(refitted - own).max(axis=0)
         unit = np.where(unit > 0, unit, 1.0)
-        scatter = jackknife_half_width((np.array(refitted) - own) / unit, confidence)
+        scatter = jackknife_half_width((refitted - own) / unit, confidence)
         sampling = (corrections / unit[:, None]).std(axis=1) / len(np.unique(runs.clusters)) ** 0.5
         half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * sampling)
+        half += sampling_half_width(error, confidence)
         ends = np.sort([own, own + corrections.mean(axis=1)], axis=0)
         return np.column_stack([ends[0] - half, ends[1] + half])
 
-    means = interval(mean, [fit.constant for fit in refits.surrogates], errors)
+    means = interval(mean, others.means, errors, sampling_errors.means)
     variances = interval(
         variance,
-        [input_variances(fit).whole for fit in refits.surrogates],
+        others.variances,
         errors * (2 * centred + errors),
+        sampling_errors.variances,
     )
     allowance = float(leeway.unseen.max())
     unseen = unseen_variance(variance, allowance)

@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     import pandas
 
 _SHOWN = 15
+UNDER_DEPENDENCE = (
+    "The inputs are correlated. A first-order index above its total means that the input shares "
+    "its effect with correlated ones, which can stand in for it. So a small total index alone is "
+    "no reason to fix an input."
+)
 
 
 def leading(values: Floats, most: int) -> Ints:
@@ -23,11 +28,21 @@ def leading(values: Floats, most: int) -> Ints:
     return np.argsort(-np.nan_to_num(values, nan=-1.0), kind="stable")[:most]
 
 
-def _with_rest(text: str, ranking: Floats) -> str:
-    if len(ranking) <= _SHOWN:
+def _with_rest(text: str, order: Ints, sizes: Floats) -> str:
+    if len(order) <= _SHOWN:
         return text
-    largest = ranking[leading(ranking, _SHOWN + 1)[-1]]
-    return f"{text}\n... and {len(ranking) - _SHOWN:,} more, none above {largest:.4f}"
+    largest = np.fmax.reduce(sizes[order[_SHOWN:]])
+    return f"{text}\n... and {len(order) - _SHOWN:,} more, none above {largest:.4f}"
+
+
+def _figures(
+    title: str, values: Floats, bounds: Floats | None, confidence: float | None
+) -> dict[str, list[str]]:
+    columns = {title: [f"{value:.4f}" for value in values]}
+    if bounds is not None and confidence is not None:
+        spans = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds]
+        columns[f"{100 * confidence:g}% for {title.split()[0]}"] = spans
+    return columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +53,9 @@ class SobolIndices:
     shares of the outputs' summed variance. Intervals add a last axis of (lower, upper), and are
     None unless a confidence was asked for. `second` is the symmetric matrix of pairwise indices,
     and is None unless pairs were asked for.
+
+    If the inputs are `dependent`, `first` is Var E[y | x] and `total` is E Var[y | all others],
+    over the variance. Then `shapley` holds the Shapley effects, unless groups overlap.
     """
 
     names: list[str]
@@ -50,6 +68,9 @@ class SobolIndices:
     second_interval: Floats | None = None
     outputs: list[str] = field(default_factory=list)
     aggregated: "SobolIndices | None" = None
+    dependent: bool = False
+    shapley: Floats | None = None
+    shapley_interval: Floats | None = None
 
     def of_output(self, output: str | int) -> "SobolIndices":
         """One output's indices, by its name or its place."""
@@ -85,7 +106,11 @@ class SobolIndices:
     def __repr__(self) -> str:
         if self.aggregated is not None:
             return f"Aggregated over {counted(len(self.outputs), 'output')}\n{self.aggregated!r}"
-        text = _with_rest(table(*index_cells(self, _SHOWN)), self.total)
+        ranking = importance(self)
+        sizes = np.fmax.reduce([self.first, self.total, ranking])
+        text = _with_rest(table(*index_cells(self, _SHOWN)), leading(ranking, len(ranking)), sizes)
+        if self.dependent:
+            text += f"\n{UNDER_DEPENDENCE}"
         if self.second is not None and len(self.names) > 1:
             a, b = np.triu_indices(len(self.names), 1)
             pairs = self.second[a, b]
@@ -97,30 +122,47 @@ class SobolIndices:
         return text
 
 
+def importance(indices: SobolIndices) -> Floats:
+    """What ranks the inputs. Under dependence a total index does not: it misses what is shared."""
+    if indices.shapley is not None:
+        return indices.shapley
+    return np.maximum(indices.first, indices.total)
+
+
 def index_cells(indices: SobolIndices, most: int) -> Cells:
     """A table of the leading inputs."""
-    shown = leading(indices.total, most)
+    shown = leading(importance(indices), most)
     columns = {"input": [indices.names[j] for j in shown]}
-    for kind, values, bounds in (
+    for title, values, bounds in (
+        ("Shapley", indices.shapley, indices.shapley_interval),
         ("first", indices.first, indices.first_interval),
         ("total", indices.total, indices.total_interval),
     ):
-        columns[kind] = [f"{value:.4f}" for value in values[shown]]
-        if bounds is not None and indices.confidence is not None:
-            title = f"{100 * indices.confidence:g}% for {kind}"
-            columns[title] = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds[shown]]
+        if values is not None:
+            bounds = None if bounds is None else bounds[shown]
+            columns |= _figures(title, values[shown], bounds, indices.confidence)
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class ShapleyEffects:
-    """Shares of the variance that sum to 1: shape (inputs,), or (outputs, inputs) for a 2-D y."""
+    """Shares of the variance that sum to 1: shape (inputs,), or (outputs, inputs) for a 2-D y.
+
+    `effects_interval` adds a last axis of (lower, upper), if a confidence was asked for.
+    """
 
     names: list[str]
     effects: Floats
+    confidence: float | None = None
+    effects_interval: Floats | None = None
 
     def __repr__(self) -> str:
-        largest = np.fmax.reduce(np.atleast_2d(self.effects))
-        title = "Shapley effect" if self.effects.ndim == 1 else "largest Shapley effect"
-        rows = [(self.names[j], f"{largest[j]:.4f}") for j in leading(largest, _SHOWN)]
-        return _with_rest(table(("input", title), rows), largest)
+        largest, single = np.fmax.reduce(np.atleast_2d(self.effects)), self.effects.ndim == 1
+        order = leading(largest, len(largest))
+        shown, title = order[:_SHOWN], "Shapley effect" if single else "largest Shapley effect"
+        bounds = (
+            self.effects_interval[shown] if single and self.effects_interval is not None else None
+        )
+        columns = _figures(title, largest[shown], bounds, self.confidence)
+        rows = zip([self.names[j] for j in shown], *columns.values(), strict=True)
+        return _with_rest(table(("input", *columns), rows), order, largest)

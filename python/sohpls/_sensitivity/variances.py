@@ -1,7 +1,8 @@
-"""Partial variances. The terms are orthonormal, so each is a sum of squared coefficients."""
+"""Partial variances under independent inputs, where each is a sum of squared coefficients."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Variances:
 
 
 def input_variances(expansion: Expansion) -> Variances:
-    count, holders = len(expansion.basis), _holders(expansion)
+    count, holders = expansion.basis.input_count, expansion.basis.holders(expansion.terms)
     alone = np.where(term_orders(expansion.terms) == 1, holders[:, 0], -1)
     whole = _sum_squares(expansion, np.zeros((len(holders), 1), dtype=np.intp), 1)[:, 0]
     first = _sum_squares(expansion, alone[:, None], count)
@@ -33,7 +34,7 @@ def input_variances(expansion: Expansion) -> Variances:
 
 def group_variances(expansion: Expansion, groups: Sequence[Ints]) -> Variances:
     """First order: the terms wholly inside a group. Total: all but those wholly outside it."""
-    inputs = np.arange(len(expansion.basis))
+    inputs = np.arange(expansion.basis.input_count)
     whole = _closed(expansion, inputs)
     first = np.stack([_closed(expansion, group) for group in groups], axis=1)
     rest = np.stack([_closed(expansion, np.setdiff1d(inputs, group)) for group in groups], axis=1)
@@ -43,7 +44,10 @@ def group_variances(expansion: Expansion, groups: Sequence[Ints]) -> Variances:
 def shapley_variances(expansion: Expansion) -> Floats:
     """Each term's variance is split equally among its inputs."""
     shares = _sum_squares(
-        expansion, _holders(expansion), len(expansion.basis), 1 / term_orders(expansion.terms)
+        expansion,
+        expansion.basis.holders(expansion.terms),
+        expansion.basis.input_count,
+        1 / term_orders(expansion.terms),
     )
     if (form := expansion.dual_form) is not None:
         orders = np.array([block.inputs for block in all_blocks(form.basis.degree, form.order)])
@@ -51,11 +55,21 @@ def shapley_variances(expansion: Expansion) -> Floats:
     return shares
 
 
+def group_shapley_variances(expansion: Expansion, groups: Sequence[Ints]) -> Floats:
+    """Likewise among groups that hold each input once. Every term must be listed."""
+    group_of = np.full(expansion.basis.input_count + 1, -1)
+    for number, group in enumerate(groups):
+        group_of[group] = number
+    held = np.sort(group_of[expansion.basis.holders(expansion.terms)], axis=1)
+    held[:, 1:][held[:, 1:] == held[:, :-1]] = -1
+    return _sum_squares(expansion, held, len(groups), 1 / (held >= 0).sum(axis=1))
+
+
 def pair_variances(expansion: Expansion) -> Floats:
     """Outputs x inputs x inputs, symmetric: the terms in exactly those two inputs."""
-    count = len(expansion.basis)
+    count = expansion.basis.input_count
     check_memory(3 * len(expansion) * count**2, "The table of pairs", "Ask for one output.")
-    holders = _holders(expansion)
+    holders = expansion.basis.holders(expansion.terms)
     places = np.where(
         term_orders(expansion.terms) == 2, holders[:, 0] * count + holders.max(axis=1), -1
     )
@@ -70,15 +84,18 @@ def pair_variances(expansion: Expansion) -> Floats:
     return pairs + pairs.transpose(0, 2, 1)
 
 
+def group_pairs(expansion: Expansion, groups: Sequence[Ints], own: Variances) -> Floats:
+    second = np.zeros((len(expansion), len(groups), len(groups)))
+    for a, b in combinations(range(len(groups)), 2):
+        both = group_variances(expansion, [np.union1d(groups[a], groups[b])]).first[:, 0]
+        second[:, a, b] = second[:, b, a] = both - own.first[:, a] - own.first[:, b]
+    return np.maximum(second, 0)
+
+
 def _ordered(whole: Floats, first: Floats, total: Floats) -> Variances:
     """Round-off must not break first <= total <= whole."""
     first = np.minimum(first, whole[:, None])
     return Variances(whole, first, np.clip(total, first, whole[:, None]))
-
-
-def _holders(expansion: Expansion) -> Ints:
-    """The input behind each factor of each term. Padding stays -1."""
-    return (expansion.terms // expansion.basis.degree).astype(np.intp)
 
 
 def _sum_squares(
@@ -98,7 +115,7 @@ def _sum_squares(
 
 
 def _closed(expansion: Expansion, inputs: Ints) -> Floats:
-    holders = _holders(expansion)
+    holders = expansion.basis.holders(expansion.terms)
     inside = (np.isin(holders, inputs) | (holders < 0)).all(axis=1)
     variance = _sum_squares(expansion, np.where(inside, 0, -1)[:, None], 1)[:, 0]
     if expansion.dual_form is not None and len(inputs) > 1:
@@ -115,5 +132,7 @@ def _wide_shares(form: DualForm, inputs: Ints | slice = slice(None)) -> tuple[Fl
         for rows in form.duals
     ]
     whole = np.array([by_block.sum() for by_block, _ in shares])
-    by_input = np.array([by_factor.reshape(-1, degree).sum(axis=1) for _, by_factor in shares])
+    by_variables = [by_factor.reshape(-1, degree).sum(axis=1) for _, by_factor in shares]
+    owners = np.unique(form.basis.owners[inputs], return_inverse=True)[1]
+    by_input = np.array([np.bincount(owners, by_variable) for by_variable in by_variables])
     return np.maximum(whole, 0), np.maximum(by_input, 0)

@@ -11,7 +11,9 @@ import numpy as np
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._files import csv_text, write_atomically
-from sohpls._inputs.inputs import default_names
+from sohpls._inputs.coercion import default_names
+from sohpls._inputs.inputs import joint_law
+from sohpls._inputs.joint import labelled_rows
 from sohpls._reliability.limit_state import Event
 from sohpls._running.command import Command, run_folder
 from sohpls._running.runner import PATIENCE, Runner
@@ -65,7 +67,8 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
         raise SohplsError(
             f"The study names {len(names)} outputs, but the model gives {values.shape[1]}."
         )
-    header, rows = [*study.inputs.names, *names], np.hstack([X, values]).tolist()
+    header, points = [*study.inputs.names, *names], labelled_rows(joint_law(study.inputs), X)
+    rows = [point + outputs for point, outputs in zip(points, values.tolist(), strict=True)]
     texts = {}
     if targeted.any():
         texts[PURPOSE] = [TARGETED if aimed else DESIGN for aimed in targeted]

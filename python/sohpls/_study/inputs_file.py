@@ -1,5 +1,6 @@
 """Inputs from a TOML file, a SALib parameter file or a SALib problem in JSON."""
 
+import difflib
 import json
 import re
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from sohpls._errors import SohplsError, finite_number, positive_number
 from sohpls._files import PathLike, read_text
+from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Gumbel, Lognormal, Normal, Uniform
@@ -15,10 +17,11 @@ from sohpls._inputs.records import scipy_family
 from sohpls._inputs.salib import LAWS, is_problem
 from sohpls._numbers import finite_or_none
 from sohpls._settings import located, parse_toml, section, suggestion, typed
+from sohpls._study.correlation_section import correlation_arguments
 from sohpls._tables.splitting import split_line
 
 _BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
-_KINDS = (*_BY_MOMENTS, "uniform", "discrete")
+_KINDS = (*_BY_MOMENTS, "uniform", "discrete", "categorical", "fixed")
 _ALIASES = {
     **dict.fromkeys(("dist", "type", "law"), "distribution"),
     **dict.fromkeys(("sd", "stdev", "stddev"), "std"),
@@ -41,7 +44,8 @@ def read_inputs(path: PathLike) -> Inputs:
             return _from_json(text)
         if str(path).lower().endswith(".toml") or re.match(_TOML_START, first):
             document = parse_toml(text)
-            return inputs_from_toml(document.get("inputs", document))
+            correlation = take_correlation(document)
+            return inputs_from_toml(document.get("inputs", document), correlation)
         return Inputs(_salib_problem(lines))
 
 
@@ -55,7 +59,25 @@ def _from_json(text: str) -> Inputs:
     return Inputs(problem)
 
 
-def inputs_from_toml(entries: Any) -> Inputs:
+def take_correlation(document: dict[str, Any]) -> Any:
+    """Removes the section, however it is spelt: passing it over would change the results."""
+    found = [
+        key
+        for key, value in document.items()
+        if difflib.get_close_matches(key.lower(), ["correlation"], cutoff=0.8)
+        # Without a section for the inputs, one of them may have such a name.
+        and ("inputs" in document or (isinstance(value, dict) and not _is_a_law(value)))
+    ]
+    if found[1:]:
+        raise SohplsError(f"it has both {found[0]} and {found[1]}. Merge them into [correlation].")
+    return document.pop(found[0]) if found else None
+
+
+def _is_a_law(entry: dict[str, Any]) -> bool:
+    return any(_ALIASES.get(key.lower(), key.lower()) == "distribution" for key in entry)
+
+
+def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
     if isinstance(entries, list):
         listed, entries = [dict(typed("An input", entry, dict, "a table")) for entry in entries], {}
         for entry in listed:
@@ -65,8 +87,13 @@ def inputs_from_toml(entries: Any) -> Inputs:
     laws, groups = {}, dict[str, list[str]]()
     for name, entry in typed("inputs", entries, dict, "a table").items():
         with located(f"Input {name!r}"):
+            if isinstance(entry, int | float):
+                entry = {"distribution": "fixed", "value": entry}
             typed(
-                "it", entry, dict, 'a table such as { distribution = "normal", mean = 0, std = 1 }'
+                "it",
+                entry,
+                dict,
+                'a number, or a table such as { distribution = "normal", mean = 0, std = 1 }',
             )
             fields = {_ALIASES.get(key.lower(), key.lower()): value for key, value in entry.items()}
             if len(fields) < len(entry):
@@ -75,7 +102,8 @@ def inputs_from_toml(entries: Any) -> Inputs:
             for remark in ("unit", "units", "description"):
                 fields.pop(remark, None)
             laws[name] = _law(fields)
-    return Inputs(laws, groups=groups if list(groups) != list(laws) else None)
+    dependence = {} if correlation is None else correlation_arguments(correlation)
+    return Inputs(laws, groups=groups if list(groups) != list(laws) else None, **dependence)
 
 
 def _law(fields: dict[str, Any]) -> Any:
@@ -83,7 +111,13 @@ def _law(fields: dict[str, Any]) -> Any:
     kind = kind.strip().lower().replace("log-normal", "lognormal").replace("gaussian", "normal")
     if kind == "discrete":
         return _discrete(section(fields, kind, ("values", "probabilities")))
+    if kind == "categorical":
+        section(fields, kind, ("labels", "probabilities"))
+        labels = typed("labels", fields.get("labels"), list, "a list")
+        return Categorical(labels, fields.get("probabilities"))
     numbers = {key: _number(key, value) for key, value in fields.items()}
+    if kind == "fixed":
+        return finite_number("value", section(numbers, kind, ("value",)).get("value"))
     if kind in _BY_MOMENTS:
         section(numbers, kind, ("mean", "std", "cov"))
         if "mean" not in numbers or ("std" in numbers) == ("cov" in numbers):

@@ -18,7 +18,7 @@ from sohpls._running.attempt import Model
 from sohpls._running.command import Command
 from sohpls._running.identity import digest
 from sohpls._settings import located, parse_toml, section, typed
-from sohpls._study.inputs_file import inputs_from_toml, read_inputs
+from sohpls._study.inputs_file import inputs_from_toml, read_inputs, take_correlation
 from sohpls._text import listing
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
@@ -75,13 +75,19 @@ class Study:
 def read_study(path: PathLike) -> Study:
     text, home, stem = read_text(path), Path(path).absolute().parent, Path(path).stem
     with located(path):
-        parts = section(
-            parse_toml(text), "A study", ("inputs", "model", "design", "failure", "execution")
-        )
+        document = parse_toml(text)
+        correlation = take_correlation(document)
+        known = ("inputs", "correlation", "model", "design", "failure", "execution")
+        parts = section(document, "A study", known)
         if missing := [name for name in ("inputs", "model", "design") if name not in parts]:
             raise SohplsError(f"it has no [{missing[0]}] section.")
         stated = parts["inputs"]
-        inputs = read_inputs(home / stated) if isinstance(stated, str) else inputs_from_toml(stated)
+        if not isinstance(stated, str):
+            inputs = inputs_from_toml(stated, correlation)
+        elif correlation is None:
+            inputs = read_inputs(home / stated)
+        else:
+            raise SohplsError(f"[correlation] belongs beside the inputs, in {stated}.")
         design = section(parts["design"], "[design]", ("runs", "seed", "method"))
         execution = section(
             parts.get("execution", {}), "[execution]", ("workers", "scheduler", "store", "results")

@@ -7,6 +7,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
+from sohpls._inputs.dependence.copula import Copula
 from sohpls._inputs.joint import JointLaw
 
 
@@ -30,6 +31,12 @@ class Surrogate(Protocol):
 
     def output(self, number: int) -> Self: ...
 
+    def varying_with(self, inputs: Ints) -> Self:
+        """Itself, or a cheaper one that lacks only a function of the other inputs."""
+
+    def abridged(self) -> Self:
+        """Itself, or a far cheaper one that lacks a small part."""
+
     def predict(self, rows: Floats) -> Floats:
         """Outputs x points, from physical values with one row a point."""
 
@@ -46,7 +53,17 @@ class InStandardSpace:
 
     @cached_property
     def inputs(self) -> Ints:
-        return self.surrogate.active
+        """One that the surrogate ignores counts too, if it is correlated with one that it uses."""
+        return self.law.copula.drivers(self.surrogate.active)
+
+    @cached_property
+    def copula(self) -> Copula:
+        return self.law.copula.among(self.inputs)
+
+    @cached_property
+    def active(self) -> Ints:
+        """The rows that the surrogate uses."""
+        return np.searchsorted(self.inputs, self.surrogate.active)
 
     @property
     def dimension(self) -> int:
@@ -54,11 +71,16 @@ class InStandardSpace:
 
     @property
     def cost(self) -> float:
-        return self.surrogate.cost
+        mixing = sum(
+            len(block.members) * (10 + len(block.members) / 10) for block in self.copula.blocks
+        )
+        return self.surrogate.cost + mixing
 
     def __call__(self, u: Floats) -> Floats:
         """Outputs x points."""
-        return self.surrogate.predict_scores(u)
+        return self.surrogate.predict_scores(
+            self.copula.scores(u)[self.active] if self.copula else u
+        )
 
     def completed(self, u: Floats, rng: np.random.Generator) -> Floats:
         """The points with a row for every input. The idle ones are drawn afresh."""

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, is_whole
 from sohpls._numbers import is_number
 
 # Text columns in a study's results: which runs a search aimed, and where each was made.
@@ -25,10 +25,6 @@ _OTHER_ID = re.compile(r".+[ _.-]id|.*[a-z]I[dD]")
 # A run that was made twice repeats its number.
 _NEARLY_ALL = 0.9
 _STAGE_NAME = re.compile(r"iteration|generation|batch", re.IGNORECASE)
-
-
-def is_whole(values: Floats) -> bool:
-    return bool(np.isfinite(values).all() and (values % 1 == 0).all())
 
 
 def counts_rows(values: Floats) -> bool:

@@ -8,9 +8,9 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import FORMULA_STARTS
+from sohpls._inputs.status import FAILURE
 from sohpls._numbers import is_missing, parse_number
 from sohpls._tables.bookkeeping import holds_mixed_labels
-from sohpls._tables.flags import FAILURE
 from sohpls._tables.layout import find_layout, holds_numbers
 from sohpls._tables.splitting import Row
 from sohpls._tables.table import Table, left_out
@@ -44,12 +44,15 @@ def filled(table: Table, columns: Mapping[str, list[str] | Floats], separator: s
     }
     decimal = _decimal_mark(table, numeric, separator)
     for place, (name, column) in enumerate(columns.items()):
+        table._order.append(name)
         if not isinstance(column, list):
             table._columns[name] = column
         elif name in numeric and not holds_mixed_labels(name, column, place == 0):
             _add_numbers(table, name, column, decimal)
         else:
             _add_text(table, name, column, decimal)
+        if isinstance(column, list) and np.isnan(table._columns.get(name, np.nan)).any():
+            table._cells[name] = list(map(_unescaped, column))
     if not table._columns:
         raise SohplsError(f"{table.source} holds no column of numbers.")
     return table
@@ -86,7 +89,7 @@ def _add_text(table: Table, name: str, cells: list[str], decimal: str) -> None:
 
 
 def _unescaped(name: str) -> str:
-    """Undoes the apostrophe that keeps a name from being read as a formula."""
+    """Undoes the apostrophe that keeps text from being read as a formula."""
     return name[1:] if name.startswith("'") and name[1:].startswith(FORMULA_STARTS) else name
 
 

@@ -4,9 +4,8 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._arrays import Bools, Floats, Ints, is_whole
 from sohpls._errors import SohplsError
-from sohpls._tables.bookkeeping import is_whole
 from sohpls._tables.table import Table
 
 # To be looked up among the original's values, a copy needs six digits.

@@ -7,10 +7,13 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._tables.flags import Flag, find_flags
+from sohpls._inputs.categorical import Categorical
+from sohpls._inputs.discrete import Fixed
+from sohpls._inputs.joint import described
+from sohpls._inputs.marginals import Marginal, outside
+from sohpls._inputs.status import Flag
 from sohpls._tables.sentinels import find_sentinels
-from sohpls._tables.table import Table, left_out
+from sohpls._tables.table import Table, find_flags, left_out
 from sohpls._text import listing
 
 
@@ -43,23 +46,30 @@ class Screen:
             failed |= flag.failed
         return failed
 
-    def inputs(self, table: Table, names: Sequence[str], laws: Inputs | None) -> Floats:
-        values = self._values(table, names, True)
-        if laws is None:
-            return values
-        for place, (name, column) in enumerate(zip(names, values.T, strict=True)):
-            if len(bad := np.flatnonzero(joint_law(laws).outside(place, column))):
+    def inputs(self, table: Table, laws: Sequence[tuple[str, Marginal | None]]) -> Floats:
+        """`laws` has each column's name, with its law if that is known."""
+        names = [name for name, _ in laws]
+        columns = [
+            table._coded(name, law) if isinstance(law, Categorical) else table._select([name])[:, 0]
+            for name, law in laws
+        ]
+        listed = np.array([isinstance(law, Categorical | Fixed) for _, law in laws])
+        values = self._screened(table, names, np.column_stack(columns), True, listed)
+        for (name, law), column in zip(laws, values.T, strict=True):
+            if law is not None and len(bad := np.flatnonzero(outside(law, column))):
                 raise SohplsError(
                     f"{table._place(bad[0], name)}: {column[bad[0]]:g} lies outside the support of "
-                    f"{joint_law(laws).marginals[place]!r}."
+                    f"{described(law).rstrip(',')}."
                 )
         return values
 
     def outputs(self, table: Table, names: Sequence[str]) -> Floats:
-        return self._values(table, names, False)
+        return self._screened(table, names, table._select(names), False, np.zeros(len(names), bool))
 
-    def _values(self, table: Table, names: Sequence[str], is_input: bool) -> Floats:
-        values = table._select(names)
+    def _screened(
+        self, table: Table, names: Sequence[str], values: Floats, is_input: bool, listed: Bools
+    ) -> Floats:
+        """The values of a `listed` column were all stated, so none is a mark of failure."""
         if len(gaps := np.argwhere(~np.isfinite(values))):
             runs = np.unique(gaps[:, 0])
             others = f" There are gaps in {table._rows_of(runs)}." if runs[1:].size else ""
@@ -70,7 +80,7 @@ class Screen:
             self.notes.append(f"{table.source}: Values are missing in {table._rows_of(runs)}.")
         if self.drop_failed is None:
             return values  # points to predict at, which may lie anywhere
-        sentinels, lookalikes = _sentinels(values, is_input)
+        sentinels, lookalikes = (marks & ~listed for marks in _sentinels(values, is_input))
         if sentinels.any():
             cause = f"{table.source}: {_sentinel_sentence(table, names, values, sentinels)}"
             self.refuse_unless_dropped(cause, " If it is real, shift or rescale the column.")

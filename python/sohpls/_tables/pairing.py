@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sohpls._arrays import Ints
+from sohpls._arrays import Ints, is_whole
 from sohpls._errors import SohplsError
-from sohpls._tables.bookkeeping import UNNAMED, is_whole
+from sohpls._tables.bookkeeping import UNNAMED
 from sohpls._tables.copies import repeated_columns
 from sohpls._tables.keys import Key, Labels, Trust, find_keys
 from sohpls._tables.table import Table

@@ -36,6 +36,8 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     """
     table = load_table(path, sheet)
     for note in table.notes + table._bookkeeping_notes() + failure_notes(table):
+        if note.startswith(tuple(map(left_out, table._categories))):
+            note += " Its labels are among the table's columns, but not its values."
         if not note.startswith(left_out(FOLDER)):
             warn(f"{table.source}: {note}", DataWarning)
     return table

@@ -1,27 +1,33 @@
 """Which columns of the user's tables are inputs and which are outputs."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.inputs import Inputs, default_names
+from sohpls._inputs.categorical import Categorical
+from sohpls._inputs.coercion import default_names
+from sohpls._inputs.inputs import Inputs, joint_law
+from sohpls._inputs.labels import matched
+from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.status import Flag
 from sohpls._tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
-from sohpls._tables.flags import Flag, find_flags
 from sohpls._tables.pairing import Pairing, pair
 from sohpls._tables.patterns import columns_meant, ignored_columns
 from sohpls._tables.responses import response_doubts
-from sohpls._tables.table import Table, left_out
+from sohpls._tables.table import Table, find_flags, left_out
 from sohpls._text import counted, listing
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    X: dict[str, Floats]
+    X: dict[str, NDArray[Any]]  # an unstated category has its labels
     y: dict[str, Floats]  # NaN where a run failed
     targeted: Bools | None
     notes: list[str]
@@ -45,21 +51,35 @@ def select(
     pairing = Pairing(np.arange(len(first)))
     if first is not last:
         pairing = pair(first, last, unwanted[0] | unwanted[1])
-    free = _without(first.names, {*unwanted[0], *flags[0], *pairing.labels})
+    laws = _laws_to_find(first, inputs) if inputs else {}
+    labelled = not inputs or bool(joint_law(inputs).categories)
+    free = _without(
+        first.columns if labelled else first.names, {*unwanted[0], *flags[0], *pairing.labels}
+    )
     offered = _without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated})
     if first is last and inputs:
-        offered = _without(offered, _by_name(first, inputs.names))
+        offered = _without(offered, _by_name(first, list(laws)))
     meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
-    results = list(dict.fromkeys(meant)) or _default_outputs(tables, inputs, offered, screen.notes)
+    results = list(dict.fromkeys(meant)) or _default_outputs(tables, laws, offered, screen.notes)
     candidates = _without(free, results if first is last else {*results} & {*pairing.repeated})
-    columns = input_columns(first, inputs.names, candidates) if inputs else candidates
+    columns = _input_columns(first, list(laws), candidates) if inputs else candidates
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
 
     screen.notes.extend(pairing.notes)
     screen.doubts.extend(pairing.doubts)
+    found = {} if inputs else {name: first._categories.get(name) for name in columns}
+    screen.notes.extend(
+        f"{first.source}: Took column {name!r} as an input with the categories "
+        f"{listing(law.labels)}. If it is none, pass --ignore {name!r}."
+        for name, law in found.items()
+        if law
+    )
     for names, reason in (
-        (_without(candidates, columns), "which the inputs file does not name"),
+        (
+            _without(candidates, {*columns, *first._categories}),
+            "which the inputs file does not name",
+        ),
         (_without([*{*first.names} & {*pairing.labels}], columns), "which labels the runs"),
         (() if outputs else pairing.repeated, "where the outputs only repeat the inputs"),
     ):
@@ -70,15 +90,18 @@ def select(
     if pairing.absence:
         screen.refuse_unless_dropped(pairing.absence)
         screen.notes.append(pairing.absence)
-    X = screen.inputs(first, columns, inputs)
+    X = screen.inputs(first, list(zip(columns, (laws or found).values(), strict=True)))
     y = screen.outputs(last, results)[pairing.rows]
     y[failed[0] | failed[-1][pairing.rows] | (pairing.rows < 0)] = np.nan
     if first is last and not inputs:
-        screen.doubts.extend(response_doubts(first.names, columns, X, results, y))
+        screen.doubts.extend(response_doubts(first.columns, columns, X, results, y))
 
     purposes = first._texts.get(PURPOSE)
     return Selection(
-        dict(zip(inputs.names if inputs else columns, X.T, strict=True)),
+        {
+            name: first[name] if found.get(name) else x
+            for name, x in zip(laws or found, X.T, strict=True)
+        },
         dict(zip(_output_names(tables, results, outputs), y.T, strict=True)),
         None if purposes is None else np.array(purposes) == TARGETED,
         screen.notes,
@@ -86,7 +109,7 @@ def select(
     )
 
 
-def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
+def _input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
     """By name, or in order if the table does not name them."""
     if found := _by_name(table, names):
         return found
@@ -99,11 +122,26 @@ def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str])
     return list(candidates)
 
 
-def checked_columns(
-    table: Table, names: Sequence[str], inputs: Inputs | None, allow_missing: bool | None
-) -> Floats:
-    """`allow_missing` is None where leaving rows out is not on offer."""
-    return Screen(allow_missing).inputs(table, names, inputs)
+def points_of(table: Table, inputs: Inputs) -> dict[str, Floats]:
+    """The inputs' columns, in a table of points to predict at."""
+    laws = _laws_to_find(table, inputs)
+    candidates = table.columns if joint_law(inputs).categories else table.names
+    columns = _input_columns(table, list(laws), candidates)
+    values = Screen(None).inputs(table, list(zip(columns, laws.values(), strict=True)))
+    return dict(zip(laws, values.T, strict=True))
+
+
+def _laws_to_find(table: Table, inputs: Inputs) -> dict[str, Marginal]:
+    """A table with a header need not have the fixed inputs."""
+    present = joint_law(inputs).uncertain | matched(inputs.names, table._all_names)
+    wanted = present | (not table._has_names)
+    return {name: inputs[name] for name, kept in zip(inputs, wanted, strict=True) if kept}
+
+
+def _is_worded(law: Marginal) -> bool:
+    return isinstance(law, Categorical) and any(
+        isinstance(label, str | bool) for label in law.labels
+    )
 
 
 def _review(
@@ -111,7 +149,7 @@ def _review(
 ) -> Bools:
     """Notes what is left out of the table, and gives the runs that its flags call failed."""
     obeyed = {name: flags[name] for name in _without(list(flags), used | ignored)}
-    known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored)))
+    known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored, *used)))
     notes = [*table.notes, *table._bookkeeping_notes(used)]
     screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
     if unclear := [name for name in find_flags(table, clear=False) if name not in ignored]:
@@ -140,7 +178,7 @@ def _without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
 
 
 def _default_outputs(
-    tables: Sequence[Table], inputs: Inputs | None, offered: list[str], notes: list[str]
+    tables: Sequence[Table], inputs: Mapping[str, Marginal], offered: list[str], notes: list[str]
 ) -> list[str]:
     table, results = tables[-1], offered
     if len(tables) == 1:
@@ -152,8 +190,9 @@ def _default_outputs(
             # The last column may be one component of a vector, whose others are no inputs.
             vector = table._aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
             results = stated or [name for name in offered if name in vector] or offered[-1:]
-        elif not _by_name(table, inputs.names):
-            results = stated or offered[len(inputs) :]
+        elif not _by_name(table, list(inputs)):
+            numeric = [law for law in inputs.values() if not _is_worded(law)]
+            results = stated or offered[len(numeric if table._categories else inputs) :]
         notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
     if not results:
         raise SohplsError(f"{table.source} has no column left for an output.")

@@ -3,13 +3,18 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._inputs.categorical import Categorical, value_of
 from sohpls._inputs.coercion import match_names
-from sohpls._tables.bookkeeping import bookkeeping_role
+from sohpls._inputs.status import Flag, status_in_numbers, status_in_words
+from sohpls._inputs.unstated import as_category
+from sohpls._tables.bookkeeping import FOLDER, PURPOSE, bookkeeping_role
 from sohpls._text import counted, listing
 
 
@@ -23,6 +28,7 @@ class Table:
     """`names` and `values` (runs, columns) hold the columns of numbers, without a run number.
 
     `notes` says what was left out. `table[name]` gives one column. Missing values are NaN.
+    `columns` also names the columns of a few repeated labels, so a table serves as a data frame.
     """
 
     source: str
@@ -34,6 +40,8 @@ class Table:
     _aliases: dict[str, list[str]] = field(default_factory=dict)
     _texts: dict[str, list[str]] = field(default_factory=dict)  # every column that holds words
     _faults: dict[str, str] = field(default_factory=dict)  # errors that wait until a column is used
+    _order: list[str] = field(default_factory=list)  # of all the columns in the file
+    _cells: dict[str, list[str]] = field(default_factory=dict)  # where not all are numbers
 
     def __repr__(self) -> str:
         return f"{self.source}: {counted(len(self), 'run')} of {listing(self.names)}"
@@ -71,8 +79,31 @@ class Table:
     def values(self) -> Floats:
         return self._select(self.names)
 
-    def __getitem__(self, name: str) -> Floats:
-        return self._select(self._find([name]))[:, 0]
+    @cached_property
+    def _categories(self) -> dict[str, Categorical]:
+        words = self._texts.keys() - self._columns.keys() - {PURPOSE, FOLDER}
+        return {name: law for name in words if (law := as_category(name, self._cells[name]))}
+
+    @property
+    def columns(self) -> list[str]:
+        kept = {*self.names, *self._categories}
+        return [name for name in self._order if name in kept]
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        (own,) = self._find([name])
+        return np.array(self._cells[own]) if own in self._categories else self._select([own])[:, 0]
+
+    def _coded(self, name: str, law: Categorical) -> Floats:
+        if name not in self._cells:
+            return self._columns[name]
+        values = [value_of(law, cell) for cell in self._cells[name]]
+        if None in values:
+            run = values.index(None)
+            raise SohplsError(
+                f"{self._place(run, name)}: {self._cells[name][run][:40]!r} is not one of "
+                f"{listing(law.labels, 20)}."
+            )
+        return np.array(values, dtype=float)
 
     def _find(self, wanted: Sequence[str]) -> list[str]:
         """The table's own spelling of each name."""
@@ -96,3 +127,14 @@ class Table:
     def _rows_of(self, runs: Iterable[int]) -> str:
         rows = [self._rows[run] for run in runs]
         return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
+
+
+def find_flags(table: Table, clear: bool = True) -> dict[str, Flag]:
+    """The clear status columns, or else those that may as well be a switch of the model."""
+    flags = {
+        name: status_in_words(name, table._texts[name])
+        if name in table._texts
+        else status_in_numbers(name, table._columns[name])
+        for name in table._all_names
+    }
+    return {name: flag for name, flag in flags.items() if flag and flag.clear == clear}

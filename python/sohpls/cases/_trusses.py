@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._inputs.inputs import Inputs, default_names
+from sohpls._inputs.coercion import default_names
+from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Gumbel, Lognormal
 from sohpls.cases._case import Case
 from sohpls.cases._structure import Structure

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from sohpls._arrays import Floats, Ints
+from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
 from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
 from sohpls._inputs.checks.levels import Levels
@@ -31,6 +32,7 @@ _LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
 class BlindSpots:
     allowances: Floats  # one for each input
     doubts: list[str]
+    tried: float  # the probability that every category is one that some run has
 
     @property
     def allowance(self) -> float:
@@ -52,8 +54,7 @@ def find_blind_spots(inputs: JointLaw, levels: Levels) -> BlindSpots:
             "happens there. The intervals are widened for that, but the validation error cannot "
             "show it. Add runs further out."
         )
-    # A linear effect has this share of its variance in the tails of a normal: E[z^2; |z| > t].
-    allowances = np.maximum(allowances, chdtrc(3, ndtri(beyond / 2) ** 2))
+    allowances = np.maximum(allowances, _in_tails(beyond))
     if len(pairs := _hidden_by_design(inputs, levels)):
         allowances[pairs] = 1
         shown = "; ".join(f"{names[a]!r} and {names[b]!r}" for a, b in pairs[:3])
@@ -81,7 +82,27 @@ def find_blind_spots(inputs: JointLaw, levels: Levels) -> BlindSpots:
             f"In the runs, each of {listing(names[j] for j in bound)} is a linear function of the "
             "others, so no fit can tell their effects apart. Leave one of them out."
         )
-    return BlindSpots(allowances, doubts)
+    tried = 1.0
+    for j, law in inputs.categories.items():
+        lacking = np.setdiff1d(np.arange(len(law.labels)), law._nearest(levels.rows[:, j]))
+        if len(lacking):
+            chance = float(law.probabilities[lacking].sum())
+            tried, allowances[j] = (
+                tried * (1 - chance),
+                max(allowances[j], _in_tails(np.array(chance))),
+            )
+            doubts.append(
+                f"No run has {names[j]!r} at {listing(law.labels[k] for k in lacking)}, with a "
+                f"probability of {chance:.2g}. The other categories say nothing of the output "
+                "there. The intervals are widened for that, and a failure probability's upper "
+                "end counts it as failure. Add runs there."
+            )
+    return BlindSpots(allowances, doubts, tried)
+
+
+def _in_tails(probability: Floats) -> Floats:
+    """A linear effect has this share of its variance in the tails of a normal: E[z^2; |z| > t]."""
+    return chdtrc(3, ndtri(probability / 2) ** 2)
 
 
 def safe_degrees(inputs: JointLaw, levels: Levels) -> Ints:
@@ -104,6 +125,8 @@ def _sampled_coarsely(inputs: JointLaw, levels: Levels) -> Ints:
 def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
     if isinstance(law, Observed):
         return levels.gridded  # among inputs that vary freely, it is a switch or a count
+    if isinstance(law, Categorical):
+        return False  # nothing lies between categories
     if not isinstance(law, Discrete):
         return True
     seen = np.unique(law._nearest(column))
@@ -117,6 +140,8 @@ def _beyond_the_levels(inputs: JointLaw, levels: Levels) -> Floats:
     beyond, laws, runs = np.zeros(len(inputs)), inputs.marginals, len(levels.rows)
     for j, codes in zip(levels.tied, levels.codes(levels.tied), strict=True):
         law, ends = laws[j], np.sort(levels.rows[:, j])[[0, -1]]
+        if isinstance(law, Categorical):
+            continue
         if isinstance(law, Discrete):
             first, last = law._nearest(ends)
             outside, by_design = 1 - law.probabilities[first : last + 1].sum(), False
@@ -158,7 +183,11 @@ def _hidden_by_design(inputs: JointLaw, levels: Levels) -> Ints:
     moves = np.array(
         [
             1 - law.probabilities.max()
-            if type(law) is Discrete or (isinstance(law, Observed) and not levels.gridded)
+            if isinstance(law, Discrete)
+            and (
+                type(law) in (Discrete, Categorical)
+                or (type(law) is Observed and not levels.gridded)
+            )
             else 1.0
             for law in laws
         ]

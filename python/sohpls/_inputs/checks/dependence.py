@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betaincinv, ndtri
@@ -18,32 +19,40 @@ _TRACY_WIDOM = 4.4
 # correlation, the variance of a combination of inputs, and the share of one that others explain.
 _CLEAR_CORRELATION, _CLEAR_VARIANCE, _CLEAR_SHARE = 0.3, 1.35, 0.09
 _POWER_STEPS = 25
-_CONSEQUENCE = (
-    "Sobol' indices treat inputs as independent, so they may share the variance wrongly among "
-    "these, and the moments and failure probabilities are those of independent inputs."
-)
+_SHORT = 4  # runs for each input
 
 
-def dependence_doubts(names: Sequence[str], rows: Floats) -> list[str]:
-    """`rows` are distinct runs that should be independent draws."""
+class Dependence(NamedTuple):
+    names: list[str]  # the inputs most involved
+    sentences: str
+
+
+def find_dependence(
+    names: Sequence[str], rows: Floats, blurred: Sequence[int] = ()
+) -> Dependence | None:
+    """`rows` are distinct runs that should be independent draws. The `blurred` columns have lost
+    the fine detail of their design."""
     runs, ordered = len(rows), np.sort(rows.T, axis=1)
     # A column that seldom leaves one value has no rank correlation to speak of.
     varied = np.flatnonzero(ordered[:, runs // 10] < ordered[:, -1 - runs // 10])
     if len(varied) < 2 or runs < 8:
-        return []
+        return None
     names = [names[j] for j in varied.tolist()]
-    ranks, has_ties = _centred_ranks(rows.T[varied])
+    ranks, has_ties = centred_ranks(rows.T[varied])
     # A short Sobol' design has correlated columns by construction, not by any dependence.
-    from_sobol = _alternates(ranks)
+    from_sobol, vague = _alternates(ranks), np.isin(varied, blurred)
+    if runs < _SHORT * len(varied) and _mostly(from_sobol[~vague & ~has_ties]):
+        from_sobol |= vague
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True)
     pairs, squares = _correlations(ranks, from_sobol)
-    doubts = []
+    doubts, involved = [], [j for a, b, _ in pairs for j in (a, b)]
     if pairs:
         shown = "; ".join(f"{names[a]!r} and {names[b]!r} ({r:+.2f})" for a, b, r in pairs[:5])
         doubts.append(
             f"These inputs are correlated in the runs: {shown}{'; ...' if pairs[5:] else ''}."
         )
     elif not _mostly(from_sobol[~has_ties]) and len(found := _many_weak(ranks, squares)):
+        involved += found.tolist()
         doubts.append(
             "The inputs are correlated in the runs. No pair stands out, but many weak "
             f"correlations add up, above all among {listing(names[j] for j in found)}."
@@ -52,12 +61,17 @@ def dependence_doubts(names: Sequence[str], rows: Floats) -> list[str]:
     suspects = ~(from_sobol | (has_ties & _mostly(from_sobol[~has_ties])))
     suspects[[j for a, b, _ in pairs for j in (a, b)]] = False
     if (pairs or not doubts) and len(found := _constrained(ranks, suspects)):
+        involved += found.tolist()
         doubts.append(
             f"The inputs are not independent in the runs: the values of "
             f"{listing(names[j] for j in found)} can partly be told from the other inputs, as "
             "under a constraint or a correlation."
         )
-    return [" ".join([*doubts, _CONSEQUENCE])] if doubts else []
+    return (
+        Dependence([names[j] for j in dict.fromkeys(involved)], " ".join(doubts))
+        if doubts
+        else None
+    )
 
 
 def unexplained_shares(units: Floats) -> Floats:
@@ -135,7 +149,7 @@ def _leading(weights: Floats) -> Ints:
     return order[weights[order] > weights.max() / 4]
 
 
-def _centred_ranks(columns: Floats) -> tuple[Floats, Bools]:
+def centred_ranks(columns: Floats) -> tuple[Floats, Bools]:
     """Tied values share the mean of their ranks. Also says which columns have ties."""
     order, ranks = np.argsort(columns, axis=1), np.empty(columns.shape)
     np.put_along_axis(ranks, order, np.arange(columns.shape[1]), axis=1)

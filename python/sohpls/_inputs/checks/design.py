@@ -7,11 +7,12 @@ from scipy.special import chdtri, ndtr, ndtri
 
 from sohpls._arrays import Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
-from sohpls._inputs.checks.dependence import FALSE_ALARM, dependence_doubts
-from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.checks.dependence import FALSE_ALARM, find_dependence
+from sohpls._inputs.dependence.latent import latent_scores
+from sohpls._inputs.discrete import Discrete, Observed, is_constant
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.law_doubts import law_doubts
-from sohpls._inputs.marginals import Marginal, to_standard
+from sohpls._inputs.marginals import Marginal, Normal, to_standard
 from sohpls._text import listing
 
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the
@@ -22,7 +23,7 @@ _CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
 def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints) -> list[str]:
     """Sentences on what is wrong with the design. `clusters` numbers the runs that are alike."""
     names, doubts = inputs.names, []
-    constant = np.ptp(rows, axis=0) == 0
+    constant = (np.ptp(rows, axis=0) == 0) & [not is_constant(law) for law in inputs.marginals]
     if constant.any():
         doubts.append(
             f"These inputs never vary in the runs: {listing(np.array(names)[constant].tolist())}. "
@@ -37,14 +38,43 @@ def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints) -> list[str]:
             "and so few make the validation error and the intervals rough. Runs that vary all the "
             "inputs at once, as in a Sobol' design, would tell far more."
         )
-    strays = [names[j] for j in _strays(inputs.marginals, np.sort(draws.T, axis=1))]
-    if strays:
+    # With the stated correlation taken out, the columns should be independent.
+    apart, laws = draws.copy(), list(inputs.marginals)
+    off = _strays(laws, np.sort(draws.T, axis=1))
+    if copula := inputs.copula:
+        whitened = copula.whitened(latent_scores(laws, copula, inputs.scores(draws)))
+        for j in copula.members:
+            apart[:, j], laws[j] = whitened[j], Normal(mean=0, std=1)
+        # A short Sobol' design has correlated columns, which distort the sums made of them.
+        off = np.intersect1d(off, copula.drivers(_strays(laws, np.sort(apart.T, axis=1))))
+    if strays := [names[j] for j in off]:
         doubts.append(
             f"The runs do not follow the stated distribution of {listing(strays)}. The indices "
             "refer to the stated distribution, so they rest on extrapolation where it has no "
             "runs, and the validation error does not show that. Check the units and parameters."
         )
-    return doubts + law_doubts(inputs) + dependence_doubts(names, draws)
+    return doubts + law_doubts(inputs) + _dependence_doubts(inputs, apart)
+
+
+def _dependence_doubts(inputs: JointLaw, apart: Floats) -> list[str]:
+    blurred = list(inputs.categories)
+    for block in inputs.copula.blocks:
+        stepped = [isinstance(inputs.marginals[j], Discrete) for j in block.members]
+        blurred += block.members[np.cumsum(stepped) > 0].tolist()
+    if not (found := find_dependence(inputs.names, apart, blurred)):
+        return []
+    if not inputs.copula:
+        return [
+            f"{found.sentences} Sobol' indices treat inputs as independent, so they may share the "
+            "variance wrongly among these, and the moments and failure probabilities are those of "
+            "independent inputs. State their correlation with Inputs(..., correlation=), or take "
+            "it from the runs with Inputs.from_data(X) (--correlated)."
+        ]
+    return [
+        f"The runs do not follow the stated correlations, above all of {listing(found.names)}. "
+        "The results refer to the stated ones, so they may rest on combinations that the runs "
+        "lack, and the validation error does not show that."
+    ]
 
 
 def _strays(laws: list[Marginal], ordered: Floats) -> Ints:

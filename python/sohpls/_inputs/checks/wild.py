@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
 from sohpls._arrays import Bools, Floats, Ints
+from sohpls._core import multiply
 from sohpls._inputs.coercion import row_list
-from sohpls._inputs.discrete import Observed
+from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.joint import JointLaw
-from sohpls._inputs.marginals import Marginal, from_standard
+from sohpls._inputs.marginals import Marginal, from_standard, to_standard
+from sohpls._inputs.tabulated import Smoothed
 from sohpls._text import listing
 
 # A value is wild if it lies this many times as far from the median as all the ordinary ones.
-_WILD_GAP = 1000
+_WILD_GAP, WILD_INPUT_GAP = 1000, 100
 # A law gives a value beyond this z once in twelve thousand million draws.
 _FAR_Z = 6.5
 _CLEAR_OF_ZERO = 4.5  # standard deviations
@@ -59,10 +62,10 @@ def _leaves_a_floor(values: Floats, apart: Ints) -> bool:
 
 def wild_input_doubts(inputs: JointLaw, rows: Floats, numbers: Ints) -> list[str]:
     laws = inputs.marginals
-    if isinstance(laws[0], Observed):
+    if _is_unstated(laws):
         wild = np.zeros(rows.shape, dtype=bool)
         for j, column in enumerate(rows.T):
-            wild[set_apart(column, _WILD_GAP / 10), j] = True
+            wild[set_apart(column, WILD_INPUT_GAP), j] = True
         reference = "the other runs"
     else:
         wild, reference = _beyond(rows, _law_limits(laws)), "its stated distribution"
@@ -80,15 +83,48 @@ class Reach:
     def __init__(self, inputs: JointLaw, rows: Floats) -> None:
         self._names, self._seen = inputs.names, np.array([rows.min(axis=0), rows.max(axis=0)])
         laws = inputs.marginals
-        limits = _sample_limits(rows) if isinstance(laws[0], Observed) else _law_limits(laws)
+        limits = _sample_limits(rows) if _is_unstated(laws) else _law_limits(laws)
         self._limits = np.array(
             [np.minimum(limits[0], self._seen[0]), np.maximum(limits[1], self._seen[1])]
         )
         # A value in a larger unit is nearly 0, which a normal law does not rule out.
         clear = np.abs(rows.mean(axis=0)) > _CLEAR_OF_ZERO * rows.std(axis=0)
         self._tiny = np.where(clear, np.abs(rows).min(axis=0) / 100, 0)
+        self._law, self._runs = inputs, rows
 
     def doubts(self, rows: Floats) -> list[str]:
+        return self._far_values(rows) or self._odd_combinations(rows)
+
+    def _departures(self, rows: Floats) -> Floats:
+        """For each correlated input, how many standard deviations it lies from where the others
+        put it. Discrete inputs and values on a bound have no exact score, and are left out."""
+        departures = np.zeros(rows.shape)
+        for block in self._law.copula.blocks:
+            smooth = [not isinstance(self._law.marginals[j], Discrete) for j in block.members]
+            own, matrix = block.members[smooth], block.matrix[np.ix_(smooth, smooth)]
+            if len(own) > 1:
+                scores = np.array([to_standard(self._law.marginals[j], rows[:, j]) for j in own])
+                precision = np.linalg.inv(matrix).astype(float)
+                sizes = np.abs(multiply(precision, scores)).T / np.sqrt(np.diag(precision))
+                departures[:, own] = sizes * (np.abs(scores).max(axis=0) < _FAR_Z)[:, None]
+        return departures
+
+    @cached_property
+    def _widest_departures(self) -> Floats:
+        return np.maximum(1.5 * self._departures(self._runs).max(axis=0), _FAR_Z)
+
+    def _odd_combinations(self, rows: Floats) -> list[str]:
+        if not (self._law.copula and len(rows)):
+            return []
+        if not (far := self._departures(rows) > self._widest_departures).any():
+            return []
+        return [
+            f"{_first_of(self._names, rows, far, np.arange(len(rows)))}, which its correlation "
+            "with the other inputs rules out. No run has such a combination, so a prediction "
+            "there may be far out."
+        ]
+
+    def _far_values(self, rows: Floats) -> list[str]:
         # Most calls are cleared by their extremes, without a pass over every value.
         ends = np.array([rows.min(axis=0, initial=np.inf), rows.max(axis=0, initial=-np.inf)])
         by_zero = (ends[0] < self._tiny) & (ends[1] > -self._tiny) & (self._tiny > 0)
@@ -102,6 +138,10 @@ class Reach:
             f"{lowest:.4g} to {highest:.4g}. A prediction so far out means nothing. Check the "
             "units."
         ]
+
+
+def _is_unstated(laws: Sequence[Marginal]) -> bool:
+    return any(isinstance(law, Observed) for law in laws)
 
 
 def _beyond(rows: Floats, limits: Floats) -> Bools:
@@ -120,6 +160,9 @@ def _law_limits(laws: Sequence[Marginal]) -> Floats:
     limits = {}
     for law in {id(law): law for law in laws}.values():
         bounded = np.isfinite(law._support)
+        if isinstance(law, Smoothed):
+            limits[id(law)] = law._support + np.ptp(law._support) * np.array([-0.25, 0.25])
+            continue
         far = np.zeros(2) if bounded.all() else from_standard(law, np.array([-_FAR_Z, _FAR_Z]))
         # A lognormal's lower tail is bounded, but is expanded in its logarithm.
         near_bound = bounded & (bounded.all() or _reaches_bound(law, far))

@@ -14,11 +14,18 @@ from scipy import sparse
 
 from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.basis import Basis
-from sohpls._basis.blocks import all_blocks, highest_order, term_degrees, term_orders
+from sohpls._basis.blocks import (
+    all_blocks,
+    highest_order,
+    sibling_factors,
+    term_degrees,
+    term_orders,
+)
 from sohpls._core import kernels
 
 _MOST_INPUTS_IN_A_TERM = 6
 _SOLVER_STEPS = 25
+_MOST_SIFTED = 30_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +50,7 @@ class Evidence:
 class Prior:
     def __init__(self, basis: Basis) -> None:
         self.degree, self.order = basis.degree, min(highest_order(basis), _MOST_INPUTS_IN_A_TERM)
+        self._basis = basis
         self.blocks = np.array(all_blocks(self.degree, self.order))
         j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
         i, d = self.blocks.T
@@ -50,7 +58,7 @@ class Prior:
         # The numbers are prior standard deviations. They are not delicate: over the benchmark
         # functions, the typical error hardly moves when one is changed by half.
         by_factor = [
-            _effect(j, 1.7),  # an input's relevance
+            _effect(basis.owners[j], 1.7),  # an input's relevance
             _effect(j, 0.6 * n),  # how fast its higher degrees fade
             _effect(j, 0.7 * (n % 2 - 0.5)),  # whether it is odd or even
             _effect(np.arange(len(j)), 0.5),
@@ -79,7 +87,16 @@ class Prior:
         factors, levels = np.split(self.log_variances(), [self._factor_count])
         factors = np.where(self._possible, factors, -np.inf)
         levels = np.where((self.blocks <= (order, degree)).all(axis=1), levels, -np.inf)
-        return kernels.leading_terms(factors, levels, self.degree, self.order, count)
+        asked = count
+        while True:
+            terms = kernels.leading_terms(factors, levels, self.degree, self.order, asked)
+            if not self._basis.has_siblings:
+                return terms
+            # A product of two contrasts of one input is a multiple of the later one.
+            proper = terms[~sibling_factors(self._basis, terms).any(axis=1)]
+            if len(proper) >= count or len(terms) < asked or asked > _MOST_SIFTED:
+                return proper[:count]
+            asked *= 3
 
     def incidence(self, terms: Terms) -> Any:
         """The sparse matrix that maps `log_variances` to those of the terms."""

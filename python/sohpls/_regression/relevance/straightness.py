@@ -35,9 +35,10 @@ def simpler_in_x(basis: Basis, columns: Floats, rated: Sequence[RatedFit]) -> Ba
         shapes = np.vstack([_shapes(fit.coefficients, j, basis.degree) for fit in inexact])
         if np.sum(shapes**2) < least_gain:
             continue
-        t = family.from_physical(columns[j])
+        x = columns[basis.owners[j]]
+        t = family.from_physical(x)
         curves = (shapes @ basis.subset(np.array([j])).table(t[None, :])).T
-        in_x, in_t = _missed(curves, columns[j]), _missed(curves, t)
+        in_x, in_t = _missed(curves, x), _missed(curves, t)
         clear = (in_x < _MISSED * in_t) & (in_t - in_x > least_gain)
         if clear.any() and (physical := physical_family(family.law, basis.degree)):
             changed[j] = physical

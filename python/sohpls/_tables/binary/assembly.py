@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sohpls._errors import SohplsError
-from sohpls._inputs.inputs import default_names
+from sohpls._inputs.coercion import default_names
 from sohpls._tables.binary.arrays import Array, as_strings
 from sohpls._tables.binary.naming import stated_names
 from sohpls._tables.cells import filled

@@ -6,9 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats
-from sohpls._tables.bookkeeping import is_whole
-from sohpls._tables.table import Table
+from sohpls._arrays import Bools, Floats, is_whole
 
 FAILURE = re.compile(
     r"fail|(?<!no )(?<!without )error|diverg|crash|abort|time[d _]*out|killed|cancel"
@@ -46,23 +44,22 @@ class Flag:
     clear: bool = True
 
 
-def find_flags(table: Table, clear: bool = True) -> dict[str, Flag]:
-    """The clear ones, or else those that may as well be a switch of the model."""
-    flags = {name: _as_flag(table, name) for name in table._all_names}
-    return {name: flag for name, flag in flags.items() if flag and flag.clear == clear}
+def status_in_numbers(name: str, values: Floats) -> Flag | None:
+    return _from_numbers(_plain(name), values)
 
 
-def _as_flag(table: Table, name: str) -> Flag | None:
-    plain = re.sub(r"[\W_]", "", name).casefold()
-    if name not in table._texts:
-        return _from_numbers(plain, table._columns[name])
-    cells = table._texts[name]
+def status_in_words(name: str, cells: list[str]) -> Flag | None:
+    plain = _plain(name)
     if any(cells) and all(cell.casefold() in _TRUTH for cell in cells if cell):
         values = np.array([_TRUTH.get(cell.casefold(), np.nan) for cell in cells], dtype=float)
         if _STATUS.fullmatch(plain) and "flag" not in plain:
             plain = "success"
         return _from_numbers(plain, values, ("false", "true"))
     return _from_words(plain, cells)
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()
 
 
 def _from_numbers(name: str, values: Floats, words: tuple[str, str] = ("0", "1")) -> Flag | None:

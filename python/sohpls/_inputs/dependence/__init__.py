@@ -1,0 +1,1 @@
+"""Dependence among the inputs: a Gaussian copula, and the ways to state one."""

@@ -1,0 +1,121 @@
+"""The variance of some fits and its parts: exact where their form allows, and otherwise sampled.
+
+Arrays have the outputs of each fit in turn along their first axis.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._core import map_threads
+from sohpls._errors import SohplsError
+from sohpls._expansion.expansion import Expansion
+from sohpls._inputs.joint import JointLaw
+from sohpls._sensitivity import variances as exact
+from sohpls._sensitivity.sampled.sampler import Sampler
+from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._surrogate.stack import Stack
+from sohpls._surrogate.witness import Moments
+
+# Each group's inputs, or None for the inputs one by one.
+Members = tuple[tuple[int, ...], ...] | None
+
+
+class Parts(NamedTuple):
+    values: Floats
+    whole: Floats
+    errors: Floats  # of the sampling: standard errors
+
+
+class Decomposition:
+    """A `rough` one samples less, which serves to compare refits at the same points."""
+
+    def __init__(self, fits: Sequence[Expansion], law: JointLaw, rough: bool = False) -> None:
+        self._fits, self._law, self._rough = fits, law, rough
+        self._plain, tangled = zip(*(fit.split(law.copula.members) for fit in fits), strict=True)
+        self._sampler = self._sampling(tangled) if any(len(fit.active) for fit in tangled) else None
+        self._parts: dict[tuple[str, Members], Parts] = {}
+
+    def _sampling(self, fits: Sequence[Expansion]) -> Sampler:
+        return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough)
+
+    @cached_property
+    def _variances(self) -> list[exact.Variances]:
+        return [exact.input_variances(fit) for fit in self._plain]
+
+    @cached_property
+    def moments(self) -> Moments:
+        means = np.concatenate([fit.constant for fit in self._plain])
+        wholes = np.concatenate([own.whole for own in self._variances])
+        if self._sampler is None:
+            return Moments(means, wholes)
+        return Moments(
+            means + self._sampler.moments.means, wholes + self._sampler.moments.variances
+        )
+
+    @property
+    def moment_errors(self) -> Moments:
+        none = np.zeros(len(self.moments.means))
+        return self._sampler.moment_errors if self._sampler else Moments(none, none)
+
+    @property
+    def omitted(self) -> Floats:
+        """For each output, the variance that the parts leave out."""
+        return self._sampler.omitted if self._sampler else np.zeros(len(self.moments.means))
+
+    def main_effect(self, place: int, x: Floats) -> Floats:
+        """E[output | one input] at that input's physical values."""
+        plain = np.vstack([fit.main_effect(place, x) for fit in self._plain])
+        return plain + self._sampler.main_effect(place, x) if self._sampler else plain
+
+    def prepare(self, kinds: Sequence[str], members: Members) -> None:
+        """Samples several kinds of part side by side."""
+        if self._sampler:
+            map_threads(lambda kind: self.parts(kind, members), kinds)
+
+    def parts(self, kind: str, members: Members) -> Parts:
+        """`kind` is "first", "total", "second" or "shapley". For the last, no groups overlap."""
+        if (kind, members) not in self._parts:
+            groups = None if members is None else [np.array(own, np.intp) for own in members]
+            self._parts[kind, members] = self._worked_out(kind, groups)
+        return self._parts[kind, members]
+
+    def _worked_out(self, kind: str, groups: list[Ints] | None) -> Parts:
+        shown = groups or list(np.arange(len(self._law))[:, None])
+        players = shown
+        if kind == "shapley" and groups:
+            # An input in no group is a player of its own.
+            others = np.setdiff1d(np.arange(len(self._law)), np.concatenate(groups))
+            groups = players = [*groups, *others[:, None]]
+        if kind == "shapley" and groups and any(fit.wide for fit in self._plain):
+            sampler: Sampler | None = self._sampling(self._fits)
+            values, whole = np.zeros((len(self.omitted), len(players))), np.zeros(len(self.omitted))
+        else:
+            found = [self._read_off(k, kind, groups) for k in range(len(self._plain))]
+            sampler, (values, whole) = self._sampler, map(np.concatenate, zip(*found, strict=True))
+        errors = np.zeros(values.shape)
+        if sampler and kind == "second":
+            raise SohplsError("This expansion has too many terms for pairs. Use screen() first.")
+        if sampler:
+            more, errors = sampler.parts(kind, players)
+            values, whole = values + more, whole + sampler.moments.variances
+        return Parts(values[:, : len(shown)], whole, errors[:, : len(shown)])
+
+    def _read_off(self, number: int, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats]:
+        fit = self._plain[number]
+        if kind == "shapley":
+            shares = (
+                exact.group_shapley_variances(fit, groups)
+                if groups
+                else exact.shapley_variances(fit)
+            )
+            return shares, shares.sum(axis=1)
+        own = exact.group_variances(fit, groups) if groups else self._variances[number]
+        if kind == "second":
+            return exact.group_pairs(fit, groups, own) if groups else exact.pair_variances(
+                fit
+            ), own.whole
+        return own.first if kind == "first" else own.total, own.whole

@@ -1,0 +1,1 @@
+"""Variances of any surrogate under any joint law, from fixed quasi-random points."""

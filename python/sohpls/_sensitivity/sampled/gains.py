@@ -1,0 +1,231 @@
+"""What a player adds to c(S) = Var E[y | S], averaged over sets S of known players.
+
+With w(S) a point that has the inputs S of x, c(S) = Cov(f(x), f(w(S))). So a player g adds the mean
+of (f(x) - (f(in) + f(out)) / 2) (f(in) - f(out)), where in = w(S with g) and out = w(S without g).
+
+f is split into a plane, whose gains are known exactly, and a rest. Only the rest's gain is sampled,
+and what the two share: the mean product of their changes from out to in. That last step fails for
+discrete inputs, where the plane is sampled too, as a control variate.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats, Ints, batches
+from sohpls._core import multiply
+from sohpls._inputs.dependence.latent import coarse_steps
+from sohpls._sensitivity.sampled.averaging import STRETCHES, average
+from sohpls._sensitivity.sampled.coalitions import are_enumerated, coalitions
+from sohpls._sensitivity.sampled.conditioning import Conditioning
+from sohpls._sensitivity.sampled.outline import Outline
+from sohpls._sensitivity.sampled.points import affordable, normal_batches
+
+_BATCH_NANOSECONDS, _USUAL_BATCHES = 1.2e7, 20
+_VERY_HEAVY = 25
+_MOST_ENTRIES = 2**21
+
+
+@dataclass(frozen=True, eq=False)
+class _Points:
+    """Scores, as sets x inputs x points."""
+
+    x: Floats
+    w: Floats
+    blurred: Floats  # w, with discrete inputs known only by their values
+    weights: Floats  # sets x points
+    known: Bools  # sets x players
+    conditionings: list[tuple[Conditioning, Floats]]  # for each block, with its news
+    seed: int
+
+
+class Gains:
+    """Players are sets of rows of the outline's model. For Shapley effects, each row is in one."""
+
+    def __init__(self, outline: Outline, kind: str, players: Sequence[Ints]) -> None:
+        self._outline, self._kind, self._players = outline, kind, players
+        model, blocks = outline.model, outline.blocks
+        self._steps = [
+            coarse_steps([model.law.marginals[j] for j in model.inputs[block.members]])
+            if len(block.members) > 1
+            else {}
+            for block in blocks
+        ]
+        self._player_of = np.zeros(model.dimension, dtype=np.intp)
+        # For each player and each block that it touches, its places in that block.
+        self._places: list[dict[int, Ints]] = []
+        for number, rows in enumerate(players):
+            self._player_of[rows], own = number, outline.block_of[rows]
+            self._places.append(
+                {
+                    b: np.searchsorted(blocks[b].members, rows[own == b])
+                    for b in sorted(set(own.tolist()))
+                }
+            )
+
+    def estimate(self, rough: bool) -> tuple[Floats, Floats]:
+        """Responses x players, and their standard errors. A `rough` estimate has none."""
+        exact, exact_error = self._of_the_plane(rough)
+        points = self._batches(rough)
+        # Drawing a batch costs about as much as moving an eighth of the players.
+        rest, error = average(
+            lambda wanted: self._beyond_the_plane(next(points), wanted),
+            len(self._players),
+            _USUAL_BATCHES,
+            2 + len(self._players) / 8,
+            rough,
+        )
+        return exact + rest, np.hypot(error, exact_error)
+
+    def _of_the_plane(self, rough: bool) -> tuple[Floats, Floats]:
+        """Independent blocks add up, so each needs only the sets of its own players."""
+        slopes = self._outline.slopes
+        gains, variances = np.zeros((2, len(slopes), len(self._players)))
+        inside: list[list[int]] = [[] for _ in self._outline.blocks]
+        for player, places in enumerate(self._places):
+            for number in places:
+                inside[number].append(player)
+        for number, (block, players) in enumerate(zip(self._outline.blocks, inside, strict=True)):
+            size, own = len(block.members), slopes[:, block.members]
+            if not players:
+                continue
+            groups, player_of = [self._places[k][number] for k in players], np.zeros(size, np.intp)
+            for k, group in enumerate(groups):
+                player_of[group] = k
+            room = _MOST_ENTRIES // (size * max(size, len(own)))
+            most = affordable(_BATCH_NANOSECONDS, size**3 + 30 * size**2, 4, min(room, 1024))
+            sets = coalitions(self._kind, len(players), most)
+            repeats = 1 if rough or are_enumerated(self._kind, len(players), most) else STRETCHES
+            found = []
+            for _ in range(repeats):
+                known, weights = next(sets)
+                conditioning = Conditioning(block.matrix, known[:, player_of])
+                found.append(
+                    np.einsum("s,srg->rg", weights, conditioning.linear_gains(own, groups))
+                )
+                if self._kind == "shapley":
+                    whole = np.einsum("ra,ab,rb->r", own, block.matrix, own)
+                    found[-1] *= (whole / np.maximum(found[-1].sum(axis=1), 1e-300))[:, None]
+            gains[:, players] += np.mean(found, axis=0)
+            variances[:, players] += np.var(found, axis=0) / max(1, repeats - 1)
+        return gains, np.sqrt(variances)
+
+    def _batches(self, rough: bool) -> Iterator[_Points]:
+        outline, model = self._outline, self._outline.model
+        sizes = np.array([len(block.members) for block in outline.blocks])
+        # A rough estimate is of all the refits at once, and has one batch.
+        budget = _BATCH_NANOSECONDS * (STRETCHES if rough else 1)
+        cost = outline.sweep_cost + 3 * model.cost + 200 * model.dimension
+        count = affordable(budget, cost, 128, _MOST_ENTRIES // model.dimension)
+        most = affordable(budget / 4, np.sum(sizes**3 + 30 * sizes**2), 4, count // 2)
+        most = min(most, affordable(_MOST_ENTRIES, np.sum(sizes**2), 4, count // 2))
+        for seed, ((known, chances), u) in enumerate(
+            zip(
+                coalitions(self._kind, len(self._players), most),
+                normal_batches(2 * model.dimension, count, stream=4),
+                strict=True,
+            )
+        ):
+            (x, own), (other, others) = outline.spread(u[::2]), outline.spread(u[1::2])
+            x, other = (
+                model.copula.scores(points).reshape(model.dimension, len(known), -1).swapaxes(0, 1)
+                for points in (x, other)
+            )
+            weights = (own * others).reshape(len(known), -1) * chances[:, None] / x.shape[2]
+            w, blurred, conditionings = np.empty(x.shape), np.empty(x.shape), []
+            for block, steps in zip(outline.blocks, self._steps, strict=True):
+                rows = block.members
+                conditioning = Conditioning(block.matrix, known[:, self._player_of[rows]])
+                w[:, rows], news = conditioning.mixed(x[:, rows], other[:, rows])
+                blur = conditioning.blur(x[:, rows], steps, seed) if steps else 0
+                blurred[:, rows] = w[:, rows] + blur
+                conditionings.append((conditioning, news))
+            yield _Points(x, w, blurred, weights, known, conditionings, seed)
+
+    def _beyond_the_plane(self, points: _Points, wanted: Ints) -> Floats:
+        """Players that move the same blocks share what varies with them."""
+        gains = np.zeros((len(self._outline.units), len(self._players)))
+        alike: dict[tuple[int, ...], list[int]] = {}
+        for player in wanted.tolist():
+            alike.setdefault(tuple(self._places[player]), []).append(player)
+        for blocks, players in alike.items():
+            width = (len(gains) + self._outline.model.dimension) * points.weights.size
+            for some in batches(len(players), width, _MOST_ENTRIES):
+                gains[:, players[some]] = self._switching(points, blocks, players[some])
+        return gains[:, wanted]
+
+    def _switching(self, points: _Points, blocks: tuple[int, ...], players: list[int]) -> Floats:
+        outline = self._outline
+        moved = np.sort(np.concatenate([outline.blocks[b].members for b in blocks]))
+        part, used = outline.part(moved)
+        rows = np.union1d(used, moved)
+        # Inputs x (x, w, and w with each player switched) x sets x points.
+        straight = np.empty((len(rows), 2 + len(players), *points.weights.shape))
+        straight[:, 0] = points.x[:, rows].swapaxes(0, 1)
+        straight[:, 1:] = points.w[:, rows].swapaxes(0, 1)[:, None]
+        for number in blocks:
+            conditioning, news = points.conditionings[number]
+            own = np.searchsorted(rows, outline.blocks[number].members)
+            for k, player in enumerate(players, start=2):
+                straight[own, k] += conditioning.switch(
+                    self._places[player][number], news
+                ).swapaxes(0, 1)
+        scores = (
+            self._blurred(straight, points, rows, blocks, players) if any(self._steps) else straight
+        )
+        flat = (len(rows), -1)
+        values = part.predict_scores(scores.reshape(flat)[np.searchsorted(rows, used)])
+        # A part lacks the other inputs' own effects, and so must its plane.
+        slopes = outline.slopes[:, rows] * (
+            np.isin(rows, moved) | (part is outline.model.surrogate)
+        )
+        signs = np.where(points.known[:, players], -1.0, 1.0).T[:, :, None]
+
+        shape = (-1, *straight.shape[1:])
+        values = (values / outline.units[:, None]).reshape(shape)
+        plane = multiply(slopes, straight.reshape(flat)).reshape(shape)
+        # The mean of f(in) and f(out) adds nothing on average. It lowers the scatter, unless their
+        # squares have a very heavy tail.
+        centred = self._kind == "total" or outline.kurtoses.max() < _VERY_HEAVY
+        if any(self._steps[number] for number in blocks):
+            products = _products(values, centred) - _products(plane, centred)
+        else:
+            products = _products(values - plane, centred)
+            products += signs * _changes(plane) * _changes(values - plane)
+        return np.einsum("rgsp,gsp->rg", products, signs * points.weights)
+
+    def _blurred(
+        self,
+        straight: Floats,
+        points: _Points,
+        rows: Ints,
+        blocks: tuple[int, ...],
+        players: list[int],
+    ) -> Floats:
+        scores = straight.copy()
+        scores[:, 1:] += (points.blurred - points.w)[:, rows].swapaxes(0, 1)[:, None]
+        for number in filter(self._steps.__getitem__, blocks):
+            members, (conditioning, _) = (
+                self._outline.blocks[number].members,
+                points.conditionings[number],
+            )
+            own = np.searchsorted(rows, members)
+            for k, player in enumerate(players, start=2):
+                blur = conditioning.blur(
+                    points.x[:, members],
+                    self._steps[number],
+                    points.seed,
+                    self._places[player][number],
+                )
+                scores[own, k] = straight[own, k] + blur.swapaxes(0, 1)
+        return scores
+
+
+def _changes(values: Floats) -> Floats:
+    """Responses x players x sets x points, from the values at x, at w, and after each switch."""
+    return values[:, 2:] - values[:, 1:2]
+
+
+def _products(values: Floats, centred: bool) -> Floats:
+    return (values[:, :1] - centred * (values[:, 1:2] + values[:, 2:]) / 2) * _changes(values)
