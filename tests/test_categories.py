@@ -131,7 +131,7 @@ def test_a_frame_s_text_is_an_input_if_it_is_a_category(tmp_path):
     pce.save(tmp_path / "model")
     assert_allclose(sohpls.load(tmp_path / "model").predict(frame), model(X), atol=1e-8)
     for extra in {"run": [f"r{k}" for k in range(120)]}, {"status": ["ok", "failed"] * 60}:
-        with pytest.raises(SohplsError, match=f"Column '{next(iter(extra))}' of X holds text"):
+        with pytest.raises(SohplsError, match=f"'{next(iter(extra))}' of X holds text"):
             sohpls.fit(frame.assign(**extra), model(X))
     frame.loc[3, "soil"] = None
     with pytest.warns(sohpls.DataWarning, match="Left out 1 failed run"):
@@ -203,6 +203,48 @@ def test_a_category_that_no_run_has_is_not_taken_for_safe():
     with pytest.warns(sohpls.SohplsWarning) as caught:
         found = sohpls.fit(X, X.sum(axis=1), inputs).failure_probability(above=7, seed=0)
     assert "No run has 'soil' at 'peat'" in said(caught) and found.interval[1] > 0.002
+
+
+def test_one_run_cannot_vouch_for_a_category():
+    inputs = Inputs([Uniform(0, 1), Uniform(0, 1), Categorical([*"xyz"], [0.6, 0.38, 0.02])])
+    X = inputs.sample(60, seed=3)
+    with pytest.warns(sohpls.SohplsWarning) as caught:
+        pce = sohpls.fit(X, X[:, 0] * np.where(X[:, 2] == 2, 4, 1) + X[:, 1], inputs)
+        assert holds(pce.failure_probability(above=1.9, seed=0).interval, 0.018)
+    assert "Fewer than 3 runs have 'x3' at 'z'" in said(caught)
+
+
+def test_runs_of_every_combination_are_enough():
+    inputs, table = (
+        Inputs([Categorical([*"abc"]), Categorical([*"defg"])]),
+        np.random.default_rng(0).random((3, 4)),
+    )
+    X = inputs.sample(120, seed=0)
+    pce = sohpls.fit(X, table[*X.T.astype(int)], inputs)
+    assert (
+        pce.variance_ == pytest.approx(table.var(), rel=1e-3) and pce.cross_validate().error < 0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("column", "labels"),
+    [
+        (["Co", "CO", "Ni ", "Ni"], ["CO", "Co", "Ni"]),
+        (["crash", "braking"], ["braking", "crash"]),
+        (["NA", "EU"], ["EU", "NA"]),
+        (["304", "316L"], ["316L", 304]),
+        (["TRUE", "false", "True"], [False, True]),
+        (pd.Categorical([205, 101]), [101, 205]),
+        (pd.cut([1, 3], [0, 2, 4]), ["(0, 2]", "(2, 4]"]),
+    ],
+)
+def test_the_labels_of_an_unstated_column(column, labels):
+    rng = np.random.default_rng(0)
+    places = rng.integers(len(column), size=60)
+    frame = pd.DataFrame({"c": pd.Series(column).iloc[places].array, "x": rng.random(60)})
+    pce = sohpls.fit(frame, y := frame.x + (places == 1))
+    assert pce.inputs_["c"].labels == labels
+    assert_allclose(pce.predict(frame), y, atol=1e-8)
 
 
 LABELS = ["stiff clay", 'it\'s; $(touch pwned) "x"', "-n"]

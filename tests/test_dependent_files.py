@@ -125,6 +125,20 @@ def test_which_columns_of_text_are_inputs(kind, capsys):
     assert "soil" not in json.loads(ignoring.out)["outputs"]["u"]["total"]
 
 
+def test_codes_and_a_category_in_two_tables(capsys):
+    rng = np.random.default_rng(0)
+    runs = pd.DataFrame({"steel": rng.choice(["304", "316", "316L"], 60), "x": rng.random(60)})
+    results = runs.assign(u=runs.x + (runs.steel == "316L")).drop(columns="x")
+    runs.to_csv("in.csv", index=False)
+    results.to_csv("out.csv", index=False)
+    found = json.loads(command(capsys, "analyze", "in.csv", "out.csv", "--json").out)
+    assert found["categories"] == {"steel": ["316L", 304, 316]}
+    assert found["outputs"]["u"]["validation_error"] < 1e-12
+    results.sort_values("steel").to_csv("out.csv", index=False)
+    assert main(["analyze", "in.csv", "out.csv"]) == 1
+    assert "but it is paired with out.csv" in capsys.readouterr().err
+
+
 def test_a_table_with_no_header_keeps_its_order(capsys):
     inputs = read(LAWS.replace("b =", f"{SOIL}b ="))
     X = inputs.sample(40, seed=0)

@@ -120,8 +120,9 @@ def test_a_heavy_tail_among_several_inputs():
     )
 
 
-def test_a_discrete_input_tells_only_its_value():
-    matrix = np.array([[1, 0.7, 0.6], [0.7, 1, 0.6], [0.6, 0.6, 1]])
+@pytest.mark.parametrize("r", [0.7, 0.95, 0.999])
+def test_a_discrete_input_tells_only_its_value(r):
+    matrix = np.array([[1, r, r - 0.1], [r, 1, r - 0.1], [r - 0.1, r - 0.1, 1]])
     inputs = Inputs(
         [stats.bernoulli(0.3), stats.binom(2, 0.5), STANDARD],
         correlation=matrix,

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy import stats
+from scipy import signal, stats
 
 import sohpls
 from sohpls import Categorical, DataWarning, Gumbel, Inputs, Lognormal, SohplsError
@@ -68,6 +68,34 @@ def test_the_dependence_is_recovered_and_chance_is_not():
     assert_array_equal(found.copula_correlation[3:, 3:], np.eye(13))
 
 
+def test_a_very_close_correlation_keeps_its_width():
+    for seed in range(5):
+        X = draws(Inputs([STANDARD] * 2, correlation={("x1", "x2"): 0.999}), 100, seed)
+        again = Inputs.from_data(X).sample(4096, seed=0)
+        assert np.diff(again).var() == pytest.approx(np.diff(X).var(), rel=0.05)
+
+
+def test_piles_and_bounds_are_kept():
+    z = draws(Inputs([STANDARD] * 2, correlation={("x1", "x2"): 0.7}), 2000)
+    X = np.column_stack(
+        [np.maximum(z[:, 0] - 0.3, 0), z[:, 1], np.random.default_rng(0).beta(0.5, 0.5, 2000)]
+    )
+    inputs = Inputs.from_data(X)
+    again = inputs.sample(4096, seed=0)
+    assert again[:, 0].min() == 0 <= again[:, 2].min() < again[:, 2].max() <= 1
+    assert np.mean(again[:, 0] == 0) == pytest.approx(np.mean(X[:, 0] == 0), abs=0.003)
+    assert inputs.copula_correlation[0, 1] == pytest.approx(0.7, abs=0.06)
+    first = sohpls.fit(X[:100], X[:100, 1], inputs).sobol().first[0]
+    means = np.where(X[:, 0] == 0, z[X[:, 0] == 0, 1].mean(), 0.7 * z[:, 0])
+    assert first == pytest.approx(means.var(), abs=0.05)
+
+
+def test_a_design_or_a_chain_is_no_dependence():
+    chain = signal.lfilter([1], [1, -0.95], draws(normals(4), 2000), axis=0)
+    for X in Inputs([sohpls.Uniform(0, 1)] * 30).sample(128, seed=0), chain:
+        assert_array_equal(Inputs.from_data(X).copula_correlation, np.eye(X.shape[1]))
+
+
 def test_many_weak_correlations_are_kept():
     X = draws(Inputs([STANDARD] * 30, correlation=0.1 + 0.9 * np.eye(30)), 200)
     assert Inputs.from_data(X).copula_correlation.sum() == pytest.approx(117, rel=0.2)
@@ -79,12 +107,13 @@ def misfits(rng, rows=3000):
     return {
         "banana": (a, a**2 + b / 2),
         "ring": (np.cos(9 * a) + c / 9, np.sin(9 * a) + b / 9),
+        "clusters": np.array([a, b]) + 6 * (c > 0),
         "student": np.array([a, 0.6 * a + 0.8 * b]) / np.sqrt(rng.chisquare(3, rows)),
         "clayton": (1 + rng.exponential(size=(2, rows)) / frailty) ** -0.5,
     }
 
 
-@pytest.mark.parametrize("name", ["banana", "ring", "student", "clayton"])
+@pytest.mark.parametrize("name", ["banana", "ring", "clusters", "student", "clayton"])
 def test_a_gaussian_copula_that_fits_badly_says_so(name):
     rng = np.random.default_rng(0)
     a, b = misfits(rng)[name]
@@ -102,7 +131,7 @@ def test_what_else_is_doubtful():
     with pytest.warns(DataWarning) as caught:
         assert Inputs.from_data(table).names == ["a", "b", "soil", "w"]
     for part in (
-        "Left out column 'run'",
+        "column: 'run'",
         "1 row with missing",
         "category of 'soil'",
         "-9999 in row 299",
@@ -115,6 +144,8 @@ def test_what_else_is_doubtful():
             ).copula_correlation[0, 1]
             == 0
         )
+    with pytest.warns(DataWarning, match="may be chance"):
+        Inputs.from_data(draws(normals(12), 12))
     with pytest.warns(DataWarning, match=r"20 rows cannot fix.*shrunk"):
         Inputs.from_data(draws(Inputs([STANDARD] * 30, correlation=0.8 + 0.2 * np.eye(30)), 20))
     for bad, message in (

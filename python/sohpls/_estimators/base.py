@@ -208,6 +208,7 @@ class Estimator(Regressor):
             list(dict.fromkeys(doubts)),
             *moment_intervals(runs, fitted.refits, fitted.testimony, own.moment_errors, scatter),
             fitted.representative(fitted.refits),
+            runs.law.origin.rows if runs.law.origin else 0,
         )
 
     def failure_probability(

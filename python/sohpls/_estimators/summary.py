@@ -38,6 +38,7 @@ class Summary:
     mean_intervals: Floats
     variance_intervals: Floats
     _representative: list[bool]
+    _estimated_from: int  # the rows from which the laws were estimated, or 0
 
     @property
     def worst(self) -> int:
@@ -64,6 +65,10 @@ class Summary:
         if len(shown) < len(rows):
             moments += f"\n... and {len(rows) - len(shown):,} more, with smaller errors"
         trust = "\n".join([self.verdict, *self.doubts])
+        if rows_of_data := self._estimated_from:
+            trust += (
+                f"\nThe intervals take the laws as given, but those rest on {rows_of_data:,} rows."
+            )
         return "\n\n".join([self.heading, moments, trust, repr(self.indices)])
 
 

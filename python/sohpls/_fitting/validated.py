@@ -95,11 +95,13 @@ class ValidatedFit:
         return output_number(self.runs.outputs, output)
 
     def _assign(self, folds: int | None, seed: Seed) -> Ints:
-        distinct = self.runs.clusters[self.runs.firsts]
+        clusters, distinct = self.runs.clusters, self.runs.clusters[self.runs.firsts]
+        if self.runs.exhaustive:
+            clusters = distinct = np.arange(len(self.runs))
         if folds is None:
             folds = min(max(2, int(effective_count(distinct))), 5 if len(self.runs) > 500 else 10)
         folds = whole_number("folds", folds, 2, len(distinct))
-        return assign_folds(np.bincount(distinct), folds, generator(seed))[self.runs.clusters]
+        return assign_folds(np.bincount(distinct), folds, generator(seed))[clusters]
 
     @cached_property
     def default_folds(self) -> Ints:

@@ -30,8 +30,8 @@ class Categorical(Discrete):
     """Unordered categories: ``Categorical(["clay", "sand"], probabilities=[0.7, 0.3])``.
 
     They are equally likely by default. A dict of labels and probabilities works too. In an array of
-    numbers each label has its entry of `values`: text counts 0, 1, 2, ... in the order given, and a
-    number, True or False stands for itself.
+    numbers each label has its entry of `values`: words count 0, 1, 2, ... in the order given. A
+    number, also in quotes, and True or False stand for themselves.
     """
 
     labels: list[Label]
@@ -48,7 +48,9 @@ class Categorical(Discrete):
         free = (float(number) for number in count() if number not in own)
         values = np.array([next(free) if number is None else number for number in own])
         if len(set(values)) < len(values) or len(set(map(str, checked))) < len(checked):
-            raise SohplsError(f"labels must be distinct, but they are {listing(checked)}.")
+            raise SohplsError(
+                f"labels must be distinct, also as numbers, but they are {listing(checked)}."
+            )
         chances = checked_probabilities(probabilities, len(checked), "label")
         vars(self).update(labels=checked, values=values, probabilities=chances)
 
@@ -100,12 +102,12 @@ def value_of(law: Categorical, cell: Any) -> float | None:
     """NaN if the cell is empty, and None if it is neither a label nor a number."""
     if is_absent(cell):
         return math.nan
-    if not isinstance(cell, str | bytes):
-        return float(as_floats("A category", cell))
-    text = cell.decode(errors="replace") if isinstance(cell, bytes) else cell
-    found = law._spellings.get(text, law._spellings.get(loosely(text)))
-    if found is not None:
-        return found
+    if isinstance(cell, int | float | np.number | np.bool_):
+        return float(cell)
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    for spelling in (text, " ".join(text.split()), loosely(text)):
+        if spelling in law._spellings:
+            return law._spellings[spelling]
     return math.nan if is_blank(text) else finite_or_none(text.strip())
 
 

@@ -144,6 +144,18 @@ class Runs:
         return find_clusters(self.levels)[self.copies]
 
     @cached_property
+    def exhaustive(self) -> bool:
+        """Whether the inputs are categories, and the runs have nearly every combination of them.
+        A repeat is then a draw like any other."""
+        if not self.categories or len(self.categories) < np.count_nonzero(self.law.uncertain):
+            return False
+        rows = self.rows[self.firsts]
+        chances = [
+            law.probabilities[places_of(law, rows[:, j])] for j, law in self.categories.items()
+        ]
+        return bool(np.prod(chances, axis=0).sum() > 0.9)
+
+    @cached_property
     def blind_spots(self) -> BlindSpots:
         return find_blind_spots(self.ranked[0], self.levels)
 

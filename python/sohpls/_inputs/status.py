@@ -58,6 +58,13 @@ def status_in_words(name: str, cells: list[str]) -> Flag | None:
     return _from_words(plain, cells)
 
 
+def speaks_of_failure(counts: Counter[str]) -> bool:
+    """Whether labels tell of failed runs, and not of a crash test or of killed steel."""
+    failed = sum(count for text, count in counts.items() if FAILURE.search(text))
+    plainly = any(_SUCCESS.match(text) or "fail" in text.casefold() for text in counts)
+    return failed > 0 and (plainly or 5 * failed < counts.total())
+
+
 def _plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name).casefold()
 

@@ -62,6 +62,25 @@ class Smoothed(Tabulated):
         lower, upper = self._from_standard(ndtri([0.01, 0.99]))
         return f"Smoothed({self.shape}, 98% from {lower:.4g} to {upper:.4g})"
 
+    @cached_property
+    def piles(self) -> bool:
+        """Whether it rests on a bound with a probability that counts."""
+        return bool(np.isin(self._from_standard(np.array([-2.5, 2.5])), self.bounds).any())
+
+    @cached_property
+    def steps(self) -> Floats:
+        """The scores at which its table rises."""
+        return GRID[1:][np.diff(self.quantiles) > 0] - (GRID[1] - GRID[0]) / 2
+
+    def _to_standard(self, x: Floats) -> Floats:
+        z = super()._to_standard(x)
+        if not self.piles:
+            return z
+        # A pile gets the score of its middle.
+        lower, upper = ndtri(ndtr(self.steps[[0, -1]] * [1, -1]) / 2) * [1, -1]
+        inside = np.clip(z, self.steps[0], self.steps[-1])
+        return np.where(x <= self.bounds[0], lower, np.where(x >= self.bounds[1], upper, inside))
+
     def _outside(self, x: Floats) -> Bools:
         return np.zeros(x.shape, dtype=bool)
 

@@ -9,39 +9,53 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import DataWarning, SohplsError, warn
-from sohpls._inputs.categorical import Categorical, Label, coded, is_blank, loosely
+from sohpls._inputs.categorical import MOST_CATEGORIES, Categorical, Label, coded, is_blank, loosely
 from sohpls._inputs.coercion import as_rows, column_labels, default_names, distinct_names
 from sohpls._inputs.floats import as_floats, columns_of, is_absent
-from sohpls._inputs.status import FAILURE, status_in_words
+from sohpls._inputs.status import speaks_of_failure, status_in_words
 from sohpls._limits import MAX_INPUTS
 from sohpls._numbers import finite_or_none
-from sohpls._text import listing
 
 _MOST_LABELS = 30
 # A column of remarks is mostly empty.
 _LEAST_FILLED = 0.8
-_TRUTH = {"false": False, "true": True}
+_TRUTH = ("false", "true")
 
 
-def as_category(name: str, cells: Sequence[str]) -> Categorical | None:
-    """The law of a column of a few repeated labels, unless they say how each run went."""
-    counts = Counter(cell for cell in cells if not is_blank(cell))
-    # Labels that differ only in case or spaces are one, under its commonest spelling.
-    spellings, merged = dict[str, str](), Counter[str]()
-    for label, count in counts.most_common():
-        merged[spellings.setdefault(loosely(label), " ".join(label.split()))] += count
-    filled = counts.total()
-    if not 2 <= len(merged) <= min(_MOST_LABELS, filled / 3) or filled < _LEAST_FILLED * len(cells):
-        return None
-    if status_in_words(name, list(cells)) or any(map(FAILURE.search, merged)):
-        return None
-    if not all(label.isprintable() for label in merged):
-        return None
-    texts = sorted(merged, key=loosely)
-    labels: list[Label] = (
-        [_TRUTH[key] for key in _TRUTH] if set(spellings) == set(_TRUTH) else [*texts]
-    )
-    return Categorical(labels, [merged[text] / filled for text in texts])
+def as_category(name: str, cells: Sequence[str], declared: bool = False) -> Categorical | str:
+    """The law of a column of a few repeated labels, or else the reason why it is none.
+
+    One whose type `declared` it a category is taken at its word.
+    """
+    counts = Counter(" ".join(cell.split()) for cell in cells)
+    # So common an NA is more likely a label, such as North America.
+    blanks = [
+        text
+        for text in counts
+        if is_blank(text) and not (text == "NA" and 5 * counts[text] > len(cells))
+    ]
+    if {text.casefold() for text in counts.keys() - blanks} == set(_TRUTH):
+        counts = Counter(text.casefold() for text in counts.elements() if text not in blanks)
+    counts = Counter({text: count for text, count in counts.items() if text not in blanks})
+    filled, most = counts.total(), MOST_CATEGORIES if declared else _MOST_LABELS
+    if len(counts) > most or (not declared and 3 * len(counts) > filled):
+        return f"has {len(counts):,} labels, where categories may have {min(most, filled // 3)}"
+    if status_in_words(name, list(cells)) or (not declared and speaks_of_failure(counts)):
+        return "seems to say how each run went"
+    if len(counts) < 2 or not all(map(str.isprintable, counts)):
+        return "has no two labels that could be categories"
+    if not declared and filled < _LEAST_FILLED * len(cells):
+        return f"is empty in {len(cells) - filled:,} of {len(cells):,} rows"
+    texts = sorted(counts, key=lambda text: (finite_or_none(text) or 0, loosely(text), text))
+    labels: list[Label] = [False, True] if set(texts) == set(_TRUTH) else list(map(_typed, texts))
+    try:
+        return Categorical(labels, [counts[text] / filled for text in texts])
+    except SohplsError as error:
+        return f"cannot be one of categories: {str(error).rstrip('.')}"
+
+
+def _typed(text: str) -> Label:
+    return int(text) if text.isdecimal() and str(int(text)) == text else text
 
 
 def read_unstated(
@@ -53,22 +67,24 @@ def read_unstated(
     names = distinct_names(argument, column_labels(data) or default_names(len(columns)))
     if not 1 <= len(names) <= MAX_INPUTS:
         raise _wrong_shape(argument, as_floats(argument, data).shape)
-    laws = {}
+    laws, others = {}, {}
     for name, column in zip(names, columns, strict=True):
         if cells := _words(column):
-            law, truth = as_category(name, cells), set(cells) <= {"True", "False", ""}
-            # True and False can always serve as numbers.
-            if law or not truth or (not strict and status_in_words(name, cells)):
-                laws[name] = law
-    if others := [name for name, law in laws.items() if law is None]:
-        reason = (
-            "holds text that is no category: an input has a few labels that each come up again, "
-            "and they do not say how a run went"
-        )
+            found = as_category(name, cells, _is_declared(column))
+            if isinstance(found, Categorical):
+                laws[name] = found
+            elif not _serves_as_numbers(column, cells) or (
+                not strict and status_in_words(name, cells)
+            ):
+                others[name] = found
+    for name, reason in others.items():
+        sentence = f"{name!r} of {argument} holds text, but it {reason}."
         if strict or len(others) == len(names):
-            raise SohplsError(f"Column {listing(others)} of {argument} {reason}. Leave it out.")
-        warn(f"Left out column {listing(others)}, which {reason}.", DataWarning)
-    if not laws:
+            raise SohplsError(
+                f"Column {sentence} Leave it out, or state the inputs with a Categorical for it."
+            )
+        warn(f"Left out a column: {sentence}", DataWarning)
+    if not laws and not others:
         return names, as_rows(argument, data, names), {}
     kept = {name: column for name, column in zip(names, columns, strict=True) if name not in others}
     categories = {j: law for j, name in enumerate(kept) if (law := laws.get(name))}
@@ -96,10 +112,21 @@ def _wrong_shape(argument: str, shape: tuple[int, ...]) -> SohplsError:
     )
 
 
+def _is_declared(column: Any) -> bool:
+    """By a type of pandas or polars. Numbers that pandas keeps in order stay numbers."""
+    kind = getattr(column, "dtype", None)
+    ranked = getattr(kind, "ordered", False) and np.asarray(column).dtype.kind in "iuf"
+    return type(kind).__name__ in ("CategoricalDtype", "Categorical", "Enum") and not ranked
+
+
+def _serves_as_numbers(column: Any, cells: list[str]) -> bool:
+    return np.asarray(column).dtype.kind in "biuf" or set(cells) <= {"True", "False", ""}
+
+
 def _words(column: Any) -> list[str] | None:
     """The cells as text, if most are words. A stray word among numbers is an error elsewhere."""
-    array = np.asarray(column)
-    if array.ndim != 1 or array.dtype.kind not in "OUSTb":
+    array, declared = np.asarray(column), _is_declared(column)
+    if array.ndim != 1 or not (declared or array.dtype.kind in "OUSTb"):
         return None
     items = [
         item.decode(errors="replace") if isinstance(item, bytes) else item
@@ -110,4 +137,4 @@ def _words(column: Any) -> list[str] | None:
         isinstance(item, str | bool) and not is_blank(cell) and finite_or_none(cell.strip()) is None
         for item, cell in zip(items, cells, strict=True)
     )
-    return cells if 5 * words > len(cells) else None
+    return cells if declared or 5 * words > len(cells) else None

@@ -123,9 +123,10 @@ def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> No
     if isinstance(law, Categorical):
         x, along = law.values, np.arange(len(law.values), dtype=float)
         seen = places_of(law, seen) + np.random.default_rng(0).uniform(-0.2, 0.2, len(seen))
-        texts = [label(str(own), 12) for own in law.labels]
-        turned = len(texts) * max(map(len, texts)) > 22
-        axes.set_xticks(along, texts, rotation=90 * turned, fontsize=min(10, 110 / len(texts)))
+        texts = [label(str(own), 20) for own in law.labels]
+        crowded = len(texts) * max(map(len, texts)) > 22
+        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+        axes.set_xticks(along, texts, fontsize=min(9, 90 / len(texts)), **slant)
     few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
     axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, linewidths=0)
     means = fitted.decomposition.main_effect(place, x)[number]

@@ -8,8 +8,10 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import FORMULA_STARTS
+from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.status import FAILURE
-from sohpls._numbers import is_missing, parse_number
+from sohpls._inputs.unstated import as_category
+from sohpls._numbers import is_missing, is_value, parse_number
 from sohpls._tables.bookkeeping import holds_mixed_labels
 from sohpls._tables.layout import find_layout, holds_numbers
 from sohpls._tables.splitting import Row
@@ -40,7 +42,7 @@ def filled(table: Table, columns: Mapping[str, list[str] | Floats], separator: s
     numeric = {
         name: cells
         for name, cells in written.items()
-        if holds_numbers(cells[:: 1 + len(cells) // 300])
+        if holds_numbers(some := cells[:: 1 + len(cells) // 300]) and not _holds_codes(name, some)
     }
     decimal = _decimal_mark(table, numeric, separator)
     for place, (name, column) in enumerate(columns.items()):
@@ -56,6 +58,16 @@ def filled(table: Table, columns: Mapping[str, list[str] | Floats], separator: s
     if not table._columns:
         raise SohplsError(f"{table.source} holds no column of numbers.")
     return table
+
+
+def _holds_codes(name: str, cells: list[str]) -> bool:
+    """Such as 304, 316 and 316L. A slip of the pen does not come up again and again."""
+    distinct = set(cells)
+    if 3 * len(distinct) > len(cells):
+        return False
+    words = [cell for cell in distinct if not is_value(cell)]
+    repeated = bool(words) and min(map(cells.count, words)) >= 3
+    return repeated and isinstance(as_category(name, cells), Categorical)
 
 
 def _add_numbers(table: Table, name: str, cells: list[str], decimal: str) -> None:

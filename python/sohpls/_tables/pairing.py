@@ -63,9 +63,23 @@ def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
         notes = ["Paired the rows in order, since the tables share no column of distinct labels."]
     else:
         raise SohplsError(_unequal(first, last))
+    _check_categories(first, last, rows, ignored)
     repeated = repeated_columns(first, last, rows, ignored)
     doubts = [] if keys or repeated else [*_disorder(first), *_disorder(last)]
     return Pairing(rows, notes, labels, repeated, absence, doubts)
+
+
+def _check_categories(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> None:
+    """Labels that both tables have must agree in the rows that were paired."""
+    for name in sorted(first._categories.keys() & last._categories.keys() - {*ignored}):
+        own, other = first._cells[name], last._cells[name]
+        for run in np.flatnonzero(rows >= 0).tolist() if set(own) & set(other) else ():
+            if own[run] != other[rows[run]]:
+                raise SohplsError(
+                    f"{first._place(run, name)} is {own[run]!r}, but it is paired with "
+                    f"{last.source}, row {last._rows[rows[run]]}, where that is "
+                    f"{other[rows[run]]!r}. List the runs in one order, or label them in both."
+                )
 
 
 def _disorder(table: Table) -> list[str]:

@@ -82,7 +82,8 @@ class Table:
     @cached_property
     def _categories(self) -> dict[str, Categorical]:
         words = self._texts.keys() - self._columns.keys() - {PURPOSE, FOLDER}
-        return {name: law for name in words if (law := as_category(name, self._cells[name]))}
+        found = {name: as_category(name, self._cells[name]) for name in words}
+        return {name: law for name, law in found.items() if isinstance(law, Categorical)}
 
     @property
     def columns(self) -> list[str]:

@@ -13,9 +13,11 @@ from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
 from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
 from sohpls._inputs.checks.levels import Levels
+from sohpls._inputs.dependence.latent import has_steps
 from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal, to_standard
+from sohpls._inputs.tabulated import Smoothed
 from sohpls._text import listing
 
 # Two levels bound nothing. Each further level halves the allowance, which past this many is too
@@ -23,6 +25,7 @@ from sohpls._text import listing
 _FEW_LEVELS = 8
 # Likewise the runs that move several inputs of a sweep at once.
 _FEW_TOGETHER = 30
+_FEW_IN_A_CATEGORY = 3
 # The probability beyond the levels that is worth a mention. Draws miss a part that should hold
 # this many of them once in 30,000 times.
 _LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
@@ -32,7 +35,7 @@ _LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
 class BlindSpots:
     allowances: Floats  # one for each input
     doubts: list[str]
-    tried: float  # the probability that every category is one that some run has
+    tried: float  # the probability that every category is one that the runs show
 
     @property
     def allowance(self) -> float:
@@ -82,17 +85,20 @@ def find_blind_spots(inputs: JointLaw, levels: Levels) -> BlindSpots:
             f"In the runs, each of {listing(names[j] for j in bound)} is a linear function of the "
             "others, so no fit can tell their effects apart. Leave one of them out."
         )
-    tried = 1.0
+    tried, freely = 1.0, len(levels.tied) < np.count_nonzero(levels.counts > 1) > 1
     for j, law in inputs.categories.items():
-        lacking = np.setdiff1d(np.arange(len(law.labels)), law._nearest(levels.rows[:, j]))
-        if len(lacking):
+        counts = np.bincount(law._nearest(levels.rows[:, j]), minlength=len(law.labels))
+        # Where other inputs vary freely, a run or two cannot show what they do in a category.
+        least = _FEW_IN_A_CATEGORY if freely else 1
+        if len(lacking := np.flatnonzero(counts < least)):
             chance = float(law.probabilities[lacking].sum())
             tried, allowances[j] = (
                 tried * (1 - chance),
                 max(allowances[j], _in_tails(np.array(chance))),
             )
+            runs = f"Fewer than {least} runs have" if counts[lacking].any() else "No run has"
             doubts.append(
-                f"No run has {names[j]!r} at {listing(law.labels[k] for k in lacking)}, with a "
+                f"{runs} {names[j]!r} at {listing(law.labels[k] for k in lacking)}, with a "
                 f"probability of {chance:.2g}. The other categories say nothing of the output "
                 "there. The intervals are widened for that, and a failure probability's upper "
                 "end counts it as failure. Add runs there."
@@ -128,7 +134,7 @@ def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
     if isinstance(law, Categorical):
         return False  # nothing lies between categories
     if not isinstance(law, Discrete):
-        return True
+        return not has_steps(law)  # a pile is no level
     seen = np.unique(law._nearest(column))
     covered = law.probabilities[seen].sum()
     # The chance that draws keep to some set of values like this one.
@@ -140,7 +146,7 @@ def _beyond_the_levels(inputs: JointLaw, levels: Levels) -> Floats:
     beyond, laws, runs = np.zeros(len(inputs)), inputs.marginals, len(levels.rows)
     for j, codes in zip(levels.tied, levels.codes(levels.tied), strict=True):
         law, ends = laws[j], np.sort(levels.rows[:, j])[[0, -1]]
-        if isinstance(law, Categorical):
+        if isinstance(law, Categorical) or (isinstance(law, Smoothed) and law.piles):
             continue
         if isinstance(law, Discrete):
             first, last = law._nearest(ends)

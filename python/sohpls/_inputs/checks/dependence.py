@@ -40,7 +40,7 @@ def find_dependence(
     names = [names[j] for j in varied.tolist()]
     ranks, has_ties = centred_ranks(rows.T[varied])
     # A short Sobol' design has correlated columns by construction, not by any dependence.
-    from_sobol, vague = _alternates(ranks), np.isin(varied, blurred)
+    from_sobol, vague = alternates(ranks), np.isin(varied, blurred)
     if runs < _SHORT * len(varied) and _mostly(from_sobol[~vague & ~has_ties]):
         from_sobol |= vague
     ranks /= np.linalg.norm(ranks, axis=1, keepdims=True)
@@ -161,7 +161,7 @@ def centred_ranks(columns: Floats) -> tuple[Floats, Bools]:
     return ranks - (columns.shape[1] - 1) / 2, 2 * ties > columns.shape[1]
 
 
-def _alternates(ranks: Floats) -> Bools:
+def alternates(ranks: Floats) -> Bools:
     """In a Sobol' sequence, runs 2k and 2k + 1 lie on opposite sides of every input's median."""
     same_side = ranks[:, :-1] * ranks[:, 1:] > 0
     misses = np.minimum(same_side[:, ::2].sum(axis=1), same_side[:, 1::2].sum(axis=1))

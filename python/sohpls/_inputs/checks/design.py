@@ -8,7 +8,7 @@ from scipy.special import chdtri, ndtr, ndtri
 from sohpls._arrays import Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.dependence import FALSE_ALARM, find_dependence
-from sohpls._inputs.dependence.latent import latent_scores
+from sohpls._inputs.dependence.latent import has_steps, latent_scores
 from sohpls._inputs.discrete import Discrete, Observed, is_constant
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.law_doubts import law_doubts
@@ -59,7 +59,7 @@ def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints) -> list[str]:
 def _dependence_doubts(inputs: JointLaw, apart: Floats) -> list[str]:
     blurred = list(inputs.categories)
     for block in inputs.copula.blocks:
-        stepped = [isinstance(inputs.marginals[j], Discrete) for j in block.members]
+        stepped = [has_steps(inputs.marginals[j]) for j in block.members]
         blurred += block.members[np.cumsum(stepped) > 0].tolist()
     if not (found := find_dependence(inputs.names, apart, blurred)):
         return []
@@ -81,11 +81,11 @@ def _strays(laws: list[Marginal], ordered: Floats) -> Ints:
     """The sorted columns that are too far from their laws, or have another centre or spread."""
     runs, chance = ordered.shape[1], FALSE_ALARM / len(laws)
     distances, z = np.zeros(len(laws)), np.zeros(ordered.shape)
-    continuous = np.array([not isinstance(law, Discrete) for law in laws])
+    continuous = np.array([not has_steps(law) for law in laws])
     for j, (law, column) in enumerate(zip(laws, ordered, strict=True)):
-        if not isinstance(law, Discrete):
+        if continuous[j]:
             z[j] = to_standard(law, column)
-        elif not isinstance(law, Observed):
+        elif isinstance(law, Discrete) and not isinstance(law, Observed):
             seen = np.bincount(law._nearest(column), minlength=len(law.values)) / runs
             distances[j] = np.abs(np.cumsum(seen - law.probabilities)).max()
     gaps = np.abs(ndtr(z[continuous]) - (np.arange(runs) + 0.5) / runs)

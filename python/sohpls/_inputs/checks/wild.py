@@ -9,7 +9,8 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 from sohpls._inputs.coercion import row_list
-from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.dependence.latent import has_steps
+from sohpls._inputs.discrete import Observed
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal, from_standard, to_standard
 from sohpls._inputs.tabulated import Smoothed
@@ -100,7 +101,7 @@ class Reach:
         put it. Discrete inputs and values on a bound have no exact score, and are left out."""
         departures = np.zeros(rows.shape)
         for block in self._law.copula.blocks:
-            smooth = [not isinstance(self._law.marginals[j], Discrete) for j in block.members]
+            smooth = [not has_steps(self._law.marginals[j]) for j in block.members]
             own, matrix = block.members[smooth], block.matrix[np.ix_(smooth, smooth)]
             if len(own) > 1:
                 scores = np.array([to_standard(self._law.marginals[j], rows[:, j]) for j in own])

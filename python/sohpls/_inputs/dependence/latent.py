@@ -5,26 +5,35 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._arrays import Bools, Floats
+from sohpls._arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 from sohpls._inputs.dependence.copula import Copula
 from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.tabulated import Smoothed
 
 # With no value likelier than this, a value tells as much as its score.
 _FINE = 0.01
-# One sweep is exact for one discrete input. Among several, the steps keep a score from wandering
-# far, so it soon forgets its start.
-SWEEPS = 6
+# One sweep is exact for one discrete input.
+_SWEEPS = 6
+# Scores that are tied this closely (a variance over that given the others) can hardly move one at
+# a time. Each sweep then also moves them together, along up to so many directions.
+_TIED, _RIDGE_MOVES = 2, 4
+
+
+def has_steps(law: Marginal) -> bool:
+    return isinstance(law, Discrete) or (isinstance(law, Smoothed) and law.piles)
 
 
 def coarse_steps(laws: Sequence[Marginal]) -> dict[int, Floats]:
     """For each coarsely discrete law's place, the scores between which it has each value."""
-    return {
-        place: np.concatenate([[-np.inf], law._steps, [np.inf]])
-        for place, law in enumerate(laws)
-        if isinstance(law, Discrete) and law.probabilities.max() > _FINE
-    }
+    found = {}
+    for place, law in enumerate(laws):
+        if isinstance(law, Discrete) and law.probabilities.max() > _FINE:
+            found[place] = law._steps
+        elif isinstance(law, Smoothed) and law.piles:
+            found[place] = law.steps
+    return {place: np.concatenate([[-np.inf], steps, [np.inf]]) for place, steps in found.items()}
 
 
 def redrawn(
@@ -39,20 +48,51 @@ def redrawn(
     `scores` is sets x inputs x points. Each set has its own `known` inputs, and the `precision`
     matrix of their scores, which is 0 for the others.
     """
+    own = np.array(list(steps))
+    free, z, inner = known[:, own], scores[:, own], precision[:, own[:, None], own]
+    places = [np.searchsorted(edges, scores[:, j]) for j, edges in steps.items()]
+    lower, upper = (
+        np.stack([edges[k + side] for edges, k in zip(steps.values(), places, strict=True)], axis=1)
+        for side in (-1, 0)
+    )
+    # The log density is -z' inner z / 2 - pull' z.
+    pull, identity = precision[:, own] @ scores - inner @ z, np.eye(len(own))
+    covariance = np.linalg.inv(inner + identity * ~free[:, :, None]) * free[:, :, None]
+    ties = np.einsum("sjj,sjj->sj", inner, covariance).max(axis=0)
+
+    def move(rows: Ints, direction: Floats) -> None:
+        """To a point drawn on the line, where it stays between every input's steps."""
+        force = np.einsum("sa,sab->sb", direction, inner[:, rows])
+        curvature = np.einsum("sa,sa->s", force[:, rows], direction)[:, None]
+        spread = np.where(curvature > 0, curvature, 1) ** -0.5
+        slope = np.einsum("sb,sbp->sp", force, z) + np.einsum(
+            "sa,sap->sp", direction, pull[:, rows]
+        )
+        mean, along = -slope * spread**2, np.where(direction == 0, 1e-300, direction)[:, :, None]
+        with np.errstate(over="ignore"):
+            ends = [(bound[:, rows] - z[:, rows]) / along for bound in (lower, upper)]
+        start, end = np.minimum(*ends).max(axis=1), np.maximum(*ends).min(axis=1)
+        start, end = (np.clip(t - mean, -1e9, 1e9) / spread for t in (start, end))
+        z[:, rows] += direction[:, :, None] * (mean + spread * _truncated(start, end, rng))[:, None]
+
+    for _ in range(_SWEEPS if len(own) > 1 else 1):
+        for k in range(len(own)):
+            move(np.array([k]), free[:, [k]].astype(float))
+        for k in rng.permutation(np.flatnonzero(ties > _TIED))[:_RIDGE_MOVES]:
+            move(np.arange(len(own)), covariance[:, :, k])
     scores = scores.copy()
-    places = {j: np.searchsorted(edges, scores[:, j]) for j, edges in steps.items()}
-    for _ in range(SWEEPS if len(steps) > 1 else 1):
-        for j, edges in steps.items():
-            own = np.where(known[:, j], precision[:, j, j], 1.0)[:, None]
-            mean = scores[:, j] - np.einsum("sk,skp->sp", precision[:, j], scores) / own
-            lower, upper = ((edges[places[j] + side] - mean) * np.sqrt(own) for side in (-1, 0))
-            # Probabilities are accurate only in the lower tail.
-            sign = np.where(lower > 0, -1.0, 1.0)
-            start, end = ndtr(sign * lower), ndtr(sign * upper)
-            chance = np.clip(start + rng.random(mean.shape) * (end - start), 1e-300, 1 - 1e-16)
-            drawn = np.clip(sign * ndtri(chance), lower + 1e-9, upper - 1e-9)
-            scores[:, j] = np.where(known[:, j, None], mean + drawn / np.sqrt(own), scores[:, j])
+    scores[:, own] = z
     return scores
+
+
+def _truncated(lower: Floats, upper: Floats, rng: np.random.Generator) -> Floats:
+    """Standard normal values between the bounds."""
+    # Probabilities are accurate only in the lower tail.
+    sign = np.where(lower > 0, -1.0, 1.0)
+    start, end = ndtr(sign * lower), ndtr(sign * upper)
+    chance = np.clip(start + rng.random(lower.shape) * (end - start), 1e-300, 1 - 1e-16)
+    margin = 1e-9 * np.minimum(upper - lower, 1)
+    return np.clip(sign * ndtri(chance), lower + margin, upper - margin)
 
 
 def latent_scores(laws: Sequence[Marginal], copula: Copula, scores: Floats) -> Floats:

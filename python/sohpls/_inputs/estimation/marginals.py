@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Ints
 from sohpls._inputs.discrete import Discrete, Fixed
-from sohpls._inputs.estimation.mixtures import best_mixture
-from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.estimation.mixtures import best_mixture, is_fraction
+from sohpls._inputs.marginals import Marginal, from_standard, to_standard
 from sohpls._inputs.scipy_laws import as_marginal
 from sohpls._inputs.tabulated import GRID, Smoothed
 
@@ -21,6 +21,9 @@ _FEW_VALUES = 12
 _UNUSUAL, _FLAT = 2, 7
 # Lilliefors's test at 1%, and a Kolmogorov distance that matters however many rows there are.
 _REJECTED, _CLEAR_DISTANCE = 1.03, 0.01
+# Likewise for a warning on the law that was chosen.
+_BAD, _BAD_DISTANCE = 1.6, 0.05
+_PILE = 0.02  # of the rows
 
 
 class _Candidate(NamedTuple):
@@ -35,16 +38,47 @@ def estimate_marginal(column: Floats) -> Marginal:
         return Fixed.at(float(x[0]))
     if len(values) <= min(_FEW_VALUES, len(x) / 3):
         return Discrete(values, counts / len(x))
+    # A pile at an end, such as a load that is often 0, is far higher than the next values'.
+    piles = counts[[0, -1]] * (
+        counts[[0, -1]] > np.maximum(_PILE * len(x), 4 * counts[[1, -2]] + 1)
+    )
+    if piles.any() and len(values) > 4:
+        return _with_piles(x, *piles.tolist())
     with np.errstate(all="ignore"):
         scored = [(law.logpdf(x).sum() - penalty, law) for law, penalty in _candidates(x)]
     score, law = max(scored, key=lambda pair: np.nan_to_num(pair[0], nan=-np.inf))
-    # At the middle of each run of ties, so that rounding is no misfit.
-    distance = np.abs(law.cdf(values) - (np.cumsum(counts) - counts / 2) / len(x)).max()
-    if distance > max(_REJECTED / math.sqrt(len(x)), _CLEAR_DISTANCE):
+    if _distance(law.cdf(values), counts) > max(_REJECTED / math.sqrt(len(x)), _CLEAR_DISTANCE):
         gain, mixture = best_mixture(x)
         if gain > score:
             return mixture
     return _with_soft_edges(law, x) if law.dist.name.endswith("uniform") else as_marginal(law)
+
+
+def fits_badly(law: Marginal, column: Floats) -> bool:
+    if isinstance(law, Discrete):
+        return False
+    values, counts = np.unique(column, return_counts=True)
+    return _distance(ndtr(to_standard(law, values)), counts) > max(
+        _BAD / len(column) ** 0.5, _BAD_DISTANCE
+    )
+
+
+def _distance(probabilities: Floats, counts: Ints) -> float:
+    """Kolmogorov's, at the middle of each run of ties, so that rounding is no misfit."""
+    return float(np.abs(probabilities - (np.cumsum(counts) - counts / 2) / counts.sum()).max())
+
+
+def _with_piles(x: Floats, lower: int, upper: int) -> Smoothed:
+    """So many of the sorted values rest on the least and on the greatest. None passes a pile."""
+    # Measured from a pile, the others are positive, and their law will be too.
+    origin, sign = (x[0], 1) if lower else (x[-1], -1)
+    rest = estimate_marginal(sign * (x[lower : len(x) - upper] - origin))
+    below, above = (ndtr(way * GRID) * len(x) - pile for way, pile in ((1, lower), (-1, upper)))
+    tail = ndtri(np.minimum(below, above).clip(1e-300) / (len(x) - lower - upper))
+    quantiles = origin + sign * from_standard(rest, sign * np.where(below < above, tail, -tail))
+    quantiles[below <= 0], quantiles[above <= 0] = x[0], x[-1]
+    quantiles = quantiles.clip(x[0] if lower else -np.inf, x[-1] if upper else np.inf)
+    return Smoothed.of(quantiles, f"{(lower + upper) / len(x):.0%} on a bound")
 
 
 def _candidates(x: Floats) -> Iterator[_Candidate]:
@@ -71,6 +105,9 @@ def _candidates(x: Floats) -> Iterator[_Candidate]:
     yield _Candidate(stats.gamma(shape, scale=mean / shape), _UNUSUAL)
     loc, scale = stats.gumbel_l.fit(logs - logs.mean())
     yield _Candidate(stats.weibull_min(1 / scale, scale=math.exp(logs.mean() + loc)), _UNUSUAL)
+    if is_fraction(x):
+        size = max(mean * (1 - mean) / std**2 - 1, 0.01)
+        yield _Candidate(stats.beta(mean * size, (1 - mean) * size), _UNUSUAL + _FLAT)
     step = math.exp(np.ptp(logs) / (len(x) - 1))
     yield _Candidate(stats.loguniform(x[0] / step, x[-1] * step), _FLAT + 1)
 

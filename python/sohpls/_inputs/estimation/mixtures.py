@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import expit, logit
 
 from sohpls._arrays import Floats
 from sohpls._inputs.tabulated import REACH, Smoothed, mixture_quantiles
@@ -10,13 +11,19 @@ from sohpls._inputs.tabulated import REACH, Smoothed, mixture_quantiles
 _MOST_COMPONENTS, _MOST_POINTS, _ROUNDS = 8, 2000, 150
 
 
+def is_fraction(x: Floats) -> bool:
+    """Whether sorted values crowd against 1, and stay between 0 and 1."""
+    return bool(x[0] > 0 and 0.95 < x[-1] < 1)
+
+
 def best_mixture(x: Floats) -> tuple[float, Smoothed]:
     """Its log-likelihood, less Schwarz's penalty for the parameters beyond two, and the law.
 
-    `x` is sorted. A positive column is fitted in its logarithm, so that it stays positive.
+    `x` is sorted. A positive column is fitted in its logarithm, and a fraction in its logit, so
+    that they keep their bounds.
     """
     logarithmic, count = bool(x[0] > 0), len(x)
-    values = np.log(x) if logarithmic else x
+    values = logit(x) if is_fraction(x) else np.log(x) if logarithmic else x
     mean, std = values.mean(), values.std()
     t = (values - mean) / std
     # No component may shrink onto one value, or onto one step of rounding.
@@ -30,6 +37,11 @@ def best_mixture(x: Floats) -> tuple[float, Smoothed]:
     points = np.unique(centres + widths * np.linspace(-REACH, REACH, 341)[:, None])
     quantiles = mean + std * mixture_quantiles(centres, widths, weights, points)
     score -= count * math.log(std) + (values.sum() if logarithmic else 0)
+    if is_fraction(x):
+        shape = f"mixture of {len(centres)} logit-normals"
+        return score + values.sum() - np.log(x * (1 - x)).sum(), Smoothed.of(
+            expit(quantiles), shape
+        )
     shape = f"mixture of {len(centres)} {'log' * logarithmic}normals"
     return score, Smoothed.of(np.exp(quantiles) if logarithmic else quantiles, shape)
 

@@ -68,11 +68,12 @@ class Gains:
         """Responses x players, and their standard errors. A `rough` estimate has none."""
         exact, exact_error = self._of_the_plane(rough)
         points = self._batches(rough)
-        # Drawing a batch costs about as much as moving an eighth of the players.
+        # Drawing a batch costs about as much as moving an eighth of the players. Redrawing the scores
+        # of discrete inputs is slow.
         rest, error = average(
             lambda wanted: self._beyond_the_plane(next(points), wanted),
             len(self._players),
-            _USUAL_BATCHES,
+            _USUAL_BATCHES / (1 + sum(len(steps) for steps in self._steps if len(steps) > 1) / 3),
             2 + len(self._players) / 8,
             rough,
         )
