@@ -21,7 +21,7 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
-set(core_sources blocks dense gram gram_reverse leading_terms pls polynomials predict)
+set(core_sources blocks dense gram gram_reverse leading_terms matern pls polynomials predict)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
 
 # Each instruction set is a library and a module of its own. Linked together, the two builds of

@@ -165,3 +165,10 @@ def correlated_truss() -> Problem:
     matrix = block_diag(0.3 + 0.7 * np.eye(32), 0.5 + 0.5 * np.eye(8))
     laws = {name: case.inputs[name] for name in case.inputs}
     return Problem(Inputs(laws, correlation=matrix, correlation_kind="copula"), case.model)
+
+
+def top_nodes() -> Problem:
+    """The spatial truss, with the sway of each of its four top nodes in place of the largest."""
+    case = sohpls.cases.spatial_truss()
+    truss = case._displacement
+    return Problem(case.inputs, lambda X: truss.displacements(X).T)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from harness import Settings, silence_doubts
 
-PARTS = ("paper", "accuracy", "honesty", "failure", "dependence", "sweep", "laws", "speed")
+PARTS = ("paper", "accuracy", "honesty", "failure", "kinks", "dependence", "sweep", "laws", "speed")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -51,11 +51,6 @@ def ishigami_variances():
     return (1 + 0.1 * math.pi**4 / 5) ** 2 / 2, 49 / 8, 0.01 * math.pi**8 * 8 / 225
 
 
-def four_branch(X):
-    a, b = (X[:, 0] + X[:, 1]) / 2**0.5, X[:, 0] - X[:, 1]
-    return np.minimum(3 + 0.1 * b**2 - np.abs(a), 7 / 2**0.5 - np.abs(b))
-
-
 def said(caught):
     """The text of some recorded warnings."""
     return " ".join(str(warning.message) for warning in caught)

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sohpls
-from support import CASES, four_branch, ignore_doubts, normals, plane, reference, uniforms
+from limit_states import four_branches
+from support import CASES, ignore_doubts, normals, plane, reference, uniforms
 
 
 def fitted(inputs, model, runs, seed=0):
@@ -136,7 +137,7 @@ def test_inferred_inputs_cannot_vouch_for_a_tail():
 @pytest.mark.parametrize(("runs", "seed"), [(50, 0), (100, 1), (200, 2), (400, 3)])
 def test_four_branches_from_plain_runs_are_never_confidently_wrong(runs, seed):
     with pytest.warns(sohpls.AccuracyWarning):
-        result = fitted(normals(2), four_branch, runs, seed).failure_probability(below=0, seed=0)
+        result = fitted(normals(2), four_branches, runs, seed).failure_probability(below=0, seed=0)
     assert result.interval[0] < 2.223e-3 < result.interval[1] and result.doubts
 
 
@@ -168,7 +169,7 @@ def test_refinement_reaches_the_reference_without_biasing_the_moments(name):
 
 @ignore_doubts
 def test_refinement_finds_all_four_branches():
-    result = sohpls.refine_failure(four_branch, normals(2), below=0, seed=1)
+    result = sohpls.refine_failure(four_branches, normals(2), below=0, seed=1)
     assert result.probability == pytest.approx(2.223e-3, rel=0.15)
 
 

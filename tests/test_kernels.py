@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cross_decomposition import PLSRegression
+from sklearn.gaussian_process.kernels import Matern
 
 from sohpls._basis.blocks import all_blocks
 from sohpls._core import _baseline
@@ -199,3 +200,12 @@ def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(baseline):
     tuned = baseline == "0" and _baseline.cpu_has_avx2_fma()
     assert one.stdout.split()[2] == ("avx2" if tuned else "baseline"), one.stderr
     assert_array_equal(one.stdout, two.stdout)
+
+
+@given(st.integers(1, 4), st.integers(1, 150), st.integers(1, 9))
+def test_matern_matches_scikit_learn(core, count, points, anchors):
+    a, b = (np.random.default_rng(n).normal(size=(count, n)) for n in (points, anchors))
+    for smooth, nu in (False, 1.5), (True, 2.5):
+        found = core.matern(a, b, smooth, 1)
+        assert_allclose(found, Matern((2 * nu) ** 0.5, nu=nu)(a.T, b.T), atol=1e-12)
+        assert_array_equal(found, core.matern(a, b, smooth, 2))

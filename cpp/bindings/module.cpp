@@ -7,6 +7,7 @@
 #include "cpu.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/matern.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 
@@ -71,6 +72,7 @@ void bind_regression(pybind11::module_& module) {
   bind(module, "cross_product", &cross_product);
   bind(module, "inverse_factor", &inverse_factor);
   bind(module, "whitened_norms", &whitened_norms);
+  bind(module, "matern", &matern);
   bind(module, "pls_columns", [](In columns, VectorIn response, Index components) {
     return as_tuple(pls_columns(columns, response, components));
   });

@@ -6,6 +6,7 @@
 
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/matern.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 
@@ -103,6 +104,18 @@ TEST_P(Kernels, InverseFactorInverts) {
   expect_close(whitened_norms(factor, table, 2),
                times(table, factor.transpose()).rowwise().squaredNorm());
   EXPECT_THROW(inverse_factor(-matrix, 1), std::domain_error);
+}
+
+TEST_P(Kernels, MaternFollowsTheDistances) {
+  const Matrix anchors = table.leftCols(1 + points / 2);
+  Matrix expected(points, anchors.cols());
+  for (Index a = 0; a < expected.rows(); ++a) {
+    for (Index b = 0; b < expected.cols(); ++b) {
+      const double r = (table.col(a) - anchors.col(b)).norm();
+      expected(a, b) = (1 + r) * std::exp(-r);
+    }
+  }
+  expect_close(matern(table, anchors, false, 2), expected);
 }
 
 INSTANTIATE_TEST_SUITE_P(Sizes, Kernels,

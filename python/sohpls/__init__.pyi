@@ -16,6 +16,8 @@ from ._inputs.marginals import Lognormal as Lognormal
 from ._inputs.marginals import Normal as Normal
 from ._inputs.marginals import Uniform as Uniform
 from ._inputs.random_field import RandomField as RandomField
+from ._reliability.events import above as above
+from ._reliability.events import below as below
 from ._report.page import write_report as write_report
 from ._running.command import Command as Command
 from ._running.runner import run as run

@@ -13,7 +13,7 @@ from sohpls._estimators.base import Estimator
 from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import Summary, verdict_on
 from sohpls._inputs.inputs import joint_law
-from sohpls._reliability.results import FailureProbability
+from sohpls._reliability.results import FailureProbability, design_values
 from sohpls._report.page import write_report
 from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices, importance, leading
 from sohpls._text import table
@@ -96,21 +96,14 @@ def _as_object(
     }
     doubts = [*analysis.doubts, *summary.doubts]
     if (failure := analysis.failure) is not None:
-        keys = (
-            "probability",
-            "interval",
-            "reliability_index",
-            "threshold",
-            "event",
-            "method",
-            "cov",
-        )
-        outputs[failure.output]["failure"] = {key: getattr(failure, key) for key in keys}
+        if not failure.parts:
+            outputs[failure.output]["failure"] = _failure(failure)
         doubts += failure.doubts
     aggregated, law = summary.indices.aggregated, joint_law(analysis.surrogate.inputs_)
     return {
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
+        **({} if failure is None else {"failure": _failure(failure)}),
         "method": type(analysis.surrogate).__name__,
         "degree": analysis.surrogate.degree_,
         "runs": summary.runs,
@@ -121,6 +114,26 @@ def _as_object(
         "warnings": list(dict.fromkeys(doubts)),
         "notes": analysis.notes,
     }
+
+
+def _failure(found: FailureProbability) -> dict[str, Any]:
+    keys = ("probability", "interval", "reliability_index", "threshold", "event", "method", "cov")
+    regions = [
+        {
+            "design_point": design_values(found, region),
+            "importance": dict(zip(found.names, region.importance.tolist(), strict=True)),
+            "first_order_index": region.first_order_index,
+            "share": region.share,
+        }
+        for region in found.regions
+    ]
+    nearest = {
+        key: value for region in regions[:1] for key, value in region.items() if key != "share"
+    }
+    parts = [{key: getattr(part, key) for key in keys} for part in found.parts]
+    return (
+        {key: getattr(found, key) for key in keys} | nearest | {"regions": regions, "parts": parts}
+    )
 
 
 def _by_name(indices: SobolIndices) -> dict[str, Any]:

@@ -89,6 +89,11 @@ def build_parser() -> argparse.ArgumentParser:
     event.add_argument(
         "--below", type=float, metavar="U", help="give the probability of an output below U"
     )
+    event.add_argument(
+        "--event",
+        metavar="TEXT",
+        help="give the probability of an event, such as 'u > 0.1 or v < 3'",
+    )
     add("--seed", type=int, default=0)
     _result_flags(analyze)
 

@@ -22,6 +22,9 @@ from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.joint import labelled_rows
 from sohpls._limits import MAX_RUNS, MIN_RUNS
+from sohpls._reliability.event_text import event_from
+from sohpls._reliability.events import leaves
+from sohpls._reliability.results import FailureProbability
 from sohpls._study.conduct import conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import read_study
@@ -50,14 +53,22 @@ def analyze(options: Namespace) -> str:
     _check_destinations(options, *paths, options.inputs)
     inputs = None if options.inputs is None else read_inputs(options.inputs)
     estimator = _estimator(options, inputs)
+    event = None if options.event is None else event_from(None, None, None, options.event)
+    # The outputs that an event names are outputs, whatever else is.
+    wanted = [
+        *options.output,
+        *(str(leaf.output) for leaf in (() if event is None else leaves(event))),
+    ]
     tables = [load_table(path, options.sheet) for path in paths]
-    chosen = select(tables, inputs, options.output, options.ignore, options.drop_failed)
+    chosen = select(tables, inputs, wanted, options.ignore, options.drop_failed)
     _tell(chosen.notes)
     for doubt in chosen.doubts:
         warn(doubt, DataWarning)
     judged = options.above is not None or options.below is not None
     if judged and len(chosen.y) > 1:
-        raise SohplsError("--above and --below need one output. Choose it with --output.")
+        raise SohplsError(
+            "--above and --below need one output. Choose it with --output, or use --event."
+        )
     if options.correlated:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
         estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
@@ -65,9 +76,9 @@ def analyze(options: Namespace) -> str:
         chosen.X, chosen.y, drop_failed=options.drop_failed, targeted=chosen.targeted
     )
     failure = None
-    if judged:
+    if judged or event is not None:
         failure = surrogate.failure_probability(
-            above=options.above, below=options.below, seed=options.seed
+            above=options.above, below=options.below, event=event, seed=options.seed
         )
     return present(Analysis(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
 
@@ -92,10 +103,13 @@ def run(options: Namespace) -> str:
             )
         done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
-    surrogate = estimator.fit(done.X, done.y, drop_failed=True, targeted=done.targeted)
-    failure: Any = done.refined
-    if study.event and failure is None:
-        failure = surrogate.failure_probability(output=study.judged, seed=study.seed, **study.event)
+    failure: FailureProbability | None = done.refined
+    if done.refined and options.method == "relevance" and options.degree is None:
+        surrogate = done.refined.surrogate
+    else:
+        surrogate = estimator.fit(done.X, done.y, drop_failed=True, targeted=done.targeted)
+    if study.event is not None and failure is None:
+        failure = surrogate.failure_probability(event=study.event, seed=study.seed)
     return present(Analysis(surrogate, failure), options)
 
 

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Any, Literal, Self, overload
+from typing import Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,24 +22,23 @@ from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary
 from sohpls._expansion.expansion import Expansion
 from sohpls._files import PathLike
+from sohpls._fitting import failure
 from sohpls._fitting.model_file import write_model
 from sohpls._fitting.recipe import Recipe
 from sohpls._fitting.validated import ValidatedFit
-from sohpls._inputs.coercion import as_floats, as_results, in_output_order
+from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.inputs import Groups, Inputs, InputsLike
 from sohpls._inputs.runs import check_runs
 from sohpls._limits import check_memory
-from sohpls._reliability.curves import exceedance_curve, quantiles
-from sohpls._reliability.failure import failure_probability
-from sohpls._reliability.limit_state import Event
-from sohpls._reliability.model_check import check_against_model
-from sohpls._reliability.results import ExceedanceCurve, FailureProbability, warned
+from sohpls._reliability.event_text import event_from
+from sohpls._reliability.events import Event
+from sohpls._reliability.failure import Sampling
+from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles
 from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
 from sohpls._sensitivity.intervals import Scatter
 from sohpls._sensitivity.moments import moment_intervals
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
-from sohpls._surrogate.protocol import InStandardSpace
 from sohpls._surrogate.validation import Validation
 
 
@@ -217,28 +216,27 @@ class Estimator(Regressor):
         above: float | None = None,
         below: float | None = None,
         output: str | int | None = None,
+        event: Event | str | None = None,
         cov: float = 0.01,
         confidence: float = 0.95,
         method: str = "auto",
         max_samples: int | None = None,
         seed: Seed = None,
     ) -> FailureProbability:
-        """The probability that the output is above, or below, a threshold.
+        """The probability that the output is above, or below, a threshold, or that of an `event`.
 
         The surrogate is sampled until the coefficient of variation is `cov`, or for `max_samples`
         (by default about ten seconds' worth). `method` may force "monte-carlo", "importance" or
         "subset". The interval cannot allow for a failure mode of which no run shows any trace.
         """
-        event, rng = Event.of(above, below), generator(seed)
-        options: dict[str, Any] = {
-            "method": one_of("method", method, METHODS),
-            "cov": fraction("cov", cov),
-            "confidence": fraction("confidence", confidence),
-            "max_samples": None
-            if max_samples is None
-            else whole_number("max_samples", max_samples, 100),
-        }
-        return warned(failure_probability(self._fitted.output(output), event, rng, **options))
+        asked, rng = event_from(above, below, output, event), generator(seed)
+        sampling = Sampling(
+            one_of("method", method, METHODS),
+            fraction("cov", cov),
+            fraction("confidence", confidence),
+            None if max_samples is None else whole_number("max_samples", max_samples, 100),
+        )
+        return failure.probability(self._fitted, asked, sampling, rng)
 
     def check_failure(
         self,
@@ -248,6 +246,7 @@ class Estimator(Regressor):
         below: float | None = None,
         runs: int,
         output: str | int | None = None,
+        event: Event | str | None = None,
         confidence: float = 0.95,
         seed: Seed = None,
     ) -> FailureProbability:
@@ -257,32 +256,51 @@ class Estimator(Regressor):
         A failure region unknown to the surrogate can still be missed, and the interval with it: to
         try each input's extremes takes about 20 runs an input.
         """
-        event, rng = Event.of(above, below), generator(seed)
+        asked, rng = event_from(above, below, output, event), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
-        number, count = self._fitted.output_number(output), len(self.outputs_)
+        return failure.checked_probability(self._fitted, asked, model, runs, confidence, rng)
 
-        def evaluate(rows: Floats) -> Floats:
-            named = in_output_order("The model's result", model(rows), self.outputs_)
-            values = as_results("The model's result", named, len(rows), (1, count))
-            return values[:, number if values.shape[1] > 1 else 0]
+    @overload
+    def quantile(
+        self,
+        q: ArrayLike,
+        *,
+        output: str | int | None = None,
+        confidence: None = None,
+        seed: Seed = None,
+    ) -> float | Floats: ...
 
-        surrogate = self._fitted.output(output)
-        return warned(check_against_model(surrogate, event, evaluate, runs, confidence, rng))
+    @overload
+    def quantile(
+        self, q: ArrayLike, *, output: str | int | None = None, confidence: float, seed: Seed = None
+    ) -> Quantiles: ...
 
     def quantile(
-        self, q: ArrayLike, *, output: str | int | None = None, seed: Seed = None
-    ) -> float | Floats:
+        self,
+        q: ArrayLike,
+        *,
+        output: str | int | None = None,
+        confidence: float | None = None,
+        seed: Seed = None,
+    ) -> float | Floats | Quantiles:
         """The surrogate's quantiles at one level or an array of levels.
 
-        They have no interval. `exceedance` at a quantile gives one for its probability.
+        With a `confidence`, the result has them as `values`, beside their `intervals`.
         """
-        fitted, number = self._fitted, self._fitted.output_number(output)
-        runs, mean = fitted.runs.output(number), float(fitted.moments.means[number])
-        model = InStandardSpace(fitted.expansion.output(number), runs.law)
-        levels, rng = as_floats("q", q), generator(seed)
+        number, levels, rng = self._fitted.output_number(output), as_floats("q", q), generator(seed)
         checked = [fraction("q", level) for level in levels.ravel().tolist()]
-        values = quantiles(model, mean, runs, checked, rng).reshape(levels.shape)
-        return values if values.ndim else float(values)
+        confidence = None if confidence is None else fraction("confidence", confidence)
+        values = failure.quantile_values(self._fitted, number, checked, rng)
+        shaped = values.reshape(levels.shape) if levels.ndim else float(values[0])
+        if confidence is None:
+            return shaped
+        bounds = failure.quantile_bounds(self._fitted, number, values, confidence, rng)
+        return Quantiles(
+            levels if levels.ndim else checked[0],
+            shaped,
+            bounds.reshape(*levels.shape, 2),
+            confidence,
+        )
 
     def exceedance(
         self,
@@ -299,8 +317,9 @@ class Estimator(Regressor):
             whole_number("The number of thresholds", len(listed), 1)
             checked = np.array([finite_number("thresholds", value) for value in listed])
         confidence, rng = fraction("confidence", confidence), generator(seed)
-        surrogate = self._fitted.output(output)
-        return exceedance_curve(surrogate, checked, confidence, rng)
+        return failure.curve(
+            self._fitted, self._fitted.output_number(output), checked, confidence, rng
+        )
 
     def screen(self, threshold: float) -> "Screened":
         """The paper's refit on the inputs whose total index is above `threshold`.

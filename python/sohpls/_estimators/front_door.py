@@ -8,6 +8,7 @@ from sohpls._estimators.base import Estimator, Screened
 from sohpls._estimators.methods import OLS, SOHPLS, RelevancePCE
 from sohpls._files import PathLike
 from sohpls._fitting.model_file import read_model
+from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import InputsLike
 
 _ESTIMATORS: dict[str, Any] = {"relevance": RelevancePCE, "sohpls": SOHPLS, "ols": OLS}
@@ -43,7 +44,10 @@ def fit(
 
 def load(path: PathLike) -> Estimator:
     """The fitted estimator that `save` wrote. Loading runs no code from the file."""
-    fitted = read_model(path)
+    return estimator_of(read_model(path))
+
+
+def estimator_of(fitted: ValidatedFit) -> Estimator:
     recipe = fitted.recipe
     estimator = _ESTIMATORS[recipe.method](fitted.runs.stated, recipe.degree, basis=recipe.basis)
     for threshold in recipe.screens:

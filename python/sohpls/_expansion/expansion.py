@@ -166,6 +166,10 @@ class Expansion:
         return 20 + 20 * len(self._variables) + len(self.terms) / 10 + wide
 
     @property
+    def local_inputs(self) -> Ints:
+        return np.zeros(0, dtype=np.intp)
+
+    @property
     def levels_off(self) -> bool:
         return any(family.coordinate == "compressed" for family in self._compact[0].families)
 

@@ -19,7 +19,6 @@ from sohpls._inputs.discrete import is_constant
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._progress import progress_bar
-from sohpls._reliability.failure import ValidatedOutput
 from sohpls._sensitivity.decomposition import Decomposition
 from sohpls._sensitivity.intervals import Leeway, Scatter
 from sohpls._surrogate.tails import tail_allowance
@@ -38,9 +37,14 @@ from sohpls._surrogate.witness import Moments, Testimony, hear_runs
 class ValidatedFit:
     recipe: Recipe
     runs: Runs
-    fit: Fit
+    known: Fit | None = None  # the recipe's result, if it has been made already
     # The refits of the default folds, as far as they have been needed.
     fold_fits: list[Expansion] = field(default_factory=list)
+    _leading: dict[int, Refits[Expansion]] = field(default_factory=dict)
+
+    @cached_property
+    def fit(self) -> Fit:
+        return self.known or self.recipe(self.runs)
 
     @property
     def expansion(self) -> Expansion:
@@ -107,6 +111,10 @@ class ValidatedFit:
     def default_folds(self) -> Ints:
         return self._assign(None, 0)
 
+    @property
+    def fold_count(self) -> int:
+        return int(self.default_folds.max()) + 1
+
     def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Expansion]:
         def refit(number: int) -> Expansion:
             expansion = self.recipe(self.runs.subset(folds != number)).expansion
@@ -126,19 +134,22 @@ class ValidatedFit:
             own = self.expansion.predict(self._draws)
             squares = [np.mean((fit.predict(self._draws) - own) ** 2, axis=1) for fit in fits]
             disagreement = np.mean(squares, axis=0)
-        return Refits(fits, residuals, self.runs.plain & (folds < len(fits)), disagreement)
+        held, count = folds < len(fits), int(folds.max()) + 1
+        return Refits(fits, residuals, self.runs.plain & held, held, count, disagreement)
 
     @cached_property
     def _draws(self) -> Floats:
         return self.runs.law.sample(500, 0, "lhs")
 
-    def _leading_refits(self, count: int) -> Refits[Expansion]:
-        self.fold_fits += self._refit(self.default_folds, range(len(self.fold_fits), count))
-        return self._held_out(self.default_folds, self.fold_fits[:count])
+    def leading_refits(self, count: int) -> Refits[Expansion]:
+        if count not in self._leading:
+            self.fold_fits += self._refit(self.default_folds, range(len(self.fold_fits), count))
+            self._leading[count] = self._held_out(self.default_folds, self.fold_fits[:count])
+        return self._leading[count]
 
     @cached_property
     def refits(self) -> Refits[Expansion]:
-        return self._leading_refits(int(self.default_folds.max()) + 1)
+        return self.leading_refits(self.fold_count)
 
     @cached_property
     def _sample_variances(self) -> Floats:
@@ -165,7 +176,7 @@ class ValidatedFit:
     def spot_check(self) -> None:
         """Hold out a few runs, and validate in full only if they cast doubt on the fit."""
         held = np.cumsum(np.bincount(self.default_folds, self.runs.plain))
-        sample = self._leading_refits(min(int(np.searchsorted(held, 16)) + 1, len(held)))
+        sample = self.leading_refits(min(int(np.searchsorted(held, 16)) + 1, len(held)))
         if (self.errors(sample) > GOOD).any() or self.doubts(sample):
             self.warn_if_poor(self.refits)
 
@@ -180,16 +191,6 @@ class ValidatedFit:
     def warn_if_refuted(self, refuted: Bools) -> None:
         for doubt in contradiction(self.runs, self.testimony, refuted):
             warn(doubt, AccuracyWarning)
-
-    def output(self, output: str | int | None) -> ValidatedOutput:
-        number = self.output_number(output)
-        return ValidatedOutput(
-            self.expansion.output(number),
-            self.runs.output(number),
-            self.refits.output(number),
-            float(self.errors(self.refits)[number]),
-            self.testimony.output(number),
-        )
 
     def _spread(self, rows: Floats) -> Floats:
         fits, spread = self.refits.surrogates, np.empty((len(self.expansion), len(rows)))

@@ -127,3 +127,11 @@ def distinct_names(argument: str, labels: list[Any]) -> list[str]:
         repeated = sorted({name for name in names if names.count(name) > 1})
         raise SohplsError(f"{argument} has more than one column {listing(repeated)}.")
     return names
+
+
+def output_names(y: Any, count: int) -> list[str]:
+    labels = column_labels(y)
+    if labels is None and count == 1:
+        name = getattr(y, "name", None)
+        labels = [name if isinstance(name, str) else "y"]
+    return distinct_names("y", labels or default_names(count, "y"))

@@ -18,9 +18,7 @@ from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_do
 from sohpls._inputs.coercion import (
     as_floats,
     check_finite,
-    column_labels,
-    default_names,
-    distinct_names,
+    output_names,
     row_list,
 )
 from sohpls._inputs.discrete import Discrete, Observed
@@ -252,11 +250,7 @@ def _as_outputs(y: Any) -> tuple[list[str], Floats]:
             f"y must have shape (runs,) or (runs, outputs), but it has shape {values.shape}."
         )
     values = values[:, None] if values.ndim == 1 else values
-    labels = column_labels(y)
-    if labels is None and values.shape[1] == 1:
-        name = getattr(y, "name", None)
-        labels = [name if isinstance(name, str) else "y"]
-    return distinct_names("y", labels or default_names(values.shape[1], "y")), values
+    return output_names(y, values.shape[1]), values
 
 
 def as_mask(targeted: Any, runs: int) -> Bools:

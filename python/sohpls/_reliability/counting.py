@@ -7,7 +7,7 @@ from scipy.special import betaincinv
 
 from sohpls._arrays import Bools
 from sohpls._inputs.runs import Runs
-from sohpls._reliability.limit_state import Event
+from sohpls._reliability.events import Threshold
 from sohpls._reliability.plateaus import plateau_at_threshold
 from sohpls._surrogate.protocol import Surrogate
 from sohpls._surrogate.validation import Refits
@@ -49,14 +49,14 @@ class Claim(NamedTuple):
 
 
 def held_against_runs(
-    claim: Claim, event: Event, runs: Runs, refits: Refits[Surrogate], confidence: float
+    claim: Claim, threshold: Threshold, runs: Runs, refits: Refits[Surrogate], confidence: float
 ) -> Claim:
     """The surrogate's claim, unless a plateau makes it void or the count refutes it."""
-    failed = event.excess(runs.values[0]) > 0
+    failed = threshold.excess(runs.values[0]) > 0
     count, probability = Count.of(runs, failed), claim.probability
     least, most = count.bounds(1 - confidence)
-    seen = f"{count.hits:,} of {count.runs:,} plain runs are {event}"
-    if (plateau := plateau_at_threshold(runs, refits, event)) is not None:
+    seen = f"{count.hits:,} of {count.runs:,} plain runs are {threshold}"
+    if (plateau := plateau_at_threshold(runs, refits, threshold)) is not None:
         probability = count.share if failed.all() or not failed.any() else probability
         doubt = (
             f"The output rests at {plateau:g} in many runs, and a polynomial cannot follow that so "

@@ -1,6 +1,6 @@
 """Quantiles of an output, and its exceedance curve."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,19 +8,25 @@ from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Count
-from sohpls._reliability.failure import ValidatedOutput, failure_probability
-from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.events import Threshold
+from sohpls._reliability.failure import Sampling, failure_probability
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.part import Part
 from sohpls._reliability.plateaus import plateaus
 from sohpls._reliability.results import ExceedanceCurve
 from sohpls._reliability.sampling import importance_density, weighted_batches
 from sohpls._reliability.subset import explore
 from sohpls._surrogate.protocol import InStandardSpace
 
+# The output, with what vouches for it, against any threshold.
+PartAbove = Callable[[float], Part]
+_RESOLVED = 1e-14
+
 
 def quantile(model: InStandardSpace, mean: float, level: float, rng: np.random.Generator) -> float:
     """Sampled from the nearer tail, so that an extreme quantile is as precise as the median."""
     sign, beyond = (1, 1 - level) if level > 0.5 else (-1, level)
-    state, density = LimitState(model, Event(mean, sign)), None
+    state, density = LimitState(model, Threshold(mean, sign)), None
     if beyond < 0.02 and state.dimension:
         tail = explore(state, rng, down_to=beyond)
         density = importance_density(tail, rng, tail.excess_at(beyond))
@@ -28,7 +34,7 @@ def quantile(model: InStandardSpace, mean: float, level: float, rng: np.random.G
     excess, weights = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(-excess)
     place = int(np.searchsorted(np.cumsum(weights[order]), beyond * len(excess)))
-    return state.event.threshold + sign * float(excess[order[min(place, len(order) - 1)]])
+    return state.threshold.value + sign * float(excess[order[min(place, len(order) - 1)]])
 
 
 def quantiles(
@@ -74,17 +80,35 @@ def quantiles(
     return values
 
 
+def quantile_intervals(
+    model: InStandardSpace,
+    mean: float,
+    values: Floats,
+    beyond: PartAbove,
+    confidence: float,
+    rng: np.random.Generator,
+) -> Floats:
+    """Shape (values, 2). The interval of the probability above a value says how far the output may
+    be shifted from the surrogate there, and the quantile is shifted as far."""
+    intervals, sampling = np.empty((len(values), 2)), Sampling(confidence=confidence)
+    for bounds, value in zip(intervals, values.tolist(), strict=True):
+        found = failure_probability(beyond(value), rng, sampling)
+        for side, level in enumerate(1 - np.array(found.interval)):
+            far = (-np.inf, np.inf)[side]
+            bounds[side] = (
+                2 * value - quantile(model, mean, level, rng)
+                if _RESOLVED < level < 1 - _RESOLVED
+                else far
+            )
+        bounds[:] = min(bounds[0], value), max(bounds[1], value)
+    return intervals
+
+
 def exceedance_curve(
-    fit: ValidatedOutput, thresholds: Floats | None, confidence: float, rng: np.random.Generator
+    thresholds: Floats, beyond: PartAbove, confidence: float, rng: np.random.Generator
 ) -> ExceedanceCurve:
-    if thresholds is None:
-        mean = float(fit.testimony.claimed.means[0])
-        ends = [quantile(fit.model, mean, level, rng) for level in (0.01, 1 - 1e-6)]
-        thresholds = np.linspace(ends[0], ends[1], 20)
-    points = [
-        failure_probability(fit, Event(float(t), 1), rng, cov=0.02, confidence=confidence)
-        for t in thresholds
-    ]
+    sampling = Sampling(cov=0.02, confidence=confidence)
+    points = [failure_probability(beyond(value), rng, sampling) for value in thresholds.tolist()]
     if doubtful := [point for point in points if point.doubts]:
         warn(
             f"The curve is doubtful at {len(doubtful)} of its {len(points)} thresholds. At "

@@ -1,6 +1,7 @@
 """A failure probability, with an interval and with the reasons to doubt it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,70 +10,56 @@ from scipy.special import ndtri
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.counting import Claim, held_against_runs
-from sohpls._reliability.limit_state import Event, LimitState
-from sohpls._reliability.plateaus import as_the_surrogate_sees
+from sohpls._reliability.part import Part
+from sohpls._reliability.regions import failure_regions
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
-from sohpls._reliability.subset import Tail, explore
+from sohpls._reliability.subset import Tail
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
-from sohpls._surrogate.protocol import InStandardSpace, Surrogate
-from sohpls._surrogate.validation import POOR, Refits, unseen_variance, verdict
-from sohpls._surrogate.witness import Testimony
+from sohpls._reliability.system import System
+from sohpls._reliability.tail import explore_rarer_side
 from sohpls._text import counted, listing
 
 # Warn when the interval reaches further than this from the estimate, relative to it.
 WIDE = 0.15
 # Warn when the event is this many times rarer than the most extreme run.
 _FAR = 30
-# Warn when an estimated law expects fewer of its own rows than this in the event.
+# A thrifty estimate settles for the first, if the surrogate's interval is the second times as wide
+# as the coefficient of variation that was asked for.
+_ROUGH_COV, _WIDE_ANYWAY = 0.02, 16
+# Warn when an estimated law expects fewer of its own rows than this in the threshold.
 _ROWS_BEYOND = 10
 
 
-@dataclass(frozen=True, eq=False)
-class ValidatedOutput:
-    """One output's fit, with the runs and the refits that vouch for it."""
-
-    surrogate: Surrogate
-    runs: Runs
-    refits: Refits[Surrogate]
-    validation_error: float
-    testimony: Testimony
-
-    @property
-    def model(self) -> InStandardSpace:
-        return InStandardSpace(self.surrogate, self.runs.law)
-
-    def aimed_at(self, event: Event) -> Event:
-        return as_the_surrogate_sees(event, self.runs, self.refits)
-
-
-def explore_rarer_side(
-    model: InStandardSpace, event: Event, rng: np.random.Generator
-) -> tuple[LimitState, Tail]:
-    """Of the event and its complement, the less likely one is the one that sampling can resolve."""
-    state = LimitState(model, event)
-    tail = explore(state, rng)
-    if tail.probability() > 0.5:
-        state = LimitState(model, event.complement())
-        tail = explore(state, rng)
-    return state, tail
+@dataclass(frozen=True)
+class Sampling:
+    method: str = "auto"
+    cov: float = 0.01
+    confidence: float = 0.95
+    max_samples: int | None = None
+    thrifty: bool = False  # whether to stop sooner where the surrogate's error is the larger
 
 
 def failure_probability(
-    fit: ValidatedOutput,
-    event: Event,
-    rng: np.random.Generator,
-    *,
-    method: str = "auto",
-    cov: float = 0.01,
-    confidence: float = 0.95,
-    max_samples: int | None = None,
+    fit: Part, rng: np.random.Generator, sampling: Sampling
 ) -> FailureProbability:
-    runs, aimed = fit.runs, fit.aimed_at(event)
+    runs, threshold, aimed, confidence = fit.runs, fit.threshold, fit.aimed, sampling.confidence
     state, tail = explore_rarer_side(fit.model, aimed, rng)
-    found = estimate(state, tail, method, cov, max_samples, rng)
-    error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
-    error = replace(error, shift=error.shift + _unseen_shift(fit, event, confidence))
+    if sampling.thrifty:
+        error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
+        least, greatest = error.bounds(tail)
+        cov = (
+            _ROUGH_COV
+            if greatest - least > _WIDE_ANYWAY * sampling.cov * tail.probability()
+            else sampling.cov
+        )
+        found = estimate(
+            state, tail, sampling.method, cov, state.affordable(1.5, 30_000, 10**7), rng
+        )
+    else:
+        found = estimate(state, tail, sampling.method, sampling.cov, sampling.max_samples, rng)
+        error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
+    error = replace(error, shift=error.shift + fit.unseen_shift)
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
     plain = int(runs.plain.sum())
     if runs.scale[0] == 0:
@@ -81,11 +68,11 @@ def failure_probability(
     on_surrogate = _surrogate_doubts(runs, probability, lower, upper, error)
     if runs.blind_spots.allowance == 1:
         lower, upper, on_surrogate = 0.0, 1.0, []
-    if state.event != aimed:
+    if state.threshold != aimed:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
     claim = Claim(probability, lower, upper, on_surrogate)
     probability, lower, upper, doubts = held_against_runs(
-        claim, event, runs, fit.refits, confidence
+        claim, threshold, runs, fit.refits, confidence
     )
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
@@ -100,10 +87,30 @@ def failure_probability(
         found.samples,
         len(runs) + runs.dropped,
         runs.outputs[0],
-        f"{runs.outputs[0]} {event}",
-        event.threshold,
+        fit.text,
+        stated_threshold(fit),
         _run_doubts(fit) + _law_doubts(runs.law, probability) + doubts,
+        _law=runs.law,
     )
+
+
+def stated_threshold(fit: Part) -> float:
+    return math.nan if isinstance(fit.surrogate, System) else fit.threshold.value
+
+
+def explained(
+    found: FailureProbability,
+    whole: Part,
+    parts: Sequence[Part],
+    rng: np.random.Generator,
+    sampling: Sampling,
+) -> FailureProbability:
+    """With how it fails, and for a system each part's own probability."""
+    state, tail = explore_rarer_side(whole.model, aimed := whole.aimed, rng)
+    regions = failure_regions(state, tail, 1 if state.threshold == aimed else -1, rng)
+    sampling = replace(sampling, cov=max(sampling.cov, 0.01))
+    own = [failure_probability(part, rng, sampling) for part in parts if part is not whole]
+    return replace(found, regions=regions, parts=own)
 
 
 def _interval(
@@ -120,27 +127,16 @@ def _interval(
     return scale * least / sampling, min(1.0, scale * greatest * sampling)
 
 
-def _unseen_shift(fit: ValidatedOutput, event: Event, confidence: float) -> float:
-    """How far the design's blind spots, and moments that the runs refute, may move the output."""
-    testimony, chance = fit.testimony, 1 - confidence
-    (mean,), variance = testimony.claimed.means, testimony.claimed.variances
-    shift = math.sqrt(unseen_variance(variance, fit.runs.blind_spots.allowance)[0])
-    if testimony.refutes[0]:
-        # The threshold's place among the runs, in standard deviations, carried over.
-        means, variances = testimony.mean_bounds(chance)[0], testimony.variance_bounds(chance)[0]
-        moved = mean + np.outer(event.threshold - means, np.sqrt(variance / variances))
-        shift += float(np.abs(moved - event.threshold).max())
-    return shift
-
-
-def _run_doubts(fit: ValidatedOutput) -> list[str]:
+def _run_doubts(fit: Part) -> list[str]:
     """Those that hold at any threshold."""
     runs = fit.runs
-    doubts = list(runs.blind_spots.doubts)
-    if fit.validation_error >= POOR:
-        doubts.append(verdict(fit.validation_error))
-    elif fit.testimony.refutes[0]:
-        doubts.append(fit.testimony.doubt(0))
+    doubts = [*runs.blind_spots.doubts, *fit.doubts]
+    if fit.shocks and not len(fit.surrogate.local_inputs):
+        doubts.append(
+            f"{counted(fit.shocks, 'run')} came far nearer to the threshold than the others "
+            "suggest. There may be a failure region that the surrogate lacks, so the estimate may "
+            "be too low."
+        )
     if runs.dropped:
         doubts.append(
             f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "

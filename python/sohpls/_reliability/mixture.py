@@ -4,12 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
+from sohpls._arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 
 # Below 1/sqrt(2), the weights' variance could be infinite.
 _NARROWEST = 0.75
 _SIZES = (1, 2, 4, 8, 16)
+_WIDE_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,16 @@ def fit_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixt
         moments = [np.mean(trial.weights(points[:, ~half])) for trial in trials]
         size = _SIZES[int(np.argmin(moments * np.array(_SIZES) ** 0.1))]
     return _clustered(points, size, worth, rng)
+
+
+def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
+    """With a part that spreads the local inputs out to that distance."""
+    stds = np.where(local, max(1.3, 0.8 * distance / np.sqrt(max(2, local.sum()))), 1.0)
+    return Mixture(
+        np.append((1 - _WIDE_SHARE) * density.shares, _WIDE_SHARE),
+        np.vstack([density.means, np.zeros(len(local))]),
+        np.vstack([density.stds, stds]),
+    )
 
 
 def _clustered(points: Floats, size: int, worth: float, rng: np.random.Generator) -> Mixture:

@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from sohpls._arrays import Floats
-from sohpls._reliability.failure import WIDE, ValidatedOutput, explore_rarer_side
-from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.failure import WIDE, stated_threshold
+from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture
+from sohpls._reliability.part import Part
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import estimate, importance_density
+from sohpls._reliability.tail import explore_rarer_side
 from sohpls._text import counted
 
 # The share of the runs that look for failure where the surrogate expects none.
@@ -19,8 +21,7 @@ _SCOUTING = 0.3
 
 
 def check_against_model(
-    fit: ValidatedOutput,
-    event: Event,
+    fit: Part,
     evaluate: Callable[[Floats], Floats],
     runs: int,
     confidence: float,
@@ -31,20 +32,21 @@ def check_against_model(
     The surrogate's own probability serves as a control variate: the runs estimate only the
     probability of the points that it classes wrongly.
     """
-    state, tail = explore_rarer_side(fit.model, event, rng)
+    threshold = fit.threshold
+    state, tail = explore_rarer_side(fit.model, threshold, rng)
     density = importance_density(tail, rng)
     own = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, own.probability, runs, rng)
     z, values = full[state.model.inputs], evaluate(fit.runs.law.from_standard(full.T))
     lost = ~np.isfinite(values)
-    failed = lost | (event.excess(values) > 0)
-    rarer = failed if state.event == event else ~failed
+    failed = lost | (threshold.excess(values) > 0)
+    rarer = failed if state.threshold == threshold else ~failed
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
     probability = own.probability + corrections.mean()
     # Few runs are classed wrongly, or none, so the variance allows for two more of usual weight.
     usual = np.sqrt(np.mean(weights[np.argsort(np.abs(state.excess(z)))[: max(3, runs // 5)]] ** 2))
     error = math.sqrt(own.error**2 + (runs * corrections.var() + 2 * usual**2) / runs**2)
-    if state.event != event:
+    if state.threshold != threshold:
         probability = 1 - probability
     half = ndtri((1 + confidence) / 2) * error
     lower, probability, upper = np.clip(probability + half * np.array([-1, 0, 1]), 0, 1).tolist()
@@ -66,9 +68,10 @@ def check_against_model(
         runs,
         len(fit.runs) + fit.runs.dropped + runs,
         fit.runs.outputs[0],
-        f"{fit.runs.outputs[0]} {event}",
-        event.threshold,
+        fit.text,
+        stated_threshold(fit),
         doubts,
+        _law=fit.runs.law,
     )
 
 

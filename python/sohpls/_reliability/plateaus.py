@@ -10,7 +10,7 @@ import numpy as np
 
 from sohpls._arrays import Bools, Floats
 from sohpls._inputs.runs import Runs
-from sohpls._reliability.limit_state import Event
+from sohpls._reliability.events import Threshold
 from sohpls._surrogate.protocol import Surrogate
 from sohpls._surrogate.validation import Refits
 
@@ -21,11 +21,13 @@ _LEAST_RUNS = 3
 _RIPPLES = 4
 
 
-def plateau_at_threshold(runs: Runs, refits: Refits[Surrogate], event: Event) -> float | None:
+def plateau_at_threshold(
+    runs: Runs, refits: Refits[Surrogate], threshold: Threshold
+) -> float | None:
     """The value of a plateau whose ripples reach the threshold."""
     for value, members in plateaus(runs):
         ripple = float(np.sqrt(np.mean(refits.residuals[0, members] ** 2)))
-        if _ROUND_OFF * runs.scale[0] < ripple > abs(value - event.threshold) / _RIPPLES:
+        if _ROUND_OFF * runs.scale[0] < ripple > abs(value - threshold.value) / _RIPPLES:
             return value
     return None
 
@@ -48,15 +50,15 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
     return [(float(np.median(y[steps == level])), steps == level) for level in levels[piled]]
 
 
-def as_the_surrogate_sees(event: Event, runs: Runs, refits: Refits[Surrogate]) -> Event:
+def as_the_surrogate_sees(threshold: Threshold, runs: Runs, refits: Refits[Surrogate]) -> Threshold:
     """The event with a threshold that suits the surrogate's values.
 
     By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is
     moved only so that round-off cannot carry a value that equals it across.
     """
     y, shift = runs.values[0], _ROUND_OFF * float(runs.scale[0])
-    if plateau_at_threshold(runs, refits, event) is not None:
-        falling: Floats = np.sort(event.excess(y - refits.residuals[0]))[::-1]
-        failed = int(np.count_nonzero(event.excess(y) > 0))
+    if plateau_at_threshold(runs, refits, threshold) is not None:
+        falling: Floats = np.sort(threshold.excess(y - refits.residuals[0]))[::-1]
+        failed = int(np.count_nonzero(threshold.excess(y) > 0))
         shift = float(np.pad(falling, 1, mode="edge")[failed : failed + 2].mean())
-    return replace(event, threshold=event.threshold + event.sign * shift)
+    return replace(threshold, value=threshold.value + threshold.sign * shift)

@@ -3,10 +3,13 @@
 from dataclasses import dataclass, field
 from typing import TypeVar
 
+import numpy as np
 from scipy.special import ndtri
 
 from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
+from sohpls._inputs.categorical import Label
+from sohpls._inputs.joint import JointLaw, labelled_rows
 from sohpls._text import Cells, counted, table
 
 _METHOD_NAMES = {
@@ -17,12 +20,23 @@ _METHOD_NAMES = {
 }
 
 
+@dataclass(frozen=True, eq=False)
+class FailureRegion:
+    """One way to fail, with its `share` of the probability. See `FailureProbability`."""
+
+    share: float
+    design_point: Floats
+    first_order_index: float
+    importance: Floats
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class FailureProbability:
     """`interval` covers the surrogate's error and the sampling error, at level `confidence`.
 
     `cov` is the coefficient of variation of the sampling alone. `doubts` holds the sentences that
-    were issued as warnings.
+    were issued as warnings. `regions` lists the separate regions of failure, the nearest first. For
+    a system, `parts` has each part's own probability, and `threshold` is NaN.
     """
 
     probability: float
@@ -36,6 +50,29 @@ class FailureProbability:
     event: str
     threshold: float
     doubts: list[str] = field(default_factory=list)
+    regions: list[FailureRegion] = field(default_factory=list)
+    parts: list["FailureProbability"] = field(default_factory=list)
+    _law: JointLaw = field(kw_only=True)
+
+    @property
+    def names(self) -> list[str]:
+        """Those of the inputs."""
+        return list(self._law.names)
+
+    @property
+    def design_point(self) -> Floats:
+        """The likeliest failing point of standard space, in physical units. NaN if none fails."""
+        return self.regions[0].design_point if self.regions else np.full(len(self._law), np.nan)
+
+    @property
+    def first_order_index(self) -> float:
+        """The design point's distance in standard space. It is negative if the median fails."""
+        return self.regions[0].first_order_index if self.regions else np.nan
+
+    @property
+    def importance(self) -> Floats:
+        """The inputs' shares of failure at the design point: its squared direction cosines."""
+        return self.regions[0].importance if self.regions else np.full(len(self._law), np.nan)
 
     @property
     def reliability_index(self) -> float:
@@ -43,15 +80,74 @@ class FailureProbability:
         return float(-ndtri(self.probability))
 
     def __repr__(self) -> str:
-        return "\n".join([table(*failure_cells(self)), *self.doubts])
+        head = "\n".join([table(*failure_cells(self)), *self.doubts])
+        details = (part_cells(self), design_cells(self, 8), region_cells(self))
+        return "\n\n".join([head, *(table(*cells) for cells in details if cells[1])])
 
 
 def failure_cells(found: FailureProbability) -> Cells:
-    return [f"P({found.event})", f"{found.probability:.4g}"], [
+    # A long event would push the numbers far to the right.
+    title = "P(the system fails)" if found.parts and len(found.event) > 60 else f"P({found.event})"
+    return [title, f"{found.probability:.4g}"], [
         [f"{100 * found.confidence:g}% interval", "{:.4g} to {:.4g}".format(*found.interval)],
         ["reliability index", f"{found.reliability_index:.3f}"],
         ["simulator runs", f"{found.runs:,}"],
         [_METHOD_NAMES[found.method], counted(found.samples, "sample")],
+    ]
+
+
+def part_cells(found: FailureProbability) -> Cells:
+    return ["part", "probability", f"{100 * found.confidence:g}% interval"], [
+        [part.event, f"{part.probability:.4g}", "{:.4g} to {:.4g}".format(*part.interval)]
+        for part in found.parts
+    ]
+
+
+def design_values(found: FailureProbability, region: FailureRegion) -> dict[str, Label]:
+    """By name, with labels for the categories."""
+    return dict(
+        zip(found.names, labelled_rows(found._law, region.design_point[None, :])[0], strict=True)
+    )
+
+
+def _leading(
+    found: FailureProbability, region: FailureRegion, most: int
+) -> list[tuple[str, str, float]]:
+    """The inputs that drive failure there: name, value and importance."""
+    values, order = (
+        design_values(found, region),
+        np.argsort(-region.importance, kind="stable")[:most],
+    )
+    shown = [
+        (found.names[j], float(region.importance[j]))
+        for j in order
+        if region.importance[j] >= 0.001
+    ]
+    return [
+        (
+            name,
+            f"{values[name]:.5g}" if isinstance(values[name], float) else str(values[name]),
+            share,
+        )
+        for name, share in shown
+    ]
+
+
+def design_cells(found: FailureProbability, most: int) -> Cells:
+    rows = _leading(found, found.regions[0], most) if found.regions else []
+    header = [f"design point, at index {found.first_order_index:.3f}", "value", "importance"]
+    return header, [[name, value, f"{share:.3f}"] for name, value, share in rows]
+
+
+def region_cells(found: FailureProbability) -> Cells:
+    """No rows for a single region."""
+    return ["region, by its leading inputs", "share", "index"], [
+        [
+            ", ".join(f"{name} = {value}" for name, value, _ in _leading(found, region, 2)),
+            f"{region.share:.1%}",
+            f"{region.first_order_index:.3f}",
+        ]
+        for region in found.regions * (len(found.regions) > 1)
     ]
 
 
@@ -78,3 +174,23 @@ class ExceedanceCurve:
             (f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}") for t, p, (low, high) in points
         ]
         return table(("threshold", "P(above)", "interval"), rows)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Quantiles:
+    """`values` has the shape of `levels`, and `intervals` adds a last axis of (lower, upper)."""
+
+    levels: float | Floats
+    values: float | Floats
+    intervals: Floats
+    confidence: float
+
+    def __repr__(self) -> str:
+        points = zip(
+            np.ravel(self.levels), np.ravel(self.values), self.intervals.reshape(-1, 2), strict=True
+        )
+        rows = [
+            (f"{q:.10g}", f"{value:.6g}", f"{low:.6g} to {high:.6g}")
+            for q, value, (low, high) in points
+        ]
+        return table(("level", "quantile", f"{100 * self.confidence:g}% interval"), rows)

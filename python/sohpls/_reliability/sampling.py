@@ -13,7 +13,7 @@ from sohpls._reliability.subset import CHAIN, Tail, explore
 
 METHODS = ("auto", "monte-carlo", "importance", "subset")
 # Above this, plain sampling is quick enough, and it has nothing that can go wrong.
-_LIKELY = 0.02
+LIKELY = 0.02
 _SECONDS = 10
 
 
@@ -38,8 +38,10 @@ def estimate(
     first = float(tail.probability())
     if first == 0 and method != "monte-carlo":
         return Estimate(0.0, tail.resolution, "subset", len(tail.excess))
-    if method == "monte-carlo" or (method == "auto" and first >= _LIKELY):
+    if method == "monte-carlo" or (method == "auto" and first >= LIKELY):
         return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
+    if method == "auto" and len(state.model.surrogate.local_inputs):
+        method = "importance"  # subset simulation would be no safe fall-back
     if method != "subset":
         draws = weighted_batches(state, importance_density(tail, rng), most, rng)
         found = _average("importance", draws, cov, give_up=method == "auto")

@@ -58,9 +58,11 @@ class Tail:
         return ((CHAIN - 1) * (1 + _CORRELATION * (self.levels - 2)) + _CORRELATION * odds) / count
 
 
-def explore(state: LimitState, rng: np.random.Generator, down_to: float | None = None) -> Tail:
+def explore(
+    state: LimitState, rng: np.random.Generator, down_to: float | None = None, most: int = 10_000
+) -> Tail:
     """Descend until a tenth of a level fails, or else until its probability is `down_to`."""
-    most = int(np.clip(2e7 / max(1, state.dimension), 2000, 10_000))
+    most = int(np.clip(2e7 / max(1, state.dimension), 2000, most))
     chains = state.affordable(0.3, 1000, most) // CHAIN
     count = chains * CHAIN
     points = rng.standard_normal((state.dimension, count))

@@ -10,7 +10,7 @@ from sohpls._inputs.runs import Runs
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
 from sohpls._surrogate.protocol import InStandardSpace, Surrogate
-from sohpls._surrogate.validation import Refits, jackknife_half_width
+from sohpls._surrogate.validation import Refits
 
 _PROBES = 400
 _NEAREST_RUNS = 12
@@ -48,17 +48,18 @@ def surrogate_error(
     probes = state.model.completed(tail.points[:, _near_limit(tail, rng)], rng)
     models = [InStandardSpace(surrogate, runs.law) for surrogate in refits.surrogates]
     refitted = np.array([model(probes[model.inputs])[0] for model in models])
-    disagreement = float(jackknife_half_width(refitted.mean(axis=1), confidence))
+    own = state.model(probes[state.model.inputs]).mean()
+    disagreement = float(refits.half_width(refitted.mean(axis=1), own, confidence))
 
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
-    held_out = state.event.excess(runs.values[0] - refits.residuals[0])
-    distance = np.abs(held_out)
+    held_out = state.threshold.excess(runs.values[0] - refits.residuals[0])
+    distance = np.where(refits.held, np.abs(held_out), np.inf)
     # The runs within a factor of about 5 in probability, or else the nearest few.
     first = max(float(tail.probability()), tail.point_weight)
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
-    count = min(len(runs), max(_NEAREST_RUNS, int(np.sum(distance <= width))))
+    count = min(int(refits.held.sum()), max(_NEAREST_RUNS, int(np.sum(distance <= width))))
     nearest = np.argsort(distance)[:count]
-    residuals = state.event.sign * refits.residuals[0, nearest]
+    residuals = state.threshold.sign * refits.residuals[0, nearest]
 
     # Errors grow outwards, about as the square of the distance in standard deviations.
     index = max(-ndtri(min(first, 0.5)), 1.0)
@@ -66,7 +67,7 @@ def surrogate_error(
     growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
     scatter = growth * float(np.sqrt(np.mean(residuals**2)))
     bias = growth * abs(residuals.mean()) + ndtri((1 + confidence) / 2) * scatter / np.sqrt(count)
-    observed = state.event.excess(runs.values[0])
+    observed = state.threshold.excess(runs.values[0])
     # A rounded output moves the threshold by up to half a step, which no residual shows.
     levels = np.unique(observed[nearest])
     tied = 1 < len(levels) < 0.7 * len(np.unique(runs.copies[nearest]))

@@ -69,21 +69,22 @@ def validation(
     surrogate: Estimator, *, output: Output = None, figure: FigureBase | None = None
 ) -> Figure:
     """Each run against the prediction of a refit that did not see it, and the residuals."""
-    one = validated_fit(surrogate).output(output)
-    observed, residuals = one.runs.values[0], one.refits.residuals[0]
-    figure, name = canvas(figure, 3.3), label(one.runs.outputs[0])
+    fitted = validated_fit(surrogate)
+    runs, number = fitted.runs, fitted.output_number(output)
+    observed, residuals = runs.values[number], fitted.refits.residuals[number]
+    figure, name = canvas(figure, 3.3), label(runs.outputs[number])
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
     left.plot(*2 * [[observed.min(), observed.max()]], color=GREY, linewidth=1)
     right.axhline(0, color=GREY, linewidth=1)
     for chosen, colour, kind in (
-        (one.runs.plain, BLUE, "design"),
-        (~one.runs.plain, RED, "placed by the search"),
+        (runs.plain, BLUE, "design"),
+        (~runs.plain, RED, "placed by the search"),
     ):
         predicted = (observed - residuals)[chosen]
         style = {"s": 10, "color": colour, "alpha": 0.6, "linewidths": 0, "label": kind}
         left.scatter(predicted, observed[chosen], **style)
         right.scatter(predicted, residuals[chosen], **style)
-    if not one.runs.plain.all():
+    if not runs.plain.all():
         left.legend(frameon=False)
     left.set(xlabel="Held-out prediction", ylabel=f"Simulated {name}")
     right.set(xlabel="Held-out prediction", ylabel="Simulated minus predicted")

@@ -13,7 +13,13 @@ from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import Summary, moment_cells, moment_spans
 from sohpls._files import PathLike, write_atomically
 from sohpls._inputs.inputs import correlation_cells
-from sohpls._reliability.results import FailureProbability, failure_cells
+from sohpls._reliability.results import (
+    FailureProbability,
+    design_cells,
+    failure_cells,
+    part_cells,
+    region_cells,
+)
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.markup import Markup, document, element, folded, picture, table
 from sohpls._search.results import RefinedFailure
@@ -114,10 +120,14 @@ def _failure_section(surrogate: Estimator, failure: FailureProbability | None) -
         return
     yield element("h2", "Failure")
     yield table(*failure_cells(failure))
-    yield picture(
-        partial(tail_plots.distribution, surrogate, failure.threshold, output=failure.output),
-        "The output's distribution, the runs and the threshold.",
-    )
+    for cells in (part_cells(failure), design_cells(failure, _TABLE_ROWS), region_cells(failure)):
+        if cells[1]:
+            yield table(*cells)
+    for part in (failure.parts or [failure])[:_DETAILED_OUTPUTS]:
+        yield picture(
+            partial(tail_plots.distribution, surrogate, part.threshold, output=part.output),
+            "The output's distribution, the runs and the threshold.",
+        )
     if isinstance(failure, RefinedFailure):
         yield picture(
             partial(tail_plots.history, failure), "The estimate after each batch of runs."

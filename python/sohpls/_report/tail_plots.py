@@ -9,7 +9,8 @@ import numpy as np
 from sohpls._arrays import Seed, generator
 from sohpls._errors import SohplsError, finite_number
 from sohpls._estimators.base import Estimator, validated_fit
-from sohpls._reliability.limit_state import Event, LimitState
+from sohpls._reliability.events import Threshold
+from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import weighted_batches
 from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
 from sohpls._search.results import RefinedFailure
@@ -30,7 +31,9 @@ def distribution(
     """The output's density under the surrogate, with a tick for each run."""
     fitted = validated_fit(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
-    state = LimitState(InStandardSpace(fitted.expansion.output(number), runs.law), Event(0.0, 1))
+    state = LimitState(
+        InStandardSpace(fitted.expansion.output(number), runs.law), Threshold(0.0, 1)
+    )
     draws = weighted_batches(state, None, state.affordable(1, 2000, 200_000), generator(seed))
     values = np.concatenate([excess for excess, _ in draws])
     figure = canvas(figure, 2.8)

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._inputs.coercion import as_floats
+from sohpls._inputs.coercion import as_floats, column_labels
 
 Model = Callable[[Floats], Any]
 # A run that is ended from outside more often than this counts as failed.
@@ -36,6 +36,7 @@ class Attempt:
     seconds: float = 0.0
     folder: str = ""  # the name of a command's own folder for the run
     interrupted: bool = False  # it was ended from outside, so it may well work another time
+    names: tuple[str, ...] = ()  # of the values, if the model labelled them
 
     @classmethod
     def nothing(cls) -> "Attempt":
@@ -61,7 +62,9 @@ def attempt(model: Model, row: Floats) -> Attempt:
             )
         if not np.isfinite(values).all():
             raise RunFailedError(f"The model returned {values.ravel()}.")
-        return Attempt(values.ravel(), "", time.perf_counter() - start, folder)
+        labels = column_labels(returned) or ()
+        names = tuple(map(str, labels)) if len(labels) == values.size else ()
+        return Attempt(values.ravel(), "", time.perf_counter() - start, folder, names=names)
     except RunFailedError as error:
         log, folder, interrupted = str(error), error.folder, error.interrupted
     except (Exception, SystemExit) as error:

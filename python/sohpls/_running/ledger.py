@@ -14,7 +14,7 @@ from sohpls._limits import MIN_RUNS
 from sohpls._running.attempt import Attempt, Results
 from sohpls._running.matching import match_rows
 from sohpls._running.store import Record, Store
-from sohpls._text import counted
+from sohpls._text import counted, listing
 
 
 class Ledger:
@@ -30,6 +30,7 @@ class Ledger:
         self._width, self._make, self._patience = width, make, patience
         failed = {k for k, record in enumerate(self.records) if record.attempt.values is None}
         self.to_retry = failed if retry_failed else set()
+        self.outputs: list[str] = store.facts().get("outputs", [])  # if the model names them
 
     def places(self, rows: Floats) -> Ints:
         """Each row's place in `records`, or -1."""
@@ -51,7 +52,10 @@ class Ledger:
         widths = {len(values) for values in given if values is not None}
         with closing(self._make(wanted)) as results:
             for number, result in results:
-                place, result = int(places[missing[number][0]]), _of_one_width(result, widths)
+                place, result = (
+                    int(places[missing[number][0]]),
+                    self._in_order(_of_one_width(result, widths)),
+                )
                 if place < 0:
                     places[missing[number]] = place = len(self.records)
                     self.records.append(Record(wanted[number], result, targeted))
@@ -64,6 +68,24 @@ class Ledger:
                 if not widths and self._patience and tried >= self._patience:
                     report_failures([record.attempt for record in self.records])
         return [self.records[place] for place in places]
+
+    def _in_order(self, result: Attempt) -> Attempt:
+        """Labelled values in the order of the first run's, however a dict lists them."""
+        if result.values is None or not result.names:
+            return result
+        if not self.outputs:
+            self.outputs = list(result.names)
+            self.store.note({"outputs": self.outputs})
+        if sorted(result.names) != sorted(self.outputs):
+            own, others = listing(result.names), listing(self.outputs)
+            log = f"The model returned {own}, but other runs gave {others}."
+            return replace(result, values=None, log=log)
+        same = list(result.names) == self.outputs
+        return (
+            result
+            if same
+            else replace(result, values=result.values[[*map(result.names.index, self.outputs)]])
+        )
 
     def _missing(self, rows: Floats, places: Ints) -> list[list[int]]:
         """For each run to make, the rows that are copies of it."""

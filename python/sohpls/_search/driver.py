@@ -4,18 +4,23 @@ A search that is made again on another processor or release asks for other runs,
 its fits differ. So the stored runs are told to it, and it is not trusted to ask for them.
 """
 
-from dataclasses import replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError, whole_number
+from sohpls._inputs.coercion import default_names
 from sohpls._limits import MIN_RUNS
 from sohpls._progress import progress_bar, tell
+from sohpls._reliability.events import Exceedance, leaves, named
 from sohpls._running.ledger import Ledger, report_failures
 from sohpls._running.runner import Runner
 from sohpls._running.store import Record, as_outputs
+from sohpls._search.plan import PROBING
 from sohpls._search.search import Search
 from sohpls._text import counted
 
@@ -26,15 +31,38 @@ _LENIENCE = 1.5
 _COUNTED_TWICE = 3
 
 
-def drive(
-    search: Search, runner: Runner, output: int | None, progress: bool | None
-) -> list[Record]:
+@dataclass(frozen=True)
+class Columns:
+    """Which of the model's results a search is told."""
+
+    only: int | None = None  # the place of the one that is wanted
+    every: bool = False
+    names: Sequence[str] = ()  # if they are stated
+
+    def chosen(self, values: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
+        """`labels` are the model's own, if it gives any."""
+        width = values.shape[1]
+        if not self.every:
+            if self.only is None and width > 1:
+                raise SohplsError(
+                    f"The model has {width} outputs. Choose one with output, or give an event."
+                )
+            return values[:, [whole_number("output", self.only or 0, 0, width - 1)]], ["y"]
+        names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
+        if len(names) != width:
+            raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")
+        return values[:, [*map(labels.index, names)]] if sorted(labels) == sorted(
+            names
+        ) else values, names
+
+
+def drive(search: Search, runner: Runner, columns: Columns, progress: bool | None) -> list[Record]:
     """Returns every run that the search was told, with all of its outputs."""
     with (
         runner.ledger(len(search.inputs)) as ledger,
         progress_bar(search.plan.max_runs, "run", progress) as bar,
     ):
-        driver = _Driver(search, ledger, output, bar, progress)
+        driver = _Driver(search, ledger, columns, bar, progress)
         driver.tell_plain_runs()
         driver.tell_targeted_runs()
         driver.finish()
@@ -47,11 +75,11 @@ class _Driver:
         self,
         search: Search,
         ledger: Ledger,
-        output: int | None,
+        columns: Columns,
         bar: Any,
         progress: bool | None,
     ) -> None:
-        self._search, self._ledger, self._output = search, ledger, output
+        self._search, self._ledger, self._columns = search, ledger, columns
         self._bar, self._progress = bar, progress
         self._found, self._announced = len(ledger.records), False
         self._unmarked = all(record.targeted is None for record in ledger.records)
@@ -116,7 +144,10 @@ class _Driver:
             return True
         if -aimed % search.plan.batch_size > spare or not search.within(_LENIENCE):
             return False
-        return len(search.probes_left()) <= spare / 3
+        # Such a search worked through a list of probes, with up to four inputs in each.
+        inputs, budget = len(search.law), search.plan.probes
+        together = min(math.ceil(2 * inputs / max(1, budget)), 4, inputs)
+        return min(2 * math.ceil(inputs / together), budget) - int(PROBING * aimed) <= spare / 3
 
     def _ask(self) -> Floats:
         """Without the rows that the search has been told before, so that none counts twice."""
@@ -126,7 +157,15 @@ class _Driver:
         return asked[fresh] if fresh.any() else asked
 
     def _ending(self) -> list[object]:
-        return [*self._search.aims, self._output or 0, len(self.told)]
+        """The settings that decide when a search has converged, and its runs."""
+        search, plan = self._search, self._search.plan
+        event = named(search.event, search.outputs) if search.outputs else search.event
+        if isinstance(event, Exceedance) and not event.threshold.closed and search.outputs:
+            place = self._columns.only or search.outputs.index(str(event.output))
+            aim: list[object] = [event.threshold.value, event.threshold.sign]
+        else:
+            place, aim = 0, [str(event), [leaf.threshold.value for leaf in leaves(event)]]
+        return [*aim, plan.tolerance, plan.confidence, place, len(self.told)]
 
     def _tell(self, rows: Floats, targeted: bool) -> None:
         if not len(rows):
@@ -140,13 +179,11 @@ class _Driver:
         if all(result.values is None for result in results):
             report_failures(results)
         values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
-        if self._output is None and values.shape[1] > 1:
-            raise SohplsError(f"The model has {values.shape[1]} outputs. Choose one with output.")
-        self._search.tell(
-            np.array([record.row for record in batch]),
-            values[:, whole_number("output", self._output or 0, 0, values.shape[1] - 1)],
-            np.full(len(batch), targeted),
-        )
+        outputs: list[str] = []
+        if any(result.values is not None for result in results):
+            values, outputs = self._columns.chosen(values, self._ledger.outputs)
+        rows = np.array([record.row for record in batch])
+        self._search.tell(rows, values, outputs, np.full(len(batch), targeted))
         if self._search.history:
             step = self._search.history[-1]
             text = "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)

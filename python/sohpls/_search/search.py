@@ -2,50 +2,53 @@
 
 import math
 import warnings
-from dataclasses import fields
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import DataWarning, SohplsError, SohplsWarning, warn
-from sohpls._estimators.base import Estimator, validated_fit
-from sohpls._estimators.methods import RelevancePCE
+from sohpls._estimators.front_door import estimator_of
+from sohpls._fitting.parts import Judged, Referee
+from sohpls._fitting.recipe import Recipe
+from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._reliability.failure import failure_probability
-from sohpls._reliability.limit_state import Event
+from sohpls._inputs.runs import check_runs
+from sohpls._reliability.events import Event, leaves, named
+from sohpls._reliability.failure import Sampling, explained, failure_probability
 from sohpls._reliability.results import FailureProbability, warned
+from sohpls._search.batch import Scout
 from sohpls._search.plan import LEAST_START, Plan
-from sohpls._search.proposal import probes, propose
 from sohpls._search.results import RefinedFailure, Step
 
-# The share of each batch that looks for failure away from the known limit state.
-_PROBING = 1 / 3
+_RECIPE = Recipe("relevance", None, "auto")
+
+
+@dataclass(frozen=True, eq=False)
+class _Estimate:
+    fitted: ValidatedFit  # of the outputs that the event is about
+    judged: Judged
+    found: FailureProbability
+    scout: Scout
+    thorough: bool
 
 
 class Search:
-    def __init__(self, inputs: Inputs, event: Event, plan: Plan, output: str = "y") -> None:
-        self.inputs, self.law, self.plan = inputs, joint_law(inputs), plan
-        self._event, self._output = event, output
-        self._X, self._y = np.zeros((0, len(self.inputs))), np.zeros(0)
+    def __init__(self, inputs: Inputs, event: Event, plan: Plan) -> None:
+        self.inputs, self.law, self.event, self.plan = inputs, joint_law(inputs), event, plan
+        self.outputs: list[str] = []  # known with the first results
+        self._X, self._y = np.zeros((0, len(inputs))), np.zeros((0, 0))
         self.targeted = np.zeros(0, dtype=bool)
-        self._aimed = np.zeros((0, len(self.inputs)))
         self.settled = False  # these very runs had converged in an earlier process
         self.history: list[Step] = []
-        self._latest: tuple[Estimator, FailureProbability] | None = None
+        self._referee = Referee(plan.confidence, always=True)
+        self._sampling = Sampling(cov=min(0.01, plan.tolerance / 8), confidence=plan.confidence)
+        self._latest: _Estimate | None = None
 
     def _rng(self, purpose: int) -> np.random.Generator:
         """Depends only on the seed and the runs so far, so that a resumed search repeats itself."""
-        return np.random.default_rng([self.plan.seed, len(self._y), purpose])
-
-    def probes_left(self) -> Floats:
-        """One fixed list is worked through, as a share of the first three batches."""
-        probability = self.history[-1].probability
-        budget = int(
-            _PROBING * min(self.plan.max_runs - self.plan.initial_runs, 3 * self.plan.batch_size)
-        )
-        rng = np.random.default_rng(self.plan.seed)
-        points = probes(self.law, budget, min(probability, 1 - probability), rng)
-        return points[int(_PROBING * self.targeted.sum()) :]
+        return np.random.default_rng([self.plan.seed, len(self._X), purpose])
 
     def design(self, runs: int) -> Floats:
         return self.inputs.sample(runs, seed=self.plan.seed)
@@ -54,11 +57,6 @@ class Search:
     def aiming(self) -> bool:
         """Whether `ask` gives runs at the limit state, and no longer the design."""
         return self._latest is not None
-
-    @property
-    def aims(self) -> list[float]:
-        """The settings that decide when the search has converged."""
-        return [self._event.threshold, self._event.sign, self.plan.tolerance, self.plan.confidence]
 
     def within(self, tolerances: float) -> bool:
         """Whether the last two intervals were within that many tolerances of their estimates."""
@@ -74,81 +72,97 @@ class Search:
 
     @property
     def converged(self) -> bool:
-        if self._latest is None or self._latest[1].doubts:
+        if self._latest is None or self._latest.found.doubts:
             return False
-        return self.settled or (self.within(1) and not len(self.probes_left()))
+        return self.settled or (self.within(1) and self._latest.scout.has_probed)
 
     @property
     def done(self) -> bool:
-        return len(self._y) >= self.plan.max_runs or self.converged
+        return len(self._X) >= self.plan.max_runs or self.converged
 
     def ask(self, count: int | None = None) -> Floats:
-        told, left = len(self._y), max(0, self.plan.max_runs - len(self._y))
+        plan, told = self.plan, len(self._X)
+        left = max(0, plan.max_runs - told)
         if self._latest is None:
-            count = count or min(
-                left,
-                max(
-                    self.plan.initial_runs - told,
-                    self.plan.batch_size * (told >= self.plan.initial_runs),
-                ),
-            )
-            return self.design(told + count)[told:]
-        count = count or min(left, self.plan.batch_size)
-        if count == 0:
-            return self._X[:0]
-        exploring = math.ceil(_PROBING * count) if count > 1 else 0
-        probing, fit = self.probes_left()[:exploring], validated_fit(self._latest[0]).output(None)
-        aimed, turned = fit.aimed_at(self._event), exploring - len(probing)
-        z = propose(fit.model, aimed, count - len(probing), turned, self._rng(0))
-        batch = fit.runs.law.from_standard(np.vstack([z, probing]))
-        self._aimed = np.vstack([self._aimed, batch])
-        return batch
+            lacking = max(plan.initial_runs - told, plan.batch_size * (told >= plan.initial_runs))
+            return self.design(told + (count or min(left, lacking)))[told:]
+        scout, size = self._latest.scout, plan.batch_size
+        # A local correction learns only where it has runs, so it needs more rounds.
+        if plan.may_split and len(scout.judged.whole.surrogate.local_inputs):
+            size = max(4, math.ceil(size / 2))
+        count = count or min(left, size)
+        return scout.batch(count, self._rng(0)) if count else self._X[:0]
 
-    def tell(self, rows: Floats, values: Floats, marks: Bools) -> None:
-        self._X, self._y = np.vstack([self._X, rows]), np.append(self._y, values)
+    def tell(self, rows: Floats, values: Floats, outputs: Sequence[str], marks: Bools) -> None:
+        """`values` has a column for each of `outputs`, or any number if no run gave a result."""
+        if not self.outputs and np.isfinite(values).any():
+            named(self.event, outputs)
+            self.outputs, self._y = list(outputs), np.full((len(self._X), len(outputs)), np.nan)
+        whole = np.full((len(rows), len(self.outputs)), np.nan)
+        if (given := np.isfinite(values).all(axis=1)).any():
+            whole[given] = values[given]
+        self._X, self._y = np.vstack([self._X, rows]), np.vstack([self._y, whole])
         self.targeted = np.append(self.targeted, marks)
-        usable = np.count_nonzero(np.isfinite(self._y) & ~self.targeted)
-        if len(self._y) >= self.plan.initial_runs and usable >= LEAST_START / 2:
-            with warnings.catch_warnings():
-                # `result` warns of what still holds at the end.
-                warnings.simplefilter("ignore", SohplsWarning)
-                self._update()
-
-    def recognise(self, rows: Floats) -> Bools:
-        close = 1e-3 * (np.ptp(np.vstack([self._X, rows]), axis=0) + np.abs(rows).max(axis=0))
-        return np.array([(np.abs(self._aimed - row) <= close).all(axis=1).any() for row in rows])
-
-    def _update(self) -> None:
-        estimator = RelevancePCE(self.inputs)
-        estimator.fit(self._X, {self._output: self._y}, drop_failed=True, targeted=self.targeted)
-        found = failure_probability(
-            validated_fit(estimator).output(None),
-            self._event,
-            self._rng(1),
-            cov=min(0.01, self.plan.tolerance / 8),
-            confidence=self.plan.confidence,
+        usable = np.count_nonzero(self._gave_results & ~self.targeted)
+        if len(self._X) < self.plan.initial_runs or usable < LEAST_START / 2:
+            return
+        wanted = {leaf.output for leaf in leaves(named(self.event, self.outputs))}
+        self._estimate(
+            self._fit([name for name in self.outputs if name in wanted]),
+            len(self._X) < self.plan.max_runs,
         )
-        self._latest = estimator, found
-        self.history.append(Step(len(self._y), found.probability, found.interval))
+        if self.converged:
+            self._make_thorough()
+
+    @property
+    def _gave_results(self) -> Bools:
+        return np.isfinite(self._y).sum(axis=1) > 0
+
+    def _fit(self, outputs: Sequence[str]) -> ValidatedFit:
+        y = {name: self._y[:, self.outputs.index(name)] for name in outputs}
+        with warnings.catch_warnings():
+            # `result` warns of what still holds at the end.
+            warnings.simplefilter("ignore", SohplsWarning)
+            return ValidatedFit(_RECIPE, check_runs(self.inputs, self._X, y, True, self.targeted))
+
+    def _estimate(self, fitted: ValidatedFit, hurried: bool) -> None:
+        judged = self._referee.judge(fitted, named(self.event, self.outputs), hurried)
+        found = failure_probability(
+            judged.whole, self._rng(1), replace(self._sampling, thrifty=hurried)
+        )
+        scout = Scout(judged, found.probability, self._X, int(self.targeted.sum()), self.plan)
+        self._latest = _Estimate(fitted, judged, found, scout, not hurried)
+        self.history = [step for step in self.history if step.runs < len(self._X)]
+        self.history.append(Step(len(self._X), found.probability, found.interval))
+
+    def _make_thorough(self) -> None:
+        if self._latest and not self._latest.thorough:
+            self._estimate(self._latest.fitted, hurried=False)
 
     def result(self) -> RefinedFailure:
-        """The estimate from the runs so far."""
-        if self._latest is None:
-            usable = np.count_nonzero(np.isfinite(self._y))
+        self._make_thorough()
+        if (latest := self._latest) is None:
             raise SohplsError(
                 f"An estimate needs the {self.plan.initial_runs} initial runs, and at least "
-                f"{LEAST_START // 2} results. So far {usable} of {len(self._y)} runs gave one."
+                f"{LEAST_START // 2} results. So far {self._gave_results.sum()} of {len(self._X)} "
+                "runs gave one."
             )
-        estimator, found = self._latest
-        for doubt in validated_fit(estimator).runs.doubts:
+        # Places in an event must mean the same to the surrogate, so it has every output.
+        fitted = (
+            latest.fitted if latest.fitted.runs.outputs == self.outputs else self._fit(self.outputs)
+        )
+        for doubt in fitted.runs.doubts:
             warn(doubt, DataWarning)
+        found = explained(
+            latest.found, latest.judged.whole, latest.judged.parts, self._rng(2), self._sampling
+        )
         return warned(
             RefinedFailure(
                 **{item.name: getattr(found, item.name) for item in fields(found)},
                 converged=self.converged,
-                surrogate=estimator,
+                surrogate=estimator_of(fitted),
                 X=self._X.copy(),
-                y=self._y.copy(),
+                y=self._y.copy() if len(self.outputs) > 1 else self._y[:, 0].copy(),
                 targeted=self.targeted.copy(),
                 history=list(self.history),
             )

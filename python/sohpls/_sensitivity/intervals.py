@@ -33,7 +33,8 @@ class Scatter:
 
 
 def sampling_half_width(errors: Floats, confidence: float) -> Floats:
-    return stdtrit(STRETCHES - 1, (1 + confidence) / 2) * errors
+    """Half as wide again, since the sampling stops when its error looks small."""
+    return 1.5 * stdtrit(STRETCHES - 1, (1 + confidence) / 2) * errors
 
 
 def share_interval(

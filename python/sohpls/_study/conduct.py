@@ -11,14 +11,12 @@ import numpy as np
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._files import csv_text, write_atomically
-from sohpls._inputs.coercion import default_names
 from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.joint import labelled_rows
-from sohpls._reliability.limit_state import Event
 from sohpls._running.command import Command, run_folder
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._running.store import Record, as_outputs
-from sohpls._search.driver import drive
+from sohpls._search.driver import Columns, drive
 from sohpls._search.plan import Plan
 from sohpls._search.results import RefinedFailure
 from sohpls._search.search import Search
@@ -48,25 +46,22 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             same_model,
             PATIENCE,
         )
-        if study.search:
-            search = Search(
-                study.inputs,
-                Event.of(study.event.get("above"), study.event.get("below")),
-                Plan.checked(initial_runs=study.runs, seed=study.seed, **study.search),
-                (study.outputs or ["y"])[study.judged],
+        search, columns = None, Columns(every=True, names=study.outputs or ())
+        if study.event is not None and study.search:
+            plan = Plan.checked(
+                study.event, initial_runs=study.runs, seed=study.seed, **study.search
             )
-            records = drive(search, runner, study.judged if study.outputs else None, None)
+            records = drive(
+                search := Search(study.inputs, study.event, plan), runner, columns, None
+            )
         else:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
             records = runner.records(design)
     X, results = np.array([record.row for record in records]), [r.attempt for r in records]
     targeted = np.array([bool(record.targeted) for record in records])
     values = as_outputs(results).reshape(len(X), -1)
-    names = study.outputs or (default_names(values.shape[1], "y") if values.shape[1] > 1 else ["y"])
-    if len(names) != values.shape[1]:
-        raise SohplsError(
-            f"The study names {len(names)} outputs, but the model gives {values.shape[1]}."
-        )
+    labels = next((result.names for result in results if result.names), ())
+    values, names = columns.chosen(values, labels)
     header, points = [*study.inputs.names, *names], labelled_rows(joint_law(study.inputs), X)
     rows = [point + outputs for point, outputs in zip(points, values.tolist(), strict=True)]
     texts = {}
@@ -78,7 +73,7 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
     rows = [[*row, *(column[k] for column in texts.values())] for k, row in enumerate(rows)]
     write_atomically(study.results, csv_text(header, rows).encode())
     y = dict(zip(names, values.T, strict=True))
-    return Conducted(X, y, targeted, search.result() if study.search else None)
+    return Conducted(X, y, targeted, search.result() if search else None)
 
 
 def _folder(command: Command, record: Record, home: Path) -> str:

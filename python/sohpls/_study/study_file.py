@@ -13,7 +13,8 @@ from sohpls._files import PathLike, read_bytes, read_text
 from sohpls._inputs.designs import DESIGNS
 from sohpls._inputs.inputs import Inputs
 from sohpls._limits import MAX_RUNS, MIN_RUNS
-from sohpls._reliability.limit_state import Event
+from sohpls._reliability.event_text import event_from
+from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Model
 from sohpls._running.command import Command
 from sohpls._running.identity import digest
@@ -63,8 +64,7 @@ class Study:
     runs: int
     seed: int
     design: str
-    event: dict[str, Any]  # above or below, or empty
-    judged: int  # the output that the event is about
+    event: Event | None
     search: dict[str, Any]  # the arguments of a search near the limit state, or empty
     store: Path
     results: Path
@@ -100,17 +100,9 @@ def read_study(path: PathLike) -> Study:
         failure = section(
             parts.get("failure", {}),
             "[failure]",
-            ("above", "below", "output", "max_runs", "batch_size", "tolerance"),
+            ("above", "below", "output", "event", "max_runs", "batch_size", "tolerance"),
         )
-        event: dict[str, Any] = {
-            key: failure.pop(key) for key in ("above", "below") if key in failure
-        }
-        judged = 0
-        if "failure" in parts:
-            Event.of(event.get("above"), event.get("below"))
-            if "output" in failure or len(outputs or ()) > 1:
-                names = outputs or ["y"]
-                judged = names.index(one_of("[failure] output", failure.pop("output", None), names))
+        event = _event(failure, outputs) if "failure" in parts else None
         method = one_of("[design] method", design.get("method", "sobol"), DESIGNS)
         if failure and ("max_runs" not in failure or method != "sobol"):
             raise SohplsError("a search near the limit state needs max_runs and a Sobol' design.")
@@ -123,13 +115,25 @@ def read_study(path: PathLike) -> Study:
             whole_number("[design] seed", design.get("seed", 0), 0),
             method,
             event,
-            judged,
             failure,
             home / execution.get("store", f"{stem}.db"),
             home / execution.get("results", f"{stem}-results.csv"),
             execution.get("workers"),
             execution.get("scheduler"),
         )
+
+
+def _event(failure: dict[str, Any], outputs: list[str] | None) -> Event:
+    """Takes its settings out of the section."""
+    above, below, output, text = (
+        failure.pop(key, None) for key in ("above", "below", "output", "event")
+    )
+    if text is None and (output is not None or len(outputs or ()) > 1):
+        one_of("[failure] output", output, outputs or ["y"])
+    if text is not None:
+        typed("event", text, str, 'text such as "u > 0.1 or v < 3"')
+    event = event_from(above, below, 0 if text is output is None else output, text)
+    return named(event, outputs) if outputs else event
 
 
 def _model(

@@ -22,6 +22,10 @@ class Surrogate(Protocol):
         """The inputs that it uses, in order."""
 
     @property
+    def local_inputs(self) -> Ints:
+        """Those in which it may have local features, which no slope elsewhere foretells."""
+
+    @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point, from counts alone so that results repeat."""
 

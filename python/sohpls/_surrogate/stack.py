@@ -24,6 +24,10 @@ class Stack:
         return np.unique(np.concatenate([member.active for member in self.members]))
 
     @property
+    def local_inputs(self) -> Ints:
+        return np.unique(np.concatenate([member.local_inputs for member in self.members]))
+
+    @property
     def cost(self) -> float:
         return sum(member.cost for member in self.members)
 

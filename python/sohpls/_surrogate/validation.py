@@ -30,6 +30,8 @@ class Refits(Generic[Form]):
     surrogates: Sequence[Form]
     residuals: Floats  # outputs x runs: observed - predicted
     plain: Bools  # the runs that are draws from the inputs' laws, and not aimed at a limit state
+    held: Bools  # the runs that have a residual: all, unless only some folds were refitted
+    folds: int
     # For each output, the mean square by which the refits differ from the fit, under those laws.
     # It is given only where the runs see too few places to measure the error alone.
     disagreement: Floats | None = None
@@ -38,7 +40,16 @@ class Refits(Generic[Form]):
         surrogates = [surrogate.output(number) for surrogate in self.surrogates]
         one = slice(number, number + 1)
         disagreement = None if self.disagreement is None else self.disagreement[one]
-        return Refits(surrogates, self.residuals[one], self.plain, disagreement)
+        return Refits(
+            surrogates, self.residuals[one], self.plain, self.held, self.folds, disagreement
+        )
+
+    def half_width(self, refitted: Floats, own: Floats, confidence: float) -> Floats:
+        """The jackknife's. With only some of the folds, the fit's `own` value is their centre."""
+        if len(refitted) == self.folds:
+            return jackknife_half_width(refitted, confidence)
+        variance = (self.folds - 1) * np.mean((refitted - own) ** 2, axis=0)
+        return stdtrit(len(refitted), (1 + confidence) / 2) * np.sqrt(variance)
 
     @property
     def squared_error(self) -> Floats:

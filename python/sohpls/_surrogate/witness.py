@@ -102,6 +102,13 @@ class Testimony:
         )
 
 
+def no_testimony(runs: Runs) -> Testimony:
+    """For a surrogate that claims no moments."""
+    values = runs.values[:, runs.plain]
+    seen = Moments(values.mean(axis=1), values.var(axis=1))
+    return Testimony(seen, seen, np.full(len(values), 3.0), 3, FALSE_ALARM)
+
+
 def hear_runs(runs: Runs, surrogate: Surrogate, claimed: Moments) -> Testimony:
     count = witness_count(runs)
     if count < 3:

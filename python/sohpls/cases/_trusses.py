@@ -46,9 +46,13 @@ class Truss:
         self._loading, self._watching = along[np.array(loaded) - 1], along[np.array(watched) - 1]
 
     def __call__(self, rows: Floats) -> Floats:
+        return self.displacements(rows).max(axis=0)
+
+    def displacements(self, rows: Floats) -> Floats:
+        """Watched nodes x runs."""
         moduli, loads = np.split(np.ascontiguousarray(rows.T), [self._bars])
         u = self._structure.solve(moduli, np.einsum("lf,lr->fr", self._loading, loads))
-        return np.einsum("wf,fr->wr", self._watching, u).max(axis=0)
+        return np.einsum("wf,fr->wr", self._watching, u)
 
 
 def _inputs(bars: int, load_stem: str, loads: Sequence[tuple[float, float]]) -> Inputs:

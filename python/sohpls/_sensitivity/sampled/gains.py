@@ -68,8 +68,8 @@ class Gains:
         """Responses x players, and their standard errors. A `rough` estimate has none."""
         exact, exact_error = self._of_the_plane(rough)
         points = self._batches(rough)
-        # Drawing a batch costs about as much as moving an eighth of the players. Redrawing the scores
-        # of discrete inputs is slow.
+        # Drawing a batch costs about as much as moving an eighth of the players. Redrawing the
+        # scores of discrete inputs is slow.
         rest, error = average(
             lambda wanted: self._beyond_the_plane(next(points), wanted),
             len(self._players),

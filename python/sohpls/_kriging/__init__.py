@@ -1,0 +1,1 @@
+"""A plain trend with a local correction, for limit states that no polynomial follows."""

@@ -1,0 +1,182 @@
+"""The failing point that is nearest to the origin of standard space, from one start."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._inputs.discrete import Discrete
+from sohpls._inputs.marginals import from_standard, to_standard
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.system import System
+
+_STEP, _SETTLED = 1e-4, 1e-3
+# Up to this dimension, the whole space is searched at once.
+_SMALL = 12
+_MOST_DIRECTIONS, _MOST_VALUES = 30, 50
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPoint:
+    u: Floats
+    free: Floats  # its part that the discrete inputs do not fix
+    # Signed distances whose squares sum to that of the index. A discrete input's is the distance
+    # at which a normal density would have fallen as far as its value's probability has.
+    distances: Floats
+
+    @property
+    def index(self) -> float:
+        return float(np.linalg.norm(self.distances))
+
+
+class Descent:
+    """Discrete inputs stay at one value while the others move, and are then chosen afresh."""
+
+    def __init__(self, state: LimitState) -> None:
+        self._state, model = state, state.model
+        laws = {row: model.law.marginals[j] for row, j in enumerate(model.inputs.tolist())}
+        # A fine grid, such as a column's own values, is as good as continuous.
+        self._discrete = {
+            row: law
+            for row, law in laws.items()
+            if isinstance(law, Discrete) and len(law.values) <= _MOST_VALUES
+        }
+        stepped = any(
+            isinstance(law, Discrete) for row, law in laws.items() if row not in self._discrete
+        )
+        self._step = 0.3 if stepped else _STEP
+        self._rounds = int(np.clip(5e8 / model.cost / model.dimension, 8, _MOST_DIRECTIONS))
+
+    @cached_property
+    def _held(self) -> Floats:
+        """For each discrete input, the direction of its score."""
+        axes = np.eye(self._state.dimension)[:, list(self._discrete)]
+        return self._state.model.copula.towards(axes)
+
+    def _free(self, vectors: Floats) -> Floats:
+        return (
+            vectors - self._held @ np.linalg.lstsq(self._held, vectors)[0]
+            if self._discrete
+            else vectors
+        )
+
+    def _at_values(self, u: Floats, values: Floats) -> Floats:
+        """The point with the discrete inputs' scores at the middle of these values."""
+        pairs = zip(self._discrete.values(), values[:, None], strict=True)
+        scores = np.concatenate([to_standard(law, value) for law, value in pairs])
+        return self._free(u) + np.linalg.lstsq(self._held.T, scores)[0]
+
+    def _values(self, u: Floats) -> Floats:
+        pairs = zip(self._discrete.values(), (u @ self._held)[:, None], strict=True)
+        return np.concatenate([from_standard(law, score) for law, score in pairs])
+
+    def _excesses(self, points: Floats) -> Floats:
+        """One row for each condition that may have to hold."""
+        state, system = self._state, self._state.model.surrogate
+        if not isinstance(system, System):
+            return state.excess(points)[None, :]
+        scores = state.model.copula.scores(points)[state.model.active]
+        return state.threshold.sign * system.excesses(system.members.predict_scores(scores))
+
+    def conditions(self, points: Floats) -> list[tuple[int, ...]]:
+        """For each failing point, the rows of `_excesses` that keep it so."""
+        system, sign = self._state.model.surrogate, self._state.threshold.sign
+        if not isinstance(system, System):
+            return [(0,)] * points.shape[1]
+        return [tuple(system.deciding(sign * own, sign)) for own in self._excesses(points).T]
+
+    def _slopes(self, u: Floats, axes: Floats, rows: Ints) -> Floats:
+        values = self._excesses(u[:, None] + self._step * np.hstack([axes, -axes]))[rows]
+        return np.subtract(*np.split(values, 2, axis=1)) / (2 * self._step)
+
+    def from_start(self, start: Floats) -> DesignPoint:
+        rows = np.array(self.conditions(start[:, None])[0])
+        if not self._discrete:
+            return self._described(self._nearest(start, rows))
+        best = self._described(self._nearest(self._at_values(start, self._values(start)), rows))
+        for _ in range(3):
+            values = self._likelier_values(best, rows)
+            if np.array_equal(values, self._values(best.u)):
+                break
+            found = self._described(self._nearest(self._at_values(best.u, values), rows))
+            if found.index >= best.index or not self._fails(found.u, rows):
+                break
+            best = found
+        return best
+
+    def _fails(self, u: Floats, rows: Ints) -> bool:
+        """But for the optimiser's tolerance."""
+        return bool(
+            (
+                self._excesses(np.outer(u, [1]) + np.outer(self._free(u), [0, 1e-3]))[rows].max(
+                    axis=1
+                )
+                >= 0
+            ).all()
+        )
+
+    def _nearest(self, u: Floats, rows: Ints) -> Floats:
+        """SLSQP in the span of the point and the gradients so far, until no new one comes up."""
+        from scipy.linalg import orth
+        from scipy.optimize import minimize
+
+        identity, origin = np.eye(len(u)), u - self._free(u)
+        axes = orth(self._free(identity if len(u) <= _SMALL else u[:, None]), rcond=1e-8)
+        arrived = False
+        for _ in range(self._rounds if axes.size else 0):
+            gradients = self._free(self._slopes(u, identity, rows).T)
+            lengths = np.linalg.norm(gradients, axis=0).clip(1e-300)
+            new = gradients / lengths - axes @ (axes.T @ (gradients / lengths))
+            if arrived and np.linalg.norm(new, axis=0).max() < _SETTLED:
+                break
+            axes = orth(np.hstack([axes, gradients / lengths]), rcond=1e-8)
+            condition = {
+                "type": "ineq",
+                "fun": lambda a, b=axes, n=lengths: (
+                    self._excesses((origin + b @ a)[:, None])[rows, 0] / n
+                ),
+                "jac": lambda a, b=axes, n=lengths: (
+                    self._slopes(origin + b @ a, b, rows) / n[:, None]
+                ),
+            }
+            # Short strides keep it from leaping into another region.
+            start, stride = axes.T @ u, max(0.4, 0.25 * float(np.linalg.norm(u)))
+            found = minimize(
+                lambda a: (a @ a / 2, a),
+                start,
+                jac=True,
+                method="SLSQP",
+                bounds=start[:, None] + [-stride, stride],
+                constraints=condition,
+                options={"ftol": 1e-9, "maxiter": 60},
+            )
+            moved = origin + axes @ found.x
+            if not self._fails(moved, rows) or (
+                self._fails(u, rows) and moved @ moved > u @ u + 1e-6
+            ):
+                break
+            u, arrived = moved, bool(np.abs(found.x - start).max() < 0.99 * stride)
+        return u
+
+    def _likelier_values(self, point: DesignPoint, rows: Ints) -> Floats:
+        """Each input's best value, if the limit state only moves in parallel with it."""
+        values, length = self._values(point.u), float(np.linalg.norm(point.free))
+        slopes = np.linalg.norm(
+            self._free(self._slopes(point.u, np.eye(len(point.u)), rows).T), axis=0
+        )
+        for k, law in enumerate(self._discrete.values()):
+            options = np.where(np.arange(len(values)) == k, law.values[:, None], values)
+            points = np.array([self._at_values(point.u, option) for option in options]).T
+            gains = (self._excesses(points)[rows] / slopes.clip(1e-100)[:, None]).min(axis=0)
+            costs = np.maximum(length - gains, 0) ** 2 - 2 * np.log(law.probabilities)
+            values[k] = law.values[np.argmin(costs)]
+        return values
+
+    def _described(self, u: Floats) -> DesignPoint:
+        distances, tied = u.copy(), self._state.model.copula.members
+        for row, law in self._discrete.items():
+            if row not in tied:
+                chance = law.probabilities[law.values == from_standard(law, u[[row]])][0]
+                distances[row] = np.sqrt(2 * np.log(law.probabilities.max() / chance))
+        return DesignPoint(u, self._free(u), distances)

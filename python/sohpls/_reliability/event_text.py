@@ -1,0 +1,114 @@
+"""Events as users give them: as arguments, or as text, which is parsed and never evaluated.
+
+event = all-of {("or" | "|") all-of}
+all-of = item {("and" | "&") item}
+item = "(" event ")" | name sign number | number sign name
+"""
+
+import re
+from typing import Any
+
+from sohpls._errors import SohplsError, finite_number
+from sohpls._numbers import finite_or_none
+from sohpls._reliability.events import Event, Exceedance, Threshold, joined
+
+_SIGNS = {
+    **dict.fromkeys((">", "above"), (1, False)),
+    **dict.fromkeys(("<", "below"), (-1, False)),
+    **dict.fromkeys((">=", "\u2265"), (1, True)),
+    **dict.fromkeys(("<=", "\u2264"), (-1, True)),
+}
+_JOINS = {False: ("or", "|", "||"), True: ("and", "&", "&&")}
+_MARKS = {"(", ")", *_SIGNS, *_JOINS[False], *_JOINS[True]}
+# A name may end in a unit, or in components in brackets: "p (kPa)", "u(2)".
+_TOKEN = re.compile(
+    r"""\s*("[^"]*"|'[^']*'|[<>]=?|\|\|?|&&?|[()\u2264\u2265]"""
+    r"""|[^\s"'<>|&()\u2264\u2265]+(?:\s*\((?![^()]*\b(?i:above|below)\b)[^()<>\u2264\u2265]*\))?)"""
+)
+_DEEPEST = 50
+
+
+def event_from(above: Any, below: Any, output: Any = None, event: Any = None) -> Event:
+    """From the arguments that every call on failure takes."""
+    if sum(given is not None for given in (above, below, event)) != 1:
+        raise SohplsError(
+            "Give the failure threshold as exactly one of above and below, or an event."
+        )
+    if event is None:
+        name, value, sign = ("above", above, 1) if below is None else ("below", below, -1)
+        return Exceedance(output, Threshold(finite_number(name, value), sign))
+    if output is not None:
+        raise SohplsError("An event names its own outputs, so leave output out.")
+    if isinstance(event, str):
+        return _Parser(event).whole()
+    if not isinstance(event, Event):
+        raise SohplsError(
+            f'event must be like sohpls.above("u", 0.1), or text such as "u > 0.1", not {event!r}.'
+        )
+    return event
+
+
+class _Parser:
+    def __init__(self, text: str) -> None:
+        self._text, self._tokens, self._place = text, list(_TOKEN.finditer(text)), 0
+        if "".join(token[0] for token in self._tokens) != text.rstrip():
+            raise SohplsError(f"The event {text!r} has a quote that is not closed.")
+
+    def whole(self) -> Event:
+        event = self._joined(False, 0)
+        if self._place < len(self._tokens):
+            raise self._error("'and' or 'or'")
+        return event
+
+    @property
+    def _next(self) -> str:
+        return self._tokens[self._place][1].lower() if self._place < len(self._tokens) else ""
+
+    def _taken(self, *choices: str) -> bool:
+        found = self._next in choices
+        self._place += found
+        return found
+
+    def _joined(self, needs_all: bool, depth: int) -> Event:
+        parts: list[Event] = []
+        while not parts or self._taken(*_JOINS[needs_all]):
+            parts.append(self._item(depth) if needs_all else self._joined(True, depth))
+        return joined(parts, needs_all)
+
+    def _item(self, depth: int) -> Event:
+        if self._taken("("):
+            if depth > _DEEPEST:
+                raise SohplsError(
+                    f"An event may have at most {_DEEPEST} brackets inside each other."
+                )
+            event = self._joined(False, depth + 1)
+            if not self._taken(")"):
+                raise self._error("')'")
+            return event
+        left, mark = self._operand(), self._next
+        if not self._taken(*_SIGNS):
+            raise self._error("> or <")
+        (sign, closed), start, right = _SIGNS[mark], self._place, self._operand()
+        if finite_or_none(right) is None:
+            left, right, sign = right, left, -sign
+        if (value := finite_or_none(right)) is None:
+            self._place = start
+            raise self._error("a number")
+        return Exceedance(left[1:-1] if left[0] in "\"'" else left, Threshold(value, sign, closed))
+
+    def _operand(self) -> str:
+        """The text up to the next mark."""
+        first = self._place
+        while self._next and self._next not in _MARKS:
+            self._place += 1
+        if self._place == first:
+            raise self._error("a name or a number")
+        return self._text[self._tokens[first].start(1) : self._tokens[self._place - 1].end()]
+
+    def _error(self, expected: str) -> SohplsError:
+        rest = self._text[self._tokens[self._place].start(1) :] if self._next else ""
+        where = f"before {rest[:30]!r}" if rest else "at its end"
+        return SohplsError(
+            f"The event {self._text[:200]!r} needs {expected} {where}. Write it like "
+            "u > 0.1 or (v < 3 and w < 0.5), with quotes around an unusual name."
+        )

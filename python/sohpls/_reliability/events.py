@@ -1,0 +1,131 @@
+"""What counts as failure: an output past a threshold, and any or all of several such events."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import Any, NoReturn
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError, finite_number, whole_number
+from sohpls._inputs.labels import match_names
+from sohpls._text import listing
+
+
+@dataclass(frozen=True)
+class Threshold:
+    value: float
+    sign: int  # +1 for failure above the threshold, -1 for failure below it
+    closed: bool = False  # whether the threshold itself is in the event
+
+    def __str__(self) -> str:
+        side = "above" if self.sign > 0 else "below"
+        return f"{'at or ' * self.closed}{side} {self.value:g}"
+
+    def complement(self) -> "Threshold":
+        return replace(self, sign=-self.sign, closed=not self.closed)
+
+    def excess(self, values: Floats) -> Floats:
+        """How far past the threshold the values lie. The event is excess > 0."""
+        return self.sign * (values - self.value) + (1e-300 if self.closed else 0.0)
+
+
+class Event:
+    """From `above` and `below`. Join events with | for "any of" and & for "all of"."""
+
+    def __or__(self, other: "Event") -> "Event":
+        return joined([self, other], False) if isinstance(other, Event) else NotImplemented
+
+    def __and__(self, other: "Event") -> "Event":
+        return joined([self, other], True) if isinstance(other, Event) else NotImplemented
+
+    def __bool__(self) -> NoReturn:
+        # Python's own `or` would drop one of the two in silence.
+        raise SohplsError("Join events with | and &, and not with `or` and `and`.")
+
+
+@dataclass(frozen=True, repr=False)
+class Exceedance(Event):
+    output: str | int | None  # a name, a place, or the only one
+    threshold: Threshold
+
+    def __repr__(self) -> str:
+        name = self.output if isinstance(self.output, str) else f"output {self.output or 0}"
+        return f"{name} {self.threshold}"
+
+
+@dataclass(frozen=True, repr=False)
+class Junction(Event):
+    parts: tuple[Event, ...]
+    needs_all: bool
+
+    def __repr__(self) -> str:
+        texts = (f"({part})" if isinstance(part, Junction) else str(part) for part in self.parts)
+        return (" and " if self.needs_all else " or ").join(texts)
+
+
+def above(output: str | int, threshold: float) -> Event:
+    """The event that an output, by its name or its place from 0, is above a threshold."""
+    return Exceedance(_checked(output), Threshold(finite_number("threshold", threshold), 1))
+
+
+def below(output: str | int, threshold: float) -> Event:
+    """The event that an output, by its name or its place from 0, is below a threshold."""
+    return Exceedance(_checked(output), Threshold(finite_number("threshold", threshold), -1))
+
+
+def _checked(output: Any) -> str | int:
+    return output if isinstance(output, str) else whole_number("An output's place", output, 0)
+
+
+def joined(events: Sequence[Event], needs_all: bool) -> Event:
+    parts: list[Event] = []
+    for event in events:
+        alike = isinstance(event, Junction) and event.needs_all == needs_all
+        parts += event.parts if isinstance(event, Junction) and alike else [event]
+    distinct = tuple(dict.fromkeys(parts))
+    return Junction(distinct, needs_all) if distinct[1:] else distinct[0]
+
+
+def leaves(event: Event) -> list[Exceedance]:
+    if isinstance(event, Junction):
+        return list(dict.fromkeys(leaf for part in event.parts for leaf in leaves(part)))
+    assert isinstance(event, Exceedance)
+    return [event]
+
+
+def named(event: Event, outputs: Sequence[str]) -> Event:
+    """With each output as `outputs` spells it."""
+    if isinstance(event, Junction):
+        return joined([named(part, outputs) for part in event.parts], event.needs_all)
+    (leaf,) = leaves(event)
+    if isinstance(leaf.output, str):
+        try:
+            return replace(leaf, output=outputs[match_names([leaf.output], outputs, "y")[0]])
+        except SohplsError:
+            pass
+    elif (leaf.output is None and len(outputs) == 1) or leaf.output in range(len(outputs)):
+        return replace(leaf, output=outputs[leaf.output or 0])
+    raise SohplsError(
+        f"output must be one of {listing(outputs, 30)}, or its place from 0 to "
+        f"{len(outputs) - 1}, but it is {leaf.output!r}."
+    )
+
+
+def combined(event: Event, excesses: Mapping[Exceedance, Floats]) -> Floats:
+    """The excess of the whole: the least of all the parts', or the greatest of any."""
+    if not isinstance(event, Junction):
+        return excesses[leaves(event)[0]]
+    parts = [combined(part, excesses) for part in event.parts]
+    return reduce(np.minimum if event.needs_all else np.maximum, parts)
+
+
+def deciding(event: Event, excesses: Mapping[Exceedance, Floats], sign: int) -> list[Exceedance]:
+    """At one point, leaves that are enough to keep the event (+1) or its complement (-1)."""
+    if not isinstance(event, Junction):
+        return leaves(event)
+    parts = event.parts
+    if event.needs_all != (sign > 0):
+        parts = (max(parts, key=lambda part: sign * combined(part, excesses).item()),)
+    return [leaf for part in parts for leaf in deciding(part, excesses, sign)]

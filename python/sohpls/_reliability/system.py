@@ -1,0 +1,111 @@
+"""Several parts as one. Each keeps its own smooth fit, and the kinks come from joining them."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints
+from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
+from sohpls._reliability.part import Part
+from sohpls._surrogate.protocol import Surrogate
+from sohpls._surrogate.stack import Stack
+from sohpls._surrogate.validation import Refits
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A `Surrogate` of the event's excess. Each leaf's is in standard deviations of its output."""
+
+    event: Event
+    leaves: Sequence[Exceedance]
+    scales: Floats
+    members: Stack
+
+    def __len__(self) -> int:
+        return 1
+
+    @property
+    def active(self) -> Ints:
+        return self.members.active
+
+    @property
+    def local_inputs(self) -> Ints:
+        return self.members.local_inputs
+
+    @property
+    def cost(self) -> float:
+        return self.members.cost
+
+    @property
+    def levels_off(self) -> bool:
+        return self.members.levels_off
+
+    def output(self, number: int) -> "System":
+        return self
+
+    def varying_with(self, inputs: Ints) -> "System":
+        return self
+
+    def abridged(self) -> "System":
+        return self
+
+    def excesses(self, values: Floats) -> Floats:
+        """Leaves x points, from their outputs."""
+        own = zip(self.leaves, values, strict=True)
+        return np.array([leaf.threshold.excess(row) for leaf, row in own]) / self.scales[:, None]
+
+    def _by_leaf(self, excesses: Floats) -> dict[Exceedance, Floats]:
+        return dict(zip(self.leaves, excesses, strict=True))
+
+    def joined(self, excesses: Floats) -> Floats:
+        return combined(self.event, self._by_leaf(excesses))[None, :]
+
+    def deciding(self, excesses: Floats, sign: int) -> list[int]:
+        """At one point, the places of leaves that are enough to keep it on that side."""
+        found = deciding(self.event, self._by_leaf(excesses), sign)
+        return sorted({self.leaves.index(leaf) for leaf in found})
+
+    def predict(self, rows: Floats) -> Floats:
+        return self.joined(self.excesses(self.members.predict(rows)))
+
+    def predict_scores(self, scores: Floats) -> Floats:
+        return self.joined(self.excesses(self.members.predict_scores(scores)))
+
+
+def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
+    each = list(parts.values())
+    if len(each) == 1:
+        return each[0]
+    scales = np.array([part.runs.scale[0] or 1.0 for part in each])
+
+    def system(members: Sequence[Surrogate]) -> System:
+        return System(event, list(parts), scales, Stack(members))
+
+    whole, first = system([part.surrogate for part in each]), each[0]
+    observed = np.vstack([part.runs.values for part in each])
+    held_out = observed - np.vstack([part.refits.residuals for part in each])
+    observed, held_out = (whole.joined(whole.excesses(values)) for values in (observed, held_out))
+    # Where some parts have fewer refits, only the folds that all have can serve.
+    fewest = min((part.refits for part in each), key=lambda refits: len(refits.surrogates))
+    refitted = zip(*(part.refits.surrogates for part in each), strict=False)
+    refits: Refits[Surrogate] = replace(
+        fewest,
+        surrogates=list(map(system, refitted)),
+        residuals=observed - held_out,
+        disagreement=None,
+    )
+    outputs = ", ".join(dict.fromkeys(part.runs.outputs[0] for part in each))
+    return Part(
+        whole,
+        Threshold(0.0, 1),
+        first.runs.alike(outputs=[outputs], values=observed),
+        refits,
+        str(event),
+        list(
+            dict.fromkeys(
+                f"{part.runs.outputs[0]}: {doubt}" for part in each for doubt in part.doubts
+            )
+        ),
+        float(np.max([part.unseen_shift for part in each] / scales)),
+    )

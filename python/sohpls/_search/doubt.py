@@ -1,0 +1,107 @@
+"""Runs where a local correction most doubts the sign, weighted by the inputs' density."""
+
+import numpy as np
+from scipy.special import stdtr
+
+from sohpls._arrays import Bools, Floats
+from sohpls._fitting.parts import Judged
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.part import Doubt
+from sohpls._reliability.subset import Tail
+from sohpls._reliability.system import System
+from sohpls._reliability.tail import broad_density
+
+_SHORTLIST = 500
+# Kriging is too sure of itself at a kink, so its errors are taken to have Student's heavier tails.
+_FREEDOM, _SURE = 6, 6
+
+
+class Doubts:
+    """For each part with a local correction: candidates, and the probability that each stands for
+    of being on the wrong side of the whole event."""
+
+    def __init__(
+        self,
+        judged: Judged,
+        state: LimitState,
+        tail: Tail,
+        rng: np.random.Generator,
+    ) -> None:
+        model, self._rng = state.model, rng
+        parts = {k: part for k, part in enumerate(judged.parts) if part.local}
+        cost = model.cost + sum(part.local.cost for part in parts.values() if part.local)
+        density = broad_density(state, tail, rng)
+        drawn = density.draw(int(np.clip(1e8 / cost, 2000, 20_000)), rng)
+        weights, self._points = density.weights(drawn) / drawn.shape[1], model.completed(drawn, rng)
+        self._scores = model.law.copula.scores(self._points)
+        self._masses: list[tuple[Doubt, Floats]] = []
+        for k, part in parts.items():
+            assert part.local
+            excess = part.threshold.excess(part.model(self._points[part.model.inputs])[0])
+            distances = np.abs(excess) / part.local.deviations(self._scores)
+            wrong = np.where(distances < _SURE, stdtr(_FREEDOM, -distances), 0)
+            self._masses.append((part.local, weights * wrong * self._decides(state, k)))
+
+    def _decides(self, state: LimitState, place: int) -> Bools:
+        """Where the whole event would turn with that part."""
+        system = state.model.surrogate
+        if not isinstance(system, System):
+            return np.ones(self._scores.shape[1], dtype=bool)
+        excesses, sides = (
+            system.excesses(system.members.predict_scores(self._scores[system.active])),
+            [],
+        )
+        for sign in (1, -1):
+            excesses[place] = sign
+            sides.append(system.joined(excesses)[0] > 0)
+        return sides[0] != sides[1]
+
+    @property
+    def mass(self) -> float:
+        return sum(float(masses.sum()) for _, masses in self._masses)
+
+    def best(self, count: int) -> Floats:
+        """Standard points, one a row. Each is the one that would settle the most doubt that the
+        earlier ones leave, going by how their errors are correlated."""
+        lists = [
+            _Shortlist(doubt, masses, self._scores, self._rng)
+            for doubt, masses in self._masses
+            if masses.any()
+        ]
+        chosen: list[int] = []
+        while lists and len(chosen) < count:
+            best = max(lists, key=lambda own: own.gains.max())
+            if best.gains.max() <= 0:
+                break
+            chosen.append(best.take())
+        return self._points[:, list(dict.fromkeys(chosen))].T
+
+
+class _Shortlist:
+    def __init__(
+        self, doubt: Doubt, masses: Floats, scores: Floats, rng: np.random.Generator
+    ) -> None:
+        marks = (np.arange(_SHORTLIST) + rng.random()) / _SHORTLIST * masses.sum()
+        self._places, counts = np.unique(
+            np.searchsorted(np.cumsum(masses), marks).clip(max=len(masses) - 1), return_counts=True
+        )
+        self._masses = counts * masses.sum() / _SHORTLIST
+        self._covariance = doubt.correlations(scores[:, self._places])
+        self._covariance[np.diag_indices_from(self._covariance)] = 1
+        self._open = np.ones(len(counts), dtype=bool)
+        self._update()
+
+    def _update(self) -> None:
+        """A point's doubt falls about as its standard deviation does."""
+        left = np.diag(self._covariance).clip(1e-12)
+        after = (left[:, None] - self._covariance**2 / left).clip(0)
+        settled = np.sqrt(left)[:, None] - np.sqrt(after)
+        self.gains = np.einsum("p,pc->c", self._masses, settled) * self._open
+
+    def take(self) -> int:
+        best = int(np.argmax(self.gains))
+        column = self._covariance[:, best]
+        self._covariance = self._covariance - np.outer(column, column) / max(column[best], 1e-12)
+        self._open[best] = False
+        self._update()
+        return int(self._places[best])
