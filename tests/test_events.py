@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.stats import norm
+from scipy.stats import norm, poisson
 
 import sohpls
 from sohpls import SohplsError, above, below
 from sohpls._cli.main import main
 from sohpls._reliability.event_text import event_from
-from support import holds, ignore_doubts, normals
+from support import STANDARD, holds, ignore_doubts, normals
 
 
 def parsed(text):
@@ -162,7 +163,7 @@ def test_a_search_for_two_rare_events_at_once(tmp_path):
     found, made = search(), len(calls)
     assert found.probability == pytest.approx(P[0] ** 2, rel=0.03) and found.converged
     assert_allclose([found.design_point, found.importance], [[3, 3, 0], [0.5, 0.5, 0]], atol=1e-4)
-    assert np.median(found.X[found.targeted, :2].min(axis=1)) > 2
+    assert np.mean(found.X[found.targeted, :2].min(axis=1) > 2) >= 0.5
     assert found.y.shape == (found.runs, 3) and sorted(found.surrogate.outputs_) == [
         "u",
         "v",
@@ -209,3 +210,55 @@ def test_a_study_and_a_table_take_an_event_as_text(capsys, monkeypatch):
         assert found["probability"] == pytest.approx(P[0] + P[1], rel=0.04)
         assert found["design_point"] == pytest.approx({"a": 0, "b": -2.5}, abs=1e-4)
         assert [part["event"] for part in found["parts"]] == ["u above 3", "v below -250"]
+
+
+@pytest.fixture(scope="module")
+def stepped():
+    inputs = sohpls.Inputs([STANDARD, poisson(1)])
+    u, n = (X := inputs.sample(60, seed=0)).T
+    with pytest.warns(sohpls.DataWarning, match="never varies"):
+        return sohpls.fit(X, {"u": u, "n": n, "slip": 0 * u, "flag": 1.0 * (u < -1)}, inputs)
+
+
+@ignore_doubts
+@pytest.mark.parametrize(
+    ("event", "truth"),
+    [
+        ("n >= 3", poisson(1).sf(2)),
+        ("n > 3", poisson(1).sf(3)),
+        ("n <= 0", poisson(1).pmf(0)),
+        ("u > 3 or n >= 4", 1 - norm.cdf(3) * poisson(1).cdf(3)),
+        ("u > 3 and n >= 2", norm.sf(3) * poisson(1).sf(1)),
+        ("u > 3 and slip >= 0", norm.sf(3)),
+        ("u > 3 or slip > 1e-9", norm.sf(3)),
+    ],
+)
+def test_a_value_on_the_threshold_counts_as_the_event_says(stepped, event, truth):
+    found = stepped.failure_probability(event=event, seed=0)
+    assert found.probability == pytest.approx(truth, rel=0.04) and holds(found.interval, truth)
+
+
+@ignore_doubts
+@pytest.mark.parametrize(
+    ("part", "words"), [("slip > 100", "'slip' never varies"), ("flag > 0.5", "'flag' rests at 0")]
+)
+def test_a_flat_part_leaves_the_system_in_doubt(stepped, part, words):
+    found = stepped.failure_probability(event=f"u > 3 or {part}", seed=0)
+    assert any(words in doubt for doubt in found.doubts)
+    assert found.interval[1] >= found.parts[1].interval[1]
+
+
+def test_a_search_takes_an_output_by_name():
+    found = sohpls.refine_failure(responses, normals(3), output="v", above=300, max_runs=60, seed=0)
+    assert found.probability == pytest.approx(norm.sf(3), rel=0.03)
+    with pytest.raises(SohplsError, match="no column 'z'"):
+        sohpls.refine_failure(responses, normals(3), output="z", above=3, max_runs=20)
+
+
+def test_a_rare_category_that_the_search_tried_is_not_called_constant():
+    inputs = sohpls.Inputs({"a": STANDARD, "m": sohpls.Categorical({"steel": 0.998, "alu": 0.002})})
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = sohpls.refine_failure(lambda X: X @ [1, 3], inputs, above=3.5, max_runs=40, seed=0)
+    assert np.ptp(found.X[~found.targeted, 1]) == 0 < np.ptp(found.X[:, 1])
+    assert not any("never vary" in str(warning.message) for warning in caught)

@@ -87,6 +87,18 @@ def test_a_rebuilt_search_asks_for_the_same_batch():
 
 
 @ignore_doubts
+def test_a_tight_interval_does_not_end_the_search_before_the_corners_are_tried():
+    def model(X):
+        return X[:, 0] + 5 * ((X[:, 1] > 1.5) & (X[:, 2] < -1.5))
+
+    own = sohpls.FailureSearch(normals(4), above=3.2, max_runs=200, seed=5)
+    for _ in range(3):
+        assert not own.done
+        own.tell(X := own.ask(), model(X))
+    assert not own.done and own.result().doubts and (model(X) > X[:, 0]).any()
+
+
+@ignore_doubts
 @pytest.mark.parametrize("size", [1, 4, 5])
 def test_no_run_is_asked_for_twice(size):
     own = sohpls.FailureSearch(normals(6), above=7, initial_runs=20, batch_size=size, seed=0)

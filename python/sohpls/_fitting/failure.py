@@ -52,9 +52,7 @@ def checked_probability(
         named = in_output_order("The model's result", model(rows), outputs)
         values = as_results("The model's result", named, len(rows), widths).T
         values = values[places if len(values) > 1 else [0] * len(places)]
-        return (
-            system.joined(system.excesses(values))[0] if isinstance(system, System) else values[0]
-        )
+        return system.observed(values)[0] if isinstance(system, System) else values[0]
 
     found = check_against_model(judged.whole, evaluate, runs, confidence, rng)
     return warned(

@@ -236,7 +236,8 @@ def check_runs(
     doubts += runs.blind_spots.doubts
     # Failed runs were part of the design, and targeted ones were not.
     design = runs if kept.all() and plain.all() else design.subset(placed & plain)
-    doubts += design_doubts(runs.ranked[0], design.levels.rows, design.clusters[design.firsts])
+    clusters, varied = design.clusters[design.firsts], np.ptp(runs.rows, axis=0) > 0
+    doubts += design_doubts(runs.ranked[0], design.levels.rows, clusters, varied)
     for doubt in doubts:
         warn(doubt, DataWarning)
     # Those of an estimated law were issued when it was made.

@@ -7,10 +7,7 @@ from scipy.special import betaincinv
 
 from sohpls._arrays import Bools
 from sohpls._inputs.runs import Runs
-from sohpls._reliability.events import Threshold
-from sohpls._reliability.plateaus import plateau_at_threshold
-from sohpls._surrogate.protocol import Surrogate
-from sohpls._surrogate.validation import Refits
+from sohpls._reliability.part import Part
 from sohpls._surrogate.witness import FALSE_ALARM, witness_count
 
 
@@ -48,20 +45,20 @@ class Claim(NamedTuple):
     doubts: list[str]
 
 
-def held_against_runs(
-    claim: Claim, threshold: Threshold, runs: Runs, refits: Refits[Surrogate], confidence: float
-) -> Claim:
+def held_against_runs(claim: Claim, fit: Part, confidence: float) -> Claim:
     """The surrogate's claim, unless a plateau makes it void or the count refutes it."""
-    failed = threshold.excess(runs.values[0]) > 0
-    count, probability = Count.of(runs, failed), claim.probability
+    failed = fit.threshold.excess(fit.runs.values[0]) > 0
+    count, probability = Count.of(fit.runs, failed), claim.probability
     least, most = count.bounds(1 - confidence)
-    seen = f"{count.hits:,} of {count.runs:,} plain runs are {threshold}"
-    if (plateau := plateau_at_threshold(runs, refits, threshold)) is not None:
-        probability = count.share if failed.all() or not failed.any() else probability
+    outcome = "fail" if fit.members else f"are {fit.threshold}"
+    seen = f"{count.hits:,} of {count.runs:,} plain runs {outcome}"
+    if plateau := fit.plateau:
+        # A system's other parts still give their share.
+        if not fit.members and (failed.all() or not failed.any()):
+            probability = count.share
         doubt = (
-            f"The output rests at {plateau:g} in many runs, and a polynomial cannot follow that so "
-            f"near the threshold. The interval comes from counting: {seen}. For a tighter one, fit "
-            "the quantity before it is clipped or rounded."
+            f"{plateau} The interval comes from counting: {seen}. For a tighter one, fit the "
+            "quantity before it is clipped or rounded."
         )
         return Claim(probability, min(least, probability), max(most, probability), [doubt])
     if not count.refutes(probability):

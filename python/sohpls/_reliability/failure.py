@@ -16,7 +16,6 @@ from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
-from sohpls._reliability.system import System
 from sohpls._reliability.tail import explore_rarer_side
 from sohpls._text import counted, listing
 
@@ -43,7 +42,7 @@ class Sampling:
 def failure_probability(
     fit: Part, rng: np.random.Generator, sampling: Sampling
 ) -> FailureProbability:
-    runs, threshold, aimed, confidence = fit.runs, fit.threshold, fit.aimed, sampling.confidence
+    runs, aimed, confidence = fit.runs, fit.aimed, sampling.confidence
     state, tail = explore_rarer_side(fit.model, aimed, rng)
     if sampling.thrifty:
         error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
@@ -71,9 +70,7 @@ def failure_probability(
     if state.threshold != aimed:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
     claim = Claim(probability, lower, upper, on_surrogate)
-    probability, lower, upper, doubts = held_against_runs(
-        claim, threshold, runs, fit.refits, confidence
-    )
+    probability, lower, upper, doubts = held_against_runs(claim, fit, confidence)
     # At worst, every run that gave no result is a failure, and so is every value never tried.
     lost = runs.dropped / (runs.dropped + plain)
     unknown = 1 - (1 - lost) * math.prod(runs.untried.values()) * runs.blind_spots.tried
@@ -95,7 +92,7 @@ def failure_probability(
 
 
 def stated_threshold(fit: Part) -> float:
-    return math.nan if isinstance(fit.surrogate, System) else fit.threshold.value
+    return math.nan if fit.members else fit.threshold.value
 
 
 def explained(

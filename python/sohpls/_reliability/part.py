@@ -11,7 +11,7 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._inputs.runs import Runs
 from sohpls._reliability.events import Threshold
-from sohpls._reliability.plateaus import as_the_surrogate_sees
+from sohpls._reliability.plateaus import as_the_surrogate_sees, plateau_at_threshold
 from sohpls._surrogate.protocol import InStandardSpace, Surrogate
 from sohpls._surrogate.validation import POOR, Refits, unseen_variance, verdict
 from sohpls._surrogate.witness import Testimony
@@ -44,6 +44,7 @@ class Part:
     doubts: Sequence[str]  # about the fit, at any threshold
     unseen_shift: float  # how far the output may be off for reasons that no residual shows
     local: Doubt | None = None  # that of a surrogate with a local correction
+    members: Sequence["Part"] = ()  # those of a system
 
     @property
     def model(self) -> InStandardSpace:
@@ -51,7 +52,24 @@ class Part:
 
     @property
     def aimed(self) -> Threshold:
+        if self.members:
+            return self.threshold  # each member has been aimed
         return as_the_surrogate_sees(self.threshold, self.runs, self.refits)
+
+    @property
+    def plateau(self) -> str | None:
+        """In words, why only a count of the runs can bound the probability."""
+        for part in self.members or [self]:
+            runs = part.runs
+            subject = f"Output {runs.outputs[0]!r}" if self.members else "The output"
+            if runs.scale[0] == 0 < self.runs.scale[0]:
+                return f"{subject} never varies in the runs, which says nothing of its margin."
+            if (value := plateau_at_threshold(runs, part.refits, part.threshold)) is not None:
+                return (
+                    f"{subject} rests at {value:g} in many runs, and a polynomial cannot follow "
+                    "that so near the threshold."
+                )
+        return None
 
     @cached_property
     def shocks(self) -> int:

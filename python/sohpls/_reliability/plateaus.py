@@ -56,7 +56,7 @@ def as_the_surrogate_sees(threshold: Threshold, runs: Runs, refits: Refits[Surro
     By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is
     moved only so that round-off cannot carry a value that equals it across.
     """
-    y, shift = runs.values[0], _ROUND_OFF * float(runs.scale[0])
+    y, shift = runs.values[0], _ROUND_OFF * float(runs.scale[0]) * (-1 if threshold.closed else 1)
     if plateau_at_threshold(runs, refits, threshold) is not None:
         falling: Floats = np.sort(threshold.excess(y - refits.residuals[0]))[::-1]
         failed = int(np.count_nonzero(threshold.excess(y) > 0))

@@ -12,6 +12,9 @@ from sohpls._surrogate.protocol import Surrogate
 from sohpls._surrogate.stack import Stack
 from sohpls._surrogate.validation import Refits
 
+# The excess of a part that never varies, so that it hides none of the others' slopes.
+_FAR = 100
+
 
 @dataclass(frozen=True, eq=False)
 class System:
@@ -19,6 +22,7 @@ class System:
 
     event: Event
     leaves: Sequence[Exceedance]
+    aimed: Sequence[Threshold]  # each leaf's threshold, as its surrogate sees it
     scales: Floats
     members: Stack
 
@@ -51,9 +55,14 @@ class System:
         return self
 
     def excesses(self, values: Floats) -> Floats:
-        """Leaves x points, from their outputs."""
-        own = zip(self.leaves, values, strict=True)
-        return np.array([leaf.threshold.excess(row) for leaf, row in own]) / self.scales[:, None]
+        """Leaves x points, from their surrogates' values."""
+        own = zip(self.aimed, values, strict=True)
+        return np.array([threshold.excess(row) for threshold, row in own]) / self.scales[:, None]
+
+    def observed(self, values: Floats) -> Floats:
+        """The event's excess, from the model's own values."""
+        exact = replace(self, aimed=[leaf.threshold for leaf in self.leaves])
+        return self.joined(exact.excesses(values))
 
     def _by_leaf(self, excesses: Floats) -> dict[Exceedance, Floats]:
         return dict(zip(self.leaves, excesses, strict=True))
@@ -77,15 +86,21 @@ def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
     each = list(parts.values())
     if len(each) == 1:
         return each[0]
-    scales = np.array([part.runs.scale[0] or 1.0 for part in each])
+    scales = np.array([part.runs.scale[0] or 1 + abs(part.runs.values[0, 0]) for part in each])
+    aimed = [
+        part.aimed if part.runs.scale[0] else _far_from(part, scale)
+        for part, scale in zip(each, scales.tolist(), strict=True)
+    ]
 
     def system(members: Sequence[Surrogate]) -> System:
-        return System(event, list(parts), scales, Stack(members))
+        return System(event, list(parts), aimed, scales, Stack(members))
 
     whole, first = system([part.surrogate for part in each]), each[0]
     observed = np.vstack([part.runs.values for part in each])
     held_out = observed - np.vstack([part.refits.residuals for part in each])
-    observed, held_out = (whole.joined(whole.excesses(values)) for values in (observed, held_out))
+    exact = [part.threshold if part.runs.scale[0] else aimed[k] for k, part in enumerate(each)]
+    observed = whole.joined(replace(whole, aimed=exact).excesses(observed))
+    held_out = whole.joined(whole.excesses(held_out))
     # Where some parts have fewer refits, only the folds that all have can serve.
     fewest = min((part.refits for part in each), key=lambda refits: len(refits.surrogates))
     refitted = zip(*(part.refits.surrogates for part in each), strict=False)
@@ -108,4 +123,11 @@ def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
             )
         ),
         float(np.max([part.unseen_shift for part in each] / scales)),
+        members=each,
     )
+
+
+def _far_from(constant: Part, scale: float) -> Threshold:
+    threshold, values = constant.threshold, constant.runs.values[0, :1]
+    side = threshold.sign * (1 if threshold.excess(values)[0] > 0 else -1)
+    return replace(threshold, value=float(values[0]) - side * _FAR * scale)

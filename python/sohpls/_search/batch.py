@@ -23,6 +23,8 @@ from sohpls._search.proposal import explored, in_proportion
 # In so few inputs, runs can cover a whole shell.
 _FEW_INPUTS = 8
 _SHELL_SHARE = 0.4
+# A run explores if it lies this many standard deviations of the output from the limit state.
+_AWAY = 0.3
 # A failing run is a surprise if its refit put it this many standard deviations on the safe side.
 _SURPRISE = 0.5
 
@@ -33,6 +35,7 @@ class Scout:
 
     judged: Judged
     probability: float
+    tight: bool  # whether its interval is within the tolerance
     rows: Floats  # of every run, even one that gave no result
     targeted: int
     plan: Plan
@@ -58,7 +61,16 @@ class Scout:
 
     @property
     def has_probed(self) -> bool:
-        return not np.any(self._extremes)
+        return not (np.any(self._extremes) or self._corners_left)
+
+    @cached_property
+    def _corners_left(self) -> int:
+        """In few inputs, the probes still due: one for each extreme, and each corner of a pair."""
+        whole = self.judged.whole
+        runs, inputs = whole.runs, int(whole.runs.law.uncertain.sum())
+        away = np.abs(whole.threshold.excess(runs.values[0])) > _AWAY * runs.scale[0]
+        made = int(np.sum(away & ~runs.plain))
+        return max(0, min(2 * inputs**2, self.plan.probes) - made) * (inputs <= _FEW_INPUTS)
 
     def batch(self, count: int, rng: np.random.Generator) -> Floats:
         """In physical units."""
@@ -66,6 +78,8 @@ class Scout:
         state, tail, probability = explored(whole, rng)
         # One run at a time probes in its turn.
         exploring = math.ceil(PROBING * count) if count > 1 else int(self.targeted % 3 == 2)
+        if self.tight and self.targeted:
+            exploring = min(count, max(exploring, self._corners_left))
         chosen, turned = self._probes(state, exploring, rng)
         if len(whole.surrogate.local_inputs):
             doubts, parts = Doubts(self.judged, state, tail, rng), self.judged.parts

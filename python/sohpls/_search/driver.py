@@ -14,6 +14,7 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError, whole_number
 from sohpls._inputs.coercion import default_names
+from sohpls._inputs.labels import match_names
 from sohpls._limits import MIN_RUNS
 from sohpls._progress import progress_bar, tell
 from sohpls._reliability.events import Exceedance, leaves, named
@@ -35,13 +36,16 @@ _COUNTED_TWICE = 3
 class Columns:
     """Which of the model's results a search is told."""
 
-    only: int | None = None  # the place of the one that is wanted
+    only: str | int | None = None  # the one that is wanted
     every: bool = False
     names: Sequence[str] = ()  # if they are stated
 
     def chosen(self, values: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
         """`labels` are the model's own, if it gives any."""
         width = values.shape[1]
+        if isinstance(self.only, str):
+            values, names = replace(self, only=None, every=True).chosen(values, labels)
+            return values[:, match_names([self.only], names, "The model's result")], ["y"]
         if not self.every:
             if self.only is None and width > 1:
                 raise SohplsError(
@@ -51,9 +55,9 @@ class Columns:
         names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
         if len(names) != width:
             raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")
-        return values[:, [*map(labels.index, names)]] if sorted(labels) == sorted(
-            names
-        ) else values, names
+        if sorted(labels) == sorted(names):
+            values = values[:, [*map(labels.index, names)]]
+        return values, names
 
 
 def drive(search: Search, runner: Runner, columns: Columns, progress: bool | None) -> list[Record]:
@@ -145,7 +149,8 @@ class _Driver:
         if -aimed % search.plan.batch_size > spare or not search.within(_LENIENCE):
             return False
         # Such a search worked through a list of probes, with up to four inputs in each.
-        inputs, budget = len(search.law), search.plan.probes
+        inputs, plan = len(search.law), search.plan
+        budget = int(PROBING * min(plan.max_runs - plan.initial_runs, 3 * plan.batch_size))
         together = min(math.ceil(2 * inputs / max(1, budget)), 4, inputs)
         return min(2 * math.ceil(inputs / together), budget) - int(PROBING * aimed) <= spare / 3
 

@@ -28,7 +28,7 @@ class Plan:
     @property
     def probes(self) -> int:
         """The runs that should be enough to try every input's extremes."""
-        return int(PROBING * min(self.max_runs - self.initial_runs, 3 * self.batch_size))
+        return int(PROBING * min(self.max_runs - self.initial_runs, 3 * max(4, self.batch_size)))
 
     @classmethod
     def checked(

@@ -26,7 +26,7 @@ def refine_failure(
     below: float | None = None,
     event: Event | str | None = None,
     max_runs: int = 200,
-    output: int | None = None,
+    output: str | int | None = None,
     outputs: Sequence[str] | None = None,
     initial_runs: int | None = None,
     batch_size: int | None = None,
@@ -43,7 +43,7 @@ def refine_failure(
 ) -> RefinedFailure:
     """A failure probability from a small design and then batches of runs near the limit state.
 
-    `output` is the column to judge, for a model with several. An `event` may join several. It knows
+    `output` is the one to judge, for a model with several. An `event` may join several. Both know
     them by place, by the keys of a dict or frame that the model returns, or by `outputs`.
 
     `FailureSearch` explains the search's arguments, and `run` the others. With a `store` the seed

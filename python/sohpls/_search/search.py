@@ -60,15 +60,14 @@ class Search:
 
     def within(self, tolerances: float) -> bool:
         """Whether the last two intervals were within that many tolerances of their estimates."""
-
-        def tight(step: Step) -> bool:
-            reach = np.abs(np.subtract(step.interval, step.probability)).max()
-            rarer = min(step.probability, 1 - step.probability)
-            return reach <= tolerances * self.plan.tolerance * rarer
-
         # Only runs near the limit state can confirm what the surrogate says there.
-        recent = self.history[-2:]
-        return len(recent) == 2 and bool(self.targeted.any()) and all(map(tight, recent))
+        tight = [self._tight(step, tolerances) for step in self.history[-2:]]
+        return bool(self.targeted.any()) and tight == [True, True]
+
+    def _tight(self, step: Step, tolerances: float = 1) -> bool:
+        reach = np.abs(np.subtract(step.interval, step.probability)).max()
+        rarer = min(step.probability, 1 - step.probability)
+        return bool(reach <= tolerances * self.plan.tolerance * rarer)
 
     @property
     def converged(self) -> bool:
@@ -130,10 +129,10 @@ class Search:
         found = failure_probability(
             judged.whole, self._rng(1), replace(self._sampling, thrifty=hurried)
         )
-        scout = Scout(judged, found.probability, self._X, int(self.targeted.sum()), self.plan)
+        step, aimed = Step(len(self._X), found.probability, found.interval), self.targeted.sum()
+        scout = Scout(judged, found.probability, self._tight(step), self._X, int(aimed), self.plan)
         self._latest = _Estimate(fitted, judged, found, scout, not hurried)
-        self.history = [step for step in self.history if step.runs < len(self._X)]
-        self.history.append(Step(len(self._X), found.probability, found.interval))
+        self.history = [*(old for old in self.history if old.runs < step.runs), step]
 
     def _make_thorough(self) -> None:
         if self._latest and not self._latest.thorough:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
-from sohpls._arrays import Floats, Ints
+from sohpls._arrays import Bools, Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.dependence import FALSE_ALARM, find_dependence
 from sohpls._inputs.dependence.latent import has_steps, latent_scores
@@ -20,13 +20,15 @@ from sohpls._text import listing
 _CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
 
 
-def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints) -> list[str]:
-    """Sentences on what is wrong with the design. `clusters` numbers the runs that are alike."""
+def design_doubts(inputs: JointLaw, rows: Floats, clusters: Ints, varied: Bools) -> list[str]:
+    """Sentences on what is wrong with the design. `clusters` numbers the runs that are alike.
+
+    `varied` marks the inputs that vary in the design or in any run besides."""
     names, doubts = inputs.names, []
     constant = (np.ptp(rows, axis=0) == 0) & [not is_constant(law) for law in inputs.marginals]
-    if constant.any():
+    if (unseen := constant & ~varied).any():
         doubts.append(
-            f"These inputs never vary in the runs: {listing(np.array(names)[constant].tolist())}. "
+            f"These inputs never vary in the runs: {listing(np.array(names)[unseen].tolist())}. "
             "Their indices are 0, and the results hold only at the value that they were given."
         )
     draws = rows[np.unique(clusters, return_index=True)[1]]
