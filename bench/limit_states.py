@@ -57,9 +57,8 @@ def members(X: np.ndarray) -> np.ndarray:
 
 def oblique_pair(X: np.ndarray) -> np.ndarray:
     directions = np.array([np.cos(places := np.arange(1, X.shape[1] + 1)), places**-0.5])
-    return 3.3 - (X @ (directions / np.linalg.norm(directions, axis=1, keepdims=True)).T).max(
-        axis=1
-    )
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    return 3.3 - (X @ directions.T).max(axis=1)
 
 
 PUBLISHED: dict[str, tuple[int, LimitState]] = {

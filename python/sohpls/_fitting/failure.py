@@ -42,10 +42,8 @@ def checked_probability(
     rng: Rng,
 ) -> FailureProbability:
     judged, outputs = Referee(confidence).judge(fitted, event), fitted.runs.outputs
-    places, system = (
-        [outputs.index(part.runs.outputs[0]) for part in judged.parts],
-        judged.whole.surrogate,
-    )
+    places = [outputs.index(part.runs.outputs[0]) for part in judged.parts]
+    system = judged.whole.surrogate
     widths = (1, len(outputs)) if len(set(places)) == 1 else (len(outputs),)
 
     def evaluate(rows: Floats) -> Floats:

@@ -56,9 +56,8 @@ def _axes(x: Floats, slopes: Floats, rest: Floats) -> Start:
         chosen = np.sort(
             list(dict.fromkeys([*steepest, *np.argsort(-bends, kind="stable")]))[:_CANDIDATES]
         )
-        weights = np.maximum(np.sqrt(bends / (np.max(bends) + 1e-300)), np.abs(_unit(slopes)))[
-            chosen
-        ].clip(0.1, 1)
+        sizes = np.maximum(np.sqrt(bends / (np.max(bends) + 1e-300)), np.abs(_unit(slopes)))
+        weights = sizes[chosen].clip(0.1, 1)
     return Start(chosen, np.diag(_START_RATE * _unit(weights)))
 
 

@@ -107,14 +107,8 @@ class Descent:
 
     def _fails(self, u: Floats, rows: Ints) -> bool:
         """But for the optimiser's tolerance."""
-        return bool(
-            (
-                self._excesses(np.outer(u, [1]) + np.outer(self._free(u), [0, 1e-3]))[rows].max(
-                    axis=1
-                )
-                >= 0
-            ).all()
-        )
+        points = u[:, None] + np.outer(self._free(u), [0, 1e-3])
+        return bool((self._excesses(points)[rows].max(axis=1) >= 0).all())
 
     def _nearest(self, u: Floats, rows: Ints) -> Floats:
         """SLSQP in the span of the point and the gradients so far, until no new one comes up."""

@@ -53,17 +53,8 @@ def failure_regions(
 def _design_points(state: LimitState, points: Floats) -> list[DesignPoint]:
     descent, lengths = Descent(state), np.linalg.norm(points, axis=0)
     # One start for each way in which a system fails, and then from points that none explains.
-    ways = dict(
-        reversed(
-            [
-                *zip(
-                    descent.conditions(points[:, np.argsort(lengths)]),
-                    np.argsort(lengths),
-                    strict=True,
-                )
-            ]
-        )
-    )
+    furthest_first = np.argsort(lengths)[::-1]
+    ways = dict(zip(descent.conditions(points[:, furthest_first]), furthest_first, strict=True))
     most = int(np.clip(3e9 / state.model.cost / state.dimension, 1, _STARTS))
     starts = sorted(ways.values(), key=lengths.__getitem__)[:most]
     found, repeats = [descent.from_start(points[:, k]) for k in starts], 0

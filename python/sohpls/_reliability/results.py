@@ -114,23 +114,10 @@ def _leading(
     found: FailureProbability, region: FailureRegion, most: int
 ) -> list[tuple[str, str, float]]:
     """The inputs that drive failure there: name, value and importance."""
-    values, order = (
-        design_values(found, region),
-        np.argsort(-region.importance, kind="stable")[:most],
-    )
-    shown = [
-        (found.names[j], float(region.importance[j]))
-        for j in order
-        if region.importance[j] >= 0.001
-    ]
-    return [
-        (
-            name,
-            f"{values[name]:.5g}" if isinstance(values[name], float) else str(values[name]),
-            share,
-        )
-        for name, share in shown
-    ]
+    values = design_values(found, region).values()
+    texts = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in values]
+    order, shares = np.argsort(-region.importance, kind="stable")[:most], region.importance.tolist()
+    return [(found.names[j], texts[j], shares[j]) for j in order if shares[j] >= 0.001]
 
 
 def design_cells(found: FailureProbability, most: int) -> Cells:
