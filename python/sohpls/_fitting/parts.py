@@ -35,7 +35,10 @@ class Judged:
     """An event with its surrogates."""
 
     whole: Part
-    parts: list[Part]
+
+    @property
+    def parts(self) -> list[Part]:
+        return list(self.whole.members) or [self.whole]
 
 
 @dataclass
@@ -54,7 +57,7 @@ class Referee:
             max(2, fitted.fold_count // len(fitted.runs.outputs)) if hurried else fitted.fold_count
         )
         parts = {leaf: self._part(fitted, leaf, folds, hurried) for leaf in leaves(event)}
-        return Judged(as_one(event, parts), list(parts.values()))
+        return Judged(as_one(event, parts))
 
     def _part(self, fitted: ValidatedFit, leaf: Exceedance, folds: int, hurried: bool) -> Part:
         number, recipe = fitted.output_number(leaf.output), fitted.recipe

@@ -50,7 +50,7 @@ class Part:
     def model(self) -> InStandardSpace:
         return InStandardSpace(self.surrogate, self.runs.law)
 
-    @property
+    @cached_property
     def aimed(self) -> Threshold:
         if self.members:
             return self.threshold  # each member has been aimed

@@ -115,7 +115,6 @@ class Decomposition:
             return shares, shares.sum(axis=1)
         own = exact.group_variances(fit, groups) if groups else self._variances[number]
         if kind == "second":
-            return exact.group_pairs(fit, groups, own) if groups else exact.pair_variances(
-                fit
-            ), own.whole
+            pairs = exact.group_pairs(fit, groups, own) if groups else exact.pair_variances(fit)
+            return pairs, own.whole
         return own.first if kind == "first" else own.total, own.whole
