@@ -21,8 +21,15 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
-set(core_sources blocks dense gram gram_reverse leading_terms matern pls polynomials predict)
+set(core_sources blocks dense gram gram_reverse leading_terms matern network_move
+                 network_predict pls polynomials predict)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
+
+if(NOT MSVC)
+  # The same bits in every build; see cpp/src/pack.hpp.
+  set_source_files_properties(cpp/src/network_move.cpp PROPERTIES COMPILE_OPTIONS
+                              "-ffp-contract=off;-fno-math-errno")
+endif()
 
 # Each instruction set is a library and a module of its own. Linked together, the two builds of
 # Eigen would share weak symbols and crash on older processors.

@@ -143,6 +143,23 @@ def largest_of_four(count: int = 10) -> Problem:
     return Problem(Inputs(count * [STANDARD]), lambda X: X[:, :4].max(axis=1))
 
 
+def _oblique(count: int) -> tuple[Inputs, np.ndarray]:
+    """Uniform inputs, and two weighted sums of them that each have variance 1."""
+    j = np.arange(1, count + 1)
+    weights = np.array([1 + j % 3, np.cos(j)])
+    return _boxes(*count * [(-1, 1)]), 3**0.5 * weights / np.linalg.norm(weights, axis=1)[:, None]
+
+
+def one_direction(count: int = 30) -> Problem:
+    inputs, (s, _) = _oblique(count)
+    return Problem(inputs, lambda X: np.tanh(X @ s) + 0.3 * (X @ s) ** 2)
+
+
+def two_directions(count: int = 30) -> Problem:
+    inputs, (s, t) = _oblique(count)
+    return Problem(inputs, lambda X: np.exp(0.4 * X @ s) * (2 + np.sin(X @ t)))
+
+
 def problem(name: str) -> Problem:
     if name in CASES:
         case = getattr(sohpls.cases, name)()
@@ -155,6 +172,7 @@ FUNCTIONS: dict[str, Callable[[], Problem]] = {
     for function in (
         *(ishigami, borehole, sobol_g, oakley_ohagan, dense_quadratic, high_dimensional),
         *(wing_weight, friedman, morris, scattered_polynomial, load_resistance, largest_of_four),
+        *(one_direction, two_directions),
     )
 }
 

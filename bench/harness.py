@@ -23,7 +23,7 @@ Size = TypeVar("Size")
 class Settings:
     quick: bool
     out: Path
-    table: Sequence[str] = ()  # a table of inputs, one of outputs, and the outputs' names
+    data: Path | None = None  # the folder of real simulators' runs
 
     def size(self, full: Size, quick: Size) -> Size:
         return quick if self.quick else full
@@ -32,6 +32,11 @@ class Settings:
 def silence_doubts() -> None:
     """The benchmarks include poor fits on purpose."""
     warnings.simplefilter("ignore", sohpls.SohplsWarning)
+
+
+def default_fit(inputs: sohpls.Inputs | None) -> sohpls.RelevancePCE:
+    """What `sohpls.fit` fits, without its check on held-out runs."""
+    return sohpls.RelevancePCE(inputs, directions=True)
 
 
 def spread(function: Callable[..., Any], jobs: Sequence[tuple]) -> list[Any]:
@@ -73,6 +78,12 @@ def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) ->
 
 def short(value: float) -> str:
     return "-" if np.isnan(value) else f"{value:.1e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def marked(errors: np.ndarray) -> list[str]:
+    """The median of each column, with the least in bold."""
+    medians = np.median(errors, axis=0)
+    return [f"**{short(error)}**" if error == medians.min() else short(error) for error in medians]
 
 
 def relative_error(predicted: np.ndarray, observed: np.ndarray) -> float:

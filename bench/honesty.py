@@ -4,10 +4,12 @@ import numpy as np
 
 import sohpls
 from functions import CASES, problem
-from harness import Settings, relative_error, repeated, show
+from harness import Settings, default_fit, relative_error, repeated, show
 from references import reference
 
 _RUNS = 160
+_METHODS = {"fit": default_fit, "RelevancePCE": sohpls.RelevancePCE, "SOHPLS": sohpls.SOHPLS}
+_OTHERS = ("sobol_g", "morris", "largest_of_four", "load_resistance")
 
 
 def _design(name: str, method: str, total: list[float], seed: int) -> list[float]:
@@ -16,7 +18,7 @@ def _design(name: str, method: str, total: list[float], seed: int) -> list[float
         chosen.inputs.sample(_RUNS, seed=seed),
         chosen.inputs.sample(5000, seed=10**6, design="random"),
     )
-    pce, new_y = getattr(sohpls, method)(chosen.inputs).fit(X, chosen.model(X)), chosen.model(new_X)
+    pce, new_y = _METHODS[method](chosen.inputs).fit(X, chosen.model(X)), chosen.model(new_X)
     predicted, std = pce.predict(new_X, return_std=True)
     lower, upper = pce.sobol(0.95).total_interval.T
     important = truth > 0.01
@@ -30,13 +32,10 @@ def _design(name: str, method: str, total: list[float], seed: int) -> list[float
 
 
 def main(settings: Settings) -> None:
-    plan = [(name, method) for method in ("RelevancePCE", "SOHPLS") for name in CASES]
-    plan += [
-        (name, "RelevancePCE")
-        for name in ("sobol_g", "morris", "largest_of_four", "load_resistance")
-    ]
+    plan = [(name, method) for method in _METHODS for name in (*CASES, *_OTHERS)]
+    plan = plan[: -len(_OTHERS)]
     jobs = [
-        (*step, reference(step[0], settings)["total"]) for step in settings.size(plan, plan[5:6])
+        (*step, reference(step[0], settings)["total"]) for step in settings.size(plan, plan[-1:])
     ]
     rows = [
         (

@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e, legendre
-from scipy.linalg import cho_factor, cho_solve
 from scipy.optimize import minimize
-from scipy.spatial.distance import cdist
 from scipy.special import factorial, ndtr, ndtri
 
 import sohpls
 
 Predictor = Callable[[np.ndarray], np.ndarray]
+_SMT = {"print_global": False, "n_start": 2, "hyper_opt": "Cobyla", "seed": 0}
 
 
 def openturns_distribution(inputs: sohpls.Inputs) -> Any:
@@ -134,40 +133,76 @@ def _uniform_columns(inputs: sohpls.Inputs) -> np.ndarray:
     return np.array([isinstance(inputs[name], sohpls.Uniform) for name in inputs])
 
 
+def _unit_cube(inputs: sohpls.Inputs, X: np.ndarray) -> np.ndarray:
+    """Every input with the variance of a uniform one on [0, 1]."""
+    return _unit_scale(inputs, X) / np.where(_uniform_columns(inputs), 2, 12**0.5)
+
+
 def gaussian_process(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray) -> Predictor:
-    """A Matern 5/2 kernel with a length scale for each input, by maximum likelihood.
+    """scikit-learn's, with a Matern 5/2 kernel and a length scale for each input.
 
-    scikit-learn's holds a runs x runs x inputs gradient, which is too slow at these sizes.
+    The scales get the lognormal prior of Hvarfner, Hellsten and Nardi (2024), which helps it.
     """
-    t, target = _unit_scale(inputs, X), (y - y.mean()) / y.std()
+    from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
-    def kernel(logs: np.ndarray, other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        r = 5**0.5 * cdist(other / np.exp(logs[2:]), t / np.exp(logs[2:]))
-        decay = np.exp(logs[0] - r)
-        return (1 + r + r**2 / 3) * decay, 5 / 3 * (1 + r) * decay
+    count = len(inputs)
+    usual = 2**0.5 + math.log(count) / 2
 
-    def objective(logs: np.ndarray) -> tuple[float, np.ndarray]:
-        (signal, slope), noise = kernel(logs, t), np.exp(logs[1])
-        factor = cho_factor(signal + noise * np.eye(len(t)))
-        dual = cho_solve(factor, target)
-        pull = cho_solve(factor, np.eye(len(t))) - np.outer(dual, dual)
-        weights, scaled = pull * slope, t / np.exp(logs[2:])
-        lengths = weights.sum(axis=1) @ scaled**2 - (scaled * (weights @ scaled)).sum(axis=0)
-        gradient = np.concatenate(
-            [[np.sum(pull * signal) / 2, noise * np.trace(pull) / 2], lengths]
+    def optimizer(objective: Callable, start: np.ndarray, bounds: np.ndarray) -> tuple:
+        def with_prior(logs: np.ndarray) -> tuple[float, np.ndarray]:
+            (loss, gradient), excess = objective(logs), np.r_[0, logs[1:-1] - usual, 0]
+            return loss + excess @ excess / 6, gradient + excess / 3
+
+        found = minimize(
+            with_prior, start, jac=True, bounds=bounds, options={"maxiter": 100, "ftol": 1e-5}
         )
-        return target @ dual / 2 + np.log(np.diag(factor[0])).sum(), gradient
+        return found.x, found.fun
 
-    # A long and a short length scale, because either start alone can end in a poor optimum.
-    starts = [[1, -6, *[np.log(scale * t.shape[1] ** 0.5)] * t.shape[1]] for scale in (2, 0.4)]
-    bounds = [(-5, 11), (-17, 1), *[(-3, 12)] * t.shape[1]]
-    found = [
-        minimize(objective, start, jac=True, bounds=bounds, options={"maxiter": 300})
-        for start in starts
-    ]
-    logs = min(found, key=lambda result: result.fun).x
-    dual = np.linalg.solve(kernel(logs, t)[0] + np.exp(logs[1]) * np.eye(len(t)), target)
-    return lambda new: y.mean() + y.std() * kernel(logs, _unit_scale(inputs, new))[0] @ dual
+    matern = kernels.Matern(np.full(count, count**0.5), (0.05, 1e4), nu=2.5)
+    kernel = kernels.ConstantKernel(3, (1e-2, 1e5)) * matern + kernels.WhiteKernel(0.02, (1e-8, 3))
+    model = GaussianProcessRegressor(kernel, optimizer=optimizer, normalize_y=True)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # a scale on its bound
+        model.fit(_unit_cube(inputs, X), y)
+    return lambda new: model.predict(_unit_cube(inputs, new))
+
+
+def kpls(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray, components: int) -> Predictor:
+    """SMT's kriging with length scales from partial least squares."""
+    from smt.surrogate_models import KPLS
+
+    model = KPLS(n_comp=components, eval_noise=True, **_SMT)
+    model.set_training_values(_unit_scale(inputs, X), y)
+    _train(model)
+    return lambda new: _smt_values(model, _unit_scale(inputs, new))
+
+
+def gekpls(X: np.ndarray, y: np.ndarray, gradients: np.ndarray, extra_points: int) -> Predictor:
+    """SMT's KPLS with gradients, which also become `extra_points` more runs beside each run."""
+    from smt.design_space import DesignSpace
+    from smt.surrogate_models import GEKPLS
+
+    centres, spreads = X.mean(axis=0), X.std(axis=0)
+    t = (X - centres) / spreads
+    space = DesignSpace(np.column_stack([t.min(axis=0), t.max(axis=0)]))
+    model = GEKPLS(design_space=space, n_comp=2, extra_points=extra_points, delta_x=1e-2, **_SMT)
+    model.set_training_values(t, y)
+    for j, column in enumerate((gradients * spreads).T):
+        model.set_training_derivatives(t, column, j)
+    _train(model)
+    return lambda new: _smt_values(model, (new - centres) / spreads)
+
+
+def _train(model: Any) -> None:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of ill-conditioned trials
+        model.train()
+
+
+def _smt_values(model: Any, points: np.ndarray) -> np.ndarray:
+    """In batches, since SMT holds points x runs x inputs at once."""
+    batches = np.array_split(points, 1 + len(points) // 200)
+    return np.concatenate([model.predict_values(batch)[:, 0] for batch in batches])
 
 
 def _columns(inputs: sohpls.Inputs, X: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -187,7 +222,10 @@ def _columns(inputs: sohpls.Inputs, X: np.ndarray, terms: np.ndarray) -> np.ndar
 
 
 def sparse_bayes(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray, degree: int) -> Predictor:
-    """Tipping's relevance vector machine on the full basis: a free prior variance for each term."""
+    """Tipping's relevance vector machine on the full basis: a free prior variance for each term.
+
+    scikit-learn's `ARDRegression` is the same idea, but slower and less accurate on these bases.
+    """
     terms = np.array(list(combinations_with_replacement(range(-1, len(inputs)), degree)))
     columns, target = _columns(inputs, X, terms), (y - y.mean()) / y.std()
     variances, noise = np.full(len(terms), 1 / len(terms)), 0.01

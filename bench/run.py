@@ -6,7 +6,19 @@ from pathlib import Path
 
 from harness import Settings, silence_doubts
 
-PARTS = ("paper", "accuracy", "honesty", "failure", "kinks", "dependence", "sweep", "laws", "speed")
+PARTS = (
+    "paper",
+    "accuracy",
+    "real",
+    "gradients",
+    "honesty",
+    "failure",
+    "kinks",
+    "dependence",
+    "sweep",
+    "laws",
+    "speed",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
@@ -17,17 +29,9 @@ if __name__ == "__main__":
     parser.add_argument(
         "--out", type=Path, default=Path("build/results"), help="for figures and references"
     )
-    parser.add_argument(
-        "--table",
-        nargs="+",
-        default=(),
-        metavar="X",
-        help="a table of inputs, one of outputs, and output names",
-    )
+    parser.add_argument("--data", type=Path, help="the real runs; see docs/benchmarks.md")
     options = parser.parse_args()
-    if 0 < len(options.table) < 3:
-        parser.error("--table takes two files and at least one output name")
     options.out.mkdir(parents=True, exist_ok=True)
     silence_doubts()
     for part in PARTS if options.part == "all" else [options.part]:
-        importlib.import_module(part).main(Settings(options.quick, options.out, options.table))
+        importlib.import_module(part).main(Settings(options.quick, options.out, options.data))

@@ -217,7 +217,8 @@ def stepped():
     inputs = sohpls.Inputs([STANDARD, poisson(1)])
     u, n = (X := inputs.sample(60, seed=0)).T
     with pytest.warns(sohpls.DataWarning, match="never varies"):
-        return sohpls.fit(X, {"u": u, "n": n, "slip": 0 * u, "flag": 1.0 * (u < -1)}, inputs)
+        y = {"u": u, "n": n, "slip": 0 * u, "flag": 1.0 * (u < -1)}
+        return sohpls.RelevancePCE(inputs).fit(X, y)
 
 
 @ignore_doubts

@@ -133,6 +133,12 @@ def test_models_of_version_1_open(name):
     assert_allclose(np.concatenate([np.ravel(part) for part in found]), expected[name], atol=1e-9)
 
 
+def test_a_model_of_version_3_opens_with_its_network_and_gradients():
+    pce = sohpls.load(FIXTURES / "directions-3.sohpls")
+    assert_allclose(pce.predict(2 * np.eye(6)[:2]), [1.4799700812, -0.0295613871], atol=1e-9)
+    assert pce.directions and pce._fitted.runs.gradients.shape == (1, 6, 24)
+
+
 def test_a_study_and_its_store_of_version_1_resume(tmp_path, capsys):
     shutil.copytree(FIXTURES, tmp_path, dirs_exist_ok=True)
     stored = sohpls.read_store(tmp_path / "study-1.db")

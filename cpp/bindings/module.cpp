@@ -8,6 +8,7 @@
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
 #include "sohpls/matern.hpp"
+#include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 
@@ -81,6 +82,22 @@ void bind_regression(pybind11::module_& module) {
   });
 }
 
+void bind_networks(pybind11::module_& module) {
+  module.attr("FIRST_UNITS") = kFirstUnits;
+  module.attr("SECOND_UNITS") = kSecondUnits;
+  bind(module, "predict_networks", &predict_networks);
+  bind(module, "move_network",
+       [](In features, VectorIn values, double precision, In slopes, In gradients,
+          In gradient_precisions, VectorIn weights, VectorIn momentum, VectorIn step_sizes,
+          VectorIn prior_precisions, In linear_precision, VectorIn linear_noise, Index leaps) {
+         Move move = move_network(
+             {features, values, precision, slopes, gradients, gradient_precisions}, weights,
+             {momentum, step_sizes, prior_precisions, linear_precision, linear_noise, leaps});
+         return std::make_tuple(std::move(move.weights), std::move(move.linear), move.energy_change,
+                                std::move(move.curvatures), std::move(move.residuals));
+       });
+}
+
 }  // namespace
 
 PYBIND11_MODULE(SOHPLS_MODULE, module) {
@@ -88,4 +105,5 @@ PYBIND11_MODULE(SOHPLS_MODULE, module) {
   bind_terms(module);
   bind_grams(module);
   bind_regression(module);
+  bind_networks(module);
 }

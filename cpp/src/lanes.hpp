@@ -7,10 +7,13 @@
 
 #if defined(__clang__)
 #define SOHPLS_UNROLL _Pragma("unroll 8")
+#define SOHPLS_UNROLL_UNITS _Pragma("unroll 16")
 #elif defined(__GNUC__)
 #define SOHPLS_UNROLL _Pragma("GCC unroll 8")
+#define SOHPLS_UNROLL_UNITS _Pragma("GCC unroll 16")
 #else
 #define SOHPLS_UNROLL
+#define SOHPLS_UNROLL_UNITS
 #endif
 
 #if defined(__GNUC__)

@@ -7,6 +7,7 @@
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
 #include "sohpls/matern.hpp"
+#include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 
@@ -116,6 +117,18 @@ TEST_P(Kernels, MaternFollowsTheDistances) {
     }
   }
   expect_close(matern(table, anchors, false, 2), expected);
+}
+
+TEST_P(Kernels, ANetworksResidualsAreWhatItsPredictionLeaves) {
+  const Index size = WeightLayout{inputs}.size();
+  const Matrix features = Matrix::Random(3 * inputs, points), ones_by_run = x.array() * 0 + 1;
+  const Matrix certain = 1e12 * Matrix::Identity(3 * inputs + 1, 3 * inputs + 1);
+  const Vector values = Vector::Random(points), weights = 0.1 * Vector::Random(size);
+  const Vector small = Vector::Constant(size, 1e-3), no_noise = Vector::Zero(certain.rows());
+  const Move move = move_network({features, values, 1, features, x, ones_by_run}, weights,
+                                 {weights, small, small, certain, no_noise, 2});
+  const Vector left = values - predict_networks(features, move.weights.transpose(), 2);
+  EXPECT_LE((move.residuals.row(0).transpose() - left).norm(), 1e-4 * left.norm());
 }
 
 INSTANTIATE_TEST_SUITE_P(Sizes, Kernels,

@@ -90,5 +90,21 @@ class Basis:
             points[j] = family.from_standard(z[self.owners[j]])
         return points
 
+    def slopes(self, columns: Floats) -> Floats:
+        """The table's derivatives at physical values, each by its own input."""
+        points, (slope, shift, carry) = self.from_physical(columns), self.recurrence
+        values = self.table(points).reshape(len(self), self.degree, -1)
+        # Two rows come first, for the degrees -1 and 0.
+        rates = np.zeros((len(self), self.degree + 2, columns.shape[1]))
+        for n in range(self.degree):
+            rates[:, n + 2] = (
+                slope[:, n, None] * (values[:, n - 1] if n else 1)
+                + (slope[:, n, None] * points + shift[:, n, None]) * rates[:, n + 1]
+                - carry[:, n, None] * rates[:, n]
+            )
+        for j, family in enumerate(self.families):
+            rates[j] *= family.rate(columns[self.owners[j]])
+        return rates[:, 2:].reshape(-1, columns.shape[1])
+
     def table(self, points: Floats) -> Floats:
         return kernels.tabulate(points, *self.recurrence, thread_count())

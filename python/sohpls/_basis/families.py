@@ -36,6 +36,7 @@ _BOUND_Z = 4.0
 _COMPRESSION = 1.3
 # In a heavy tail, higher powers of x have nearly all their variance beyond any runs.
 _HEAVY_DEGREE = 3
+_STEP = 1e-4
 
 Coordinate = Literal["standard", "probability", "compressed", "physical", "contrast"]
 
@@ -64,6 +65,15 @@ class Family:
         if self.coordinate == "standard":
             return z
         return ndtr(z if self.coordinate == "probability" else z / _COMPRESSION) - self.centre
+
+    def rate(self, x: Floats) -> Floats:
+        """dt / dx. Not every law states a density, so it is a central difference in z."""
+        if self.coordinate in ("physical", "contrast"):
+            return np.full(len(x), float(self.coordinate == "physical"))
+        z = to_standard(self.law, x, _BOUND_Z)
+        rise = self.from_standard(z + _STEP) - self.from_standard(z - _STEP)
+        run = from_standard(self.law, z + _STEP) - from_standard(self.law, z - _STEP)
+        return rise / np.where(run > 0, run, np.inf)
 
 
 def choose_families(law: Marginal, degree: int, basis: str) -> list[Family]:

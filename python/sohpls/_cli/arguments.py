@@ -65,6 +65,11 @@ def build_parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
     add("--output", help="the output columns, by name, number or pattern ('u*')", **several)
     add("--ignore", help="columns that are neither inputs nor wanted outputs, likewise", **several)
+    add(
+        "--gradients",
+        help="the columns of the outputs' derivatives by the inputs, likewise",
+        **several,
+    )
     laws = analyze.add_mutually_exclusive_group()
     laws.add_argument(
         "--inputs",

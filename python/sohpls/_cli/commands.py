@@ -60,7 +60,7 @@ def analyze(options: Namespace) -> str:
         *(str(leaf.output) for leaf in (() if event is None else leaves(event))),
     ]
     tables = [load_table(path, options.sheet) for path in paths]
-    chosen = select(tables, inputs, wanted, options.ignore, options.drop_failed)
+    chosen = select(tables, inputs, wanted, options.ignore, options.drop_failed, options.gradients)
     _tell(chosen.notes)
     for doubt in chosen.doubts:
         warn(doubt, DataWarning)
@@ -73,7 +73,11 @@ def analyze(options: Namespace) -> str:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
         estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
     surrogate = estimator.fit(
-        chosen.X, chosen.y, drop_failed=options.drop_failed, targeted=chosen.targeted
+        chosen.X,
+        chosen.y,
+        drop_failed=options.drop_failed,
+        targeted=chosen.targeted,
+        gradients=chosen.gradients,
     )
     failure = None
     if judged or event is not None:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sohpls._arrays import Data, Floats, Seed, generator
 from sohpls._errors import (
     AccuracyWarning,
+    DataWarning,
     NotFittedError,
     SohplsError,
     finite_number,
@@ -30,6 +31,7 @@ from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.inputs import Groups, Inputs, InputsLike
 from sohpls._inputs.runs import check_runs
 from sohpls._limits import check_memory
+from sohpls._network.blend import Blend, polynomial_part
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
 from sohpls._reliability.failure import Sampling
@@ -52,17 +54,34 @@ class Estimator(Regressor):
         """The checked parameters. A fit keeps them, whatever `set_params` does later."""
 
     def fit(
-        self, X: Data, y: Data, *, drop_failed: bool = False, targeted: Data | None = None
+        self,
+        X: Data,
+        y: Data,
+        *,
+        drop_failed: bool = False,
+        targeted: Data | None = None,
+        gradients: Data | None = None,
     ) -> Self:
         """Fit to runs X (runs, inputs) and outputs y (runs,) or (runs, outputs).
 
         NaN or infinity is an error, unless `drop_failed` leaves those runs out. `targeted` marks
         with True the runs that were aimed at a region and not drawn from the inputs' laws. They
         inform the fit, but stay out of the validation error and the checks on the design.
+
+        `gradients` holds dy/dx in physical units: (runs, inputs) or (runs, outputs, inputs), with
+        NaN where unknown. Those that contradict y get a warning, and are mended or left out.
         """
         recipe = self._recipe()
-        runs = check_runs(self.inputs, X, y, drop_failed, targeted)
-        self._state = ValidatedFit(recipe, runs, recipe(runs))
+        if gradients is not None and recipe.method != "relevance":
+            raise SohplsError(
+                f"The method {recipe.method!r} cannot use gradients. Use the default method, or "
+                "leave them out."
+            )
+        runs = check_runs(self.inputs, X, y, drop_failed, targeted, gradients)
+        fit = recipe(runs)
+        for doubt in fit.doubts:
+            warn(doubt, DataWarning)
+        self._state = ValidatedFit(recipe, runs.alike(doubts=[*runs.doubts, *fit.doubts]), fit)
         return self
 
     @property
@@ -91,7 +110,7 @@ class Estimator(Regressor):
 
     @property
     def degree_(self) -> int:
-        return self._fitted.expansion.basis.degree
+        return polynomial_part(self._fitted.surrogate).basis.degree
 
     @property
     def mean_(self) -> float | Floats:
@@ -110,7 +129,10 @@ class Estimator(Regressor):
 
     @property
     def coefficients_(self) -> Floats:
-        """One for each row of `multi_indices_`. The constant term is `intercept_`."""
+        """One for each row of `multi_indices_`. The constant term is `intercept_`.
+
+        If the fit has learned directions, they are those of the expansion nearest to it.
+        """
         expansion = self._listed()
         return self._fitted.per_output(expansion.coefficients_of(slice(None)))
 
@@ -150,7 +172,7 @@ class Estimator(Regressor):
         fitted, rows = self._fitted, self._fitted.runs.law.rows(X)
         for doubt in fitted.reach.doubts(rows):
             warn(doubt, AccuracyWarning)
-        values = fitted.per_output(fitted.expansion.predict(rows)).T
+        values = fitted.per_output(fitted.surrogate.predict(rows)).T
         return (values, fitted.per_output(fitted.predictive_std(rows)).T) if return_std else values
 
     def sobol(
@@ -197,7 +219,7 @@ class Estimator(Regressor):
         runs = fitted.runs
         doubts = [*runs.doubts, *runs.blind_spots.doubts, *fitted.doubts(fitted.refits)]
         return Summary(
-            f"{type(self).__name__} up to degree {self.degree_}",
+            self._description(),
             len(fitted.runs),
             self.outputs_,
             fitted.moments.means.copy(),
@@ -209,6 +231,12 @@ class Estimator(Regressor):
             fitted.representative(fitted.refits),
             runs.law.origin.rows if runs.law.origin else 0,
         )
+
+    def _description(self) -> str:
+        blended, runs = isinstance(self._fitted.surrogate, Blend), self._fitted.runs
+        extras = ["learned directions"] * blended + ["gradients"] * (runs.gradients is not None)
+        plain = f"{type(self).__name__} up to degree {self.degree_}"
+        return f"{plain} with {' and '.join(extras)}" if extras else plain
 
     def failure_probability(
         self,

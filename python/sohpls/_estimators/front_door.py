@@ -18,6 +18,8 @@ def make_estimator(inputs: InputsLike | None, method: str, degree: int | None) -
     """Its parameters are checked at once, so that no run is made for a fit that would fail."""
     kind = _ESTIMATORS[one_of("method", method, _ESTIMATORS)]
     estimator = kind(inputs) if degree is None else kind(inputs, degree)
+    if method == "relevance":
+        estimator.directions = degree is None
     estimator._recipe()
     return estimator
 
@@ -31,14 +33,17 @@ def fit(
     degree: int | None = None,
     drop_failed: bool = False,
     targeted: Data | None = None,
+    gradients: Data | None = None,
 ) -> Estimator:
     """Fit a surrogate to runs X (runs, inputs) and outputs y, and warn if it is too poor to trust.
 
     Without `inputs`, each input's law is taken from its column. `method` may be "sohpls" or "ols"
-    for the paper's fits, whose degree is 3 unless given. See `RelevancePCE.fit` for the rest.
+    for the paper's fits, whose degree is 3 unless given. The default method learns directions
+    too, unless a `degree` asks for polynomials alone. See `RelevancePCE.fit` for the rest.
     """
     estimator = make_estimator(inputs, method, degree)
-    estimator.fit(X, y, drop_failed=drop_failed, targeted=targeted)._fitted.spot_check()
+    estimator.fit(X, y, drop_failed=drop_failed, targeted=targeted, gradients=gradients)
+    estimator._fitted.spot_check()
     return estimator
 
 
@@ -50,6 +55,8 @@ def load(path: PathLike) -> Estimator:
 def estimator_of(fitted: ValidatedFit) -> Estimator:
     recipe = fitted.recipe
     estimator = _ESTIMATORS[recipe.method](fitted.runs.stated, recipe.degree, basis=recipe.basis)
+    if recipe.directions:
+        estimator.directions = True
     for threshold in recipe.screens:
         estimator = Screened(estimator, threshold)
     estimator._state = fitted

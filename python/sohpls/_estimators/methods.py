@@ -10,16 +10,22 @@ class RelevancePCE(Estimator):
     """A Bayesian expansion that learns which inputs and degrees matter, and weights terms by them.
 
     `degree` is the highest total degree allowed. By default the runs decide. The other arguments
-    are those of `SOHPLS`. Kinks and jumps are fitted slowly, as by any polynomial.
+    are those of `SOHPLS`. Polynomials fit oblique responses, kinks and jumps slowly. With
+    `directions`, as in `sohpls.fit`, a Bayesian network joins them where it promises to do better.
     """
 
     def __init__(
-        self, inputs: InputsLike | None = None, degree: int | None = None, *, basis: str = "auto"
+        self,
+        inputs: InputsLike | None = None,
+        degree: int | None = None,
+        *,
+        basis: str = "auto",
+        directions: bool = False,
     ) -> None:
-        self.inputs, self.degree, self.basis = inputs, degree, basis
+        self.inputs, self.degree, self.basis, self.directions = inputs, degree, basis, directions
 
     def _recipe(self) -> Recipe:
-        return Recipe.checked("relevance", self.degree, self.basis)
+        return Recipe.checked("relevance", self.degree, self.basis, self.directions)
 
 
 class _FullBasis(Estimator):

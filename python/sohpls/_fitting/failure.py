@@ -60,7 +60,7 @@ def checked_probability(
 
 def _model(fitted: ValidatedFit, number: int) -> tuple[InStandardSpace, float]:
     """One output, with its mean."""
-    model = InStandardSpace(fitted.expansion.output(number), fitted.runs.law)
+    model = InStandardSpace(fitted.surrogate.output(number), fitted.runs.law)
     return model, float(fitted.moments.means[number])
 
 

@@ -24,11 +24,13 @@ from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.records import record_inputs, record_law, restore_inputs, restore_law
 from sohpls._inputs.runs import Runs
 from sohpls._inputs.tabulated import Tabulated
+from sohpls._network.blend import polynomial_part
+from sohpls._network.records import record_networks, with_networks
 from sohpls._regression.block_fit import Hierarchy
 from sohpls._regression.coefficients import WideBlocks
 from sohpls._text import listing
 
-_FORMAT, _VERSION = "sohpls model", 2
+_FORMAT, _VERSION = "sohpls model", 3
 
 
 def write_model(fitted: ValidatedFit, path: PathLike) -> None:
@@ -42,6 +44,7 @@ def write_model(fitted: ValidatedFit, path: PathLike) -> None:
             "degree": recipe.degree,
             "basis": recipe.basis,
             "screens": recipe.screens,
+            "directions": recipe.directions,
         },
         "inputs": inputs,
         "names": runs.names,
@@ -59,8 +62,11 @@ def write_model(fitted: ValidatedFit, path: PathLike) -> None:
         "plain": runs.plain,
         "folds": fitted.default_folds,
     }
-    for number, expansion in enumerate([fitted.expansion, *fitted.fold_fits]):
-        arrays |= {f"{number}.{key}": value for key, value in _record_expansion(expansion).items()}
+    if runs.gradients is not None:
+        arrays["gradients"] = runs.gradients
+    for number, form in enumerate([fitted.surrogate, *fitted.fold_fits]):
+        own = _record_expansion(polynomial_part(form)) | record_networks(form)
+        arrays |= {f"{number}.{key}": value for key, value in own.items()}
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue())
@@ -91,7 +97,9 @@ def read_model(path: PathLike) -> ValidatedFit:
         version = int(header["version"])
     check_version(path, version, _VERSION)
     with _explained(path):
-        return _restore(_from_version_1(header) if version == 1 else header, arrays)
+        for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+            header = migrate(header)
+        return _restore(header, arrays)
 
 
 @contextmanager
@@ -111,6 +119,11 @@ def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
     return header | {"categories": []}
 
 
+def _from_version_2(header: dict[str, Any]) -> dict[str, Any]:
+    """It had no networks, so its refits must have none either."""
+    return header | {"method": header["method"] | {"directions": False}}
+
+
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedFit:
     stated = header["inputs"] and restore_inputs(header["inputs"])
     runs = Runs(
@@ -123,29 +136,23 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedF
         header["dropped"],
         header["doubts"],
         categories={j: restore_law(**law) for j, law in header["categories"]},
+        gradients=arrays.get("gradients"),
     )
     folds = arrays["folds"]
     samples = [runs, *(runs.subset(folds != number) for number in range(header["refits"]))]
-    expansions = [
-        _restore_expansion(
-            {
-                key.partition(".")[2]: array
-                for key, array in arrays.items()
-                if key.startswith(f"{number}.")
-            },
-            sample.law,
-        )
-        for number, sample in enumerate(samples)
-    ]
-    for expansion in expansions:
-        expansion.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the shapes
+    forms = []
+    for number, sample in enumerate(samples):
+        prefix = f"{number}."
+        own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
+        forms.append(with_networks(_restore_expansion(own, sample.law), own))
+        forms[-1].predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the shapes
     method, details = header["method"], header["details"]
-    recipe = Recipe.checked(method["name"], method["degree"], method["basis"])
+    recipe = Recipe.checked(method["name"], method["degree"], method["basis"], method["directions"])
     recipe = replace(recipe, screens=tuple(method["screens"]))
-    fit = Fit(expansions[0], kept=details)
+    fit = Fit(forms[0], kept=details)
     if not recipe.screens:
-        fit = Fit(expansions[0], [_restore_hierarchy(detail) for detail in details])
-    fitted = ValidatedFit(recipe, runs, fit, expansions[1:])
+        fit = Fit(forms[0], [_restore_hierarchy(detail) for detail in details])
+    fitted = ValidatedFit(recipe, runs, fit, forms[1:])
     fitted.default_folds = folds
     return fitted
 

@@ -98,7 +98,7 @@ class Referee:
         runs, refits = fitted.runs.output(number), fitted.leading_refits(folds)
         testimony, error = fitted.testimony.output(number), float(fitted.errors(refits)[number])
         return Part(
-            fitted.expansion.output(number),
+            fitted.surrogate.output(number),
             leaf.threshold,
             runs,
             refits.output(number),

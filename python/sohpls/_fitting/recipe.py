@@ -9,15 +9,15 @@ import numpy as np
 
 from sohpls._basis.basis import Basis
 from sohpls._basis.families import BASES
-from sohpls._errors import one_of, whole_number
+from sohpls._errors import SohplsError, one_of, whole_number
 from sohpls._expansion.expansion import Expansion
-from sohpls._inputs.checks.blind_spots import safe_degrees
+from sohpls._fitting.default_fit import fit_default
 from sohpls._inputs.runs import Runs
-from sohpls._limits import MAX_DEGREE, check_memory, check_run_count
+from sohpls._limits import MAX_DEGREE, check_run_count
+from sohpls._network.blend import Form
 from sohpls._regression.block_fit import Hierarchy, fit_hierarchy
 from sohpls._regression.least_squares import fit_least_squares
-from sohpls._regression.relevance.fit import fit_relevance
-from sohpls._regression.relevance.layout import Layout
+from sohpls._sensitivity.projection import nearest_expansion
 from sohpls._sensitivity.variances import input_variances
 from sohpls._surrogate.validation import ratio
 
@@ -25,9 +25,10 @@ METHODS = ("relevance", "sohpls", "ols")
 
 
 class Fit(NamedTuple):
-    expansion: Expansion
+    surrogate: Form
     hierarchies: Sequence[Hierarchy] = ()  # of SOHPLS, one for each output
     kept: Sequence[str] = ()  # the inputs that a screen let through
+    doubts: Sequence[str] = ()  # about the gradients
 
 
 @dataclass(frozen=True)
@@ -36,22 +37,35 @@ class Recipe:
     degree: int | None
     basis: str
     screens: tuple[float, ...] = ()  # the thresholds of the refits that follow
+    directions: bool = False  # whether networks may join the polynomials
 
     @classmethod
-    def checked(cls, method: str, degree: int | None, basis: str) -> "Recipe":
+    def checked(
+        cls, method: str, degree: int | None, basis: str, directions: bool = False
+    ) -> "Recipe":
         if degree is not None or method != "relevance":
             degree = whole_number("degree", degree, 1, MAX_DEGREE)
-        return cls(one_of("method", method, METHODS), degree, one_of("basis", basis, BASES))
+        if not isinstance(directions, bool | np.bool_):
+            raise SohplsError(f"directions must be True or False, but it is {directions!r}.")
+        return cls(
+            one_of("method", method, METHODS),
+            degree,
+            one_of("basis", basis, BASES),
+            (),
+            bool(directions),
+        )
 
     def screened(self, threshold: float) -> "Recipe":
         return replace(self, screens=(*self.screens, threshold))
 
-    def __call__(self, runs: Runs) -> Fit:
+    def __call__(self, runs: Runs, refit: bool = False) -> Fit:
         if self.screens:
-            first = replace(self, screens=self.screens[:-1])(runs)
-            return self.last_screen(runs, first.expansion)
+            first = replace(self, screens=self.screens[:-1])(runs, refit)
+            screened = self.last_screen(runs, nearest_expansion(first.surrogate))
+            return screened._replace(doubts=first.doubts)
         if self.method == "relevance" or self.degree is None:
-            return _by_relevance(runs, self.degree, self.basis)
+            surrogate, doubts = fit_default(runs, self.degree, self.basis, self.directions, refit)
+            return Fit(surrogate, doubts=doubts)
         # It takes n + 1 distinct values to tell a polynomial of degree n from the lower ones.
         basis = Basis.for_runs(runs.law.marginals, runs.levels.counts - 1, self.degree, self.basis)
         return (_by_hierarchy if self.method == "sohpls" else _by_least_squares)(basis, runs)
@@ -71,7 +85,7 @@ class Recipe:
         basis = replace(first.basis, degree=degree, caps=caps)
         names = [name for name, keep in zip(runs.names, kept, strict=True) if keep]
         few = math.comb(int(variables.sum()) + degree, degree) - 1 < len(runs)
-        return Fit((_by_least_squares if few else _by_hierarchy)(basis, runs).expansion, kept=names)
+        return Fit((_by_least_squares if few else _by_hierarchy)(basis, runs).surrogate, kept=names)
 
 
 def _by_hierarchy(basis: Basis, runs: Runs) -> Fit:
@@ -85,30 +99,3 @@ def _by_least_squares(basis: Basis, runs: Runs) -> Fit:
     means, responses = runs.standardised()
     fit = fit_least_squares(basis, basis.from_physical(runs.rows.T), responses)
     return Fit(Expansion.rescaled(basis, fit, means, runs.scale))
-
-
-def _by_relevance(runs: Runs, degree: int | None, polynomials: str) -> Fit:
-    check_run_count(len(runs), "RelevancePCE")
-    # The table of polynomial values grows with the degree, and few models need 9 or more.
-    degree = degree or (16 if runs.rows.size <= 400_000 else 8)
-    check_memory(
-        2 * degree * runs.rows.size,
-        f"RelevancePCE at degree {degree} with X of shape {runs.rows.shape}",
-        "Lower the degree or use fewer runs.",
-    )
-    # Identical repeats would pass for proof that the fit can be exact.
-    runs = runs.without_repeats()
-    means, responses = runs.standardised()
-    highest = safe_degrees(runs.ranked[0], runs.levels)
-    basis, fit, mixing = fit_relevance(
-        Basis.for_runs(runs.law.marginals, highest, degree, polynomials),
-        runs.rows.T,
-        responses,
-        free_coordinates=polynomials == "auto",
-        layout=Layout.of(runs),
-    )
-    if mixing is None:
-        return Fit(Expansion.rescaled(basis, fit, means, runs.scale).trimmed())
-    mixing *= runs.scale[:, None]
-    means += np.einsum("kc,c->k", mixing, fit.constant)
-    return Fit(Expansion(basis, means, fit.terms, fit.values, mixing=mixing).trimmed())

@@ -18,8 +18,10 @@ from sohpls._inputs.checks.wild import Reach
 from sohpls._inputs.discrete import is_constant
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
+from sohpls._network.blend import Blend, Form
 from sohpls._progress import progress_bar
 from sohpls._sensitivity.decomposition import Decomposition
+from sohpls._sensitivity.direction import Direction, leading_direction
 from sohpls._sensitivity.intervals import Leeway, Scatter
 from sohpls._surrogate.tails import tail_allowance
 from sohpls._surrogate.validation import (
@@ -32,6 +34,8 @@ from sohpls._surrogate.validation import (
 )
 from sohpls._surrogate.witness import Moments, Testimony, hear_runs
 
+_LEAST_DRAWS, _SPREAD_NANOSECONDS = 64, 2e7
+
 
 @dataclass(eq=False)
 class ValidatedFit:
@@ -39,20 +43,26 @@ class ValidatedFit:
     runs: Runs
     known: Fit | None = None  # the recipe's result, if it has been made already
     # The refits of the default folds, as far as they have been needed.
-    fold_fits: list[Expansion] = field(default_factory=list)
-    _leading: dict[int, Refits[Expansion]] = field(default_factory=dict)
+    fold_fits: list[Form] = field(default_factory=list)
+    _leading: dict[int, Refits[Form]] = field(default_factory=dict)
+    _directions: dict[int, Direction | None] = field(default_factory=dict)
 
     @cached_property
     def fit(self) -> Fit:
         return self.known or self.recipe(self.runs)
 
     @property
+    def surrogate(self) -> Form:
+        return self.fit.surrogate
+
+    @property
     def expansion(self) -> Expansion:
-        return self.fit.expansion
+        """The surrogate, or the expansion nearest to it."""
+        return self.decomposition.expansion if isinstance(self.surrogate, Blend) else self.surrogate
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        return Decomposition([self.expansion], self.runs.law)
+        return Decomposition([self.surrogate], self.runs.law)
 
     @cached_property
     def _refitted(self) -> Decomposition:
@@ -64,11 +74,12 @@ class ValidatedFit:
 
     def scatter(self, confidence: float) -> Scatter:
         self.warn_if_poor(self.refits)
-        return Scatter(self._refitted, self.refits.squared_error, self.leeway, confidence)
+        error = self.refits.squared_error
+        return Scatter(self._refitted, error, self._overstated_spread, self.leeway, confidence)
 
     @cached_property
     def testimony(self) -> Testimony:
-        return hear_runs(self.runs, self.expansion, self.moments)
+        return hear_runs(self.runs, self.surrogate, self.moments)
 
     @cached_property
     def reach(self) -> Reach:
@@ -77,17 +88,23 @@ class ValidatedFit:
     @cached_property
     def leeway(self) -> Leeway:
         tails = tail_allowance(
-            self.runs, self.expansion, self.moments.means, self.errors(self.refits)
+            self.runs, self.surrogate, self.moments.means, self.errors(self.refits)
         )
         untried = (self.runs.levels.counts == 1) & (self.runs.stated is not None)
         varies = np.array([not is_constant(law) for law in self.runs.law.marginals], dtype=float)
         allowances = self.runs.blind_spots.allowances
         return Leeway(tails, self.testimony.unaccounted, allowances, untried * varies, varies)
 
-    def representative(self, refits: Refits[Expansion]) -> list[bool]:
+    def representative(self, refits: Refits[Form]) -> list[bool]:
         """For each output, whether its validation error speaks for all of the inputs' laws."""
         doubted = self.testimony.refutes | swinging(self.runs, self.errors(refits), self.testimony)
         return (~doubted & (not self.runs.blind_spots.doubts)).tolist()
+
+    def direction(self, number: int) -> Direction | None:
+        if number not in self._directions:
+            own = self.surrogate.output(number)
+            self._directions[number] = leading_direction(own, self.runs.output(number))
+        return self._directions[number]
 
     def per_output(self, values: Floats) -> Any:
         """Drops the outputs' axis when there is one output."""
@@ -115,23 +132,23 @@ class ValidatedFit:
     def fold_count(self) -> int:
         return int(self.default_folds.max()) + 1
 
-    def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Expansion]:
-        def refit(number: int) -> Expansion:
-            expansion = self.recipe(self.runs.subset(folds != number)).expansion
+    def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Form]:
+        def refit(number: int) -> Form:
+            surrogate = self.recipe(self.runs.subset(folds != number), refit=True).surrogate
             bar.update()
-            return expansion
+            return surrogate
 
         with progress_bar(len(numbers), "refit") as bar:
             return map_threads(refit, numbers, most=1 if len(self.runs) > MANY_RUNS else None)
 
-    def _held_out(self, folds: Ints, fits: Sequence[Expansion]) -> Refits[Expansion]:
+    def _held_out(self, folds: Ints, fits: Sequence[Form]) -> Refits[Form]:
         residuals = np.zeros(self.runs.values.shape)
         for number, fit in enumerate(fits):
             held = folds == number
             residuals[:, held] = self.runs.values[:, held] - fit.predict(self.runs.rows[held])
         disagreement = None
         if few_clusters(self.runs.clusters[self.runs.firsts]):
-            own = self.expansion.predict(self._draws)
+            own = self.surrogate.predict(self._draws)
             squares = [np.mean((fit.predict(self._draws) - own) ** 2, axis=1) for fit in fits]
             disagreement = np.mean(squares, axis=0)
         held, count = folds < len(fits), int(folds.max()) + 1
@@ -141,21 +158,21 @@ class ValidatedFit:
     def _draws(self) -> Floats:
         return self.runs.law.sample(500, 0, "lhs")
 
-    def leading_refits(self, count: int) -> Refits[Expansion]:
+    def leading_refits(self, count: int) -> Refits[Form]:
         if count not in self._leading:
             self.fold_fits += self._refit(self.default_folds, range(len(self.fold_fits), count))
             self._leading[count] = self._held_out(self.default_folds, self.fold_fits[:count])
         return self._leading[count]
 
     @cached_property
-    def refits(self) -> Refits[Expansion]:
+    def refits(self) -> Refits[Form]:
         return self.leading_refits(self.fold_count)
 
     @cached_property
     def _sample_variances(self) -> Floats:
         return np.where(self.runs.scale > 0, self.runs.values[:, self.runs.plain].var(axis=1), 0.0)
 
-    def errors(self, refits: Refits[Expansion]) -> Floats:
+    def errors(self, refits: Refits[Form]) -> Floats:
         return ratio(refits.squared_error, self._sample_variances)
 
     def validate(self, folds: int | None = None, seed: Seed = 0) -> Validation:
@@ -180,11 +197,11 @@ class ValidatedFit:
         if (self.errors(sample) > GOOD).any() or self.doubts(sample):
             self.warn_if_poor(self.refits)
 
-    def doubts(self, refits: Refits[Expansion]) -> list[str]:
+    def doubts(self, refits: Refits[Form]) -> list[str]:
         """Reasons to doubt the fit, other than its validation error."""
         return fit_doubts(self.runs, refits, self.errors(refits), self.testimony)
 
-    def warn_if_poor(self, refits: Refits[Expansion]) -> None:
+    def warn_if_poor(self, refits: Refits[Form]) -> None:
         for doubt in (*poor_fit(self.runs, self.errors(refits)), *self.doubts(refits)):
             warn(doubt, AccuracyWarning)
 
@@ -193,7 +210,7 @@ class ValidatedFit:
             warn(doubt, AccuracyWarning)
 
     def _spread(self, rows: Floats) -> Floats:
-        fits, spread = self.refits.surrogates, np.empty((len(self.expansion), len(rows)))
+        fits, spread = self.refits.surrogates, np.empty((len(self.surrogate), len(rows)))
         for part in batches(len(rows), len(fits) * len(spread)):
             spread[:, part] = jackknife_variance(
                 np.array([fit.predict(rows[part]) for fit in fits])
@@ -203,6 +220,15 @@ class ValidatedFit:
     @cached_property
     def _usual_spread(self) -> Floats:
         return self._spread(self._draws).mean(axis=1, keepdims=True)
+
+    @cached_property
+    def _overstated_spread(self) -> Floats:
+        """0 where nothing says that the jackknife overstates: its narrowing was measured for
+        independent inputs, and for runs that do not contradict the fit."""
+        if self.runs.law.copula:
+            return np.zeros(len(self.surrogate))
+        count = int(max(_LEAST_DRAWS, _SPREAD_NANOSECONDS / self.surrogate.cost))
+        return self._spread(self._draws[:count]).mean(axis=1) * ~self.testimony.refutes
 
     def predictive_std(self, rows: Floats) -> Floats:
         """The held-out error sets the level. Half of it is spread evenly, and half goes where the

@@ -22,6 +22,7 @@ from sohpls._inputs.coercion import (
     row_list,
 )
 from sohpls._inputs.discrete import Discrete, Observed
+from sohpls._inputs.gradients import as_gradients
 from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.labels import in_order_of
@@ -56,6 +57,7 @@ class Runs:
     numbers: Ints | None = None  # each run's row in the caller's arrays, where that is known
     # By place, the laws of the categories in their neutral order.
     categories: Mapping[int, Categorical] = field(default_factory=dict)
+    gradients: Floats | None = None  # outputs x inputs x runs, with NaN where unknown
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -67,10 +69,14 @@ class Runs:
             values=self.values[:, kept],
             plain=self.plain[kept],
             numbers=None if self.numbers is None else self.numbers[kept],
+            gradients=None if self.gradients is None else self.gradients[:, :, kept],
         )
 
     def output(self, number: int) -> "Runs":
-        return self.alike(outputs=[self.outputs[number]], values=self.values[[number]])
+        gradients = None if self.gradients is None else self.gradients[[number]]
+        return self.alike(
+            outputs=[self.outputs[number]], values=self.values[[number]], gradients=gradients
+        )
 
     def alike(self, **changes: Any) -> "Runs":
         """With other outputs or doubts. What has been worked out about the design still holds."""
@@ -190,7 +196,12 @@ def output_number(names: list[str], output: str | int | None) -> int:
 
 
 def check_runs(
-    inputs: InputsLike | None, X: Data, y: Data, drop_failed: bool, targeted: Data | None
+    inputs: InputsLike | None,
+    X: Data,
+    y: Data,
+    drop_failed: bool,
+    targeted: Data | None,
+    gradients: Data | None = None,
 ) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
@@ -217,6 +228,9 @@ def check_runs(
     neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
     rows = np.ascontiguousarray(rows)
     design = Runs(stated, names, rows, outputs, values.T, plain, categories=neutral)
+    if gradients is not None:
+        given = as_gradients(gradients, X, names, outputs, len(rows), categories)
+        design = replace(design, gradients=given if np.isfinite(given).any() else None)
     numbers = np.flatnonzero(kept)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
     _check_size(runs, numbers)
@@ -231,6 +245,8 @@ def check_runs(
             f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
             "undefined (NaN)."
         )
+    if gradients is not None and runs.gradients is None:
+        doubts.append("Every gradient is missing or belongs to a category, so none was used.")
     doubts += wild_output_doubts(outputs, runs.values, numbers)
     doubts += wild_input_doubts(runs.law, runs.rows[runs.plain], numbers[runs.plain])
     doubts += runs.blind_spots.doubts

@@ -1,4 +1,4 @@
-"""Plots of a fit: its indices, its accuracy, its main effects and its latent variables."""
+"""Plots of a fit: its indices, accuracy, main effects, direction and latent variables."""
 
 from __future__ import annotations
 
@@ -132,6 +132,37 @@ def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> No
     axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, linewidths=0)
     means = fitted.decomposition.main_effect(place, x)[number]
     axes.plot(along, means, "o" if few else "-", color=BLUE, linewidth=2)
+
+
+def direction(
+    surrogate: Estimator, *, output: Output = None, top: int = 10, figure: FigureBase | None = None
+) -> Figure:
+    """The runs along the direction in which the output changes most, and the inputs' weights.
+
+    The narrower the band of runs, the more nearly the output depends on that direction alone.
+    """
+    fitted = validated_fit(surrogate)
+    number, runs, top = fitted.output_number(output), fitted.runs, whole_number("top", top, 1)
+    if (found := fitted.direction(number)) is None:
+        raise SohplsError(
+            f"Output {runs.outputs[number]!r} has no leading direction: no numeric input changes "
+            "it, or its expansion has too many terms."
+        )
+    figure = canvas(figure, 3.3)
+    left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
+    lowest, highest = np.quantile(found.places, [0.005, 0.995])
+    along = np.linspace(lowest, highest, 200)
+    left.scatter(found.places, runs.values[number, runs.plain], s=8, color=LIGHT, linewidths=0)
+    left.plot(along, found.curve(along), color=BLUE, linewidth=2)
+    left.set(xlabel="Place along the direction", ylabel=label(runs.outputs[number]))
+    shown = leading(np.abs(found.weights), top)
+    right.barh(np.arange(len(shown)), found.weights[shown], color=BLUE)
+    right.set_yticks(np.arange(len(shown)), [label(runs.names[j], 20) for j in shown])
+    right.axvline(0, color=GREY, linewidth=1)
+    right.invert_yaxis()
+    some = f" ({len(shown)} of {len(runs.names):,} inputs)" * (len(shown) < len(runs.names))
+    right.set_xlabel(f"Weight{some}")
+    return figure
 
 
 def hierarchy(

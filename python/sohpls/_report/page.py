@@ -203,6 +203,12 @@ def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iter
         partial(fit_plots.main_effects, surrogate, output=number),
         "Main effects: the output's mean at each value of a leading input. The dots are the runs.",
     )
+    if (found := validated_fit(surrogate).direction(number)) and found.dominates:
+        yield picture(
+            partial(fit_plots.direction, surrogate, output=number),
+            f"One weighted sum of the inputs, each in its standard deviations, explains "
+            f"{min(found.explained, 0.99):.0%} of the runs' variance. The dots are the runs.",
+        )
     if with_distribution:
         yield picture(
             partial(tail_plots.distribution, surrogate, output=number), "The output's distribution."

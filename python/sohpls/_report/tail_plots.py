@@ -32,7 +32,7 @@ def distribution(
     fitted = validated_fit(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
     state = LimitState(
-        InStandardSpace(fitted.expansion.output(number), runs.law), Threshold(0.0, 1)
+        InStandardSpace(fitted.surrogate.output(number), runs.law), Threshold(0.0, 1)
     )
     draws = weighted_batches(state, None, state.affordable(1, 2000, 200_000), generator(seed))
     values = np.concatenate([excess for excess, _ in draws])

@@ -4,6 +4,7 @@ Arrays have the outputs of each fit in turn along their first axis.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from sohpls._core import map_threads
 from sohpls._errors import SohplsError
 from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.joint import JointLaw
+from sohpls._network.blend import Blend, Form
 from sohpls._sensitivity import variances as exact
+from sohpls._sensitivity.projection import nearest_expansion, projected
 from sohpls._sensitivity.sampled.sampler import Sampler
 from sohpls._surrogate.protocol import InStandardSpace
 from sohpls._surrogate.stack import Stack
@@ -33,14 +36,31 @@ class Parts(NamedTuple):
 class Decomposition:
     """A `rough` one samples less, which serves to compare refits at the same points."""
 
-    def __init__(self, fits: Sequence[Expansion], law: JointLaw, rough: bool = False) -> None:
+    def __init__(self, fits: Sequence[Form], law: JointLaw, rough: bool = False) -> None:
         self._fits, self._law, self._rough = fits, law, rough
-        self._plain, tangled = zip(*(fit.split(law.copula.members) for fit in fits), strict=True)
+        self._plain, tangled = zip(*map_threads(self._split, fits), strict=True)
+        # Then what is sampled is only a small remainder, whose mean is 0.
+        self._projected = not law.copula and any(isinstance(fit, Blend) for fit in fits)
         self._sampler = self._sampling(tangled) if any(len(fit.active) for fit in tangled) else None
         self._parts: dict[tuple[str, Members], Parts] = {}
 
-    def _sampling(self, fits: Sequence[Expansion]) -> Sampler:
-        return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough)
+    def _split(self, fit: Form) -> tuple[Expansion, Form]:
+        """A part that is read off, and one that is orthogonal to it and sampled."""
+        if not isinstance(fit, Blend):
+            return fit.split(self._law.copula.members)
+        if not self._law.copula:
+            return projected(fit, self._rough)
+        constant, rest = fit.expansion.split(np.arange(len(self._law)))
+        return constant, replace(fit, expansion=rest)
+
+    def _sampling(self, fits: Sequence[Form]) -> Sampler:
+        beside = np.concatenate([own.whole for own in self._variances]) * self._projected
+        return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough, beside)
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        """The first fit, or the expansion nearest to it."""
+        return self._plain[0] if self._projected else nearest_expansion(self._fits[0])
 
     @cached_property
     def _variances(self) -> list[exact.Variances]:
@@ -52,9 +72,8 @@ class Decomposition:
         wholes = np.concatenate([own.whole for own in self._variances])
         if self._sampler is None:
             return Moments(means, wholes)
-        return Moments(
-            means + self._sampler.moments.means, wholes + self._sampler.moments.variances
-        )
+        sampled = self._sampler.moments
+        return Moments(means + sampled.means * (not self._projected), wholes + sampled.variances)
 
     @property
     def moment_errors(self) -> Moments:
@@ -73,17 +92,17 @@ class Decomposition:
 
     def prepare(self, kinds: Sequence[str], members: Members) -> None:
         """Samples several kinds of part side by side."""
-        if self._sampler:
+        if self._sampler and not self._projected:
             map_threads(lambda kind: self.parts(kind, members), kinds)
 
     def parts(self, kind: str, members: Members) -> Parts:
         """`kind` is "first", "total", "second" or "shapley". For the last, no groups overlap."""
         if (kind, members) not in self._parts:
-            groups = None if members is None else [np.array(own, np.intp) for own in members]
-            self._parts[kind, members] = self._worked_out(kind, groups)
+            self._parts[kind, members] = self._worked_out(kind, members)
         return self._parts[kind, members]
 
-    def _worked_out(self, kind: str, groups: list[Ints] | None) -> Parts:
+    def _worked_out(self, kind: str, members: Members) -> Parts:
+        groups = None if members is None else [np.array(own, np.intp) for own in members]
         shown = groups or list(np.arange(len(self._law))[:, None])
         players = shown
         if kind == "shapley" and groups:
@@ -97,11 +116,16 @@ class Decomposition:
             found = [self._read_off(k, kind, groups) for k in range(len(self._plain))]
             sampler, (values, whole) = self._sampler, map(np.concatenate, zip(*found, strict=True))
         errors = np.zeros(values.shape)
-        if sampler and kind == "second":
+        if sampler and kind == "second" and not self._projected:
             raise SohplsError("This expansion has too many terms for pairs. Use screen() first.")
         if sampler:
-            more, errors = sampler.parts(kind, players)
+            more, errors = (
+                sampler.pairs(players) if kind == "second" else sampler.parts(kind, players)
+            )
             values, whole = values + more, whole + sampler.moments.variances
+        if kind == "first" and self._projected:
+            # Sampling must not put a first-order part above the total one.
+            values = np.minimum(values, self.parts("total", members).values)
         return Parts(values[:, : len(shown)], whole, errors[:, : len(shown)])
 
     def _read_off(self, number: int, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats]:

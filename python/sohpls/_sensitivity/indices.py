@@ -11,7 +11,7 @@ from sohpls._errors import SohplsError
 from sohpls._inputs.inputs import Groups, checked_groups
 from sohpls._inputs.runs import Runs
 from sohpls._sensitivity.decomposition import Decomposition, Members
-from sohpls._sensitivity.intervals import Scatter, share_interval
+from sohpls._sensitivity.intervals import Misfit, Scatter, share_interval
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogate.validation import ratio
 from sohpls._text import listing
@@ -103,12 +103,19 @@ def _shares(
     missed = scatter.squared_error + leeway.tails + own.omitted
     variance = parts.whole + missed
     missed = np.maximum(missed, leeway.disputed * variance)
+    # Only a tail's variance goes with an input's share. Any other may be any input's.
+    seen = np.maximum(missed - leeway.tails, 0)
     unseen = _of_groups(leeway.unseen + leeway.untried, players.members)
     bounds = share_interval(
         shares(parts.values, parts.whole),
         np.array(refitted),
         shares(parts.errors, parts.whole),
-        ratio(pooled(missed), pooled(variance))[axes],
+        Misfit(
+            *(
+                ratio(pooled(part), pooled(variance))[axes]
+                for part in (missed, seen, scatter.spread)
+            )
+        ),
         leeway.unseen.max(),
         np.maximum.outer(unseen, unseen) if kind == "second" else unseen,
         scatter.confidence,

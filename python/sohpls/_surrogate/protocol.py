@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
@@ -33,12 +33,12 @@ class Surrogate(Protocol):
     def levels_off(self) -> bool:
         """Whether its form flattens a tail, whatever the model does there."""
 
-    def output(self, number: int) -> Self: ...
+    def output(self, number: int) -> "Surrogate": ...
 
-    def varying_with(self, inputs: Ints) -> Self:
+    def varying_with(self, inputs: Ints) -> "Surrogate":
         """Itself, or a cheaper one that lacks only a function of the other inputs."""
 
-    def abridged(self) -> Self:
+    def abridged(self) -> "Surrogate":
         """Itself, or a far cheaper one that lacks a small part."""
 
     def predict(self, rows: Floats) -> Floats:

@@ -14,7 +14,7 @@ from sohpls._text import counted, table
 # Validation errors that separate the verdicts.
 GOOD, POOR = 0.02, 0.2
 
-Form = TypeVar("Form", bound=Surrogate, covariant=True)
+Refit = TypeVar("Refit", bound=Surrogate, covariant=True)
 
 
 def assign_folds(sizes: Ints, folds: int, rng: np.random.Generator) -> Ints:
@@ -24,10 +24,10 @@ def assign_folds(sizes: Ints, folds: int, rng: np.random.Generator) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class Refits(Generic[Form]):
+class Refits(Generic[Refit]):
     """One refit for each fold, and the residual of each run under the refit that did not see it."""
 
-    surrogates: Sequence[Form]
+    surrogates: Sequence[Refit]
     residuals: Floats  # outputs x runs: observed - predicted
     plain: Bools  # the runs that are draws from the inputs' laws, and not aimed at a limit state
     held: Bools  # the runs that have a residual: all, unless only some folds were refitted
@@ -36,7 +36,7 @@ class Refits(Generic[Form]):
     # It is given only where the runs see too few places to measure the error alone.
     disagreement: Floats | None = None
 
-    def output(self, number: int) -> "Refits[Form]":
+    def output(self, number: int) -> "Refits[Surrogate]":
         surrogates = [surrogate.output(number) for surrogate in self.surrogates]
         one = slice(number, number + 1)
         disagreement = None if self.disagreement is None else self.disagreement[one]

@@ -18,6 +18,7 @@ from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.status import Flag
 from sohpls._tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
+from sohpls._tables.gradient_columns import assign_gradients
 from sohpls._tables.pairing import Pairing, pair
 from sohpls._tables.patterns import columns_meant, ignored_columns
 from sohpls._tables.responses import response_doubts
@@ -32,6 +33,7 @@ class Selection:
     targeted: Bools | None
     notes: list[str]
     doubts: list[str]
+    gradients: dict[str, dict[str, Floats]] | None  # by output and input
 
 
 def select(
@@ -40,6 +42,7 @@ def select(
     outputs: Sequence[str],
     ignored: Sequence[str],
     drop_failed: bool,
+    gradients: Sequence[str] = (),
 ) -> Selection:
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
     first, last, screen = tables[0], tables[-1], Screen(drop_failed)
@@ -48,6 +51,8 @@ def select(
         last = replace(last, _aliases={"y": last.names[:1], "y1": last.names[:1]} | aliases)
         tables = [first, last]
     unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
+    holder, matches = _gradient_columns(tables, gradients, unwanted, [*outputs, *(inputs or ())])
+    unwanted[holder] |= {name for own in matches for name in own}
     pairing = Pairing(np.arange(len(first)))
     if first is not last:
         pairing = pair(first, last, unwanted[0] | unwanted[1])
@@ -96,17 +101,42 @@ def select(
     if first is last and not inputs:
         screen.doubts.extend(response_doubts(first.columns, columns, X, results, y))
 
-    purposes = first._texts.get(PURPOSE)
+    purposes, labels = first._texts.get(PURPOSE), _output_names(tables, results, outputs)
+    derivatives, rows = None, pairing.rows if holder else slice(None)
+    if matches:
+        numeric = [
+            name for name, law in (laws or found).items() if not isinstance(law, Categorical)
+        ]
+        derivatives = {
+            output: {name: tables[holder]._select([own])[rows, 0] for name, own in by_input.items()}
+            for output, by_input in assign_gradients(matches, numeric, labels, screen.notes).items()
+        }
     return Selection(
         {
             name: first[name] if found.get(name) else x
             for name, x in zip(laws or found, X.T, strict=True)
         },
-        dict(zip(_output_names(tables, results, outputs), y.T, strict=True)),
+        dict(zip(labels, y.T, strict=True)),
         None if purposes is None else np.array(purposes) == TARGETED,
         screen.notes,
         screen.doubts,
+        derivatives,
     )
+
+
+def _gradient_columns(
+    tables: Sequence[Table], patterns: Sequence[str], unwanted: list[set[str]], named: list[str]
+) -> tuple[int, list[list[str]]]:
+    """The table that holds them, which is the outputs' if it can be, and each pattern's columns."""
+    errors = []
+    for number in reversed(range(len(tables))):
+        table = tables[number]
+        offered = _without(table.names, {*unwanted[number], *named})
+        try:
+            return number, [columns_meant(table, pattern, offered) for pattern in patterns]
+        except SohplsError as error:
+            errors.append(str(error))
+    raise SohplsError(" ".join(errors))
 
 
 def _input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:

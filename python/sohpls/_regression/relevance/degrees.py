@@ -7,6 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._limits import MAX_DEGREE
+from sohpls._regression.gradients import Gradients
 from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
 from sohpls._regression.relevance.term_list import RatedFit, TermList
@@ -16,10 +17,13 @@ _RESERVE_TERMS = 15_000
 _MOST_TERMS = 8000
 
 
-def raise_degree(found: Survey, table: Floats, response: Floats, layout: Layout) -> RatedFit:
+def raise_degree(
+    found: Survey, table: Floats, response: Floats, layout: Layout, gradients: Gradients | None
+) -> RatedFit:
     prior, count = found.prior, int(np.clip(3 * len(response), 600, 1600))
     reserve = prior.leading_terms(_RESERVE_TERMS, SURVEY_DEGREE)[count // 2 :]
-    state = TermList(found, table, response, layout)
+    count += 0 if found.listed is None else len(found.listed)
+    state = TermList(found, table, response, layout, gradients)
     rated: list[RatedFit] = []
     least_risk = math.inf
     for number, degree in enumerate(_DEGREES):
@@ -36,7 +40,8 @@ def raise_degree(found: Survey, table: Floats, response: Floats, layout: Layout)
             break
     # The risk is a rough figure, so a later fit is preferred unless it is clearly worse.
     best = [fit for fit in rated if fit.risk <= 1.2 * least_risk][-1]
-    if latest.risk < 2 * least_risk:
+    # With gradients, the cost grows with the cube of the terms.
+    if latest.risk < 2 * least_risk and gradients is None:
         wider = state.worth_listing(prior.leading_terms(min(6 * count, _MOST_TERMS), degree), count)
         if len(wider) > count:
             state.relist(wider)

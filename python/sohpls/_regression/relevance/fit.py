@@ -1,7 +1,8 @@
 """The relevance-weighted fit of all the outputs, through principal components if they are many."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,11 +12,13 @@ from sohpls._basis.blocks import distinct_terms
 from sohpls._core import map_threads, multiply
 from sohpls._limits import MANY_RUNS
 from sohpls._regression.coefficients import Coefficients
+from sohpls._regression.gradients import GradientRows, Gradients, slopes_by_spread
 from sohpls._regression.relevance.coordinates import compress, straighten
 from sohpls._regression.relevance.degrees import raise_degree
-from sohpls._regression.relevance.layout import Layout
+from sohpls._regression.relevance.gradient_survey import survey_with_gradients
 from sohpls._regression.relevance.straightness import simpler_in_x
 from sohpls._regression.relevance.survey import Survey, survey
+from sohpls._regression.relevance.targets import Targets
 from sohpls._regression.relevance.term_list import RatedFit
 
 # Up to this many outputs, each gets a prior of its own, which is the more accurate way.
@@ -23,53 +26,102 @@ _FEW_OUTPUTS = 32
 _COMPONENTS_PER_ROUND = 4
 
 
-def fit_relevance(
-    basis: Basis, columns: Floats, responses: Floats, *, free_coordinates: bool, layout: Layout
-) -> tuple[Basis, Coefficients, Floats | None]:
-    """The basis as adapted, the coefficients, and the matrix that mixes them into the responses.
+@dataclass(frozen=True, eq=False)
+class RelevanceFit:
+    basis: Basis  # as adapted
+    targets: Targets  # as fitted, which may be components
+    rated: Sequence[RatedFit]  # for the leading ones of those
+    mixing: Floats | None  # from them to the responses as given
 
-    `columns` holds the physical inputs. Each response has variance 1, or is all 0.
-    """
-    components, mixing = _principal_components(responses)
-    first = components if mixing is None else components[:_COMPONENTS_PER_ROUND]
-    fitter = _Fitter(basis, columns, layout)
+    @cached_property
+    def coefficients(self) -> Coefficients:
+        return _merge([fit.coefficients for fit in self.rated])
+
+    @property
+    def left_out(self) -> Floats:
+        """The leave-one-out residuals of the responses as given."""
+        own = np.array([fit.left_out for fit in self.rated])
+        return own if self.mixing is None else multiply(self.mixing, own)
+
+    @property
+    def gradient_factors(self) -> Floats:
+        """For each response as given. Components lend theirs by their share of it."""
+        own = np.array([fit.gradient_factor for fit in self.rated])
+        if self.mixing is None:
+            return own
+        return 1 + np.einsum("kc,c->k", self.mixing**2, own - 1)
+
+    def gradients(self) -> Floats:
+        """Those of the fit to the responses as given, in the form of the targets' own."""
+        basis, columns, fit = self.basis, self.targets.columns, self.coefficients
+        every = Gradients(
+            slopes_by_spread(basis, columns), np.zeros((len(basis), columns.shape[1]))
+        )
+        rows = GradientRows(every, basis.table(basis.from_physical(columns)), fit.terms)
+        firsts = np.searchsorted(basis.owners, np.arange(len(columns)))
+        own = np.array([rows.predicted(values)[firsts] for values in fit.values])
+        return own if self.mixing is None else np.einsum("kc,cjr->kjr", self.mixing, own)
+
+
+def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> RelevanceFit:
+    components, mixing = _principal_components(targets.responses)
+    every, columns = range(len(components)), targets.columns
+    first = every if mixing is None else every[:_COMPONENTS_PER_ROUND]
+    targets = targets if mixing is None else targets.mixed(components, mixing)
+    fitter = _Fitter(basis, targets)
     surveys = fitter.surveys(first)
     if free_coordinates and (straight := straighten(basis, surveys, len(columns.T))) is not basis:
-        fitter = _Fitter(straight, columns, layout)
+        fitter = _Fitter(straight, targets)
     rated = fitter.fits(first, surveys)
     if free_coordinates and (simpler := simpler_in_x(fitter.basis, columns, rated)):
-        rival = _Fitter(simpler, columns, layout)
+        rival = _Fitter(simpler, targets)
         if _typical_risk(others := rival.fits(first)) < _typical_risk(rated):
             fitter, rated = rival, others
     roughness = np.max([fit.roughness for fit in rated], axis=0)
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
-        rival = _Fitter(bounded, columns, layout)
+        rival = _Fitter(bounded, targets)
         # Its tails level off, which understates extremes, so it has to win clearly.
         if _typical_risk(others := rival.fits(first)) < _typical_risk(rated) / 2:
             fitter, rated = rival, others
     while mixing is not None and not _enough(mixing, [fit.error for fit in rated]):
-        rated += fitter.fits(components[len(rated) :][:_COMPONENTS_PER_ROUND])
-    fit = _merge([fit.coefficients for fit in rated])
-    return fitter.basis, fit, None if mixing is None else mixing[:, : len(rated)].copy()
+        rated += fitter.fits(every[len(rated) :][:_COMPONENTS_PER_ROUND])
+    mixing = None if mixing is None else mixing[:, : len(rated)].copy()
+    return RelevanceFit(fitter.basis, targets, rated, mixing)
 
 
 class _Fitter:
-    """Holds the table of polynomial values, which all the responses share."""
+    """Holds the tables of polynomial values and slopes, which all the responses share."""
 
-    def __init__(self, basis: Basis, columns: Floats, layout: Layout) -> None:
-        self.basis, self._table = basis, basis.table(basis.from_physical(columns))
-        self._layout = layout
-        # Large fits go one at a time, so that memory stays within the limit of one.
-        self._at_once = 1 if columns.shape[1] > MANY_RUNS else None
-
-    def surveys(self, responses: Floats) -> list[Survey]:
-        return map_threads(partial(survey, self.basis, self._table), list(responses))
-
-    def fits(self, responses: Floats, surveys: list[Survey] | None = None) -> list[RatedFit]:
-        jobs = list(zip(surveys or self.surveys(responses), responses, strict=True))
-        return map_threads(
-            lambda job: raise_degree(job[0], self._table, job[1], self._layout), jobs, self._at_once
+    def __init__(self, basis: Basis, targets: Targets) -> None:
+        self.basis, self._table = basis, basis.table(basis.from_physical(targets.columns))
+        self._targets, self._layout = targets, targets.layout
+        self._slopes = (
+            np.zeros(0) if targets.gradients is None else slopes_by_spread(basis, targets.columns)
         )
+        # Large fits go one at a time, so that memory stays within the limit of one.
+        self._at_once = 1 if targets.columns.shape[1] > MANY_RUNS else None
+
+    def _gradients(self, number: int) -> Gradients | None:
+        observed = self._targets.observed(number, self.basis)
+        return None if observed is None else Gradients(self._slopes, observed)
+
+    def surveys(self, numbers: range) -> list[Survey]:
+        def one(number: int) -> Survey:
+            response, gradients = self._targets.responses[number], self._gradients(number)
+            if gradients is None:
+                return survey(self.basis, self._table, response)
+            return survey_with_gradients(self.basis, self._table, response, gradients, self._layout)
+
+        return map_threads(one, numbers)
+
+    def fits(self, numbers: range, surveys: list[Survey] | None = None) -> list[RatedFit]:
+        found = dict(zip(numbers, surveys or self.surveys(numbers), strict=True))
+
+        def one(k: int) -> RatedFit:
+            response = self._targets.responses[k]
+            return raise_degree(found[k], self._table, response, self._layout, self._gradients(k))
+
+        return map_threads(one, numbers, self._at_once)
 
 
 def _typical_risk(rated: Sequence[RatedFit]) -> float:

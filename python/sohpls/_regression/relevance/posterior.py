@@ -96,12 +96,12 @@ class LinearModel:
             noise,
         )
 
-    def leave_one_out(self, posterior: Posterior) -> float:
-        """The mean squared residual of a run that is left out while the prior stays as it is."""
+    def left_out(self, posterior: Posterior) -> Floats:
+        """The residual of each run if it is left out while the prior stays as it is."""
         factor = posterior.factor
         if len(self._columns) < len(self._response):
             rows = self._columns.T * posterior.roots
             free = np.maximum(1 - kernels.whitened_norms(factor, rows, thread_count()), 1e-13)
         else:
             free = posterior.noise_used * np.einsum("ab,ab->b", factor, factor)
-        return float(np.mean((posterior.residual / free) ** 2))
+        return posterior.residual / free

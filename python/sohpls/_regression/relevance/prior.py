@@ -48,7 +48,8 @@ class Evidence:
 
 
 class Prior:
-    def __init__(self, basis: Basis) -> None:
+    def __init__(self, basis: Basis, leanings: Floats | None = None) -> None:
+        """`leanings` has the logarithm of any relevance that each variable is known to have."""
         self.degree, self.order = basis.degree, min(highest_order(basis), _MOST_INPUTS_IN_A_TERM)
         self._basis = basis
         self.blocks = np.array(all_blocks(self.degree, self.order))
@@ -76,6 +77,8 @@ class Prior:
         # At the start each block has a share of the variance, however many terms it has.
         log_inputs = np.log(np.count_nonzero(basis.caps) or 1)
         self._start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
+        if leanings is not None:
+            self._start[: len(j)] += leanings[j]
         self._effects = np.zeros(self._design.shape[1])
 
     def log_variances(self) -> Floats:

@@ -1,11 +1,12 @@
 """The first stage: learn the prior from every term of low degree at once, without listing any."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Terms
 from sohpls._basis.basis import Basis
 from sohpls._core import kernels, thread_count
 from sohpls._regression.relevance.posterior import inverse_factor, next_noise, solve
@@ -15,12 +16,23 @@ SURVEY_DEGREE = 3
 _ROUNDS = 6
 
 
+class HeadStart(NamedTuple):
+    """Where a survey with gradients has left off."""
+
+    terms: Terms
+    logs: Floats
+    determined: Floats
+    gradient_noises: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Survey:
     prior: Prior
     main_effects: Floats  # the coefficient of each factor on its own: inputs x degree
     noise: float
     error: float
+    listed: Terms | None = None  # terms that stay in every list
+    head_start: HeadStart | None = None
 
 
 def survey(basis: Basis, table: Floats, response: Floats) -> Survey:

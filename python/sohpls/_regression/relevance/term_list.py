@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats, Terms
-from sohpls._basis.blocks import distinct_terms, term_degrees, term_orders
+from sohpls._basis.blocks import distinct_terms, stack_terms, term_degrees, term_orders
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.coefficients import Coefficients
+from sohpls._regression.gradients import GradientRows, Gradients
 from sohpls._regression.relevance.aliases import Aliases
 from sohpls._regression.relevance.exact import exact_fit, simplest_exact_fit
+from sohpls._regression.relevance.joint_model import GradientNoise, JointModel
 from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.posterior import LinearModel, Posterior
 from sohpls._regression.relevance.prior import Design
 from sohpls._regression.relevance.scales import USUAL_SPREAD, Cavities
-from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
+from sohpls._regression.relevance.survey import SURVEY_DEGREE, HeadStart, Survey
 
 _SUSPECTS = 40
 # The posterior variance assumes random residuals. Those of a truncated series line up with the
@@ -30,26 +32,59 @@ class RatedFit:
     error: float
     risk: float  # the leave-one-out error, plus a penalty for what the runs leave undetermined
     roughness: Floats  # for each input, the variance of its terms above the survey's degree
+    left_out: Floats  # each run's leave-one-out residual
+    gradient_factor: float = 1.0  # by which the gradients suit the values
 
 
 class TermList:
-    def __init__(self, found: Survey, table: Floats, response: Floats, layout: Layout) -> None:
+    def __init__(
+        self,
+        found: Survey,
+        table: Floats,
+        response: Floats,
+        layout: Layout,
+        gradients: Gradients | None,
+    ) -> None:
         self._aliases = Aliases(table, found.prior.degree) if layout.aliased else None
+        self._gradient_noise = GradientNoise(gradients) if gradients else None
+        self._listed = [] if found.listed is None else [found.listed]
         self._least_noise = layout.least_noise
         self._prior, self._table, self._response = found.prior, table, response
-        self._main_effects: Floats = found.main_effects.ravel()
+        self.main_effects: Floats = found.main_effects.ravel()
         self._residual = response
-        self._noise, self.error, self._spread = found.noise, found.error, USUAL_SPREAD
+        self.noise, self.error, self._spread = found.noise, found.error, USUAL_SPREAD
         self._terms: Terms = np.zeros((0, found.prior.order), dtype=np.int32)
         # For each term: the log of its prior variance, and how far the runs determine it (0 to 1).
         self._logs: Floats = np.zeros(0)
         self._determined: Floats = np.zeros(0)
         self._product_logs = np.full(found.prior.order - 1, -3.5)
+        if found.head_start and self._gradient_noise:
+            self._terms, self._logs, self._determined, noises = found.head_start
+            self._gradient_noise.variances = noises
+
+    @property
+    def head_start(self) -> HeadStart | None:
+        noise = self._gradient_noise
+        return (
+            HeadStart(self._terms, self._logs, self._determined, noise.variances) if noise else None
+        )
 
     def suspects(self, reserve: Terms) -> Terms:
         """The terms that best match the residual, however unlikely the prior holds them."""
+        if self._gradient_noise:
+            reserve = self._unlisted(
+                stack_terms([reserve, self._gradient_noise.likely_terms(self._table)])
+            )
         matches = kernels.project_terms(self._table, reserve, self._residual[None], thread_count())
-        return reserve[np.argsort(-np.abs(matches[:, 0]), kind="stable")[:_SUSPECTS]]
+        matches = matches[:, 0]
+        if self._gradient_noise:
+            matches /= np.sqrt(len(self._response) * self.error)
+            matches = np.hypot(matches, self._gradient_noise.matches(self._table, reserve))
+        return reserve[np.argsort(-np.abs(matches), kind="stable")[:_SUSPECTS]]
+
+    def _unlisted(self, terms: Terms) -> Terms:
+        every, places = distinct_terms([self._terms, *self._listed, terms])
+        return every[np.setdiff1d(places[-len(terms) :], places[: -len(terms)])]
 
     def worth_listing(self, ranked: Terms, count: int) -> Terms:
         """More than `count` terms only if the prior expects the others to lower the error."""
@@ -62,7 +97,7 @@ class TermList:
     def relist(self, *lists: Terms) -> None:
         """Takes these terms, and keeps the old ones that the runs determine."""
         known = len(self._terms)
-        terms, places = distinct_terms([self._terms, *lists])
+        terms, places = distinct_terms([self._terms, *lists, *self._listed])
         wanted = np.zeros(len(terms), dtype=bool)
         wanted[places[known:]] = wanted[places[:known][self._determined > 0.3]] = True
         logs = self._prior.incidence(terms) @ self._prior.log_variances()
@@ -80,32 +115,38 @@ class TermList:
         design, products = self._prior.design_for(self._prior.incidence(terms)), self._products()
         columns = kernels.evaluate_terms(self._table, terms, thread_count())
         columns = np.vstack([columns, multiply(products, columns), np.ones(len(self._response))])
-        model = LinearModel(columns, self._response)
+        model = self._model(columns, products)
         for _ in range(rounds):
             variances = np.exp(np.concatenate([self._logs, self._product_logs, [0]]))
-            posterior = model.posterior(variances, max(self._noise, self._least_noise))
+            posterior = model.posterior(variances, max(self.noise, self._least_noise))
             self._learn(posterior, design)
         own, shared, constant = np.split(posterior.coefficients, [count, -1])
         values = own + np.einsum("i,it->t", shared, products)
         alone = term_orders(terms) == 1
-        self._main_effects = np.zeros(len(self._table))
-        self._main_effects[terms[alone, 0]] = values[alone]
+        self.main_effects = np.zeros(len(self._table))
+        self.main_effects[terms[alone, 0]] = values[alone]
         doubt = float(np.sum(variances * (1 - posterior.evidence.expected)))
-        return self._rated(constant, values, model.leave_one_out(posterior) + _DOUBT_WEIGHT * doubt)
+        return self._rated(constant, values, model.left_out(posterior), doubt)
+
+    def _model(self, columns: Floats, products: Floats) -> LinearModel | JointModel:
+        if (noise := self._gradient_noise) is None:
+            return LinearModel(columns, self._response)
+        rows = GradientRows(noise.gradients, self._table, self._terms)
+        return JointModel(columns, self._response, rows, products, noise)
 
     def _products(self) -> Floats:
         """For each interaction degree, the coefficients that a product of main effects would have.
 
         Many models are nearly multiplicative, and then one number gives all their interactions.
         """
-        products = np.where(self._terms >= 0, self._main_effects[self._terms], 1).prod(axis=1)
+        products = np.where(self._terms >= 0, self.main_effects[self._terms], 1).prod(axis=1)
         orders = np.arange(2, self._prior.order + 1)[:, None]
         patterns = products * (term_orders(self._terms) == orders)
         return patterns / np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
 
     def _learn(self, posterior: Posterior, design: Design) -> None:
         count = len(self._terms)
-        self._noise, self.error = posterior.noise, posterior.error
+        self.noise, self.error = posterior.noise, posterior.error
         self._determined, self._residual = posterior.evidence.expected[:count], posterior.residual
         step, _ = posterior.evidence[count:-1].step()
         self._product_logs = np.clip(self._product_logs + step / 2, -30, 0)
@@ -125,12 +166,13 @@ class TermList:
             return simplest_exact_fit(self._table, self._response, ranked, self._aliases)
         return exact_fit(self._table, self._response, ranked) if self.error < 1e-2 else None
 
-    def _rated(self, constant: Floats, values: Floats, risk: float) -> RatedFit:
+    def _rated(self, constant: Floats, values: Floats, left_out: Floats, doubt: float) -> RatedFit:
         terms, degree, squares = self._terms, self._prior.degree, values**2
         roughness = np.zeros(len(self._table) // degree)
         rising = np.argsort(squares, kind="stable")
+        factor = self._gradient_noise.factor if self._gradient_noise else 1.0
         if exact := self._exact(terms[rising[::-1]]):
-            return RatedFit(exact, 0.0, 0.0, roughness)
+            return RatedFit(exact, 0.0, 0.0, roughness, 0 * left_out)
         term, slot = np.nonzero(
             (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]
         )
@@ -138,6 +180,6 @@ class TermList:
         # The terms left out hold, together, under a thousandth of the error and 1e-6 of the
         # variance.
         kept = np.sort(rising[np.cumsum(squares[rising]) > 1e-3 * min(self.error, 1e-3)])
-        return RatedFit(
-            Coefficients(constant, terms[kept], values[None, kept]), self.error, risk, roughness
-        )
+        fit = Coefficients(constant, terms[kept], values[None, kept])
+        risk = float(np.mean(left_out**2)) + _DOUBT_WEIGHT * doubt
+        return RatedFit(fit, self.error, risk, roughness, left_out, factor)

@@ -19,7 +19,7 @@ _SLOPE_NANOSECONDS = 2e7
 class Outline:
     """Inputs are numbered as the rows of `model`. Responses are scaled to a variance of about 1."""
 
-    def __init__(self, model: InStandardSpace) -> None:
+    def __init__(self, model: InStandardSpace, beside: Floats) -> None:
         self.model, self._parts = model, dict[bytes, tuple[Surrogate, Ints]]()
         alone = np.setdiff1d(np.arange(model.dimension), model.copula.members)
         self.blocks = [
@@ -33,6 +33,7 @@ class Outline:
         # By way of the first value, so that a constant stays exact.
         shifted = values - values[:, :1]
         self.centres, spreads = values[:, 0] + shifted.mean(axis=1), shifted.std(axis=1)
+        spreads = np.hypot(spreads, np.sqrt(beside))
         self.units = np.where(spreads > 0, spreads, 1.0)
         self.kurtoses = np.mean(self.scaled(values) ** 4, axis=1)
 

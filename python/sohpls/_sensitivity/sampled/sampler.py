@@ -13,16 +13,19 @@ from sohpls._surrogate.protocol import InStandardSpace
 
 # Past this many nanoseconds to move every input of a fit once, it is sampled in abridged form.
 _SLOWEST_SWEEP = 1e6
+_PAIRED_PLAYERS = 6
 
 
 class Sampler:
-    """A `rough` one samples less, which serves to compare some `fits` at the same points."""
+    """A `rough` one samples less, which serves to compare some `fits` at the same points.
 
-    def __init__(self, model: InStandardSpace, fits: int, rough: bool) -> None:
+    Errors count against the model's variance together with that of a part `beside` it."""
+
+    def __init__(self, model: InStandardSpace, fits: int, rough: bool, beside: Floats) -> None:
         self._model, self._rough = model, rough
         if model.cost * model.dimension > _SLOWEST_SWEEP * fits:
             model = InStandardSpace(model.surrogate.abridged(), model.law)
-        self._outline = Outline(model)
+        self._outline = Outline(model, beside)
         self.moments, self.moment_errors = sample_moments(self._model, self._outline, rough)
 
     @cached_property
@@ -50,3 +53,17 @@ class Sampler:
         return shares * whole[:, None], np.hypot(
             errors, shares * self.moment_errors.variances[:, None]
         )
+
+    def pairs(self, players: Sequence[Ints]) -> tuple[Floats, Floats]:
+        """Outputs x players x players, for independent inputs. Only the leading few count."""
+        values, errors = np.zeros((2, len(self.omitted), len(players), len(players)))
+        totals = self.parts("total", players)[0] / self._outline.units[:, None] ** 2
+        leading = np.argsort(-totals.max(axis=0), kind="stable")[:_PAIRED_PLAYERS]
+        a, b = np.triu_indices(len(leading), 1)
+        alone = [players[k] for k in leading]
+        both = [np.union1d(alone[i], alone[j]) for i, j in zip(a, b, strict=True)]
+        closed, scatter = self.parts("first", [*alone, *both])
+        where = (slice(None), leading[a], leading[b])
+        values[where] = np.maximum(closed[:, len(alone) :] - closed[:, a] - closed[:, b], 0)
+        errors[where] = scatter[:, len(alone) :] + scatter[:, a] + scatter[:, b]
+        return values + values.swapaxes(1, 2), errors + errors.swapaxes(1, 2)

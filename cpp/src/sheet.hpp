@@ -1,0 +1,92 @@
+// Single-precision rows over the runs, and the three products that a network needs.
+#pragma once
+
+#include <vector>
+
+#include "pack.hpp"
+
+namespace sohpls {
+
+inline std::vector<Pack> packs(Index count) { return std::vector<Pack>(count, 0.0f); }
+
+// The runs are cut into tiles of one pack, and padded with zeros.
+class Sheet {
+ public:
+  Sheet(Index rows, Index runs)
+      : rows_(rows), tiles_(ceil_div(runs, kPack)), packs_(packs(rows_ * tiles_)) {}
+  explicit Sheet(const MatrixView& matrix) : Sheet(matrix.rows(), matrix.cols()) {
+    for (Index row = 0; row < rows_; ++row) {
+      for (Index number = 0; number < tiles_; ++number) {
+        float lanes[kPack] = {};
+        for (Index k = 0; k < std::min(kPack, matrix.cols() - number * kPack); ++k) {
+          lanes[k] = static_cast<float>(matrix(row, number * kPack + k));
+        }
+        tile(number)[row] = Pack::load(lanes);
+      }
+    }
+  }
+
+  Index rows() const { return rows_; }
+  Index tiles() const { return tiles_; }
+  Pack* tile(Index number) { return packs_.data() + number * rows_; }
+  const Pack* tile(Index number) const { return packs_.data() + number * rows_; }
+  float at(Index row, Index run) const {
+    float lanes[kPack];
+    tile(run / kPack)[row].store(lanes);
+    return lanes[run % kPack];
+  }
+
+ private:
+  Index rows_, tiles_;
+  std::vector<Pack> packs_;
+};
+
+// units = weights' inputs, for weights of shape count x Units.
+template <Index Units>
+SOHPLS_INLINE void forward(const float* weights, const Pack* inputs, Index count, Pack* units) {
+  Pack sums[Units];
+  SOHPLS_UNROLL_UNITS
+  for (Index k = 0; k < Units; ++k) sums[k] = 0.0f;
+  for (Index j = 0; j < count; ++j) {
+    SOHPLS_UNROLL_UNITS
+    for (Index k = 0; k < Units; ++k) sums[k] += weights[j * Units + k] * inputs[j];
+  }
+  SOHPLS_UNROLL_UNITS
+  for (Index k = 0; k < Units; ++k) units[k] = sums[k];
+}
+
+// inputs = weights units.
+template <Index Units>
+SOHPLS_INLINE void backward(const float* weights, const Pack* units, Index count, Pack* inputs) {
+  Pack own[Units];
+  SOHPLS_UNROLL_UNITS
+  for (Index k = 0; k < Units; ++k) own[k] = units[k];
+  for (Index j = 0; j < count; ++j) {
+    Pack even = 0.0f, odd = 0.0f;
+    SOHPLS_UNROLL_UNITS
+    for (Index k = 0; k < Units; k += 2) {
+      even += weights[j * Units + k] * own[k];
+      odd += weights[j * Units + k + 1] * own[k + 1];
+    }
+    inputs[j] = even + odd;
+  }
+}
+
+// sums += inputs units', over all the runs.
+template <Index Units>
+void correlate(const Sheet& inputs, const Sheet& units, float* sums) {
+  for (Index j = 0; j < inputs.rows(); ++j) {
+    Pack own[Units];
+    SOHPLS_UNROLL_UNITS
+    for (Index k = 0; k < Units; ++k) own[k] = 0.0f;
+    for (Index tile = 0; tile < inputs.tiles(); ++tile) {
+      const Pack input = inputs.tile(tile)[j], *others = units.tile(tile);
+      SOHPLS_UNROLL_UNITS
+      for (Index k = 0; k < Units; ++k) own[k] += input * others[k];
+    }
+    SOHPLS_UNROLL_UNITS
+    for (Index k = 0; k < Units; ++k) sums[j * Units + k] += total(own[k]);
+  }
+}
+
+}  // namespace sohpls

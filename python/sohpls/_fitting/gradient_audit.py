@@ -1,0 +1,180 @@
+"""Holds gradients against the values, and mends or drops those that contradict them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._arrays import Bools, Floats
+from sohpls._fitting.trapezoid import Trapezoid
+from sohpls._inputs.coercion import row_list
+from sohpls._inputs.runs import Runs
+from sohpls._regression.relevance.fit import RelevanceFit
+from sohpls._regression.relevance.targets import Targets
+from sohpls._surrogate.validation import ratio
+from sohpls._text import listing
+
+Fitter = Callable[[Targets], RelevanceFit]
+
+# Gradients whose trapezoid misfit, or mean square, is this many times the variance are not fitted.
+_ABSURD, _ABSURD_SIZE = 100, 1e6
+# A mended fit must be this many times better, unless the fit overruled that share of the suspects.
+_MENDED, _OVERRULED = 2, 0.25
+# The leave-one-out error without gradients is too low, usually by under the first factor and
+# rarely by the second.
+_OPTIMISM, _GREAT_OPTIMISM = 3, 10
+# Adjoints are often a little off in scale. Past this, it is a slip and gets a warning, if the fit
+# misses under that share of them.
+_USUAL_SCALE, _FOLLOWED = 1.25, 0.1
+# A run's gradient is wild at this many times the upper quartile, and more if its value is extreme.
+_WILD = 10
+_EXACT, _NEGLIGIBLE = 1e-9, 1e-4
+_CHECK = (
+    "Check their sign, their units, and the order of their rows and columns. If they are right, "
+    "the response has jumps, or is too rough for these runs."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    """A fit to the given gradients times `factors`, which are NaN for those that are left out."""
+
+    fitter: Fitter
+    given: Targets
+    factors: Floats  # responses x inputs
+
+    @cached_property
+    def gradients(self) -> Floats:
+        assert self.given.gradients is not None
+        return self.given.gradients * self.factors[:, :, None]
+
+    @cached_property
+    def fit(self) -> RelevanceFit:
+        return self.fitter(replace(self.given, gradients=self.gradients))
+
+    @cached_property
+    def errors(self) -> Floats:
+        return np.mean(self.fit.left_out**2, axis=1) + _EXACT
+
+    @cached_property
+    def _misses(self) -> Floats:
+        fitted = self.fit.gradients() / self.fit.gradient_factors[:, None, None]
+        return np.nansum((self.gradients - fitted) ** 2, axis=2)
+
+    def overruled(self, inputs: Bools | bool = True) -> Floats:
+        """For each response, the share of those inputs' gradients that the fit misses."""
+        sizes = np.nansum(self.gradients**2, axis=2)
+        return np.nan_to_num(
+            ratio((self._misses * inputs).sum(axis=1), (sizes * inputs).sum(axis=1))
+        )
+
+    def changed(self, factors: Floats, where: Bools, *tried: "_Trial") -> "_Trial":
+        factors = np.where(where[:, None], factors, self.factors)
+        same = (
+            own for own in (self, *tried) if np.array_equal(own.factors, factors, equal_nan=True)
+        )
+        return next(same, replace(self, factors=factors))
+
+    def trapezoids(self) -> list[Trapezoid]:
+        pairs = zip(self.given.responses, self.gradients, strict=True)
+        return [Trapezoid(self.given.columns, response, own) for response, own in pairs]
+
+    def without_the_absurd(self) -> "_Trial":
+        misfits = np.array([own.misfit for own in self.trapezoids()])
+        huge = np.abs(np.nan_to_num(self.gradients)).max(axis=(1, 2)) > _ABSURD_SIZE
+        return self.changed(self.factors * np.nan, ~(misfits < _ABSURD) | huge)
+
+
+def fit_audited(fitter: Fitter, targets: Targets, runs: Runs) -> tuple[RelevanceFit, list[str]]:
+    """With a sentence for each kind of contradiction. The values are taken to be right."""
+    if targets.gradients is None:
+        return fitter(targets), []
+    wild = np.array(
+        [_wild(*pair) for pair in zip(targets.responses, targets.gradients, strict=True)]
+    )
+    tame = np.where(wild[:, None], np.nan, targets.gradients)
+    kept = _mended(_Trial(fitter, replace(targets, gradients=tame), np.ones(tame.shape[:2])))
+    plain = kept.changed(kept.factors * np.nan, np.ones(len(tame), dtype=bool))
+    agree, mended = (
+        np.array([own.agrees for own in kept.trapezoids()]),
+        (kept.factors != 1).sum(axis=1) > 0,
+    )
+    # Gradients that needed mending get no benefit of the doubt.
+    allowed = np.where(agree, _GREAT_OPTIMISM, np.where(mended, 1, _OPTIMISM)) * plain.errors
+    useless = kept.errors > np.minimum(allowed, np.maximum(plain.errors, 1))
+    harmful = kept.errors > np.clip(_GREAT_OPTIMISM * plain.errors, _NEGLIGIBLE, 1)
+    wrong = (useless & (mended | (harmful & ~agree))) | _unrelated(kept)
+    learned = np.where(kept.overruled() < _FOLLOWED, kept.fit.gradient_factors, 1)
+    factors = np.where(wrong, np.nan, learned)[:, None] * kept.factors
+    final = kept.changed(plain.factors, useless | wrong, plain)
+    return final.fit, _sentences(runs, np.isfinite(tame).sum(axis=2) > 0, factors, wild)
+
+
+def _wild(response: Floats, gradients: Floats) -> Bools:
+    sizes = np.abs(np.nan_to_num(gradients)).max(axis=0) / np.maximum(np.abs(response), 1)
+    usual = np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 0
+    # Beside a plateau, an ordinary slope would pass for wild.
+    return sizes > _WILD * max(usual, 1)
+
+
+def _mended(given: _Trial) -> _Trial:
+    factors, suspects = np.ones(given.factors.shape), np.zeros(given.factors.shape, dtype=bool)
+    for k, trapezoid in enumerate(given.trapezoids()):
+        factors[k], wrong = trapezoid.suspicion()
+        suspects[k] = factors[k] != 1
+        factors[k, wrong], suspects[k, wrong] = np.nan, True
+    plain = given.without_the_absurd()
+    mended = given.changed(factors, suspects.sum(axis=1) > 0).without_the_absurd()
+    if not suspects.any():
+        return plain
+    confirmed = (_MENDED * mended.errors < plain.errors) | (plain.overruled(suspects) > _OVERRULED)
+    return plain.changed(mended.factors, confirmed | np.isnan(plain.factors).all(axis=1), mended)
+
+
+def _unrelated(trial: _Trial) -> Bools:
+    """Gradients that neither the fit nor the trapezoid rule can reconcile with the values."""
+    trapezoids, counts = trial.trapezoids(), np.isfinite(trial.gradients).sum(axis=2)
+    misfits, matches = np.array([(own.misfit, own.curvature_match) for own in trapezoids]).T
+    whole = (misfits > 1) & ((trial.overruled() > 0.6) | (trial.errors > 0.5))
+    # In the wrong rows, their mean is right, but their changes from run to run are not.
+    squares = np.nansum(trial.gradients**2, axis=2)
+    changes = squares - np.nansum(trial.gradients, axis=2) ** 2 / counts.clip(1)
+    unexplained = trial.overruled() * squares.sum(axis=1) > 0.85 * changes.sum(axis=1)
+    # Noise in the gradients, or in the values, makes one of these far larger than the other.
+    sizes = trial.errors, (changes / counts.clip(1)).sum(axis=1)
+    curved = np.minimum(*sizes) > 0.1 * np.maximum(*sizes) + _NEGLIGIBLE
+    full = counts.min(axis=1) > 10
+    return whole | (unexplained & curved & (matches < 0.3) & full)
+
+
+def _sentences(runs: Runs, present: Bools, factors: Floats, wild: Bools) -> list[str]:
+    numbers, outputs = (
+        np.arange(len(runs)) if runs.numbers is None else runs.numbers,
+        dict[str, list[str]](),
+    )
+    for k in np.flatnonzero(present.sum(axis=1)).tolist():
+        findings = _findings(factors[k, present[k]], np.array(runs.names)[present[k]].tolist())
+        if wild[k].any():
+            findings.append(
+                f"in {row_list(numbers[wild[k]])} are far larger than its values allow, so those "
+                "were left out. Check whether the adjoint converged."
+            )
+        for finding in findings:
+            outputs.setdefault(finding, []).append(runs.outputs[k])
+    return [f"The gradients of {listing(own)} {finding}" for finding, own in outputs.items()]
+
+
+def _findings(factors: Floats, names: list[str]) -> list[str]:
+    if (dropped := np.isnan(factors)).all():
+        return [f"contradict its values, so they were left out. {_CHECK}"]
+    findings, factor = [], factors[~dropped][0]
+    if not 1 / _USUAL_SCALE < factor < _USUAL_SCALE:
+        findings.append(
+            f"contradict its values unless they are multiplied by {factor:.3g}, so they were. "
+            f"Check their {'sign and ' * int(factor < 0)}units."
+        )
+    if dropped.any():
+        culprits = listing(name for name, out in zip(names, dropped, strict=True) if out)
+        findings.append(f"by {culprits} contradict its values, so those were left out. {_CHECK}")
+    return findings

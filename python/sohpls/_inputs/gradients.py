@@ -1,0 +1,75 @@
+"""Users' gradients, as an array of outputs x inputs x runs with NaN where unknown."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from sohpls._arrays import Floats
+from sohpls._errors import SohplsError
+from sohpls._inputs.coercion import as_floats, column_labels, match_names
+from sohpls._inputs.labels import any_match, in_order_of
+from sohpls._text import listing
+
+
+def as_gradients(
+    data: Any,
+    X: Any,
+    names: Sequence[str],
+    outputs: Sequence[str],
+    runs: int,
+    categories: Collection[int],
+) -> Floats:
+    """From an array, a table with some of the inputs' names, or a dict of those by output."""
+    found = np.full((len(outputs), len(names), runs), np.nan)
+    if isinstance(data, Mapping) and (len(outputs) > 1 or list(data) == list(outputs)):
+        for label, number in zip(data, _places(list(data), outputs, "output"), strict=True):
+            found[number] = _of_one_output(f"gradients[{label!r}]", data[label], X, names, runs)
+    elif len(outputs) == 1:
+        found[0] = _of_one_output("gradients", data, X, names, runs)
+    else:
+        values = as_floats("gradients", data)
+        _check_shape("gradients", values.shape, (runs, len(outputs), len(names)))
+        found[:] = values.transpose(1, 2, 0)
+    found[:, list(categories)] = np.nan
+    # An adjoint that diverged tells as little as one that was never run.
+    found[np.isinf(found)] = np.nan
+    return found
+
+
+def _places(labels: list[Any], names: Sequence[str], noun: str) -> list[int]:
+    wanted = [str(label) for label in labels]
+    if strangers := [label for label in wanted if not any_match([label], names)]:
+        raise SohplsError(
+            f"gradients has {listing(strangers)}, but each label must be an {noun}'s name: "
+            f"{listing(names)}."
+        )
+    return match_names(wanted, names, f"The list of {noun}s")
+
+
+def _of_one_output(argument: str, data: Any, X: Any, names: Sequence[str], runs: int) -> Floats:
+    data, places = in_order_of(X, data, f"X and {argument}"), list(range(len(names)))
+    labels = column_labels(data)
+    # Labels such as dy/dx1 name no input. A full set of them is taken in order.
+    if labels and (len(labels) != len(names) or any_match(names, labels)):
+        places = _places(labels, names, "input")
+    values = as_floats(argument, data)
+    if values.shape == (runs, 1, len(places)) or (values.shape == (runs,) and len(places) == 1):
+        values = values.reshape(runs, -1)
+    _check_shape(argument, values.shape, (runs, len(places)))
+    found = np.full((len(names), runs), np.nan)
+    found[places] = values.T
+    return found
+
+
+def _check_shape(argument: str, shape: tuple[int, ...], wanted: tuple[int, ...]) -> None:
+    if shape != wanted:
+        axes = "(runs, inputs)" if len(wanted) == 2 else "(runs, outputs, inputs)"
+        hint = (
+            "It looks transposed."
+            if sorted(shape) == sorted(wanted)
+            else "Write NaN where a gradient is unknown."
+        )
+        raise SohplsError(
+            f"{argument} must have shape {axes}, here {wanted}, but it has shape {shape}. {hint}"
+        )

@@ -1,0 +1,1 @@
+"""Bayesian networks, which learn their own directions, and their blend with an expansion."""

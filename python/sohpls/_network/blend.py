@@ -1,0 +1,110 @@
+"""An expansion plus networks. It is a `Surrogate`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from sohpls._arrays import Floats, Ints, batches
+from sohpls._core import kernels, multiply, thread_count
+from sohpls._expansion.expansion import Expansion
+from sohpls._network.features import Features, feature_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """The mean of some draws from a network's posterior."""
+
+    places: Ints  # of its variables among those of the features
+    weights: Floats  # draws x weights
+    linear: Floats  # for each feature, and then the constant
+
+    @property
+    def relevance(self) -> Floats:
+        """The mean square of each variable's weights into the first layer."""
+        count = len(self.places)
+        first = self.weights[:, 2 * count :][:, : count * kernels.FIRST_UNITS]
+        return np.mean(first.reshape(len(first), count, -1) ** 2, axis=(0, 2))
+
+    def __call__(self, table: Floats) -> Floats:
+        own = table[feature_rows(self.places)]
+        values = kernels.predict_networks(own, self.weights, thread_count())
+        return values + np.einsum("f,fp->p", self.linear[:-1], own) + self.linear[-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """outputs = expansion + loadings @ networks."""
+
+    expansion: Expansion
+    features: Features
+    networks: Sequence[Network]
+    loadings: Floats  # outputs x networks
+
+    def __len__(self) -> int:
+        return len(self.expansion)
+
+    @cached_property
+    def active(self) -> Ints:
+        return np.union1d(self.expansion.active, self.features.inputs)
+
+    @property
+    def local_inputs(self) -> Ints:
+        return np.zeros(0, dtype=np.intp)
+
+    @property
+    def cost(self) -> float:
+        weights = sum(own.weights.size / 12 + 40 * len(own.weights) for own in self.networks)
+        return self.expansion.cost + 30 * len(self.features.variables) + weights
+
+    @property
+    def levels_off(self) -> bool:
+        return self.expansion.levels_off
+
+    def output(self, number: int) -> "Form":
+        expansion, used = (
+            self.expansion.output(number),
+            np.flatnonzero(self.loadings[number]).tolist(),
+        )
+        networks, loadings = [self.networks[k] for k in used], self.loadings[[number]][:, used]
+        return Blend(expansion, self.features, networks, loadings) if networks else expansion
+
+    def varying_with(self, inputs: Ints) -> "Form":
+        part = self.expansion.varying_with(inputs)
+        return (
+            replace(self, expansion=part) if np.isin(inputs, self.features.inputs).any() else part
+        )
+
+    def abridged(self) -> "Blend":
+        return self
+
+    def network_values(self, table: Floats) -> Floats:
+        return np.array([network(table) for network in self.networks])
+
+    def predict(self, rows: Floats) -> Floats:
+        values = self.expansion.predict(rows)
+        for part in batches(len(rows), 3 * len(self.features.variables)):
+            own = self.network_values(self.features.at_rows(rows[part]))
+            values[:, part] += multiply(self.loadings, own)
+        return values
+
+    def predict_scores(self, scores: Floats) -> Floats:
+        plain, own = (
+            scores if len(rows) == len(scores) else scores[np.searchsorted(self.active, rows)]
+            for rows in (self.expansion.active, self.features.inputs)
+        )
+        values = self.expansion.predict_scores(plain)
+        for part in batches(own.shape[1], 3 * len(self.features.variables)):
+            table = self.features.at_scores(own[:, part])
+            values[:, part] += multiply(self.loadings, self.network_values(table))
+        return values
+
+
+# What a fit gives.
+Form: TypeAlias = Expansion | Blend
+
+
+def polynomial_part(form: Form) -> Expansion:
+    return form.expansion if isinstance(form, Blend) else form
