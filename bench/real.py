@@ -75,8 +75,8 @@ def main(settings: Settings) -> None:
     jobs += [
         (data, name, output, False)
         for name, own in SOURCES.items()
-        for output in _runs(data, name)[1]
-        if fnmatch(output, own.others) and output not in own.outputs
+        for output, values in _runs(data, name)[1].items()
+        if fnmatch(output, own.others) and output not in own.outputs and np.ptp(values) > 0
     ]
     jobs = settings.size(jobs, jobs[:1])
     errors = np.array(spread(_errors, jobs))

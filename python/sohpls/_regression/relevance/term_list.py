@@ -59,8 +59,8 @@ class TermList:
         self._determined: Floats = np.zeros(0)
         self._product_logs = np.full(found.prior.order - 1, -3.5)
         if found.head_start and self._gradient_noise:
-            self._terms, self._logs, self._determined, noises = found.head_start
-            self._gradient_noise.variances = noises
+            self._terms, self._logs, self._determined, _ = found.head_start
+            self._gradient_noise.variances = found.head_start.gradient_noises
 
     @property
     def head_start(self) -> HeadStart | None:
