@@ -102,6 +102,13 @@ def test_a_saved_blend_gives_identical_results(hinged, tmp_path):
     assert loaded.get_params()["directions"] is True
 
 
+def test_the_variance_is_the_blend_s_where_no_expansion_is_near():
+    X, many = normals(6).sample(70, seed=1), normals(6).sample(2**16, seed=2)
+    pce = default(normals(6)).fit(X, np.tanh(2 * X @ WEIGHTS))
+    assert np.sum(pce.coefficients_**2) < 0.99 * pce.variance_
+    assert pce.variance_ == pytest.approx(pce._fitted.surrogate.predict(many).var(), rel=0.002)
+
+
 def test_the_coefficients_describe_the_blend():
     X, new = uniforms(6).sample(70, seed=0), uniforms(6).sample(1000, seed=1)
     pce = default(uniforms(6)).fit(X, np.tanh(2 * X @ WEIGHTS))

@@ -119,6 +119,7 @@ def test_sound_gradients_help_in_silence(plain, gradients, gain):
         (changed(3, 1e4), "in row 3 ", 30),
         (G[:, ::-1], "contradict", 0.99),
         (np.roll(G, 5, axis=0), "contradict", 0.99),
+        (G * 0, "contradict", 0.99),
         (G * 1e200, "contradict", 0.99),
     ],
 )
@@ -161,7 +162,7 @@ def test_arrays_frames_and_dicts_agree_and_a_saved_model_keeps_them(frame, tmp_p
     y.iloc[4] = np.nan
     named = {
         "v": pd.DataFrame(gradients[:, 1, ::-1], columns=["x3", "x2", "x1"]),
-        "u": frame.filter(like="du"),
+        "u": frame.filter(like="du").iloc[:, ::-1],
     }
     one, other = (
         sohpls.RelevancePCE(uniforms(3), 5).fit(X, y, gradients=own, drop_failed=True)
@@ -208,6 +209,7 @@ def test_methods_that_cannot_use_them_say_so_and_none_at_all_is_noticed():
     ("matches", "inputs", "outputs", "expected"),
     [
         ([["dy_dx10", "dy_dx1"]], ["x1", "x2", "x10"], ["y"], {"y": ["x10", "x1"]}),
+        ([["h_grad", "d_grad"]], ["d", "h"], ["y"], {"y": ["h", "d"]}),
         ([["g1", "g2"]], ["b", "a"], ["y"], {"y": ["b", "a"]}),
         ([["du/dE [m/Pa]", "du/dd"]], ["d", "E [Pa]"], ["u"], {"u": ["E [Pa]", "d"]}),
         ([["grad_E_u", "grad_L_v"]], ["L", "E"], ["u", "v"], {"u": ["E"], "v": ["L"]}),
@@ -215,7 +217,7 @@ def test_methods_that_cannot_use_them_say_so_and_none_at_all_is_noticed():
     ],
 )
 def test_columns_find_their_outputs_and_inputs(matches, inputs, outputs, expected):
-    found = assign_gradients(matches, inputs, outputs, [])
+    found = assign_gradients(matches, inputs, outputs, (), [])
     assert {output: list(own) for output, own in found.items()} == expected
     assert all(
         output.lower() in column or len(outputs) == 1
@@ -226,9 +228,10 @@ def test_columns_find_their_outputs_and_inputs(matches, inputs, outputs, expecte
 
 def test_the_command_line_pairs_the_rows_and_takes_gaps(frame, tmp_path, capsys):
     labelled = frame.assign(case=[f"run{k}" for k in range(12)])
-    labelled.loc[:2, "du/dx1"] = np.nan
-    labelled[["case", "x1", "x2", "x3"]].to_csv(first := tmp_path / "in.csv", index=False)
-    labelled.iloc[::-1, 3:].to_csv(second := tmp_path / "out.csv", index=False)
+    labelled.loc[:2, "du/dx1"] = labelled["du/dx2"] = np.nan
+    labelled = labelled.assign(m=["a", "b", "b"] * 4, **{"du/dm": 0})
+    labelled[["case", "x1", "x2", "x3", "m"]].to_csv(first := tmp_path / "in.csv", index=False)
+    labelled.iloc[::-1, 3:].drop(columns="m").to_csv(second := tmp_path / "out.csv", index=False)
     assert (
         main(["analyze", str(first), str(second), "--gradients", "d*", "--degree", "4", "--json"])
         == 0
@@ -241,4 +244,4 @@ def test_the_command_line_pairs_the_rows_and_takes_gaps(frame, tmp_path, capsys)
         main(["analyze", str(first), "--output", "u", "--ignore", "v", "d*", "--gradients", "g*"])
         == 1
     )
-    assert "2 columns for 3 inputs" in capsys.readouterr().err
+    assert "2 columns for 3 numeric inputs" in capsys.readouterr().err

@@ -145,7 +145,8 @@ def _unrelated(trial: _Trial) -> Bools:
     sizes = trial.errors, (changes / counts.clip(1)).sum(axis=1)
     curved = np.minimum(*sizes) > 0.1 * np.maximum(*sizes) + _NEGLIGIBLE
     full = counts.min(axis=1) > 10
-    return whole | (unexplained & curved & (matches < 0.3) & full)
+    flat = (squares.sum(axis=1) == 0) & (misfits > 0)
+    return flat | whole | (unexplained & curved & (matches < 0.3) & full)
 
 
 def _sentences(runs: Runs, present: Bools, factors: Floats, wild: Bools) -> list[str]:

@@ -1,6 +1,8 @@
 """Users' gradients, as an array of outputs x inputs x runs with NaN where unknown."""
 
+import re
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,26 @@ from sohpls._errors import SohplsError
 from sohpls._inputs.coercion import as_floats, column_labels, match_names
 from sohpls._inputs.labels import any_match, in_order_of
 from sohpls._text import listing
+
+_UNIT = re.compile(r"(?<=.)(\s*\[[^\d\]][^\]]*\]| \(.*\))$")
+# An input's name in a derivative's: as its last word, as any word, or else as its very end.
+_FORMS = (r"(?<![^\W_])[d∂]?{}[\])]?$", r"(?<![^\W_])[d∂]?{}(?![^\W_])", r"{}[\])]?$")
+
+
+def without_unit(name: str) -> str:
+    return _UNIT.sub("", name)
+
+
+def input_named_in(label: str, inputs: Sequence[str]) -> str | None:
+    """The input of a derivative such as du/dE, grad_E or dudE. The longest name wins."""
+    stems = {name: without_unit(name) for name in inputs if without_unit(name) in label}
+    for form, text in product(_FORMS, (without_unit(label), label)):
+        found = [
+            name for name, stem in stems.items() if re.search(form.format(re.escape(stem)), text)
+        ]
+        if found:
+            return max(found, key=lambda name: len(stems[name]))
+    return None
 
 
 def as_gradients(
@@ -50,8 +72,11 @@ def _places(labels: list[Any], names: Sequence[str], noun: str) -> list[int]:
 def _of_one_output(argument: str, data: Any, X: Any, names: Sequence[str], runs: int) -> Floats:
     data, places = in_order_of(X, data, f"X and {argument}"), list(range(len(names)))
     labels = column_labels(data)
-    # Labels such as dy/dx1 name no input. A full set of them is taken in order.
-    if labels and (len(labels) != len(names) or any_match(names, labels)):
+    named = [input_named_in(str(label), names) for label in labels or ()]
+    if named and None not in named and len(set(named)) == len(named):
+        places = [names.index(str(name)) for name in named]
+    # A full set under names such as g1 is taken in order.
+    elif labels and (len(labels) != len(names) or any_match(names, labels)):
         places = _places(labels, names, "input")
     values = as_floats(argument, data)
     if values.shape == (runs, 1, len(places)) or (values.shape == (runs,) and len(places) == 1):

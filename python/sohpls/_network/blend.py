@@ -12,6 +12,9 @@ from sohpls._core import kernels, multiply, thread_count
 from sohpls._expansion.expansion import Expansion
 from sohpls._network.features import Features, feature_rows
 
+# A local input has at least this share of the greatest relevance.
+_MOST_LOCAL, _LOCAL = 12, 0.03
+
 
 @dataclass(frozen=True, eq=False)
 class Network:
@@ -50,9 +53,14 @@ class Blend:
     def active(self) -> Ints:
         return np.union1d(self.expansion.active, self.features.inputs)
 
-    @property
+    @cached_property
     def local_inputs(self) -> Ints:
-        return np.zeros(0, dtype=np.intp)
+        """The networks' most relevant ones, since their hinges can make a kink."""
+        sizes = np.zeros(len(self.features.variables))
+        for own in self.networks:
+            sizes[own.places] = np.maximum(sizes[own.places], own.relevance / own.relevance.max())
+        leading = np.argsort(-sizes, kind="stable")[: min(_MOST_LOCAL, np.sum(sizes > _LOCAL))]
+        return np.unique(self.features.whole.owners[self.features.variables[leading]])
 
     @property
     def cost(self) -> float:

@@ -128,7 +128,7 @@ def _run_doubts(fit: Part) -> list[str]:
     """Those that hold at any threshold."""
     runs = fit.runs
     doubts = [*runs.blind_spots.doubts, *fit.doubts]
-    if fit.shocks and not len(fit.surrogate.local_inputs):
+    if fit.shocks and not any(own.local for own in (fit, *fit.members)):
         doubts.append(
             f"{counted(fit.shocks, 'run')} came far nearer to the threshold than the others "
             "suggest. There may be a failure region that the surrogate lacks, so the estimate may "

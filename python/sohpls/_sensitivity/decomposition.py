@@ -17,12 +17,13 @@ from sohpls._expansion.expansion import Expansion
 from sohpls._inputs.joint import JointLaw
 from sohpls._network.blend import Blend, Form
 from sohpls._sensitivity import variances as exact
-from sohpls._sensitivity.projection import nearest_expansion, projected
+from sohpls._sensitivity.projection import nearest_expansion, projected, projection_error
 from sohpls._sensitivity.sampled.sampler import Sampler
 from sohpls._surrogate.protocol import InStandardSpace
 from sohpls._surrogate.stack import Stack
 from sohpls._surrogate.witness import Moments
 
+_LARGE_REMAINDER = 0.005  # of the variance
 # Each group's inputs, or None for the inputs one by one.
 Members = tuple[tuple[int, ...], ...] | None
 
@@ -41,7 +42,11 @@ class Decomposition:
         self._plain, tangled = zip(*map_threads(self._split, fits), strict=True)
         # Then what is sampled is only a small remainder, whose mean is 0.
         self._projected = not law.copula and any(isinstance(fit, Blend) for fit in fits)
-        self._sampler = self._sampling(tangled) if any(len(fit.active) for fit in tangled) else None
+        self._sampler = (
+            self._sampling(tangled, self._projected)
+            if any(len(fit.active) for fit in tangled)
+            else None
+        )
         self._parts: dict[tuple[str, Members], Parts] = {}
 
     def _split(self, fit: Form) -> tuple[Expansion, Form]:
@@ -53,9 +58,9 @@ class Decomposition:
         constant, rest = fit.expansion.split(np.arange(len(self._law)))
         return constant, replace(fit, expansion=rest)
 
-    def _sampling(self, fits: Sequence[Form]) -> Sampler:
-        beside = np.concatenate([own.whole for own in self._variances]) * self._projected
-        return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough, beside)
+    def _sampling(self, fits: Sequence[Form], beside: bool) -> Sampler:
+        wholes = np.concatenate([own.whole for own in self._variances]) * beside
+        return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough, wholes)
 
     @cached_property
     def expansion(self) -> Expansion:
@@ -66,19 +71,31 @@ class Decomposition:
     def _variances(self) -> list[exact.Variances]:
         return [exact.input_variances(fit) for fit in self._plain]
 
-    @cached_property
+    @property
     def moments(self) -> Moments:
-        means = np.concatenate([fit.constant for fit in self._plain])
-        wholes = np.concatenate([own.whole for own in self._variances])
-        if self._sampler is None:
-            return Moments(means, wholes)
-        sampled = self._sampler.moments
-        return Moments(means + sampled.means * (not self._projected), wholes + sampled.variances)
+        return self._moments[0]
 
     @property
     def moment_errors(self) -> Moments:
-        none = np.zeros(len(self.moments.means))
-        return self._sampler.moment_errors if self._sampler else Moments(none, none)
+        return self._moments[1]
+
+    @cached_property
+    def _moments(self) -> tuple[Moments, Moments]:
+        means = np.concatenate([fit.constant for fit in self._plain])
+        wholes = np.concatenate([own.whole for own in self._variances])
+        if self._sampler is None:
+            return Moments(means, wholes), Moments(0 * means, 0 * means)
+        sampled, errors = self._sampler.moments, self._sampler.moment_errors
+        if not self._projected:
+            return Moments(means + sampled.means, wholes + sampled.variances), errors
+        variances = wholes + sampled.variances
+        error = np.hypot(errors.variances, 2 * projection_error(wholes, sampled.variances))
+        # A large remainder has a heavy tail, and then the blend itself is easier to sample.
+        if not self._rough and (large := sampled.variances > _LARGE_REMAINDER * variances).any():
+            direct = self._sampling(self._fits, beside=False)
+            variances = np.where(large, np.maximum(direct.moments.variances, wholes), variances)
+            error = np.where(large, direct.moment_errors.variances, error)
+        return Moments(means, variances), Moments(errors.means, error)
 
     @property
     def omitted(self) -> Floats:
@@ -110,7 +127,7 @@ class Decomposition:
             others = np.setdiff1d(np.arange(len(self._law)), np.concatenate(groups))
             groups = players = [*groups, *others[:, None]]
         if kind == "shapley" and groups and any(fit.wide for fit in self._plain):
-            sampler: Sampler | None = self._sampling(self._fits)
+            sampler: Sampler | None = self._sampling(self._fits, beside=False)
             values, whole = np.zeros((len(self.omitted), len(players))), np.zeros(len(self.omitted))
         else:
             found = [self._read_off(k, kind, groups) for k in range(len(self._plain))]
@@ -123,6 +140,8 @@ class Decomposition:
                 sampler.pairs(players) if kind == "second" else sampler.parts(kind, players)
             )
             values, whole = values + more, whole + sampler.moments.variances
+        if sampler and self._projected:
+            errors = np.hypot(errors, projection_error(values.T, sampler.moments.variances).T)
         if kind == "first" and self._projected:
             # Sampling must not put a first-order part above the total one.
             values = np.minimum(values, self.parts("total", members).values)

@@ -76,7 +76,10 @@ def share_interval(
         share, scatter, misfit
     )
     below, above = reach + sampling_half_width(sampling, confidence)
-    return np.clip(np.stack([(share - below) * (1 - unseen), share + above + own], axis=-1), 0, 1)
+    return (
+        np.clip(np.stack([(share - below) * (1 - unseen), share + above + own], axis=-1), 0, 1)
+        + 0.0
+    )
 
 
 def _cautious(share: Floats, scatter: Floats, misfit: Misfit) -> Floats:

@@ -33,6 +33,11 @@ def nearest_expansion(fit: Form) -> Expansion:
     return projected(fit, rough=False)[0] if isinstance(fit, Blend) else fit
 
 
+def projection_error(variances: Floats, remainder: Floats) -> Floats:
+    """The standard error of a part's covariance with the remainder, which is taken to be 0."""
+    return np.sqrt(np.maximum(variances, 0) / _POINTS) * np.sqrt(remainder)
+
+
 def projected(blend: Blend, rough: bool) -> tuple[Expansion, Blend]:
     """The expansion, and the remainder."""
     own, features = blend.expansion, blend.features

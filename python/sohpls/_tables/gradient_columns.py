@@ -1,33 +1,33 @@
 """Which output and which input each column of gradients belongs to."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sohpls._errors import SohplsError
+from sohpls._inputs.gradients import input_named_in, without_unit
 from sohpls._text import counted, listing
-
-_UNIT = re.compile(r"(?<=.)(\s*\[[^\d\]][^\]]*\]| \(.*\))$")
 
 
 def assign_gradients(
     matches: Sequence[Sequence[str]],
     inputs: Sequence[str],
     outputs: Sequence[str],
+    categories: Collection[str],
     notes: list[str],
 ) -> dict[str, dict[str, str]]:
     """By output and input, the column. `matches` has the columns of each pattern in turn."""
     columns = list(dict.fromkeys(column for own in matches for column in own))
-    assigned = {}
+    numeric, assigned = [name for name in inputs if name not in categories], {}
     for output, own in _by_output(matches, columns, inputs, outputs).items():
-        named = [_input_in(column, inputs) for column in own]
+        named = [input_named_in(column, inputs) for column in own]
         if None in named or len(set(named)) < len(own):
-            if len(own) != len(inputs):
+            named = [*inputs] if len(own) == len(inputs) else [*numeric]
+            if len(own) != len(named):
                 raise SohplsError(
                     f"--gradients gives {output!r} {counted(len(own), 'column')} for "
-                    f"{counted(len(inputs), 'input')}: {listing(own)}. Give one for each input, in "
-                    f"their order, or end each name with its input's, as in 'dy_d{inputs[0]}'."
+                    f"{counted(len(numeric), 'numeric input')}: {listing(own)}. Give one for each, "
+                    f"in their order, or put its name in its column's, as in 'dy_d{inputs[0]}'."
                 )
-            named = list(inputs)
         assigned[output] = {str(name): column for name, column in zip(named, own, strict=True)}
         pairs = (f"{column} by {name}" for name, column in assigned[output].items())
         notes.append(f"Took the gradients of {output!r} from {listing(pairs, 3)}.")
@@ -57,31 +57,16 @@ def _by_output(
     )
 
 
-def _bare(name: str) -> str:
-    return _UNIT.sub("", name)
-
-
-def _input_in(column: str, inputs: Sequence[str]) -> str | None:
-    """The longest name that ends the column's, or else stands in it as a word."""
-    for form in (r"{}[\])]?$", r"(?<![^\W_])d?{}(?![^\W_])"):
-        for text in (_bare(column), column):
-            found = [
-                name
-                for name in inputs
-                if _bare(name) in text and re.search(form.format(re.escape(_bare(name))), text)
-            ]
-            if found:
-                return max(found, key=lambda name: len(_bare(name)))
-    return None
-
-
 def _output_in(column: str, inputs: Sequence[str], outputs: Sequence[str]) -> str | None:
     """The one name that stands in the column's, after any d and before any digits."""
-    if own := _input_in(column, inputs):
-        start, _, end = column.rpartition(_bare(own))
+    if own := input_named_in(column, inputs):
+        start, _, end = column.rpartition(without_unit(own))
         column = f"{start.removesuffix('d')} {end}"
     for case in (re.NOFLAG, re.IGNORECASE):
-        forms = {name: rf"(?<![^\W_])[d∂]?{re.escape(_bare(name))}(?![^\W\d_])" for name in outputs}
+        forms = {
+            name: rf"(?<![^\W_])[d∂]?{re.escape(without_unit(name))}(?![^\W\d_])"
+            for name in outputs
+        }
         if found := [name for name, form in forms.items() if re.search(form, column, case)]:
             return max(found, key=len)
     return None

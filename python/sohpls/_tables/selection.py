@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.categorical import Categorical
+from sohpls._inputs.categorical import Categorical, is_blank
 from sohpls._inputs.coercion import default_names
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.labels import matched
@@ -104,12 +104,14 @@ def select(
     purposes, labels = first._texts.get(PURPOSE), _output_names(tables, results, outputs)
     derivatives, rows = None, pairing.rows if holder else slice(None)
     if matches:
-        numeric = [
-            name for name, law in (laws or found).items() if not isinstance(law, Categorical)
-        ]
+        categories = [name for name, law in (laws or found).items() if isinstance(law, Categorical)]
         derivatives = {
-            output: {name: tables[holder]._select([own])[rows, 0] for name, own in by_input.items()}
-            for output, by_input in assign_gradients(matches, numeric, labels, screen.notes).items()
+            output: {
+                name: _derivatives(tables[holder], own)[rows] for name, own in by_input.items()
+            }
+            for output, by_input in assign_gradients(
+                matches, list(laws or found), labels, categories, screen.notes
+            ).items()
         }
     return Selection(
         {
@@ -131,12 +133,23 @@ def _gradient_columns(
     errors = []
     for number in reversed(range(len(tables))):
         table = tables[number]
-        offered = _without(table.names, {*unwanted[number], *named})
+        offered = _without(
+            table._order, {*unwanted[number], *named, *table._categories, *table._bookkeeping}
+        )
         try:
             return number, [columns_meant(table, pattern, offered) for pattern in patterns]
         except SohplsError as error:
             errors.append(str(error))
     raise SohplsError(" ".join(errors))
+
+
+def _derivatives(table: Table, name: str) -> Floats:
+    """A column that is wholly empty is unknown, like any of its cells."""
+    if name in table._columns:
+        return table._select([name])[:, 0]
+    if not all(map(is_blank, table._cells.get(name, ()))):
+        raise SohplsError(f"{table.source}: column {name!r} holds text, and not gradients.")
+    return np.full(len(table), np.nan)
 
 
 def _input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
