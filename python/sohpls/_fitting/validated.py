@@ -35,6 +35,8 @@ from sohpls._surrogate.validation import (
 from sohpls._surrogate.witness import Moments, Testimony, hear_runs
 
 _LEAST_DRAWS, _SPREAD_NANOSECONDS = 64, 2e7
+# The refits' short chains scatter by chance too, so with a network the jackknife overstates more.
+_SHORT_CHAINS = 0.5
 
 
 @dataclass(eq=False)
@@ -223,12 +225,15 @@ class ValidatedFit:
 
     @cached_property
     def _overstated_spread(self) -> Floats:
-        """0 where nothing says that the jackknife overstates: its narrowing was measured for
-        independent inputs, and for runs that do not contradict the fit."""
+        """The narrowing holds for independent inputs, and runs that do not contradict the fit."""
         if self.runs.law.copula:
             return np.zeros(len(self.surrogate))
         count = int(max(_LEAST_DRAWS, _SPREAD_NANOSECONDS / self.surrogate.cost))
-        return self._spread(self._draws[:count]).mean(axis=1) * ~self.testimony.refutes
+        spread = self._spread(self._draws[:count]).mean(axis=1) * ~self.testimony.refutes
+        if isinstance(self.surrogate, Blend):
+            shares = ratio(np.linalg.norm(self.surrogate.loadings, axis=1), self.runs.scale)
+            spread *= 1 + _SHORT_CHAINS * np.nan_to_num(shares)
+        return spread
 
     def predictive_std(self, rows: Floats) -> Floats:
         """The held-out error sets the level. Half of it is spread evenly, and half goes where the

@@ -27,7 +27,7 @@ _GOOD_ENOUGH = 3e-5
 _HOPELESS = 5
 # The odds for the network are (polynomials' error x optimism / its own)^power. The polynomials'
 # prior has seen every run, so their leave-one-out error is too low.
-_OPTIMISM, _POWER = 3.3, 1.5
+_OPTIMISM, _POWER = 2.5, 1.5
 _LEAST_SHARE, _WHOLE_SHARE = 0.15, 0.98
 # Polynomials with more variance than this, at new points, swing between or beyond the runs.
 _PLAUSIBLE_VARIANCE = 2

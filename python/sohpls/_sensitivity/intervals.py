@@ -16,7 +16,7 @@ from sohpls._surrogate.validation import jackknife_half_width, ratio
 # this power of their ratio, down to this share. Both were fitted to the coverage on test models.
 _POWER, _NARROWEST = 1.7, 0.44
 # At the narrowest, one input gets at most this share of the held-out error, which also overstates.
-_OWN_ERROR = 0.65
+_OWN_ERROR = 0.55
 # It gets this multiple of its share of a heavy tail. And however small its index, this share of
 # the unexplained variance may be spurious in it.
 _OWN_TAIL, _SPURIOUS = 2, 0.12
@@ -41,7 +41,8 @@ class Scatter:
 
     refitted: Decomposition
     squared_error: Floats
-    spread: Floats  # for each output, the jackknife's variance of a prediction at a new point
+    # For each output, the jackknife's variance of a prediction. 0 asks for cautious intervals.
+    spread: Floats
     leeway: Leeway
     confidence: float
 
@@ -71,7 +72,7 @@ def share_interval(
     """What the design cannot show may lower a share by `unseen` of itself, or add `own` to it."""
     scatter = jackknife_half_width(np.nan_to_num(refitted), confidence)
     doubt = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
-    doubt = np.maximum(doubt / np.log(_DOUBTED / _TRUSTED), unseen > 0)
+    doubt = np.maximum(doubt / np.log(_DOUBTED / _TRUSTED), (unseen > 0) | (misfit.spread == 0))
     reach = (1 - doubt) * _narrow(share, scatter, misfit) + doubt * _cautious(
         share, scatter, misfit
     )
