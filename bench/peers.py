@@ -153,10 +153,14 @@ def gaussian_process(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray) -> Pre
             (loss, gradient), excess = objective(logs), np.r_[0, logs[1:-1] - usual, 0]
             return loss + excess @ excess / 6, gradient + excess / 3
 
-        found = minimize(
-            with_prior, start, jac=True, bounds=bounds, options={"maxiter": 100, "ftol": 1e-5}
-        )
-        return found.x, found.fun
+        # In a few inputs, long length scales alone can end in a poor optimum.
+        starts = [start, start - np.r_[0, np.full(count, 2), 0]][: 1 + (count <= 10)]
+        options = {"maxiter": 100, "ftol": 1e-5}
+        found = [
+            minimize(with_prior, own, jac=True, bounds=bounds, options=options) for own in starts
+        ]
+        best = min(found, key=lambda result: result.fun)
+        return best.x, best.fun
 
     matern = kernels.Matern(np.full(count, count**0.5), (0.05, 1e4), nu=2.5)
     kernel = kernels.ConstantKernel(3, (1e-2, 1e5)) * matern + kernels.WhiteKernel(0.02, (1e-8, 3))
