@@ -141,7 +141,7 @@ def _unit_cube(inputs: sohpls.Inputs, X: np.ndarray) -> np.ndarray:
 def gaussian_process(inputs: sohpls.Inputs, X: np.ndarray, y: np.ndarray) -> Predictor:
     """scikit-learn's, with a Matern 5/2 kernel and a length scale for each input.
 
-    The scales get the lognormal prior of Hvarfner, Hellsten and Nardi (2024), which helps it.
+    The scales get BoTorch's default lognormal prior, which grows with the number of inputs.
     """
     from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 

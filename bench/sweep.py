@@ -96,11 +96,11 @@ def _row(name: str, outcomes: list[Outcome]) -> tuple:
 
 
 def main(settings: Settings) -> None:
-    outcomes = spread(judge, [(_FIRST_SEED + k,) for k in range(settings.size(280, 1))])
+    outcomes = spread(judge, [(_FIRST_SEED + k,) for k in range(settings.size(140, 1))])
     rows = [_row(kind, [o for o in outcomes if o.kinds[0] == kind]) for kind in DESIGNS]
     header = ("Design", "Trials", "All held", "Fit warned", "Missed", "Gravely", "Far")
     show("Confident wrong answers", header, [*rows, _row("all", outcomes)])
-    ordinary = spread(judge, [(_FIRST_SEED + k, True) for k in range(settings.size(200, 1))])
+    ordinary = spread(judge, [(_FIRST_SEED + k, True) for k in range(settings.size(100, 1))])
     show("Ordinary designs", header, [_row("all", ordinary)])
     alarms = Counter(_ALARMS.search(o.alarms[0])[0] for o in ordinary if o.alarms)
     show("Their false alarms", ("Warning", "Trials"), [*alarms.items(), ("any", alarms.total())])

@@ -17,7 +17,7 @@ from sohpls._text import listing
 
 Fitter = Callable[[Targets], RelevanceFit]
 
-# Gradients whose trapezoid misfit, or mean square, is this many times the variance are not fitted.
+# Gradients are not fitted past this trapezoid misfit, or this size.
 _ABSURD, _ABSURD_SIZE = 100, 1e6
 # A mended fit must be this many times better, unless the fit overruled that share of the suspects.
 _MENDED, _OVERRULED = 2, 0.25
@@ -29,6 +29,11 @@ _OPTIMISM, _GREAT_OPTIMISM = 3, 10
 _USUAL_SCALE, _FOLLOWED = 1.25, 0.1
 # A run's gradient is wild at this many times the upper quartile, and more if its value is extreme.
 _WILD = 10
+# A fit has failed the gradients if it misses this share of them, and the values at this error.
+_MOSTLY_MISSED, _FAILED = 0.6, 0.5
+# Rows are suspect if the fit misses this share of the gradients' changes from run to run, and those
+# match the values' curvature no better than this, in more runs than this.
+_CHANGES_MISSED, _NO_MATCH, _LEAST_ROWS = 0.85, 0.3, 10
 _EXACT, _NEGLIGIBLE = 1e-9, 1e-4
 _CHECK = (
     "Check their sign, their units, and the order of their rows and columns. If they are right, "
@@ -96,10 +101,8 @@ def fit_audited(fitter: Fitter, targets: Targets, runs: Runs) -> tuple[Relevance
     tame = np.where(wild[:, None], np.nan, targets.gradients)
     kept = _mended(_Trial(fitter, replace(targets, gradients=tame), np.ones(tame.shape[:2])))
     plain = kept.changed(kept.factors * np.nan, np.ones(len(tame), dtype=bool))
-    agree, mended = (
-        np.array([own.agrees for own in kept.trapezoids()]),
-        (kept.factors != 1).sum(axis=1) > 0,
-    )
+    agree = np.array([own.agrees for own in kept.trapezoids()])
+    mended = (kept.factors != 1).sum(axis=1) > 0
     # Gradients that needed mending get no benefit of the doubt.
     allowed = np.where(agree, _GREAT_OPTIMISM, np.where(mended, 1, _OPTIMISM)) * plain.errors
     useless = kept.errors > np.minimum(allowed, np.maximum(plain.errors, 1))
@@ -136,24 +139,22 @@ def _unrelated(trial: _Trial) -> Bools:
     """Gradients that neither the fit nor the trapezoid rule can reconcile with the values."""
     trapezoids, counts = trial.trapezoids(), np.isfinite(trial.gradients).sum(axis=2)
     misfits, matches = np.array([(own.misfit, own.curvature_match) for own in trapezoids]).T
-    whole = (misfits > 1) & ((trial.overruled() > 0.6) | (trial.errors > 0.5))
+    whole = (misfits > 1) & ((trial.overruled() > _MOSTLY_MISSED) | (trial.errors > _FAILED))
     # In the wrong rows, their mean is right, but their changes from run to run are not.
     squares = np.nansum(trial.gradients**2, axis=2)
     changes = squares - np.nansum(trial.gradients, axis=2) ** 2 / counts.clip(1)
-    unexplained = trial.overruled() * squares.sum(axis=1) > 0.85 * changes.sum(axis=1)
+    unexplained = trial.overruled() * squares.sum(axis=1) > _CHANGES_MISSED * changes.sum(axis=1)
     # Noise in the gradients, or in the values, makes one of these far larger than the other.
     sizes = trial.errors, (changes / counts.clip(1)).sum(axis=1)
     curved = np.minimum(*sizes) > 0.1 * np.maximum(*sizes) + _NEGLIGIBLE
-    full = counts.min(axis=1) > 10
+    full = counts.min(axis=1) > _LEAST_ROWS
     flat = (squares.sum(axis=1) == 0) & (misfits > 0)
-    return flat | whole | (unexplained & curved & (matches < 0.3) & full)
+    return flat | whole | (unexplained & curved & (matches < _NO_MATCH) & full)
 
 
 def _sentences(runs: Runs, present: Bools, factors: Floats, wild: Bools) -> list[str]:
-    numbers, outputs = (
-        np.arange(len(runs)) if runs.numbers is None else runs.numbers,
-        dict[str, list[str]](),
-    )
+    numbers = np.arange(len(runs)) if runs.numbers is None else runs.numbers
+    outputs: dict[str, list[str]] = {}
     for k in np.flatnonzero(present.sum(axis=1)).tolist():
         findings = _findings(factors[k, present[k]], np.array(runs.names)[present[k]].tolist())
         if wild[k].any():

@@ -1,7 +1,7 @@
 """The prior variance of each weight, as a product of scales that are sampled with the weights.
 
 cpp/include/sohpls/network.hpp has the symbols. Each scale has an inverse chi-squared prior, whose
-heavy tail lets a few variables, units and weights stand out (Neal, 1996).
+heavy tail lets a few variables, units and weights stand out.
 """
 
 import numpy as np

@@ -27,7 +27,7 @@ class Direction(NamedTuple):
 
 
 def leading_direction(surrogate: Surrogate, runs: Runs) -> Direction | None:
-    """The first singular vector of one output's gradients at the runs (Constantine's active
+    """The first singular vector of one output's gradients at the runs (its active
     subspace). There is none for a flat surrogate, or for one too slow to differentiate."""
     rows, observed = runs.rows[runs.plain], runs.values[0, runs.plain]
     spreads, centres = rows.std(axis=0), rows.mean(axis=0)

@@ -100,11 +100,8 @@ class JointModel:
         precisions = self._noise.precisions
         noise = max(noise, _RANGE / precisions.max(), _LEAST_NOISE)
         precisions = precisions * min(1, 1 / (_RANGE * noise * precisions.max()))
-        weights, observed, root = (
-            noise * precisions,
-            self._noise.gradients.values,
-            np.sqrt(variances),
-        )
+        weights, observed = noise * precisions, self._noise.gradients.values
+        root = np.sqrt(variances)
         own, right = self._rows.normal(weights), self._rows.projected(weights * observed)
         mixed = multiply(self._mixed, own)
         normal = self._normal + np.block([[own, mixed.T], [mixed, multiply(mixed, self._mixed.T)]])
@@ -115,10 +112,8 @@ class JointModel:
         hat = kernels.cross_product(
             multiply(factor, root[:, None] * self._columns), False, thread_count()
         )
-        self._free, fitted = (
-            1 - np.diag(hat),
-            np.einsum("t,tr->r", root * by_gradients, self._columns),
-        )
+        self._free = 1 - np.diag(hat)
+        fitted = np.einsum("t,tr->r", root * by_gradients, self._columns)
         self._noise.factor = scale = _best_factor(hat, fitted, self._response, used)
         whitened = by_values + scale * by_gradients
         coefficients = root * whitened
