@@ -112,7 +112,7 @@ def test_the_variance_is_the_blend_s_where_no_expansion_is_near():
 def test_the_coefficients_describe_the_blend():
     X, new = uniforms(6).sample(70, seed=0), uniforms(6).sample(1000, seed=1)
     pce = default(uniforms(6)).fit(X, np.tanh(2 * X @ WEIGHTS))
-    psi = legendre.legvander(new, 16) * np.sqrt(2 * np.arange(17) + 1)
+    psi = legendre.legvander(new, pce.degree_) * np.sqrt(2 * np.arange(pce.degree_ + 1) + 1)
     listed = (
         pce.intercept_ + psi[:, np.arange(6), pce.multi_indices_].prod(axis=2) @ pce.coefficients_
     )

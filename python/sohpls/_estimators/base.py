@@ -31,7 +31,7 @@ from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.inputs import Groups, Inputs, InputsLike
 from sohpls._inputs.runs import check_runs
 from sohpls._limits import check_memory
-from sohpls._network.blend import Blend, polynomial_part
+from sohpls._network.blend import Blend
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
 from sohpls._reliability.failure import Sampling
@@ -110,7 +110,7 @@ class Estimator(Regressor):
 
     @property
     def degree_(self) -> int:
-        return polynomial_part(self._fitted.surrogate).basis.degree
+        return self._fitted.expansion.basis.degree
 
     @property
     def mean_(self) -> float | Floats:
@@ -235,7 +235,7 @@ class Estimator(Regressor):
     def _description(self) -> str:
         blended, runs = isinstance(self._fitted.surrogate, Blend), self._fitted.runs
         extras = ["learned directions"] * blended + ["gradients"] * (runs.gradients is not None)
-        plain = f"{type(self).__name__} up to degree {self.degree_}"
+        plain = type(self).__name__ + ("" if blended else f" up to degree {self.degree_}")
         return f"{plain} with {' and '.join(extras)}" if extras else plain
 
     def failure_probability(

@@ -207,7 +207,7 @@ def _details(surrogate: Estimator, number: int, with_distribution: bool) -> Iter
         yield picture(
             partial(fit_plots.direction, surrogate, output=number),
             f"One weighted sum of the inputs, each in its standard deviations, explains "
-            f"{min(found.explained, 0.99):.0%} of the runs' variance. The dots are the runs.",
+            f"{found.explained:.1%} of the runs' variance. The dots are the runs.",
         )
     if with_distribution:
         yield picture(

@@ -19,7 +19,7 @@ _SLOPE_NANOSECONDS = 2e7
 class Outline:
     """Inputs are numbered as the rows of `model`. Responses are scaled to a variance of about 1."""
 
-    def __init__(self, model: InStandardSpace, beside: Floats) -> None:
+    def __init__(self, model: InStandardSpace, beside: Floats | float) -> None:
         self.model, self._parts = model, dict[bytes, tuple[Surrogate, Ints]]()
         alone = np.setdiff1d(np.arange(model.dimension), model.copula.members)
         self.blocks = [

@@ -21,7 +21,9 @@ class Sampler:
 
     Errors count against the model's variance together with that of a part `beside` it."""
 
-    def __init__(self, model: InStandardSpace, fits: int, rough: bool, beside: Floats) -> None:
+    def __init__(
+        self, model: InStandardSpace, fits: int, rough: bool, beside: Floats | float = 0.0
+    ) -> None:
         self._model, self._rough = model, rough
         if model.cost * model.dimension > _SLOWEST_SWEEP * fits:
             model = InStandardSpace(model.surrogate.abridged(), model.law)
