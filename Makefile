@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
 CPP_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
-NUMERICAL_TESTS := $(addprefix tests/test_,paper_method.py indices.py relevance.py awkward_arrays.py)
+NUMERICAL_TESTS := $(addprefix tests/test_,paper_method.py indices.py network_kernels.py)
 SLURM := slurmctld slurmd slurm-client munge iproute2
 CMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" cmake
 CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python"

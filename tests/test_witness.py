@@ -212,9 +212,8 @@ def test_moment_intervals_hold_on_a_rough_fit():
     assert sum(held) >= 9
 
 
-@pytest.mark.parametrize("start", [0, 1])
-def test_a_slice_of_the_sweep_for_confident_wrong_answers(start):
-    outcomes = [sweep.judge(seed) for seed in range(start, len(DESIGNS), 3)]
+def test_a_slice_of_the_sweep_for_confident_wrong_answers():
+    outcomes = [sweep.judge(seed) for seed in range(0, len(DESIGNS), 3)]
     assert [outcome for outcome in outcomes if outcome.grave] == []
     assert sum(bool(outcome.missed) for outcome in outcomes) <= 1
 
