@@ -21,13 +21,13 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
-set(core_sources blocks dense gram gram_reverse leading_terms matern network_move
-                 network_predict pls polynomials predict)
+set(core_sources blocks columns dense effects gram gram_reverse leading_terms matern network_chain
+                 network_predict pls polynomials predict product scales term_sums)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
 
 if(NOT MSVC)
   # The same bits in every build; see cpp/src/pack.hpp.
-  set_source_files_properties(cpp/src/network_move.cpp PROPERTIES COMPILE_OPTIONS
+  set_source_files_properties(cpp/src/network_chain.cpp PROPERTIES COMPILE_OPTIONS
                               "-ffp-contract=off;-fno-math-errno")
 endif()
 
@@ -74,6 +74,7 @@ if(SOHPLS_TESTS)
   target_compile_options(${best_core} PUBLIC ${sanitizers})
   target_link_options(${best_core} PUBLIC ${sanitizers})
   add_executable(core_tests cpp/tests/core_tests.cpp)
+  target_include_directories(core_tests PRIVATE cpp/src)
   target_link_libraries(core_tests PRIVATE ${best_core} GTest::gtest_main)
 endif()
 

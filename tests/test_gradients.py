@@ -84,7 +84,7 @@ def test_the_joint_posterior_matches_the_regression_on_every_row():
 
     assert_allclose(posterior.coefficients, solved(weights))
     without = solved(weights * (np.arange(len(weights)) > 0))
-    assert joint.left_out(posterior)[0] == pytest.approx(y[0] - without @ design[:, 0])
+    assert posterior.left_out()[0] == pytest.approx(y[0] - without @ design[:, 0])
 
 
 def changed(where, factor):

@@ -70,6 +70,8 @@ def test_terms_match_numpy_polynomials(core, problem):
     table = core.tabulate(z.T, *hermite(count, degree), 1)
     weights, coefficients = rng.normal(size=(2, len(z))), rng.normal(size=(2, len(terms)))
     assert_close(core.evaluate_terms(table, terms, 1), columns.T)
+    some = np.linspace(-1, 1, len(terms))
+    assert_close(core.sum_terms(table, terms, some, 2), columns @ some)
     assert_close(core.project_terms(table, terms, weights, 1), columns.T @ weights.T)
     assert_close(
         core.predict_terms(z.T, *hermite(count, degree), terms, coefficients, 1),
@@ -157,7 +159,7 @@ def test_nipals_matches_scikit_learn_from_columns_and_from_the_gram_matrix(core,
     assert gram_error == pytest.approx(error)
 
 
-@pytest.mark.parametrize("size", [1, 7, 130, 301])
+@pytest.mark.parametrize("size", [1, 7, 130, 301, 1100])
 def test_dense_algebra_matches_numpy(core, size):
     rows = np.random.default_rng(size).normal(size=(size + 5, size))
     matrix = core.cross_product(rows, False, 2)
@@ -166,9 +168,44 @@ def test_dense_algebra_matches_numpy(core, size):
     assert_close(factor, np.linalg.inv(np.linalg.cholesky(matrix)))
     assert_close(core.cross_product(factor, True, 2), np.linalg.inv(matrix))
     assert_close(core.whitened_norms(factor, rows, 2), ((rows @ factor.T) ** 2).sum(axis=1))
-    assert_close(core.multiply(rows, matrix, 2), rows @ matrix)
+    assert_close(core.multiply(rows, matrix, False, 2), rows @ matrix)
+    assert_close(core.multiply(rows, factor, True, 2), rows @ factor.T)
+    assert_close(core.row_products(rows, 2), rows @ rows.T)
     with pytest.raises(ValueError, match="positive definite"):
         core.inverse_factor(-matrix, 1)
+
+
+def test_dense_algebra_gives_the_same_bits_on_any_threads(core):
+    rows = np.random.default_rng(0).normal(size=(611, 397))
+
+    def results(threads):
+        factor = core.inverse_factor(core.cross_product(rows, False, threads), threads)
+        product = core.multiply(rows, factor, True, threads)
+        return np.concatenate([product.ravel(), core.whitened_norms(factor, rows, threads)])
+
+    for threads in (2, 3, 7):
+        assert_array_equal(results(threads), results(1))
+
+
+def test_a_nearly_singular_matrix_is_factored_as_well_as_by_lapack(core):
+    axes = np.linalg.qr(np.random.default_rng(0).normal(size=(200, 200)))[0]
+    matrix = core.row_products(axes * np.logspace(0, -6.5, 200), 1)
+    ours, theirs = (
+        np.abs(factor @ matrix @ factor.T - np.eye(200)).max()
+        for factor in (core.inverse_factor(matrix, 1), np.linalg.inv(np.linalg.cholesky(matrix)))
+    )
+    assert ours < 3 * theirs
+
+
+@given(st.integers(1, 9000), st.integers(1, 7))
+def test_column_kernels_match_numpy(core, count, width):
+    rng = np.random.default_rng(count)
+    rows, places = rng.lognormal(size=(count, width)), rng.integers(0, width, 5, np.int32)
+    logs, centres, scales = rng.integers(2, size=5), *rng.random((2, 5))
+    expected = (np.where(logs, np.log(rows[:, places]), rows[:, places]) - centres) / scales
+    assert_close(core.scaled_columns(rows, places, logs, centres, scales, 2), expected.T)
+    rows[rng.integers(count, size=3), rng.integers(width, size=3)] = np.nan, np.inf, -np.inf
+    assert_array_equal(core.column_extremes(rows, 2), [rows.min(axis=0), rows.max(axis=0)])
 
 
 def test_mismatched_arrays_are_refused_and_never_read(core):

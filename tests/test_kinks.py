@@ -17,7 +17,7 @@ from support import STANDARD, holds, ignore_doubts, normals, plane, said
 def search(name, padded, runs, **options):
     count, g = limit_states.limit_state(name, padded)
     found = sohpls.refine_failure(g, normals(count), below=0, max_runs=runs, seed=0, **options)
-    return found, limit_states.probability(name, padded, 18)
+    return found, limit_states.probability(name, padded, 20)
 
 
 @ignore_doubts

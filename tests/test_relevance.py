@@ -34,7 +34,7 @@ def test_the_posterior_matches_the_textbook_formulas(count):
     posterior = model.posterior(v, 0.1)
     assert_allclose(posterior.coefficients, v * (E.T @ precision @ y))
     assert_allclose(posterior.evidence.expected, v * np.diag(E.T @ precision @ E))
-    assert_allclose(model.left_out(posterior), precision @ y / np.diag(precision))
+    assert_allclose(posterior.left_out(), precision @ y / np.diag(precision))
 
 
 @settings(max_examples=12)

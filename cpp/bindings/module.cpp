@@ -5,12 +5,15 @@
 #include <tuple>
 
 #include "cpu.hpp"
+#include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/relevance.hpp"
+#include "sohpls/waiting.hpp"
 
 namespace {
 
@@ -33,6 +36,8 @@ auto as_tuple(Shares shares) {
 }
 
 void bind_terms(pybind11::module_& module) {
+  bind(module, "column_extremes", &column_extremes);
+  bind(module, "scaled_columns", &scaled_columns);
   bind(module, "enumerate_block", &enumerate_block);
   bind(module, "leading_terms",
        [](VectorIn factors, VectorIn levels, int degree, int order, Index count) {
@@ -40,6 +45,7 @@ void bind_terms(pybind11::module_& module) {
        });
   bind(module, "evaluate_terms", &evaluate_terms);
   bind(module, "project_terms", &project_terms);
+  bind(module, "sum_terms", &sum_terms);
   bind(module, "tabulate", [](In points, In slope, In shift, In carry, int threads) {
     return tabulate(points, {slope, shift, carry}, threads);
   });
@@ -71,6 +77,7 @@ void bind_grams(pybind11::module_& module) {
 void bind_regression(pybind11::module_& module) {
   bind(module, "multiply", &multiply);
   bind(module, "cross_product", &cross_product);
+  bind(module, "row_products", &row_products);
   bind(module, "inverse_factor", &inverse_factor);
   bind(module, "whitened_norms", &whitened_norms);
   bind(module, "matern", &matern);
@@ -82,19 +89,52 @@ void bind_regression(pybind11::module_& module) {
   });
 }
 
+void bind_relevance(pybind11::module_& module) {
+  bind(module, "fit_effects",
+       [](const IntMatrixView& numbers, In sizes, VectorIn values, const IntMatrixView& places,
+          VectorIn gaps, VectorIn weights, int steps) {
+         return fit_effects({numbers, sizes, values}, places, gaps, weights, steps);
+       });
+  bind(module, "sum_over_scales",
+       [](VectorIn squared_scores, VectorIn log_signals, VectorIn scales, In weights) {
+         ScaleSums sums = sum_over_scales(squared_scores, log_signals, scales, weights);
+         return std::make_tuple(std::move(sums.shrinkage), std::move(sums.rest),
+                                std::move(sums.product));
+       });
+}
+
+void bind_waiting(pybind11::module_& module) {
+  // Never released, since the interpreter is gone before static objects are.
+  static pybind11::handle listener;
+  module.def("call_while_waiting", [](pybind11::function function) {
+    listener = function.release();
+    while_waiting = [] {
+      const pybind11::gil_scoped_acquire lock;
+      listener();
+    };
+  });
+}
+
 void bind_networks(pybind11::module_& module) {
   module.attr("FIRST_UNITS") = kFirstUnits;
   module.attr("SECOND_UNITS") = kSecondUnits;
   bind(module, "predict_networks", &predict_networks);
-  bind(module, "move_network",
-       [](In features, VectorIn values, double precision, In slopes, In gradients,
-          In gradient_precisions, VectorIn weights, VectorIn momentum, VectorIn step_sizes,
-          VectorIn prior_precisions, In linear_precision, VectorIn linear_noise, Index leaps) {
-         Move move = move_network(
-             {features, values, precision, slopes, gradients, gradient_precisions}, weights,
-             {momentum, step_sizes, prior_precisions, linear_precision, linear_noise, leaps});
-         return std::make_tuple(std::move(move.weights), std::move(move.linear), move.energy_change,
-                                std::move(move.curvatures), std::move(move.residuals));
+  bind(module, "sample_network",
+       [](In features, VectorIn values, In slopes, In gradients, VectorIn relevance,
+          double least_noise, double hopeless, Index leaps, Index burn_in, Index count,
+          Index thinning, Index seed) {
+         Draws draws = sample_network({features, values, slopes, gradients}, relevance, least_noise,
+                                      hopeless, {leaps, burn_in, count, thinning}, seed);
+         return std::make_tuple(std::move(draws.weights), std::move(draws.linear),
+                                std::move(draws.noises));
+       });
+  bind(module, "appraise_network",
+       [](In features, VectorIn values, In slopes, In gradients, In precisions,
+          VectorIn linear_variances, VectorIn weights, VectorIn normals) {
+         Appraisal found = appraise_network({features, values, slopes, gradients}, precisions,
+                                            linear_variances, weights, normals);
+         return std::make_tuple(found.misfit, std::move(found.gradient), std::move(found.linear),
+                                std::move(found.residuals));
        });
 }
 
@@ -105,5 +145,7 @@ PYBIND11_MODULE(SOHPLS_MODULE, module) {
   bind_terms(module);
   bind_grams(module);
   bind_regression(module);
+  bind_relevance(module);
   bind_networks(module);
+  bind_waiting(module);
 }

@@ -1,4 +1,4 @@
-// One vector register of doubles, on whichever instruction set Eigen was compiled for.
+// One vector register, on whichever instruction set Eigen was compiled for.
 #pragma once
 
 #include <algorithm>
@@ -24,44 +24,65 @@
 
 namespace sohpls {
 
-constexpr Index kLanes = Eigen::internal::packet_traits<double>::size;
-
-struct Lanes {
-  using Packet = Eigen::internal::packet_traits<double>::type;
+template <class Number>
+struct LanesOf {
+  using Scalar = Number;
+  using Packet = typename Eigen::internal::packet_traits<Scalar>::type;
+  static constexpr Index kSize = Eigen::internal::packet_traits<Scalar>::size;
   Packet packet;
 
-  static SOHPLS_INLINE Lanes all(double value) { return {Eigen::internal::pset1<Packet>(value)}; }
-  static SOHPLS_INLINE Lanes load(const double* from) {
+  static SOHPLS_INLINE LanesOf all(Scalar value) { return {Eigen::internal::pset1<Packet>(value)}; }
+  static SOHPLS_INLINE LanesOf load(const Scalar* from) {
     return {Eigen::internal::ploadu<Packet>(from)};
   }
   // Reads at most `available` values and fills the other lanes with zeros.
-  static SOHPLS_INLINE Lanes load(const double* from, Index available) {
-    if (available >= kLanes) return load(from);
-    double padded[kLanes] = {};
+  static SOHPLS_INLINE LanesOf load(const Scalar* from, Index available) {
+    if (available >= kSize) return load(from);
+    Scalar padded[kSize] = {};
     std::copy_n(from, available, padded);
     return load(padded);
   }
-  SOHPLS_INLINE void store(double* to) const { Eigen::internal::pstoreu(to, packet); }
-  SOHPLS_INLINE void store(double* to, Index available) const {
-    if (available >= kLanes) return store(to);
-    double padded[kLanes];
+  SOHPLS_INLINE void store(Scalar* to) const { Eigen::internal::pstoreu(to, packet); }
+  SOHPLS_INLINE void store(Scalar* to, Index available) const {
+    if (available >= kSize) return store(to);
+    Scalar padded[kSize];
     store(padded);
     std::copy_n(padded, available, to);
   }
-  SOHPLS_INLINE double sum() const { return Eigen::internal::predux(packet); }
+  SOHPLS_INLINE Scalar sum() const { return Eigen::internal::predux(packet); }
+
+  friend SOHPLS_INLINE LanesOf operator+(LanesOf a, LanesOf b) {
+    return {Eigen::internal::padd(a.packet, b.packet)};
+  }
+  friend SOHPLS_INLINE LanesOf operator-(LanesOf a, LanesOf b) {
+    return {Eigen::internal::psub(a.packet, b.packet)};
+  }
+  friend SOHPLS_INLINE LanesOf operator*(LanesOf a, LanesOf b) {
+    return {Eigen::internal::pmul(a.packet, b.packet)};
+  }
+  friend SOHPLS_INLINE LanesOf multiply_add(LanesOf a, LanesOf b, LanesOf addend) {
+    return {Eigen::internal::pmadd(a.packet, b.packet, addend.packet)};
+  }
 };
 
-SOHPLS_INLINE Lanes operator+(Lanes a, Lanes b) {
-  return {Eigen::internal::padd(a.packet, b.packet)};
+using Lanes = LanesOf<double>;
+constexpr Index kLanes = Lanes::kSize;
+
+template <class Packet>
+SOHPLS_INLINE Eigen::internal::PacketBlock<Packet, kLanes> square_of(const Packet&) {
+  return {};
 }
-SOHPLS_INLINE Lanes operator-(Lanes a, Lanes b) {
-  return {Eigen::internal::psub(a.packet, b.packet)};
-}
-SOHPLS_INLINE Lanes operator*(Lanes a, Lanes b) {
-  return {Eigen::internal::pmul(a.packet, b.packet)};
-}
-SOHPLS_INLINE Lanes multiply_add(Lanes a, Lanes b, Lanes addend) {
-  return {Eigen::internal::pmadd(a.packet, b.packet, addend.packet)};
+
+// Transposes kLanes x kLanes entries. The strides are those of the rows.
+SOHPLS_INLINE void transpose_square(const double* from, Index from_stride, double* to,
+                                    Index to_stride) {
+  // Naming the packet's type here would make GCC warn of its attributes.
+  auto square = square_of(Lanes::all(0).packet);
+  SOHPLS_UNROLL
+  for (Index k = 0; k < kLanes; ++k) square.packet[k] = Lanes::load(from + k * from_stride).packet;
+  Eigen::internal::ptranspose(square);
+  SOHPLS_UNROLL
+  for (Index k = 0; k < kLanes; ++k) Lanes{square.packet[k]}.store(to + k * to_stride);
 }
 
 }  // namespace sohpls

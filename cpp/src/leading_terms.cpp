@@ -15,7 +15,7 @@ constexpr double kNever = -std::numeric_limits<double>::infinity();
 struct Candidate {
   double score;
   Index arrival;  // breaks ties, so that the result does not depend on the library's heap
-  std::array<std::int32_t, kMaxDegree> factors;
+  Index slot;     // where its factors are kept
 
   bool operator<(const Candidate& other) const {
     return score != other.score ? score > other.score : arrival < other.arrival;
@@ -25,13 +25,25 @@ struct Candidate {
 class Search {
  public:
   Search(const VectorView& factors, const VectorView& levels, Blocks blocks, Index count)
-      : scores_(factors), levels_(levels), degree_(blocks.degree), count_(count) {
+      : scores_(factors),
+        levels_(levels),
+        degree_(blocks.degree),
+        width_(blocks.order),
+        count_(count) {
+    int highest = 0, widest = 0;
+    for (order_ = 1; order_ <= blocks.order; ++order_) {
+      for (int d = order_; d <= degree_; ++d) {
+        if (level(d) == kNever) continue;
+        highest = std::max(highest, d);
+        widest = order_;
+      }
+    }
     for (std::int32_t factor = 0; factor < factors.size(); ++factor) {
-      if (std::isfinite(factors[factor])) ranked_.push_back(factor);
+      if (std::isfinite(factors[factor]) && factor % degree_ < highest) ranked_.push_back(factor);
     }
     std::stable_sort(ranked_.begin(), ranked_.end(),
                      [&](auto a, auto b) { return factors[a] > factors[b]; });
-    for (order_ = 1; order_ <= blocks.order; ++order_) {
+    for (order_ = 1; order_ <= widest; ++order_) {
       tabulate_bounds();
       current_.fill(-1);
       extend(0, 0, 0, 0);
@@ -39,7 +51,15 @@ class Search {
     std::sort(heap_.begin(), heap_.end());
   }
 
-  const std::vector<Candidate>& best() const { return heap_; }
+  IntMatrix best() const {
+    IntMatrix terms(heap_.size(), width_);
+    for (Index term = 0; term < terms.rows(); ++term) {
+      std::int32_t* const own = terms.row(term).data();
+      std::copy_n(&kept_[heap_[term].slot * width_], width_, own);
+      std::sort(own, std::find(own, own + width_, -1));
+    }
+    return terms;
+  }
 
  private:
   double level(int d) const { return levels_[block_number(degree_, order_, d)]; }
@@ -86,19 +106,23 @@ class Search {
 
   void offer(double score) {
     if (beaten(score)) return;
+    Index slot = heap_.size();
     if (full()) {
+      slot = heap_.front().slot;
       std::pop_heap(heap_.begin(), heap_.end());
       heap_.pop_back();
+    } else {
+      kept_.resize(kept_.size() + width_);
     }
-    heap_.push_back({score, arrivals_++, current_});
-    std::sort(heap_.back().factors.begin(), heap_.back().factors.begin() + order_);
+    std::copy_n(current_.begin(), width_, &kept_[slot * width_]);
+    heap_.push_back({score, arrivals_++, slot});
     std::push_heap(heap_.begin(), heap_.end());
   }
 
   const VectorView &scores_, &levels_;
-  int degree_, order_ = 0;
+  int degree_, width_, order_ = 0;
   Index count_, arrivals_ = 0;
-  std::vector<std::int32_t> ranked_;
+  std::vector<std::int32_t> ranked_, kept_;
   std::vector<double> bounds_;
   std::array<std::int32_t, kMaxDegree> current_{};
   std::vector<Candidate> heap_;  // the worst is on top
@@ -111,12 +135,7 @@ IntMatrix leading_terms(const VectorView& factors, const VectorView& levels, Blo
   blocks.check(factors.size());
   require(levels.size() == blocks.count(), "each block needs a level");
   require(count > 0, "at least one term must be asked for");
-  const Search search(factors, levels, blocks, count);
-  IntMatrix terms(search.best().size(), blocks.order);
-  for (Index term = 0; term < terms.rows(); ++term) {
-    std::copy_n(search.best()[term].factors.begin(), blocks.order, terms.row(term).data());
-  }
-  return terms;
+  return Search(factors, levels, blocks, count).best();
 }
 
 }  // namespace sohpls

@@ -13,22 +13,26 @@ class Misfit {
   static constexpr Index H = kFirstUnits, G = kSecondUnits;
 
  public:
-  Misfit(const NetworkRuns& runs, const MatrixView& linear_precision)
+  explicit Misfit(const NetworkRuns& runs)
       : runs_(runs.values.size()),
         count_(runs.features.rows() / 3),
         known_(runs.gradients.rows()),
         features_(runs.features),
         slopes_(runs.slopes),
-        observed_(stacked(runs.values.transpose(), runs.gradients)),
-        precisions_(stacked(Matrix::Constant(1, runs_, runs.precision), runs.gradient_precisions)),
-        linear_part_(linear_precision) {}
+        observed_(observations(runs)),
+        linear_part_(runs) {}
 
-  // Also fits the linear part. Any `noise` makes that a draw, and not the mean.
-  double evaluate(const float* weights, const Eigen::VectorXf& noise, float* gradient) {
+  // The precisions are those of the values, and below them of any gradients.
+  void weigh(const MatrixView& precisions, const VectorView& linear_variances) {
+    precisions_.assign(precisions);
+    linear_part_.weigh(precisions, linear_variances);
+  }
+
+  double evaluate(const float* weights, float* gradient) {
     for (Pack& sum : sums_) sum = 0.0f;
     for (Index tile = 0; tile < features_.tiles(); ++tile) forward_pass(weights, tile);
     for (Index row = 0; row < right_.size(); ++row) right_[row] = total(sums_[row]);
-    linear_part_.solve(right_, noise, linear_);
+    linear_part_.solve(right_, linear_);
     for (Pack& sum : sums_) sum = 0.0f;
     double misfit = 0;
     for (Index tile = 0; tile < features_.tiles(); ++tile) {
@@ -40,7 +44,16 @@ class Misfit {
     return misfit;
   }
 
-  Vector linear() const { return linear_.cast<double>(); }
+  // For the weights that were last evaluated. The residuals become those of this draw.
+  Eigen::VectorXf draw_linear_part(const Eigen::VectorXf& normals) {
+    const Eigen::VectorXf change = linear_part_.scatter(normals);
+    for (Index tile = 0; tile < features_.tiles(); ++tile) {
+      for (Index row = 0; row <= known_; ++row) {
+        residuals_.tile(tile)[row] -= linear_fit(change, tile, row);
+      }
+    }
+    return linear_ += change;
+  }
 
   Matrix residuals() const {
     Matrix left(1 + known_, runs_);
@@ -51,11 +64,16 @@ class Misfit {
   }
 
  private:
-  static Matrix stacked(const MatrixView& top, const MatrixView& rest) {
-    Matrix both(1 + rest.rows(), top.cols());
-    both.row(0) = top;
-    for (Index row = 0; row < rest.rows(); ++row) both.row(1 + row) = rest.row(row);
-    return both;
+  static Matrix observations(const NetworkRuns& runs) {
+    Matrix both(1 + runs.gradients.rows(), runs.values.size());
+    both << runs.values.transpose(), runs.gradients;
+    return both.array().isFinite().select(both, 0);
+  }
+
+  // The linear part's value for row 0, and otherwise its slope by variable row - 1.
+  SOHPLS_INLINE Pack linear_fit(const Eigen::VectorXf& linear, Index tile, Index row) const {
+    if (row > 0) return combination(&linear[3 * row - 3], slopes_.tile(tile) + 3 * row - 3, 3);
+    return combination(linear.data(), features_.tile(tile), 3 * count_) + linear[3 * count_];
   }
 
   // Replaces the sums by their hinges, and gives the hinges' slopes.
@@ -112,21 +130,13 @@ class Misfit {
 
   // With r the residuals of the network alone and e those left by the linear part, r'Pe / 2.
   double weigh_residuals(Index tile) {
-    const Pack *x = features_.tile(tile), *slopes = slopes_.tile(tile);
     Pack *left = residuals_.tile(tile), misfit = 0.0f;
-    const auto weigh = [&](Index row, const Pack& fitted) {
+    for (Index row = 0; row <= known_; ++row) {
+      const Pack fitted = linear_fit(linear_, tile, row);
       pulls_[row] = precisions_.tile(tile)[row] * (fitted - left[row]);
       misfit -= pulls_[row] * left[row];
       left[row] -= fitted;
-    };
-    const auto part = [&](const Pack* rows, Index j) -> Pack {
-      return linear_[3 * j] * rows[3 * j] + linear_[3 * j + 1] * rows[3 * j + 1] +
-             linear_[3 * j + 2] * rows[3 * j + 2];
-    };
-    Pack fitted = linear_[3 * count_];
-    for (Index j = 0; j < count_; ++j) fitted += part(x, j);
-    weigh(0, fitted);
-    for (Index j = 0; j < known_; ++j) weigh(1 + j, part(slopes, j));
+    }
     return total(misfit) / 2;
   }
 
@@ -186,7 +196,8 @@ class Misfit {
 
   const Index runs_, count_, known_, tangent_runs_ = known_ ? runs_ : 0;
   const WeightLayout layout_{count_};
-  const Sheet features_, slopes_, observed_, precisions_;
+  const Sheet features_, slopes_, observed_;
+  Sheet precisions_{1 + known_, runs_};
   LinearPart linear_part_;
   Eigen::VectorXf linear_, right_ = Eigen::VectorXf::Zero(3 * count_ + 1);
   // s and z are the sums that go into h and g.

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <chrono>
 #include <exception>
 #include <mutex>
 #include <system_error>
@@ -11,12 +12,24 @@
 #include <vector>
 
 #include "sohpls/types.hpp"
+#include "sohpls/waiting.hpp"
 
 namespace sohpls {
 
 // Starting a thread costs about as much as a million operations.
 inline int threads_worth(double operations, int threads) {
   return static_cast<int>(std::clamp(operations / 1e6, 1.0, std::max(1.0, 1.0 * threads)));
+}
+
+// Only the thread that called the kernel reports, and not the helpers that it started.
+inline thread_local bool is_helper = false;
+
+inline void report_waiting() {
+  using Clock = std::chrono::steady_clock;
+  static thread_local Clock::time_point last;
+  if (!while_waiting || is_helper || Clock::now() - last < std::chrono::milliseconds(200)) return;
+  last = Clock::now();
+  while_waiting();
 }
 
 template <class Task>
@@ -26,7 +39,10 @@ void parallel_for(Index tasks, int threads, const Task& task) {
   std::mutex failure_lock;
   const auto work = [&] {
     try {
-      for (Index index = next++; index < tasks; index = next++) task(index);
+      for (Index index = next++; index < tasks; index = next++) {
+        report_waiting();
+        task(index);
+      }
     } catch (...) {
       const std::lock_guard<std::mutex> guard(failure_lock);
       failure = std::current_exception();
@@ -36,7 +52,10 @@ void parallel_for(Index tasks, int threads, const Task& task) {
   std::vector<std::thread> helpers;
   try {
     for (Index count = 1; count < std::min<Index>(threads, tasks); ++count) {
-      helpers.emplace_back(work);
+      helpers.emplace_back([&] {
+        is_helper = true;
+        work();
+      });
     }
   } catch (const std::system_error&) {
     // No more threads are to be had: those already started share the work.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "parallel.hpp"
+
 namespace sohpls {
 namespace {
 
@@ -24,6 +26,7 @@ PlsFit extract(const VectorView& response, Index width, Index components, const 
   double error = response.squaredNorm() / runs;
   Index count = 0;
   for (; count < most; ++count) {
+    report_waiting();
     if (residual.squaredNorm() <= kRoundOff * response.squaredNorm()) break;
     if (!propose(residual, rotation, score)) break;
     const double undeflated = score.squaredNorm();

@@ -71,23 +71,4 @@ Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int t
   return values;
 }
 
-Matrix project_terms(const MatrixView& table, const IntMatrixView& terms, const MatrixView& weights,
-                     int threads) {
-  check_terms(terms, table.rows());
-  require(weights.cols() == table.cols(), "the weights need one column for each point");
-  Matrix sums(terms.rows(), weights.rows());
-  const double operations = 4.0 * sums.size() * table.cols();
-  parallel_ranges(terms.rows(), kTermsPerTask, threads_worth(operations, threads),
-                  [&](Index begin, Index length) {
-                    Eigen::RowVectorXd values(table.cols());
-                    for (Index term = begin; term < begin + length; ++term) {
-                      multiply_factors(table, terms, term, values);
-                      for (Index row = 0; row < weights.rows(); ++row) {
-                        sums(term, row) = values.dot(weights.row(row));
-                      }
-                    }
-                  });
-  return sums;
-}
-
 }  // namespace sohpls

@@ -14,14 +14,17 @@ class Sheet {
  public:
   Sheet(Index rows, Index runs)
       : rows_(rows), tiles_(ceil_div(runs, kPack)), packs_(packs(rows_ * tiles_)) {}
-  explicit Sheet(const MatrixView& matrix) : Sheet(matrix.rows(), matrix.cols()) {
+  explicit Sheet(const MatrixView& matrix) : Sheet(matrix.rows(), matrix.cols()) { assign(matrix); }
+
+  // From a matrix of the same shape.
+  template <class Values>
+  void assign(const Values& matrix) {
     for (Index row = 0; row < rows_; ++row) {
       for (Index number = 0; number < tiles_; ++number) {
-        float lanes[kPack] = {};
+        float* const lanes = reinterpret_cast<float*>(tile(number) + row);
         for (Index k = 0; k < std::min(kPack, matrix.cols() - number * kPack); ++k) {
           lanes[k] = static_cast<float>(matrix(row, number * kPack + k));
         }
-        tile(number)[row] = Pack::load(lanes);
       }
     }
   }
@@ -40,6 +43,18 @@ class Sheet {
   Index rows_, tiles_;
   std::vector<Pack> packs_;
 };
+
+// weights' inputs, in four sums so that none waits for another.
+SOHPLS_INLINE Pack combination(const float* weights, const Pack* inputs, Index count) {
+  Pack sums[4] = {0.0f, 0.0f, 0.0f, 0.0f};
+  Index j = 0;
+  for (; j + 4 <= count; j += 4) {
+    SOHPLS_UNROLL
+    for (Index k = 0; k < 4; ++k) sums[k] += weights[j + k] * inputs[j + k];
+  }
+  for (; j < count; ++j) sums[0] += weights[j] * inputs[j];
+  return (sums[0] + sums[1]) + (sums[2] + sums[3]);
+}
 
 // units = weights' inputs, for weights of shape count x Units.
 template <Index Units>

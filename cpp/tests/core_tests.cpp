@@ -4,12 +4,15 @@
 #include <tuple>
 #include <vector>
 
+#include "product.hpp"
+#include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/relevance.hpp"
 
 namespace sohpls {
 namespace {
@@ -60,6 +63,8 @@ TEST_P(Kernels, TermsArePowersOfTheInputs) {
   }
   const Matrix weights = Matrix::Random(2, points), coefficients = Matrix::Random(2, terms.rows());
   expect_close(evaluate_terms(table, terms, 2), expected);
+  const Vector ones = Vector::Ones(terms.rows());
+  expect_close(sum_terms(table, terms, ones, 2), times(expected.transpose(), ones));
   expect_close(project_terms(table, terms, weights, 2), times(expected, weights.transpose()));
   expect_close(predict_terms(x, powers, terms, coefficients, 2), times(coefficients, expected));
 }
@@ -101,7 +106,7 @@ TEST_P(Kernels, InverseFactorInverts) {
   const Matrix identity = Matrix::Identity(points, points);
   const Matrix matrix = times(table.transpose(), table) + identity;
   const Matrix factor = inverse_factor(matrix, 2);
-  expect_close(multiply(cross_product(factor, true, 2), matrix, 2), identity);
+  expect_close(multiply(cross_product(factor, true, 2), matrix, false, 2), identity);
   expect_close(whitened_norms(factor, table, 2),
                times(table, factor.transpose()).rowwise().squaredNorm());
   EXPECT_THROW(inverse_factor(-matrix, 1), std::domain_error);
@@ -119,16 +124,62 @@ TEST_P(Kernels, MaternFollowsTheDistances) {
   expect_close(matern(table, anchors, false, 2), expected);
 }
 
+TEST_P(Kernels, EveryTilingGivesTheSameBits) {
+  const Factor down{table.data(), points, 1}, along{table.data(), 1, points};
+  for (const bool by_rows : {false, true}) {
+    const Index size = by_rows ? table.rows() : points;
+    const Factor factor = by_rows ? along : down;
+    const Product product{factor, factor, by_rows ? points : table.rows()};
+    Matrix usual = Matrix::Zero(size, size), other = usual;
+    add_product(usual, product, 1);
+    expect_close(usual,
+                 by_rows ? times(table, table.transpose()) : times(table.transpose(), table));
+#ifdef SOHPLS_WIDE_TILES
+    add_product(other, product, 2, kTiling<WideLanes, kWideRows>);
+    expect_close(other, usual);
+    other.setZero();
+#endif
+    add_product(other, product, 2, kTiling<Lanes, 2>);
+    EXPECT_TRUE(other == usual);
+  }
+}
+
+TEST_P(Kernels, ColumnsAreScaledAndBounded) {
+  const Matrix rows = x.transpose().array().abs() + 1;
+  const IntVector places = IntVector::LinSpaced(inputs, 0, inputs - 1);
+  const Vector ones = Vector::Ones(inputs);
+  expect_close(scaled_columns(rows, places, ones, ones, 2 * ones, 2),
+               (rows.transpose().array().log() - 1) / 2);
+  expect_close(column_extremes(rows, 2).row(1), rows.colwise().maxCoeff());
+}
+
+TEST_P(Kernels, ALoneEffectMeetsItsPriorHalfWay) {
+  IntMatrix numbers(inputs, 2);
+  numbers << IntVector::LinSpaced(inputs, 0, inputs - 1), IntVector::Constant(inputs, -1);
+  const Matrix sizes = Matrix::Ones(inputs, 2);
+  const Vector zeros = Vector::Zero(inputs), ones = Vector::Ones(inputs);
+  expect_close(fit_effects({numbers, sizes, zeros}, numbers, ones, ones, 5), ones / 2);
+  const ScaleSums sums = sum_over_scales(ones, zeros, Vector::Ones(2), sizes);
+  expect_close(sums.shrinkage, sums.rest);
+}
+
 TEST_P(Kernels, ANetworksResidualsAreWhatItsPredictionLeaves) {
   const Index size = WeightLayout{inputs}.size();
-  const Matrix features = Matrix::Random(3 * inputs, points), ones_by_run = x.array() * 0 + 1;
-  const Matrix certain = 1e12 * Matrix::Identity(3 * inputs + 1, 3 * inputs + 1);
-  const Vector values = Vector::Random(points), weights = 0.1 * Vector::Random(size);
-  const Vector small = Vector::Constant(size, 1e-3), no_noise = Vector::Zero(certain.rows());
-  const Move move = move_network({features, values, 1, features, x, ones_by_run}, weights,
-                                 {weights, small, small, certain, no_noise, 2});
-  const Vector left = values - predict_networks(features, move.weights.transpose(), 2);
-  EXPECT_LE((move.residuals.row(0).transpose() - left).norm(), 1e-4 * left.norm());
+  const Matrix features = Matrix::Random(3 * inputs, points + 1);
+  const Matrix gradients = features.topRows(inputs), ones = Matrix::Ones(1 + inputs, points + 1);
+  const Vector values = Vector::Random(points + 1), weights = 0.1 * Vector::Random(size);
+  const NetworkRuns runs{features, values, features, gradients};
+  const Vector linear_ones = Vector::Ones(3 * inputs + 1);
+  const Appraisal found = appraise_network(runs, ones, linear_ones, weights, linear_ones);
+  const IntVector places = IntVector::LinSpaced(inputs, 0, inputs - 1);
+  for (const bool single : {false, true}) {
+    const Vector left =
+        values - predict_networks(features, places, weights.transpose(), found.linear, single, 2);
+    EXPECT_LE((found.residuals.row(0).transpose() - left).norm(), 1e-4 * left.norm());
+  }
+  if (inputs > 10) return;
+  EXPECT_TRUE(
+      sample_network(runs, Vector::Ones(inputs), 0, 1e9, {2, 14, 2, 1}, 0).weights.allFinite());
 }
 
 INSTANTIATE_TEST_SUITE_P(Sizes, Kernels,

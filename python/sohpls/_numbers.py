@@ -4,6 +4,7 @@ import math
 import re
 
 _EXPONENT = r"(?:[eEdDqQ][+-]?[0-9]+)?"
+_USUAL = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
 _PLAIN = re.compile(rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
 # Fortran drops the letter from an exponent of three digits.
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
@@ -24,6 +25,8 @@ def is_missing(cell: str) -> bool:
 
 def parse_number(cell: str, decimal: str = ".") -> float | None:
     """The value with this decimal mark, where the other mark may group thousands."""
+    if decimal == "." and _USUAL.fullmatch(cell):
+        return float(cell)
     text = cell.replace("\u2212", "-")
     if text.endswith("%") and (percent := parse_number(text[:-1].rstrip(), decimal)) is not None:
         return percent / 100
@@ -39,6 +42,8 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if _USUAL.fullmatch(cell):
+        return True
     return parse_number(cell) is not None or parse_number(cell, ",") is not None
 
 

@@ -8,11 +8,14 @@ namespace sohpls {
 // Copies the upper triangle of a row-major size x size matrix onto the lower one.
 void mirror_upper(double* matrix, Index size, int threads);
 
-// left * right.
-Matrix multiply(const MatrixView& left, const MatrixView& right, int threads);
+// left * right, or with `transposed`, left * right'.
+Matrix multiply(const MatrixView& left, const MatrixView& right, bool transposed, int threads);
 
 // rows' * rows. With `lower`, the argument is lower triangular, which saves most of the work.
 Matrix cross_product(const MatrixView& rows, bool lower, int threads);
+
+// rows * rows'.
+Matrix row_products(const MatrixView& rows, int threads);
 
 // The lower triangular W with W'W = matrix^-1. Throws std::domain_error if the matrix is not
 // positive definite.

@@ -24,34 +24,45 @@ struct WeightLayout {
   Index size() const { return output() + kFirstUnits + kSecondUnits; }
 };
 
-// The mean of f over the rows of `weights`, at each point.
-Vector predict_networks(const MatrixView& features, const MatrixView& weights, int threads);
+// At each point, beta'(features, 1) plus the mean of f over the rows of `weights`. The network
+// takes the variables at `places`. With `single`, it is twice as fast and good to six digits.
+Vector predict_networks(const MatrixView& features, const IntVectorView& places,
+                        const MatrixView& weights, const VectorView& beta, bool single,
+                        int threads);
 
-// The runs are f + beta'(features, 1) + noise. Without gradients, the last three have no rows.
+// The runs are f + beta'(features, 1) + noise. Without gradients, the last two have no rows.
 struct NetworkRuns {
   MatrixView features;
   VectorView values;
-  double precision;      // of the values' noise
   MatrixView slopes;     // of the features, each by its own variable
-  MatrixView gradients;  // variables x runs
-  MatrixView gradient_precisions;
+  MatrixView gradients;  // variables x runs, with NaN where unknown
 };
 
-struct Push {
-  VectorView momentum, step_sizes, prior_precisions;  // one entry a weight
-  MatrixView linear_precision;                        // of beta, given the weights
-  VectorView linear_noise;                            // standard normal, for the draw of beta
-  Index leaps;
+struct Schedule {
+  Index leaps;                     // in each round
+  Index burn_in, draws, thinning;  // in rounds
 };
 
-struct Move {
-  Vector weights, linear;
-  double energy_change;
-  Vector curvatures;  // the mean square of the misfit's gradient on the way
-  Matrix residuals;   // of the values, and below them of any gradients
+struct Draws {
+  Matrix weights, linear;  // one row a draw
+  Vector noises;           // the variance of the values' noise
 };
 
-// A leapfrog trajectory of the weights with beta integrated out, and then a draw of beta.
-Move move_network(const NetworkRuns& runs, const VectorView& weights, const Push& push);
+// One chain's draws from the posterior, which starts from each variable's relevance. There are none
+// if the noise is still above `hopeless` after the burn-in.
+Draws sample_network(const NetworkRuns& runs, const VectorView& relevance, double least_noise,
+                     double hopeless, Schedule schedule, Index seed);
+
+struct Appraisal {
+  double misfit;  // minus the log-likelihood, with beta integrated out
+  Vector gradient;
+  Vector linear;     // beta, as drawn with the standard `normals`
+  Matrix residuals;  // of the values, and below them of any gradients
+};
+
+// What a chain works out at each step. The precisions have the shape of the residuals.
+Appraisal appraise_network(const NetworkRuns& runs, const MatrixView& precisions,
+                           const VectorView& linear_variances, const VectorView& weights,
+                           const VectorView& normals);
 
 }  // namespace sohpls

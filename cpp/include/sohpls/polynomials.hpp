@@ -27,9 +27,13 @@ Matrix tabulate(const MatrixView& points, const Recurrence& recurrence, int thre
 // Each term's value at each point: terms x points.
 Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int threads);
 
-// evaluate_terms(table, terms) * weights', without that matrix: terms x weights.rows().
+// evaluate_terms(table, terms) * weights', without that matrix. Sorted terms are the fastest.
 Matrix project_terms(const MatrixView& table, const IntMatrixView& terms, const MatrixView& weights,
                      int threads);
+
+// Likewise, its transpose * coefficients.
+Vector sum_terms(const MatrixView& table, const IntMatrixView& terms,
+                 const VectorView& coefficients, int threads);
 
 void check_terms(const IntMatrixView& terms, Index table_rows);
 

@@ -15,6 +15,7 @@ from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.families import Family, choose_families
 from sohpls._core import kernels, thread_count
 from sohpls._errors import whole_number
+from sohpls._inputs.columns import ColumnMap
 from sohpls._inputs.marginals import Marginal
 from sohpls._limits import MAX_INPUTS
 
@@ -79,10 +80,16 @@ class Basis:
 
     def from_physical(self, columns: Floats) -> Floats:
         """Variables x points, from physical values with one row an input."""
-        points = np.empty((len(self), columns.shape[1]))
-        for j, family in enumerate(self.families):
-            points[j] = family.from_physical(columns[self.owners[j]])
-        return points
+        return self._own_map(columns.T)
+
+    @cached_property
+    def _own_map(self) -> ColumnMap:
+        return self.column_map(np.arange(self.input_count))
+
+    def column_map(self, inputs: Ints) -> ColumnMap:
+        """`from_physical` for rows, in which these are the places of its inputs."""
+        functions = [family.from_physical for family in self.families]
+        return ColumnMap(inputs[self.owners], functions, [own.scaling for own in self.families])
 
     def from_standard(self, z: Floats) -> Floats:
         points = np.empty((len(self), z.shape[1]))

@@ -57,11 +57,16 @@ def stack_terms(lists: Sequence[Terms]) -> Terms:
 
 def term_orders(terms: Terms) -> Ints:
     """How many inputs each term holds."""
-    return (terms >= 0).sum(axis=1)
+    return _row_sums(terms >= 0)
 
 
 def term_degrees(terms: Terms, degree: int) -> Ints:
-    return ((terms >= 0) * (terms % degree + 1)).sum(axis=1)
+    return _row_sums((terms >= 0) * (terms % degree + 1))
+
+
+def _row_sums(values: Bools | Ints) -> Ints:
+    """`sum` is several times slower on such short rows."""
+    return np.einsum("ts->t", values.astype(np.intp))
 
 
 def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:
@@ -69,7 +74,7 @@ def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:
     terms = stack_terms(lists)
     order = np.lexsort((*terms.T[::-1], term_orders(terms)))
     ordered, fresh = terms[order], np.ones(len(terms), dtype=bool)
-    fresh[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    fresh[1:] = _row_sums(ordered[1:] != ordered[:-1])
     places = np.empty(len(terms), dtype=np.intp)
     places[order] = np.cumsum(fresh) - 1
     return ordered[fresh], places

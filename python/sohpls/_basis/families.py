@@ -17,9 +17,11 @@ from sohpls._inputs.discrete import Discrete
 from sohpls._inputs.marginals import (
     Marginal,
     Normal,
+    Scaling,
     Uniform,
     from_standard,
     quadrature,
+    standard_scaling,
     support,
     to_standard,
 )
@@ -58,6 +60,13 @@ class Family:
         if self.coordinate == "standard":
             return to_standard(self.law, x, _BOUND_Z)
         return self.from_standard(to_standard(self.law, x))
+
+    @property
+    def scaling(self) -> Scaling | None:
+        """`from_physical`, if it has that form."""
+        if self.coordinate == "physical":
+            return Scaling(False, self.centre, 1.0)
+        return standard_scaling(self.law) if self.coordinate == "standard" else None
 
     def from_standard(self, z: Floats) -> Floats:
         if self.coordinate in ("physical", "contrast"):

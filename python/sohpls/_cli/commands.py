@@ -13,7 +13,9 @@ from typing import Any
 import numpy as np
 
 from sohpls import cases
+from sohpls._arrays import Data
 from sohpls._cli.analysis import Analysis, present
+from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
 from sohpls._estimators.base import Estimator
@@ -22,32 +24,45 @@ from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.joint import labelled_rows
 from sohpls._limits import MAX_RUNS, MIN_RUNS
+from sohpls._progress import stage, tell, tracking
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import leaves
 from sohpls._reliability.results import FailureProbability
-from sohpls._study.conduct import conduct
+from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
-from sohpls._study.study_file import read_study
+from sohpls._study.study_file import Study, read_study
 from sohpls._tables.reader import load_table
+from sohpls._tables.room import Room
 from sohpls._tables.selection import points_of, select
 from sohpls._tables.table import left_out
+
+# Shares of a command's time. The rest is for the indices and the files.
+_READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
+
+
+@contextmanager
+def _waited_for() -> Iterator[None]:
+    with promptly_stoppable(), tracking():
+        yield
 
 
 def version(options: Namespace) -> str:
     return f"sohpls {installed_version('sohpls')}, {VARIANT} core\n"
 
 
+@_waited_for()
 def demo(options: Namespace) -> str:
     _check_destinations(options)
     case = getattr(cases, options.case.replace("-", "_"))()
     X = case.inputs.sample(
         whole_number("--runs", options.runs, MIN_RUNS, MAX_RUNS), seed=options.seed
     )
-    surrogate = _estimator(options, case.inputs).fit(X, {"u": case.model(X)})
-    failure = surrogate.failure_probability(above=case.threshold, seed=options.seed)
+    surrogate = _validated(_estimator(options, case.inputs), X, {"u": case.model(X)})
+    failure = _failure(surrogate, above=case.threshold, seed=options.seed)
     return present(Analysis(surrogate, failure, title=f"The {case.name}'s displacement u"), options)
 
 
+@_waited_for()
 def analyze(options: Namespace) -> str:
     paths = [path for path in (options.runs, options.outputs) if path is not None]
     _check_destinations(options, *paths, options.inputs)
@@ -59,8 +74,12 @@ def analyze(options: Namespace) -> str:
         *options.output,
         *(str(leaf.output) for leaf in (() if event is None else leaves(event))),
     ]
-    tables = [load_table(path, options.sheet) for path in paths]
-    chosen = select(tables, inputs, wanted, options.ignore, options.drop_failed, options.gradients)
+    with stage(_READING):
+        tables = [load_table(paths[0], options.sheet, _room(options, wanted))]
+        tables += [load_table(path, options.sheet) for path in paths[1:]]
+        chosen = select(
+            tables, inputs, wanted, options.ignore, options.drop_failed, options.gradients
+        )
     _tell(chosen.notes)
     for doubt in chosen.doubts:
         warn(doubt, DataWarning)
@@ -72,7 +91,8 @@ def analyze(options: Namespace) -> str:
     if options.correlated:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
         estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
-    surrogate = estimator.fit(
+    surrogate = _validated(
+        estimator,
         chosen.X,
         chosen.y,
         drop_failed=options.drop_failed,
@@ -81,12 +101,13 @@ def analyze(options: Namespace) -> str:
     )
     failure = None
     if judged or event is not None:
-        failure = surrogate.failure_probability(
-            above=options.above, below=options.below, event=event, seed=options.seed
+        failure = _failure(
+            surrogate, above=options.above, below=options.below, event=event, seed=options.seed
         )
     return present(Analysis(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
 
 
+@_waited_for()
 def sample(options: Namespace) -> str:
     _check_destinations(options, options.inputs)
     inputs = read_inputs(options.inputs)
@@ -107,16 +128,22 @@ def run(options: Namespace) -> str:
             )
         done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
+    return _conclude(study, done, estimator, options)
+
+
+@_waited_for()
+def _conclude(study: Study, done: Conducted, estimator: Estimator, options: Namespace) -> str:
     failure: FailureProbability | None = done.refined
     if done.refined and options.method == "relevance" and options.degree is None:
         surrogate = done.refined.surrogate
     else:
-        surrogate = estimator.fit(done.X, done.y, drop_failed=True, targeted=done.targeted)
+        surrogate = _validated(estimator, done.X, done.y, drop_failed=True, targeted=done.targeted)
     if study.event is not None and failure is None:
-        failure = surrogate.failure_probability(event=study.event, seed=study.seed)
+        failure = _failure(surrogate, event=study.event, seed=study.seed)
     return present(Analysis(surrogate, failure), options)
 
 
+@_waited_for()
 def predict(options: Namespace) -> str:
     _check_destinations(options, options.model, options.points)
     surrogate, points = load(options.model), load_table(options.points, options.sheet)
@@ -139,9 +166,27 @@ def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
     return make_estimator(inputs, options.method, options.degree)
 
 
+def _room(options: Namespace, outputs: list[str]) -> Room:
+    chosen = options.inputs or options.ignore or options.gradients
+    return Room(options.method != "ols" and not options.drop_failed, None if chosen else outputs)
+
+
+def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estimator:
+    with stage(_FIT):
+        estimator.fit(X, y, **settings)
+    with stage(_REFITS):
+        estimator.cross_validate()
+    return estimator
+
+
+def _failure(surrogate: Estimator, **asked: Any) -> FailureProbability:
+    with stage(_FAILURE):
+        return surrogate.failure_probability(**asked)
+
+
 def _tell(notes: Sequence[str]) -> None:
     for note in notes:
-        print(f"sohpls: note: {note}", file=sys.stderr)
+        tell(note)
 
 
 def _table(header: Sequence[str], rows: list[list[Any]], path: str | None) -> str:

@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from sohpls._cli.arguments import build_parser
+from sohpls._cli.stopping import STOPPED, STOPPED_CODE
 from sohpls._errors import SohplsError, SohplsWarning
 
 
@@ -35,8 +36,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except KeyboardInterrupt:
         resume = " Finished runs are stored: the same command resumes." * (options.command == "run")
-        print(f"sohpls: stopped.{resume}", file=sys.stderr)
-        return 130
+        print(STOPPED + resume, file=sys.stderr)
+        return STOPPED_CODE
     return 0
 
 
@@ -48,5 +49,7 @@ class _WarningPrinter:
 
     def __call__(self, message: Any, *details: Any, **more: Any) -> None:
         if str(message) not in self._seen:
+            from sohpls._progress import say
+
             self._seen.add(str(message))
-            print(f"sohpls: warning: {message}", file=sys.stderr)
+            say(f"sohpls: warning: {message}")

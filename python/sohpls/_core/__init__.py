@@ -5,9 +5,11 @@ import importlib.util
 import os
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sohpls._arrays import Floats
 from sohpls._core import _baseline
-from sohpls._core.threads import map_threads, thread_count
+from sohpls._core.threads import heed_interruption, map_threads, thread_count
 
 __all__ = ["VARIANT", "kernels", "map_threads", "multiply", "thread_count"]
 
@@ -19,13 +21,19 @@ def _choose_variant() -> str:
     return "avx2" if importlib.util.find_spec(f"{__name__}._avx2") else "baseline"
 
 
+# Once glibc has freed so large a block, it keeps smaller ones for reuse. Until then it hands each
+# back to the system, and a third of a fit's time goes into fresh pages.
+np.empty(31 * 2**20, np.uint8)
+
 VARIANT = _choose_variant()
 if TYPE_CHECKING:
     from sohpls._core import _baseline as kernels
 else:
     kernels = importlib.import_module(f"{__name__}._{VARIANT}")
+kernels.call_while_waiting(heed_interruption)
 
 
 def multiply(left: Floats, right: Floats) -> Floats:
     """left @ right for matrices. Unlike BLAS, it gives the same bits on any number of threads."""
-    return kernels.multiply(left, right, thread_count())
+    transposed = not right.flags.c_contiguous and right.flags.f_contiguous
+    return kernels.multiply(left, right.T if transposed else right, transposed, thread_count())

@@ -3,13 +3,15 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from contextvars import ContextVar, copy_context
+from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_worker = threading.local()
+
+class _Stopped(BaseException):
+    """Ends a thread whose results are no longer wanted."""
 
 
 def processor_count() -> int:
@@ -18,25 +20,96 @@ def processor_count() -> int:
 
 
 def thread_count() -> int:
-    if hasattr(_worker, "threads"):
-        return _worker.threads
+    if team := _team.get():
+        return team.share
     asked = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
     processors = processor_count()
     return min(int(asked), processors) if asked.isdecimal() and int(asked) > 0 else processors
+
+
+def heed_interruption() -> None:
+    """The kernels call this as they work. In the main thread, that lets Python see Ctrl-C."""
+    team = _team.get()
+    while team:
+        if team.stopped:
+            raise _Stopped
+        team = team.outer
+
+
+class _Team(Generic[Item, Result]):
+    """The threads of one map, among them the caller's. One that runs out of items leaves its share
+    of the processors to the others, whose inner maps and kernels then grow."""
+
+    def __init__(
+        self, function: Callable[[Item], Result], items: Sequence[Item], most: int
+    ) -> None:
+        self.outer, self.stopped = _team.get(), False
+        self._function, self._items, self._most = function, items, most
+        self._threads, self._context = thread_count(), copy_context()
+        self._lock, self._taken, self._members = threading.Lock(), 0, 1
+        self._helpers: list[threading.Thread] = []
+        self._results: dict[int, Result] = {}
+        self._errors: dict[int, BaseException] = {}
+
+    @property
+    def _allowed(self) -> int:
+        return self.outer.share if self.outer else self._threads
+
+    @property
+    def share(self) -> int:
+        return max(1, self._allowed // max(1, self._members))
+
+    def results(self) -> list[Result]:
+        try:
+            self._context.copy().run(self._work)
+            self._wait()
+        except BaseException:
+            self.stopped = True
+            self._wait()
+            raise
+        if self._errors:
+            # The earliest item's, as without threads, unless it was only stopped by another.
+            errors = [self._errors[number] for number in sorted(self._errors)]
+            raise next((error for error in errors if not isinstance(error, _Stopped)), errors[0])
+        return [self._results[number] for number in range(len(self._items))]
+
+    def _wait(self) -> None:
+        for helper in self._helpers:
+            # Windows cannot interrupt a wait without a time limit.
+            while helper.is_alive():
+                helper.join(0.2)
+
+    def _work(self) -> None:
+        _team.set(self)
+        while (number := self._take()) is not None:
+            try:
+                heed_interruption()
+                self._results[number] = self._function(self._items[number])
+            except BaseException as error:
+                self._errors[number] = error
+                self.stopped |= not isinstance(error, Exception)
+
+    def _take(self) -> int | None:
+        """The next item's number. Helpers are started for the others, as far as there is room."""
+        with self._lock:
+            if self._errors or self._taken == len(self._items):
+                self._members -= 1
+                return None
+            self._taken += 1
+            room = min(self._allowed, self._most) - self._members
+            for _ in range(min(room, len(self._items) - self._taken)):
+                helper = threading.Thread(target=self._context.copy().run, args=[self._work])
+                helper.start()
+                self._helpers.append(helper)
+                self._members += 1
+            return self._taken - 1
+
+
+_team: ContextVar[_Team[Any, Any] | None] = ContextVar("team", default=None)
 
 
 def map_threads(
     function: Callable[[Item], Result], items: Sequence[Item], most: int | None = None
 ) -> list[Result]:
     """Map on up to `most` threads. The core releases the GIL, so the calls overlap."""
-    threads = thread_count()
-    workers = min(threads, len(items), most or threads)
-    if workers <= 1:
-        return [function(item) for item in items]
-    pool = ThreadPoolExecutor(
-        workers, initializer=lambda: setattr(_worker, "threads", threads // workers)
-    )
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return _Team(function, items, most or len(items)).results()

@@ -32,6 +32,7 @@ from sohpls._inputs.inputs import Groups, Inputs, InputsLike
 from sohpls._inputs.runs import check_runs
 from sohpls._limits import check_memory
 from sohpls._network.blend import Blend
+from sohpls._progress import tracking
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
 from sohpls._reliability.failure import Sampling
@@ -77,8 +78,9 @@ class Estimator(Regressor):
                 f"The method {recipe.method!r} cannot use gradients. Use the default method, or "
                 "leave them out."
             )
-        runs = check_runs(self.inputs, X, y, drop_failed, targeted, gradients)
-        fit = recipe(runs)
+        runs = check_runs(self.inputs, X, y, drop_failed, targeted, gradients, recipe.check_count)
+        with tracking():
+            fit = recipe(runs)
         for doubt in fit.doubts:
             warn(doubt, DataWarning)
         self._state = ValidatedFit(recipe, runs.alike(doubts=[*runs.doubts, *fit.doubts]), fit)

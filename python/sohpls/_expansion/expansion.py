@@ -17,8 +17,12 @@ from sohpls._basis.blocks import (
     term_degrees,
     term_orders,
 )
-from sohpls._core import kernels, multiply, thread_count
+from sohpls._core import kernels, map_threads, multiply, thread_count
+from sohpls._inputs.columns import ColumnMap
 from sohpls._regression.coefficients import Coefficients, WideBlocks
+
+# Small enough for the cache, and to share among threads.
+_BATCH_ENTRIES = 2**18
 
 
 class DualForm(NamedTuple):
@@ -58,7 +62,7 @@ class Expansion:
     def __len__(self) -> int:
         return len(self.constant)
 
-    def coefficients_of(self, outputs: slice) -> Floats:
+    def coefficients_of(self, outputs: slice | list[int]) -> Floats:
         if self.mixing is None:
             return self.coefficients[outputs]
         return multiply(self.mixing[outputs], self.coefficients)
@@ -67,11 +71,14 @@ class Expansion:
         return map(self.coefficients_of, batches(len(self), len(self.terms)))
 
     def output(self, number: int) -> "Expansion":
-        one = slice(number, number + 1)
-        values = self.coefficients_of(one)
-        used = values[0] != 0
-        wide = self.wide and WideBlocks(self.wide.anchors, self.wide.order, self.wide.duals[one])
-        return Expansion(self.basis, self.constant[one], self.terms[used], values[:, used], wide)
+        return self.outputs([number])
+
+    def outputs(self, numbers: list[int]) -> "Expansion":
+        values = self.coefficients_of(numbers)
+        used, wide = values.any(axis=0), self.wide
+        wide = wide and WideBlocks(wide.anchors, wide.order, wide.duals[numbers])
+        values = np.ascontiguousarray(values[:, used])
+        return Expansion(self.basis, self.constant[numbers], self.terms[used], values, wide)
 
     def main_effect(self, place: int, x: Floats) -> Floats:
         """E[output | one input] at that input's values, if the inputs are independent."""
@@ -174,11 +181,17 @@ class Expansion:
         return any(family.coordinate == "compressed" for family in self._compact[0].families)
 
     def predict(self, rows: Floats) -> Floats:
-        basis, _ = self._compact
-        values = np.empty((len(self), len(rows)))
-        for part in batches(len(rows), len(basis)):
-            values[:, part] = self._evaluate(basis.from_physical(rows[part].T[self.active]))
+        values, to_points = np.empty((len(self), len(rows))), self._column_map
+
+        def fill(part: slice) -> None:
+            values[:, part] = self._evaluate(to_points(rows[part]))
+
+        map_threads(fill, list(batches(len(rows), len(self._variables), _BATCH_ENTRIES)))
         return values
+
+    @cached_property
+    def _column_map(self) -> ColumnMap:
+        return self._compact[0].column_map(self.active)
 
     def predict_scores(self, scores: Floats) -> Floats:
         return self._evaluate(self._compact[0].from_standard(scores))

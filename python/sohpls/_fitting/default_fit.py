@@ -13,10 +13,13 @@ from sohpls._inputs.runs import Runs
 from sohpls._limits import check_memory, check_run_count
 from sohpls._network.blend import Blend, Form
 from sohpls._network.blending import Contest, what_remains
-from sohpls._network.probes import probes
+from sohpls._progress import stage
 from sohpls._regression.relevance.fit import fit_relevance
 from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.targets import Targets
+
+# Of the time of a fit with networks.
+_POLYNOMIALS_SHARE = 0.4
 
 
 def fit_default(
@@ -38,9 +41,11 @@ def fit_default(
     basis = Basis.for_runs(runs.law.marginals, highest, degree, polynomials)
     fitter = partial(fit_relevance, basis, free_coordinates=polynomials == "auto")
     targets = Targets(runs.rows.T, responses, Layout.of(runs), _standardised_gradients(runs))
-    found, doubts = fit_audited(fitter, targets, runs)
-    contest = Contest(found, probes(runs), refit) if directions else None
-    shares = contest.shares() if contest else []
+    with stage(_POLYNOMIALS_SHARE if directions else 1):
+        found, doubts = fit_audited(fitter, targets, runs)
+    contest = Contest(found, runs, refit) if directions else None
+    with stage(1 - _POLYNOMIALS_SHARE):
+        shares = contest.shares() if contest else []
     fit = what_remains(found.coefficients, shares) if shares else found.coefficients
     if found.mixing is None:
         expansion = Expansion.rescaled(found.basis, fit, means, runs.scale).trimmed()

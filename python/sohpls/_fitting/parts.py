@@ -95,7 +95,7 @@ class Referee:
         return part
 
     def _expanded(self, fitted: ValidatedFit, number: int, leaf: Exceedance, folds: int) -> Part:
-        runs, refits = fitted.runs.output(number), fitted.leading_refits(folds)
+        runs, refits = fitted.runs.output(number), fitted.heard_refits(folds)
         testimony, error = fitted.testimony.output(number), float(fitted.errors(refits)[number])
         return Part(
             fitted.surrogate.output(number),

@@ -58,6 +58,10 @@ class Recipe:
     def screened(self, threshold: float) -> "Recipe":
         return replace(self, screens=(*self.screens, threshold))
 
+    def check_count(self, runs: int) -> None:
+        if self.method != "ols":
+            check_run_count(runs, "SOHPLS" if self.method == "sohpls" else "RelevancePCE")
+
     def __call__(self, runs: Runs, refit: bool = False) -> Fit:
         if self.screens:
             first = replace(self, screens=self.screens[:-1])(runs, refit)

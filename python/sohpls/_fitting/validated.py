@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from operator import call
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from sohpls._inputs.discrete import is_constant
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._network.blend import Blend, Form
-from sohpls._progress import progress_bar
+from sohpls._progress import stage, tracking
 from sohpls._sensitivity.decomposition import Decomposition
 from sohpls._sensitivity.direction import Direction, leading_direction
 from sohpls._sensitivity.intervals import Leeway, Scatter
@@ -75,7 +76,7 @@ class ValidatedFit:
         return self.decomposition.moments
 
     def scatter(self, confidence: float) -> Scatter:
-        self.warn_if_poor(self.refits)
+        self.warn_if_poor(self.heard_refits(self.fold_count))
         error = self.refits.squared_error
         return Scatter(self._refitted, error, self._overstated_spread, self.leeway, confidence)
 
@@ -136,11 +137,10 @@ class ValidatedFit:
 
     def _refit(self, folds: Ints, numbers: Sequence[int]) -> list[Form]:
         def refit(number: int) -> Form:
-            surrogate = self.recipe(self.runs.subset(folds != number), refit=True).surrogate
-            bar.update()
-            return surrogate
+            with stage(1 / len(numbers)):
+                return self.recipe(self.runs.subset(folds != number), refit=True).surrogate
 
-        with progress_bar(len(numbers), "refit") as bar:
+        with tracking():
             return map_threads(refit, numbers, most=1 if len(self.runs) > MANY_RUNS else None)
 
     def _held_out(self, folds: Ints, fits: Sequence[Form]) -> Refits[Form]:
@@ -170,6 +170,11 @@ class ValidatedFit:
     def refits(self) -> Refits[Form]:
         return self.leading_refits(self.fold_count)
 
+    def heard_refits(self, count: int) -> Refits[Form]:
+        """The leading refits. The testimony is heard meanwhile, as it leaves processors idle."""
+        map_threads(call, [lambda: self.leading_refits(count), lambda: self.testimony])
+        return self.leading_refits(count)
+
     @cached_property
     def _sample_variances(self) -> Floats:
         return np.where(self.runs.scale > 0, self.runs.values[:, self.runs.plain].var(axis=1), 0.0)
@@ -179,7 +184,7 @@ class ValidatedFit:
 
     def validate(self, folds: int | None = None, seed: Seed = 0) -> Validation:
         if folds is None and seed == 0:
-            refits = self.refits
+            refits = self.heard_refits(self.fold_count)
         else:
             assigned = self._assign(folds, seed)
             refits = self._held_out(assigned, self._refit(assigned, range(assigned.max() + 1)))

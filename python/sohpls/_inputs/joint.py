@@ -13,6 +13,7 @@ from sohpls._arrays import Bools, Data, Floats, Seed
 from sohpls._errors import SohplsError
 from sohpls._inputs.categorical import Categorical, coded, labels_of, rearranged
 from sohpls._inputs.coercion import as_rows, check_finite, labels_in, row_list
+from sohpls._inputs.columns import extremes
 from sohpls._inputs.dependence.copula import Copula
 from sohpls._inputs.designs import unit_design
 from sohpls._inputs.discrete import Discrete, Fixed, Observed
@@ -104,7 +105,7 @@ class JointLaw:
         rows = self.numbers(X)
         if len(rows) == 0:
             return rows
-        lowest, highest = rows.min(axis=0), rows.max(axis=0)
+        lowest, highest = extremes(rows)
         if not np.isfinite([lowest, highest]).all():
             check_finite("X", rows)
         self.check_support(rows, lowest, highest)

@@ -7,6 +7,7 @@ classes are public, so their methods are private, and other layers call the func
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
@@ -18,6 +19,14 @@ from sohpls._errors import SohplsError, finite_number, positive_number
 LARGEST_Z = 37.0
 # The z of a value on a bound: just past the last one that rounding can tell from the bound.
 _BOUND_Z = 8.3
+
+
+class Scaling(NamedTuple):
+    """(g(x) - centre) / scale, where g(x) is x or its logarithm."""
+
+    logarithmic: bool
+    centre: float
+    scale: float
 
 
 class Marginal(ABC):
@@ -62,6 +71,15 @@ def to_standard(marginal: Marginal, x: Floats, bound_z: float = _BOUND_Z) -> Flo
 
 def from_standard(marginal: Marginal, z: Floats) -> Floats:
     return marginal._from_standard(np.clip(z, -LARGEST_Z, LARGEST_Z))
+
+
+def standard_scaling(marginal: Marginal) -> Scaling | None:
+    """`to_standard`, if it has that form."""
+    if type(marginal) is Normal:
+        return Scaling(False, marginal.mean, marginal.std)
+    if type(marginal) is Lognormal:
+        return Scaling(True, marginal.log_mean, marginal.log_std)
+    return None
 
 
 def support(marginal: Marginal) -> tuple[float, float]:

@@ -1,6 +1,6 @@
 """A checked table of simulator runs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -128,9 +128,9 @@ class Runs:
         """Numbers the distinct runs by first appearance. Repeats of a run share its number."""
         numbers: dict[bytes, int] = {}
         # Adding 0 turns -0 into 0.
-        return np.array(
-            [numbers.setdefault((row + 0).tobytes(), len(numbers)) for row in self.rows]
-        )
+        data, size = (self.rows + 0).tobytes(), self.rows.itemsize * self.rows.shape[1]
+        keys = (data[start : start + size] for start in range(0, len(data), size))
+        return np.array([numbers.setdefault(key, len(numbers)) for key in keys], dtype=np.intp)
 
     @cached_property
     def firsts(self) -> Ints:
@@ -202,6 +202,7 @@ def check_runs(
     drop_failed: bool,
     targeted: Data | None,
     gradients: Data | None = None,
+    check_count: Callable[[int], None] | None = None,
 ) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
@@ -233,6 +234,8 @@ def check_runs(
         design = replace(design, gradients=given if np.isfinite(given).any() else None)
     numbers = np.flatnonzero(kept)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
+    if check_count:
+        check_count(len(runs))
     _check_size(runs, numbers)
     doubts = []
     if runs.dropped:

@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._arrays import Floats, Ints, batches
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._expansion.expansion import Expansion
-from sohpls._network.features import Features, feature_rows
+from sohpls._network.features import Features
 
 # A local input has at least this share of the greatest relevance.
 _MOST_LOCAL, _LOCAL = 12, 0.03
@@ -31,10 +31,12 @@ class Network:
         first = self.weights[:, 2 * count :][:, : count * kernels.FIRST_UNITS]
         return np.mean(first.reshape(len(first), count, -1) ** 2, axis=(0, 2))
 
-    def __call__(self, table: Floats) -> Floats:
-        own = table[feature_rows(self.places)]
-        values = kernels.predict_networks(own, self.weights, thread_count())
-        return values + np.einsum("f,fp->p", self.linear[:-1], own) + self.linear[-1]
+    def __call__(self, table: Floats, single: bool = False) -> Floats:
+        """Single precision serves for sampling, but not for differences."""
+        places = self.places.astype(np.int32)
+        return kernels.predict_networks(
+            table, places, self.weights, self.linear, single, thread_count()
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,11 +74,12 @@ class Blend:
         return self.expansion.levels_off
 
     def output(self, number: int) -> "Form":
-        expansion, used = (
-            self.expansion.output(number),
-            np.flatnonzero(self.loadings[number]).tolist(),
-        )
-        networks, loadings = [self.networks[k] for k in used], self.loadings[[number]][:, used]
+        return self.outputs([number])
+
+    def outputs(self, numbers: list[int]) -> "Form":
+        expansion, loadings = self.expansion.outputs(numbers), self.loadings[numbers]
+        used = np.flatnonzero(loadings.any(axis=0))
+        networks, loadings = [self.networks[k] for k in used.tolist()], loadings[:, used]
         return Blend(expansion, self.features, networks, loadings) if networks else expansion
 
     def varying_with(self, inputs: Ints) -> "Form":

@@ -11,10 +11,12 @@ from sohpls._arrays import Bools, Floats, Ints
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import term_orders
 from sohpls._core import kernels, map_threads, thread_count
+from sohpls._inputs.runs import Runs
 from sohpls._network.blend import Network
-from sohpls._network.chain import Sample
 from sohpls._network.features import Features, feature_rows
-from sohpls._network.fit import BRIEF, FULL, fit_network
+from sohpls._network.fit import BRIEF, FULL, Sample, fit_network
+from sohpls._network.probes import probes
+from sohpls._progress import stage
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.gradients import slopes_by_spread
 from sohpls._regression.relevance.fit import RelevanceFit
@@ -45,7 +47,7 @@ class Share(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Contest:
     polynomials: RelevanceFit
-    probes: Floats  # new points, with one row an input
+    runs: Runs
     brief: bool
 
     def shares(self) -> list[Share]:
@@ -53,13 +55,22 @@ class Contest:
         # On a grid, no run is between the levels, where the two would differ.
         if targets.layout.aliased or targets.columns.shape[1] < _LEAST_RUNS or not self._entrants:
             return []
-        found = map_threads(self._share, list(self._entrants))
+
+        def one(number: int) -> Share | None:
+            with stage(1 / len(self._entrants)):
+                return self._share(number)
+
+        found = map_threads(one, list(self._entrants))
         return [share for share in found if share]
+
+    @cached_property
+    def _probes(self) -> Floats:
+        return probes(self.runs)
 
     @cached_property
     def _errors(self) -> Floats:
         basis, fit = self.polynomials.basis, self.polynomials.coefficients
-        points = basis.from_physical(self.probes)
+        points = basis.from_physical(self._probes)
         values = kernels.predict_terms(
             points, *basis.recurrence, fit.terms, fit.values, thread_count()
         )
@@ -78,6 +89,7 @@ class Contest:
             : _MOST_NETWORKS * bool(count)
         ].tolist():
             relevance = _relevance(basis, self.polynomials.rated[k].coefficients)
+            # Inputs that look idle stay in. Without them the error was a fifth higher.
             chosen = np.sort(np.argsort(-relevance, kind="stable")[:count])
             entrants[k] = chosen, relevance[chosen]
         return entrants
@@ -86,6 +98,16 @@ class Contest:
     def features(self) -> Features:
         variables = np.unique(np.concatenate([own for own, _ in self._entrants.values()]))
         return Features.of(self.polynomials.basis, variables, self.polynomials.targets.columns)
+
+    @cached_property
+    def _tables(self) -> tuple[Floats, Floats]:
+        """The features at the runs, and at the probes."""
+        runs = self.polynomials.targets.columns
+        return self.features.at_rows(runs.T), self.features.at_rows(self._probes.T)
+
+    @cached_property
+    def _points(self) -> Floats:
+        return self.polynomials.basis.from_physical(self.polynomials.targets.columns)
 
     def _share(self, number: int) -> Share | None:
         basis, fit = self.polynomials.basis, self.polynomials.coefficients
@@ -97,7 +119,7 @@ class Contest:
             self._sample(number, places, fit.values[[number]] * apart),
             places,
             relevance,
-            self.features.at_rows(self.probes.T),
+            self._tables[1],
             _HOPELESS * error,
             self.polynomials.targets.layout.least_noise,
             BRIEF if self.brief else FULL,
@@ -109,7 +131,7 @@ class Contest:
 
     def _sample(self, number: int, places: Ints, apart: Floats) -> Sample:
         basis, targets, features = self.polynomials.basis, self.polynomials.targets, self.features
-        points, terms = basis.from_physical(targets.columns), self.polynomials.coefficients.terms
+        points, terms = self._points, self.polynomials.coefficients.terms
         known = kernels.predict_terms(points, *basis.recurrence, terms, apart, thread_count())
         variables, slopes = features.variables[places], np.zeros((0, points.shape[1]))
         gradients = slopes
@@ -117,8 +139,10 @@ class Contest:
             slopes = slopes_by_spread(features.basis, targets.columns[features.inputs])[
                 feature_rows(places)
             ]
-            gradients = observed[variables] * self.polynomials.rated[number].gradient_factor
-        table = features.at_rows(targets.columns.T)[feature_rows(places)]
+            # Its last digits vary with the processor, and a chain would amplify them.
+            factor = round(self.polynomials.rated[number].gradient_factor * 256) / 256
+            gradients = observed[variables] * factor
+        table = self._tables[0][feature_rows(places)]
         return Sample(table, targets.responses[number] - known[0], slopes, gradients)
 
 

@@ -1,20 +1,41 @@
-"""One network for one response, with an estimate of its error."""
+"""One network for one response, with an estimate of its error.
+
+Its posterior is sampled, because the single best network would overfit a few hundred runs.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._core import map_threads
+from sohpls._core import kernels, map_threads
 from sohpls._network.blend import Network
-from sohpls._network.chain import Chain, Sample, State
 from sohpls._network.features import DEGREE, feature_rows
-from sohpls._network.prior import G, H
+from sohpls._progress import advance
 
-# In rounds of a chain. On real simulators, twice the work lowers the error by under a tenth.
-_CHAINS, _BURN_IN, _DRAWS = 2, 40, 16
-# The rounds between draws. A refit does half the work, so its error errs a little on the high side.
-FULL, BRIEF = 8, 3
+
+class Sample(NamedTuple):
+    """The runs as a network sees them. Without gradients, the last two have no rows."""
+
+    features: Floats
+    values: Floats
+    slopes: Floats
+    gradients: Floats  # variables x runs, with NaN where unknown
+
+
+class Effort(NamedTuple):
+    chains: int
+    burn_in: int  # in leaps
+    between_draws: int
+
+
+# On real simulators, twice the work lowers the error by under a tenth. A refit does a third of the
+# work, so its error errs a little on the high side.
+FULL, BRIEF = Effort(2, 1200, 160), Effort(1, 800, 90)
+_DRAWS, _LEAST_LEAPS = 16, 10
+# That is for so many runs. A leap's cost goes with the runs, so within these bounds a chain's
+# length goes against them.
+_USUAL_RUNS, _SHORTEST, _LONGEST = 400, 0.8, 1.6
 # A chain amplifies round-off, so its numbers lie on this grid. Their products then sum exactly.
 _GRID = 2.0**-14
 
@@ -31,37 +52,50 @@ def fit_network(
     probes: Floats,
     hopeless: float,
     least_noise: float,
-    thinning: int,
+    effort: Effort,
 ) -> RatedNetwork | None:
     """`probes` is a table of features at new points. There is no result if the noise is still
     above `hopeless` after the burn-in."""
     sign, order, neutral = _in_neutral_order(sample)
     start = np.ldexp(1.0, np.frexp(relevance[order])[1])
-    chains = [Chain(neutral, start, least_noise, seed) for seed in range(_CHAINS)]
-    if chains[0].advance(_BURN_IN).noise > hopeless:
+    schedule = _schedule(effort, len(places), len(sample.values))
+    given_up: list[int] = []
+
+    def chain(seed: int) -> tuple[Floats, Floats, Floats] | None:
+        if given_up:
+            return None
+        # The first chain alone decides, so that the threads do not.
+        limit = np.inf if seed else hopeless
+        draws = kernels.sample_network(*neutral, start, least_noise, limit, *schedule, seed)
+        advance(1 / effort.chains)
+        if not len(draws[0]):
+            given_up.append(seed)
+        return draws
+
+    found = map_threads(chain, range(effort.chains))
+    if given_up:
         return None
-
-    def draws(chain: Chain) -> list[State]:
-        chain.advance(_BURN_IN - chain.rounds)
-        return [chain.advance(thinning) for _ in range(_DRAWS)]
-
-    states = [state for own in map_threads(draws, chains) for state in own]
-    weights = np.array([state.weights for state in states])
-    weights[:, -(H + G) :] *= sign
-    linear, places = sign * np.array([state.linear for state in states]), places[order]
+    weights, linear, noises = map(np.concatenate, zip(*filter(None, found), strict=True))
+    weights[:, -(kernels.FIRST_UNITS + kernels.SECOND_UNITS) :] *= sign
+    linear, places = sign * linear, places[order]
     values = [
         Network(places, own[None], line)(probes) for own, line in zip(weights, linear, strict=True)
     ]
-    error = np.mean([state.noise for state in states]) + np.var(values, axis=0).mean()
+    error = noises.mean() + np.var(values, axis=0).mean()
     return RatedNetwork(Network(places, weights, linear.mean(axis=0)), float(error))
+
+
+def _schedule(effort: Effort, variables: int, runs: int) -> tuple[int, int, int, int]:
+    """The leaps of a round, the rounds of burn-in, the draws, and the rounds between them."""
+    # Each round factorises a matrix of the variables, which a wide network must do less often.
+    leaps = max(_LEAST_LEAPS, variables // 3)
+    stretch = min(max(_USUAL_RUNS / runs, _SHORTEST), _LONGEST) / leaps
+    return leaps, round(effort.burn_in * stretch), _DRAWS, round(effort.between_draws * stretch)
 
 
 def _in_neutral_order(sample: Sample) -> tuple[float, Ints, Sample]:
     """So that the result depends neither on the order of runs and inputs, nor on their units."""
-    features, values, slopes, gradients = (
-        np.round(own / _GRID) * _GRID
-        for own in (sample.features, sample.values, sample.slopes, sample.gradients)
-    )
+    features, values, slopes, gradients = (np.round(own / _GRID) * _GRID for own in sample)
     sign = -1.0 if np.sum(values * np.abs(values)) < 0 else 1.0
     matches = np.abs((features * values).sum(axis=1)).reshape(-1, DEGREE)
     variables = np.lexsort(-matches.T[::-1])

@@ -9,6 +9,7 @@ from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import Block, block_widths, highest_order, list_block, stack_terms
 from sohpls._core import kernels, map_threads, thread_count
 from sohpls._limits import check_memory
+from sohpls._progress import advance
 from sohpls._regression.coefficients import Coefficients, WideBlocks
 from sohpls._regression.hierarchy import SecondOrder, second_order
 from sohpls._regression.pls import Predictors
@@ -17,6 +18,8 @@ from sohpls._text import table
 # A block with more terms than this, or more coefficients over all the responses, stays in dual
 # form.
 _MOST_TERMS, _MOST_COEFFICIENTS = 200_000, 20_000_000
+# Of a fit's time.
+_GRAMS_SHARE = 0.2
 
 
 @dataclass(frozen=True, repr=False)
@@ -65,11 +68,13 @@ def fit_hierarchy(
         if block.inputs == 1 or width <= most_listed
     }
     predictors = _predictors(basis, values, widths, terms)
+    advance(_GRAMS_SHARE)
     groups = [[p for p in predictors if p.block.inputs == i] for i in range(1, order + 1)]
 
     def fit_one(response: Floats) -> tuple[dict[Block, Floats], Hierarchy]:
         fit = second_order(groups, response)
         weights = fit.level_3.back_substitute(fit.level_3.loadings)
+        advance((1 - _GRAMS_SHARE) / len(responses))
         return {source.block: weight for source, weight in weights}, _describe(fit)
 
     weights, hierarchies = zip(*map_threads(fit_one, list(responses)), strict=True)

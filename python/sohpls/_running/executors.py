@@ -10,6 +10,7 @@ from typing import Any
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._progress import redraw
 from sohpls._running.attempt import MOST_INTERRUPTIONS, Attempt, Model, Results, attempt
 from sohpls._running.dask_client import DaskExecutor
 from sohpls._running.local import on_local_processes
@@ -71,6 +72,7 @@ def _results(model: Model, unfinished: dict[int, Floats], given: Any) -> Results
             try:
                 future = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
+                redraw()
                 if _is_disconnected(executor):
                     trouble = ConnectionError("The Dask client is closed, or lost its scheduler")
                     break

@@ -14,6 +14,7 @@ from typing import Any
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._progress import redraw
 from sohpls._running.attempt import MOST_INTERRUPTIONS, Attempt, Model, Results, attempt
 from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._running.starting import Start, ways_to_start
@@ -62,6 +63,7 @@ def _results(
             while len(workers) < min(count, busy + len(waiting)):
                 workers.append(_Worker(start))
             wait([worker.pipe for worker in workers[:_MOST_AWAITED]], _POLL_SECONDS)
+            redraw()
             for worker in list(workers):
                 if (result := worker.news(timeout)) is None:
                     continue

@@ -59,7 +59,7 @@ class Decomposition:
         return constant, replace(fit, expansion=rest)
 
     def _sampling(self, fits: Sequence[Form], beside: bool) -> Sampler:
-        wholes = np.concatenate([own.whole for own in self._variances]) * beside
+        wholes = np.concatenate([own.whole for own in self._variances]) if beside else 0.0
         return Sampler(InStandardSpace(Stack(fits), self._law), len(fits), self._rough, wholes)
 
     @cached_property
@@ -92,9 +92,9 @@ class Decomposition:
         error = np.hypot(errors.variances, 2 * projection_error(wholes, sampled.variances))
         # A large remainder has a heavy tail, and then the blend itself is easier to sample.
         if not self._rough and (large := sampled.variances > _LARGE_REMAINDER * variances).any():
-            direct = self._sampling(self._fits, beside=False)
-            variances = np.where(large, np.maximum(direct.moments.variances, wholes), variances)
-            error = np.where(large, direct.moment_errors.variances, error)
+            direct = self._sampling([self._fits[0].outputs(np.flatnonzero(large).tolist())], False)
+            variances[large] = np.maximum(direct.moments.variances, wholes[large])
+            error[large] = direct.moment_errors.variances
         return Moments(means, variances), Moments(errors.means, error)
 
     @property
@@ -109,11 +109,19 @@ class Decomposition:
 
     def prepare(self, kinds: Sequence[str], members: Members) -> None:
         """Samples several kinds of part side by side."""
-        if self._sampler and not self._projected:
-            map_threads(lambda kind: self.parts(kind, members), kinds)
+        if self._sampler:
+            map_threads(lambda kind: self._unbounded(kind, members), kinds)
 
     def parts(self, kind: str, members: Members) -> Parts:
         """`kind` is "first", "total", "second" or "shapley". For the last, no groups overlap."""
+        found = self._unbounded(kind, members)
+        if kind == "first" and self._projected:
+            # Sampling must not put a first-order part above the total one.
+            totals = self._unbounded("total", members).values
+            return found._replace(values=np.minimum(found.values, totals))
+        return found
+
+    def _unbounded(self, kind: str, members: Members) -> Parts:
         if (kind, members) not in self._parts:
             self._parts[kind, members] = self._worked_out(kind, members)
         return self._parts[kind, members]
@@ -142,9 +150,6 @@ class Decomposition:
             values, whole = values + more, whole + sampler.moments.variances
         if sampler and self._projected:
             errors = np.hypot(errors, projection_error(values.T, sampler.moments.variances).T)
-        if kind == "first" and self._projected:
-            # Sampling must not put a first-order part above the total one.
-            values = np.minimum(values, self.parts("total", members).values)
         return Parts(values[:, : len(shown)], whole, errors[:, : len(shown)])
 
     def _read_off(self, number: int, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats]:

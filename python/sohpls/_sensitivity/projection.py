@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._arrays import Floats, Terms
+from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import all_blocks, distinct_terms, renumber, sibling_factors
 from sohpls._core import kernels, map_threads, multiply, thread_count
@@ -27,6 +27,17 @@ _CLEAR = 3.5
 # of an unbounded input have most of their variance beyond them.
 _OFF = 0.2
 _MOST_STEPS = 20
+
+
+class _Remainder(Blend):
+    """Networks less their projections. It is only ever sampled."""
+
+    def varying_with(self, inputs: Ints) -> Form:
+        """Without some of its terms, it would no longer be small."""
+        return self if np.isin(inputs, self.features.inputs).any() else super().varying_with(inputs)
+
+    def network_values(self, table: Floats) -> Floats:
+        return np.array([network(table, single=True) for network in self.networks])
 
 
 def nearest_expansion(fit: Form) -> Expansion:
@@ -51,7 +62,8 @@ def projected(blend: Blend, rough: bool) -> tuple[Expansion, Blend]:
     points, seen = local.from_standard(scores), features.at_scores(scores)
     regression = _Regression(local, points)
     found = map_threads(
-        lambda network: regression.fit(network(seen), _candidates(local, network)), blend.networks
+        lambda network: regression.fit(network(seen, single=True), _passes(local, network, rough)),
+        blend.networks,
     )
     lists = [renumber(terms, HIGHEST_DEGREE, features.variables, degree) for terms, _, _ in found]
     lists.append(renumber(own.terms, own.basis.degree, np.arange(len(basis)), degree))
@@ -78,11 +90,11 @@ def projected(blend: Blend, rough: bool) -> tuple[Expansion, Blend]:
         whole = Expansion(
             basis, own.constant + means, terms, np.vstack([polynomials, networks]), mixing=mixing
         )
-    return whole.trimmed(), replace(blend, expansion=part.trimmed())
+    return whole.trimmed(), _Remainder(part.trimmed(), features, blend.networks, blend.loadings)
 
 
-def _candidates(basis: Basis, network: Network) -> list[Terms]:
-    """The main effects, and then twice with the interactions of the most relevant variables."""
+def _passes(basis: Basis, network: Network, rough: bool) -> list[Terms]:
+    """The candidates of each: the main effects, and then the likeliest interactions too."""
     sizes = np.full(len(basis), -np.inf)
     sizes[network.places] = np.log(network.relevance / network.relevance.sum() + 1e-300) / 2
     degrees, order = np.arange(1, basis.degree + 1), min(_ORDER, len(network.places))
@@ -93,12 +105,12 @@ def _candidates(basis: Basis, network: Network) -> list[Terms]:
     levels = np.array([-block.degree / 2 for block in all_blocks(basis.degree, order)])
     joint = kernels.leading_terms(factors, levels, basis.degree, order, _CANDIDATES)
     every = distinct_terms([alone, joint[~sibling_factors(basis, joint).any(axis=1)]])[0]
-    return [alone, every, every]
+    return [alone, every] if rough else [alone, every, every]
 
 
 class _Regression:
     def __init__(self, basis: Basis, points: Floats) -> None:
-        self._basis, self._points, self._table = basis, points, basis.table(points)
+        self._table = basis.table(points)
         self._squares = self._table**2
 
     def fit(self, values: Floats, passes: list[Terms]) -> tuple[Terms, Floats, float]:
@@ -135,10 +147,7 @@ class _Regression:
         return coefficients, rest
 
     def _sum(self, terms: Terms, coefficients: Floats) -> Floats:
-        recurrence, threads = self._basis.recurrence, thread_count()
-        return kernels.predict_terms(self._points, *recurrence, terms, coefficients[None], threads)[
-            0
-        ]
+        return kernels.sum_terms(self._table, terms, coefficients, thread_count())
 
 
 def _means(table: Floats, terms: Terms, weights: Floats) -> Floats:

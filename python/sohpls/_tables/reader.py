@@ -11,6 +11,8 @@ from sohpls._tables.binary.workbook import read_workbook
 from sohpls._tables.bookkeeping import FOLDER
 from sohpls._tables.cells import table_from_rows
 from sohpls._tables.failures import failure_notes
+from sohpls._tables.plain import read_plain
+from sohpls._tables.room import Room
 from sohpls._tables.splitting import split_text
 from sohpls._tables.table import Table, left_out
 
@@ -43,7 +45,7 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     return table
 
 
-def load_table(path: PathLike, sheet: str | None = None) -> Table:
+def load_table(path: PathLike, sheet: str | None = None, room: Room | None = None) -> Table:
     data, source = read_bytes(path), str(path)
     for start, reason in _UNREAD.items():
         if data.startswith(start):
@@ -63,4 +65,8 @@ def load_table(path: PathLike, sheet: str | None = None) -> Table:
         return read_parquet(data, source)
     if any(data.startswith(_HDF5, start) for start in _HDF5_STARTS):
         return read_hdf5(data, source, sheet)
-    return table_from_rows(*split_text(decode(data, source), source), source)
+    text = decode(data, source)
+    if room:
+        room.check(text, source)
+    plain = read_plain(text, source)
+    return table_from_rows(*split_text(text, source), source) if plain is None else plain

@@ -16,12 +16,14 @@ from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.labels import matched
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.status import Flag
+from sohpls._limits import MAX_INPUTS
 from sohpls._tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
 from sohpls._tables.gradient_columns import assign_gradients
 from sohpls._tables.pairing import Pairing, pair
 from sohpls._tables.patterns import columns_meant, ignored_columns
 from sohpls._tables.responses import response_doubts
+from sohpls._tables.room import too_wide
 from sohpls._tables.table import Table, find_flags, left_out
 from sohpls._text import counted, listing
 
@@ -70,6 +72,8 @@ def select(
     columns = _input_columns(first, list(laws), candidates) if inputs else candidates
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
+    if len(columns) > MAX_INPUTS:
+        raise SohplsError(too_wide(first.source, len(columns)))
 
     screen.notes.extend(pairing.notes)
     screen.doubts.extend(pairing.doubts)

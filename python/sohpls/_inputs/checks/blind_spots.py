@@ -223,7 +223,7 @@ def _determined(levels: Levels) -> Ints:
     units = levels.rows.T[varied] - levels.rows[:, varied].mean(axis=0)[:, None]
     units /= np.linalg.norm(units, axis=1, keepdims=True)
     # So can columns whose variance lies in a run or two.
-    even = np.sum(units**4, axis=1) < 0.4
+    even = np.sum(np.square(units**2), axis=1) < 0.4
     if np.count_nonzero(even) < 2:
         return varied[:0]
     return varied[even][unexplained_shares(units[even]) < 10 * ALIASED]

@@ -93,11 +93,14 @@ def _correlations(ranks: Floats, from_sobol: Bools) -> tuple[list[tuple[int, int
     limit = max(math.tanh(score * math.sqrt(1.06 / (runs - 3))), _CLEAR_CORRELATION)
     pairs, squares = [], np.zeros(count)
     for part in batches(count, count):
-        correlations = multiply(ranks[part], ranks.T)
-        squares[part] = np.einsum("ab,ab->a", correlations, correlations) - 1
-        limits = np.where(from_sobol[part, None] & from_sobol, 1 - 1e-9, limit)
-        for a, b in np.argwhere(np.triu(np.abs(correlations) > limits, part.start + 1))[:1000]:
-            pairs.append((part.start + int(a), int(b), float(correlations[a, b])))
+        # Each pair once: these columns with themselves and the later ones.
+        first, correlations = part.start, multiply(ranks[part], ranks[part.start :].T)
+        later = correlations[:, len(correlations) :]
+        squares[part] += np.einsum("ab,ab->a", correlations, correlations) - 1
+        squares[first + len(correlations) :] += np.einsum("ab,ab->b", later, later)
+        limits = np.where(from_sobol[part, None] & from_sobol[first:], 1 - 1e-9, limit)
+        for a, b in np.argwhere(np.triu(np.abs(correlations) > limits, 1))[:1000]:
+            pairs.append((first + int(a), first + int(b), float(correlations[a, b])))
     return sorted(pairs, key=lambda pair: -abs(pair[2])), squares
 
 

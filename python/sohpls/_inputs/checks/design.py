@@ -1,6 +1,7 @@
 """Checks that a design looks like independent draws from the stated distributions."""
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
@@ -8,11 +9,12 @@ from scipy.special import chdtri, ndtr, ndtri
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
 from sohpls._inputs.checks.dependence import FALSE_ALARM, find_dependence
+from sohpls._inputs.columns import ColumnMap
 from sohpls._inputs.dependence.latent import has_steps, latent_scores
 from sohpls._inputs.discrete import Discrete, Observed, is_constant
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.law_doubts import law_doubts
-from sohpls._inputs.marginals import Marginal, Normal, to_standard
+from sohpls._inputs.marginals import Marginal, Normal, standard_scaling, to_standard
 from sohpls._text import listing
 
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the
@@ -84,10 +86,12 @@ def _strays(laws: list[Marginal], ordered: Floats) -> Ints:
     runs, chance = ordered.shape[1], FALSE_ALARM / len(laws)
     distances, z = np.zeros(len(laws)), np.zeros(ordered.shape)
     continuous = np.array([not has_steps(law) for law in laws])
+    smooth = [law for law in laws if not has_steps(law)]
+    functions = [partial(to_standard, law) for law in smooth]
+    scores = ColumnMap(np.flatnonzero(continuous), functions, [*map(standard_scaling, smooth)])
+    z[continuous] = scores(ordered.T)
     for j, (law, column) in enumerate(zip(laws, ordered, strict=True)):
-        if continuous[j]:
-            z[j] = to_standard(law, column)
-        elif isinstance(law, Discrete) and not isinstance(law, Observed):
+        if not continuous[j] and isinstance(law, Discrete) and not isinstance(law, Observed):
             seen = np.bincount(law._nearest(column), minlength=len(law.values)) / runs
             distances[j] = np.abs(np.cumsum(seen - law.probabilities)).max()
     gaps = np.abs(ndtr(z[continuous]) - (np.arange(runs) + 0.5) / runs)

@@ -9,6 +9,7 @@ import numpy as np
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 from sohpls._inputs.coercion import row_list
+from sohpls._inputs.columns import extremes
 from sohpls._inputs.dependence.latent import has_steps
 from sohpls._inputs.discrete import Observed
 from sohpls._inputs.joint import JointLaw
@@ -127,7 +128,7 @@ class Reach:
 
     def _far_values(self, rows: Floats) -> list[str]:
         # Most calls are cleared by their extremes, without a pass over every value.
-        ends = np.array([rows.min(axis=0, initial=np.inf), rows.max(axis=0, initial=-np.inf)])
+        ends = extremes(rows)
         by_zero = (ends[0] < self._tiny) & (ends[1] > -self._tiny) & (self._tiny > 0)
         if not (_beyond(ends, self._limits).any() or by_zero.any()):
             return []

@@ -11,6 +11,7 @@ from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import distinct_terms
 from sohpls._core import map_threads, multiply
 from sohpls._limits import MANY_RUNS
+from sohpls._progress import stage
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.gradients import GradientRows, Gradients, slopes_by_spread
 from sohpls._regression.relevance.coordinates import compress, straighten
@@ -75,13 +76,18 @@ def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> 
     rated = fitter.fits(first, surveys)
     if free_coordinates and (simpler := simpler_in_x(fitter.basis, columns, rated)):
         rival = _Fitter(simpler, targets)
-        if _typical_risk(others := rival.fits(first)) < _typical_risk(rated):
+        if _typical_risk(
+            others := rival.fits(first, rival.surveys(first, surveys))
+        ) < _typical_risk(rated):
             fitter, rated = rival, others
     roughness = np.max([fit.roughness for fit in rated], axis=0)
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
         rival = _Fitter(bounded, targets)
         # Its tails level off, which understates extremes, so it has to win clearly.
-        if _typical_risk(others := rival.fits(first)) < _typical_risk(rated) / 2:
+        if (
+            _typical_risk(others := rival.fits(first, rival.surveys(first, surveys)))
+            < _typical_risk(rated) / 2
+        ):
             fitter, rated = rival, others
     while mixing is not None and not _enough(mixing, [fit.error for fit in rated]):
         rated += fitter.fits(every[len(rated) :][:_COMPONENTS_PER_ROUND])
@@ -98,6 +104,8 @@ class _Fitter:
         self._slopes = (
             np.zeros(0) if targets.gradients is None else slopes_by_spread(basis, targets.columns)
         )
+        # Of the time. A survey's grows with the inputs.
+        self._surveys_share = len(basis) / (len(basis) + 150)
         # Large fits go one at a time, so that memory stays within the limit of one.
         self._at_once = 1 if targets.columns.shape[1] > MANY_RUNS else None
 
@@ -105,12 +113,17 @@ class _Fitter:
         observed = self._targets.observed(number, self.basis)
         return None if observed is None else Gradients(self._slopes, observed)
 
-    def surveys(self, numbers: range) -> list[Survey]:
+    def surveys(self, numbers: range, earlier: Sequence[Survey] = ()) -> list[Survey]:
         def one(number: int) -> Survey:
             response, gradients = self._targets.responses[number], self._gradients(number)
-            if gradients is None:
-                return survey(self.basis, self._table, response)
-            return survey_with_gradients(self.basis, self._table, response, gradients, self._layout)
+            with stage(self._surveys_share / len(numbers)):
+                if gradients is None:
+                    return survey(
+                        self.basis, self._table, response, earlier[number] if earlier else None
+                    )
+                return survey_with_gradients(
+                    self.basis, self._table, response, gradients, self._layout
+                )
 
         return map_threads(one, numbers)
 
@@ -119,7 +132,10 @@ class _Fitter:
 
         def one(k: int) -> RatedFit:
             response = self._targets.responses[k]
-            return raise_degree(found[k], self._table, response, self._layout, self._gradients(k))
+            with stage((1 - self._surveys_share) / len(numbers)):
+                return raise_degree(
+                    found[k], self._table, response, self._layout, self._gradients(k)
+                )
 
         return map_threads(one, numbers, self._at_once)
 

@@ -8,8 +8,7 @@ import numpy as np
 from sohpls._arrays import Floats, Terms
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._regression.gradients import GradientRows, Gradients
-from sohpls._regression.relevance.posterior import Posterior, inverse_factor, next_noise, solve
-from sohpls._regression.relevance.prior import Evidence
+from sohpls._regression.relevance.posterior import Posterior, inverse_factor, solve
 
 # Degrees of freedom of Student's law for a run's gradient: an adjoint can fail in one run.
 _OF_A_RUN = 3
@@ -93,7 +92,7 @@ class JointModel:
     ) -> None:
         self._columns, self._response, self._rows, self._noise = columns, response, rows, noise
         self._mixed = np.vstack([products, np.zeros(products.shape[1])])
-        self._normal = kernels.cross_product(columns.T, False, thread_count())
+        self._normal = kernels.row_products(columns, thread_count())
 
     def posterior(self, variances: Floats, noise: float) -> Posterior:
         """Also updates the gradients' noise."""
@@ -112,34 +111,22 @@ class JointModel:
         hat = kernels.cross_product(
             multiply(factor, root[:, None] * self._columns), False, thread_count()
         )
-        self._free = 1 - np.diag(hat)
+        # A run's gradient stays in when its value is left out.
+        free = 1 - np.diag(hat)
         fitted = np.einsum("t,tr->r", root * by_gradients, self._columns)
         self._noise.factor = scale = _best_factor(hat, fitted, self._response, used)
         whitened = by_values + scale * by_gradients
         coefficients = root * whitened
         determined = 1 - used * np.einsum("ab,ab->b", factor, factor)
         residual = self._response - np.einsum("t,tr->r", coefficients, self._columns)
-        freedom = max(float(self._free.sum()), 1e-6)
+        freedom = max(float(free.sum()), 1e-6)
         fixed = determined.sum() - (len(residual) - freedom)
         self._noise.learn(scale * observed - self._slopes(coefficients), fixed)
-        return Posterior(
-            coefficients,
-            Evidence(whitened**2, np.clip(determined, 1e-14, 1 - 1e-13)),
-            residual,
-            next_noise(noise, float(np.sum(residual**2)), freedom),
-            noise * len(residual) / freedom,
-            factor,
-            root,
-            used,
-        )
+        return Posterior(variances, whitened, determined, residual, noise, freedom, lambda: free)
 
     def _slopes(self, coefficients: Floats) -> Floats:
         own, shared = np.split(coefficients, [self._mixed.shape[1]])
         return self._rows.predicted(own + np.einsum("p,pt->t", shared, self._mixed))
-
-    def left_out(self, posterior: Posterior) -> Floats:
-        """As `LinearModel.left_out`, for the latest posterior. A run's gradient stays in."""
-        return posterior.residual / np.maximum(self._free, 1e-13)
 
 
 def _best_factor(hat: Floats, fitted: Floats, response: Floats, noise: float) -> float:

@@ -1,5 +1,6 @@
 """Bayesian linear regression with independent normal priors on the coefficients."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -33,19 +34,40 @@ def solve(factor: Floats, vector: Floats) -> Floats:
 
 def next_noise(noise: float, misfit: float, freedom: float) -> float:
     """MacKay's update, from the residuals' sum of squares and their degrees of freedom."""
-    return float(np.clip(misfit / max(freedom, 1e-300), noise / 1000, min(noise * 1000, 1.0)))
+    return float(min(max(misfit / max(freedom, 1e-300), noise / 1000), noise * 1000, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    coefficients: Floats
-    evidence: Evidence
+    variances: Floats  # of the prior
+    whitened: Floats  # each coefficient over its prior spread
+    determined: Floats  # how far the runs determine each, from 0 to 1
     residual: Floats
-    noise: float  # as updated
-    error: float  # the variance that the model expects of a new run's residual
-    factor: Floats
-    roots: Floats  # of the prior variances
     noise_used: float
+    freedom: float  # the residuals' degrees of freedom
+    free: Callable[[], Floats]  # each run's part of them: 1 minus its leverage
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.sqrt(self.variances) * self.whitened
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.whitened**2, np.clip(self.determined, 1e-14, 1 - 1e-13))
+
+    @property
+    def noise(self) -> float:
+        """As updated."""
+        return next_noise(self.noise_used, float(np.sum(self.residual**2)), self.freedom)
+
+    @property
+    def error(self) -> float:
+        """The variance that the model expects of a new run's residual."""
+        return self.noise_used * len(self.residual) / self.freedom
+
+    def left_out(self) -> Floats:
+        """The residual of each run if it is left out while the prior stays as it is."""
+        return self.residual / np.maximum(self.free(), 1e-13)
 
 
 class LinearModel:
@@ -66,42 +88,31 @@ class LinearModel:
 
     @cached_property
     def _normal(self) -> Floats:
-        return kernels.cross_product(self._columns.T, False, thread_count())
+        return kernels.row_products(self._columns, thread_count())
 
     def posterior(self, variances: Floats, noise: float) -> Posterior:
         count, runs = self._columns.shape
-        root, threads, y = np.sqrt(variances), thread_count(), self._response
-        if count < runs:
-            factor, noise = inverse_factor(self._normal * root * root[:, None], noise)
-            whitened = solve(factor, root * np.einsum("tr,r->t", self._columns, y))
-            determined = 1 - noise * np.einsum("ab,ab->b", factor, factor)
-            residual = y - np.einsum("t,tr->r", root * whitened, self._columns)
-            freedom = runs - determined.sum()
-        else:
-            scaled = root[:, None] * self._columns
-            factor, noise = inverse_factor(kernels.cross_product(scaled, False, threads), noise)
-            dual = solve(factor, y)
-            whitened = np.einsum("tr,r->t", scaled, dual)
-            determined = kernels.whitened_norms(factor, scaled, threads)
-            residual = noise * dual
-            freedom = noise * np.einsum("ab,ab->", factor, factor)
-        return Posterior(
-            root * whitened,
-            Evidence(whitened**2, np.clip(determined, 1e-14, 1 - 1e-13)),
-            residual,
-            next_noise(noise, float(np.sum(residual**2)), freedom),
-            noise * runs / freedom,
-            factor,
-            root,
-            noise,
-        )
+        return (self._among_columns if count < runs else self._among_runs)(variances, noise)
 
-    def left_out(self, posterior: Posterior) -> Floats:
-        """The residual of each run if it is left out while the prior stays as it is."""
-        factor = posterior.factor
-        if len(self._columns) < len(self._response):
-            rows = self._columns.T * posterior.roots
-            free = np.maximum(1 - kernels.whitened_norms(factor, rows, thread_count()), 1e-13)
-        else:
-            free = posterior.noise_used * np.einsum("ab,ab->b", factor, factor)
-        return posterior.residual / free
+    def _among_columns(self, variances: Floats, noise: float) -> Posterior:
+        root, y = np.sqrt(variances), self._response
+        factor, noise = inverse_factor(self._normal * root * root[:, None], noise)
+        whitened = solve(factor, root * np.einsum("tr,r->t", self._columns, y))
+        determined = 1 - noise * np.einsum("ab,ab->b", factor, factor)
+        residual = y - np.einsum("t,tr->r", root * whitened, self._columns)
+
+        def free() -> Floats:
+            return 1 - kernels.whitened_norms(factor, self._columns.T * root, thread_count())
+
+        freedom = len(y) - determined.sum()
+        return Posterior(variances, whitened, determined, residual, noise, freedom, free)
+
+    def _among_runs(self, variances: Floats, noise: float) -> Posterior:
+        scaled, threads = np.sqrt(variances)[:, None] * self._columns, thread_count()
+        factor, noise = inverse_factor(kernels.cross_product(scaled, False, threads), noise)
+        dual, free = solve(factor, self._response), noise * np.einsum("ab,ab->b", factor, factor)
+        whitened = np.einsum("tr,r->t", scaled, dual)
+        determined = kernels.whitened_norms(factor, scaled, threads)
+        return Posterior(
+            variances, whitened, determined, noise * dual, noise, free.sum(), lambda: free
+        )

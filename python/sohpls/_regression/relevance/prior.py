@@ -6,18 +6,21 @@ Levels and factors are sums of effects, each with a normal prior of its own. The
 divided by their prior standard deviations.
 """
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import (
+    Block,
     all_blocks,
+    distinct_terms,
     highest_order,
+    list_block,
     sibling_factors,
+    stack_terms,
     term_degrees,
     term_orders,
 )
@@ -26,6 +29,9 @@ from sohpls._core import kernels
 _MOST_INPUTS_IN_A_TERM = 6
 _SOLVER_STEPS = 25
 _MOST_SIFTED = 30_000
+
+# One effect for each group, which enters part k multiplied by sizes[k]: (groups, sizes).
+_Effect = tuple[Ints, Floats | float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,36 +64,35 @@ class Prior:
         self._factor_count, self._possible = len(j), n < basis.caps[j]
         # The numbers are prior standard deviations. They are not delicate: over the benchmark
         # functions, the typical error hardly moves when one is changed by half.
-        by_factor = [
-            _effect(basis.owners[j], 1.7),  # an input's relevance
-            _effect(j, 0.6 * n),  # how fast its higher degrees fade
-            _effect(j, 0.7 * (n % 2 - 0.5)),  # whether it is odd or even
-            _effect(np.arange(len(j)), 0.5),
+        by_factor: list[_Effect] = [
+            (basis.owners[j], 1.7),  # an input's relevance
+            (j, 0.6 * n),  # how fast its higher degrees fade
+            (j, 0.7 * (n % 2 - 0.5)),  # whether it is odd or even
+            (np.arange(len(j)), 0.5),
         ]
-        by_block = [
-            _effect(0 * i, 20.0),
-            _effect(0 * i, 3.0 * (i - 1)),
-            _effect(0 * i, 2.0 * (d - 1)),
-            _effect(np.minimum(i, 2) - 1, 2.0),  # main effects apart from interactions
-            _effect(np.arange(len(i)), 0.8),
+        by_block: list[_Effect] = [
+            (0 * i, 20.0),
+            (0 * i, 3.0 * (i - 1)),
+            (0 * i, 2.0 * (d - 1)),
+            (np.minimum(i, 2) - 1, 2.0),  # main effects apart from interactions
+            (np.arange(len(i)), 0.8),
         ]
-        self._design = sparse.block_diag(
-            [sparse.hstack(by_factor), sparse.hstack(by_block)], format="csr"
-        )
+        self._numbers, self._sizes = _numbered([by_factor, by_block])
         # At the start each block has a share of the variance, however many terms it has.
         log_inputs = np.log(np.count_nonzero(basis.caps) or 1)
         self._start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
         if leanings is not None:
             self._start[: len(j)] += leanings[j]
-        self._effects = np.zeros(self._design.shape[1])
+        self.resume(np.zeros(self._numbers.max() + 1))
 
-    def log_variances(self) -> Floats:
-        """The factors, and then the levels."""
-        return self._start + self._design @ self._effects
+    def resume(self, effects: Floats) -> None:
+        """They may be those of another prior on the same variables."""
+        self.effects = effects
+        self._parts = self._start + np.einsum("ps,ps->p", self._sizes, effects[self._numbers])
 
     def leading_terms(self, count: int, degree: int, order: int = _MOST_INPUTS_IN_A_TERM) -> Terms:
         """The terms of largest variance, up to a total degree and a number of inputs."""
-        factors, levels = np.split(self.log_variances(), [self._factor_count])
+        factors, levels = np.split(self._parts, [self._factor_count])
         factors = np.where(self._possible, factors, -np.inf)
         levels = np.where((self.blocks <= (order, degree)).all(axis=1), levels, -np.inf)
         asked = count
@@ -101,52 +106,41 @@ class Prior:
                 return proper[:count]
             asked *= 3
 
-    def incidence(self, terms: Terms) -> Any:
-        """The sparse matrix that maps `log_variances` to those of the terms."""
+    def reserve(self, count: int, degree: int, skipped: int) -> Terms:
+        """The leading terms, sorted for speed. If some are left over, the first are `skipped`."""
+        basis = self._basis
+        if basis.has_siblings or math.comb(len(basis) + degree, degree) > count:
+            return distinct_terms([self.leading_terms(count, degree)[skipped:]])[0]
+        blocks = [Block(*block) for block in self.blocks.tolist() if block[1] <= degree]
+        return stack_terms([list_block(basis, block) for block in blocks])
+
+    def places(self, terms: Terms) -> Terms:
+        """The parts that sum to each term's log variance, among the factors and then the levels."""
         firsts = np.flatnonzero(self.blocks[:, 0] == self.blocks[:, 1])
         i, d = term_orders(terms), term_degrees(terms, self.degree)
-        places = np.column_stack([terms, self._factor_count + firsts[i - 1] + d - i])
-        held = places >= 0
-        starts = np.concatenate([[0], np.cumsum(held.sum(axis=1))])
-        return sparse.csr_array(
-            (np.ones(starts[-1]), places[held], starts), shape=(len(terms), len(self._start))
+        levels = self._factor_count + firsts[i - 1] + d - i
+        return np.column_stack([terms[:, : i.max(initial=0)], levels.astype(np.int32)])
+
+    def log_variances(self, places: Terms) -> Floats:
+        return np.einsum("ts->t", np.append(self._parts, 0)[places])
+
+    def fit(self, places: Terms, steps: Floats, weights: Floats) -> Floats:
+        """Moves those log variances by `steps`, as far as weighted least squares allows."""
+        effects = kernels.fit_effects(
+            self._numbers, self._sizes, self.effects, places, steps, weights, _SOLVER_STEPS
         )
-
-    def design_for(self, incidence: Any) -> "Design":
-        return Design(incidence @ self._design, incidence @ self._start)
-
-    def current(self, design: "Design") -> Floats:
-        return design.start + design.matrix @ self._effects
-
-    def fit(self, design: "Design", targets: Floats, weights: Floats) -> Floats:
-        """Weighted least squares of target log variances on the effects, by conjugate gradients."""
-        forward, backward = design.matrix, design.transposed
-        diagonal = 1 + design.squared @ weights
-        residual = backward @ (weights * (targets - self.current(design))) - self._effects
-        direction, size = np.zeros_like(residual), 1.0
-        for _ in range(_SOLVER_STEPS):
-            scaled = residual / diagonal
-            size, previous = (residual * scaled).sum(), size
-            if size < 1e-4:
-                break
-            direction = scaled + size / previous * direction
-            change = direction + backward @ (weights * (forward @ direction))
-            length = size / (direction * change).sum()
-            self._effects += length * direction
-            residual -= length * change
-        return self.current(design)
+        self.resume(effects)
+        return self.log_variances(places)
 
 
-class Design:
-    """Some log variances as `start + matrix @ effects`."""
-
-    def __init__(self, matrix: Any, start: Floats) -> None:
-        self.matrix, self.start = matrix, start
-        self.transposed = matrix.T.tocsr()
-        self.squared = self.transposed.power(2)
-
-
-def _effect(groups: Ints, sizes: Any) -> Any:
-    """One effect for each group, which enters row k multiplied by sizes[k]."""
-    rows = np.arange(len(groups))
-    return sparse.coo_array((np.broadcast_to(sizes, len(rows)).astype(float), (rows, groups)))
+def _numbered(kinds: list[list[_Effect]]) -> tuple[Terms, Floats]:
+    """Parts x slots: the number of each effect, or -1, and its size. Kinds of part are stacked."""
+    ends = np.cumsum([len(kind[0][0]) for kind in kinds])
+    shape, count = (ends[-1], max(map(len, kinds))), 0
+    numbers, sizes = np.full(shape, -1, dtype=np.int32), np.zeros(shape)
+    for kind, end in zip(kinds, ends, strict=True):
+        for slot, (groups, size) in enumerate(kind):
+            rows = slice(end - len(groups), end)
+            numbers[rows, slot], sizes[rows, slot] = count + groups, size
+            count += groups.max() + 1
+    return numbers, sizes

@@ -4,16 +4,18 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from sohpls._arrays import Floats, Terms
 from sohpls._basis.basis import Basis
 from sohpls._core import kernels, thread_count
+from sohpls._progress import advance
 from sohpls._regression.relevance.posterior import inverse_factor, next_noise, solve
 from sohpls._regression.relevance.prior import Evidence, Prior
 
 SURVEY_DEGREE = 3
-_ROUNDS = 6
+# With more variables than this, a second survey goes on from the first.
+_MANY_VARIABLES, _FURTHER_ROUNDS = 200, 2
+_ROUNDS, _ROUGH_ROUNDS, _FEW = 6, 5, 200
 
 
 class HeadStart(NamedTuple):
@@ -33,36 +35,46 @@ class Survey:
     error: float
     listed: Terms | None = None  # terms that stay in every list
     head_start: HeadStart | None = None
+    effects: Floats | None = None  # the prior's, before the next stage moves them
 
 
-def survey(basis: Basis, table: Floats, response: Floats) -> Survey:
-    prior, threads = Prior(basis), thread_count()
+def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None = None) -> Survey:
+    """An `earlier` one is of the same response, with some inputs in other coordinates."""
+    prior, threads, noise, rounds = Prior(basis), thread_count(), 0.01, range(_ROUNDS)
+    if earlier and earlier.effects is not None and len(basis) > _MANY_VARIABLES:
+        prior.resume(earlier.effects)
+        noise, rounds = earlier.noise, rounds[-_FURTHER_ROUNDS:]
     degree = min(SURVEY_DEGREE, basis.degree)
     order = min(degree, prior.order)
     rows = np.flatnonzero(np.arange(len(table)) % basis.degree < degree)
     blocks = np.flatnonzero(prior.blocks[:, 1] <= degree)
-    everything = sparse.eye_array(len(table) + len(prior.blocks), format="csr")
-    design = prior.design_for(everything[np.concatenate([rows, len(table) + blocks])])
+    places = np.concatenate([rows, len(table) + blocks]).astype(np.int32)[:, None]
     # The cost grows with the cube of the runs, and a part of them is enough to rank the inputs.
-    runs = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
-    chosen = np.random.default_rng(0).permutation(len(response))[:runs]
-    table, response, noise = table[np.ix_(rows, chosen)], response[chosen], 0.01
-    for _ in range(_ROUNDS):
-        logs = prior.current(design)
+    most = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
+    chosen = np.random.default_rng(0).permutation(len(response))[:most]
+    table, response = table[np.ix_(rows, chosen)], response[chosen]
+    for number in rounds:
+        # The first rounds move the prior a long way, for which half of those runs will do.
+        runs = most if number >= _ROUGH_ROUNDS else min(most, max(most // 2, _FEW, 2 * len(basis)))
+        logs = prior.log_variances(places)
         roots, levels = np.exp(logs[: len(rows)] / 2), np.exp(logs[len(rows) :])
-        weighted = roots[:, None] * table
+        weighted = roots[:, None] * table[:, :runs]
         covariance = kernels.combine_grams(weighted, degree, order, levels[None, :], threads)
         # The constant term has variance 1.
         factor, noise = inverse_factor(covariance.reshape(runs, runs) + 1, noise)
-        dual, precision = solve(factor, response), kernels.cross_product(factor, True, threads)
+        dual, precision = (
+            solve(factor, response[:runs]),
+            kernels.cross_product(factor, True, threads),
+        )
         by_block, by_factor = kernels.kernel_shares(
             weighted, degree, order, levels, dual, precision, threads
         )
         step, curvature = Evidence(*np.concatenate([by_factor, by_block], axis=1)).step()
         # A term's factors and its level all step at once, so each takes half of its own step.
-        prior.fit(design, logs + step / 2, 2 * curvature)
+        prior.fit(places, step / 2, 2 * curvature)
         noise = next_noise(noise, noise**2 * np.sum(dual**2), noise * np.trace(precision))
+        advance(1 / len(rounds))
     main_effects = np.zeros((len(basis), basis.degree))
     projections = roots * np.einsum("fr,r->f", weighted, dual)
     main_effects[:, :degree] = projections.reshape(-1, degree) * levels[:degree]
-    return Survey(prior, main_effects, noise, runs / np.trace(precision))
+    return Survey(prior, main_effects, noise, runs / np.trace(precision), effects=prior.effects)

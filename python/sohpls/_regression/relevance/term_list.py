@@ -1,12 +1,13 @@
 """A list of the terms that the prior favours, on which the prior and the fit are learned."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from sohpls._arrays import Floats, Terms
 from sohpls._basis.blocks import distinct_terms, stack_terms, term_degrees, term_orders
-from sohpls._core import kernels, multiply, thread_count
+from sohpls._core import kernels, thread_count
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.gradients import GradientRows, Gradients
 from sohpls._regression.relevance.aliases import Aliases
@@ -14,11 +15,17 @@ from sohpls._regression.relevance.exact import exact_fit, simplest_exact_fit
 from sohpls._regression.relevance.joint_model import GradientNoise, JointModel
 from sohpls._regression.relevance.layout import Layout
 from sohpls._regression.relevance.posterior import LinearModel, Posterior
-from sohpls._regression.relevance.prior import Design
 from sohpls._regression.relevance.scales import USUAL_SPREAD, Cavities
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, HeadStart, Survey
+from sohpls._regression.relevance.weak_terms import LEAST_RUNS, Lumping, WeakTermsModel
 
-_SUSPECTS = 40
+_SUSPECTS, _SPARE_TERMS = 40, 300
+# From here on, a term counts as determined by the runs.
+_DETERMINED = 0.3
+# The most that a new term's ratio of signal to noise starts at.
+_NEWCOMER = 1.6
+# An exact finish is tried below this error, and again whenever the error has fallen so far.
+_NEARLY_EXACT, _PROGRESS = 1e-2, 0.5
 # The posterior variance assumes random residuals. Those of a truncated series line up with the
 # next degree, and do far more harm outside the runs.
 _DOUBT_WEIGHT = 20
@@ -36,6 +43,22 @@ class RatedFit:
     gradient_factor: float = 1.0  # by which the gradients suit the values
 
 
+_Model = WeakTermsModel | LinearModel | JointModel
+
+
+def _first_that_can(models: Iterator[_Model]) -> Callable[[Floats, float], Posterior]:
+    """Each model gives the posteriors until it declines one."""
+    model = next(models)
+
+    def posterior(variances: Floats, noise: float) -> Posterior:
+        nonlocal model
+        while (found := model.posterior(variances, noise)) is None:
+            model = next(models)
+        return found
+
+    return posterior
+
+
 class TermList:
     def __init__(
         self,
@@ -47,11 +70,13 @@ class TermList:
     ) -> None:
         self._aliases = Aliases(table, found.prior.degree) if layout.aliased else None
         self._gradient_noise = GradientNoise(gradients) if gradients else None
+        scattered = not (layout.aliased or layout.least_noise or gradients)
+        self._lumping = Lumping() if scattered and len(response) >= LEAST_RUNS else None
         self._listed = [] if found.listed is None else [found.listed]
         self._least_noise = layout.least_noise
         self._prior, self._table, self._response = found.prior, table, response
         self.main_effects: Floats = found.main_effects.ravel()
-        self._residual = response
+        self._residual, self._promising = response, _NEARLY_EXACT
         self.noise, self.error, self._spread = found.noise, found.error, USUAL_SPREAD
         self._terms: Terms = np.zeros((0, found.prior.order), dtype=np.int32)
         # For each term: the log of its prior variance, and how far the runs determine it (0 to 1).
@@ -69,18 +94,28 @@ class TermList:
             HeadStart(self._terms, self._logs, self._determined, noise.variances) if noise else None
         )
 
+    def share_above(self, degree: int) -> float:
+        """Of what the runs determine, the share in terms above a total degree."""
+        high = term_degrees(self._terms, self._prior.degree) > degree
+        return float(self._determined[high].sum() / self._determined.sum())
+
     def suspects(self, reserve: Terms) -> Terms:
         """The terms that best match the residual, however unlikely the prior holds them."""
         if self._gradient_noise:
             reserve = self._unlisted(
                 stack_terms([reserve, self._gradient_noise.likely_terms(self._table)])
             )
-        matches = kernels.project_terms(self._table, reserve, self._residual[None], thread_count())
-        matches = matches[:, 0]
+        matches = kernels.project_terms(self._table, reserve, self._residual[None], thread_count())[
+            :, 0
+        ]
         if self._gradient_noise:
             matches /= np.sqrt(len(self._response) * self.error)
             matches = np.hypot(matches, self._gradient_noise.matches(self._table, reserve))
-        return reserve[np.argsort(-np.abs(matches), kind="stable")[:_SUSPECTS]]
+        sizes = np.abs(matches)
+        if len(sizes) > _SUSPECTS:
+            leading = sizes >= np.partition(sizes, -_SUSPECTS)[-_SUSPECTS]
+            reserve, sizes = reserve[leading], sizes[leading]
+        return reserve[np.argsort(-sizes, kind="stable")[:_SUSPECTS]]
 
     def _unlisted(self, terms: Terms) -> Terms:
         every, places = distinct_terms([self._terms, *self._listed, terms])
@@ -88,7 +123,7 @@ class TermList:
 
     def worth_listing(self, ranked: Terms, count: int) -> Terms:
         """More than `count` terms only if the prior expects the others to lower the error."""
-        variances = np.exp(self._prior.incidence(ranked) @ self._prior.log_variances())
+        variances = np.exp(self._prior.log_variances(self._prior.places(ranked)))
         signal = variances * len(self._response) / self.error
         gain = min(self.error, np.sum((variances * signal / (1 + signal))[count:]))
         # A gain that is tiny beside the output's variance is not worth the time either.
@@ -99,40 +134,48 @@ class TermList:
         known = len(self._terms)
         terms, places = distinct_terms([self._terms, *lists, *self._listed])
         wanted = np.zeros(len(terms), dtype=bool)
-        wanted[places[known:]] = wanted[places[:known][self._determined > 0.3]] = True
-        logs = self._prior.incidence(terms) @ self._prior.log_variances()
+        wanted[places[known:]] = wanted[places[:known][self._determined > _DETERMINED]] = True
+        logs = self._prior.log_variances(self._prior.places(terms))
         if self._aliases:
             ranked = np.flatnonzero(wanted)[np.argsort(-logs[wanted], kind="stable")]
             wanted[ranked] = self._aliases.distinct(terms[ranked])
         if known:
             # A newcomer starts too small to upset the fit, so the runs judge it against that fit.
-            logs = np.minimum(logs, np.log(0.01 * self.error))
+            logs = np.minimum(logs, np.log(min(0.01, _NEWCOMER / len(self._response)) * self.error))
         logs[places[:known]] = self._logs
         self._terms, self._logs = terms[wanted], logs[wanted]
 
     def iterate(self, rounds: int) -> RatedFit:
         terms, count = self._terms, len(self._terms)
-        design, products = self._prior.design_for(self._prior.incidence(terms)), self._products()
-        columns = kernels.evaluate_terms(self._table, terms, thread_count())
-        columns = np.vstack([columns, multiply(products, columns), np.ones(len(self._response))])
-        model = self._model(columns, products)
+        places, products = self._prior.places(terms), self._products()
+        posterior_for = _first_that_can(self._models(products))
         for _ in range(rounds):
             variances = np.exp(np.concatenate([self._logs, self._product_logs, [0]]))
-            posterior = model.posterior(variances, max(self.noise, self._least_noise))
-            self._learn(posterior, design)
+            posterior = posterior_for(variances, max(self.noise, self._least_noise))
+            self._learn(posterior, places)
         own, shared, constant = np.split(posterior.coefficients, [count, -1])
         values = own + np.einsum("i,it->t", shared, products)
         alone = term_orders(terms) == 1
         self.main_effects = np.zeros(len(self._table))
         self.main_effects[terms[alone, 0]] = values[alone]
         doubt = float(np.sum(variances * (1 - posterior.evidence.expected)))
-        return self._rated(constant, values, model.left_out(posterior), doubt)
+        return self._rated(constant, values, posterior.left_out(), doubt)
 
-    def _model(self, columns: Floats, products: Floats) -> LinearModel | JointModel:
+    def _models(self, products: Floats) -> Iterator[_Model]:
+        """The fastest first. The columns are the terms, their `products`, and the constant."""
+        table, terms, response, threads = self._table, self._terms, self._response, thread_count()
+        sums = [
+            kernels.sum_terms(table, terms[own != 0], own[own != 0], threads) for own in products
+        ]
+        others = np.array([*sums, np.ones(len(response))])
+        if self._lumping:
+            yield WeakTermsModel(table, terms, others, response, self._lumping)
+        columns = np.vstack([kernels.evaluate_terms(table, terms, threads), others])
         if (noise := self._gradient_noise) is None:
-            return LinearModel(columns, self._response)
-        rows = GradientRows(noise.gradients, self._table, self._terms)
-        return JointModel(columns, self._response, rows, products, noise)
+            yield LinearModel(columns, response)
+        else:
+            rows = GradientRows(noise.gradients, table, terms)
+            yield JointModel(columns, response, rows, products, noise)
 
     def _products(self) -> Floats:
         """For each interaction degree, the coefficients that a product of main effects would have.
@@ -144,19 +187,19 @@ class TermList:
         patterns = products * (term_orders(self._terms) == orders)
         return patterns / np.maximum(np.linalg.norm(patterns, axis=1, keepdims=True), 1e-300)
 
-    def _learn(self, posterior: Posterior, design: Design) -> None:
+    def _learn(self, posterior: Posterior, places: Terms) -> None:
         count = len(self._terms)
         self.noise, self.error = posterior.noise, posterior.error
         self._determined, self._residual = posterior.evidence.expected[:count], posterior.residual
         step, _ = posterior.evidence[count:-1].step()
         self._product_logs = np.clip(self._product_logs + step / 2, -30, 0)
         cavities = Cavities(posterior.evidence[:count], self._logs)
-        predicted = self._prior.current(design)
+        predicted = self._prior.log_variances(places)
         evidence, self._spread = cavities.evidence(predicted, self._spread)
         step, curvature = evidence.step()
         # The scales absorb a part of any change, which flattens the objective by this much.
         flattening = 1 + curvature * self._spread**2
-        predicted = self._prior.fit(design, predicted + step * flattening, curvature / flattening)
+        predicted = self._prior.fit(places, step * flattening, curvature / flattening)
         # Terms that the runs can hardly tell apart would swing to and fro on a full step.
         matching = cavities.matching_log_variances(predicted, self._spread)
         self._logs = np.clip(self._logs + 0.8 * (matching - self._logs), -70, 1)
@@ -164,7 +207,12 @@ class TermList:
     def _exact(self, ranked: Terms) -> Coefficients | None:
         if self._aliases:
             return simplest_exact_fit(self._table, self._response, ranked, self._aliases)
-        return exact_fit(self._table, self._response, ranked) if self.error < 1e-2 else None
+        if self.error > self._promising:
+            return None
+        self._promising = _PROGRESS * self.error
+        # The runs would determine most of an exact fit's terms by now.
+        most = 2 * np.count_nonzero(self._determined > _DETERMINED) + _SPARE_TERMS
+        return exact_fit(self._table, self._response, ranked[:most])
 
     def _rated(self, constant: Floats, values: Floats, left_out: Floats, doubt: float) -> RatedFit:
         terms, degree, squares = self._terms, self._prior.degree, values**2

@@ -23,6 +23,8 @@ from sohpls._sensitivity.sampled.outline import Outline
 from sohpls._sensitivity.sampled.points import affordable, normal_batches
 
 _BATCH_NANOSECONDS, _USUAL_BATCHES = 1.2e7, 20
+# The least points of a batch. A refit has one batch, in which a single point must not stand out.
+_LEAST_POINTS, _REMAINDER_POINTS = 128, 32
 _VERY_HEAVY = 25
 _MOST_ENTRIES = 2**21
 
@@ -67,13 +69,20 @@ class Gains:
     def estimate(self, rough: bool) -> tuple[Floats, Floats]:
         """Responses x players, and their standard errors. A `rough` estimate has none."""
         exact, exact_error = self._of_the_plane(rough)
-        points = self._batches(rough)
+        # A rough estimate is of all the refits at once, and has one batch.
+        outline, budget = self._outline, _BATCH_NANOSECONDS * (STRETCHES if rough else 1)
+        cost = outline.sweep_cost + 3 * outline.model.cost + 200 * outline.model.dimension
+        least = _REMAINDER_POINTS if outline.remainder and not rough else _LEAST_POINTS
+        count = affordable(budget, cost, least, _MOST_ENTRIES // outline.model.dimension)
+        points, effort = self._batches(count, budget), float(_USUAL_BATCHES)
+        if outline.remainder:
+            effort *= min(1, budget / cost / count)
         # Drawing a batch costs about as much as moving an eighth of the players. Redrawing the
         # scores of discrete inputs is slow.
         rest, error = average(
             lambda wanted: self._beyond_the_plane(next(points), wanted),
             len(self._players),
-            _USUAL_BATCHES / (1 + sum(len(steps) for steps in self._steps if len(steps) > 1) / 3),
+            effort / (1 + sum(len(steps) for steps in self._steps if len(steps) > 1) / 3),
             2 + len(self._players) / 8,
             rough,
         )
@@ -112,13 +121,9 @@ class Gains:
             variances[:, players] += np.var(found, axis=0) / max(1, repeats - 1)
         return gains, np.sqrt(variances)
 
-    def _batches(self, rough: bool) -> Iterator[_Points]:
+    def _batches(self, count: int, budget: float) -> Iterator[_Points]:
         outline, model = self._outline, self._outline.model
         sizes = np.array([len(block.members) for block in outline.blocks])
-        # A rough estimate is of all the refits at once, and has one batch.
-        budget = _BATCH_NANOSECONDS * (STRETCHES if rough else 1)
-        cost = outline.sweep_cost + 3 * model.cost + 200 * model.dimension
-        count = affordable(budget, cost, 128, _MOST_ENTRIES // model.dimension)
         most = affordable(budget / 4, np.sum(sizes**3 + 30 * sizes**2), 4, count // 2)
         most = min(most, affordable(_MOST_ENTRIES, np.sum(sizes**2), 4, count // 2))
         for seed, ((known, chances), u) in enumerate(
@@ -148,8 +153,10 @@ class Gains:
         """Players that move the same blocks share what varies with them."""
         gains = np.zeros((len(self._outline.units), len(self._players)))
         alike: dict[tuple[int, ...], list[int]] = {}
+        # All of a remainder varies with every player.
+        every = tuple(range(len(self._outline.blocks))) * self._outline.remainder
         for player in wanted.tolist():
-            alike.setdefault(tuple(self._places[player]), []).append(player)
+            alike.setdefault(every or tuple(self._places[player]), []).append(player)
         for blocks, players in alike.items():
             width = (len(gains) + self._outline.model.dimension) * points.weights.size
             for some in batches(len(players), width, _MOST_ENTRIES):
@@ -165,13 +172,11 @@ class Gains:
         straight = np.empty((len(rows), 2 + len(players), *points.weights.shape))
         straight[:, 0] = points.x[:, rows].swapaxes(0, 1)
         straight[:, 1:] = points.w[:, rows].swapaxes(0, 1)[:, None]
-        for number in blocks:
-            conditioning, news = points.conditionings[number]
-            own = np.searchsorted(rows, outline.blocks[number].members)
-            for k, player in enumerate(players, start=2):
-                straight[own, k] += conditioning.switch(
-                    self._places[player][number], news
-                ).swapaxes(0, 1)
+        for k, player in enumerate(players, start=2):
+            for number, places in self._places[player].items():
+                conditioning, news = points.conditionings[number]
+                own = np.searchsorted(rows, outline.blocks[number].members)
+                straight[own, k] += conditioning.switch(places, news).swapaxes(0, 1)
         scores = (
             self._blurred(straight, points, rows, blocks, players) if any(self._steps) else straight
         )

@@ -21,6 +21,8 @@ class Outline:
 
     def __init__(self, model: InStandardSpace, beside: Floats | float) -> None:
         self.model, self._parts = model, dict[bytes, tuple[Surrogate, Ints]]()
+        # The model is a small part, beside one that is known exactly.
+        self.remainder = bool(np.any(beside))
         alone = np.setdiff1d(np.arange(model.dimension), model.copula.members)
         self.blocks = [
             *model.copula.blocks,
