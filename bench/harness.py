@@ -24,6 +24,7 @@ class Settings:
     quick: bool
     out: Path
     data: Path | None = None  # the folder of real simulators' runs
+    against: str | None = None  # a commit to compare with
 
     def size(self, full: Size, quick: Size) -> Size:
         return quick if self.quick else full
@@ -62,8 +63,11 @@ def alone(function: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def peak_megabytes() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return megabytes(resource.getrusage(resource.RUSAGE_SELF))
+
+
+def megabytes(usage: resource.struct_rusage) -> float:
+    return usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -18,6 +18,8 @@ PARTS = (
     "sweep",
     "laws",
     "speed",
+    "dense",
+    "commands",
 )
 
 if __name__ == "__main__":
@@ -30,8 +32,10 @@ if __name__ == "__main__":
         "--out", type=Path, default=Path("build/results"), help="for figures and references"
     )
     parser.add_argument("--data", type=Path, help="the real runs; see docs/benchmarks.md")
+    parser.add_argument("--against", metavar="COMMIT", help="to time whole commands on as well")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     silence_doubts()
+    settings = Settings(options.quick, options.out, options.data, options.against)
     for part in PARTS if options.part == "all" else [options.part]:
-        importlib.import_module(part).main(Settings(options.quick, options.out, options.data))
+        importlib.import_module(part).main(settings)

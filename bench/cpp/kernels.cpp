@@ -3,6 +3,7 @@
 
 #include "machine.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 
@@ -18,19 +19,20 @@ constexpr double kGramFlops = 3 + 3 + 2 * 4;
 constexpr double kReverseFlops = kGramFlops + 3 + 2 + 2 + 2 * 4 + 3 + 2 * 3;
 
 double peak[3], bandwidth;
+bool beat_the_peak = false;
 
 template <class Kernel>
-void measure(benchmark::State& state, const char* label, double least_seconds,
-             const Kernel& kernel) {
+double measure(benchmark::State& state, const char* label, double least_seconds,
+               const Kernel& kernel) {
   const auto start = std::chrono::steady_clock::now();
   for (auto _ : state) benchmark::DoNotOptimize(kernel());
   const std::chrono::duration<double> seconds = std::chrono::steady_clock::now() - start;
-  state.counters[label] = least_seconds * state.iterations() / seconds.count();
+  return state.counters[label] = least_seconds * state.iterations() / seconds.count();
 }
 
 template <class Kernel>
 void against_peak(benchmark::State& state, double flops, int threads, const Kernel& kernel) {
-  measure(state, "of_fma_peak", flops / peak[threads], kernel);
+  if (measure(state, "of_fma_peak", flops / peak[threads], kernel) > 1) beat_the_peak = true;
 }
 
 template <class Kernel>
@@ -92,6 +94,19 @@ void prediction(benchmark::State& state) {
                [&] { return predict_terms(points, {ones, ones, ones}, terms, coefficients, 1); });
 }
 
+void network(benchmark::State& state) {
+  constexpr Index kVariables = 21, kRuns = 500;
+  constexpr Schedule kSchedule{10, 40, 1, 1};
+  const Matrix features = Matrix::Random(3 * kVariables, kRuns), none(0, kRuns);
+  const Vector values = features.row(0).array().sin(), relevance = Vector::Ones(kVariables);
+  // Each weight is used forwards, backwards and for its gradient, and each feature twice. A
+  // register holds twice as many floats as the doubles of the peak.
+  const double flops = 2.0 * kRuns * (3 * WeightLayout{kVariables}.size() + 2 * features.rows());
+  against_peak(state, flops / 2 * (kSchedule.leaps + 1) * (kSchedule.burn_in + 1), 1, [&] {
+    return sample_network({features, values, none, none}, relevance, 0, 1e9, kSchedule, 0);
+  });
+}
+
 BENCHMARK(enumeration)->Unit(benchmark::kMicrosecond);
 BENCHMARK(tensor_evaluation)->Unit(benchmark::kMicrosecond);
 BENCHMARK(gram)
@@ -107,6 +122,7 @@ BENCHMARK(gram)
 BENCHMARK(gram_reverse)->Unit(benchmark::kMillisecond);
 BENCHMARK(nipals)->Unit(benchmark::kMillisecond);
 BENCHMARK(hat_diagonal);
+BENCHMARK(network)->Unit(benchmark::kMillisecond);
 BENCHMARK(prediction)->Unit(benchmark::kMillisecond);
 
 }  // namespace
@@ -120,4 +136,6 @@ int main(int count, char** arguments) {
   std::printf("FMA peak: %.1f GFLOP/s on one thread, %.1f on two. Bandwidth: %.1f GB/s.\n",
               peak[1] / 1e9, peak[2] / 1e9, bandwidth / 1e9);
   benchmark::RunSpecifiedBenchmarks();
+  if (beat_the_peak) std::fputs("A kernel beat the peak, so one of the two is wrong.\n", stderr);
+  return beat_the_peak;
 }

@@ -28,8 +28,9 @@ double best_rate(double units, int threads, const Work& work) {
 inline double fma_peak(int threads) {
   constexpr int kChains = 12, kSteps = 10'000'000;
   return best_rate(2.0 * kLanes * kChains * kSteps, threads, [](Index) {
-    double seed = 0.5;
-    benchmark::DoNotOptimize(seed);
+    // Not DoNotOptimize, which loses a double's value with GCC 12 and Google Benchmark 1.7.1.
+    volatile double opaque = 0.5;
+    double seed = opaque;
     const Lanes half = Lanes::all(seed);
     Lanes low[kChains / 2], high[kChains / 2];
     for (int chain = 0; chain < kChains / 2; ++chain) {
@@ -44,7 +45,7 @@ inline double fma_peak(int threads) {
       }
     }
     for (int chain = 0; chain < kChains / 2; ++chain) seed += (low[chain] + high[chain]).sum();
-    benchmark::DoNotOptimize(seed);
+    opaque = seed;
   });
 }
 

@@ -1,0 +1,114 @@
+"""Whole commands, timed on this checkout and on an earlier commit. Pass --against."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import time
+import venv
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from harness import Settings, megabytes, show
+
+_ROOT = Path(__file__).parent.parent
+_SEARCHES = """
+import sohpls
+case = sohpls.cases.beam()
+for seed in range(5):
+    sohpls.refine_failure(case.model, case.inputs, above=case.threshold, max_runs=200, seed=seed)
+"""
+
+
+class Timing(NamedTuple):
+    seconds: float
+    megabytes: float
+    output: str
+
+
+def _installed(commit: str, folder: Path) -> Path:
+    """The interpreter of an environment that holds that commit, which is kept for later runs."""
+    name = subprocess.check_output(["git", "rev-parse", commit], cwd=_ROOT, text=True).strip()
+    home = folder.resolve() / name
+    python, done = home / "venv" / "bin" / "python", home / "installed"
+    if not done.exists():
+        archive = subprocess.check_output(["git", "archive", name], cwd=_ROOT)
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(home / "source", filter="data")
+        venv.create(home / "venv", with_pip=True)
+        subprocess.run([python, "-m", "pip", "install", "--quiet", home / "source"], check=True)
+        done.touch()
+    return python
+
+
+def _timed(python: Path | str, arguments: list[str], status: int = 0) -> Timing:
+    """Isolated, so that each interpreter finds only the package that is installed for it."""
+    start = time.perf_counter()
+    with subprocess.Popen(
+        [python, "-I", *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True
+    ) as process:
+        output = process.stdout.read()
+        _, ending, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(ending) != status:
+        raise RuntimeError(f"{python} {' '.join(arguments)} did not end with status {status}.")
+    return Timing(time.perf_counter() - start, megabytes(usage), output)
+
+
+def _commands(settings: Settings) -> dict[str, list[str]]:
+    demo = ["-m", "sohpls", "demo", "beam", "--json"]
+    if settings.quick:
+        return {"The beam's demo": [*demo, "--method", "sohpls", "--runs", "40"]}
+    commands = {"The beam's demo": demo, "Five searches on the beam": ["-c", _SEARCHES]}
+    for folder in ("circadapt", "rat-heart") if settings.data else ():
+        tables = [str(settings.data / folder / f"{n}.csv") for n in ("parameters", "outputs")]
+        commands[f"`analyze` on {folder}"] = ["-m", "sohpls", "analyze", *tables, "--json"]
+    return commands
+
+
+def _error(timing: Timing) -> str:
+    """The geometric mean of the outputs' validation errors."""
+    if not timing.output:
+        return "-"
+    errors = [own["validation_error"] for own in json.loads(timing.output)["outputs"].values()]
+    return f"{np.exp(np.mean(np.log(errors))):.2g}"
+
+
+def _race(title: str, arguments: list[str], pythons: list[Path | str]) -> list[str]:
+    timings = [_timed(python, arguments) for python in pythons]
+    cells = [cell for own in timings for cell in (f"{own.seconds:.1f} s", _error(own))]
+    return [title, *cells, *(f"{own.seconds / timings[0].seconds:.2f}" for own in timings[1:])]
+
+
+def _refusals(settings: Settings) -> list[list[str]]:
+    shapes = settings.size([(200_000, 5), (40, 20_000)], [(10_200, 3)])
+    paths = [str(settings.out / f"{rows}x{columns}.csv") for rows, columns in shapes]
+    for path, shape in zip(paths, shapes, strict=True):
+        header = ",".join(f"x{j}" for j in range(shape[1]))
+        values = np.random.default_rng(0).normal(size=shape)
+        np.savetxt(path, values, "%.17g", ",", header=header, comments="")
+    reading = _timed(sys.executable, ["-c", f"import pandas; pandas.read_csv({paths[0]!r})"])
+    timings = [_timed(sys.executable, ["-m", "sohpls", "analyze", path], 1) for path in paths]
+    return [
+        [
+            "{:,} x {:,}".format(*shape),
+            f"{own.seconds:.2f} s",
+            f"{own.seconds / reading.seconds:.1f}",
+            f"{own.megabytes:.0f} MB",
+        ]
+        for shape, own in zip(shapes, timings, strict=True)
+    ]
+
+
+def main(settings: Settings) -> None:
+    pythons: list[Path | str] = [sys.executable]
+    header = ["Command", "Time", "Validation error"]
+    if settings.against:
+        pythons.append(_installed(settings.against, settings.out))
+        header += [f"At {settings.against}", "Its error", "Speed-up"]
+    show("Whole commands", header, [_race(*own, pythons) for own in _commands(settings).items()])
+    header = ["Table", "Time", "Over pandas reading the first", "Peak memory"]
+    show("Refusing a table that is too large", header, _refusals(settings))
