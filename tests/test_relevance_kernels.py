@@ -66,6 +66,17 @@ def test_lumping_declines_where_most_of_the_runs_go_to_strong_terms():
     assert drawn_problem(1100, 1e-7)[0] is None
 
 
+def test_the_shortcuts_do_not_depend_on_the_order_of_the_runs():
+    case = sohpls.cases.spatial_truss()
+    X, order = case.inputs.sample(450, seed=0), np.random.default_rng(0).permutation(450)
+    y = case.model(X)
+    first, second = (
+        sohpls.RelevancePCE(case.inputs).fit(*runs).predict(X)
+        for runs in ((X, y), (X[order], y[order]))
+    )
+    assert_allclose(first, second, atol=1e-6 * y.std())
+
+
 def test_a_sparse_polynomial_is_recovered_exactly_from_many_runs():
     inputs = sohpls.Inputs(30 * [sohpls.Normal(mean=0, std=1)])
     X, new = inputs.sample(900, seed=0), inputs.sample(50, seed=1)

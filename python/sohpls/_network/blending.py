@@ -55,12 +55,7 @@ class Contest:
         # On a grid, no run is between the levels, where the two would differ.
         if targets.layout.aliased or targets.columns.shape[1] < _LEAST_RUNS or not self._entrants:
             return []
-
-        def one(number: int) -> Share | None:
-            with stage(1 / len(self._entrants)):
-                return self._share(number)
-
-        found = map_threads(one, list(self._entrants))
+        found = map_threads(stage(1 / len(self._entrants))(self._share), list(self._entrants))
         return [share for share in found if share]
 
     @cached_property

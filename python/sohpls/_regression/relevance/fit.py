@@ -76,18 +76,15 @@ def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> 
     rated = fitter.fits(first, surveys)
     if free_coordinates and (simpler := simpler_in_x(fitter.basis, columns, rated)):
         rival = _Fitter(simpler, targets)
-        if _typical_risk(
-            others := rival.fits(first, rival.surveys(first, surveys))
-        ) < _typical_risk(rated):
+        others = rival.fits(first, rival.surveys(first, surveys))
+        if _typical_risk(others) < _typical_risk(rated):
             fitter, rated = rival, others
     roughness = np.max([fit.roughness for fit in rated], axis=0)
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
         rival = _Fitter(bounded, targets)
+        others = rival.fits(first, rival.surveys(first, surveys))
         # Its tails level off, which understates extremes, so it has to win clearly.
-        if (
-            _typical_risk(others := rival.fits(first, rival.surveys(first, surveys)))
-            < _typical_risk(rated) / 2
-        ):
+        if _typical_risk(others) < _typical_risk(rated) / 2:
             fitter, rated = rival, others
     while mixing is not None and not _enough(mixing, [fit.error for fit in rated]):
         rated += fitter.fits(every[len(rated) :][:_COMPONENTS_PER_ROUND])
@@ -114,28 +111,24 @@ class _Fitter:
         return None if observed is None else Gradients(self._slopes, observed)
 
     def surveys(self, numbers: range, earlier: Sequence[Survey] = ()) -> list[Survey]:
+        basis, table = self.basis, self._table
+
+        @stage(self._surveys_share / len(numbers))
         def one(number: int) -> Survey:
             response, gradients = self._targets.responses[number], self._gradients(number)
-            with stage(self._surveys_share / len(numbers)):
-                if gradients is None:
-                    return survey(
-                        self.basis, self._table, response, earlier[number] if earlier else None
-                    )
-                return survey_with_gradients(
-                    self.basis, self._table, response, gradients, self._layout
-                )
+            if gradients is None:
+                return survey(basis, table, response, earlier[number] if earlier else None)
+            return survey_with_gradients(basis, table, response, gradients, self._layout)
 
         return map_threads(one, numbers)
 
     def fits(self, numbers: range, surveys: list[Survey] | None = None) -> list[RatedFit]:
         found = dict(zip(numbers, surveys or self.surveys(numbers), strict=True))
 
+        @stage((1 - self._surveys_share) / len(numbers))
         def one(k: int) -> RatedFit:
             response = self._targets.responses[k]
-            with stage((1 - self._surveys_share) / len(numbers)):
-                return raise_degree(
-                    found[k], self._table, response, self._layout, self._gradients(k)
-                )
+            return raise_degree(found[k], self._table, response, self._layout, self._gradients(k))
 
         return map_threads(one, numbers, self._at_once)
 

@@ -51,7 +51,9 @@ def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None
     places = np.concatenate([rows, len(table) + blocks]).astype(np.int32)[:, None]
     # The cost grows with the cube of the runs, and a part of them is enough to rank the inputs.
     most = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
-    chosen = np.random.default_rng(0).permutation(len(response))[:most]
+    # By way of the response's order, so that the order of the rows does not count.
+    ranked = np.argsort(np.abs(response), kind="stable")
+    chosen = np.random.default_rng(0).permutation(ranked)[:most]
     table, response = table[np.ix_(rows, chosen)], response[chosen]
     for number in rounds:
         # The first rounds move the prior a long way, for which half of those runs will do.
