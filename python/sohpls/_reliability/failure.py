@@ -16,7 +16,7 @@ from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
-from sohpls._reliability.tail import explore_rarer_side
+from sohpls._reliability.tail import Explored, explore_rarer_side
 from sohpls._text import counted, listing
 
 # Warn when the interval reaches further than this from the estimate, relative to it.
@@ -40,10 +40,10 @@ class Sampling:
 
 
 def failure_probability(
-    fit: Part, rng: np.random.Generator, sampling: Sampling
+    fit: Part, rng: np.random.Generator, sampling: Sampling, explored: Explored | None = None
 ) -> FailureProbability:
     runs, aimed, confidence = fit.runs, fit.aimed, sampling.confidence
-    state, tail = explore_rarer_side(fit.model, aimed, rng)
+    state, tail = explored or explore_rarer_side(fit.model, aimed, rng)
     if sampling.thrifty:
         error = surrogate_error(state, tail, runs, fit.refits, confidence, rng)
         least, greatest = error.bounds(tail)

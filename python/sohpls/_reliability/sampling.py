@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats, batches
+from sohpls._core import map_threads
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
@@ -15,6 +16,9 @@ METHODS = ("auto", "monte-carlo", "importance", "subset")
 # Above this, plain sampling is quick enough, and it has nothing that can go wrong.
 LIKELY = 0.02
 _SECONDS = 10
+
+# A batch is drawn from so many streams, whatever the number of threads.
+_STREAMS = 4
 
 
 @dataclass(frozen=True)
@@ -68,13 +72,20 @@ def weighted_batches(
     state: LimitState, density: Mixture | None, total: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
     """Excesses with their weights, in batches of bounded memory."""
-    for part in batches(total, max(state.dimension, 32)):
-        count = part.stop - part.start
+
+    def drawn(stream: tuple[int, int]) -> tuple[Floats, Floats]:
+        count, own = stream[0], np.random.default_rng(stream[1])
         if density is None:
-            yield state.excess(rng.standard_normal((state.dimension, count))), np.ones(count)
-        else:
-            z = density.draw(count, rng)
-            yield state.excess(z), density.weights(z)
+            return state.excess(own.standard_normal((state.dimension, count))), np.ones(count)
+        z = density.draw(count, own)
+        return state.excess(z), density.weights(z)
+
+    for part in batches(total, max(state.dimension, 32)):
+        counts = np.diff(np.linspace(part.start, part.stop, _STREAMS + 1).astype(int))
+        seeds = rng.integers(2**63, size=_STREAMS)
+        found = map_threads(drawn, [own for own in zip(counts, seeds, strict=True) if own[0]])
+        excesses, weights = map(np.concatenate, zip(*found, strict=True))
+        yield excesses, weights
 
 
 def _average(

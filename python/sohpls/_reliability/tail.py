@@ -15,10 +15,12 @@ _CHAIN_POINTS, _DRAWS, _KEPT = 2000, 10_000, 4000
 # The last level is this many times as likely as failure.
 _LEVEL = 3
 
+Explored = tuple[LimitState, Tail]
+
 
 def explore_rarer_side(
     model: InStandardSpace, threshold: Threshold, rng: np.random.Generator
-) -> tuple[LimitState, Tail]:
+) -> Explored:
     """Of the event and its complement, the less likely one is the one that sampling can resolve."""
     state = LimitState(model, threshold)
     tail = _explored(state, rng)

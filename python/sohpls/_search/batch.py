@@ -9,6 +9,7 @@ import numpy as np
 from sohpls._arrays import Bools, Floats
 from sohpls._fitting.parts import Judged
 from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.tail import Explored
 from sohpls._search.doubt import Doubts
 from sohpls._search.plan import PROBING, Plan
 from sohpls._search.probes import (
@@ -18,7 +19,7 @@ from sohpls._search.probes import (
     pushes,
     untried_extremes,
 )
-from sohpls._search.proposal import explored, in_proportion
+from sohpls._search.proposal import in_proportion, worth_a_look
 
 # In so few inputs, runs can cover a whole shell.
 _FEW_INPUTS = 8
@@ -34,6 +35,7 @@ class Scout:
     """What is known after some runs, as far as it bears on the next ones."""
 
     judged: Judged
+    explored: Explored
     probability: float
     tight: bool  # whether its interval is within the tolerance
     rows: Floats  # of every run, even one that gave no result
@@ -75,7 +77,7 @@ class Scout:
     def batch(self, count: int, rng: np.random.Generator) -> Floats:
         """In physical units."""
         whole = self.judged.whole
-        state, tail, probability = explored(whole, rng)
+        state, tail, probability = worth_a_look(*self.explored, rng)
         # One run at a time probes in its turn.
         exploring = math.ceil(PROBING * count) if count > 1 else int(self.targeted % 3 == 2)
         if self.tight and self.targeted:

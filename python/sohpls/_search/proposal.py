@@ -4,14 +4,13 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.part import Part
 from sohpls._reliability.subset import CHAIN, Tail, explore
-from sohpls._reliability.tail import explore_rarer_side
 
 
-def explored(whole: Part, rng: np.random.Generator) -> tuple[LimitState, Tail, float]:
-    """With the probability of the tail that is worth a look."""
-    state, tail = explore_rarer_side(whole.model, whole.aimed, rng)
+def worth_a_look(
+    state: LimitState, tail: Tail, rng: np.random.Generator
+) -> tuple[LimitState, Tail, float]:
+    """The tail in which to place runs, with its probability."""
     if (first := float(tail.probability())) < 1e-12:
         # The surrogate cannot reach the threshold. Test its most extreme plausible points.
         return state, explore(state, rng, down_to=1e-6), 1e-6

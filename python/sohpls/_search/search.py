@@ -18,6 +18,7 @@ from sohpls._inputs.runs import check_runs
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._reliability.failure import Sampling, explained, failure_probability
 from sohpls._reliability.results import FailureProbability, warned
+from sohpls._reliability.tail import explore_rarer_side
 from sohpls._search.batch import Scout
 from sohpls._search.plan import LEAST_START, Plan
 from sohpls._search.results import RefinedFailure, Step
@@ -126,11 +127,13 @@ class Search:
 
     def _estimate(self, fitted: ValidatedFit, hurried: bool) -> None:
         judged = self._referee.judge(fitted, named(self.event, self.outputs), hurried)
-        found = failure_probability(
-            judged.whole, self._rng(1), replace(self._sampling, thrifty=hurried)
-        )
+        whole, rng = judged.whole, self._rng(1)
+        explored = explore_rarer_side(whole.model, whole.aimed, rng)
+        found = failure_probability(whole, rng, replace(self._sampling, thrifty=hurried), explored)
         step, aimed = Step(len(self._X), found.probability, found.interval), self.targeted.sum()
-        scout = Scout(judged, found.probability, self._tight(step), self._X, int(aimed), self.plan)
+        scout = Scout(
+            judged, explored, found.probability, self._tight(step), self._X, int(aimed), self.plan
+        )
         self._latest = _Estimate(fitted, judged, found, scout, not hurried)
         self.history = [*(old for old in self.history if old.runs < step.runs), step]
 
