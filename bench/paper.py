@@ -144,11 +144,20 @@ def _draw(
             axes[2].semilogx(runs, ratios[:, 1], "C2^-", markersize=3, label="screened, degree 3")
     axes[1].axhline(0.1, color="#c9ced4", zorder=0)
     axes[2].axhspan(0.9, 1.1, color="#e8eaed", zorder=0)
-    axes[0].set(title=name.replace("_", " "), xlabel="Input", ylabel="Total index")
+    axes[0].set(xlabel=f"Input of the {name.replace('_', ' ')}", ylabel="Total index")
     axes[1].set(xlabel="Runs", ylabel="Worst relative index error")
     axes[2].set(xlabel="Runs", ylabel="Pf over the reference", ylim=(-0.05, 1.6))
-    axes[0].legend(fontsize=7, frameon=False)
-    axes[2].legend(fontsize=7, frameon=False, loc="center left", bbox_to_anchor=(1, 0.5))
+    # Above the axes, where they cover nothing.
+    for own, columns in zip(axes, (3, 2, 3), strict=True):
+        own.legend(
+            loc="lower left",
+            bbox_to_anchor=(-0.05, 1),
+            ncols=columns,
+            fontsize=7,
+            frameon=False,
+            columnspacing=0.8,
+            handletextpad=0.3,
+        )
 
 
 def _table_1(settings: Settings) -> None:
@@ -167,7 +176,7 @@ def _table_1(settings: Settings) -> None:
 def main(settings: Settings) -> None:
     _table_1(settings)
     names = settings.size(CASES, CASES[2:])
-    figure = Figure((11, 2.9 * len(names)), layout="constrained")
+    figure = Figure((12, 3.1 * len(names)), layout="constrained")
     for name, axes in zip(names, figure.subplots(len(names), 3, squeeze=False), strict=True):
         truth, results = reference(name, settings), _case_results(name, settings)
         _tabulate(name, results, truth)
