@@ -1,28 +1,60 @@
-"""The examples, and the Python in the README and the docs."""
+"""The examples, and the Python and the shell in the README and the docs."""
 
 import json
 import re
+import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 from numpy.testing import assert_allclose
 
 import sohpls
-from support import ROOT, python
-
-PAGES = [
-    page
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
-    if "```python\n" in page.read_text("utf-8")
-]
+from support import ROOT, posix_only, python
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def pages_with(language):
+    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    having = [page for page in pages if blocks_of(page, language)]
+    return pytest.mark.parametrize("page", having, ids=lambda page: page.name)
+
+
+def blocks_of(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+@pages_with("python")
 def test_a_page_s_python_runs_from_top_to_bottom(page, tmp_path):
-    blocks = re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-    (tmp_path / "page.py").write_text("\n".join(blocks), "utf-8")
+    (tmp_path / "page.py").write_text("\n".join(blocks_of(page, "python")), "utf-8")
     result = python("page.py", cwd=tmp_path)
     assert result.returncode == 0, result.stderr
+
+
+@posix_only
+@pages_with("sh")
+def test_a_page_s_shell_runs_in_a_checkout(page, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    # Installing is what `make test` has just done.
+    prelude = f'pip() {{ :; }}; sohpls() {{ {shlex.quote(sys.executable)} -m sohpls "$@"; }}'
+    for block in blocks_of(page, "sh"):
+        if "cantilever" in block and shutil.which("ccx") is None:
+            continue
+        script = ["bash", "-e", "-c", f"{prelude}\n{block}"]
+        result = subprocess.run(script, cwd=tmp_path, capture_output=True, text=True)
+        assert result.returncode == 0, result.stderr
+        assert "warning" not in result.stderr
+
+
+def test_the_example_tables_are_those_that_their_script_makes(tmp_path):
+    folder = ROOT / "examples" / "table"
+    assert python(folder / "make_tables.py", cwd=tmp_path).returncode == 0
+    tables = list(folder.glob("*.csv"))
+    assert len(tables) == 4
+    for path in tables:
+        kept, made = sohpls.read_table(path), sohpls.read_table(tmp_path / path.name)
+        assert kept.names == made.names
+        assert_allclose(kept.values, made.values, rtol=1e-5)
 
 
 def test_the_interface_page_names_everything_public():
@@ -37,11 +69,36 @@ def test_the_truss_script(tmp_path):
     assert "The estimate after each batch" in (tmp_path / "truss.html").read_text("utf-8")
 
 
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("frame", ["Its likeliest part is combined", "light (70%)", "left base with", "wind [kN]"]),
+        ("series", ["Along the whole of u [mm]", "u [mm] along t [s]", "good for all 200"]),
+    ],
+)
+def test_the_scripts_that_write_a_report(tmp_path, name, phrases):
+    result = python(ROOT / "examples" / f"{name}.py", cwd=tmp_path)
+    assert (result.returncode, result.stderr) == (0, "")
+    text = (tmp_path / f"{name}.html").read_text("utf-8")
+    assert [phrase for phrase in phrases if phrase not in text] == []
+
+
+def test_the_gradients_script_finds_the_thickest_layer_s_share(tmp_path):
+    result = python(ROOT / "examples" / "gradients.py", cwd=tmp_path)
+    # The layers' shares of the resistance's variance fall like 0.85^2.
+    share = float(re.search(r"^k1 +(\S+)", result.stdout, re.MULTILINE)[1])
+    assert share == pytest.approx(1 - 0.85**2, abs=0.01)
+
+
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX is not installed")
 def test_the_calculix_study_agrees_with_beam_theory(tmp_path):
     for name in "study.toml", "cantilever.inp":
         shutil.copy(ROOT / "examples" / "cantilever" / name, tmp_path)
-    result = python("-m", "sohpls", "run", "study.toml", "--json", cwd=tmp_path)
+    flags = "--json", "--report", "report.html"
+    result = python("-m", "sohpls", "run", "study.toml", *flags, cwd=tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    for phrase in ("ccx cantilever", "above 0.026 m is", "The search converged", "E [Pa]"):
+        assert phrase in page
     assert json.loads(result.stdout)["outputs"]["deflection"]["validation_error"] < 1e-3
     with pytest.warns(sohpls.DataWarning, match="purpose"):
         E, _, width, root, tip, end_load, mid_load, u = sohpls.read_table(

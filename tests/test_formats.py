@@ -15,7 +15,7 @@ from scipy import stats
 import sohpls
 from sohpls._cli.main import main
 from sohpls._regression import block_fit
-from support import ignore_doubts, plane_runs, python
+from support import ignore_doubts, plane_runs, posix_only, python
 
 FIXTURES = Path(__file__).parent / "fixtures"
 LAWS = [
@@ -137,6 +137,21 @@ def test_a_model_of_version_3_opens_with_its_network_and_gradients():
     pce = sohpls.load(FIXTURES / "directions-3.sohpls")
     assert_allclose(pce.predict(2 * np.eye(6)[:2]), [1.4799700812, -0.0295613871], atol=1e-9)
     assert pce.directions and pce._fitted.runs.gradients.shape == (1, 6, 24)
+
+
+def test_a_model_of_version_4_opens_with_its_units():
+    pce = sohpls.load(FIXTURES / "units-4.sohpls")
+    assert (pce.units_, pce.inputs_.units) == ({"a": "kN", "u": "mm"}, {"a": "kN"})
+    assert_allclose(pce.predict([[0.5, 0.25]]), 1)
+
+
+@posix_only
+def test_a_study_of_version_3_may_change_its_units_and_keep_its_runs(tmp_path, capsys):
+    study = tmp_path / "study.toml"
+    for unit in ("Hz", "1/s"):
+        study.write_text((FIXTURES / "units-3.toml").read_text().replace("Hz", unit))
+        assert main(["run", str(study), "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["units"] == {"a": "kN", "u": "mm", "v": unit}
 
 
 def test_a_study_and_its_store_of_version_1_resume(tmp_path, capsys):

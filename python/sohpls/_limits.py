@@ -1,6 +1,7 @@
 """The sizes past which work is refused before anything is allocated."""
 
 from sohpls._errors import SohplsError
+from sohpls._text import spelled
 
 MIN_RUNS = 5
 MAX_RUNS = 10_000  # for the methods that hold runs x runs matrices
@@ -22,7 +23,7 @@ def check_memory(numbers: float, task: str, remedy: str) -> None:
 def check_run_count(runs: int, method: str) -> None:
     if runs > MAX_RUNS:
         raise SohplsError(
-            f"{method} takes at most {MAX_RUNS:,} runs, but X has {runs:,}: each of its runs x "
-            f"runs matrices would need {8 * runs**2 / 2**30:,.1f} GB. Use a subset of the runs, or "
-            "OLS."
+            f"{spelled(method, 'A fit')} takes at most {MAX_RUNS:,} runs, but there are {runs:,}: "
+            f"each of its runs x runs matrices would need {8 * runs**2 / 2**30:,.1f} GB. Use a "
+            f"subset of the runs, or {spelled('OLS', '--method ols')}."
         )

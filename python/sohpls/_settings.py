@@ -10,7 +10,7 @@ from sohpls._errors import SohplsError, whole_number
 from sohpls._files import check_version
 from sohpls._text import listing
 
-_VERSION = 2
+_VERSION = 3
 
 
 @contextmanager

@@ -1,9 +1,17 @@
 """Plain-text lists and tables."""
 
 from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
 
 # The header and the rows of a table.
 Cells = tuple[list[str], list[list[str]]]
+
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+def spelled(python: str, command: str) -> str:
+    """A remedy, in the words of the interface that the user is at."""
+    return command if ON_COMMAND_LINE.get() else python
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
@@ -29,3 +37,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
         for line in lines
     )
+
+
+def shortened(name: str, longest: int = 40) -> str:
+    """Its end stays, since that often holds a number or a unit."""
+    return name if len(name) <= longest else f"{name[: longest - 10]}\u2026{name[-9:]}"

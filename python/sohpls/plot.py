@@ -1,6 +1,8 @@
 """Matplotlib plots of results. Each draws on a new figure, or on the one given, and returns it."""
 
-from sohpls._report.fit_plots import direction, hierarchy, indices, main_effects, validation
+from sohpls._report.fit_plots import direction, hierarchy, main_effects, validation
+from sohpls._report.index_plots import index_map, indices
+from sohpls._report.series_plots import series, series_error, series_indices
 from sohpls._report.tail_plots import distribution, history
 
 __all__ = [
@@ -8,7 +10,11 @@ __all__ = [
     "distribution",
     "hierarchy",
     "history",
+    "index_map",
     "indices",
     "main_effects",
+    "series",
+    "series_error",
+    "series_indices",
     "validation",
 ]

@@ -4,25 +4,32 @@ import json
 import math
 import textwrap
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sohpls._core import VARIANT
-from sohpls._estimators.base import Estimator
+from sohpls._display import as_text, paragraphs_of
+from sohpls._estimators.base import Estimator, validated_fit
 from sohpls._estimators.methods import SOHPLS
-from sohpls._estimators.summary import Summary, verdict_on
+from sohpls._estimators.summary import Summary, leader_cells, summary_paragraphs, verdict_on
 from sohpls._inputs.inputs import joint_law
 from sohpls._reliability.results import FailureProbability, design_values
-from sohpls._report.page import write_report
-from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices, importance, leading
-from sohpls._text import table
+from sohpls._report.page import write_page
+from sohpls._report.series import Axis
+from sohpls._search.results import RefinedFailure
+from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices
+from sohpls._surrogate.validation import POOR
+
+_SHOWN_OUTPUTS = 30
 
 
 @dataclass(frozen=True)
 class Analysis:
     surrogate: Estimator
     failure: FailureProbability | None
+    sources: Mapping[str, str]
+    axis: Axis | None = None
     notes: Sequence[str] = ()
     title: str | None = None
     doubts: Sequence[str] = ()  # warnings on the tables, of which the fit knows nothing
@@ -37,43 +44,37 @@ def present(analysis: Analysis, options: Namespace) -> str:
     if options.indices:
         summary.indices.to_csv(options.indices)
     if options.report:
-        write_report(
-            surrogate,
-            options.report,
-            failure=analysis.failure,
-            title=analysis.title,
-            notes=[*analysis.doubts, *analysis.notes],
-        )
+        record = analysis.notes, analysis.axis, analysis.sources, analysis.doubts
+        write_page(surrogate, options.report, analysis.failure, analysis.title, *record)
     if options.json:
         return json.dumps(_finite(_as_object(analysis, summary, grouped)), indent=1) + "\n"
     return _as_text(analysis, summary, grouped)
 
 
+def _doubts(analysis: Analysis, summary: Summary) -> list[str]:
+    own = analysis.failure.doubts if analysis.failure else ()
+    return list(dict.fromkeys([*analysis.doubts, *summary.doubts, *own]))
+
+
 def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None) -> str:
-    parts: list[object] = [summary]
+    """The warnings have gone to standard error, so it only points to them."""
+    poor = bool(summary.errors[summary.worst] >= POOR)
+    trust = [
+        "The fit is too poor to trust." * (len(summary.outputs) == 1) if poor else summary.verdict
+    ]
+    if poor or _doubts(analysis, summary):
+        trust.append("Heed the warnings on standard error.")
+    paragraphs = summary_paragraphs(summary, trust)
     if len(summary.outputs) > 1:
-        names = summary.indices.names
-        title = "largest Shapley effect" if summary.indices.dependent else "largest total index"
-        rows = [
-            (
-                output,
-                *(
-                    f"{names[j]} {totals[j]:.3f}" if totals[j] >= 0 else "-"
-                    for j in leading(totals, 3)
-                ),
-            )
-            for output, totals in zip(
-                summary.outputs[:30], importance(summary.indices), strict=False
-            )
-        ]
-        parts.append(table(("output", title, "second", "third")[: len(rows[0])], rows))
+        paragraphs.append([leader_cells(summary, _SHOWN_OUTPUTS)])
     elif isinstance(analysis.surrogate, SOHPLS):
-        parts.append(analysis.surrogate.hierarchy_)
+        paragraphs += paragraphs_of(validated_fit(analysis.surrogate).fit.hierarchies[0])
     if grouped is not None:
-        parts.append(f"Groups of inputs\n{grouped}".removesuffix(f"\n{UNDER_DEPENDENCE}"))
+        own = [piece for piece in paragraphs_of(grouped)[0] if piece != UNDER_DEPENDENCE]
+        paragraphs.append(["Groups of inputs", *own])
     if analysis.failure is not None:
-        parts.append(analysis.failure)
-    lines = "\n\n".join(map(str, parts)).split("\n")
+        paragraphs += paragraphs_of(replace(analysis.failure, doubts=[]))
+    lines = as_text(paragraphs).split("\n")
     # Sentences are wrapped. Tables, whose columns are two spaces apart, are not.
     return "".join((line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines)
 
@@ -94,11 +95,8 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    doubts = [*analysis.doubts, *summary.doubts]
-    if (failure := analysis.failure) is not None:
-        if not failure.parts:
-            outputs[failure.output]["failure"] = _failure(failure)
-        doubts += failure.doubts
+    if (failure := analysis.failure) is not None and not failure.parts:
+        outputs[failure.output]["failure"] = _failure(failure)
     aggregated, law = summary.indices.aggregated, joint_law(analysis.surrogate.inputs_)
     return {
         "outputs": outputs,
@@ -110,8 +108,9 @@ def _as_object(
         "dropped_runs": analysis.surrogate.dropped_,
         "correlated": summary.indices.dependent,
         "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
+        "units": analysis.surrogate.units_,
         "core": VARIANT,
-        "warnings": list(dict.fromkeys(doubts)),
+        "warnings": _doubts(analysis, summary),
         "notes": analysis.notes,
     }
 
@@ -131,9 +130,9 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
         key: value for region in regions[:1] for key, value in region.items() if key != "share"
     }
     parts = [{key: getattr(part, key) for key in keys} for part in found.parts]
-    return (
-        {key: getattr(found, key) for key in keys} | nearest | {"regions": regions, "parts": parts}
-    )
+    search = {"converged": found.converged} if isinstance(found, RefinedFailure) else {}
+    whole = {key: getattr(found, key) for key in keys} | search
+    return whole | nearest | {"regions": regions, "parts": parts}
 
 
 def _by_name(indices: SobolIndices) -> dict[str, Any]:

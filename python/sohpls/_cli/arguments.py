@@ -30,6 +30,11 @@ def _result_flags(parser: argparse.ArgumentParser) -> None:
         help="the highest total degree (default: chosen, or 3 for sohpls and ols)",
     )
     add("--report", metavar="FILE", help="write an HTML report")
+    add(
+        "--axis",
+        metavar="TITLE[=PLACES]",
+        help="draw the outputs along an axis in the report, as in 'time [s]=0:10' or 'x=0,1,2.5'",
+    )
     add("--indices", metavar="FILE", help="write the indices as CSV")
     add("--save", metavar="FILE", help="write the surrogate, for `sohpls predict`")
     add("--json", action="store_true", help="print one JSON object and nothing else")

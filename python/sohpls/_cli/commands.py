@@ -15,10 +15,12 @@ import numpy as np
 from sohpls import cases
 from sohpls._arrays import Data
 from sohpls._cli.analysis import Analysis, present
+from sohpls._cli.axis import axis_from
+from sohpls._cli.record import sources
 from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
 from sohpls._errors import DataWarning, SohplsError, warn, whole_number
-from sohpls._estimators.base import Estimator
+from sohpls._estimators.base import Estimator, add_units
 from sohpls._estimators.front_door import load, make_estimator
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import Inputs, joint_law
@@ -59,7 +61,8 @@ def demo(options: Namespace) -> str:
     )
     surrogate = _validated(_estimator(options, case.inputs), X, {"u": case.model(X)})
     failure = _failure(surrogate, above=case.threshold, seed=options.seed)
-    return present(Analysis(surrogate, failure, title=f"The {case.name}'s displacement u"), options)
+    record, title = sources(options, options.seed, {}), f"The {case.name}'s displacement u"
+    return present(Analysis(surrogate, failure, record, title=title), options)
 
 
 @_waited_for()
@@ -88,6 +91,7 @@ def analyze(options: Namespace) -> str:
         raise SohplsError(
             "--above and --below need one output. Choose it with --output, or use --event."
         )
+    axis = axis_from(options.axis, chosen.y, chosen.units)
     if options.correlated:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
         estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
@@ -98,13 +102,17 @@ def analyze(options: Namespace) -> str:
         drop_failed=options.drop_failed,
         targeted=chosen.targeted,
         gradients=chosen.gradients,
+        units=chosen.units,
     )
     failure = None
     if judged or event is not None:
         failure = _failure(
             surrogate, above=options.above, below=options.below, event=event, seed=options.seed
         )
-    return present(Analysis(surrogate, failure, notes=chosen.notes, doubts=chosen.doubts), options)
+    files = {"Runs": options.runs, "Outputs": options.outputs, "Distributions": options.inputs}
+    record = sources(options, options.seed, files)
+    found = Analysis(surrogate, failure, record, axis, chosen.notes, doubts=chosen.doubts)
+    return present(found, options)
 
 
 @_waited_for()
@@ -134,13 +142,16 @@ def run(options: Namespace) -> str:
 @_waited_for()
 def _conclude(study: Study, done: Conducted, estimator: Estimator, options: Namespace) -> str:
     failure: FailureProbability | None = done.refined
+    axis = axis_from(options.axis, done.y, study.units)
     if done.refined and options.method == "relevance" and options.degree is None:
         surrogate = done.refined.surrogate
     else:
         surrogate = _validated(estimator, done.X, done.y, drop_failed=True, targeted=done.targeted)
+    add_units(surrogate, study.units)
     if study.event is not None and failure is None:
         failure = _failure(surrogate, event=study.event, seed=study.seed)
-    return present(Analysis(surrogate, failure), options)
+    record = sources(options, study.seed, {"Study": options.study, "Runs": study.results})
+    return present(Analysis(surrogate, failure, record | {"Solver": study.solver}, axis), options)
 
 
 @_waited_for()

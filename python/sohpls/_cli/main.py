@@ -3,30 +3,32 @@
 import os
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
+from contextvars import copy_context
 from typing import Any
 
 from sohpls._cli.arguments import build_parser
 from sohpls._cli.stopping import STOPPED, STOPPED_CODE
 from sohpls._errors import SohplsError, SohplsWarning
+from sohpls._text import ON_COMMAND_LINE
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = build_parser()
     options = parser.parse_args(arguments)
+    options.arguments = list(sys.argv[1:] if arguments is None else arguments)
     if options.command is None and not options.version:
         parser.error("a command is needed: demo, analyze, sample, run or predict")
     with suppress(AttributeError):
         # A name that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        from sohpls._cli.commands import COMMANDS
-
         with warnings.catch_warnings():
             warnings.simplefilter("always", SohplsWarning)
             warnings.showwarning = _WarningPrinter()
-            sys.stdout.write(COMMANDS[options.command or "version"](options))
+            sys.stdout.write(copy_context().run(_on_command_line, options))
             sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -39,6 +41,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(STOPPED + resume, file=sys.stderr)
         return STOPPED_CODE
     return 0
+
+
+def _on_command_line(options: Namespace) -> str:
+    from sohpls._cli.commands import COMMANDS
+
+    ON_COMMAND_LINE.set(True)
+    return COMMANDS[options.command or "version"](options)
 
 
 class _WarningPrinter:

@@ -30,13 +30,14 @@ from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.inputs import Groups, Inputs, InputsLike
 from sohpls._inputs.runs import check_runs
+from sohpls._inputs.units import Units, checked_units
 from sohpls._limits import check_memory
 from sohpls._network.blend import Blend
 from sohpls._progress import tracking
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
 from sohpls._reliability.failure import Sampling
-from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles
+from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
 from sohpls._reliability.sampling import METHODS
 from sohpls._sensitivity.indices import shapley_effects, sobol_indices
 from sohpls._sensitivity.intervals import Scatter
@@ -62,6 +63,7 @@ class Estimator(Regressor):
         drop_failed: bool = False,
         targeted: Data | None = None,
         gradients: Data | None = None,
+        units: Units | None = None,
     ) -> Self:
         """Fit to runs X (runs, inputs) and outputs y (runs,) or (runs, outputs).
 
@@ -71,6 +73,7 @@ class Estimator(Regressor):
 
         `gradients` holds dy/dx in physical units: (runs, inputs) or (runs, outputs, inputs), with
         NaN where unknown. Those that contradict y get a warning, and are mended or left out.
+        `units` ({name: text}) of outputs and inputs label the results.
         """
         recipe = self._recipe()
         if gradients is not None and recipe.method != "relevance":
@@ -78,7 +81,9 @@ class Estimator(Regressor):
                 f"The method {recipe.method!r} cannot use gradients. Use the default method, or "
                 "leave them out."
             )
-        runs = check_runs(self.inputs, X, y, drop_failed, targeted, gradients, recipe.check_count)
+        runs = check_runs(
+            self.inputs, X, y, drop_failed, targeted, gradients, recipe.check_count, units
+        )
         with tracking():
             fit = recipe(runs)
         for doubt in fit.doubts:
@@ -100,6 +105,11 @@ class Estimator(Regressor):
     @property
     def outputs_(self) -> list[str]:
         return list(self._fitted.runs.outputs)
+
+    @property
+    def units_(self) -> dict[str, str]:
+        """Of the inputs and outputs that have one."""
+        return dict(self._fitted.runs.units)
 
     @property
     def n_features_in_(self) -> int:
@@ -232,6 +242,7 @@ class Estimator(Regressor):
             *moment_intervals(runs, fitted.refits, fitted.testimony, own.moment_errors, scatter),
             fitted.representative(fitted.refits),
             runs.law.origin.rows if runs.law.origin else 0,
+            runs.units,
         )
 
     def _description(self) -> str:
@@ -266,7 +277,7 @@ class Estimator(Regressor):
             fraction("confidence", confidence),
             None if max_samples is None else whole_number("max_samples", max_samples, 100),
         )
-        return failure.probability(self._fitted, asked, sampling, rng)
+        return seeded(failure.probability(self._fitted, asked, sampling, rng), seed)
 
     def check_failure(
         self,
@@ -288,7 +299,8 @@ class Estimator(Regressor):
         """
         asked, rng = event_from(above, below, output, event), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
-        return failure.checked_probability(self._fitted, asked, model, runs, confidence, rng)
+        found = failure.checked_probability(self._fitted, asked, model, runs, confidence, rng)
+        return seeded(found, seed)
 
     @overload
     def quantile(
@@ -395,3 +407,9 @@ class Screened(Estimator):
 
 def validated_fit(estimator: Estimator) -> ValidatedFit:
     return estimator._fitted
+
+
+def add_units(estimator: Estimator, units: Units) -> None:
+    runs = estimator._fitted.runs
+    checked = checked_units(units, [*runs.names, *runs.outputs])
+    estimator._fitted.runs = runs.alike(units={**runs.units, **checked})

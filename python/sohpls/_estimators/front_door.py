@@ -10,6 +10,7 @@ from sohpls._files import PathLike
 from sohpls._fitting.model_file import read_model
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import InputsLike
+from sohpls._inputs.units import Units
 
 _ESTIMATORS: dict[str, Any] = {"relevance": RelevancePCE, "sohpls": SOHPLS, "ols": OLS}
 
@@ -34,6 +35,7 @@ def fit(
     drop_failed: bool = False,
     targeted: Data | None = None,
     gradients: Data | None = None,
+    units: Units | None = None,
 ) -> Estimator:
     """Fit a surrogate to runs X (runs, inputs) and outputs y, and warn if it is too poor to trust.
 
@@ -42,7 +44,9 @@ def fit(
     too, unless a `degree` asks for polynomials alone. See `RelevancePCE.fit` for the rest.
     """
     estimator = make_estimator(inputs, method, degree)
-    estimator.fit(X, y, drop_failed=drop_failed, targeted=targeted, gradients=gradients)
+    estimator.fit(
+        X, y, drop_failed=drop_failed, targeted=targeted, gradients=gradients, units=units
+    )
     estimator._fitted.spot_check()
     return estimator
 

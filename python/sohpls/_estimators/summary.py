@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._sensitivity.results import SobolIndices
-from sohpls._surrogate.validation import verdict
-from sohpls._text import Cells, counted, printable, table
+from sohpls._display import Displayed, Paragraph, paragraphs_of
+from sohpls._inputs.units import Units, titled
+from sohpls._sensitivity.results import SobolIndices, importance, importance_name, leading
+from sohpls._surrogate.validation import GOOD, POOR, verdict
+from sohpls._text import Cells, counted, printable
 
 _SHOWN_OUTPUTS = 30
 
@@ -23,7 +25,7 @@ def _span(bounds: Floats) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary:
+class Summary(Displayed):
     """Prints as text. `means`, `variances` and `errors` have one entry for each output, and
     `mean_intervals` and `variance_intervals` a row of (lower, upper)."""
 
@@ -39,6 +41,7 @@ class Summary:
     variance_intervals: Floats
     _representative: list[bool]
     _estimated_from: int  # the rows from which the laws were estimated, or 0
+    _units: Units
 
     @property
     def worst(self) -> int:
@@ -58,22 +61,59 @@ class Summary:
             return sentence
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
-    def __repr__(self) -> str:
-        header, rows = moment_cells(self)
-        shown = np.sort(np.argsort(-self.errors, kind="stable")[:_SHOWN_OUTPUTS])
-        moments = table(header, [rows[k] for k in shown])
-        if len(shown) < len(rows):
-            moments += f"\n... and {len(rows) - len(shown):,} more, with smaller errors"
-        trust = "\n".join([self.verdict, *self.doubts])
-        if rows_of_data := self._estimated_from:
-            trust += (
-                f"\nThe intervals take the laws as given, but those rest on {rows_of_data:,} rows."
-            )
-        return "\n\n".join([self.heading, moments, trust, repr(self.indices)])
+    def _paragraphs(self) -> list[Paragraph]:
+        return summary_paragraphs(self, [self.verdict, *self.doubts])
+
+
+def summary_paragraphs(summary: Summary, trust: list[str]) -> list[Paragraph]:
+    header, rows = moment_cells(summary)
+    shown = np.sort(np.argsort(-summary.errors, kind="stable")[:_SHOWN_OUTPUTS])
+    more = len(rows) - len(shown)
+    rest = f"... and {more:,} more, with smaller errors" * (more > 0)
+    data = summary._estimated_from
+    origin = f"The intervals take the laws as given, but those rest on {data:,} rows." * (data > 0)
+    return [
+        [summary.heading],
+        [(header, [rows[k] for k in shown]), rest],
+        [tally(summary), *trust, origin],
+        *paragraphs_of(summary.indices),
+    ]
+
+
+def tally(summary: Summary) -> str:
+    """How many of several outputs get each verdict."""
+    errors = summary.errors
+    counts = {
+        "good": np.sum(errors < GOOD),
+        "rough": np.sum((errors >= GOOD) & (errors < POOR)),
+        "too poor to trust": np.sum(errors >= POOR),
+    }
+    parts = [f"{grade} for {count:,}" for grade, count in counts.items() if count]
+    if len(errors) == 1 or not parts:
+        return ""
+    if len(errors) in counts.values():
+        return f"The fit to the runs is {parts[0].replace(' for ', ' for all ')} outputs."
+    return f"Of {len(errors):,} outputs, the fit to the runs is {' and '.join(parts)}."
+
+
+def leader_cells(summary: Summary, most: int) -> Cells:
+    """Each output's leading inputs."""
+    names, count = summary.indices.names, min(3, len(summary.indices.names))
+    rows = [
+        [output, *(f"{names[j]} {own[j]:.3f}" if own[j] >= 0 else "-" for j in leading(own, 3))]
+        for output, own in zip(summary.outputs[:most], importance(summary.indices), strict=False)
+    ]
+    title = f"largest {importance_name(summary.indices)}"
+    return ["output", title, "second", "third"][: 1 + count], rows
 
 
 def verdict_on(summary: Summary, number: int) -> str:
     return verdict(summary.errors[number], summary._representative[number])
+
+
+def vouches(summary: Summary) -> bool:
+    """Whether the validation errors speak for all of the inputs' laws."""
+    return all(summary._representative)
 
 
 def moment_spans(summary: Summary, number: int) -> tuple[str, str]:
@@ -81,13 +121,13 @@ def moment_spans(summary: Summary, number: int) -> tuple[str, str]:
     return _span(summary.mean_intervals[number]), _span(summary.variance_intervals[number] ** 0.5)
 
 
-def moment_cells(summary: Summary, intervals: bool = True) -> Cells:
-    columns = {"output": summary.outputs}
+def moment_cells(summary: Summary) -> Cells:
+    columns = {"output": [titled(name, summary._units) for name in summary.outputs]}
     spans = zip(*(moment_spans(summary, k) for k in range(len(summary.outputs))), strict=True)
     moments = {"mean": summary.means, "std": summary.variances**0.5}
     for (kind, values), own in zip(moments.items(), spans, strict=True):
         columns[kind] = [f"{value:.6g}" for value in values]
-        if intervals and summary.indices.confidence:
+        if summary.indices.confidence:
             columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(own)
-    columns["validation error"] = [f"{error:.3g}" for error in summary.errors]
+    columns["validation error"] = [f"{own:.3g}" if own >= 0 else "-" for own in summary.errors]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]

@@ -30,7 +30,7 @@ from sohpls._regression.block_fit import Hierarchy
 from sohpls._regression.coefficients import WideBlocks
 from sohpls._text import listing
 
-_FORMAT, _VERSION = "sohpls model", 3
+_FORMAT, _VERSION = "sohpls model", 4
 
 
 def write_model(fitted: ValidatedFit, path: PathLike) -> None:
@@ -50,6 +50,7 @@ def write_model(fitted: ValidatedFit, path: PathLike) -> None:
         "names": runs.names,
         "categories": [[j, record_law(law)] for j, law in runs.categories.items()],
         "outputs": runs.outputs,
+        "units": runs.units,
         "dropped": runs.dropped,
         "doubts": runs.doubts,
         "details": [*fitted.fit.kept, *map(_record_hierarchy, fitted.fit.hierarchies)],
@@ -97,7 +98,7 @@ def read_model(path: PathLike) -> ValidatedFit:
         version = int(header["version"])
     check_version(path, version, _VERSION)
     with _explained(path):
-        for migrate in (_from_version_1, _from_version_2)[version - 1 :]:
+        for migrate in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
             header = migrate(header)
         return _restore(header, arrays)
 
@@ -124,6 +125,11 @@ def _from_version_2(header: dict[str, Any]) -> dict[str, Any]:
     return header | {"method": header["method"] | {"directions": False}}
 
 
+def _from_version_3(header: dict[str, Any]) -> dict[str, Any]:
+    """It had no units."""
+    return header | {"units": {}, "inputs": header["inputs"] and header["inputs"] | {"units": {}}}
+
+
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedFit:
     stated = header["inputs"] and restore_inputs(header["inputs"])
     runs = Runs(
@@ -137,6 +143,7 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> ValidatedF
         header["doubts"],
         categories={j: restore_law(**law) for j, law in header["categories"]},
         gradients=arrays.get("gradients"),
+        units=header["units"],
     )
     folds = arrays["folds"]
     samples = [runs, *(runs.subset(folds != number) for number in range(header["refits"]))]

@@ -11,15 +11,11 @@ from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs.coercion import as_floats, column_labels, match_names
 from sohpls._inputs.labels import any_match, in_order_of
+from sohpls._inputs.units import without_unit
 from sohpls._text import listing
 
-_UNIT = re.compile(r"(?<=.)(\s*\[[^\d\]][^\]]*\]| \(.*\))$")
 # An input's name in a derivative's: as its last word, as any word, or else as its very end.
 _FORMS = (r"(?<![^\W_])[d∂]?{}[\])]?$", r"(?<![^\W_])[d∂]?{}(?![^\W_])", r"{}[\])]?$")
-
-
-def without_unit(name: str) -> str:
-    return _UNIT.sub("", name)
 
 
 def input_named_in(label: str, inputs: Sequence[str]) -> str | None:

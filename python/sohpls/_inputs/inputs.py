@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sohpls._arrays import Data, Floats, Seed
+from sohpls._display import Displayed, Paragraph
 from sohpls._errors import SohplsError, one_of, whole_number
 from sohpls._inputs.coercion import as_rows, check_finite, default_names
-from sohpls._inputs.dependence.statement import KINDS, Correlation, stated_copula
+from sohpls._inputs.dependence.statement import Correlation, stated_copula
 from sohpls._inputs.designs import DESIGNS
 from sohpls._inputs.discrete import Fixed
 from sohpls._inputs.estimation.table import estimate_law
@@ -17,19 +18,23 @@ from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.salib import from_problem, is_problem
 from sohpls._inputs.scipy_laws import as_marginal
+from sohpls._inputs.units import Units, checked_units
+from sohpls._inputs.wording import correlation_cells, law_cells
 from sohpls._limits import MAX_INPUTS, check_memory
-from sohpls._text import Cells, counted, listing, table
+from sohpls._text import counted, listing
 
 Groups: TypeAlias = Mapping[str, Sequence[str] | str]
 
+_SHOWN_INPUTS, _SHOWN_PAIRS = 20, 10
 
-class Inputs:
+
+class Inputs(Displayed):
     """Uncertain inputs, from a dict of names and distributions.
 
     A distribution is a `Normal`, `Lognormal`, `Gumbel`, `Uniform` or `Categorical`, or any of
     SciPy's. A plain number is a fixed input. A list of distributions gets the names x1, x2, ... A
     SALib `problem` dict is accepted too. `groups` ({name: input names}) is kept for
-    `sobol(groups=inputs.groups)` and the command line.
+    `sobol(groups=inputs.groups)` and the command line. `units` ({name: text}) label the results.
 
     `correlation` is a dict such as ``{("E1", "E2"): 0.9}``, or a matrix. It gives the inputs a
     Gaussian copula. `correlation_kind` says what the numbers are: "pearson" correlations of the
@@ -43,6 +48,7 @@ class Inputs:
         groups: Groups | None = None,
         correlation: Correlation | None = None,
         correlation_kind: str = "pearson",
+        units: Units | None = None,
     ) -> None:
         if isinstance(distributions, Mapping) and is_problem(distributions):
             distributions, own_groups = from_problem(distributions)
@@ -71,6 +77,7 @@ class Inputs:
         copula = stated_copula(self._laws, correlation, correlation_kind)
         self._law = JointLaw(list(self._laws), list(self._laws.values()), copula)
         self.groups = checked_groups(groups, self.names) if groups else {}
+        self.units = checked_units({} if units is None else units, self._laws)
 
     @classmethod
     def from_data(cls, table: Data, *, correlated: bool = True) -> "Inputs":
@@ -99,17 +106,16 @@ class Inputs:
     def __getitem__(self, name: str) -> Marginal:
         return self._laws[name]
 
-    def __repr__(self) -> str:
-        rows = [(name, repr(law)) for name, law in list(self._laws.items())[:20]]
-        more = f"\n... and {counted(len(self) - 20, 'more input')}" if len(self) > 20 else ""
-        parts = [table(("input", "distribution"), rows) + more]
-        if copula := self._law.copula:
-            rest = counted(copula.pair_count - 10, "weaker pair")
-            parts.append(
-                table(*correlation_cells(self._law, 10))
-                + f"\n... and {rest}" * (copula.pair_count > 10)
-            )
-        return "\n\n".join(parts)
+    def _paragraphs(self) -> list[Paragraph]:
+        more, weaker = len(self) - _SHOWN_INPUTS, self._law.copula.pair_count - _SHOWN_PAIRS
+        laws, pairs = (
+            law_cells(self._law, self.units, _SHOWN_INPUTS),
+            correlation_cells(self._law, _SHOWN_PAIRS),
+        )
+        return [
+            [laws, f"... and {counted(more, 'more input')}" * (more > 0)],
+            [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],
+        ]
 
     def sample(self, runs: int, *, seed: Seed = None, design: str = "sobol") -> Floats:
         """A design of shape (runs, inputs) in physical units: "sobol", "lhs" or "random".
@@ -167,13 +173,7 @@ def joint_law(inputs: Inputs) -> JointLaw:
     return inputs._law
 
 
-def inputs_with(law: JointLaw, groups: Groups | None = None) -> Inputs:
-    inputs = Inputs(dict(zip(law.names, law.marginals, strict=True)), groups=groups)
+def inputs_with(law: JointLaw, groups: Groups | None = None, units: Units | None = None) -> Inputs:
+    inputs = Inputs(dict(zip(law.names, law.marginals, strict=True)), groups=groups, units=units)
     inputs._law = law
     return inputs
-
-
-def correlation_cells(law: JointLaw, most: int) -> Cells:
-    pairs = law.copula.strongest_pairs(most)
-    rows = [[f"{law.names[a]} with {law.names[b]}", f"{value:.4g}"] for a, b, value in pairs]
-    return ["inputs", f"{KINDS[law.copula.kind]} correlation"], rows

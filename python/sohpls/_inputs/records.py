@@ -41,6 +41,7 @@ def record_inputs(inputs: Inputs) -> dict[str, Any]:
     return {
         "laws": record_laws(inputs),
         "groups": inputs.groups,
+        "units": inputs.units,
         "correlation": {"kind": law.copula.kind, "blocks": blocks},
         "origin": law.origin and asdict(law.origin),
     }
@@ -58,7 +59,7 @@ def restore_inputs(record: dict[str, Any]) -> Inputs:
     ]
     copula, origin = Copula(blocks, record["correlation"]["kind"]), record["origin"]
     law = JointLaw(list(laws), list(laws.values()), copula, origin and Origin(**origin))
-    return inputs_with(law, record["groups"])
+    return inputs_with(law, record["groups"], record["units"])
 
 
 def same_law(first: dict[str, Any], second: dict[str, Any]) -> bool:

@@ -27,9 +27,10 @@ from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.labels import in_order_of
 from sohpls._inputs.marginals import Marginal
+from sohpls._inputs.units import Units, checked_units
 from sohpls._inputs.unstated import read_unstated
 from sohpls._limits import MIN_RUNS
-from sohpls._text import counted, listing
+from sohpls._text import counted, listing, spelled
 
 _DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
 _OF_THE_DESIGN = (
@@ -58,6 +59,7 @@ class Runs:
     # By place, the laws of the categories in their neutral order.
     categories: Mapping[int, Categorical] = field(default_factory=dict)
     gradients: Floats | None = None  # outputs x inputs x runs, with NaN where unknown
+    units: Units = field(default_factory=dict)  # of inputs and outputs
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -203,6 +205,7 @@ def check_runs(
     targeted: Data | None,
     gradients: Data | None = None,
     check_count: Callable[[int], None] | None = None,
+    units: Units | None = None,
 ) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
@@ -229,6 +232,7 @@ def check_runs(
     neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
     rows = np.ascontiguousarray(rows)
     design = Runs(stated, names, rows, outputs, values.T, plain, categories=neutral)
+    design = replace(design, units=_all_units(design, X, y, units))
     if gradients is not None:
         given = as_gradients(gradients, X, names, outputs, len(rows), categories)
         design = replace(design, gradients=given if np.isfinite(given).any() else None)
@@ -239,9 +243,11 @@ def check_runs(
     _check_size(runs, numbers)
     doubts = []
     if runs.dropped:
+        # A command has named them already, by the rows of their file.
+        which = spelled(f": {row_list(np.flatnonzero(~kept))}", "")
         doubts.append(
-            f"Left out {counted(runs.dropped, 'failed run')} of {len(rows):,}: "
-            f"{row_list(np.flatnonzero(~kept))}. The results say nothing of where runs fail."
+            f"Left out {counted(runs.dropped, 'failed run')} of {len(rows):,}{which}. The results "
+            "say nothing of where runs fail."
         )
     if constant := [name for name, scale in zip(outputs, runs.scale, strict=True) if scale == 0]:
         doubts.append(
@@ -281,6 +287,16 @@ def as_mask(targeted: Any, runs: int) -> Bools:
             f"{mask.shape} and type {mask.dtype}."
         )
     return mask
+
+
+def _all_units(runs: Runs, X: Data, y: Data, given: Units | None) -> Units:
+    """Those that are given stand before the inputs' own, and those before a table's."""
+    names = dict.fromkeys([*runs.names, *runs.outputs])
+    # A frame's column may be called "units" too.
+    tables = [own for data in (X, y) if isinstance(own := getattr(data, "units", None), dict)]
+    read = {name: unit for own in tables for name, unit in own.items() if name in names}
+    stated = runs.stated.units if runs.stated else {}
+    return read | stated | checked_units({} if given is None else given, names)
 
 
 def _check_size(runs: Runs, numbers: Ints) -> None:

@@ -8,12 +8,12 @@ from sohpls._arrays import Floats, Terms
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import Block, block_widths, highest_order, list_block, stack_terms
 from sohpls._core import kernels, map_threads, thread_count
+from sohpls._display import Displayed, Paragraph
 from sohpls._limits import check_memory
 from sohpls._progress import advance
 from sohpls._regression.coefficients import Coefficients, WideBlocks
 from sohpls._regression.hierarchy import SecondOrder, second_order
 from sohpls._regression.pls import Predictors
-from sohpls._text import table
 
 # A block with more terms than this, or more coefficients over all the responses, stays in dual
 # form.
@@ -23,7 +23,7 @@ _GRAMS_SHARE = 0.2
 
 
 @dataclass(frozen=True, repr=False)
-class Hierarchy:
+class Hierarchy(Displayed):
     """What the paper's method chose, and how many latent variables it took at each level."""
 
     interaction_degree: int
@@ -32,21 +32,22 @@ class Hierarchy:
     level_2: dict[int, int]  # interaction degree: count
     level_3: int
 
-    def __repr__(self) -> str:
+    def _paragraphs(self) -> list[Paragraph]:
         rows = [
-            (
+            [
                 str(i),
                 ", ".join(str(count) for block, count in self.level_1.items() if block[0] == i),
                 str(k),
                 str(self.level_2[i]),
-            )
+            ]
             for i, k in self.nonlinearity_degrees.items()
         ]
-        header = ("interaction degree", "level 1, by degree", "nonlinearity degree", "level 2")
-        return (
-            f"{table(header, rows)}\nLevel 3 takes {self.level_3} latent variables, up to "
-            f"interaction degree {self.interaction_degree}."
+        header = ["interaction degree", "level 1, by degree", "nonlinearity degree", "level 2"]
+        last = (
+            f"Level 3 takes {self.level_3} latent variables, up to interaction degree "
+            f"{self.interaction_degree}."
         )
+        return [[(header, rows), last]]
 
 
 def fit_hierarchy(

@@ -8,6 +8,7 @@ from sohpls._basis.blocks import block_widths, list_block, stack_terms
 from sohpls._core import kernels, thread_count
 from sohpls._limits import check_memory
 from sohpls._regression.coefficients import Coefficients
+from sohpls._text import spelled
 
 # Up to this many entries, an SVD of the columns is quick, and it keeps twice the digits that the
 # normal equations do.
@@ -22,7 +23,8 @@ def fit_least_squares(basis: Basis, points: Floats, responses: Floats) -> Coeffi
     check_memory(
         1.5 * min(count, runs) ** 2 + count * (_BYTES_PER_TERM / 8 + len(responses)),
         f"OLS with {count:,.0f} terms and {runs:,} runs",
-        "Lower the degree, or use sohpls.fit, which never lists the terms.",
+        f"Lower the degree, or use {spelled('sohpls.fit', '--method relevance')}, which never "
+        "lists the terms.",
     )
     terms = stack_terms([list_block(basis, block) for block in widths])
     table, threads = basis.table(points), thread_count()

@@ -17,7 +17,7 @@ from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
 from sohpls._reliability.tail import Explored, explore_rarer_side
-from sohpls._text import counted, listing
+from sohpls._text import counted, listing, spelled
 
 # Warn when the interval reaches further than this from the estimate, relative to it.
 WIDE = 0.15
@@ -88,6 +88,7 @@ def failure_probability(
         stated_threshold(fit),
         _run_doubts(fit) + _law_doubts(runs.law, probability) + doubts,
         _law=runs.law,
+        _units=runs.units,
     )
 
 
@@ -168,7 +169,7 @@ def _surrogate_doubts(
     runs: Runs, probability: float, lower: float, upper: float, error: SurrogateError
 ) -> list[str]:
     """`probability` and its bounds are those of the rarer side."""
-    doubts = []
+    doubts, search = [], spelled("refine_failure", "max_runs in a study's [failure] section")
     if error.surprises:
         doubts.append(
             f"{counted(error.surprises, 'run')} failed where the other runs give no sign of "
@@ -182,11 +183,11 @@ def _surrogate_doubts(
     elif error.reach > _FAR * probability:
         doubts.append(
             "No run comes near the threshold, so this is an extrapolation. The interval assumes "
-            "that the model keeps its form out there. Add runs there with refine_failure."
+            f"that the model keeps its form out there. Add runs there with {search}."
         )
     elif max(upper - probability, probability - lower) > WIDE * probability > 0:
         doubts.append(
             f"The runs say too little about the failure region to fix this probability within "
-            f"{WIDE:.0%}. Use the interval and not the estimate, or add runs with refine_failure."
+            f"{WIDE:.0%}. Use the interval and not the estimate, or add runs with {search}."
         )
     return doubts

@@ -72,6 +72,7 @@ def check_against_model(
         stated_threshold(fit),
         doubts,
         _law=fit.runs.law,
+        _units=fit.runs.units,
     )
 
 

@@ -1,16 +1,18 @@
 """Reliability results, which say in words why they are doubtful."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Seed
+from sohpls._display import Displayed, Paragraph
 from sohpls._errors import AccuracyWarning, warn
 from sohpls._inputs.categorical import Label
 from sohpls._inputs.joint import JointLaw, labelled_rows
-from sohpls._text import Cells, counted, table
+from sohpls._inputs.units import Units, titled
+from sohpls._text import Cells, counted
 
 _METHOD_NAMES = {
     "monte-carlo": "Monte Carlo",
@@ -31,7 +33,7 @@ class FailureRegion:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FailureProbability:
+class FailureProbability(Displayed):
     """`interval` covers the surrogate's error and the sampling error, at level `confidence`.
 
     `cov` is the coefficient of variation of the sampling alone. `doubts` holds the sentences that
@@ -53,6 +55,8 @@ class FailureProbability:
     regions: list[FailureRegion] = field(default_factory=list)
     parts: list["FailureProbability"] = field(default_factory=list)
     _law: JointLaw = field(kw_only=True)
+    _units: Units = field(kw_only=True)
+    _seed: int | None = field(default=None, kw_only=True)
 
     @property
     def names(self) -> list[str]:
@@ -79,10 +83,9 @@ class FailureProbability:
         """The generalised index, -Phi^-1(probability)."""
         return float(-ndtri(self.probability))
 
-    def __repr__(self) -> str:
-        head = "\n".join([table(*failure_cells(self)), *self.doubts])
-        details = (part_cells(self), design_cells(self, 8), region_cells(self))
-        return "\n\n".join([head, *(table(*cells) for cells in details if cells[1])])
+    def _paragraphs(self) -> list[Paragraph]:
+        head: Paragraph = [failure_cells(self), *self.doubts]
+        return [head, [part_cells(self)], [design_cells(self, 8)], [region_cells(self)]]
 
 
 def failure_cells(found: FailureProbability) -> Cells:
@@ -110,7 +113,7 @@ def design_values(found: FailureProbability, region: FailureRegion) -> dict[str,
     )
 
 
-def _leading(
+def drivers(
     found: FailureProbability, region: FailureRegion, most: int
 ) -> list[tuple[str, str, float]]:
     """The inputs that drive failure there: name, value and importance."""
@@ -121,16 +124,21 @@ def _leading(
 
 
 def design_cells(found: FailureProbability, most: int) -> Cells:
-    rows = _leading(found, found.regions[0], most) if found.regions else []
+    rows = drivers(found, found.regions[0], most) if found.regions else []
     header = [f"design point, at index {found.first_order_index:.3f}", "value", "importance"]
-    return header, [[name, value, f"{share:.3f}"] for name, value, share in rows]
+    return header, [
+        [titled(name, found._units), value, f"{share:.3f}"] for name, value, share in rows
+    ]
 
 
 def region_cells(found: FailureProbability) -> Cells:
     """No rows for a single region."""
     return ["region, by its leading inputs", "share", "index"], [
         [
-            ", ".join(f"{name} = {value}" for name, value, _ in _leading(found, region, 2)),
+            ", ".join(
+                f"{titled(name, found._units)} = {value}"
+                for name, value, _ in drivers(found, region, 2)
+            ),
             f"{region.share:.1%}",
             f"{region.first_order_index:.3f}",
         ]
@@ -138,7 +146,16 @@ def region_cells(found: FailureProbability) -> Cells:
     ]
 
 
+def seed_of(found: FailureProbability) -> int | None:
+    return found._seed
+
+
 Result = TypeVar("Result", bound=FailureProbability)
+
+
+def seeded(result: Result, seed: Seed) -> Result:
+    """With a record of its seed, if that is a plain number."""
+    return replace(result, _seed=int(seed)) if isinstance(seed, int | np.integer) else result
 
 
 def warned(result: Result) -> Result:
@@ -148,23 +165,23 @@ def warned(result: Result) -> Result:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ExceedanceCurve:
+class ExceedanceCurve(Displayed):
     """P(output > threshold) for each threshold. `intervals` has shape (thresholds, 2)."""
 
     thresholds: Floats
     probabilities: Floats
     intervals: Floats
 
-    def __repr__(self) -> str:
+    def _paragraphs(self) -> list[Paragraph]:
         points = zip(self.thresholds, self.probabilities, self.intervals, strict=True)
         rows = [
-            (f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}") for t, p, (low, high) in points
+            [f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}"] for t, p, (low, high) in points
         ]
-        return table(("threshold", "P(above)", "interval"), rows)
+        return [[(["threshold", "P(above)", "interval"], rows)]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quantiles:
+class Quantiles(Displayed):
     """`values` has the shape of `levels`, and `intervals` adds a last axis of (lower, upper)."""
 
     levels: float | Floats
@@ -172,12 +189,12 @@ class Quantiles:
     intervals: Floats
     confidence: float
 
-    def __repr__(self) -> str:
+    def _paragraphs(self) -> list[Paragraph]:
         points = zip(
             np.ravel(self.levels), np.ravel(self.values), self.intervals.reshape(-1, 2), strict=True
         )
         rows = [
-            (f"{q:.10g}", f"{value:.6g}", f"{low:.6g} to {high:.6g}")
+            [f"{q:.10g}", f"{value:.6g}", f"{low:.6g} to {high:.6g}"]
             for q, value, (low, high) in points
         ]
-        return table(("level", "quantile", f"{100 * self.confidence:g}% interval"), rows)
+        return [[(["level", "quantile", f"{100 * self.confidence:g}% interval"], rows)]]

@@ -1,10 +1,16 @@
 """The look that all plots share."""
 
+import re
 from typing import Any
 
-from sohpls._text import printable
+from sohpls._text import printable, shortened
 
 BLUE, LIGHT, RED, GREY, AMBER = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368", "#e69f00"
+
+# Okabe and Ito's colours, which the colour-blind can tell apart.
+PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+# As pixels, the runs take the same room in a file however many they are.
+DOTS: dict[str, Any] = {"linewidths": 0, "rasterized": True}
 
 
 def canvas(figure: Any, height: float) -> Any:
@@ -25,9 +31,16 @@ def new_axes(figure: Any, *place: int) -> Any:
     return axes
 
 
+def legend(axes: Any) -> None:
+    """Above the axes, where it covers nothing. A name may start with an underscore."""
+    drawn = (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
+    shown = [own for own in drawn if not re.match("_(child|nolegend|container)", own.get_label())]
+    names = [f" {own.get_label()}" for own in shown]
+    columns = 3 if sum(sorted(map(len, names))[-3:]) < 80 else 2
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
+    axes.legend(shown, names, ncols=columns, frameon=False, handletextpad=0.3, **place)
+
+
 def label(name: str, longest: int = 32) -> str:
     """A user's name as plain text. Matplotlib would read a pair of dollar signs as mathematics."""
-    text = printable(name)
-    if len(text) > longest:
-        text = f"{text[: longest - 9]}\u2026{text[-8:]}"
-    return text.replace("$", r"\$")
+    return shortened(printable(name), longest).replace("$", r"\$")

@@ -1,4 +1,4 @@
-"""Plots of a fit: its indices, accuracy, main effects, direction and latent variables."""
+"""Plots of a fit: its accuracy, main effects, direction and latent variables."""
 
 from __future__ import annotations
 
@@ -15,54 +15,14 @@ from sohpls._inputs.categorical import Categorical, places_of
 from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.marginals import from_standard
-from sohpls._report.canvas import AMBER, BLUE, GREY, LIGHT, RED, canvas, label, new_axes
-from sohpls._sensitivity.results import SobolIndices, importance, leading
+from sohpls._inputs.units import titled, unit_in
+from sohpls._report.canvas import BLUE, DOTS, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._sensitivity.results import importance, leading
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 Output = str | int | None
-
-
-def indices(
-    result: Estimator | SobolIndices,
-    *,
-    output: Output = None,
-    top: int = 15,
-    figure: FigureBase | None = None,
-) -> Figure:
-    """Bars for the leading inputs, with intervals. Several outputs are aggregated by default."""
-    found = result.sobol(0.95) if isinstance(result, Estimator) else result
-    found = (found.aggregated or found) if output is None else found.of_output(output)
-    shown = leading(importance(found), whole_number("top", top, 1))
-    first = "first order, with what it shares" if found.dependent else "first order, alone"
-    total = "total, its own part" if found.dependent else "total, with interactions"
-    bars = [
-        (found.total, found.total_interval, BLUE, total),
-        (found.first, found.first_interval, LIGHT, first),
-    ]
-    if found.shapley is not None:
-        bars = [(found.shapley, found.shapley_interval, AMBER, "Shapley effect"), *bars]
-    figure, height = canvas(figure, 1.2 + 0.15 * len(bars) * len(shown)), 0.76 / len(bars)
-    axes, places = new_axes(figure), np.arange(len(shown))
-    for number, (values, bounds, colour, name) in enumerate(bars):
-        offset = (number - (len(bars) - 1) / 2) * height
-        axes.barh(places + offset, np.nan_to_num(values[shown]), height, color=colour, label=name)
-        if bounds is not None:
-            axes.hlines(
-                places + offset, *np.nan_to_num(bounds[shown]).T, color="black", linewidth=1.2
-            )
-    axes.set_yticks(places, [label(found.names[j]) for j in shown])
-    axes.set_ylim(len(shown) - 0.4, -0.6)
-    axes.set_xlim(left=0)
-    some = (
-        f" (the leading {len(shown)} of {len(found.names):,})"
-        if len(shown) < len(found.names)
-        else ""
-    )
-    axes.set_xlabel(f"Share of the variance{some}")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
-    return figure
 
 
 def validation(
@@ -72,7 +32,9 @@ def validation(
     fitted = validated_fit(surrogate)
     runs, number = fitted.runs, fitted.output_number(output)
     observed, residuals = runs.values[number], fitted.refits.residuals[number]
-    figure, name = canvas(figure, 3.3), label(runs.outputs[number])
+    whole = titled(runs.outputs[number], runs.units)
+    figure, name, unit = canvas(figure, 3.3), label(whole, 26), unit_in(whole)
+    unit = unit and f"[{unit}]"
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
     left.plot(*2 * [[observed.min(), observed.max()]], color=GREY, linewidth=1)
     right.axhline(0, color=GREY, linewidth=1)
@@ -81,13 +43,13 @@ def validation(
         (~runs.plain, RED, "placed by the search"),
     ):
         predicted = (observed - residuals)[chosen]
-        style = {"s": 10, "color": colour, "alpha": 0.6, "linewidths": 0, "label": kind}
+        style = {"s": 10, "color": colour, "alpha": 0.6, "label": kind, **DOTS}
         left.scatter(predicted, observed[chosen], **style)
         right.scatter(predicted, residuals[chosen], **style)
     if not runs.plain.all():
         left.legend(frameon=False)
-    left.set(xlabel="Held-out prediction", ylabel=f"Simulated {name}")
-    right.set(xlabel="Held-out prediction", ylabel="Simulated minus predicted")
+    left.set(xlabel=f"Held-out {name}", ylabel=f"Simulated {name}")
+    right.set(xlabel=f"Held-out {name}", ylabel=label(f"Simulated - held-out {unit}".strip(), 40))
     for axes in (left, right):
         axes.locator_params(axis="x", nbins=4)
     return figure
@@ -108,9 +70,9 @@ def main_effects(
     for panel, j in enumerate(shown):
         axes = new_axes(figure, rows, columns, panel + 1)
         _main_effect(axes, fitted, j, number)
-        axes.set_xlabel(label(runs.names[j], 20))
+        axes.set_xlabel(label(titled(runs.names[j], runs.units), 24))
         if panel % columns == 0:
-            axes.set_ylabel(label(runs.outputs[number]))
+            axes.set_ylabel(label(titled(runs.outputs[number], runs.units)))
         if panel:
             axes.sharey(figure.axes[-1 - panel])
     return figure
@@ -129,7 +91,7 @@ def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> No
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axes.set_xticks(along, texts, fontsize=min(9, 90 / len(texts)), **slant)
     few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
-    axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, linewidths=0)
+    axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, **DOTS)
     means = fitted.decomposition.main_effect(place, x)[number]
     axes.plot(along, means, "o" if few else "-", color=BLUE, linewidth=2)
 
@@ -152,9 +114,11 @@ def direction(
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
     lowest, highest = np.quantile(found.places, [0.005, 0.995])
     along = np.linspace(lowest, highest, 200)
-    left.scatter(found.places, runs.values[number, runs.plain], s=14, color=LIGHT, linewidths=0)
+    left.scatter(found.places, runs.values[number, runs.plain], s=14, color=LIGHT, **DOTS)
     left.plot(along, found.curve(along), color=BLUE, linewidth=1)
-    left.set(xlabel="Place along the direction", ylabel=label(runs.outputs[number]))
+    left.set(
+        xlabel="Place along the direction", ylabel=label(titled(runs.outputs[number], runs.units))
+    )
     shown = leading(np.abs(found.weights), top)
     right.barh(np.arange(len(shown)), found.weights[shown], color=BLUE)
     right.set_yticks(np.arange(len(shown)), [label(runs.names[j], 20) for j in shown])

@@ -9,10 +9,11 @@ import numpy as np
 from sohpls._arrays import Seed, generator
 from sohpls._errors import SohplsError, finite_number
 from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._inputs.units import titled
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import weighted_batches
-from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, legend, new_axes
 from sohpls._search.results import RefinedFailure
 from sohpls._surrogate.protocol import InStandardSpace
 
@@ -56,13 +57,16 @@ def distribution(
         color=BLUE,
         transform=axes.get_xaxis_transform(),
         label="runs",
+        rasterized=True,
     )
     if threshold is not None:
         axes.axvline(
             finite_number("threshold", threshold), color=RED, label=f"threshold {threshold:g}"
         )
-    axes.set(xlabel=label(runs.outputs[number]), ylabel="Density", yticks=[])
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, borderaxespad=0)
+    axes.set(
+        xlabel=label(titled(runs.outputs[number], runs.units), 60), ylabel="Density", yticks=[]
+    )
+    legend(axes)
     return figure
 
 
@@ -83,5 +87,5 @@ def history(result: RefinedFailure, *, figure: FigureBase | None = None) -> Figu
     axes.set_ylim(bottom=0)
     axes.yaxis.set_major_formatter("{x:.3g}")
     axes.set(xlabel="Simulator runs", ylabel="Failure probability")
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, frameon=False, borderaxespad=0)
+    legend(axes)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.records import same_law
-from sohpls._text import listing
+from sohpls._text import listing, spelled
 
 _CHANGES = {
     "width": "another number of inputs",
@@ -66,5 +66,5 @@ def refusal(change: str, stored: dict[str, Any], same_model: bool) -> str | None
         return None
     return (
         f"{reason}. Use a new store. If the change cannot alter any result, say so with "
-        "same_model=True (--same-model)."
+        f"{spelled('same_model=True', '--same-model')}."
     )

@@ -14,7 +14,7 @@ from sohpls._limits import MIN_RUNS
 from sohpls._running.attempt import Attempt, Results
 from sohpls._running.matching import match_rows
 from sohpls._running.store import Record, Store
-from sohpls._text import counted, listing
+from sohpls._text import counted, listing, spelled
 
 
 class Ledger:
@@ -111,14 +111,15 @@ def report_failures(results: list[Attempt]) -> None:
     if not failed:
         return
     first = results[failed[0]].log.partition("\n")[0]
+    retry = spelled("retry_failed=True", "--retry-failed")
     if len(failed) == len(results) >= MIN_RUNS:
         raise SohplsError(
             f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
-            f"with retry_failed=True (--retry-failed). The first: {first}"
+            f"with {retry}. The first: {first}"
         )
     warn(
         f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "
-        f"{row_list(failed)}. retry_failed=True (--retry-failed) runs them again. The first: "
+        f"{row_list(failed)}. {retry} runs them again. The first: "
         f"{first}",
         DataWarning,
     )

@@ -18,6 +18,7 @@ from sohpls._progress import redraw
 from sohpls._running.attempt import MOST_INTERRUPTIONS, Attempt, Model, Results, attempt
 from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._running.starting import Start, ways_to_start
+from sohpls._text import spelled
 
 # How often to look for a run that has died or overrun.
 _POLL_SECONDS = 0.1
@@ -48,8 +49,8 @@ def on_local_processes(
             reasons.append(str(error))
     if reasons:
         raise SohplsError(
-            f"A worker process cannot load the model: {reasons[0]} Pass workers=0 to run it in "
-            "this process."
+            f"A worker process cannot load the model: {reasons[0]} Pass "
+            f"{spelled('workers=0', '--workers 0')} to run it in this process."
         )
 
 

@@ -17,6 +17,7 @@ from sohpls._progress import tell
 from sohpls._running.attempt import Model
 from sohpls._running.forking import make_fork_safe, quiet_forks
 from sohpls._running.shipping import compiled_state, pack
+from sohpls._text import spelled
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ def ways_to_start(model: Model, reasons: list[str]) -> Iterator[Start]:
         tell(
             f"The model cannot move to a new process: {reasons[0]} So this one is forked although "
             "it has threads, and a run that uses their pool, as polars does, will hang. If it "
-            "does, pass workers=0."
+            f"does, pass {spelled('workers=0', '--workers 0')}."
         )
     # OpenMP keeps a pool for each thread that has used it, so a new thread forks without one.
     yield Start(multiprocessing.get_context("fork"), as_it_is, from_new_thread=not safe)

@@ -17,7 +17,7 @@ from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.runs import check_runs
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._reliability.failure import Sampling, explained, failure_probability
-from sohpls._reliability.results import FailureProbability, warned
+from sohpls._reliability.results import FailureProbability, seeded, warned
 from sohpls._reliability.tail import explore_rarer_side
 from sohpls._search.batch import Scout
 from sohpls._search.plan import LEAST_START, Plan
@@ -156,7 +156,11 @@ class Search:
         for doubt in fitted.runs.doubts:
             warn(doubt, DataWarning)
         found = explained(
-            latest.found, latest.judged.whole, latest.judged.parts, self._rng(2), self._sampling
+            seeded(latest.found, self.plan.seed),
+            latest.judged.whole,
+            latest.judged.parts,
+            self._rng(2),
+            self._sampling,
         )
         return warned(
             RefinedFailure(

@@ -84,7 +84,7 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             name = typed("Each input's name", entry.pop("name", None), str, "text")
             if entries.setdefault(name, entry) is not entry:
                 raise SohplsError(f"Input {name!r} is stated twice.")
-    laws, groups = {}, dict[str, list[str]]()
+    laws, groups, units = {}, dict[str, list[str]](), {}
     for name, entry in typed("inputs", entries, dict, "a table").items():
         with located(f"Input {name!r}"):
             if isinstance(entry, int | float):
@@ -99,11 +99,13 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             if len(fields) < len(entry):
                 raise SohplsError("it gives one setting twice, under two spellings.")
             groups.setdefault(str(fields.pop("group", name)), []).append(name)
-            for remark in ("unit", "units", "description"):
-                fields.pop(remark, None)
+            units[name] = str(fields.pop("unit", fields.pop("units", "")))
+            fields.pop("description", None)
             laws[name] = _law(fields)
     dependence = {} if correlation is None else correlation_arguments(correlation)
-    return Inputs(laws, groups=groups if list(groups) != list(laws) else None, **dependence)
+    return Inputs(
+        laws, groups=groups if list(groups) != list(laws) else None, units=units, **dependence
+    )
 
 
 def _law(fields: dict[str, Any]) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.util
+import shlex
 import sys
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from sohpls._errors import SohplsError, one_of, whole_number
 from sohpls._files import PathLike, read_bytes, read_text
 from sohpls._inputs.designs import DESIGNS
 from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.units import Units, checked_units
 from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
@@ -60,6 +62,8 @@ class Study:
     inputs: Inputs
     model: Model
     outputs: list[str] | None
+    units: Units  # of the outputs
+    solver: str  # as the file names it
     timeout: float | None  # of a function; a command keeps its own
     runs: int
     seed: int
@@ -94,7 +98,9 @@ def read_study(path: PathLike) -> Study:
         )
         for key in ("scheduler", "store", "results"):
             typed(key, execution.get(key, ""), str, "text")
-        model, outputs, timeout = _model(parts["model"], inputs, home, stem)
+        settings = section(parts["model"], "[model]", ("function", "units", *_COMMAND_KEYS))
+        units, solver = _take_units(settings), settings.get("command", settings.get("function"))
+        model, outputs, timeout = _model(settings, inputs, home, stem)
         if clash := [name for name in outputs or () if name in inputs.names]:
             raise SohplsError(f"{listing(clash)} names both an input and an output.")
         failure = section(
@@ -110,6 +116,8 @@ def read_study(path: PathLike) -> Study:
             inputs,
             model,
             outputs,
+            checked_units(units, outputs or units),
+            shlex.join(map(str, solver)) if isinstance(solver, list) else str(solver),
             timeout,
             whole_number("[design] runs", design.get("runs"), MIN_RUNS, MAX_RUNS),
             whole_number("[design] seed", design.get("seed", 0), 0),
@@ -136,10 +144,19 @@ def _event(failure: dict[str, Any], outputs: list[str] | None) -> Event:
     return named(event, outputs) if outputs else event
 
 
+def _take_units(settings: dict[str, Any]) -> dict[str, Any]:
+    """Takes them out of [model], since they are no part of what a store knows the model by."""
+    units = dict(typed("units", settings.pop("units", {}), dict, 'a table such as { u = "m" }'))
+    if isinstance(outputs := settings.get("outputs"), dict):
+        for name, own in outputs.items():
+            if isinstance(own, dict) and "unit" in own:
+                units[name] = own.pop("unit")
+    return units
+
+
 def _model(
-    given: Any, inputs: Inputs, home: Path, stem: str
+    settings: dict[str, Any], inputs: Inputs, home: Path, stem: str
 ) -> tuple[Model, list[str] | None, float | None]:
-    settings = section(given, "[model]", ("function", *_COMMAND_KEYS))
     if ("command" in settings) == ("function" in settings):
         raise SohplsError("[model] needs either a command or a function.")
     if "command" in settings:

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sohpls._arrays import Bools, Floats, Ints
+from sohpls._display import Displayed, Paragraph
 from sohpls._surrogate.protocol import Surrogate
-from sohpls._text import counted, table
+from sohpls._text import counted
 
 # Validation errors that separate the verdicts.
 GOOD, POOR = 0.02, 0.2
@@ -107,7 +108,7 @@ def verdict(error: float, representative: bool = True) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Validation:
+class Validation(Displayed):
     """`error` is the held-out mean squared error over the variance of y: 0 is perfect, and 1 is no
     better than the mean. It is an array for a 2-D y. `predictions` has the shape of y."""
 
@@ -117,15 +118,15 @@ class Validation:
     outputs: list[str] = field(default_factory=list)
     _representative: list[bool] = field(default_factory=list)
 
-    def __repr__(self) -> str:
+    def _paragraphs(self) -> list[Paragraph]:
         errors = np.atleast_1d(self.error)
         title = f"Cross-validation on {counted(len(self.predictions), 'run')}, {self.folds} folds"
         if len(errors) == 1:
-            return f"{title}: error {errors[0]:.3g}\n{verdict(errors[0], self._representative[0])}"
+            return [
+                [f"{title}: error {errors[0]:.3g}", verdict(errors[0], self._representative[0])]
+            ]
         worst = np.argsort(-errors)[:20]
-        rows = [(self.outputs[k], f"{errors[k]:.3g}") for k in worst]
+        rows = [[self.outputs[k], f"{errors[k]:.3g}"] for k in worst]
         sentence = verdict(errors[worst[0]], self._representative[worst[0]])
-        return (
-            f"{title}, worst outputs first\n{table(('output', 'error'), rows)}\n"
-            f"{self.outputs[worst[0]]!r}: {sentence}"
-        )
+        cells, name = (["output", "error"], rows), self.outputs[worst[0]]
+        return [[f"{title}, worst outputs first", cells, f"{name!r}: {sentence}"]]

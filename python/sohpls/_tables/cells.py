@@ -32,7 +32,9 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
             named[name] = cells
     numbers = [row.number for row in layout.body]
     made_up = set(() if layout.names else named)
-    table = Table(source, list(layout.notes), {}, numbers, made_up, layout.aliases)
+    table = Table(
+        source, list(layout.notes), {}, numbers, made_up, layout.aliases, _units=layout.units
+    )
     return filled(table, named, separator)
 
 

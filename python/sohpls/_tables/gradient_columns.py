@@ -4,7 +4,8 @@ import re
 from collections.abc import Collection, Sequence
 
 from sohpls._errors import SohplsError
-from sohpls._inputs.gradients import input_named_in, without_unit
+from sohpls._inputs.gradients import input_named_in
+from sohpls._inputs.units import without_unit
 from sohpls._text import counted, listing
 
 

@@ -3,6 +3,7 @@
 import re
 
 from sohpls._errors import SohplsError
+from sohpls._inputs.units import plain_unit
 from sohpls._numbers import is_number, is_value
 from sohpls._tables.comments import padded_names, rejoined_names
 from sohpls._tables.splitting import Row
@@ -13,6 +14,7 @@ _SYMBOL = (
     r"(?:\^?-?[0-9²³⁴])?"
 )
 _UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{_SYMBOL}(?:[/*.· ]{_SYMBOL})*")
+_LONGEST_UNIT = 24
 
 
 def picked(row: Row, columns: list[int]) -> list[str]:
@@ -95,3 +97,13 @@ def find_header(
         f"{source}, row {last.number}, column {width}: the header has {width - 1} names, but the "
         f"rows have {width} columns. Give every column a name."
     )
+
+
+def find_units(names: list[str], below: list[Row]) -> dict[str, str]:
+    """From the first of the rows between the header and the runs that has one for each name."""
+    for row in below:
+        cells = row.cells + [""] * (len(names) - len(row.cells)) * (not row.text)
+        known = [cell for cell in cells if plain_unit(cell) and _UNIT.fullmatch(cell)]
+        if len(cells) >= len(names) and known and max(map(len, cells)) <= _LONGEST_UNIT:
+            return dict(zip(names, map(plain_unit, cells), strict=False))
+    return {}

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from sohpls._errors import SohplsError
 from sohpls._numbers import is_missing, is_number, is_value
 from sohpls._tables.comments import parameter_names
-from sohpls._tables.header import find_header, picked, trimmed, unread_header
+from sohpls._tables.header import find_header, find_units, picked, trimmed, unread_header
 from sohpls._tables.levels import merge_levels
 from sohpls._tables.splitting import Row
 from sohpls._text import listing
@@ -21,6 +21,7 @@ class Layout:
     body: list[Row]  # all of one width
     notes: list[str]
     aliases: dict[str, list[str]] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
 
 
 def find_layout(rows: list[Row], source: str) -> Layout:
@@ -79,11 +80,14 @@ def find_layout(rows: list[Row], source: str) -> Layout:
         if row.comment and _is_run(row, columns) and len(row.cells) == usual
     ]:
         notes.append(f"Skipped row {listing(disabled)}, commented out.")
+    titles = names and [meanings.get(name, name) for name in names]
+    below = [row for row in skipped if header is not None and header < row.number < body[0].number]
     return Layout(
-        names and [meanings.get(name, name) for name in names],
+        titles,
         _rectangular(body, usual, names, source),
         notes,
         merged.components | {code: [meaning] for code, meaning in meanings.items()},
+        find_units(titles or [], below),
     )
 
 

@@ -16,6 +16,7 @@ from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.labels import matched
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.status import Flag
+from sohpls._inputs.units import Units
 from sohpls._limits import MAX_INPUTS
 from sohpls._tables.bookkeeping import FOLDER, OUTPUTS_NAME, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
@@ -36,6 +37,7 @@ class Selection:
     notes: list[str]
     doubts: list[str]
     gradients: dict[str, dict[str, Floats]] | None  # by output and input
+    units: dict[str, str]
 
 
 def select(
@@ -117,6 +119,8 @@ def select(
                 matches, list(laws or found), labels, categories, screen.notes
             ).items()
         }
+    units = _units(first, columns, list(laws or found)) | _units(last, results, labels)
+    screen.doubts.extend(_other_units(first.source, units, inputs.units if inputs else {}))
     return Selection(
         {
             name: first[name] if found.get(name) else x
@@ -127,7 +131,26 @@ def select(
         screen.notes,
         screen.doubts,
         derivatives,
+        units | (inputs.units if inputs else {}),
     )
+
+
+def _units(table: Table, columns: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+    units = table.units
+    return {name: units[own] for name, own in zip(names, columns, strict=True) if own in units}
+
+
+def _other_units(source: str, read: Units, stated: Units) -> list[str]:
+    differing = [
+        np.str_(f"{name!r} in {read[name]} and not {unit}")
+        for name, unit in stated.items()
+        if re.sub(r"[\s^*]", "", read.get(name, unit)) != re.sub(r"[\s^*]", "", unit)
+    ]
+    doubt = (
+        f"{source} gives other units than --inputs: {listing(differing)}. Nothing is converted, so "
+        "the results are wrong unless they mean the same."
+    )
+    return [doubt] * bool(differing)
 
 
 def _gradient_columns(

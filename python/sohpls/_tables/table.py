@@ -13,6 +13,7 @@ from sohpls._errors import SohplsError
 from sohpls._inputs.categorical import Categorical, value_of
 from sohpls._inputs.coercion import match_names
 from sohpls._inputs.status import Flag, status_in_numbers, status_in_words
+from sohpls._inputs.units import unit_in
 from sohpls._inputs.unstated import as_category
 from sohpls._tables.bookkeeping import FOLDER, PURPOSE, bookkeeping_role
 from sohpls._text import counted, listing
@@ -28,6 +29,7 @@ class Table:
     """`names` and `values` (runs, columns) hold the columns of numbers, without a run number.
 
     `notes` says what was left out. `table[name]` gives one column. Missing values are NaN.
+    `units` has those in the header.
     `columns` also names the columns of a few repeated labels, so a table serves as a data frame.
     """
 
@@ -42,6 +44,7 @@ class Table:
     _faults: dict[str, str] = field(default_factory=dict)  # errors that wait until a column is used
     _order: list[str] = field(default_factory=list)  # of all the columns in the file
     _cells: dict[str, list[str]] = field(default_factory=dict)  # where not all are numbers
+    _units: dict[str, str] = field(default_factory=dict)  # from a row below the names
 
     def __repr__(self) -> str:
         return f"{self.source}: {counted(len(self), 'run')} of {listing(self.names)}"
@@ -74,6 +77,11 @@ class Table:
     @property
     def names(self) -> list[str]:
         return [name for name in self._columns if name not in self._bookkeeping]
+
+    @property
+    def units(self) -> dict[str, str]:
+        found = {name: self._units.get(name) or unit_in(name) for name in self._order}
+        return {name: unit for name, unit in found.items() if unit}
 
     @property
     def values(self) -> Floats:

@@ -15,7 +15,7 @@ from sohpls._inputs.discrete import Discrete, Observed, is_constant
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.law_doubts import law_doubts
 from sohpls._inputs.marginals import Marginal, Normal, standard_scaling, to_standard
-from sohpls._text import listing
+from sohpls._text import listing, spelled
 
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the
 # Kolmogorov distance, the mean of z, and the ratio of its variance to 1.
@@ -68,11 +68,12 @@ def _dependence_doubts(inputs: JointLaw, apart: Floats) -> list[str]:
     if not (found := find_dependence(inputs.names, apart, blurred)):
         return []
     if not inputs.copula:
+        stated = spelled("with Inputs(..., correlation=)", "under [correlation] in the inputs file")
         return [
             f"{found.sentences} Sobol' indices treat inputs as independent, so they may share the "
             "variance wrongly among these, and the moments and failure probabilities are those of "
-            "independent inputs. State their correlation with Inputs(..., correlation=), or take "
-            "it from the runs with Inputs.from_data(X) (--correlated)."
+            f"independent inputs. State their correlation {stated}, or take it from the runs with "
+            f"{spelled('Inputs.from_data(X)', '--correlated')}."
         ]
     return [
         f"The runs do not follow the stated correlations, above all of {listing(found.names)}. "

@@ -16,6 +16,8 @@ from sohpls._inputs.marginals import support
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
 
 _ROUGH = 1e-3  # a share of the output's variance
+# An input follows its kind until its own bend is known to about a fifth: 1 over that squared.
+_KIND_WEIGHT = 20
 
 
 def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
@@ -36,7 +38,7 @@ def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
         1
     ]
     usual = np.bincount(kinds, support) / (np.bincount(kinds, weight) + 1)
-    bends = (support + 20 * usual[kinds]) / (weight + 20)
+    bends = (support + _KIND_WEIGHT * usual[kinds]) / (weight + _KIND_WEIGHT)
     # At degree 1 no bend can be seen, and a plane in physical units is what is meant.
     straight = np.flatnonzero((bends > 0.5) | (basis.degree == 1))
     return basis.with_families({inputs[k]: options[inputs[k]][0] for k in straight})

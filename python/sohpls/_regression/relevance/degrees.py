@@ -14,9 +14,18 @@ from sohpls._regression.relevance.survey import SURVEY_DEGREE, Survey
 from sohpls._regression.relevance.term_list import RatedFit, TermList
 
 _DEGREES = (SURVEY_DEGREE, 4, 6, 9, 13, *5 * [MAX_DEGREE])
-_USUAL_STEPS = 5
-_RESERVE_TERMS = 15_000
-_MOST_TERMS = 8000
+_USUAL_STEPS = 5  # for the progress bar
+# The list has so many terms for each run, within these bounds. Longer ones seldom gain.
+_TERMS_PER_RUN, _LEAST_LISTED, _MOST_LISTED = 3, 600, 1600
+# The terms that are searched for suspects, and the longest list of a dense model.
+_RESERVE_TERMS, _MOST_TERMS, _WIDENING = 15_000, 8000, 6
+# Rounds of learning on each list. The first starts from the survey's prior, and needs fewer.
+_FIRST_ROUNDS, _ROUNDS = 2, 3
+# The error has settled if a step leaves this share of it. A series that converges falls faster.
+_SETTLED = 0.6
+# Over the least risk: so much shows that higher degrees only swing; up to so much, a later fit is
+# preferred, as the risk is a rough figure; and below so much, the latest fit is worth widening.
+_DIVERGED, _AS_GOOD, _SOUND = 30, 1.2, 2
 # Higher degrees are tried while the last two hold this share of what the runs determine.
 _IN_USE = 0.05
 
@@ -24,7 +33,10 @@ _IN_USE = 0.05
 def raise_degree(
     found: Survey, table: Floats, response: Floats, layout: Layout, gradients: Gradients | None
 ) -> RatedFit:
-    prior, count = found.prior, int(np.clip(3 * len(response), 600, 1600))
+    prior, count = (
+        found.prior,
+        int(np.clip(_TERMS_PER_RUN * len(response), _LEAST_LISTED, _MOST_LISTED)),
+    )
     reserve = prior.reserve(_RESERVE_TERMS, SURVEY_DEGREE, count // 2)
     count += 0 if found.listed is None else len(found.listed)
     state = TermList(found, table, response, layout, gradients)
@@ -36,7 +48,7 @@ def raise_degree(
         alone = [prior.leading_terms(count, degree, order=1)] if layout.aliased else []
         leading = prior.leading_terms(count, degree)
         state.relist(leading, state.suspects(reserve), *alone)
-        rated.append(latest := state.iterate(3 if number else 2))
+        rated.append(latest := state.iterate(_ROUNDS if number else _FIRST_ROUNDS))
         advance(1 / _USUAL_STEPS)
         if latest.risk == 0:
             return latest
@@ -44,15 +56,16 @@ def raise_degree(
         # An odd or an even response lacks every second degree. A short list costs little.
         unused = len(leading) == count and state.share_above(degree - 2) < _IN_USE
         topped = degree >= prior.degree or unused
-        settled = number >= 2 and topped and latest.error > 0.6 * previous_error
-        if settled or latest.risk > 30 * least_risk:
+        settled = number >= 2 and topped and latest.error > _SETTLED * previous_error
+        if settled or latest.risk > _DIVERGED * least_risk:
             break
-    # The risk is a rough figure, so a later fit is preferred unless it is clearly worse.
-    best = [fit for fit in rated if fit.risk <= 1.2 * least_risk][-1]
+    best = [fit for fit in rated if fit.risk <= _AS_GOOD * least_risk][-1]
     # With gradients, the cost grows with the cube of the terms.
-    if latest.risk < 2 * least_risk and gradients is None:
-        wider = state.worth_listing(prior.leading_terms(min(6 * count, _MOST_TERMS), degree), count)
+    if latest.risk < _SOUND * least_risk and gradients is None:
+        wider = state.worth_listing(
+            prior.leading_terms(min(_WIDENING * count, _MOST_TERMS), degree), count
+        )
         if len(wider) > count:
             state.relist(wider)
-            best = state.iterate(3)
+            best = state.iterate(_ROUNDS)
     return replace(best, roughness=np.max([fit.roughness for fit in rated], axis=0))

@@ -25,6 +25,12 @@ from sohpls._regression.relevance.term_list import RatedFit
 # Up to this many outputs, each gets a prior of its own, which is the more accurate way.
 _FEW_OUTPUTS = 32
 _COMPONENTS_PER_ROUND = 4
+# Components save work only if the first half of them leave under this share of the variance.
+_LEFT_BY_HALF = 0.05
+# A component with this error is noise. Those left may add this share to an output's error.
+_NOISE_ERROR, _LEFT_OVER = 0.6, 0.5
+# A coordinate that levels off understates extremes, so it must cut the risk to this share.
+_CLEAR_WIN = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +89,7 @@ def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> 
     if free_coordinates and (bounded := compress(fitter.basis, roughness)):
         rival = _Fitter(bounded, targets)
         others = rival.fits(first, rival.surveys(first, surveys))
-        # Its tails level off, which understates extremes, so it has to win clearly.
-        if _typical_risk(others) < _typical_risk(rated) / 2:
+        if _typical_risk(others) < _CLEAR_WIN * _typical_risk(rated):
             fitter, rated = rival, others
     while mixing is not None and not _enough(mixing, [fit.error for fit in rated]):
         rated += fitter.fits(every[len(rated) :][:_COMPONENTS_PER_ROUND])
@@ -143,7 +148,7 @@ def _principal_components(responses: Floats) -> tuple[Floats, Floats | None]:
     if count <= _FEW_OUTPUTS or not responses.any():
         return responses, None
     _, sizes, components = np.linalg.svd(responses, full_matrices=False)
-    if np.sum(sizes[count // 2 :] ** 2) > 0.05 * np.sum(sizes**2):
+    if np.sum(sizes[count // 2 :] ** 2) > _LEFT_BY_HALF * np.sum(sizes**2):
         return responses, None
     components = components[sizes > 1e-10 * sizes[0]] * np.sqrt(runs)
     return components, multiply(responses, components.T) / runs
@@ -152,9 +157,9 @@ def _principal_components(responses: Floats) -> tuple[Floats, Floats | None]:
 def _enough(mixing: Floats, errors: Sequence[float]) -> bool:
     """Stop when the components left are noise, or small beside every output's error so far."""
     fitted, left = np.split(mixing**2, [len(errors)], axis=1)
-    if min(errors[-_COMPONENTS_PER_ROUND:]) > 0.6:
+    if min(errors[-_COMPONENTS_PER_ROUND:]) > _NOISE_ERROR:
         return True
-    return bool((left.sum(axis=1) <= 0.5 * (fitted * errors).sum(axis=1)).all())
+    return bool((left.sum(axis=1) <= _LEFT_OVER * (fitted * errors).sum(axis=1)).all())
 
 
 def _merge(fits: Sequence[Coefficients]) -> Coefficients:

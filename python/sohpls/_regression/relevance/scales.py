@@ -15,13 +15,17 @@ USUAL_SPREAD = 1.3  # of the logarithms of the scales
 # Logarithms of a term's variance over the one that its inputs and its block predict.
 _GRID = np.arange(-10.5, 17, 1.5)
 _SCALES = np.exp(_GRID)
+# About the chance that a term stands far out from its kind.
+_WIDE_SHARE = 0.003
+# A round tries these multiples of the spread, within these bounds.
+_TRIED, _SPREADS = np.array([0.8, 1, 1.25]), (0.5, 4)
 _WIDE = np.exp(-np.abs(_GRID)) / np.exp(-np.abs(_GRID)).sum()
 
 
 def _mixtures(spreads: Floats) -> Floats:
     """Lognormal scales of mean 1, each with a thin, wide part that lets a lone term stand out."""
     weights = np.exp(-((_GRID / spreads[:, None] + spreads[:, None] / 2) ** 2) / 2)
-    return weights / weights.sum(axis=1, keepdims=True) + 0.003 * _WIDE
+    return weights / weights.sum(axis=1, keepdims=True) + _WIDE_SHARE * _WIDE
 
 
 class Cavities:
@@ -40,7 +44,7 @@ class Cavities:
 
     def evidence(self, logs: Floats, spread: float) -> tuple[Evidence, float]:
         """The evidence on the predicted variances `logs`, and a better spread for the scales."""
-        spreads = np.clip(spread * np.array([0.8, 1, 1.25]), 0.5, 4)
+        spreads = np.clip(spread * _TRIED, *_SPREADS)
         shrinkage, rest, product = self._sums(logs, spreads)
         marginals = shrinkage + rest
         best = np.argmax(np.log(marginals).sum(axis=1) - 2 * np.log(spreads / USUAL_SPREAD) ** 2)

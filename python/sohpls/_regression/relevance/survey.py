@@ -15,6 +15,9 @@ from sohpls._regression.relevance.prior import Evidence, Prior
 SURVEY_DEGREE = 3
 # With more variables than this, a second survey goes on from the first.
 _MANY_VARIABLES, _FURTHER_ROUNDS = 200, 2
+# The cost grows with the cube of the runs. Two for each variable, within these bounds, rank them.
+_LEAST_RUNS, _MOST_RUNS = 400, 1000
+_FIRST_NOISE = 0.01
 _ROUNDS, _ROUGH_ROUNDS, _FEW = 6, 5, 200
 
 
@@ -40,7 +43,7 @@ class Survey:
 
 def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None = None) -> Survey:
     """An `earlier` one is of the same response, with some inputs in other coordinates."""
-    prior, threads, noise, rounds = Prior(basis), thread_count(), 0.01, range(_ROUNDS)
+    prior, threads, noise, rounds = Prior(basis), thread_count(), _FIRST_NOISE, range(_ROUNDS)
     if earlier and earlier.effects is not None and len(basis) > _MANY_VARIABLES:
         prior.resume(earlier.effects)
         noise, rounds = earlier.noise, rounds[-_FURTHER_ROUNDS:]
@@ -49,8 +52,7 @@ def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None
     rows = np.flatnonzero(np.arange(len(table)) % basis.degree < degree)
     blocks = np.flatnonzero(prior.blocks[:, 1] <= degree)
     places = np.concatenate([rows, len(table) + blocks]).astype(np.int32)[:, None]
-    # The cost grows with the cube of the runs, and a part of them is enough to rank the inputs.
-    most = min(len(response), int(np.clip(2 * len(basis), 400, 1000)))
+    most = min(len(response), int(np.clip(2 * len(basis), _LEAST_RUNS, _MOST_RUNS)))
     # By way of the response's order, so that the order of the rows does not count.
     ranked = np.argsort(np.abs(response), kind="stable")
     chosen = np.random.default_rng(0).permutation(ranked)[:most]

@@ -22,13 +22,26 @@ from sohpls._regression.relevance.weak_terms import LEAST_RUNS, Lumping, WeakTer
 _SUSPECTS, _SPARE_TERMS = 40, 300
 # From here on, a term counts as determined by the runs.
 _DETERMINED = 0.3
-# The most that a new term's ratio of signal to noise starts at.
-_NEWCOMER = 1.6
+# The most that a new term starts at: as a ratio of signal to noise, and as a share of the error.
+_NEWCOMER, _NEWCOMER_SHARE = 1.6, 0.01
 # An exact finish is tried below this error, and again whenever the error has fallen so far.
 _NEARLY_EXACT, _PROGRESS = 1e-2, 0.5
 # The posterior variance assumes random residuals. Those of a truncated series line up with the
 # next degree, and do far more harm outside the runs.
 _DOUBT_WEIGHT = 20
+# The log variance at which a product of main effects starts: 3% of the output's, so that it neither
+# rules the first fit nor is lost.
+_PRODUCT_LOG = -3.5
+# The share of its step that a term takes. Terms that the runs can hardly tell apart would swing to
+# and fro on a full one.
+_DAMPING = 0.8
+# Bounds on log variances. Below is round-off, and above is more than the output has.
+_TERM_LOGS, _PRODUCT_LOGS = (-70, 1), (-30, 0)
+# A longer list takes the terms with this ratio of signal to noise. It must promise this share of
+# the error, and this share of the output's variance, or it is not worth its time.
+_FAINTEST, _LEAST_GAIN, _LEAST_WORTH = 0.01, 0.05, 1e-4
+# The terms that a fit drops hold, together, under this share of its error, and of this error.
+_DROPPED, _ROUGH_ERROR = 1e-3, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +95,7 @@ class TermList:
         # For each term: the log of its prior variance, and how far the runs determine it (0 to 1).
         self._logs: Floats = np.zeros(0)
         self._determined: Floats = np.zeros(0)
-        self._product_logs = np.full(found.prior.order - 1, -3.5)
+        self._product_logs = np.full(found.prior.order - 1, _PRODUCT_LOG)
         if found.head_start and self._gradient_noise:
             self._terms, self._logs, self._determined, _ = found.head_start
             self._gradient_noise.variances = found.head_start.gradient_noises
@@ -126,8 +139,8 @@ class TermList:
         variances = np.exp(self._prior.log_variances(self._prior.places(ranked)))
         signal = variances * len(self._response) / self.error
         gain = min(self.error, np.sum((variances * signal / (1 + signal))[count:]))
-        # A gain that is tiny beside the output's variance is not worth the time either.
-        return ranked[signal > 0.01] if gain > max(0.05 * self.error, 1e-4) else ranked[:count]
+        worth = gain > max(_LEAST_GAIN * self.error, _LEAST_WORTH)
+        return ranked[signal > _FAINTEST] if worth else ranked[:count]
 
     def relist(self, *lists: Terms) -> None:
         """Takes these terms, and keeps the old ones that the runs determine."""
@@ -141,7 +154,9 @@ class TermList:
             wanted[ranked] = self._aliases.distinct(terms[ranked])
         if known:
             # A newcomer starts too small to upset the fit, so the runs judge it against that fit.
-            logs = np.minimum(logs, np.log(min(0.01, _NEWCOMER / len(self._response)) * self.error))
+            logs = np.minimum(
+                logs, np.log(min(_NEWCOMER_SHARE, _NEWCOMER / len(self._response)) * self.error)
+            )
         logs[places[:known]] = self._logs
         self._terms, self._logs = terms[wanted], logs[wanted]
 
@@ -192,7 +207,7 @@ class TermList:
         self.noise, self.error = posterior.noise, posterior.error
         self._determined, self._residual = posterior.evidence.expected[:count], posterior.residual
         step, _ = posterior.evidence[count:-1].step()
-        self._product_logs = np.clip(self._product_logs + step / 2, -30, 0)
+        self._product_logs = np.clip(self._product_logs + step / 2, *_PRODUCT_LOGS)
         cavities = Cavities(posterior.evidence[:count], self._logs)
         predicted = self._prior.log_variances(places)
         evidence, self._spread = cavities.evidence(predicted, self._spread)
@@ -200,9 +215,8 @@ class TermList:
         # The scales absorb a part of any change, which flattens the objective by this much.
         flattening = 1 + curvature * self._spread**2
         predicted = self._prior.fit(places, step * flattening, curvature / flattening)
-        # Terms that the runs can hardly tell apart would swing to and fro on a full step.
         matching = cavities.matching_log_variances(predicted, self._spread)
-        self._logs = np.clip(self._logs + 0.8 * (matching - self._logs), -70, 1)
+        self._logs = np.clip(self._logs + _DAMPING * (matching - self._logs), *_TERM_LOGS)
 
     def _exact(self, ranked: Terms) -> Coefficients | None:
         if self._aliases:
@@ -225,9 +239,9 @@ class TermList:
             (terms >= 0) & (term_degrees(terms, degree) > SURVEY_DEGREE)[:, None]
         )
         np.add.at(roughness, terms[term, slot] // degree, squares[term])
-        # The terms left out hold, together, under a thousandth of the error and 1e-6 of the
-        # variance.
-        kept = np.sort(rising[np.cumsum(squares[rising]) > 1e-3 * min(self.error, 1e-3)])
+        kept = np.sort(
+            rising[np.cumsum(squares[rising]) > _DROPPED * min(self.error, _ROUGH_ERROR)]
+        )
         fit = Coefficients(constant, terms[kept], values[None, kept])
         risk = float(np.mean(left_out**2)) + _DOUBT_WEIGHT * doubt
         return RatedFit(fit, self.error, risk, roughness, left_out, factor)

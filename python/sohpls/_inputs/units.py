@@ -1,0 +1,43 @@
+"""Units are text that goes with a name. Nothing is ever converted."""
+
+import re
+from collections.abc import Collection, Mapping
+from typing import TypeAlias
+
+from sohpls._errors import SohplsError
+from sohpls._text import listing
+
+Units: TypeAlias = Mapping[str, str]
+
+# In brackets at the end, but not a component such as x[1].
+_IN_A_NAME = re.compile(r"(?<=.)(?:\s*\[([^\d\]][^\]]*)\]| \((.*)\))$")
+_NO_UNIT = re.compile(r"-*|1|none|units?", re.IGNORECASE)
+
+
+def without_unit(name: str) -> str:
+    return _IN_A_NAME.sub("", name)
+
+
+def unit_in(name: str) -> str:
+    found = _IN_A_NAME.search(name)
+    return plain_unit(found[1] or found[2]) if found else ""
+
+
+def plain_unit(text: str) -> str:
+    """Without brackets around it. A mark for no dimension gives nothing."""
+    text = re.sub(r"^\[(.*)\]$|^\(([^()]*)\)$", r"\1\2", text.strip()).strip()
+    return "" if _NO_UNIT.fullmatch(text) else text
+
+
+def titled(name: str, units: Units) -> str:
+    """For an axis or a table."""
+    unit = units.get(name, "")
+    return name if unit in ("", unit_in(name)) else f"{name} [{unit}]"
+
+
+def checked_units(units: object, names: Collection[str]) -> dict[str, str]:
+    if not isinstance(units, Mapping) or not all(isinstance(own, str) for own in units.values()):
+        raise SohplsError(f'units must give each name a text, such as "Pa", but it is {units!r}.')
+    if unknown := [name for name in units if name not in names]:
+        raise SohplsError(f"units names {listing(unknown)}, but there is only {listing(names)}.")
+    return {name: plain_unit(unit) for name, unit in units.items() if plain_unit(unit)}

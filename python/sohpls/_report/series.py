@@ -1,0 +1,131 @@
+"""Finds the outputs that form a series, or a field along an axis."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sohpls._arrays import Floats, Ints
+from sohpls._errors import SohplsError
+from sohpls._inputs.coercion import as_floats
+from sohpls._inputs.units import Units, titled, unit_in, without_unit
+
+# A title, each output's place, or {title: places}.
+Axis: TypeAlias = str | ArrayLike | Mapping[str, ArrayLike]
+
+_NUMBER = re.compile(r"(?:(?<![^\s=(\[_@:])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_COORDINATE = re.compile(r"[\s_(\[@,:]*(?:(?<![^\W_])([^\W_]+)\s*=\s*)?$")
+# More series than this are the rows of a grid.
+_LEAST_STEPS, _MOST_SERIES = 8, 6
+# Outputs that are only numbered are a series if neighbours typically correlate by this much, and
+# their spreads are within this factor.
+_ALIKE_CORRELATION, _ALIKE_SPREAD = 0.5, 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    name: str  # with its unit
+    outputs: Ints  # by rising place
+    places: Floats
+    axis: str
+
+
+def find_series(
+    names: Sequence[str], values: Floats, units: Units, axis: Axis | None = None
+) -> list[Series]:
+    """`values` is outputs x runs. With an `axis`, outputs with unrelated names are one series."""
+    found = [
+        own
+        for own in _from_names(names, units)
+        if axis is not None or not _only_numbered(own) or _run_smoothly(values[own.outputs])
+    ]
+    if axis is None:
+        return found if len(found) <= _MOST_SERIES else []
+    title, places = _title_and_places(axis)
+    if len(names) < 2:
+        raise SohplsError("An axis needs several outputs, but there is one.")
+    every = np.arange(len(names))
+    if not found or (places is not None and len(places) == len(names) > len(found[0].outputs)):
+        unit = next(iter(own)) if len(own := {units.get(name, "") for name in names}) == 1 else ""
+        found = [Series(titled("Output", {"Output": unit}), every, every.astype(float) + 1, "Step")]
+    if places is not None and (wrong := {len(own.outputs) for own in found} - {len(places)}):
+        raise SohplsError(
+            f"The axis has {len(places):,} places, but the series has {min(wrong):,}."
+        )
+    found = [replace(own, axis=title or own.axis) for own in found]
+    return (
+        found if places is None else [_placed(own, np.sort(own.outputs), places) for own in found]
+    )
+
+
+def _title_and_places(axis: Axis) -> tuple[str, Floats | None]:
+    if isinstance(axis, str):
+        return axis, None
+    if isinstance(axis, Mapping) and len(axis) != 1:
+        raise SohplsError(f"axis must have one title, but it has {len(axis)}.")
+    title, given = next(iter(axis.items())) if isinstance(axis, Mapping) else ("", axis)
+    places = as_floats("axis", given)
+    if places.ndim != 1 or not np.isfinite(places).all():
+        raise SohplsError("axis must hold one finite number for each output.")
+    return str(title), places
+
+
+def _placed(series: Series, outputs: Ints, places: Floats) -> Series:
+    order = np.argsort(places, kind="stable")
+    return replace(series, outputs=outputs[order], places=places[order])
+
+
+def _from_names(names: Sequence[str], units: Units) -> list[Series]:
+    """Names that differ in one number, and have one unit. The longest families go first."""
+    families: dict[tuple[str, str, str], dict[int, float]] = defaultdict(dict)
+    for number, name in enumerate(names):
+        for found in _NUMBER.finditer(name):
+            key = name[: found.start()], name[found.end() :], units.get(name, "")
+            families[key][number] = float(found[0])
+    series, taken = [], set[int]()
+    for (before, after, unit), places in sorted(families.items(), key=lambda own: -len(own[1])):
+        if len(set(places.values())) < max(len(places), _LEAST_STEPS) or taken & places.keys():
+            continue
+        taken |= places.keys()
+        outputs, numbers = np.array(list(places)), np.array(list(places.values()))
+        name, axis = _titles(before, after, unit, whole=not (numbers % 1).any())
+        series.append(_placed(Series(name, outputs, numbers, axis), outputs, numbers))
+    return sorted(series, key=lambda own: own.outputs.min())
+
+
+def _titles(before: str, after: str, unit: str, whole: bool) -> tuple[str, str]:
+    """Of the series and of its axis, from what stands around the number in `u(t=0.5 s) [mm]`."""
+    coordinate = _COORDINATE.search(before)
+    stem, axis = (before[: coordinate.start()], coordinate[1]) if coordinate else (before, "")
+    unit, rest = unit or unit_in(f"x{after}"), without_unit(f"x{after}")[1:].strip(" _)]")
+    axis_unit = rest if rest.isalpha() and (axis or len(rest) <= 3) else ""
+    stem = " ".join(filter(None, [stem, "" if axis_unit else rest])) or "Output"
+    axis = axis or ("Step" if whole and not axis_unit else "Coordinate")
+    return titled(stem, {stem: unit}), titled(axis, {axis: axis_unit})
+
+
+def _only_numbered(series: Series) -> bool:
+    return series.axis == "Step" and bool((np.diff(series.places) == 1).all())
+
+
+def _run_smoothly(values: Floats) -> bool:
+    values = values[:, np.isfinite(values).all(axis=0)]
+    varying = values[np.ptp(values, axis=1) > 0] if values.size else values[:0]
+    if len(varying) < 2:
+        return False
+    spreads = varying.std(axis=1)
+    scores = (varying - varying.mean(axis=1, keepdims=True)) / spreads[:, None]
+    correlated = np.median(np.mean(scores[1:] * scores[:-1], axis=1)) > _ALIKE_CORRELATION
+    return bool(correlated and np.median(np.abs(np.diff(np.log(spreads)))) < np.log(_ALIKE_SPREAD))
+
+
+def pooled_shares(series: Series, shares: Floats, variances: Floats) -> Floats:
+    """Of the variance summed along it, which has a meaning since all its outputs have one unit."""
+    weights = variances[series.outputs]
+    return np.einsum("k,kj->j", weights, np.nan_to_num(shares[series.outputs])) / (
+        weights.sum() or 1
+    )
