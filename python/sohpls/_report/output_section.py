@@ -60,7 +60,7 @@ def _indices(subject: Subject, numbers: list[int]) -> Iterator[Markup]:
         body = [element("p", verdict_on(summary, number), kind="aside")]
         if not np.isnan(ranking).all():
             title += ": " + ", ".join(shortened(cell) for cell in leaders[number][1:])
-            shown = min(most, max(_LEAST_ROWS, np.count_nonzero(ranking >= _NEGLIGIBLE)))
+            shown = min(most, max(_LEAST_ROWS, int(np.sum(ranking >= _NEGLIGIBLE))))
             rest = remainder_note(np.fmax(own.first, ranking), ranking, shown)
             body += [
                 table(index_cells(own, shown)),
