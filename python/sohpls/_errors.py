@@ -5,7 +5,8 @@ import numbers
 import os
 import sys
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from types import FrameType
 from typing import Any
 
@@ -38,6 +39,15 @@ def warn(message: str, category: type[SohplsWarning]) -> None:
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Puts the place in front of any error's message."""
+    try:
+        yield
+    except SohplsError as error:
+        raise SohplsError(f"{place}: {error}") from None
 
 
 def whole_number(name: str, value: Any, least: int, most: int | None = None) -> int:

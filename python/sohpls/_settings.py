@@ -2,8 +2,7 @@
 
 import difflib
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from typing import Any
 
 from sohpls._errors import SohplsError, whole_number
@@ -11,15 +10,6 @@ from sohpls._files import check_version
 from sohpls._text import listing
 
 _VERSION = 3
-
-
-@contextmanager
-def located(place: object) -> Iterator[None]:
-    """Puts the place in front of any error's message."""
-    try:
-        yield
-    except SohplsError as error:
-        raise SohplsError(f"{place}: {error}") from None
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -65,7 +65,7 @@ class Categorical(Discrete):
         return float(self.values.min()), float(self.values.max())
 
     def _check(self) -> None:
-        """The constructor has."""
+        """The constructor has checked it."""
 
     def _nearest(self, x: Floats) -> Ints:
         order = np.argsort(self.values)

@@ -14,6 +14,9 @@ from sohpls._inputs.floats import as_floats
 from sohpls._inputs.marginals import Marginal
 from sohpls._text import listing
 
+# How far from 1 stated probabilities may sum. Thirds are typed as 0.333.
+SUM_TOLERANCE = 2e-3
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Discrete(Marginal):
@@ -104,8 +107,7 @@ def checked_probabilities(given: Any, count: int, noun: str) -> Floats:
         raise SohplsError(
             f"There must be one probability for each {noun}: {count}, not {weights.size}."
         )
-    # Thirds are typed as 0.333.
-    if not (weights > 0).all() or not abs((total := math.fsum(weights)) - 1) < 2e-3:
+    if not (weights > 0).all() or not abs((total := math.fsum(weights)) - 1) < SUM_TOLERANCE:
         raise SohplsError(
             f"probabilities must be above 0 and sum to 1, but they are {listing(weights)}."
         )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sohpls._arrays import Data, Floats, Seed
 from sohpls._display import Displayed, Paragraph
-from sohpls._errors import SohplsError, one_of, whole_number
+from sohpls._errors import SohplsError, located, one_of, whole_number
 from sohpls._inputs.coercion import as_rows, check_finite, default_names
 from sohpls._inputs.dependence.statement import Correlation, stated_copula
 from sohpls._inputs.designs import DESIGNS
@@ -67,10 +67,8 @@ class Inputs(Displayed):
         for name, law in distributions.items():
             if not isinstance(name, str) or not name.strip():
                 raise SohplsError(f"An input's name must be text, but one is {name!r}.")
-            try:
+            with located(f"Input {name!r}"):
                 converted[id(law)] = converted.get(id(law)) or as_marginal(law)
-            except SohplsError as error:
-                raise SohplsError(f"Input {name!r}: {error}") from None
             self._laws[str(name)] = converted[id(law)]
         if all(isinstance(law, Fixed) for law in self._laws.values()):
             raise SohplsError("At least one input must have a distribution, but all are numbers.")

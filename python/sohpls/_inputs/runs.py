@@ -15,12 +15,7 @@ from sohpls._inputs.checks.clusters import find_clusters
 from sohpls._inputs.checks.design import design_doubts
 from sohpls._inputs.checks.levels import Levels
 from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_doubts
-from sohpls._inputs.coercion import (
-    as_floats,
-    check_finite,
-    output_names,
-    row_list,
-)
+from sohpls._inputs.coercion import as_floats, check_finite, output_names, row_list
 from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.gradients import as_gradients
 from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
@@ -215,12 +210,7 @@ def check_runs(
         names, rows, categories = law.names, law.numbers(X), law.categories
     else:
         names, rows, categories = read_unstated("X", X)
-    if len(rows) != len(values):
-        culprit = "X" if len(names) == len(values) else "y" if len(outputs) == len(rows) else ""
-        raise SohplsError(
-            f"X and y must have one row for each run, but X has shape {rows.shape} and y has "
-            f"{counted(len(values), 'row')}.{culprit and f' {culprit} looks transposed.'}"
-        )
+    _check_lengths(rows, values)
     if not drop_failed:
         check_finite("X", rows, _DROP_HINT)
         check_finite("y", values, _DROP_HINT)
@@ -241,19 +231,7 @@ def check_runs(
     if check_count:
         check_count(len(runs))
     _check_size(runs, numbers)
-    doubts = []
-    if runs.dropped:
-        # A command has named them already, by the rows of their file.
-        which = spelled(f": {row_list(np.flatnonzero(~kept))}", "")
-        doubts.append(
-            f"Left out {counted(runs.dropped, 'failed run')} of {len(rows):,}{which}. The results "
-            "say nothing of where runs fail."
-        )
-    if constant := [name for name, scale in zip(outputs, runs.scale, strict=True) if scale == 0]:
-        doubts.append(
-            f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
-            "undefined (NaN)."
-        )
+    doubts = [*_dropped_doubts(kept), *_constant_doubts(runs)]
     if gradients is not None and runs.gradients is None:
         doubts.append("Every gradient is missing or belongs to a category, so none was used.")
     doubts += wild_output_doubts(outputs, runs.values, numbers)
@@ -267,6 +245,37 @@ def check_runs(
         warn(doubt, DataWarning)
     # Those of an estimated law were issued when it was made.
     return runs.alike(doubts=[*doubts, *(runs.law.origin.doubts if runs.law.origin else ())])
+
+
+def _dropped_doubts(kept: Bools) -> list[str]:
+    if not len(dropped := np.flatnonzero(~kept)):
+        return []
+    # A command has named them already, by the rows of their file.
+    which = spelled(f": {row_list(dropped)}", "")
+    return [
+        f"Left out {counted(len(dropped), 'failed run')} of {len(kept):,}{which}. The results "
+        "say nothing of where runs fail."
+    ]
+
+
+def _constant_doubts(runs: Runs) -> list[str]:
+    constant = [name for name, scale in zip(runs.outputs, runs.scale, strict=True) if scale == 0]
+    if not constant:
+        return []
+    return [
+        f"Output {listing(constant)} never varies, so its variance is 0 and its indices are "
+        "undefined (NaN)."
+    ]
+
+
+def _check_lengths(rows: Floats, values: Floats) -> None:
+    if len(rows) != len(values):
+        inputs, outputs = rows.shape[1], values.shape[1]
+        culprit = "X" if inputs == len(values) else "y" if outputs == len(rows) else ""
+        raise SohplsError(
+            f"X and y must have one row for each run, but X has shape {rows.shape} and y has "
+            f"{counted(len(values), 'row')}.{culprit and f' {culprit} looks transposed.'}"
+        )
 
 
 def _as_outputs(y: Any) -> tuple[list[str], Floats]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sohpls._errors import SohplsError, finite_number, one_of, positive_number
+from sohpls._errors import SohplsError, finite_number, located, one_of, positive_number
 from sohpls._inputs.marginals import Lognormal, Normal, Uniform
 from sohpls._text import listing
 
@@ -71,12 +71,10 @@ def from_problem(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
             raise SohplsError(f"The problem has {len(names)} names but {len(columns[key])} {key}.")
     laws, groups = {}, dict[str, list[str]]()
     for name, kind, group, bounds in zip(names, *columns.values(), strict=True):
-        try:
+        with located(f"Input {name!r}"):
             counts, make = LAWS[one_of("its dist", kind, LAWS)]
             if not hasattr(bounds, "__len__") or len(bounds) not in counts:
                 raise SohplsError(f"{kind} takes {counts[0]} numbers, but it has {bounds!r}.")
             laws[name] = make(*(finite_number("a bound", value) for value in bounds))
-        except SohplsError as error:
-            raise SohplsError(f"Input {name!r}: {error}") from None
         groups.setdefault(name if group in (None, "NA") else str(group), []).append(name)
     return laws, groups if list(groups) != names else {}

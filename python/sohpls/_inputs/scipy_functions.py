@@ -28,9 +28,13 @@ def family_of(law: Any) -> Any:
     return getattr(law, "dist", law)
 
 
+def shape_names(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
 def parameters_of(law: Any) -> dict[str, Any]:
     """A frozen law's arguments by name."""
-    names = [*(family_of(law).shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*shape_names(family_of(law)), "loc", "scale"]
     return dict(zip(names, getattr(law, "args", ()), strict=False)) | getattr(law, "kwds", {})
 
 

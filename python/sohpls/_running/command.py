@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Data, Floats
-from sohpls._errors import SohplsError, positive_number
+from sohpls._errors import SohplsError, located, positive_number
 from sohpls._files import PathLike, read_bytes
 from sohpls._inputs.coercion import as_rows
 from sohpls._inputs.inputs import Inputs, joint_law
@@ -24,7 +24,7 @@ from sohpls._running.identity import digest
 from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
 from sohpls._running.templates import Labels, Template
-from sohpls._settings import located, typed
+from sohpls._settings import typed
 from sohpls._text import listing
 
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
@@ -72,13 +72,8 @@ class Command:
                     text, self.names, self._labels
                 )
         words = _words(command, shell)
-        local = (
-            {}
-            if shell
-            else _local_programs(
-                words, home, [*self._templates, *(path.name for path in self._files)]
-            )
-        )
+        copied = {*self._templates, *(path.name for path in self._files)}
+        local = {} if shell else _local_programs(words, home, copied)
         self._arguments = [
             Template(str(local.get(k, word)), self.names, self._labels, shell)
             for k, word in enumerate(words)
@@ -92,7 +87,6 @@ class Command:
         wanted = typed("outputs", outputs or {"y": {}}, Mapping, "a table of names")
         self._readouts = {name: Readout.of(name, settings) for name, settings in wanted.items()}
         self.outputs = list(self._readouts)
-        copied = {*self._templates, *(path.name for path in self._files)}
         if stale := [readout.file for readout in self._readouts.values() if readout.file in copied]:
             raise SohplsError(
                 f"{stale[0]} is copied into each run's folder, so it cannot hold a result."
@@ -221,7 +215,7 @@ def _words(command: Any, shell: bool) -> list[str]:
     return [str(word) for word in command]
 
 
-def _local_programs(words: list[str], home: Path, copied: list[str]) -> dict[int, Path]:
+def _local_programs(words: list[str], home: Path, copied: set[str]) -> dict[int, Path]:
     """The program, or the script that it is given, where that is a file beside the study."""
     candidates = words[: 2 if words[1:] and words[1].lower().endswith(_SCRIPTS) else 1]
     return {

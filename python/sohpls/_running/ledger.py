@@ -52,10 +52,8 @@ class Ledger:
         widths = {len(values) for values in given if values is not None}
         with closing(self._make(wanted)) as results:
             for number, result in results:
-                place, result = (
-                    int(places[missing[number][0]]),
-                    self._in_order(_of_one_width(result, widths)),
-                )
+                place = int(places[missing[number][0]])
+                result = self._in_order(_of_one_width(result, widths))
                 if place < 0:
                     places[missing[number]] = place = len(self.records)
                     self.records.append(Record(wanted[number], result, targeted))

@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError, finite_number, positive_number
+from sohpls._errors import SohplsError, finite_number, located, positive_number
 from sohpls._files import PathLike, read_text
 from sohpls._inputs.categorical import Categorical
-from sohpls._inputs.discrete import Discrete
+from sohpls._inputs.discrete import SUM_TOLERANCE, Discrete
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Gumbel, Lognormal, Normal, Uniform
 from sohpls._inputs.records import scipy_family
-from sohpls._inputs.salib import LAWS, is_problem
+from sohpls._inputs.salib import is_problem
+from sohpls._inputs.scipy_functions import shape_names
 from sohpls._numbers import finite_or_none
-from sohpls._settings import located, parse_toml, section, suggestion, typed
+from sohpls._settings import parse_toml, section, suggestion, typed
 from sohpls._study.correlation_section import correlation_arguments
-from sohpls._tables.splitting import split_line
+from sohpls._study.salib_file import salib_problem
 
 _BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
 _KINDS = (*_BY_MOMENTS, "uniform", "discrete", "categorical", "fixed")
@@ -46,7 +47,7 @@ def read_inputs(path: PathLike) -> Inputs:
             document = parse_toml(text)
             correlation = take_correlation(document)
             return inputs_from_toml(document.get("inputs", document), correlation)
-        return Inputs(_salib_problem(lines))
+        return Inputs(salib_problem(lines))
 
 
 def _from_json(text: str) -> Inputs:
@@ -73,8 +74,12 @@ def take_correlation(document: dict[str, Any]) -> Any:
     return document.pop(found[0]) if found else None
 
 
+def _setting(key: str) -> str:
+    return _ALIASES.get(key.lower(), key.lower())
+
+
 def _is_a_law(entry: dict[str, Any]) -> bool:
-    return any(_ALIASES.get(key.lower(), key.lower()) == "distribution" for key in entry)
+    return any(_setting(key) == "distribution" for key in entry)
 
 
 def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
@@ -95,7 +100,7 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
                 dict,
                 'a number, or a table such as { distribution = "normal", mean = 0, std = 1 }',
             )
-            fields = {_ALIASES.get(key.lower(), key.lower()): value for key, value in entry.items()}
+            fields = {_setting(key): value for key, value in entry.items()}
             if len(fields) < len(entry):
                 raise SohplsError("it gives one setting twice, under two spellings.")
             groups.setdefault(str(fields.pop("group", name)), []).append(name)
@@ -135,7 +140,7 @@ def _law(fields: dict[str, Any]) -> Any:
         raise SohplsError(
             f"{kind!r} is not one of {', '.join(_KINDS)}, or a name in scipy.stats.{hint}"
         )
-    shapes = (family.shapes or "").replace(",", " ").split()
+    shapes = shape_names(family)
     known = {name.lower(): name for name in [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]}
     if kind == "hypergeom":  # its shapes differ only in case
         raise SohplsError("state hypergeom as a discrete law, by its values and probabilities.")
@@ -164,48 +169,5 @@ def _discrete(fields: dict[str, Any]) -> Discrete:
         raise SohplsError("discrete needs some values, and one probability for each.")
     weights = np.array([positive_number("A probability", chance) for chance in chances])
     order = np.argsort(values)
-    # Thirds are typed as 0.333.
-    total = weights.sum() if abs(weights.sum() - 1) < 2e-3 else 1
+    total = weights.sum() if abs(weights.sum() - 1) < SUM_TOLERANCE else 1
     return Discrete(np.array(values)[order], weights[order] / total)
-
-
-def _salib_problem(lines: list[str]) -> dict[str, list[Any]]:
-    """Each line is: name, parameters, then perhaps a group, then perhaps a distribution."""
-    problem: dict[str, list[Any]] = {"names": [], "bounds": [], "groups": [], "dists": []}
-    for number, line in enumerate(lines, start=1):
-        line = re.sub(r"(^|\s)#.*", "", line)
-        unquoted = re.sub(r'"[^"]*"', "", line)
-        separator = next((mark for mark in ";,\t" if mark in unquoted), " ")
-        cells = split_line(number, line, separator, "the file").cells
-        if not any(cells):
-            continue
-        name, *rest = cells
-        rest = [cell.lower() if cell.lower() in LAWS else cell for cell in rest]
-        values = [
-            finite_or_none(cell.replace(",", ".") if separator == ";" else cell) for cell in rest
-        ]
-        count = _parameter_count(rest, values)
-        if count == 0 and not problem["names"] and name.lower() in ("name", "parameter", "input"):
-            continue  # a header
-        group, kind, *extra = [*rest[count:], "", ""]
-        if count < 2 or any(extra) or (group in LAWS and not kind):
-            raise SohplsError(
-                f"row {number} must read 'name, a, b', then perhaps a group (NA for none), then "
-                f"perhaps a distribution. It reads {line[:80]!r}."
-            )
-        for key, value in zip(
-            problem, (name, values[:count], group or None, kind or "unif"), strict=True
-        ):
-            problem[key].append(value)
-    if not problem["names"]:
-        raise SohplsError("it states no inputs.")
-    return problem
-
-
-def _parameter_count(cells: list[str], values: list[float | None]) -> int:
-    """The leading numbers, less one that is a group's name."""
-    count = values.index(None) if None in values else len(values)
-    filled = [cell for cell in cells if cell]
-    if filled and filled[-1] in LAWS:
-        return min(count, max(2, cells.index(filled[-1]) - 1))
-    return min(count, 2)

@@ -1,12 +1,44 @@
-"""Which output and which input each column of gradients belongs to."""
+"""The columns of gradients, and which output and which input each belongs to."""
 
 import re
 from collections.abc import Collection, Sequence
 
+import numpy as np
+
+from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
+from sohpls._inputs.categorical import is_blank
 from sohpls._inputs.gradients import input_named_in
 from sohpls._inputs.units import without_unit
+from sohpls._tables.patterns import columns_meant, without
+from sohpls._tables.table import Table
 from sohpls._text import counted, listing
+
+
+def find_gradients(
+    tables: Sequence[Table], patterns: Sequence[str], unwanted: list[set[str]], named: list[str]
+) -> tuple[int, list[list[str]]]:
+    """The table that holds them, which is the outputs' if it can be, and each pattern's columns."""
+    errors = []
+    for number in reversed(range(len(tables))):
+        table = tables[number]
+        offered = without(
+            table._order, {*unwanted[number], *named, *table._categories, *table._bookkeeping}
+        )
+        try:
+            return number, [columns_meant(table, pattern, offered) for pattern in patterns]
+        except SohplsError as error:
+            errors.append(str(error))
+    raise SohplsError(" ".join(errors))
+
+
+def derivatives_in(table: Table, name: str) -> Floats:
+    """A column that is wholly empty is unknown, like any of its cells."""
+    if name in table._columns:
+        return table._select([name])[:, 0]
+    if not all(map(is_blank, table._cells.get(name, ()))):
+        raise SohplsError(f"{table.source}: column {name!r} holds text, and not gradients.")
+    return np.full(len(table), np.nan)
 
 
 def assign_gradients(

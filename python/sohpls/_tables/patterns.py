@@ -1,7 +1,7 @@
 """The columns that a user means by a name, a number or a pattern."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from sohpls._errors import SohplsError
 from sohpls._tables.table import Table
@@ -56,3 +56,8 @@ def ignored_columns(tables: Sequence[Table], ignored: Sequence[str]) -> list[set
         if len(errors) == len(tables):
             raise SohplsError(" ".join(errors))
     return found
+
+
+def without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
+    dropped = set(unwanted)
+    return [name for name in names if name not in dropped]

@@ -1,0 +1,51 @@
+"""SALib's parameter file as a problem dict."""
+
+import re
+from typing import Any
+
+from sohpls._errors import SohplsError
+from sohpls._inputs.salib import LAWS
+from sohpls._numbers import finite_or_none
+from sohpls._tables.splitting import split_line
+
+
+def salib_problem(lines: list[str]) -> dict[str, list[Any]]:
+    """Each line is: name, parameters, then perhaps a group, then perhaps a distribution."""
+    problem: dict[str, list[Any]] = {"names": [], "bounds": [], "groups": [], "dists": []}
+    for number, line in enumerate(lines, start=1):
+        line = re.sub(r"(^|\s)#.*", "", line)
+        unquoted = re.sub(r'"[^"]*"', "", line)
+        separator = next((mark for mark in ";,\t" if mark in unquoted), " ")
+        cells = split_line(number, line, separator, "the file").cells
+        if not any(cells):
+            continue
+        name, *rest = cells
+        rest = [cell.lower() if cell.lower() in LAWS else cell for cell in rest]
+        values = [
+            finite_or_none(cell.replace(",", ".") if separator == ";" else cell) for cell in rest
+        ]
+        count = _parameter_count(rest, values)
+        if count == 0 and not problem["names"] and name.lower() in ("name", "parameter", "input"):
+            continue  # a header
+        group, kind, *extra = [*rest[count:], "", ""]
+        if count < 2 or any(extra) or (group in LAWS and not kind):
+            raise SohplsError(
+                f"row {number} must read 'name, a, b', then perhaps a group (NA for none), then "
+                f"perhaps a distribution. It reads {line[:80]!r}."
+            )
+        for key, value in zip(
+            problem, (name, values[:count], group or None, kind or "unif"), strict=True
+        ):
+            problem[key].append(value)
+    if not problem["names"]:
+        raise SohplsError("it states no inputs.")
+    return problem
+
+
+def _parameter_count(cells: list[str], values: list[float | None]) -> int:
+    """The leading numbers, less one that is a group's name."""
+    count = values.index(None) if None in values else len(values)
+    filled = [cell for cell in cells if cell]
+    if filled and filled[-1] in LAWS:
+        return min(count, max(2, cells.index(filled[-1]) - 1))
+    return min(count, 2)
