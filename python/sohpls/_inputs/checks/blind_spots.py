@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from sohpls._arrays import Floats, Ints
-from sohpls._inputs.categorical import Categorical
+from sohpls._inputs.categorical import Categorical, places_of
 from sohpls._inputs.checks.dependence import FALSE_ALARM, unexplained_shares
 from sohpls._inputs.checks.interactions import ALIASED, hidden_pairs
 from sohpls._inputs.checks.levels import Levels
@@ -87,15 +87,13 @@ def find_blind_spots(inputs: JointLaw, levels: Levels) -> BlindSpots:
         )
     tried, freely = 1.0, len(levels.tied) < np.count_nonzero(levels.counts > 1) > 1
     for j, law in inputs.categories.items():
-        counts = np.bincount(law._nearest(levels.rows[:, j]), minlength=len(law.labels))
+        counts = np.bincount(places_of(law, levels.rows[:, j]), minlength=len(law.labels))
         # Where other inputs vary freely, a run or two cannot show what they do in a category.
         least = _FEW_IN_A_CATEGORY if freely else 1
         if len(lacking := np.flatnonzero(counts < least)):
             chance = float(law.probabilities[lacking].sum())
-            tried, allowances[j] = (
-                tried * (1 - chance),
-                max(allowances[j], _in_tails(np.array(chance))),
-            )
+            tried *= 1 - chance
+            allowances[j] = max(allowances[j], _in_tails(np.array(chance)))
             runs = f"Fewer than {least} runs have" if counts[lacking].any() else "No run has"
             doubts.append(
                 f"{runs} {names[j]!r} at {listing(law.labels[k] for k in lacking)}, with a "

@@ -93,10 +93,8 @@ def _from_matrix(given: Any, laws: Mapping[str, Marginal]) -> tuple[Ints, Ints, 
     free = [name for name, law in laws.items() if not isinstance(law, Fixed | Categorical)]
     names = labels or (free if matrix.shape == (len(free),) * 2 else list(laws))
     _check_known(names, laws)
-    order, (rows, columns, values) = (
-        {name: j for j, name in enumerate(laws)},
-        matrix_pairs(matrix, names),
-    )
+    rows, columns, values = matrix_pairs(matrix, names)
+    order = {name: j for j, name in enumerate(laws)}
     places = np.array([order[name] for name in names])
     return places[rows], places[columns], values
 
@@ -172,7 +170,7 @@ def _converted(
 
 
 def culprits(matrix: Floats) -> Ints:
-    """A few inputs whose own matrix is not positive definite. None, if the whole one is."""
+    """A few inputs whose own matrix is not positive definite. Empty if the whole one is."""
     if np.linalg.eigvalsh(matrix)[0] > SINGULAR:
         return np.zeros(0, dtype=np.intp)
     order = np.argsort(-np.abs(np.linalg.eigh(matrix)[1][:, 0]), kind="stable")
