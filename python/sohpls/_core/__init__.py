@@ -7,11 +7,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Terms
 from sohpls._core import _baseline
 from sohpls._core.threads import heed_interruption, map_threads, thread_count
 
-__all__ = ["VARIANT", "kernels", "map_threads", "multiply", "thread_count"]
+__all__ = [
+    "VARIANT",
+    "kernels",
+    "map_threads",
+    "multiply",
+    "term_matches",
+    "term_sum",
+    "thread_count",
+]
 
 
 def _choose_variant() -> str:
@@ -37,3 +45,13 @@ def multiply(left: Floats, right: Floats) -> Floats:
     """left @ right for matrices. Unlike BLAS, it gives the same bits on any number of threads."""
     transposed = not right.flags.c_contiguous and right.flags.f_contiguous
     return kernels.multiply(left, right.T if transposed else right, transposed, thread_count())
+
+
+def term_matches(table: Floats, terms: Terms, weights: Floats) -> Floats:
+    """For each term, the sum over the points of its value times their weight."""
+    return kernels.project_terms(table, terms, weights[None], thread_count())[:, 0]
+
+
+def term_sum(table: Floats, terms: Terms, coefficients: Floats) -> Floats:
+    """At each point, the sum over the terms of their value times their coefficient."""
+    return kernels.sum_terms(table, terms, coefficients, thread_count())

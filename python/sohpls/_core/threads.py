@@ -87,7 +87,8 @@ class _Team(Generic[Item, Result]):
                 self._results[number] = self._function(self._items[number])
             except BaseException as error:
                 self._errors[number] = error
-                self.stopped |= not isinstance(error, Exception)
+                if not isinstance(error, Exception):
+                    self.stopped = True
 
     def _take(self) -> int | None:
         """The next item's number. Helpers are started for the others, as far as there is room."""
@@ -99,7 +100,10 @@ class _Team(Generic[Item, Result]):
             room = min(self._allowed, self._most) - self._members
             for _ in range(min(room, len(self._items) - self._taken)):
                 helper = threading.Thread(target=self._context.copy().run, args=[self._work])
-                helper.start()
+                try:
+                    helper.start()
+                except RuntimeError:
+                    break  # no more threads are to be had, so those that run share the items
                 self._helpers.append(helper)
                 self._members += 1
             return self._taken - 1

@@ -1,26 +1,29 @@
 """The fit that needs no choices, and the one that was saved."""
 
-from typing import Any
-
 from sohpls._arrays import Data
 from sohpls._errors import one_of
 from sohpls._estimators.base import Estimator, Screened
 from sohpls._estimators.methods import OLS, SOHPLS, RelevancePCE
 from sohpls._files import PathLike
 from sohpls._fitting.model_file import read_model
+from sohpls._fitting.recipe import METHODS
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import InputsLike
 from sohpls._inputs.units import Units
 
-_ESTIMATORS: dict[str, Any] = {"relevance": RelevancePCE, "sohpls": SOHPLS, "ols": OLS}
+
+def _unfitted(
+    inputs: InputsLike | None, method: str, degree: int | None, basis: str, directions: bool
+) -> Estimator:
+    if one_of("method", method, METHODS) == "relevance":
+        return RelevancePCE(inputs, degree, basis=basis, directions=directions)
+    kind = SOHPLS if method == "sohpls" else OLS
+    return kind(inputs, basis=basis) if degree is None else kind(inputs, degree, basis=basis)
 
 
 def make_estimator(inputs: InputsLike | None, method: str, degree: int | None) -> Estimator:
     """Its parameters are checked at once, so that no run is made for a fit that would fail."""
-    kind = _ESTIMATORS[one_of("method", method, _ESTIMATORS)]
-    estimator = kind(inputs) if degree is None else kind(inputs, degree)
-    if method == "relevance":
-        estimator.directions = degree is None
+    estimator = _unfitted(inputs, method, degree, "auto", directions=degree is None)
     estimator._recipe()
     return estimator
 
@@ -58,9 +61,9 @@ def load(path: PathLike) -> Estimator:
 
 def estimator_of(fitted: ValidatedFit) -> Estimator:
     recipe = fitted.recipe
-    estimator = _ESTIMATORS[recipe.method](fitted.runs.stated, recipe.degree, basis=recipe.basis)
-    if recipe.directions:
-        estimator.directions = True
+    estimator = _unfitted(
+        fitted.runs.stated, recipe.method, recipe.degree, recipe.basis, recipe.directions
+    )
     for threshold in recipe.screens:
         estimator = Screened(estimator, threshold)
     estimator._state = fitted

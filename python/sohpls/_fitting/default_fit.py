@@ -56,12 +56,12 @@ def fit_default(
     if not (contest and shares):
         return expansion, doubts
     numbers = [own.response for own in shares]
-    own = (
+    mixing = (
         np.arange(len(means))[:, None] == numbers
         if found.mixing is None
         else found.mixing[:, numbers]
     )
-    loadings = runs.scale[:, None] * own * [own.share for own in shares]
+    loadings = runs.scale[:, None] * mixing * [own.share for own in shares]
     return Blend(expansion, contest.features, [own.network for own in shares], loadings), doubts
 
 

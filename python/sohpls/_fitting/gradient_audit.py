@@ -1,7 +1,7 @@
 """Holds gradients against the values, and mends or drops those that contradict them."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,17 +48,21 @@ class _Trial:
     fitter: Fitter
     given: Targets
     factors: Floats  # responses x inputs
+    _fit: list[RelevanceFit] = field(default_factory=list, init=False)
 
     @cached_property
     def gradients(self) -> Floats:
         assert self.given.gradients is not None
         return self.given.gradients * self.factors[:, :, None]
 
-    @cached_property
+    @property
     def fit(self) -> RelevanceFit:
-        return self.fitter(replace(self.given, gradients=self.gradients))
+        # In Python 3.11 a cached_property has one lock for all instances, so refits would queue.
+        if not self._fit:
+            self._fit.append(self.fitter(replace(self.given, gradients=self.gradients)))
+        return self._fit[0]
 
-    @cached_property
+    @property
     def errors(self) -> Floats:
         return np.mean(self.fit.left_out**2, axis=1) + _EXACT
 

@@ -21,7 +21,7 @@ from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS
 from sohpls._network.blend import Blend, Form
 from sohpls._progress import stage, tracking
-from sohpls._sensitivity.decomposition import Decomposition
+from sohpls._sensitivity.decomposition import Decomposition, decompose
 from sohpls._sensitivity.direction import Direction, leading_direction
 from sohpls._sensitivity.intervals import Leeway, Scatter
 from sohpls._surrogate.tails import tail_allowance
@@ -65,11 +65,11 @@ class ValidatedFit:
 
     @cached_property
     def decomposition(self) -> Decomposition:
-        return Decomposition([self.surrogate], self.runs.law)
+        return decompose([self.surrogate], self.runs.law)
 
     @cached_property
     def _refitted(self) -> Decomposition:
-        return Decomposition(self.refits.surrogates, self.runs.law, rough=True)
+        return decompose(self.refits.surrogates, self.runs.law, rough=True)
 
     @property
     def moments(self) -> Moments:

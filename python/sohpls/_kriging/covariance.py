@@ -11,6 +11,9 @@ import numpy as np
 from sohpls._arrays import Floats, Ints
 from sohpls._core import kernels, multiply, thread_count
 
+# The excess is in standard deviations of the runs, so its mean is a few at most.
+CONSTANT = 25.0
+
 
 @dataclass(frozen=True, eq=False)
 class Covariance:
@@ -61,7 +64,3 @@ class Covariance:
 
     def noises(self, excess: Floats) -> Floats:
         return self.noise + self.slack * excess**2
-
-
-# The excess is in standard deviations of the runs, so its mean is a few at most.
-CONSTANT = 25.0

@@ -11,6 +11,7 @@ from sohpls._core import kernels, multiply, thread_count
 from sohpls._expansion.expansion import Expansion
 from sohpls._kriging.covariance import CONSTANT, Covariance
 from sohpls._regression.relevance.posterior import inverse_factor, solve
+from sohpls._surrogate.protocol import scores_of
 
 # The trend's smallest terms are left out, as far as they hold this share of the noise.
 _DROPPED = 0.01
@@ -64,10 +65,8 @@ class Kriging:
         )
 
     def predict_scores(self, scores: Floats) -> Floats:
-        own, local = (
-            scores[np.searchsorted(self.active, rows)]
-            for rows in (self.trend.active, self.local_inputs)
-        )
+        own = scores_of(self.trend.active, scores, self.active)
+        local = scores_of(self.local_inputs, scores, self.active)
         return self.trend.predict_scores(own) + self._bumps(self._local.from_standard(local))
 
     def _bumps(self, variables: Floats) -> Floats:

@@ -11,6 +11,7 @@ from sohpls._arrays import Floats, Ints, batches
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._expansion.expansion import Expansion
 from sohpls._network.features import Features
+from sohpls._surrogate.protocol import scores_of
 
 # A local input has at least this share of the greatest relevance.
 _MOST_LOCAL, _LOCAL = 12, 0.03
@@ -102,11 +103,10 @@ class Blend:
         return values
 
     def predict_scores(self, scores: Floats) -> Floats:
-        plain, own = (
-            scores if len(rows) == len(scores) else scores[np.searchsorted(self.active, rows)]
-            for rows in (self.expansion.active, self.features.inputs)
+        values = self.expansion.predict_scores(
+            scores_of(self.expansion.active, scores, self.active)
         )
-        values = self.expansion.predict_scores(plain)
+        own = scores_of(self.features.inputs, scores, self.active)
         for part in batches(own.shape[1], 3 * len(self.features.variables)):
             table = self.features.at_scores(own[:, part])
             values[:, part] += multiply(self.loadings, self.network_values(table))

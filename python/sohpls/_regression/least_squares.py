@@ -5,7 +5,7 @@ import numpy as np
 from sohpls._arrays import Floats, Terms, batches
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import block_widths, list_block, stack_terms
-from sohpls._core import kernels, thread_count
+from sohpls._core import kernels, term_matches, thread_count
 from sohpls._limits import check_memory
 from sohpls._regression.coefficients import Coefficients
 from sohpls._text import spelled
@@ -28,7 +28,7 @@ def fit_least_squares(basis: Basis, points: Floats, responses: Floats) -> Coeffi
     )
     terms = stack_terms([list_block(basis, block) for block in widths])
     table, threads = basis.table(points), thread_count()
-    means = kernels.project_terms(table, terms, np.full((1, runs), 1 / runs), threads)[:, 0]
+    means = term_matches(table, terms, np.full(runs, 1 / runs))
     if runs * count <= _SVD_ENTRIES:
         columns = kernels.evaluate_terms(table, terms, threads) - means[:, None]
         values = np.linalg.lstsq(columns.T, responses.T, rcond=1e-12)[0]

@@ -6,7 +6,6 @@ item = "(" event ")" | name sign number | number sign name
 """
 
 import re
-from typing import Any
 
 from sohpls._errors import SohplsError, finite_number
 from sohpls._numbers import finite_or_none
@@ -28,7 +27,12 @@ _TOKEN = re.compile(
 _DEEPEST = 50
 
 
-def event_from(above: Any, below: Any, output: Any = None, event: Any = None) -> Event:
+def event_from(
+    above: float | None,
+    below: float | None,
+    output: str | int | None = None,
+    event: Event | str | None = None,
+) -> Event:
     """From the arguments that every call on failure takes."""
     if sum(given is not None for given in (above, below, event)) != 1:
         raise SohplsError(

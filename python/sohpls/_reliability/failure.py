@@ -26,7 +26,7 @@ _FAR = 30
 # A thrifty estimate settles for the first, if the surrogate's interval is the second times as wide
 # as the coefficient of variation that was asked for.
 _ROUGH_COV, _WIDE_ANYWAY = 0.02, 16
-# Warn when an estimated law expects fewer of its own rows than this in the threshold.
+# Warn when an estimated law expects fewer of its own rows than this in the event.
 _ROWS_BEYOND = 10
 
 

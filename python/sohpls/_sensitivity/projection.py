@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from sohpls._arrays import Floats, Ints, Terms
 from sohpls._basis.basis import Basis
 from sohpls._basis.blocks import all_blocks, distinct_terms, renumber, sibling_factors
-from sohpls._core import kernels, map_threads, multiply, thread_count
+from sohpls._core import kernels, map_threads, multiply, term_matches, term_sum
 from sohpls._expansion.expansion import Expansion
 from sohpls._network.blend import Blend, Form, Network
 from sohpls._network.features import HIGHEST_DEGREE
@@ -123,7 +123,11 @@ class _Regression:
             step, rest = self._least_squares(terms, rest)
             step[places[: len(coefficients)]] += coefficients
             coefficients = step
-        return terms, coefficients, float(np.mean(values - self._sum(terms, coefficients)))
+        return (
+            terms,
+            coefficients,
+            float(np.mean(values - term_sum(self._table, terms, coefficients))),
+        )
 
     def _standing_out(self, terms: Terms, rest: Floats) -> Terms:
         signals = _means(self._table, terms, rest) ** 2 * len(rest) / _CLEAR**2
@@ -141,14 +145,11 @@ class _Regression:
             if size <= 0.1 * rest.var() / len(rest):
                 break
             direction = slope + size / previous * direction
-            change = self._sum(terms, direction)
+            change = term_sum(self._table, terms, direction)
             coefficients += size / change.var() * direction
             rest = rest - size / change.var() * (change - change.mean())
         return coefficients, rest
 
-    def _sum(self, terms: Terms, coefficients: Floats) -> Floats:
-        return kernels.sum_terms(self._table, terms, coefficients, thread_count())
-
 
 def _means(table: Floats, terms: Terms, weights: Floats) -> Floats:
-    return kernels.project_terms(table, terms, weights[None], thread_count())[:, 0] / len(weights)
+    return term_matches(table, terms, weights) / len(weights)

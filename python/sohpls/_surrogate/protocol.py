@@ -48,6 +48,11 @@ class Surrogate(Protocol):
         """Outputs x points, from normal scores with one row for each *active* input."""
 
 
+def scores_of(inputs: Ints, scores: Floats, active: Ints) -> Floats:
+    """The rows for some `inputs`, out of scores with one row for each of `active`."""
+    return scores if len(inputs) == len(active) else scores[np.searchsorted(active, inputs)]
+
+
 @dataclass(frozen=True, eq=False)
 class InStandardSpace:
     """Points u have one column a point, and one row for each of `inputs`."""

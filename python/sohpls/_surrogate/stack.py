@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._surrogate.protocol import Surrogate
+from sohpls._surrogate.protocol import Surrogate, scores_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +53,6 @@ class Stack:
         return np.vstack([member.predict(rows) for member in self.members])
 
     def predict_scores(self, scores: Floats) -> Floats:
-        def own(member: Surrogate) -> Floats:
-            every = len(member.active) == len(scores)
-            return scores if every else scores[np.searchsorted(self.active, member.active)]
-
-        return np.vstack([member.predict_scores(own(member)) for member in self.members])
+        return np.vstack(
+            [own.predict_scores(scores_of(own.active, scores, self.active)) for own in self.members]
+        )

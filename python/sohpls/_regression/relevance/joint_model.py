@@ -6,7 +6,7 @@ No matrix has a row for each gradient. The gradients' noise is learned apart fro
 import numpy as np
 
 from sohpls._arrays import Floats, Terms
-from sohpls._core import kernels, multiply, thread_count
+from sohpls._core import kernels, multiply, term_matches, thread_count
 from sohpls._regression.gradients import GradientRows, Gradients
 from sohpls._regression.relevance.posterior import Posterior, inverse_factor, solve
 
@@ -68,11 +68,11 @@ class GradientNoise:
         """Each term's match with the residuals, in standard errors."""
         own, precisions = self.gradients, self.precisions
         term, _, derived = own.factors(terms)
-        ones, threads = np.ones((1, table.shape[1])), thread_count()
+        ones = np.ones(table.shape[1])
 
         def summed(values: Floats, slopes: Floats, weights: Floats) -> Floats:
             both = np.vstack([values, slopes * np.repeat(weights, own.degree, axis=0)])
-            sums = kernels.project_terms(both, derived, ones, threads)[:, 0]
+            sums = term_matches(both, derived, ones)
             return np.bincount(term, sums, len(terms)).astype(float)
 
         sizes = np.sqrt(summed(table**2, own.slopes**2, precisions))

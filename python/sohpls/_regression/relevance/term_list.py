@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._arrays import Floats, Terms
 from sohpls._basis.blocks import distinct_terms, stack_terms, term_degrees, term_orders
-from sohpls._core import kernels, thread_count
+from sohpls._core import kernels, term_matches, term_sum, thread_count
 from sohpls._regression.coefficients import Coefficients
 from sohpls._regression.gradients import GradientRows, Gradients
 from sohpls._regression.relevance.aliases import Aliases
@@ -118,9 +118,7 @@ class TermList:
             reserve = self._unlisted(
                 stack_terms([reserve, self._gradient_noise.likely_terms(self._table)])
             )
-        matches = kernels.project_terms(self._table, reserve, self._residual[None], thread_count())[
-            :, 0
-        ]
+        matches = term_matches(self._table, reserve, self._residual)
         if self._gradient_noise:
             matches /= np.sqrt(len(self._response) * self.error)
             matches = np.hypot(matches, self._gradient_noise.matches(self._table, reserve))
@@ -178,14 +176,12 @@ class TermList:
 
     def _models(self, products: Floats) -> Iterator[_Model]:
         """The fastest first. The columns are the terms, their `products`, and the constant."""
-        table, terms, response, threads = self._table, self._terms, self._response, thread_count()
-        sums = [
-            kernels.sum_terms(table, terms[own != 0], own[own != 0], threads) for own in products
-        ]
+        table, terms, response = self._table, self._terms, self._response
+        sums = [term_sum(table, terms[own != 0], own[own != 0]) for own in products]
         others = np.array([*sums, np.ones(len(response))])
         if self._lumping:
             yield WeakTermsModel(table, terms, others, response, self._lumping)
-        columns = np.vstack([kernels.evaluate_terms(table, terms, threads), others])
+        columns = np.vstack([kernels.evaluate_terms(table, terms, thread_count()), others])
         if (noise := self._gradient_noise) is None:
             yield LinearModel(columns, response)
         else:

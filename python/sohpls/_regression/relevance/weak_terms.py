@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sohpls._arrays import Floats, Terms
-from sohpls._core import kernels, thread_count
+from sohpls._core import kernels, term_matches, term_sum, thread_count
 from sohpls._regression.relevance.posterior import Posterior, inverse_factor, solve
 
 # With fewer runs, the exact posterior is as fast.
@@ -83,7 +83,7 @@ class WeakTermsModel:
         self._squares = self._table**2
         self._others, self._response, self._lumping = others, response, lumping
         runs = len(response)
-        self._sizes = _projected(self._squares, self._terms, np.full(runs, 1 / runs))
+        self._sizes = term_matches(self._squares, self._terms, np.full(runs, 1 / runs))
 
     def posterior(self, variances: Floats, noise: float) -> Posterior | None:
         """None if this way would be no faster, or would not be accurate."""
@@ -99,13 +99,13 @@ class WeakTermsModel:
         if np.count_nonzero(~weak) > most or not weak.any():
             return None
         terms, own = self._terms[weak], variances[~strong]
-        lumped = _summed(self._squares, terms, own / (1 + signals[weak]))
+        lumped = term_sum(self._squares, terms, own / (1 + signals[weak]))
         columns = kernels.evaluate_terms(self._table, self._terms[~weak], thread_count())
         part = _StrongPart(np.vstack([columns, self._others]), variances[strong], noise + lumped)
         if not part.accurate or (mean := self._mean(part, terms, own, lumped)) is None:
             return None
         self._check_randomness(signals[~weak], part.determined[: len(columns)])
-        own_signals = own * _projected(self._squares, terms, part.precisions)
+        own_signals = own * term_matches(self._squares, terms, part.precisions)
         whitened, determined = np.empty((2, len(variances)))
         whitened[strong], whitened[~strong] = mean.strong, np.sqrt(own) * mean.matches
         determined[strong], determined[~strong] = part.determined, own_signals / (1 + own_signals)
@@ -128,8 +128,8 @@ class WeakTermsModel:
         """Solves C dual = y, with the strong part as the preconditioner."""
 
         def completed(values: Floats, strong: Floats, dual: Floats) -> _Solution:
-            matches = _projected(self._table, terms, dual)
-            excess = _summed(self._table, terms, variances * matches) - lumped * dual
+            matches = term_matches(self._table, terms, dual)
+            excess = term_sum(self._table, terms, variances * matches) - lumped * dual
             return _Solution(strong, matches, dual, excess, values + excess)
 
         start = self._response - self._lumping.excess
@@ -158,11 +158,3 @@ def _signals(variances: Floats, noise: float, runs: int) -> Floats:
         rate += step
         if not step > 0.01 * rate:
             return variances * rate
-
-
-def _projected(table: Floats, terms: Terms, weights: Floats) -> Floats:
-    return kernels.project_terms(table, terms, weights[None], thread_count())[:, 0]
-
-
-def _summed(table: Floats, terms: Terms, coefficients: Floats) -> Floats:
-    return kernels.sum_terms(table, terms, coefficients, thread_count())

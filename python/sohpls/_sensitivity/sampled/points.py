@@ -1,6 +1,5 @@
 """Quasi-random standard normal points, which are the same in every call."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -15,7 +14,7 @@ _WIDENING_ALL, _WIDENING_ONE = 1.5, 2.0
 
 
 def unit_batches(dimension: int, count: int, stream: int) -> Iterator[Floats]:
-    """Dimension x count: one stretch after another of a scrambled Sobol' sequence."""
+    """Dimension x count, a power of two: one stretch after another of a Sobol' sequence."""
     from scipy.stats import qmc
 
     # Scrambling costs more than the points where there are many columns, so those are shifted.
@@ -23,9 +22,7 @@ def unit_batches(dimension: int, count: int, stream: int) -> Iterator[Floats]:
     engine = qmc.Sobol(max(1, dimension), scramble=dimension <= 200, rng=rng)
     masks = rng.integers(2**engine.bits, size=engine.d)
     while True:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "The balance properties")
-            digits = (engine.random(count) * 2**engine.bits).astype(np.int64) ^ masks
+        digits = (engine.random(count) * 2**engine.bits).astype(np.int64) ^ masks
         yield ((digits + 0.5) / 2**engine.bits).T[:dimension]
 
 
