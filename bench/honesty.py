@@ -33,6 +33,7 @@ def _design(name: str, method: str, total: list[float], seed: int) -> list[float
 
 def main(settings: Settings) -> None:
     plan = [(name, method) for method in _METHODS for name in (*CASES, *_OTHERS)]
+    # SOHPLS is measured on the paper's cases alone.
     plan = plan[: -len(_OTHERS)]
     jobs = [
         (*step, reference(step[0], settings)["total"]) for step in settings.size(plan, plan[-1:])

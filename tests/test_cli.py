@@ -180,3 +180,14 @@ def test_a_column_that_may_be_a_switch_stays_an_input_with_a_warning(cli, name, 
     found = json.loads(cli("analyze runs.csv --output u --drop-failed --json")[1])
     assert found["runs"] == 30 and found["outputs"]["u"]["total"][name] > 0.3
     assert "not taken for the runs' status" in found["warnings"][0]
+
+
+@pytest.mark.parametrize("listed", ["", 'model.outputs = ["v", "u"]'])
+def test_a_finished_study_keeps_its_outputs_names_when_it_is_run_again(cli, tmp_path, listed):
+    (tmp_path / "m.py").write_text("def f(X):\n    return {'u': X[:, 0], 'v': 5 + X[:, 1]}")
+    study = f'inputs = "inputs.txt"\ndesign.runs = 12\nmodel.function = "m.py:f"\n{listed}'
+    (tmp_path / "study.toml").write_text(study)
+    for _ in range(2):
+        outputs = json.loads(cli("run study.toml --workers 0 --degree 1 --json")[1])["outputs"]
+        means = {name: own["mean"] for name, own in outputs.items()}
+        assert means == pytest.approx({"u": 0, "v": 5}, abs=1e-6)

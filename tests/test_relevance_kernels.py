@@ -68,7 +68,10 @@ def test_lumping_declines_where_most_of_the_runs_go_to_strong_terms():
 
 def test_the_shortcuts_do_not_depend_on_the_order_of_the_runs():
     case = sohpls.cases.spatial_truss()
-    X, order = case.inputs.sample(450, seed=0), np.random.default_rng(0).permutation(450)
+    X, order = (
+        case.inputs.sample(450, seed=0, design="lhs"),
+        np.random.default_rng(0).permutation(450),
+    )
     y = case.model(X)
     first, second = (
         sohpls.RelevancePCE(case.inputs).fit(*runs).predict(X)

@@ -1,5 +1,5 @@
-// Threads are started per call, because a pool would hang in a forked child. Tasks are cut
-// independently of the thread count and write to separate places, so results never depend on it.
+// Threads are started per call, because a pool would hang in a forked child. Tasks write to
+// separate places, and no sum's order depends on the thread count, so neither do results.
 #pragma once
 
 #include <algorithm>

@@ -9,7 +9,6 @@ namespace {
 constexpr Index kSteps = 128, kColumns = 264;
 // Bounds the time that one task takes.
 constexpr Index kTaskSide = 4 * kColumns;
-constexpr Index kLargestTile = 8 * 24;
 
 struct Span {
   Index begin, end;

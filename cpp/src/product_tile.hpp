@@ -15,6 +15,8 @@ struct Tiling {
               Index stride);
 };
 
+constexpr Index kLargestTile = 8 * 24;
+
 template <class Register>
 constexpr Index kPanelWidth = 3 * sizeof(Register) / sizeof(double);
 
@@ -23,6 +25,7 @@ SOHPLS_INLINE void add_tile(Index steps, const double* left, const double* right
                             double* to, Index stride) {
   constexpr Index kWidth = kPanelWidth<Register>, kPart = kWidth / 3;
   static_assert(kWidth % Rows == 0, "a panel of the left factor is cut into whole tiles");
+  static_assert(Rows * kWidth <= kLargestTile, "a tile at an edge goes through a buffer");
   Register sums[3][Rows];
   SOHPLS_UNROLL
   for (Index row = 0; row < Rows; ++row) {

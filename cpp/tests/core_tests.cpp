@@ -124,7 +124,7 @@ TEST_P(Kernels, MaternFollowsTheDistances) {
   expect_close(matern(table, anchors, false, 2), expected);
 }
 
-TEST_P(Kernels, EveryTilingGivesTheSameBits) {
+TEST_P(Kernels, EveryTilingGivesTheSameProduct) {
   const Factor down{table.data(), points, 1}, along{table.data(), 1, points};
   for (const bool by_rows : {false, true}) {
     const Index size = by_rows ? table.rows() : points;

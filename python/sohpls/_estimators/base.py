@@ -29,7 +29,7 @@ from sohpls._fitting.recipe import Recipe
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.inputs import Groups, Inputs, InputsLike
-from sohpls._inputs.runs import check_runs
+from sohpls._inputs.intake import check_runs
 from sohpls._inputs.units import Units, checked_units
 from sohpls._limits import check_memory
 from sohpls._network.blend import Blend

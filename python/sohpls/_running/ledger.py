@@ -65,7 +65,11 @@ class Ledger:
                 tried = len(self.records) - len(self.to_retry)
                 if not widths and self._patience and tried >= self._patience:
                     report_failures([record.attempt for record in self.records])
-        return [self.records[place] for place in places]
+        return [self._labelled(self.records[place]) for place in places]
+
+    def _labelled(self, record: Record) -> Record:
+        """The store keeps the outputs' names once, and every run's values in their order."""
+        return replace(record, attempt=replace(record.attempt, names=tuple(self.outputs)))
 
     def _in_order(self, result: Attempt) -> Attempt:
         """Labelled values in the order of the first run's, however a dict lists them."""

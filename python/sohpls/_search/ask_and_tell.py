@@ -6,8 +6,8 @@ from sohpls._arrays import Data, Floats, Seed
 from sohpls._errors import whole_number
 from sohpls._inputs.coercion import as_results, in_output_order, output_names
 from sohpls._inputs.inputs import InputsLike, as_inputs
+from sohpls._inputs.intake import as_mask
 from sohpls._inputs.labels import in_order_of
-from sohpls._inputs.runs import as_mask
 from sohpls._limits import MAX_RUNS
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event

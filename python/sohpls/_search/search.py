@@ -14,7 +14,7 @@ from sohpls._fitting.parts import Judged, Referee
 from sohpls._fitting.recipe import Recipe
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._inputs.runs import check_runs
+from sohpls._inputs.intake import check_runs
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._reliability.failure import Sampling, explained, failure_probability
 from sohpls._reliability.results import FailureProbability, seeded, warned
