@@ -69,7 +69,7 @@ def series_of_200_steps(path):
     X = inputs.sample(40, seed=0)
     pce = sohpls.OLS(inputs, 1).fit(X, X @ np.cos(np.outer(np.arange(20), times)))
     sohpls.write_report(pce, path, axis={"t [s]": times})
-    return ["Along the whole of", "good for all 200"], ["y200", "uniform from 0 to 1"]
+    return ["Along the whole of", "good for every output"], ["y200", "uniform from 0 to 1"]
 
 
 @pytest.mark.parametrize("write", [system_of_long_names, series_of_200_steps])

@@ -73,7 +73,7 @@ def test_the_truss_script(tmp_path):
     ("name", "phrases"),
     [
         ("frame", ["Its likeliest part is combined", "light (70%)", "left base with", "wind [kN]"]),
-        ("series", ["Along the whole of u [mm]", "u [mm] along t [s]", "good for all 200"]),
+        ("series", ["Along the whole of u [mm]", "u [mm] along t [s]", "good for every output"]),
     ],
 )
 def test_the_scripts_that_write_a_report(tmp_path, name, phrases):

@@ -38,8 +38,19 @@ def test_units_reach_the_results_and_the_saved_model(tmp_path, capsys, header):
 
 def test_a_table_in_other_units_than_its_inputs_gets_a_warning(tmp_path, capsys):
     path = table(tmp_path, "a [N],b,u", *plane_runs()[1:])
-    assert main(["analyze", path, "--inputs", str(tmp_path / "inputs.toml")]) == 0
-    assert "'a' in N and not kN" in capsys.readouterr().err
+    model = str(tmp_path / "model")
+    assert main(["analyze", path, "--inputs", str(tmp_path / "inputs.toml"), "--save", model]) == 0
+    assert main(["predict", model, path]) == 0
+    assert capsys.readouterr().err.count("'a' in N and not kN") == 2
+
+
+def test_only_units_are_taken_from_names():
+    names = ["a [1/s]", "b [10^3 kg]", "c (mm)", "d (max)", "e[1]", "f[0,2]", "g[t=2]"]
+    X = np.random.default_rng(0).random((30, 7))
+    pce = sohpls.OLS(None, 1).fit(dict(zip(names, X.T, strict=True)), X[:, 0])
+    assert list(pce.units_.values()) == ["1/s", "10^3 kg", "mm"]
+    with pytest.raises(ValueError, match="another unit than its name"):
+        sohpls.fit(X, {"y [mm]": X[:, 0]}, units={"y [mm]": "m"})
 
 
 def test_units_label_the_axes_and_must_name_something():
@@ -111,8 +122,15 @@ def test_each_warning_of_a_command_appears_once_and_in_its_own_words(tmp_path, c
     )
     assert [everything.count(warning) for warning in warnings] == [1] * len(warnings)
     assert "Heed the warnings" in said.out
-    for phrase in ("--correlated", "[failure]", "Left out 1 failed run", "too poor"):
+    for phrase in ("--correlated", "--inputs", "Left out 1 failed run", "too poor"):
         assert phrase in said.err
     assert not re.search(r"Inputs|refine_failure|=True", everything)
+    _, even, _ = plane_runs(30)
+    path, flags = (
+        table(tmp_path, "a,b,u", even, np.exp(plane(even))),
+        ["--above", "15", "--degree", "3"],
+    )
+    assert main(["analyze", path, "--inputs", str(tmp_path / "inputs.toml"), *flags]) == 0
+    assert "max_runs in a study's [failure] section" in capsys.readouterr().err
     with pytest.warns(sohpls.DataWarning, match=r"Inputs\.from_data"):
         sohpls.OLS(None, 1).fit(X, X[:, 0])

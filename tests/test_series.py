@@ -11,7 +11,7 @@ from scipy.stats import norm
 import sohpls
 from sohpls._cli.main import main
 from sohpls._report.series import find_series
-from support import normals
+from support import ignore_doubts, normals
 
 TIMES = np.linspace(0.1, 1.5, 15)
 X = normals(2).sample(30, seed=0)
@@ -100,3 +100,22 @@ def test_the_command_line_takes_an_axis(tmp_path, capsys):
     assert "along time [s]" in (tmp_path / "report.html").read_text("utf-8")
     assert main([*command, "t=1,2"]) == main([*command, "t=a:b"]) == 1
     assert "2 places, but the series has 15" in capsys.readouterr().err
+
+
+def test_places_follow_the_names_and_never_join_unlike_outputs():
+    names = sorted(f"u_{k}" for k in range(15))
+    (found,) = find_series(names, Y.T, {}, TIMES)
+    assert [names[k] for k in found.outputs] == [f"u_{k}" for k in range(15)]
+    with pytest.raises(ValueError, match="16 places, but the series has 15"):
+        find_series([*names, "mass"], np.vstack([Y.T, X[:, 0]]), {}, np.arange(16))
+    with pytest.raises(ValueError, match="one unit"):
+        find_series(["a", "b"], X.T, {"a": "m", "b": "kg"}, "t")
+
+
+@ignore_doubts
+def test_the_headline_on_a_series_leaves_out_its_poor_steps(tmp_path):
+    y = np.outer(X[:, 0], TIMES)
+    y[:, -2:] = 100 * (X[:, 1:] + 3 * np.sin(1e3 * X))
+    sohpls.write_report(fitted([f"u_{t:g}" for t in TIMES], y), tmp_path / "report.html")
+    text = (tmp_path / "report.html").read_text("utf-8")
+    assert "Where u has a usable fit, the variance depends most on x1 (100%)." in text

@@ -1,5 +1,6 @@
 """The text of --axis."""
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -16,6 +17,8 @@ def axis_from(text: str | None, outputs: Mapping[str, Floats], units: Units) -> 
     if text is None:
         return None
     title, _, places = text.partition("=")
+    if not places and re.fullmatch(r"[-+.\d]+[:,][-+.,:\deE]+", title):
+        title, places = "", title
     names, values = list(outputs), np.array(list(outputs.values()))
     count = len(find_series(names, values, units, title)[0].outputs)
     if not places:

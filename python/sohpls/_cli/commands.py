@@ -25,6 +25,7 @@ from sohpls._estimators.front_door import load, make_estimator
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.joint import labelled_rows
+from sohpls._inputs.units import unlike_units
 from sohpls._limits import MAX_RUNS, MIN_RUNS
 from sohpls._progress import stage, tell, tracking
 from sohpls._reliability.event_text import event_from
@@ -161,7 +162,10 @@ def predict(options: Namespace) -> str:
     inputs, outputs = surrogate.inputs_, surrogate.outputs_
     used = tuple(map(left_out, inputs))
     _tell([f"{points.source}: {note}" for note in points.notes if not note.startswith(used)])
-    X = joint_law(inputs).rows(points_of(points, inputs))
+    given, units = points_of(points, inputs)
+    X = joint_law(inputs).rows(given)
+    for doubt in unlike_units(points.source, units, surrogate.units_):
+        warn(doubt, DataWarning)
     columns = surrogate.predict(X, return_std=True) if options.std else [surrogate.predict(X)]
     header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
     rows = zip(labelled_rows(joint_law(inputs), X), np.column_stack(columns).tolist(), strict=True)

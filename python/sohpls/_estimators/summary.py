@@ -59,6 +59,8 @@ class Summary(Displayed):
         sentence = verdict_on(self, self.worst)
         if len(self.outputs) == 1:
             return sentence
+        if np.isnan(self.errors).all():
+            return "No output varies, so there is nothing to explain."
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
     def _paragraphs(self) -> list[Paragraph]:
@@ -92,8 +94,10 @@ def tally(summary: Summary) -> str:
     if len(errors) == 1 or not parts:
         return ""
     if len(errors) in counts.values():
-        return f"The fit to the runs is {parts[0].replace(' for ', ' for all ')} outputs."
-    return f"Of {len(errors):,} outputs, the fit to the runs is {' and '.join(parts)}."
+        return f"The fit to the runs is {parts[0].rpartition(' for ')[0]} for every output."
+    varying = " that vary" * bool(np.isnan(errors).any())
+    count = counted(int(sum(counts.values())), "output")
+    return f"Of the {count}{varying}, the fit to the runs is {' and '.join(parts)}."
 
 
 def leader_cells(summary: Summary, most: int) -> Cells:

@@ -16,7 +16,7 @@ from sohpls._inputs.gradients import as_gradients
 from sohpls._inputs.inputs import InputsLike, as_inputs, joint_law
 from sohpls._inputs.labels import in_order_of
 from sohpls._inputs.runs import Runs
-from sohpls._inputs.units import Units, checked_units
+from sohpls._inputs.units import Units, checked_units, unit_in
 from sohpls._inputs.unstated import read_unstated
 from sohpls._limits import MIN_RUNS
 from sohpls._text import counted, listing, spelled
@@ -136,8 +136,11 @@ def _all_units(runs: Runs, X: Data, y: Data, given: Units | None) -> Units:
     # A frame's column may be called "units" too.
     tables = [own for data in (X, y) if isinstance(own := getattr(data, "units", None), dict)]
     read = {name: unit for own in tables for name, unit in own.items() if name in names}
-    stated = runs.stated.units if runs.stated else {}
-    return read | stated | checked_units({} if given is None else given, names)
+    named = {name: unit_in(name) for name in names if unit_in(name)}
+    checked = checked_units({} if given is None else given, names)
+    if clash := [name for name, unit in checked.items() if named.get(name, unit) != unit]:
+        raise SohplsError(f"units gives {listing(clash)} another unit than its name does.")
+    return named | read | (runs.stated.units if runs.stated else {}) | checked
 
 
 def _check_size(runs: Runs, numbers: Ints) -> None:

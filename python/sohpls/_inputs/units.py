@@ -4,13 +4,21 @@ import re
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
+import numpy as np
+
 from sohpls._errors import SohplsError
 from sohpls._text import listing
 
 Units: TypeAlias = Mapping[str, str]
 
-# In brackets at the end, but not a component such as x[1].
-_IN_A_NAME = re.compile(r"(?<=.)(?:\s*\[([^\d\]][^\]]*)\]| \((.*)\))$")
+_SYMBOL = (
+    r"(?:[GMkhcdmunµμ]?(?:m|g|s|N|Pa|J|W|V|A|Hz|K|L|l|mol|rad|bar|Nm|Ohm|Ω)"
+    r"|°[CF]?|deg[CF]?|degrees?|%|psi|ksi|kips?|lbf?|ft|in|min|h|hr|t|days?|years?|yr|rpm|mmHg|1)"
+    r"(?:\^?-?[0-9²³⁴])?"
+)
+SYMBOLS = rf"{_SYMBOL}(?:[/*.· ]{_SYMBOL})*"
+# In brackets at the end, but not a component such as x[1] or u[t=2].
+_IN_A_NAME = re.compile(r"(?<=.)(?:\s*\[(?![-+\d.,:\s]*\d\])([^\]=]+)\]| \((.*)\))$")
 _NO_UNIT = re.compile(r"-*|1|none|units?", re.IGNORECASE)
 
 
@@ -19,8 +27,10 @@ def without_unit(name: str) -> str:
 
 
 def unit_in(name: str) -> str:
-    found = _IN_A_NAME.search(name)
-    return plain_unit(found[1] or found[2]) if found else ""
+    """Round brackets often hold other remarks, so in them it must be a known symbol."""
+    if not (found := _IN_A_NAME.search(name)):
+        return ""
+    return plain_unit(found[1] or found[2] * bool(re.fullmatch(SYMBOLS, found[2])))
 
 
 def plain_unit(text: str) -> str:
@@ -41,3 +51,17 @@ def checked_units(units: object, names: Collection[str]) -> dict[str, str]:
     if unknown := [name for name in units if name not in names]:
         raise SohplsError(f"units names {listing(unknown)}, but there is only {listing(names)}.")
     return {name: plain_unit(unit) for name, unit in units.items() if plain_unit(unit)}
+
+
+def unlike_units(source: str, read: Units, known: Units) -> list[str]:
+    """A sentence on those that a table gives otherwise than they are known."""
+    differing = [
+        np.str_(f"{name!r} in {read[name]} and not {unit}")
+        for name, unit in known.items()
+        if re.sub(r"[\s^*]", "", read.get(name, unit)) != re.sub(r"[\s^*]", "", unit)
+    ]
+    doubt = (
+        f"{source} gives other units than were stated: {listing(differing)}. Nothing is converted, "
+        "so the results are wrong unless they mean the same."
+    )
+    return [doubt] * bool(differing)

@@ -148,7 +148,8 @@ def _run_doubts(fit: Part) -> list[str]:
     if runs.stated is None:
         doubts.append(
             "No distributions were stated, so no input goes beyond the values in the runs. A tail "
-            "probability may be far too low. State the inputs' distributions."
+            "probability may be far too low. State the inputs' distributions"
+            f"{spelled('', ' with --inputs')}."
         )
     return doubts
 

@@ -88,9 +88,19 @@ class FailureProbability(Displayed):
         return [head, [part_cells(self)], [design_cells(self, 8)], [region_cells(self)]]
 
 
+def event_in_words(found: FailureProbability, units: Units) -> str:
+    """A single threshold gets its output's unit, unless the name has it."""
+    named = found.parts or titled(found.output, units) == found.output
+    return found.event if named else f"{found.event} {units[found.output]}"
+
+
 def failure_cells(found: FailureProbability) -> Cells:
     # A long event would push the numbers far to the right.
-    title = "P(the system fails)" if found.parts and len(found.event) > 60 else f"P({found.event})"
+    title = (
+        "P(the system fails)"
+        if found.parts and len(found.event) > 60
+        else f"P({event_in_words(found, found._units)})"
+    )
     return [title, f"{found.probability:.4g}"], [
         [f"{100 * found.confidence:g}% interval", "{:.4g} to {:.4g}".format(*found.interval)],
         ["reliability index", f"{found.reliability_index:.3f}"],
@@ -101,7 +111,11 @@ def failure_cells(found: FailureProbability) -> Cells:
 
 def part_cells(found: FailureProbability) -> Cells:
     return ["part", "probability", f"{100 * found.confidence:g}% interval"], [
-        [part.event, f"{part.probability:.4g}", "{:.4g} to {:.4g}".format(*part.interval)]
+        [
+            event_in_words(part, found._units),
+            f"{part.probability:.4g}",
+            "{:.4g} to {:.4g}".format(*part.interval),
+        ]
         for part in found.parts
     ]
 

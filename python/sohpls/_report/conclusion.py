@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._arrays import Floats, Ints
 from sohpls._estimators.summary import Summary, moment_spans, tally, vouches
 from sohpls._markup import Markup, element
-from sohpls._reliability.results import FailureProbability, drivers
-from sohpls._report.series import pooled_shares
+from sohpls._reliability.results import FailureProbability, drivers, event_in_words
+from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
 from sohpls._search.results import RefinedFailure, search_outcome
 from sohpls._sensitivity.results import importance, leading, outputs_led
@@ -53,10 +53,8 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
 
 
 def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
-    (lower, upper), event = failure.interval, failure.event
-    if not failure.parts:
-        event = f"{event} {subject.runs.units.get(failure.output, '')}".strip()
-    elif len(event) > _LONGEST_EVENT:
+    (lower, upper), event = failure.interval, event_in_words(failure, subject.runs.units)
+    if failure.parts and len(event) > _LONGEST_EVENT:
         event = "the system's failure"
     sentences = [
         f"The probability of {event} is {failure.probability:.3g} ({100 * failure.confidence:g}% "
@@ -64,9 +62,8 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
     ]
     if failure.parts:
         part = max(failure.parts, key=lambda own: own.probability)
-        sentences.append(
-            f"Its likeliest part is {shortened(part.event, 60)}, at {part.probability:.3g}."
-        )
+        text = shortened(event_in_words(part, subject.runs.units), _LONGEST_EVENT // 2)
+        sentences.append(f"Its likeliest part is {text}, at {part.probability:.3g}.")
     if failure.regions and (found := drivers(failure, failure.regions[0], _NAMED)):
         named = ", ".join(f"{shortened(name)} ({share:.0%})" for name, _, share in found)
         nearest = (
@@ -92,32 +89,38 @@ def _on_inputs(subject: Subject) -> Iterator[str]:
             f"{_NOTABLE_SHARE:.0%} or more."
         )
         return
-    sentences = [
-        f"Along the whole of {shortened(own.name)}, the variance depends most on "
-        f"{_named(names, pooled_shares(own, shares, summary.variances))}."
-        for own in subject.series[:_NAMED]
-    ]
+    sentences = [_along(summary, own) for own in subject.series[:_NAMED]]
     if not np.isnan(summary.errors[subject.scalars]).all():
-        sentences.append(_across(summary, shares[subject.scalars], summary.errors[subject.scalars]))
+        sentences.append(_across(summary, subject.scalars))
     yield by + " ".join(sentences)
 
 
-def _across(summary: Summary, shares: Floats, errors: Floats) -> str:
-    """Each output counts alike, whatever its unit. Poor fits count only if there are no others."""
-    kept = errors < POOR if (errors < POOR).any() else errors >= POOR
-    others = " other" * (len(errors) < len(summary.outputs))
-    which = counted(int(kept.sum()), f"{others} output".strip())
-    which += " with a usable fit" * bool((~kept & (errors >= POOR)).any())
-    names, led = summary.indices.names, outputs_led(shares[kept])
+def _along(summary: Summary, series: Series) -> str:
+    shares, name = importance(summary.indices), shortened(series.name)
+    errors = summary.errors[series.outputs]
+    where = f"Along the whole of {name}"
+    if (errors[~usable(errors)] >= POOR).any():
+        where = f"Where {name} has a usable fit"
+    pooled = pooled_shares(series, shares, summary.variances, summary.errors)
+    return f"{where}, the variance depends most on {_named(summary.indices.names, pooled)}."
+
+
+def _across(summary: Summary, outputs: Ints) -> str:
+    """Each output counts alike, whatever its unit."""
+    names, kept = summary.indices.names, outputs[usable(summary.errors[outputs])]
+    shares = importance(summary.indices)[kept]
+    finding = f"the variance depends most on {_named(names, shares.mean(axis=0))}."
+    if len(kept) == 1:
+        return f"In {shortened(summary.outputs[kept[0]])}, {finding}"
+    which = f"{len(kept):,}{' other' * (len(outputs) < len(summary.outputs))} outputs"
+    which += " with a usable fit" * bool(
+        (summary.errors[np.setdiff1d(outputs, kept)] >= POOR).any()
+    )
+    led = outputs_led(shares)
     leaders = ", ".join(
         f"{shortened(names[j])} in {led[j]}" for j in leading(led, _NAMED) if led[j]
     )
-    return (
-        f"On average over the {which}, the variance depends most on "
-        f"{_named(names, shares[kept].mean(axis=0))}."
-        + f" The leading input is {leaders} of them."
-        * bool(kept.sum() > 1 and leaders)
-    )
+    return f"On average over the {which}, {finding} The leading input is {leaders}."
 
 
 def _named(names: list[str], shares: Floats) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version
 
-from sohpls._errors import SohplsWarning
+from sohpls._errors import SohplsError, SohplsWarning
 from sohpls._estimators.base import Estimator
 from sohpls._files import PathLike, write_atomically
 from sohpls._inputs.units import titled
@@ -39,6 +39,8 @@ def write_report(
     a title, their places, or {title: places}. `sources` adds to the record of what the result rests
     on, as in {"Solver": "CalculiX 2.20"}.
     """
+    if not isinstance(sources, Mapping | None):
+        raise SohplsError(f"sources must be a dict of names and texts, but it is {sources!r}.")
     write_page(surrogate, path, failure, title, notes, axis, sources or {}, ())
 
 

@@ -9,10 +9,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sohpls._arrays import Floats, Ints
+from sohpls._arrays import Bools, Floats, Ints
 from sohpls._errors import SohplsError
 from sohpls._inputs.coercion import as_floats
 from sohpls._inputs.units import Units, titled, unit_in, without_unit
+from sohpls._surrogate.validation import POOR
+from sohpls._text import listing
 
 # A title, each output's place, or {title: places}.
 Axis: TypeAlias = str | ArrayLike | Mapping[str, ArrayLike]
@@ -48,18 +50,26 @@ def find_series(
     title, places = _title_and_places(axis)
     if len(names) < 2:
         raise SohplsError("An axis needs several outputs, but there is one.")
-    every = np.arange(len(names))
-    if not found or (places is not None and len(places) == len(names) > len(found[0].outputs)):
-        unit = next(iter(own)) if len(own := {units.get(name, "") for name in names}) == 1 else ""
-        found = [Series(titled("Output", {"Output": unit}), every, every.astype(float) + 1, "Step")]
-    if places is not None and (wrong := {len(own.outputs) for own in found} - {len(places)}):
+    found = [replace(own, axis=title or own.axis) for own in found or [_all_of(names, units)]]
+    if places is None:
+        return found
+    for own in found:
+        if len(own.outputs) != len(places):
+            raise SohplsError(
+                f"The axis has {len(places):,} places, but the series has {len(own.outputs):,}: "
+                f"{listing([names[k] for k in own.outputs], 3)}."
+            )
+    return [_placed(own, own.outputs, places) for own in found]
+
+
+def _all_of(names: Sequence[str], units: Units) -> Series:
+    unit, *others = dict.fromkeys(units.get(name, "") for name in names)
+    if others:
         raise SohplsError(
-            f"The axis has {len(places):,} places, but the series has {min(wrong):,}."
+            f"A series has one unit, but the outputs have {listing([unit, *others])}."
         )
-    found = [replace(own, axis=title or own.axis) for own in found]
-    return (
-        found if places is None else [_placed(own, np.sort(own.outputs), places) for own in found]
-    )
+    every = np.arange(len(names))
+    return Series(titled("Output", {"Output": unit}), every, every.astype(float) + 1, "Step")
 
 
 def _title_and_places(axis: Axis) -> tuple[str, Floats | None]:
@@ -69,8 +79,8 @@ def _title_and_places(axis: Axis) -> tuple[str, Floats | None]:
         raise SohplsError(f"axis must have one title, but it has {len(axis)}.")
     title, given = next(iter(axis.items())) if isinstance(axis, Mapping) else ("", axis)
     places = as_floats("axis", given)
-    if places.ndim != 1 or not np.isfinite(places).all():
-        raise SohplsError("axis must hold one finite number for each output.")
+    if places.ndim != 1 or not np.isfinite(places).all() or len(np.unique(places)) < len(places):
+        raise SohplsError("The axis needs a finite number of its own for each output.")
     return str(title), places
 
 
@@ -123,9 +133,12 @@ def _run_smoothly(values: Floats) -> bool:
     return bool(correlated and np.median(np.abs(np.diff(np.log(spreads)))) < np.log(_ALIKE_SPREAD))
 
 
-def pooled_shares(series: Series, shares: Floats, variances: Floats) -> Floats:
+def usable(errors: Floats) -> Bools:
+    """The outputs that count in a ranking. Poor fits count only if there are no others."""
+    return errors < POOR if (errors < POOR).any() else errors >= POOR
+
+
+def pooled_shares(series: Series, shares: Floats, variances: Floats, errors: Floats) -> Floats:
     """Of the variance summed along it, which has a meaning since all its outputs have one unit."""
-    weights = variances[series.outputs]
-    return np.einsum("k,kj->j", weights, np.nan_to_num(shares[series.outputs])) / (
-        weights.sum() or 1
-    )
+    own = series.outputs[usable(errors[series.outputs])]
+    return np.einsum("k,kj->j", variances[own] / variances[own].sum(), shares[own])

@@ -56,7 +56,8 @@ def series_indices(
     """The leading inputs' total indices along the axis, or their Shapley effects if correlated."""
     own, found = _chosen(surrogate, axis, output), surrogate.sobol(0.95)
     shares, bounds = importance(found), importance_bounds(found)
-    pooled = pooled_shares(own, shares, validated_fit(surrogate).moments.variances)
+    fitted = validated_fit(surrogate)
+    pooled = pooled_shares(own, shares, fitted.moments.variances, fitted.errors(fitted.refits))
     figure, axes = _along(own, figure, importance_name(found).capitalize(), 3.4)
     for number, j in enumerate(leading(pooled, whole_number("top", top, 1))):
         colour, name = PALETTE[number % len(PALETTE)], label(found.names[j], 22)
@@ -120,5 +121,5 @@ def _along(own: Series, figure: Any, title: str, height: float = 2.9) -> tuple[A
     figure = canvas(figure, height)
     axes = new_axes(figure)
     axes.set(xlabel=label(own.axis, 60), ylabel=title)
-    axes.margins(x=0)
+    axes.set_xlim(own.places[0], own.places[-1])
     return figure, axes

@@ -126,7 +126,7 @@ class Validation(Displayed):
                 [f"{title}: error {errors[0]:.3g}", verdict(errors[0], self._representative[0])]
             ]
         worst = np.argsort(-errors)[:20]
-        rows = [[self.outputs[k], f"{errors[k]:.3g}"] for k in worst]
+        rows = [[self.outputs[k], f"{errors[k]:.3g}" if errors[k] >= 0 else "-"] for k in worst]
         sentence = verdict(errors[worst[0]], self._representative[worst[0]])
         cells, name = (["output", "error"], rows), self.outputs[worst[0]]
         return [[f"{title}, worst outputs first", cells, f"{name!r}: {sentence}"]]

@@ -3,17 +3,12 @@
 import re
 
 from sohpls._errors import SohplsError
-from sohpls._inputs.units import plain_unit
+from sohpls._inputs.units import SYMBOLS, plain_unit
 from sohpls._numbers import is_number, is_value
 from sohpls._tables.comments import padded_names, rejoined_names
 from sohpls._tables.splitting import Row
 
-_SYMBOL = (
-    r"(?:[GMkhcdmunµμ]?(?:m|g|s|N|Pa|J|W|V|A|Hz|K|L|l|mol|rad|bar|Nm|Ohm|Ω)"
-    r"|°[CF]?|deg[CF]?|degrees?|%|psi|ksi|kips?|lbf?|ft|in|min|h|hr|t|days?|years?|yr|rpm|mmHg|1)"
-    r"(?:\^?-?[0-9²³⁴])?"
-)
-_UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{_SYMBOL}(?:[/*.· ]{_SYMBOL})*")
+_UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{SYMBOLS}")
 _LONGEST_UNIT = 24
 
 

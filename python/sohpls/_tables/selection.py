@@ -1,6 +1,5 @@
 """Which columns of the user's tables are inputs and which are outputs."""
 
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from sohpls._errors import SohplsError
 from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.status import Flag
-from sohpls._inputs.units import Units
+from sohpls._inputs.units import Units, unlike_units
 from sohpls._limits import MAX_INPUTS
 from sohpls._tables.bookkeeping import FOLDER, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
@@ -104,7 +103,7 @@ def select(
             ).items()
         }
     units = _units(first, columns, list(laws or found)) | _units(last, results, labels)
-    screen.doubts.extend(_other_units(first.source, units, inputs.units if inputs else {}))
+    screen.doubts.extend(unlike_units(first.source, units, inputs.units if inputs else {}))
     return Selection(
         {
             name: first[name] if found.get(name) else x
@@ -119,13 +118,13 @@ def select(
     )
 
 
-def points_of(table: Table, inputs: Inputs) -> dict[str, Floats]:
-    """The inputs' columns, in a table of points to predict at."""
+def points_of(table: Table, inputs: Inputs) -> tuple[dict[str, Floats], Units]:
+    """The inputs' columns with their units, in a table of points to predict at."""
     laws = laws_to_find(table, inputs)
     candidates = table.columns if joint_law(inputs).categories else table.names
     columns = input_columns(table, list(laws), candidates)
     values = Screen(None).inputs(table, list(zip(columns, laws.values(), strict=True)))
-    return dict(zip(laws, values.T, strict=True))
+    return dict(zip(laws, values.T, strict=True)), _units(table, columns, list(laws))
 
 
 def _category_notes(source: str, laws: Mapping[str, Categorical | None]) -> list[str]:
@@ -153,19 +152,6 @@ def _left_out_notes(
 def _units(table: Table, columns: Sequence[str], names: Sequence[str]) -> dict[str, str]:
     units = table.units
     return {name: units[own] for name, own in zip(names, columns, strict=True) if own in units}
-
-
-def _other_units(source: str, read: Units, stated: Units) -> list[str]:
-    differing = [
-        np.str_(f"{name!r} in {read[name]} and not {unit}")
-        for name, unit in stated.items()
-        if re.sub(r"[\s^*]", "", read.get(name, unit)) != re.sub(r"[\s^*]", "", unit)
-    ]
-    doubt = (
-        f"{source} gives other units than --inputs: {listing(differing)}. Nothing is converted, so "
-        "the results are wrong unless they mean the same."
-    )
-    return [doubt] * bool(differing)
 
 
 def _review(
