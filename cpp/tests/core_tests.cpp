@@ -35,8 +35,8 @@ class Kernels : public testing::TestWithParam<std::tuple<int, int, int, int>> {
   const int inputs = std::get<0>(GetParam()), points = std::get<1>(GetParam());
   const Blocks blocks{std::get<2>(GetParam()), std::get<3>(GetParam())};
   // With these coefficients psi_n(x) = x^n.
-  const Matrix ones = Matrix::Ones(inputs, blocks.degree), zeros = 0 * ones;
-  const Recurrence powers{ones, zeros, zeros};
+  const Matrix by_x = Matrix::Ones(inputs, blocks.degree), by_others = 0 * by_x;
+  const Recurrence powers{by_x, by_others, by_others};
   const Matrix x = Matrix::Random(inputs, points), table = tabulate(x, powers, 2);
 
   std::vector<IntMatrix> lists() const {
