@@ -89,9 +89,8 @@ def test_from_a_design_to_a_report_and_a_prediction(capsys):
     assert found["correlated"] and found["categories"] == {"soil": list(SHIFTS)}
     assert "shapley_lower" in pd.read_csv("i.csv")
     page = Path("r.html").read_text()
-    assert (
-        "By Shapley effect, the variance depends most on soil (43%)" in page and "b with c" in page
-    )
+    assert "shares are Shapley effects" in page and "most on soil (43%)" in page
+    assert "b with c" in page
     assert "are independent" not in page
     rows = list(csv.DictReader(command(capsys, "predict", "m", "runs.csv").out.splitlines()))
     assert [row["soil"] for row in rows] == runs.soil.tolist()

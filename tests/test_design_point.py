@@ -123,6 +123,15 @@ def test_with_no_failure_there_is_no_design_point():
     assert found.regions == [] and np.isnan([*found.design_point, *found.importance]).all()
 
 
+def test_the_interval_of_an_exact_surrogate_s_quantile_allows_for_the_sampling():
+    X = normals(1).sample(12, seed=0)
+    pce = sohpls.OLS(normals(1), degree=1).fit(X, X[:, 0])
+    found = [pce.quantile([0.5], confidence=0.5, seed=seed) for seed in range(10)]
+    # The median of 400,000 normal draws has a standard error of 0.002.
+    reach = [np.abs(own.intervals[0] - own.values[0]) for own in found]
+    assert np.min(reach) > 0.4 * 0.002 and np.max(reach) < 0.05
+
+
 def test_quantile_intervals_hold_and_leave_the_values_alone():
     held, levels = [], np.array([0.05, 0.5, 0.999])
     for seed in range(4):

@@ -98,6 +98,16 @@ def test_a_tight_interval_does_not_end_the_search_before_the_corners_are_tried()
     assert not own.done and own.result().doubts and (model(X) > X[:, 0]).any()
 
 
+@pytest.mark.parametrize(("count", "seed"), [(4, 0), (6, 1), (8, 2)])
+def test_a_search_that_ends_has_tried_a_corner_of_every_pair(count, seed):
+    found = sohpls.refine_failure(lambda X: X[:, 0], normals(count), above=3.2, seed=seed)
+    # Two inputs are both beyond this as often as the first is above the threshold.
+    depth = 0.98 * norm.isf(norm.sf(3.2) ** 0.5)
+    sides = np.hstack([depth < found.X, -depth > found.X]).astype(int)
+    opposite = np.roll(np.eye(2 * count, dtype=bool), count, axis=1)
+    assert found.converged and (sides.T @ sides)[~opposite].all()
+
+
 @ignore_doubts
 @pytest.mark.parametrize("size", [1, 4, 5])
 def test_no_run_is_asked_for_twice(size):

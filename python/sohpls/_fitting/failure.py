@@ -84,7 +84,7 @@ def curve(
 ) -> ExceedanceCurve:
     if thresholds is None:
         lowest, highest = (
-            quantile(*_model(fitted, number), level, rng) for level in (0.01, 1 - 1e-6)
+            quantile(*_model(fitted, number), level, rng).value for level in (0.01, 1 - 1e-6)
         )
         thresholds = np.linspace(lowest, highest, 20)
     return exceedance_curve(thresholds, _above(fitted, number, confidence), confidence, rng)

@@ -1,8 +1,10 @@
 """Quantiles of an output, and its exceedance curve."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtri
 
 from sohpls._arrays import Floats
 from sohpls._errors import AccuracyWarning, warn
@@ -23,7 +25,14 @@ PartAbove = Callable[[float], Part]
 _RESOLVED = 1e-14
 
 
-def quantile(model: InStandardSpace, mean: float, level: float, rng: np.random.Generator) -> float:
+class SampledQuantile(NamedTuple):
+    value: float
+    error: float  # the standard error of the sampling
+
+
+def quantile(
+    model: InStandardSpace, mean: float, level: float, rng: np.random.Generator
+) -> SampledQuantile:
     """Sampled from the nearer tail, so that an extreme quantile is as precise as the median."""
     sign, beyond = (1, 1 - level) if level > 0.5 else (-1, level)
     state, density = LimitState(model, Threshold(mean, sign)), None
@@ -33,8 +42,12 @@ def quantile(model: InStandardSpace, mean: float, level: float, rng: np.random.G
     batches = weighted_batches(state, density, state.affordable(2, 10_000, 400_000), rng)
     excess, weights = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(-excess)
-    place = int(np.searchsorted(np.cumsum(weights[order]), beyond * len(excess)))
-    return state.threshold.value + sign * float(excess[order[min(place, len(order) - 1)]])
+    excess, shares = excess[order], weights[order] / len(order)
+    reached = np.cumsum(shares)
+    spread = np.sqrt(max(0, np.sum(shares[reached <= beyond] ** 2) - beyond**2 / len(order)))
+    places = np.searchsorted(reached, [beyond - spread, beyond, beyond + spread])
+    further, found, nearer = excess[places.clip(max=len(order) - 1)].tolist()
+    return SampledQuantile(state.threshold.value + sign * found, (further - nearer) / 2)
 
 
 def quantiles(
@@ -45,7 +58,8 @@ def quantiles(
     rng: np.random.Generator,
 ) -> Floats:
     """With a warning for those that the runs contradict, or cannot vouch for."""
-    y, values = runs.values[0], np.array([quantile(model, mean, level, rng) for level in levels])
+    y = runs.values[0]
+    values = np.array([quantile(model, mean, level, rng).value for level in levels])
     if runs.scale[0] == 0:
         return values
     flat = [(value, y < value, members) for value, members in plateaus(runs)]
@@ -89,18 +103,18 @@ def quantile_intervals(
     rng: np.random.Generator,
 ) -> Floats:
     """Shape (values, 2). The interval of the probability above a value says how far the output may
-    be shifted from the surrogate there, and the quantile is shifted as far."""
+    be shifted from the surrogate there, and the quantile is shifted as far. The value was sampled
+    itself, so each end also allows for that error."""
     intervals, sampling = np.empty((len(values), 2)), Sampling(confidence=confidence)
+    deviations = float(ndtri((1 + confidence) / 2))
     for bounds, value in zip(intervals, values.tolist(), strict=True):
         found = failure_probability(beyond(value), rng, sampling)
         for side, level in enumerate(1 - np.array(found.interval)):
-            far = (-np.inf, np.inf)[side]
-            bounds[side] = (
-                2 * value - quantile(model, mean, level, rng)
-                if _RESOLVED < level < 1 - _RESOLVED
-                else far
-            )
-        bounds[:] = min(bounds[0], value), max(bounds[1], value)
+            sign, reach = 2 * side - 1, np.inf
+            if _RESOLVED < level < 1 - _RESOLVED:
+                end = quantile(model, mean, level, rng)
+                reach = max(0, sign * (value - end.value)) + deviations * end.error
+            bounds[side] = value + sign * reach
     return intervals
 
 

@@ -13,6 +13,7 @@ from sohpls._reliability.tail import Explored
 from sohpls._search.doubt import Doubts
 from sohpls._search.plan import PROBING, Plan
 from sohpls._search.probes import (
+    FEW_INPUTS,
     MOST_PUSHED,
     gaps_in_shell,
     probing_distance,
@@ -21,8 +22,6 @@ from sohpls._search.probes import (
 )
 from sohpls._search.proposal import in_proportion, worth_a_look
 
-# In so few inputs, runs can cover a whole shell.
-_FEW_INPUTS = 8
 _SHELL_SHARE = 0.4
 # A run explores if it lies this many standard deviations of the output from the limit state.
 _AWAY = 0.3
@@ -72,7 +71,9 @@ class Scout:
         runs, inputs = whole.runs, int(whole.runs.law.uncertain.sum())
         away = np.abs(whole.threshold.excess(runs.values[0])) > _AWAY * runs.scale[0]
         made = int(np.sum(away & ~runs.plain))
-        return max(0, min(2 * inputs**2, self.plan.probes) - made) * (inputs <= _FEW_INPUTS)
+        # However small the plan: 2 n extremes, and n + 4 vertices, which cover the corners.
+        due = min(2 * inputs**2, max(self.plan.probes, 3 * inputs + 4))
+        return max(0, due - made) * (inputs <= FEW_INPUTS)
 
     def batch(self, count: int, rng: np.random.Generator) -> Floats:
         """In physical units."""
@@ -100,7 +101,7 @@ class Scout:
         uncertain = np.flatnonzero(law.uncertain)
         together = min(math.ceil(2 * len(uncertain) / max(1, self.plan.probes)), MOST_PUSHED)
         pushed = pushes(law, *self._extremes, together, count, self._distance, rng)
-        shell = uncertain if len(uncertain) <= _FEW_INPUTS else law.copula.drivers(local)
+        shell = uncertain if len(uncertain) <= FEW_INPUTS else law.copula.drivers(local)
         left = count - len(pushed)
         if not (left and len(shell)):
             return pushed, left

@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._core import multiply
@@ -12,11 +12,15 @@ from sohpls._inputs.marginals import from_standard, support, to_standard
 from sohpls._reliability.limit_state import LimitState
 
 MOST_PUSHED = 4
+# In so few inputs, runs can cover a whole shell.
+FEW_INPUTS = 8
 # A region this much further out than the reliability index adds about 2% to the probability.
 _BEYOND, _NEARLY = 1.0, 0.5
 # A bounded input is then within 0.2% of its bound.
 _AT_A_BOUND = 2.9
-_CANDIDATES = 3000
+_CANDIDATES, _VERTICES = 3000, 500
+# A vertex is this many times as far out as a corner starts.
+_INSIDE = 1.1
 
 
 def probing_distance(probability: float) -> float:
@@ -85,18 +89,30 @@ def gaps_in_shell(
     distance: float,
     rng: np.random.Generator,
 ) -> Floats:
-    """Standard points at about that distance in a few inputs, on the safe side, and each as far as
-    can be from the `known` points and from the others."""
+    """Standard points at about that distance in a few inputs, on the safe side. Each tries as
+    many new corners as it can, and is then as far as can be from the `known` points and the rest.
+
+    A corner is a pair of inputs, both so far out that it is as likely as the known failure.
+    """
+    depth = -float(ndtri(np.sqrt(ndtr(_BEYOND - distance))))
     points = 0.5 * rng.standard_normal((known.shape[1], _CANDIDATES))
     radii = distance + rng.uniform(-_BEYOND, 0, _CANDIDATES)
     points[inputs] *= radii / np.linalg.norm(points[inputs], axis=0)
+    # A cube's vertex lies in a corner of every pair. It may be off the shell, so it fills no gap.
+    vertex = np.arange(_CANDIDATES) < _VERTICES * (len(inputs) <= FEW_INPUTS)
+    points[np.ix_(inputs, vertex)] = np.copysign(_INSIDE * depth, points[np.ix_(inputs, vertex)])
     safe = state.excess(points[state.model.inputs]) <= 0
-    points = points[:, safe] if safe.sum() >= count else points
+    if safe.sum() >= count:
+        points, vertex = points[:, safe], vertex[safe]
     own, others = points[inputs], np.ascontiguousarray(known[:, inputs])
     squares = np.sum(own**2, axis=0)
     gaps = (np.sum(others**2, axis=1)[:, None] - 2 * multiply(others, own)).min(axis=0) + squares
-    chosen = []
+    gaps[vertex] = -np.inf
+    sides, tried = (np.vstack([z > depth, z < -depth]).astype(float) for z in (own, others.T))
+    untried, chosen = np.einsum("ap,bp->ab", tried, tried) == 0, []
     for _ in range(count):
-        chosen.append(best := int(np.argmax(gaps)))
+        corners = np.sum(sides * multiply(untried.astype(float), sides), axis=0)
+        chosen.append(best := int(np.lexsort((gaps, corners))[-1]))
         gaps = np.minimum(gaps, np.sum((own - own[:, [best]]) ** 2, axis=0))
+        untried &= np.outer(sides[:, best], sides[:, best]) == 0
     return points[:, chosen].T
