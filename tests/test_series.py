@@ -2,6 +2,7 @@
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,6 +15,7 @@ from sohpls._report.series import find_series
 from support import ignore_doubts, normals
 
 TIMES = np.linspace(0.1, 1.5, 15)
+DAYS = np.datetime64("2024-02-20") + 3 * np.arange(15)
 X = normals(2).sample(30, seed=0)
 # The variance is 1 at every time, and x1's share of it is cos^2.
 Y = X @ [np.cos(TIMES), np.sin(TIMES)] + TIMES
@@ -45,6 +47,28 @@ def test_names_give_the_axis_in_any_order(form, name, axis, order, shift):
     assert (found.name, found.axis) == (name, axis)
     assert_allclose(found.places, TIMES + shift, atol=1e-9)
     assert [order[k] for k in found.outputs] == list(range(15))
+
+
+@pytest.mark.parametrize(
+    ("names", "axis", "places"),
+    [
+        ([f"u{k:+d}" for k in range(-7, 8)], "Step", np.arange(-7, 8)),
+        ([f"u-{k}" for k in range(15)], "Step", np.arange(15)),
+        ([f"u(t={t:g} s)".replace(".", ",") for t in TIMES], "t [s]", TIMES),
+        ([f"flow {day}" for day in DAYS], "Days from 2024-02-20", 3 * np.arange(15)),
+    ],
+)
+def test_signs_decimal_commas_and_dates_in_names(names, axis, places):
+    (found,) = find_series(names, Y.T, {})
+    assert found.axis == axis and list(found.outputs) == list(range(15))
+    assert_allclose(found.places, places)
+
+
+@pytest.mark.parametrize("dates", [DAYS, pd.DatetimeIndex(DAYS), pd.Series(DAYS)])
+def test_an_axis_of_dates_counts_days(dates):
+    (found,) = find_series("abcdefghijklmno", Y.T, {}, dates)
+    assert found.axis == "Days from 2024-02-20"
+    assert_allclose(found.places, 3 * np.arange(15))
 
 
 def test_numbered_outputs_are_a_series_only_if_they_run_smoothly():

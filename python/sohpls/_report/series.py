@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from sohpls._arrays import Bools, Floats, Ints
 from sohpls._errors import SohplsError
@@ -19,7 +19,12 @@ from sohpls._text import listing
 # A title, each output's place, or {title: places}.
 Axis: TypeAlias = str | ArrayLike | Mapping[str, ArrayLike]
 
-_NUMBER = re.compile(r"(?:(?<![^\s=(\[_@:])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?")
+_PLACES = (
+    re.compile(r"(?:(?<![^\s=(\[_@:])-)?\d+(?:\.\d+)?(?:[eE][-+]?\d+)?"),
+    # Where this fits more names: a sign straight after a letter, or a decimal comma after "=".
+    re.compile(r"(?<==)-?\d+,\d+(?!,?\d)|[-+]?\d+(?:\.\d+)?"),
+)
+_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
 _COORDINATE = re.compile(r"[\s_(\[@,:]*(?:(?<![^\W_])([^\W_]+)\s*=\s*)?$")
 # More series than this are the rows of a grid.
 _LEAST_STEPS, _MOST_SERIES = 8, 6
@@ -78,6 +83,9 @@ def _title_and_places(axis: Axis) -> tuple[str, Floats | None]:
     if isinstance(axis, Mapping) and len(axis) != 1:
         raise SohplsError(f"axis must have one title, but it has {len(axis)}.")
     title, given = next(iter(axis.items())) if isinstance(axis, Mapping) else ("", axis)
+    if getattr(getattr(given, "dtype", None), "kind", "") == "M" and np.size(given):
+        days, given = _in_days(np.asarray(given, dtype="datetime64[us]"))
+        title = f"{title}: {days.lower()}" if title else days
     places = as_floats("axis", given)
     if places.ndim != 1 or not np.isfinite(places).all() or len(np.unique(places)) < len(places):
         raise SohplsError("The axis needs a finite number of its own for each output.")
@@ -90,21 +98,40 @@ def _placed(series: Series, outputs: Ints, places: Floats) -> Series:
 
 
 def _from_names(names: Sequence[str], units: Units) -> list[Series]:
-    """Names that differ in one number, and have one unit. The longest families go first."""
-    families: dict[tuple[str, str, str], dict[int, float]] = defaultdict(dict)
-    for number, name in enumerate(names):
-        for found in _NUMBER.finditer(name):
-            key = name[: found.start()], name[found.end() :], units.get(name, "")
-            families[key][number] = float(found[0])
+    """Names that differ in one number or date, and have one unit. The longest families go first."""
+    families: dict[tuple[re.Pattern[str], str, str, str], dict[int, str]] = defaultdict(dict)
+    for pattern in (_DATE, *_PLACES):
+        for number, name in enumerate(names):
+            for found in pattern.finditer(name):
+                key = pattern, name[: found.start()], name[found.end() :], units.get(name, "")
+                families[key][number] = found[0]
     series, taken = [], set[int]()
-    for (before, after, unit), places in sorted(families.items(), key=lambda own: -len(own[1])):
-        if len(set(places.values())) < max(len(places), _LEAST_STEPS) or taken & places.keys():
+    for key, texts in sorted(families.items(), key=lambda own: -len(own[1])):
+        if len(texts) < _LEAST_STEPS or taken & texts.keys():
             continue
-        taken |= places.keys()
-        outputs, numbers = np.array(list(places)), np.array(list(places.values()))
-        name, axis = _titles(before, after, unit, whole=not (numbers % 1).any())
-        series.append(_placed(Series(name, outputs, numbers, axis), outputs, numbers))
+        pattern, before, after, unit = key
+        dated, places = _read_places(list(texts.values()), dates=pattern is _DATE)
+        if len(np.unique(places)) == len(texts):
+            taken |= texts.keys()
+            name, axis = _titles(before, after, unit, whole=not (places % 1).any())
+            outputs = np.array(list(texts))
+            series.append(_placed(Series(name, outputs, places, dated or axis), outputs, places))
     return sorted(series, key=lambda own: own.outputs.min())
+
+
+def _read_places(texts: list[str], dates: bool) -> tuple[str, Floats]:
+    """With a title if they are dates. Impossible dates give no places."""
+    if not dates:
+        return "", np.array([float(text.replace(",", ".")) for text in texts])
+    try:
+        return _in_days(np.array(texts, dtype="datetime64[s]"))
+    except ValueError:
+        return "", np.zeros(0)
+
+
+def _in_days(dates: NDArray[np.datetime64]) -> tuple[str, Floats]:
+    start = dates.min().astype("datetime64[D]")
+    return f"Days from {start}", (dates - start) / np.timedelta64(1, "D")
 
 
 def _titles(before: str, after: str, unit: str, whole: bool) -> tuple[str, str]:
