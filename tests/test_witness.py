@@ -9,6 +9,7 @@ from scipy import stats
 
 import sohpls
 import sweep
+from sohpls._inputs.checks.dependence import find_dependence
 from support import holds, ignore_doubts, normals, plane, plane_runs, said, uniforms
 from trials import DESIGNS
 
@@ -245,3 +246,13 @@ def test_a_prediction_in_a_larger_unit_is_named_though_a_normal_law_allows_it():
     X = inputs.sample(60, seed=0)
     with pytest.warns(sohpls.AccuracyWarning, match="Input 'P' is 10 in row 0"):
         sohpls.fit(X, X[:, 0], inputs).predict([10])
+
+
+@pytest.mark.parametrize(("inputs", "runs"), [(11, 32), (40, 64), (100, 201)])
+def test_a_sorted_sobol_design_is_not_taken_for_correlated_inputs(inputs, runs):
+    X = normals(inputs).sample(runs, seed=0)
+    names = normals(inputs).names
+    assert find_dependence(names, X[np.argsort(X[:, 0] + X[:, 1])]) is None
+    half = np.random.default_rng(0).normal(size=(runs, inputs))
+    half[:, 1] += 3 * half[:, 0]
+    assert find_dependence(names, np.vstack([half, -half])).names[:2] == ["x1", "x2"]

@@ -9,6 +9,7 @@ from scipy.special import betaincinv, ndtri
 
 from sohpls._arrays import Bools, Floats, Ints, batches
 from sohpls._core import kernels, multiply, thread_count
+from sohpls._inputs.checks.sobol_pattern import alternates
 from sohpls._text import listing
 
 # The chance of any false alarm in a check, however many inputs there are.
@@ -162,10 +163,3 @@ def centred_ranks(columns: Floats) -> tuple[Floats, Bools]:
         _, places, counts = np.unique(columns[j], return_inverse=True, return_counts=True)
         ranks[j] = (np.cumsum(counts) - (counts + 1) / 2)[places]
     return ranks - (columns.shape[1] - 1) / 2, 2 * ties > columns.shape[1]
-
-
-def alternates(ranks: Floats) -> Bools:
-    """In a Sobol' sequence, runs 2k and 2k + 1 lie on opposite sides of every input's median."""
-    same_side = ranks[:, :-1] * ranks[:, 1:] > 0
-    misses = np.minimum(same_side[:, ::2].sum(axis=1), same_side[:, 1::2].sum(axis=1))
-    return misses <= (2 if ranks.shape[1] > 30 else 0)

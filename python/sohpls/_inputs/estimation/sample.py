@@ -8,7 +8,8 @@ from scipy.special import ndtri
 
 from sohpls._arrays import Bools, Floats
 from sohpls._core import multiply
-from sohpls._inputs.checks.dependence import alternates, centred_ranks
+from sohpls._inputs.checks.dependence import centred_ranks
+from sohpls._inputs.checks.sobol_pattern import alternates
 from sohpls._inputs.marginals import Marginal, to_standard
 
 
