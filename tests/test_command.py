@@ -116,3 +116,8 @@ def test_a_pattern_of_digits_cannot_misread(tmp_path, printed, reason):
     )
     with pytest.warns(sohpls.DataWarning, match=reason):
         assert np.isnan(sohpls.run(command, [[1]])).all()
+
+
+def test_no_rows_give_no_results(tmp_path):
+    command = sohpls.Command([sys.executable, "-c", "print({{a}})"], ["a"], base=tmp_path)
+    assert command(np.zeros((0, 1))).shape == (0,)

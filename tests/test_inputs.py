@@ -205,3 +205,8 @@ def test_a_lognormal_field_has_the_stated_mean_and_covariance():
 def test_a_matrix_that_is_no_covariance_is_refused(matrix):
     with pytest.raises(ValueError, match="covariance must"):
         sohpls.RandomField([0, 1], matrix, modes=1)
+
+
+def test_an_integer_beyond_any_float_is_refused():
+    with pytest.raises(ValueError, match="mean must be a finite number"):
+        sohpls.Normal(mean=10**400, std=1)

@@ -34,6 +34,8 @@ def test_units_reach_the_results_and_the_saved_model(tmp_path, capsys, header):
     assert (found["warnings"], loaded.inputs_.units) == ([], {"a": "kN"})
     assert "a [kN]" in repr(loaded.failure_probability(above=2, seed=0))
     assert repr(loaded.summary()).count("mm") == 1
+    assert "quantile [mm]" in repr(loaded.quantile(0.5, confidence=0.9, seed=0))
+    assert "threshold [mm]" in repr(loaded.exceedance([0.0], seed=0))
 
 
 def test_a_table_in_other_units_than_its_inputs_gets_a_warning(tmp_path, capsys):

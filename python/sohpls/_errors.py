@@ -61,7 +61,7 @@ def whole_number(name: str, value: Any, least: int, most: int | None = None) -> 
 def finite_number(name: str, value: Any) -> float:
     try:
         number = math.nan if isinstance(value, str | bool) else float(value)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number):
         raise SohplsError(f"{name} must be a finite number, but it is {value!r}.")

@@ -342,6 +342,7 @@ class Estimator(Regressor):
             shaped,
             bounds.reshape(*levels.shape, 2),
             confidence,
+            _unit=failure.unit_of(self._fitted, number),
         )
 
     def exceedance(

@@ -1,6 +1,7 @@
 """What a fit says of failure, and of its outputs' tails."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -87,4 +88,9 @@ def curve(
             quantile(*_model(fitted, number), level, rng).value for level in (0.01, 1 - 1e-6)
         )
         thresholds = np.linspace(lowest, highest, 20)
-    return exceedance_curve(thresholds, _above(fitted, number, confidence), confidence, rng)
+    found = exceedance_curve(thresholds, _above(fitted, number, confidence), confidence, rng)
+    return replace(found, _unit=unit_of(fitted, number))
+
+
+def unit_of(fitted: ValidatedFit, number: int) -> str:
+    return fitted.runs.units.get(fitted.runs.outputs[number], "")

@@ -15,7 +15,7 @@ from sohpls._expansion.expansion import Expansion
 from sohpls._fitting.doubts import contradiction, fit_doubts, poor_fit, swinging
 from sohpls._fitting.recipe import Fit, Recipe
 from sohpls._inputs.checks.clusters import effective_count, few_clusters
-from sohpls._inputs.checks.wild import Reach
+from sohpls._inputs.checks.reach import Reach
 from sohpls._inputs.discrete import is_constant
 from sohpls._inputs.runs import Runs, output_number
 from sohpls._limits import MANY_RUNS

@@ -75,24 +75,30 @@ def failure_probability(
     lost = runs.dropped / (runs.dropped + plain)
     unknown = 1 - (1 - lost) * math.prod(runs.untried.values()) * runs.blind_spots.tried
     upper += (1 - upper) * unknown
+    doubts = _run_doubts(fit) + _law_doubts(runs.law, probability) + doubts
+    return result_of(fit, Claim(probability, lower, upper, doubts), found, confidence)
+
+
+def result_of(fit: Part, claim: Claim, sampled: Estimate, confidence: float) -> FailureProbability:
+    runs = fit.runs
     return FailureProbability(
-        probability,
-        (float(lower), float(upper)),
+        claim.probability,
+        (float(claim.lower), float(claim.upper)),
         confidence,
-        found.error / probability if probability else math.inf,
-        found.method,
-        found.samples,
-        len(runs) + runs.dropped,
+        sampled.error / claim.probability if claim.probability else math.inf,
+        sampled.method,
+        sampled.samples,
+        len(runs) + runs.dropped + sampled.samples * (sampled.method == "model"),
         runs.outputs[0],
         fit.text,
-        stated_threshold(fit),
-        _run_doubts(fit) + _law_doubts(runs.law, probability) + doubts,
+        _stated_threshold(fit),
+        claim.doubts,
         _law=runs.law,
         _units=runs.units,
     )
 
 
-def stated_threshold(fit: Part) -> float:
+def _stated_threshold(fit: Part) -> float:
     return math.nan if fit.members else fit.threshold.value
 
 

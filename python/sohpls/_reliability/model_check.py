@@ -7,12 +7,13 @@ import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from sohpls._arrays import Floats
-from sohpls._reliability.failure import WIDE, stated_threshold
+from sohpls._reliability.counting import Claim
+from sohpls._reliability.failure import WIDE, result_of
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture
 from sohpls._reliability.part import Part
 from sohpls._reliability.results import FailureProbability
-from sohpls._reliability.sampling import estimate, importance_density
+from sohpls._reliability.sampling import Estimate, estimate, importance_density
 from sohpls._reliability.tail import explore_rarer_side
 from sohpls._text import counted
 
@@ -59,21 +60,8 @@ def check_against_model(
             "a failure region that the surrogate misses is sampled thinly, so its interval may be "
             "short."
         )
-    return FailureProbability(
-        probability,
-        (lower, upper),
-        confidence,
-        error / probability if probability else math.inf,
-        "model",
-        runs,
-        len(fit.runs) + fit.runs.dropped + runs,
-        fit.runs.outputs[0],
-        fit.text,
-        stated_threshold(fit),
-        doubts,
-        _law=fit.runs.law,
-        _units=fit.runs.units,
-    )
+    sampled = Estimate(probability, error, "model", runs)
+    return result_of(fit, Claim(probability, lower, upper, doubts), sampled, confidence)
 
 
 def _draw(

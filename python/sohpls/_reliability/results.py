@@ -185,13 +185,15 @@ class ExceedanceCurve(Displayed):
     thresholds: Floats
     probabilities: Floats
     intervals: Floats
+    _unit: str = field(default="", kw_only=True)
 
     def _paragraphs(self) -> list[Paragraph]:
         points = zip(self.thresholds, self.probabilities, self.intervals, strict=True)
         rows = [
             [f"{t:.6g}", f"{p:.3g}", f"{low:.3g} to {high:.3g}"] for t, p, (low, high) in points
         ]
-        return [[(["threshold", "P(above)", "interval"], rows)]]
+        title = titled("threshold", {"threshold": self._unit})
+        return [[([title, "P(above)", "interval"], rows)]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,6 +204,7 @@ class Quantiles(Displayed):
     values: float | Floats
     intervals: Floats
     confidence: float
+    _unit: str = field(default="", kw_only=True)
 
     def _paragraphs(self) -> list[Paragraph]:
         points = zip(
@@ -211,4 +214,5 @@ class Quantiles(Displayed):
             [f"{q:.10g}", f"{value:.6g}", f"{low:.6g} to {high:.6g}"]
             for q, value, (low, high) in points
         ]
-        return [[(["level", "quantile", f"{100 * self.confidence:g}% interval"], rows)]]
+        title = titled("quantile", {"quantile": self._unit})
+        return [[(["level", title, f"{100 * self.confidence:g}% interval"], rows)]]

@@ -103,6 +103,7 @@ class Command:
     def __call__(self, X: Data) -> Floats:
         rows = self._rows(X)
         values = np.array([self._run_in_folder(row)[0] for row in rows])
+        values = values.reshape(len(rows), len(self.outputs))
         return values[:, 0] if len(self.outputs) == 1 else values
 
     def _rows(self, X: Data) -> Floats:

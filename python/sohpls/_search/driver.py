@@ -5,22 +5,19 @@ its fits differ. So the stored runs are told to it, and it is not trusted to ask
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from sohpls._arrays import Floats
-from sohpls._errors import SohplsError, whole_number
-from sohpls._inputs.coercion import default_names
-from sohpls._inputs.labels import match_names
 from sohpls._limits import MIN_RUNS
 from sohpls._progress import progress_bar, tell
 from sohpls._reliability.events import Exceedance, leaves, named
 from sohpls._running.ledger import Ledger, report_failures
 from sohpls._running.runner import Runner
 from sohpls._running.store import Record, as_outputs
+from sohpls._search.columns import Columns
 from sohpls._search.plan import PROBING
 from sohpls._search.search import Search
 from sohpls._text import counted
@@ -30,34 +27,6 @@ from sohpls._text import counted
 _LENIENCE = 1.5
 # A search that wrote such a store could count a run twice in each of its first batches.
 _COUNTED_TWICE = 3
-
-
-@dataclass(frozen=True)
-class Columns:
-    """Which of the model's results a search is told."""
-
-    only: str | int | None = None  # the one that is wanted
-    every: bool = False
-    names: Sequence[str] = ()  # if they are stated
-
-    def chosen(self, values: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
-        """`labels` are the model's own, if it gives any."""
-        width = values.shape[1]
-        if isinstance(self.only, str):
-            values, names = replace(self, only=None, every=True).chosen(values, labels)
-            return values[:, match_names([self.only], names, "The model's result")], ["y"]
-        if not self.every:
-            if self.only is None and width > 1:
-                raise SohplsError(
-                    f"The model has {width} outputs. Choose one with output, or give an event."
-                )
-            return values[:, [whole_number("output", self.only or 0, 0, width - 1)]], ["y"]
-        names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
-        if len(names) != width:
-            raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")
-        if sorted(labels) == sorted(names):
-            values = values[:, [*map(labels.index, names)]]
-        return values, names
 
 
 def drive(search: Search, runner: Runner, columns: Columns, progress: bool | None) -> list[Record]:

@@ -12,7 +12,8 @@ from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Executor, Model
 from sohpls._running.command import Command
 from sohpls._running.runner import PATIENCE, Runner
-from sohpls._search.driver import Columns, drive
+from sohpls._search.columns import Columns
+from sohpls._search.driver import drive
 from sohpls._search.plan import Plan
 from sohpls._search.results import RefinedFailure
 from sohpls._search.search import Search

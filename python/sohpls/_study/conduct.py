@@ -16,7 +16,8 @@ from sohpls._inputs.joint import labelled_rows
 from sohpls._running.command import Command, run_folder
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._running.store import Record, as_outputs
-from sohpls._search.driver import Columns, drive
+from sohpls._search.columns import Columns
+from sohpls._search.driver import drive
 from sohpls._search.plan import Plan
 from sohpls._search.results import RefinedFailure
 from sohpls._search.search import Search
