@@ -209,4 +209,4 @@ def test_a_matrix_that_is_no_covariance_is_refused(matrix):
 
 def test_an_integer_beyond_any_float_is_refused():
     with pytest.raises(ValueError, match="mean must be a finite number"):
-        sohpls.Normal(mean=10**400, std=1)
+        sohpls.Inputs([sohpls.Normal(mean=10**400, std=1)])
