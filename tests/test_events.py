@@ -163,7 +163,9 @@ def test_a_search_for_two_rare_events_at_once(tmp_path):
     found, made = search(), len(calls)
     assert found.probability == pytest.approx(P[0] ** 2, rel=0.03) and found.converged
     assert_allclose([found.design_point, found.importance], [[3, 3, 0], [0.5, 0.5, 0]], atol=1e-4)
-    assert np.mean(found.X[found.targeted, :2].min(axis=1) > 2) >= 0.5
+    # In n = 3 inputs, 3 n + 4 of the aimed runs probe for failure elsewhere.
+    aimed = found.X[found.targeted, :2]
+    assert np.sum(aimed.min(axis=1) > 2) >= max(8, 0.8 * (len(aimed) - 13))
     assert found.y.shape == (found.runs, 3) and sorted(found.surrogate.outputs_) == [
         "u",
         "v",
