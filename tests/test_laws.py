@@ -13,6 +13,7 @@ import sohpls
 from sohpls import Inputs
 from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.law_doubts import law_doubts
+from sohpls._inputs.marginals import sampled_values
 from support import STANDARD
 
 WRONG_FAR_OUT = [
@@ -183,3 +184,21 @@ def test_a_mended_law_can_be_pickled_and_saved(tmp_path):
     pce.save(tmp_path / "model")
     for copy in sohpls.load(tmp_path / "model"), pickle.loads(pickle.dumps(pce)):
         assert_array_equal(copy.predict(X), pce.predict(X))
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.beta(2, 5), stats.triang(0.3), stats.gamma(3, 1e9), *NO_POLYNOMIAL_IN_Z],
+    ids=named,
+)
+def test_a_surrogate_s_quick_quantiles_lie_between_scipy_s_close_ones(law):
+    z = np.random.default_rng(0).uniform(-5, 5, (2, 5000))
+    (marginal,) = joint_law(Inputs([law])).marginals
+    x = sampled_values(marginal, z)
+    lower, upper = (law.ppf(special.ndtr(z + step)) for step in (-1e-7, 1e-7))
+    slack = 8 * np.spacing(np.abs(x))
+    assert np.all(lower - slack <= x) and np.all(x <= upper + slack)
+    far = np.array([[-np.inf], [-8.5], [8], [np.inf]])
+    assert_array_equal(
+        sampled_values(marginal, far), Inputs([law]).from_standard(far.clip(-40, 40))
+    )

@@ -21,6 +21,7 @@ from sohpls._inputs.marginals import (
     Uniform,
     from_standard,
     quadrature,
+    sampled_values,
     standard_scaling,
     support,
     to_standard,
@@ -70,7 +71,7 @@ class Family:
 
     def from_standard(self, z: Floats) -> Floats:
         if self.coordinate in ("physical", "contrast"):
-            return self.from_physical(from_standard(self.law, z))
+            return self.from_physical(sampled_values(self.law, z))
         if self.coordinate == "standard":
             return z
         return ndtr(z if self.coordinate == "probability" else z / _COMPRESSION) - self.centre

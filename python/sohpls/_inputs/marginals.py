@@ -48,6 +48,9 @@ class Marginal(ABC):
         """The same, to the last digit of earlier designs, however long that takes."""
         return self._from_standard(z)
 
+    def _sampled_values(self, z: Floats) -> Floats:
+        return self._from_standard(z)
+
     def _quadrature(self) -> tuple[Floats, Floats]:
         """Nodes and weights for expectations: the trapezoid rule in z, which converges fast."""
         z = np.linspace(-12, 12, 2401)
@@ -71,6 +74,11 @@ def to_standard(marginal: Marginal, x: Floats, bound_z: float = _BOUND_Z) -> Flo
 
 def from_standard(marginal: Marginal, z: Floats) -> Floats:
     return marginal._from_standard(np.clip(z, -LARGEST_Z, LARGEST_Z))
+
+
+def sampled_values(marginal: Marginal, z: Floats) -> Floats:
+    """`from_standard` to about eight digits of z: enough for a surrogate, and never for a run."""
+    return marginal._sampled_values(np.clip(z, -LARGEST_Z, LARGEST_Z))
 
 
 def standard_scaling(marginal: Marginal) -> Scaling | None:

@@ -16,6 +16,7 @@ from sohpls._inputs.discrete import Fixed
 from sohpls._inputs.halves import FURTHEST_Z, Half, checked_half
 from sohpls._inputs.marginals import Gumbel, Lognormal, Marginal, Normal, Uniform
 from sohpls._inputs.panels import settled_panels
+from sohpls._inputs.quantile_curve import QuantileCurve
 from sohpls._inputs.scipy_discrete import as_discrete
 from sohpls._inputs.tabulated import from_kernel_density
 
@@ -61,7 +62,8 @@ class ScipyLaw(Marginal):
     ) -> Floats:
         results, upper = np.empty(values.shape), values > middle
         for half, chosen in zip(self._halves, (~upper, upper), strict=True):
-            results[chosen] = function(half, values[chosen])
+            if chosen.any():
+                results[chosen] = function(half, values[chosen])
         return results
 
     def _to_standard(self, x: Floats) -> Floats:
@@ -78,6 +80,13 @@ class ScipyLaw(Marginal):
     def _design_values(self, z: Floats) -> Floats:
         x = self._by_half(z, 0, lambda half, part: half.design_values(np.abs(part)))
         return np.clip(x, *self._support)
+
+    @cached_property
+    def _curve(self) -> QuantileCurve:
+        return QuantileCurve(self._from_standard)
+
+    def _sampled_values(self, z: Floats) -> Floats:
+        return np.clip(self._curve(z), *self._support)
 
     @cached_property
     def _nodes(self) -> tuple[Floats, Floats]:
