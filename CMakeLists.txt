@@ -27,8 +27,8 @@ list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cp
 
 if(NOT MSVC)
   # The same bits in every build; see cpp/src/pack.hpp.
-  set_source_files_properties(cpp/src/network_chain.cpp PROPERTIES COMPILE_OPTIONS
-                              "-ffp-contract=off;-fno-math-errno")
+  set_source_files_properties(cpp/src/network_chain.cpp PROPERTIES SKIP_PRECOMPILE_HEADERS ON
+                              COMPILE_OPTIONS "-ffp-contract=off;-fno-math-errno")
 endif()
 
 # Each instruction set is a library and a module of its own. Linked together, the two builds of
@@ -39,6 +39,8 @@ function(add_core variant)
   target_link_libraries(core_${variant} PUBLIC Eigen3::Eigen Threads::Threads)
   target_compile_definitions(core_${variant} PUBLIC EIGEN_MPL2_ONLY EIGEN_DONT_PARALLELIZE)
   target_compile_options(core_${variant} PUBLIC ${ARGN})
+  # Reading Eigen would otherwise take a third of the build.
+  target_precompile_headers(core_${variant} PRIVATE <Eigen/Core> <thread>)
   if(NOT MSVC)
     target_compile_options(core_${variant} PUBLIC -Wall -Wextra -Wpedantic -Wshadow
                            -ffp-contract=fast $<$<BOOL:${SOHPLS_WERROR}>:-Werror>)

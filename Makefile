@@ -18,7 +18,7 @@ demo: .venv/installed
 
 test: .venv/installed .venv/extra-test
 	SOHPLS_BASELINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto $(NUMERICAL_TESTS)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 lint: .venv/installed .venv/extra-lint
 	$(BIN)/ruff check .

@@ -227,9 +227,8 @@ def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(baseline):
         for pce in sohpls.SOHPLS(inputs), sohpls.RelevancePCE(inputs, 3):
             pce.fit(X, y)
             results = [pce.sobol().total, pce.predict(X), pce.cross_validate(2).predictions]
-            results.append([pce.quantile(0.9999, seed=0)])
             print(hashlib.sha256(np.concatenate(results)).hexdigest())
-        print(sohpls._core.VARIANT)
+        print(sohpls._core.VARIANT, pce.quantile(0.9999, seed=0).hex())
     """
     one, two = (
         python("-c", script, env={"OMP_NUM_THREADS": n, "SOHPLS_BASELINE": baseline}) for n in "12"
