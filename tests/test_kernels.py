@@ -100,6 +100,21 @@ def test_leading_terms_are_the_best_of_all(core, problem, wanted):
     assert_close([score(row) for row in found], everything[:wanted])
 
 
+def test_leading_terms_where_one_input_towers_over_many_alike(core):
+    """A bound that lets that input appear twice would have to try 1e12 terms."""
+    degree, order = 13, 6
+    factors = np.tile(-2.5 * np.arange(degree), (1000, 1))
+    factors[7] += 9
+    levels = np.array([3.0 * d - 3.5 * i for i, d in all_blocks(degree, order)])
+    found = as_degrees(
+        core.leading_terms(factors.ravel(), levels, degree, order, 500), 1000, degree
+    )
+    # Each degree adds 0.5 and each further input costs 1, so ties start at the third best.
+    assert list(found[:2, 7]) == [13, 12] and len(np.unique(found, axis=0)) == 500
+    scores = found.sum(axis=1) / 2 - np.count_nonzero(found, axis=1)
+    assert found[:, 7].all() and np.all(scores[2:] == 4.5)
+
+
 @given(problems())
 def test_gram_recurrence_and_dual_prediction_match_explicit_columns(core, problem):
     z, degree, order, rng = problem

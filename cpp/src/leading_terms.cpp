@@ -1,8 +1,8 @@
-// Branch and bound over the factors in falling order of score, one interaction degree at a time.
+// Branch and bound over the inputs in falling order of score, one interaction degree at a time.
 #include <algorithm>
 #include <array>
-#include <cmath>
 #include <limits>
+#include <numeric>
 #include <vector>
 
 #include "sohpls/blocks.hpp"
@@ -11,6 +11,8 @@ namespace sohpls {
 namespace {
 
 constexpr double kNever = -std::numeric_limits<double>::infinity();
+// A bound sums in another order than its term does, and must not let every tie through.
+constexpr double kRoundOff = 1e-10;
 
 struct Candidate {
   double score;
@@ -30,20 +32,16 @@ class Search {
         degree_(blocks.degree),
         width_(blocks.order),
         count_(count) {
-    int highest = 0, widest = 0;
-    for (order_ = 1; order_ <= blocks.order; ++order_) {
-      for (int d = order_; d <= degree_; ++d) {
-        if (level(d) == kNever) continue;
-        highest = std::max(highest, d);
-        widest = order_;
-      }
-    }
-    for (std::int32_t factor = 0; factor < factors.size(); ++factor) {
-      if (std::isfinite(factors[factor]) && factor % degree_ < highest) ranked_.push_back(factor);
-    }
+    const auto peak = [&](auto input) {
+      return factors.segment(input * degree_, degree_).maxCoeff();
+    };
+    ranked_.resize(factors.size() / degree_);
+    std::iota(ranked_.begin(), ranked_.end(), 0);
     std::stable_sort(ranked_.begin(), ranked_.end(),
-                     [&](auto a, auto b) { return factors[a] > factors[b]; });
-    for (order_ = 1; order_ <= widest; ++order_) {
+                     [&](auto a, auto b) { return peak(a) > peak(b); });
+    for (order_ = 1; order_ <= blocks.order; ++order_) {
+      for (highest_ = degree_; highest_ >= order_ && level(highest_) == kNever;) --highest_;
+      if (highest_ < order_) continue;
       tabulate_bounds();
       current_.fill(-1);
       extend(0, 0, 0, 0);
@@ -66,24 +64,34 @@ class Search {
   bool full() const { return static_cast<Index>(heap_.size()) == count_; }
   bool beaten(double score) const { return !(score > (full() ? heap_.front().score : kNever)); }
 
-  // The most that `left` more factors from `rank` on, and the level, can add to a term that has
-  // reached `degree`. It is exact, except that it lets an input appear twice.
+  // The most that `left` more inputs from `rank` on, and the level, can add to a term that has
+  // reached `degree`. It is exact: a looser one costs minutes where one input towers over many.
   double& bound(int left, std::size_t rank, int degree) {
-    return bounds_[(left * (ranked_.size() + 1) + rank) * (degree_ + 1) + degree];
+    return bounds_[(left * (ranked_.size() + 1) + rank) * (highest_ + 1) + degree];
+  }
+
+  // The same, if the input at `rank` comes next and raises the degree by `raise`.
+  double bound_with(int left, std::size_t rank, int degree, int raise) {
+    return scores_[factor(rank, raise)] + bound(left - 1, rank + 1, degree + raise);
+  }
+
+  std::int32_t factor(std::size_t rank, int raise) const {
+    return ranked_[rank] * degree_ + raise - 1;
   }
 
   void tabulate_bounds() {
-    bounds_.assign((order_ + 1) * (ranked_.size() + 1) * (degree_ + 1), kNever);
+    bounds_.assign((order_ + 1) * (ranked_.size() + 1) * (highest_ + 1), kNever);
     for (std::size_t rank = 0; rank <= ranked_.size(); ++rank) {
-      for (int d = order_; d <= degree_; ++d) bound(0, rank, d) = level(d);
+      for (int d = order_; d <= highest_; ++d) bound(0, rank, d) = level(d);
     }
     for (int left = 1; left <= order_; ++left) {
       for (std::size_t rank = ranked_.size(); rank-- > 0;) {
-        const int raise = ranked_[rank] % degree_ + 1;
-        std::copy_n(&bound(left, rank + 1, 0), degree_ + 1, &bound(left, rank, 0));
-        for (int d = 0; d + raise <= degree_; ++d) {
-          const double taken = scores_[ranked_[rank]] + bound(left - 1, rank + 1, d + raise);
-          bound(left, rank, d) = std::max(bound(left, rank, d), taken);
+        for (int d = order_ - left; d + left <= highest_; ++d) {
+          double most = bound(left, rank + 1, d);
+          for (int raise = 1; d + raise + left - 1 <= highest_; ++raise) {
+            most = std::max(most, bound_with(left, rank, d, raise));
+          }
+          bound(left, rank, d) = most;
         }
       }
     }
@@ -92,15 +100,20 @@ class Search {
   void extend(int slot, std::size_t first, int degree, double score) {
     const int left = order_ - slot;
     if (left == 0) return offer(score + level(degree));
-    for (std::size_t rank = first; !beaten(score + bound(left, rank, degree)); ++rank) {
-      const std::int32_t factor = ranked_[rank];
-      const int raised = degree + factor % degree_ + 1;
-      const auto same_input = [&](std::int32_t held) { return held / degree_ == factor / degree_; };
-      if (raised > degree_ || std::any_of(current_.begin(), current_.begin() + slot, same_input)) {
-        continue;
+    const auto promising = [&](double most) { return !beaten(score + most - kRoundOff); };
+    for (std::size_t rank = first; promising(bound(left, rank, degree)); ++rank) {
+      std::array<double, kMaxDegree> bounds;
+      const int choices = highest_ - degree;
+      for (int k = 0; k < choices; ++k) bounds[k] = bound_with(left, rank, degree, k + 1);
+      // The best first, or the heap would fill again and again with terms that do not stay.
+      while (true) {
+        double* const best = std::max_element(bounds.data(), bounds.data() + choices);
+        if (!promising(*best)) break;
+        const int raise = static_cast<int>(best - bounds.data()) + 1;
+        *best = kNever;
+        current_[slot] = factor(rank, raise);
+        extend(slot + 1, rank + 1, degree + raise, score + scores_[current_[slot]]);
       }
-      current_[slot] = factor;
-      extend(slot + 1, rank + 1, raised, score + scores_[factor]);
     }
   }
 
@@ -120,7 +133,7 @@ class Search {
   }
 
   const VectorView &scores_, &levels_;
-  int degree_, width_, order_ = 0;
+  int degree_, width_, order_ = 0, highest_ = 0;
   Index count_, arrivals_ = 0;
   std::vector<std::int32_t> ranked_, kept_;
   std::vector<double> bounds_;
