@@ -162,3 +162,15 @@ def test_thousands_of_runs():
     inputs, X, y = plane_runs(2500, 4)
     pce = sohpls.RelevancePCE(inputs, 5).fit(X, y + np.random.default_rng(0).normal(0, 0.1, 2500))
     assert true_error(pce, inputs, plane) < 1e-4
+
+
+@ignore_doubts
+@pytest.mark.parametrize("seed", range(3))
+def test_inputs_that_act_only_in_pairs_are_found_among_many(seed):
+    rng = np.random.default_rng(seed)
+    soil = sohpls.Categorical(["clay", "sand", "silt"], probabilities=[0.5, 0.3, 0.2])
+    inputs = sohpls.Inputs([*700 * [sohpls.Normal(mean=0, std=1)], soil, 2.0])
+    a, b, c, d, e = chosen = rng.permutation(700)[:5]
+    X = inputs.sample(200, seed=seed)
+    pce = sohpls.RelevancePCE(inputs, 3).fit(X, X[:, a] + X[:, b] * X[:, c] + X[:, d] * X[:, e])
+    assert_allclose(pce.sobol().total[chosen], 1 / 3, atol=1e-6)

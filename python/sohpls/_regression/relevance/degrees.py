@@ -19,6 +19,8 @@ _USUAL_STEPS = 5  # for the progress bar
 _TERMS_PER_RUN, _LEAST_LISTED, _MOST_LISTED = 3, 600, 1600
 # The terms that are searched for suspects, and the longest list of a dense model.
 _RESERVE_TERMS, _MOST_TERMS, _WIDENING = 15_000, 8000, 6
+# Where the reserve cannot hold every term, so many of the first lists get a scan of all pairs.
+_SCANS = 3
 # Rounds of learning on each list. The first starts from the survey's prior, and needs fewer.
 _FIRST_ROUNDS, _ROUNDS = 2, 3
 # The error has settled if a step leaves this share of it. A series that converges falls faster.
@@ -40,6 +42,9 @@ def raise_degree(
     reserve = prior.reserve(_RESERVE_TERMS, SURVEY_DEGREE, count // 2)
     count += 0 if found.listed is None else len(found.listed)
     state = TermList(found, table, response, layout, gradients)
+    # Gradients show the pairs by themselves, and aliased runs cannot tell them apart.
+    scanning = prior.order > 1 and not (layout.aliased or gradients)
+    scanning &= math.comb(len(prior.basis) + SURVEY_DEGREE, SURVEY_DEGREE) > _RESERVE_TERMS
     rated: list[RatedFit] = []
     least_risk = math.inf
     for number, degree in enumerate(_DEGREES):
@@ -47,7 +52,8 @@ def raise_degree(
         # The prior may favour the aliases of a main effect, and crowd it out.
         alone = [prior.leading_terms(count, degree, order=1)] if layout.aliased else []
         leading = prior.leading_terms(count, degree)
-        state.relist(leading, state.suspects(reserve), *alone)
+        pairs = [state.pairs()] if scanning and number < _SCANS else []
+        state.relist(leading, state.suspects(reserve), *alone, *pairs)
         rated.append(latest := state.iterate(_ROUNDS if number else _FIRST_ROUNDS))
         advance(1 / _USUAL_STEPS)
         if latest.risk == 0:

@@ -57,7 +57,7 @@ class Prior:
     def __init__(self, basis: Basis, leanings: Floats | None = None) -> None:
         """`leanings` has the logarithm of any relevance that each variable is known to have."""
         self.degree, self.order = basis.degree, min(highest_order(basis), _MOST_INPUTS_IN_A_TERM)
-        self._basis = basis
+        self.basis = basis
         self.blocks = np.array(all_blocks(self.degree, self.order))
         j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
         i, d = self.blocks.T
@@ -98,17 +98,17 @@ class Prior:
         asked = count
         while True:
             terms = kernels.leading_terms(factors, levels, self.degree, self.order, asked)
-            if not self._basis.has_siblings:
+            if not self.basis.has_siblings:
                 return terms
             # A product of two contrasts of one input is a multiple of the later one.
-            proper = terms[~sibling_factors(self._basis, terms).any(axis=1)]
+            proper = terms[~sibling_factors(self.basis, terms).any(axis=1)]
             if len(proper) >= count or len(terms) < asked or asked > _MOST_SIFTED:
                 return proper[:count]
             asked *= 3
 
     def reserve(self, count: int, degree: int, skipped: int) -> Terms:
         """The leading terms, sorted for speed. If some are left over, the first are `skipped`."""
-        basis = self._basis
+        basis = self.basis
         if basis.has_siblings or math.comb(len(basis) + degree, degree) > count:
             return distinct_terms([self.leading_terms(count, degree)[skipped:]])[0]
         blocks = [Block(*block) for block in self.blocks.tolist() if block[1] <= degree]

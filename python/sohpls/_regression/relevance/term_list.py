@@ -14,6 +14,7 @@ from sohpls._regression.relevance.aliases import Aliases
 from sohpls._regression.relevance.exact import exact_fit, simplest_exact_fit
 from sohpls._regression.relevance.joint_model import GradientNoise, JointModel
 from sohpls._regression.relevance.layout import Layout
+from sohpls._regression.relevance.pairs import matching_pairs
 from sohpls._regression.relevance.posterior import LinearModel, Posterior
 from sohpls._regression.relevance.scales import USUAL_SPREAD, Cavities
 from sohpls._regression.relevance.survey import SURVEY_DEGREE, HeadStart, Survey
@@ -127,6 +128,9 @@ class TermList:
             leading = sizes >= np.partition(sizes, -_SUSPECTS)[-_SUSPECTS]
             reserve, sizes = reserve[leading], sizes[leading]
         return reserve[np.argsort(-sizes, kind="stable")[:_SUSPECTS]]
+
+    def pairs(self) -> Terms:
+        return matching_pairs(self._prior.basis, self._table, self._residual, self._prior.order)
 
     def _unlisted(self, terms: Terms) -> Terms:
         every, places = distinct_terms([self._terms, *self._listed, terms])
