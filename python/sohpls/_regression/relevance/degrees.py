@@ -19,7 +19,7 @@ _USUAL_STEPS = 5  # for the progress bar
 _TERMS_PER_RUN, _LEAST_LISTED, _MOST_LISTED = 3, 600, 1600
 # The terms that are searched for suspects, and the longest list of a dense model.
 _RESERVE_TERMS, _MOST_TERMS, _WIDENING = 15_000, 8000, 6
-# Where the reserve cannot hold every term, so many of the first lists get a scan of all pairs.
+# Where the reserve cannot hold every term, up to so many lists get a scan of all pairs.
 _SCANS = 3
 # Rounds of learning on each list. The first starts from the survey's prior, and needs fewer.
 _FIRST_ROUNDS, _ROUNDS = 2, 3
@@ -52,8 +52,10 @@ def raise_degree(
         # The prior may favour the aliases of a main effect, and crowd it out.
         alone = [prior.leading_terms(count, degree, order=1)] if layout.aliased else []
         leading = prior.leading_terms(count, degree)
-        pairs = [state.pairs()] if scanning and number < _SCANS else []
-        state.relist(leading, state.suspects(reserve), *alone, *pairs)
+        if scanning and number < _SCANS:
+            # The first scan sees the response itself, in which larger effects can hide a pair.
+            scanning = state.keep_matching_pairs() or number == 0
+        state.relist(leading, state.suspects(reserve), *alone)
         rated.append(latest := state.iterate(_ROUNDS if number else _FIRST_ROUNDS))
         advance(1 / _USUAL_STEPS)
         if latest.risk == 0:

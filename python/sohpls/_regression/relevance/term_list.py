@@ -129,8 +129,11 @@ class TermList:
             reserve, sizes = reserve[leading], sizes[leading]
         return reserve[np.argsort(-sizes, kind="stable")[:_SUSPECTS]]
 
-    def pairs(self) -> Terms:
-        return matching_pairs(self._prior.basis, self._table, self._residual, self._prior.order)
+    def keep_matching_pairs(self) -> bool:
+        """Whether there were any. They stay in every list, as the prior would never recall them."""
+        pairs = matching_pairs(self._prior.basis, self._table, self._residual, self._prior.order)
+        self._listed.append(pairs)
+        return len(pairs) > 0
 
     def _unlisted(self, terms: Terms) -> Terms:
         every, places = distinct_terms([self._terms, *self._listed, terms])
