@@ -77,8 +77,10 @@ def _error(timing: Timing) -> str:
     return f"{np.exp(np.mean(np.log(errors))):.2g}"
 
 
-def _race(title: str, arguments: list[str], pythons: list[Path | str]) -> list[str]:
-    timings = [_timed(python, arguments) for python in pythons]
+def _race(title: str, arguments: list[str], pythons: list[Path | str], rounds: int) -> list[str]:
+    """The versions take turns, and each counts with its median, since a machine's speed drifts."""
+    turns = [[_timed(python, arguments) for python in pythons] for _ in range(rounds)]
+    timings = [sorted(own)[rounds // 2] for own in zip(*turns, strict=True)]
     cells = [cell for own in timings for cell in (f"{own.seconds:.1f} s", _error(own))]
     return [title, *cells, *(f"{own.seconds / timings[0].seconds:.2f}" for own in timings[1:])]
 
@@ -109,6 +111,7 @@ def main(settings: Settings) -> None:
     if settings.against:
         pythons.append(_installed(settings.against, settings.out))
         header += [f"At {settings.against}", "Its error", "Speed-up"]
-    show("Whole commands", header, [_race(*own, pythons) for own in _commands(settings).items()])
+    races = [_race(*own, pythons, settings.size(3, 1)) for own in _commands(settings).items()]
+    show("Whole commands", header, races)
     header = ["Table", "Time", "Over pandas reading the first", "Peak memory"]
     show("Refusing a table that is too large", header, _refusals(settings))
