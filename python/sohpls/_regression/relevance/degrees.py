@@ -44,7 +44,7 @@ def raise_degree(
     state = TermList(found, table, response, layout, gradients)
     # Gradients show the pairs by themselves, and aliased runs cannot tell them apart.
     scanning = prior.order > 1 and not (layout.aliased or gradients)
-    scanning &= math.comb(len(prior.basis) + SURVEY_DEGREE, SURVEY_DEGREE) > _RESERVE_TERMS
+    scanning &= prior.most_terms(SURVEY_DEGREE) > _RESERVE_TERMS
     rated: list[RatedFit] = []
     least_risk = math.inf
     for number, degree in enumerate(_DEGREES):

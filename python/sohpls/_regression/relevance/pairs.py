@@ -14,7 +14,7 @@ _MOST, _ROWS_AT_ONCE = 10, 500
 _MARGIN = 1.0
 
 
-def matching_pairs(basis: Basis, table: Floats, residual: Floats, width: int) -> Terms:
+def matching_pairs(basis: Basis, table: Floats, residual: Floats) -> Terms:
     """Among all pairs of linear factors, those that plainly match the residual, the best first."""
     linear = table[:: basis.degree] * (basis.caps > 0)[:, None]
     least = (math.sqrt(2 * math.log(len(basis) ** 2 / 2)) + _MARGIN) * np.sqrt(np.sum(residual**2))
@@ -25,6 +25,6 @@ def matching_pairs(basis: Basis, table: Floats, residual: Floats, width: int) ->
         later, earlier = np.nonzero(matches > least)
         places.append(start + np.column_stack([earlier, later])[earlier < later])
         sizes.append(matches[later, earlier][earlier < later])
-    pairs = basis.degree * np.concatenate(places)[np.argsort(-np.concatenate(sizes), kind="stable")]
-    terms = np.pad(pairs.astype(np.int32), ((0, 0), (0, width - 2)), constant_values=-1)
+    pairs = np.concatenate(places)[np.argsort(-np.concatenate(sizes), kind="stable")]
+    terms = (basis.degree * pairs).astype(np.int32)
     return terms[~sibling_factors(basis, terms).any(axis=1)][:_MOST]

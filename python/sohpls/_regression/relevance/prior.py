@@ -106,10 +106,14 @@ class Prior:
                 return proper[:count]
             asked *= 3
 
+    def most_terms(self, degree: int) -> int:
+        """Up to a total degree, if no variable's own degree were capped."""
+        return math.comb(len(self.basis) + degree, degree)
+
     def reserve(self, count: int, degree: int, skipped: int) -> Terms:
         """The leading terms, sorted for speed. If some are left over, the first are `skipped`."""
         basis = self.basis
-        if basis.has_siblings or math.comb(len(basis) + degree, degree) > count:
+        if basis.has_siblings or self.most_terms(degree) > count:
             return distinct_terms([self.leading_terms(count, degree)[skipped:]])[0]
         blocks = [Block(*block) for block in self.blocks.tolist() if block[1] <= degree]
         return stack_terms([list_block(basis, block) for block in blocks])

@@ -131,7 +131,7 @@ class TermList:
 
     def keep_matching_pairs(self) -> bool:
         """Whether there were any. They stay in every list, as the prior would never recall them."""
-        pairs = matching_pairs(self._prior.basis, self._table, self._residual, self._prior.order)
+        pairs = matching_pairs(self._prior.basis, self._table, self._residual)
         self._listed.append(pairs)
         return len(pairs) > 0
 
