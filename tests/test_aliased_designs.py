@@ -143,7 +143,7 @@ def test_saltelli_s_rows_give_an_honest_error():
 
     inputs, errors = sohpls.Inputs(20 * [sohpls.Uniform(0, 1)]), []
     points = inputs.sample(2000, seed=0)
-    for seed in range(5):
+    for seed in range(7):
         X = layouts.saltelli(20, 8, RNG(seed))
         with pytest.warns(sohpls.SohplsWarning) as caught:
             pce = sohpls.RelevancePCE(inputs).fit(X, model(X))

@@ -101,7 +101,7 @@ def test_leading_terms_are_the_best_of_all(core, problem, wanted):
 
 
 def test_leading_terms_where_one_input_towers_over_many_alike(core):
-    """A bound that lets that input appear twice would have to try 1e12 terms."""
+    """A bound that lets that input appear twice would rule out hardly any of the others."""
     degree, order = 13, 6
     factors = np.tile(-2.5 * np.arange(degree), (1000, 1))
     factors[7] += 9
@@ -242,8 +242,9 @@ def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(baseline):
         for pce in sohpls.SOHPLS(inputs), sohpls.RelevancePCE(inputs, 3):
             pce.fit(X, y)
             results = [pce.sobol().total, pce.predict(X), pce.cross_validate(2).predictions]
+            results.append([pce.quantile(0.9999, seed=0)])
             print(hashlib.sha256(np.concatenate(results)).hexdigest())
-        print(sohpls._core.VARIANT, pce.quantile(0.9999, seed=0).hex())
+        print(sohpls._core.VARIANT)
     """
     one, two = (
         python("-c", script, env={"OMP_NUM_THREADS": n, "SOHPLS_BASELINE": baseline}) for n in "12"
