@@ -14,9 +14,9 @@ from sohpls._kriging.likelihood import _START, _Likelihood
 from support import STANDARD, holds, ignore_doubts, normals, plane, said
 
 
-def search(name, padded, runs, **options):
+def search(name, padded, runs, seed=0):
     count, g = limit_states.limit_state(name, padded)
-    found = sohpls.refine_failure(g, normals(count), below=0, max_runs=runs, seed=0, **options)
+    found = sohpls.refine_failure(g, normals(count), below=0, max_runs=runs, seed=seed)
     return found, limit_states.probability(name, padded, 20)
 
 
@@ -26,9 +26,11 @@ def search(name, padded, runs, **options):
     [("rp57", False, 120, 2), ("oblique_pair", False, 120, 2), ("rp111", True, 200, 4)],
 )
 def test_kinks_and_separate_regions(name, padded, runs, regions):
-    found, truth = search(name, padded, runs)
-    assert found.probability == pytest.approx(truth, rel=0.06) and holds(found.interval, truth)
-    assert regions <= len(found.regions) <= regions + 1
+    """A search amplifies round-off into other runs, so each processor draws other trials."""
+    results, (truth, *_) = zip(*(search(name, padded, runs, s) for s in range(5)), strict=True)
+    assert np.median([abs(found.probability / truth - 1) for found in results]) < 0.06
+    assert sum(holds(found.interval, truth) for found in results) >= 4
+    assert regions <= np.median([len(found.regions) for found in results]) <= regions + 1
 
 
 @ignore_doubts

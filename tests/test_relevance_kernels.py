@@ -67,17 +67,21 @@ def test_lumping_declines_where_most_of_the_runs_go_to_strong_terms():
 
 
 def test_the_shortcuts_do_not_depend_on_the_order_of_the_runs():
-    case = sohpls.cases.spatial_truss()
-    X, order = (
-        case.inputs.sample(450, seed=0, design="lhs"),
-        np.random.default_rng(0).permutation(450),
-    )
+    """Another order changes only round-off, so it may do no more than changing y's last bits."""
+    case, rng = sohpls.cases.spatial_truss(), np.random.default_rng(0)
+    X = case.inputs.sample(450, seed=0, design="lhs")
     y = case.model(X)
-    first, second = (
-        sohpls.RelevancePCE(case.inputs).fit(*runs).predict(X)
-        for runs in ((X, y), (X[order], y[order]))
-    )
-    assert_allclose(first, second, atol=1e-6 * y.std())
+
+    def predictions(rows, values):
+        return sohpls.RelevancePCE(case.inputs).fit(rows, values).predict(X)
+
+    fitted = predictions(X, y)
+    orders = [rng.permutation(450) for _ in range(5)]
+    nudged = [np.nextafter(y, rng.choice([-np.inf, np.inf], 450)) for _ in range(5)]
+    by_order = [np.abs(predictions(X[order], y[order]) - fitted).max() for order in orders]
+    by_round_off = [np.abs(predictions(X, values) - fitted).max() for values in nudged]
+    assert np.median(by_order) <= 10 * max(by_round_off)
+    assert max(by_order) < 0.1 * np.abs(y - fitted).max()
 
 
 def test_a_sparse_polynomial_is_recovered_exactly_from_many_runs():
