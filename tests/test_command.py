@@ -121,3 +121,15 @@ def test_a_pattern_of_digits_cannot_misread(tmp_path, printed, reason):
 def test_no_rows_give_no_results(tmp_path):
     command = sohpls.Command([sys.executable, "-c", "print({{a}})"], ["a"], base=tmp_path)
     assert command(np.zeros((0, 1))).shape == (0,)
+
+
+@posix_only
+@pytest.mark.parametrize("program", ["./go.sh", "go.sh"])
+def test_an_executable_template_is_run_from_the_run_s_folder(tmp_path, program):
+    (tmp_path / "go.sh").write_text('#!/bin/sh\necho "$0" > program\necho {{a}}\n')
+    (tmp_path / "go.sh").chmod(0o555)
+    command = sohpls.Command(program, ["a"], templates=["go.sh"], base=tmp_path)
+    assert command([[2.5]]) == 2.5
+    # Windows does not look for a relative path in the run's folder, so the path is absolute.
+    (folder,) = (tmp_path / "runs").iterdir()
+    assert (folder / "program").read_text().strip() == str(folder / "go.sh")

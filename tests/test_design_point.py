@@ -11,7 +11,7 @@ from scipy import stats
 
 import sohpls
 from sohpls import Categorical, Inputs, Lognormal, Normal
-from support import STANDARD, holds, ignore_doubts, normals
+from support import STANDARD, holds, ignore_doubts, normals, said
 
 pytestmark = ignore_doubts
 
@@ -151,3 +151,14 @@ def test_quantile_intervals_hold_and_leave_the_values_alone():
         and one.intervals.shape == (2,)
         and "50% interval" in repr(one)
     )
+
+
+def test_a_quantile_s_interval_warns_of_a_poor_fit_as_a_probability_does():
+    X = normals(3).sample(40, seed=0)
+    pce = sohpls.OLS(normals(3), 1).fit(X, X[:, 0] + 1.5 * np.sin(40 * X[:, 1]))
+    with pytest.warns(sohpls.AccuracyWarning) as of_quantile:
+        value = pce.quantile(0.9, confidence=0.95, seed=0).values
+    with pytest.warns(sohpls.AccuracyWarning) as of_probability:
+        pce.failure_probability(above=value, seed=0)
+    assert "too poor to trust" in said(of_quantile)
+    assert {str(own.message) for own in of_quantile} == {str(own.message) for own in of_probability}

@@ -1,10 +1,15 @@
 """Runs that a status column or a special value marks as failed."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import sohpls
+from sohpls._cli.main import main
 from sohpls._tables.sentinels import find_sentinels
+from support import uniforms
 from table_support import analyze, assert_right, refusal, runs
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
@@ -110,3 +115,50 @@ def test_a_code_among_the_other_values_is_kept_with_a_warning():
     frame.to_csv("runs.csv", index=False)
     result = analyze("runs.csv --drop-failed")
     assert result["runs"] == 24 and "-999 in row 9" in result["warnings"][0]
+
+
+def test_notes_and_warnings_number_the_rows_as_the_file_does():
+    frame = runs()
+    frame.loc[7, "u"], frame.loc[11, "u"] = np.nan, 123456.7
+    frame.to_csv("runs.csv", index=False)
+    result = analyze("runs.csv --drop-failed")
+    said = " ".join(result["warnings"])
+    assert "row 9 of runs.csv" in said and "123457 in row 13 of runs.csv" in said
+    assert "row 9" in " ".join(result["notes"]) and "counting from 0" not in result["stderr"]
+
+
+def about_failed_runs(messages):
+    return [
+        text for text in messages if "failed run" in text or "no result" in text or "NaN" in text
+    ]
+
+
+@pytest.mark.parametrize("search", ["", "max_runs = 30"])
+def test_a_study_warns_once_of_its_failed_runs(search, capsys):
+    Path("m.py").write_text("def f(X):\n    return X[0, 0] if X[0, 1] < 0.8 else 1 / 0")
+    Path("s.toml").write_text(
+        'model.function = "m.py:f"\ndesign.runs = 20\nexecution.workers = 0\n'
+        + "".join(f'inputs.{name} = {{ dist = "uniform", min = 0, max = 1 }}\n' for name in "ab")
+        + f"[failure]\nabove = 0.9\n{search}"
+    )
+    assert main(["run", "s.toml"]) == 0
+    lines = capsys.readouterr().err.splitlines()
+    (warning,) = about_failed_runs(line for line in lines if "warning:" in line)
+    rows = np.flatnonzero(pd.read_csv("s-results.csv").y.isna()) + 2
+    assert f"rows {rows[0]}, {rows[1]}" in warning and "ZeroDivisionError" in " ".join(lines)
+
+
+def test_a_table_and_a_search_warn_once_of_their_failed_runs():
+    write(15.0, status=("ok", "failed"))
+    lines = analyze("runs.csv --drop-failed --above 16")["stderr"].splitlines()
+    assert len(about_failed_runs(line for line in lines if "warning:" in line)) == 1
+    with pytest.warns(sohpls.SohplsWarning) as caught:
+        sohpls.refine_failure(
+            lambda X: np.where(X[:, 1] < 0.8, X[:, 0], np.nan),
+            uniforms(2),
+            above=0.9,
+            max_runs=30,
+            seed=0,
+        )
+    (warning,) = about_failed_runs(str(own.message) for own in caught)
+    assert "may be failures" in warning and "retry_failed" in warning

@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -178,10 +179,13 @@ def test_a_salib_problem_may_list_no_groups(nothing):
 
 def test_analytic_modes_match_numerical_ones():
     x = (np.arange(400) + 0.5) * 3 / 400
-    analytic = sohpls.RandomField.exponential(x, length=0.5, modes=6, mean=1, std=2, domain=(0, 3))
-    numerical = sohpls.RandomField(
-        x, 4 * np.exp(-np.abs(x - x[:, None]) / 0.5), modes=6, mean=1, weights=3 / 400
-    )
+    with pytest.warns(sohpls.AccuracyWarning, match="6 modes"):
+        analytic = sohpls.RandomField.exponential(
+            x, length=0.5, modes=6, mean=1, std=2, domain=(0, 3)
+        )
+        numerical = sohpls.RandomField(
+            x, 4 * np.exp(-np.abs(x - x[:, None]) / 0.5), modes=6, mean=1, weights=3 / 400
+        )
     assert_allclose(analytic.eigenvalues, numerical.eigenvalues, rtol=1e-3)
     assert_allclose(np.abs(analytic(np.eye(6)) - 1), np.abs(numerical(np.eye(6)) - 1), atol=2e-3)
     assert analytic.variance_kept == pytest.approx(numerical.variance_kept, rel=1e-3)
@@ -199,6 +203,37 @@ def test_a_lognormal_field_has_the_stated_mean_and_covariance():
     assert_allclose(
         np.cov(values.T), [[covariance(a, b) for b in points] for a in points], atol=0.05
     )
+
+
+def truncated_field(analytic, **options):
+    x = np.linspace(0, 1, 200)
+    if analytic:
+        return sohpls.RandomField.exponential(x, length=0.02, modes=20, mean=1, std=0.8, **options)
+    covariance = 0.64 * np.exp(-np.abs(x - x[:, None]) / 0.02)
+    return sohpls.RandomField(x, covariance, modes=20, mean=1, **options)
+
+
+@pytest.mark.parametrize("analytic", [False, True])
+@pytest.mark.parametrize("lognormal", [False, True])
+def test_a_truncated_field_states_its_real_moments_or_keeps_them(analytic, lognormal):
+    with pytest.warns(sohpls.AccuracyWarning, match="keep_moments") as caught:
+        field = truncated_field(analytic, lognormal=lognormal)
+    z = field.inputs().sample(2**14, seed=0)
+    said = re.search(r"mean of (\S+) and a standard deviation of (\S+),", str(caught[0].message))
+    assert_allclose(np.array(said.groups(), float), [field(z).mean(), field(z).std()], rtol=0.01)
+    values = truncated_field(analytic, lognormal=lognormal, keep_moments=True)(z)
+    assert_allclose(values.mean(axis=0), 1, rtol=0.01)
+    assert_allclose(values.std(axis=0), 0.8, rtol=0.05)
+
+
+def test_modes_that_miss_a_point_cannot_keep_its_variance():
+    with pytest.raises(ValueError, match="vanish at point 1"):
+        sohpls.RandomField([0, 1], np.diag([2, 1]), modes=1, keep_moments=True)
+
+
+def test_a_field_s_inputs_are_matched_by_name():
+    field = sohpls.RandomField([0, 1], np.diag([4, 1]), modes=2)
+    assert_allclose(field({"k2": [3], "k1": [1]}), [[2, 3]])
 
 
 @pytest.mark.parametrize("matrix", [[[1, 2], [2, 1]], [[1, 0.5], [0, 1]], [[1]]])

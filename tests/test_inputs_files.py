@@ -107,3 +107,18 @@ def test_a_salib_name_may_hold_brackets(read, name, separator):
 @pytest.mark.parametrize("header", ["[x1]", "[x1]  # 2, 3", '["[Ca] 1"]', "[inputs.x1]"])
 def test_a_toml_header_is_no_salib_row(read, header):
     assert len(read(f'{header}\ndistribution = "uniform"\nlower = 0\nupper = 1')) == 1
+
+
+@pytest.mark.parametrize("name", ["inputs.toml", "inputs.txt"])
+def test_toml_that_was_pasted_from_a_page_is_read(tmp_path, name):
+    entry = 'a = { distribution = "normal", mean = 1, std = 2, unit = "N m" }'
+    text = f"```toml\n[inputs]\n\u200b{entry}\n```\n".replace(" ", "\u00a0")
+    (tmp_path / name).write_text(text, "utf-8")
+    inputs = sohpls.read_inputs(tmp_path / name)
+    assert (inputs["a"], inputs.units) == (sohpls.Normal(mean=1, std=2), {"a": "N\u00a0m"})
+
+
+def test_a_typographic_quote_in_toml_is_named(tmp_path):
+    (tmp_path / "inputs.toml").write_text("a = { distribution = \u201cnormal\u201d }", "utf-8")
+    with pytest.raises(sohpls.SohplsError, match=r"line 1.*left double quotation mark"):
+        sohpls.read_inputs(tmp_path / "inputs.toml")

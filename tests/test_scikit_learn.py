@@ -74,3 +74,11 @@ def test_requests_survive_cloning():
     predicted = pce.fit(X[25:], BENT[25:]).predict(X[:25])
     expected = r2_score(BENT[:25], predicted, sample_weight=WEIGHTS[:25])
     assert found["test_score"][0] == pytest.approx(expected)
+
+
+def test_gradients_and_units_are_routed_to_the_fit():
+    slopes = np.tile([1.0, 2.0], (len(X), 1))
+    with sklearn.config_context(enable_metadata_routing=True):
+        pce = sohpls.RelevancePCE().set_fit_request(gradients=True, units=True)
+        make_pipeline(pce).fit(X, X @ slopes[0], gradients=slopes, units={"y": "m"})
+    assert pce.units_ == {"y": "m"} and (slopes == pce._fitted.runs.gradients[0].T).all()

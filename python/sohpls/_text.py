@@ -6,6 +6,8 @@ from contextvars import ContextVar
 # The header and the rows of a table.
 Cells = tuple[list[str], list[list[str]]]
 
+# For each row of the arrays in hand, its row in the file that they were read from.
+FILE_ROWS: ContextVar[tuple[str, Sequence[int]] | None] = ContextVar("file_rows", default=None)
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
 

@@ -37,7 +37,8 @@ from sohpls._study.study_file import Study, read_study
 from sohpls._tables.reader import load_table
 from sohpls._tables.room import Room
 from sohpls._tables.selection import points_of, select
-from sohpls._tables.table import left_out
+from sohpls._tables.table import file_rows, left_out
+from sohpls._text import FILE_ROWS
 
 # Shares of a command's time. The rest is for the indices and the files.
 _READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
@@ -93,9 +94,12 @@ def analyze(options: Namespace) -> str:
             "--above and --below need one output. Choose it with --output, or use --event."
         )
     axis = axis_from(options.axis, chosen.y, chosen.units)
+    source, rows = file_rows(tables[0])
     if options.correlated:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
+        FILE_ROWS.set((source, np.array(rows)[drawn].tolist()))
         estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
+    FILE_ROWS.set((source, rows))
     surrogate = _validated(
         estimator,
         chosen.X,
@@ -135,6 +139,7 @@ def run(options: Namespace) -> str:
             study = replace(
                 study, workers=whole_number("--workers", options.workers, 0), scheduler=None
             )
+        FILE_ROWS.set((study.results.name, range(2, sys.maxsize)))  # below its header
         done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
     return _conclude(study, done, estimator, options)
@@ -162,6 +167,7 @@ def predict(options: Namespace) -> str:
     inputs, outputs = surrogate.inputs_, surrogate.outputs_
     used = tuple(map(left_out, inputs))
     _tell([f"{points.source}: {note}" for note in points.notes if not note.startswith(used)])
+    FILE_ROWS.set(file_rows(points))
     given, units = points_of(points, inputs)
     X = joint_law(inputs).rows(given)
     for doubt in unlike_units(points.source, units, surrogate.units_):

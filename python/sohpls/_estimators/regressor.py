@@ -10,18 +10,24 @@ from numpy.typing import ArrayLike
 from sohpls._arrays import Data, Floats
 from sohpls._errors import SohplsError, one_of
 from sohpls._inputs.coercion import as_floats, in_output_order
-from sohpls._inputs.labels import in_order_of
+from sohpls._inputs.inputs import Inputs
+from sohpls._inputs.pairing import in_order_of
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._surrogate.validation import ratio
 from sohpls._text import listing
 
 _ROUTED = {
-    "fit": ("drop_failed", "targeted"),
+    "fit": ("drop_failed", "targeted", "gradients", "units"),
     "predict": ("return_std",),
     "score": ("sample_weight",),
 }
 
 
 class Regressor(ABC):
+    @property
+    @abstractmethod
+    def inputs_(self) -> Inputs: ...
+
     @property
     @abstractmethod
     def outputs_(self) -> list[str]: ...
@@ -31,8 +37,9 @@ class Regressor(ABC):
 
     def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
         """R squared on the given runs, averaged over the outputs, which are matched by name."""
+        X = as_pandas(X, self.inputs_.names, y)
         predicted = self.predict(X)
-        observed = in_output_order("y", in_order_of(X, y), self.outputs_)
+        observed = in_output_order("y", in_order_of(X, y, columns=self.outputs_), self.outputs_)
         if observed.shape not in (predicted.shape, (*predicted.shape, 1)):
             raise SohplsError(f"y must have shape {predicted.shape}, but it has {observed.shape}.")
         observed = observed.reshape(predicted.shape)
@@ -87,7 +94,7 @@ class Regressor(ABC):
         return request
 
     def set_fit_request(self, **aliases: bool | str | None) -> Self:
-        """Ask scikit-learn's metadata routing for `drop_failed` or `targeted`."""
+        """Ask scikit-learn's metadata routing for any of the keyword arguments of `fit`."""
         return self._request("fit", aliases)
 
     def set_predict_request(self, **aliases: bool | str | None) -> Self:

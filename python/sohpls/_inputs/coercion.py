@@ -12,7 +12,8 @@ from sohpls._inputs.floats import Coders
 from sohpls._inputs.floats import as_floats as as_floats
 from sohpls._inputs.labels import any_match, frame_labels, is_series
 from sohpls._inputs.labels import match_names as match_names
-from sohpls._text import listing
+from sohpls._inputs.xarrays import as_pandas
+from sohpls._text import FILE_ROWS, listing
 
 
 def column_labels(data: Any) -> list[Any] | None:
@@ -25,6 +26,7 @@ def _by_name(
     argument: str, data: Any, names: Sequence[str], coders: Coders | None = None
 ) -> Floats:
     """The named columns in the order of `names`. What has no labels stays as it is."""
+    data = as_pandas(data, names)
     if type(getattr(data, "dtype", None)).__name__ == "Struct":  # a polars series of records
         data = data.struct.unnest()
     if isinstance(data, list | tuple) and len(data) and _row_labels(data[0], names, listed=True):
@@ -43,6 +45,7 @@ def _by_name(
 
 def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:
     """Those by which `as_rows` will look for the names, if any."""
+    data = as_pandas(data, names)
     if isinstance(data, list | tuple) and len(data):
         return _row_labels(data[0], names, listed=True) or _row_labels(data, names)
     return _row_labels(data, names) or column_labels(data)
@@ -66,6 +69,7 @@ def _row_labels(data: Any, names: Sequence[str], listed: bool = False) -> list[A
 
 def in_output_order(argument: str, data: Any, outputs: Sequence[str]) -> Floats:
     """Labelled columns in the order of `outputs`, unless those were fitted without names."""
+    data = as_pandas(data, outputs)
     labels = column_labels(data) or (list(data.index) if is_series(data) else [])
     unnamed = all(name.rstrip("0123456789") == "y" for name in outputs)
     if len(labels) == 1 or (
@@ -114,7 +118,11 @@ def check_finite(argument: str, rows: Floats, remedy: str = "") -> None:
 
 
 def row_list(rows: Any) -> str:
-    return f"row{'s' if len(rows) > 1 else ''} {listing(rows)} (counting from 0)"
+    """Rows of the caller's arrays, or on the command line those of the user's file."""
+    noun = "rows" if len(rows) > 1 else "row"
+    if file := FILE_ROWS.get():
+        return f"{noun} {listing(file[1][row] for row in rows)} of {file[0]}"
+    return f"{noun} {listing(rows)} (counting from 0)"
 
 
 def default_names(count: int, stem: str = "x") -> list[str]:

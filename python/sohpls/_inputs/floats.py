@@ -9,7 +9,8 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
-from sohpls._inputs.labels import frame_labels, in_order_of
+from sohpls._inputs.labels import frame_labels
+from sohpls._inputs.pairing import in_order_of
 
 _SECOND, _EPOCH = np.timedelta64(1, "s"), np.datetime64(0, "s")
 

@@ -10,8 +10,10 @@ import numpy as np
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs.coercion import as_floats, column_labels, match_names
-from sohpls._inputs.labels import any_match, in_order_of
+from sohpls._inputs.labels import any_match
+from sohpls._inputs.pairing import in_order_of
 from sohpls._inputs.units import without_unit
+from sohpls._inputs.xarrays import is_xarray
 from sohpls._text import listing
 
 # An input's name in a derivative's: as its last word, as any word, or else as its very end.
@@ -40,6 +42,10 @@ def as_gradients(
 ) -> Floats:
     """From an array, a table with some of the inputs' names, or a dict of those by output."""
     found = np.full((len(outputs), len(names), runs), np.nan)
+    if is_xarray(data):
+        data = in_order_of(X, data, "X and gradients", names)
+        if isinstance(data, dict) and list(data) == list(range(len(outputs))):
+            data = dict(zip(outputs, data.values(), strict=True))
     if isinstance(data, Mapping) and (len(outputs) > 1 or list(data) == list(outputs)):
         for label, number in zip(data, _places(list(data), outputs, "output"), strict=True):
             found[number] = _of_one_output(f"gradients[{label!r}]", data[label], X, names, runs)
@@ -66,7 +72,7 @@ def _places(labels: list[Any], names: Sequence[str], noun: str) -> list[int]:
 
 
 def _of_one_output(argument: str, data: Any, X: Any, names: Sequence[str], runs: int) -> Floats:
-    data, places = in_order_of(X, data, f"X and {argument}"), list(range(len(names)))
+    data, places = in_order_of(X, data, f"X and {argument}", names), list(range(len(names)))
     labels = column_labels(data)
     named = [input_named_in(str(label), names) for label in labels or ()]
     if named and None not in named and len(set(named)) == len(named):

@@ -11,15 +11,16 @@ from sohpls._errors import DataWarning, SohplsError, warn
 from sohpls._inputs.categorical import in_neutral_order
 from sohpls._inputs.checks.design import design_doubts
 from sohpls._inputs.checks.wild import naming, wild_input_doubts, wild_output_doubts
-from sohpls._inputs.coercion import as_floats, check_finite, output_names, row_list
+from sohpls._inputs.coercion import as_floats, check_finite, output_names
 from sohpls._inputs.gradients import as_gradients
 from sohpls._inputs.inputs import InputsLike, as_inputs, joint_law
-from sohpls._inputs.labels import in_order_of
-from sohpls._inputs.runs import Runs
-from sohpls._inputs.units import Units, checked_units, unit_in
+from sohpls._inputs.pairing import in_order_of, row_labels
+from sohpls._inputs.runs import Runs, dropped_doubts
+from sohpls._inputs.units import Units, checked_units, plain_unit, unit_in
 from sohpls._inputs.unstated import read_unstated
+from sohpls._inputs.xarrays import as_pandas, stated_units
 from sohpls._limits import MIN_RUNS
-from sohpls._text import counted, listing, spelled
+from sohpls._text import counted, listing
 
 _DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
 
@@ -36,7 +37,12 @@ def check_runs(
 ) -> Runs:
     """Refuse what cannot be fitted, and warn of what can but is doubtful."""
     stated = None if inputs is None else as_inputs(inputs)
-    outputs, values = _as_outputs(in_order_of(X, y))
+    own_units = _own_units(X) | _own_units(y)
+    X = as_pandas(X, stated.names if stated else (), y)
+    y = in_order_of(X, y)
+    outputs, values = _as_outputs(y)
+    # Further arguments are paired with X, or with y if only y labels the runs.
+    leader = X if isinstance(row_labels(X), list) or row_labels(y) is None else y
     if stated:
         law = joint_law(stated)
         names, rows, categories = law.names, law.numbers(X), law.categories
@@ -50,20 +56,20 @@ def check_runs(
         joint_law(stated).check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed: Any = np.isfinite(rows).all(axis=1)
     kept: Any = placed & np.isfinite(values).all(axis=1)
-    plain = ~as_mask(in_order_of(X, targeted, "X and targeted"), len(rows))
+    plain = ~as_mask(in_order_of(leader, targeted, "X and targeted"), len(rows))
     neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
     rows = np.ascontiguousarray(rows)
     design = Runs(stated, names, rows, outputs, values.T, plain, categories=neutral)
-    design = replace(design, units=_all_units(design, X, y, units))
+    design = replace(design, units=_all_units(design, own_units, units))
     if gradients is not None:
-        given = as_gradients(gradients, X, names, outputs, len(rows), categories)
+        given = as_gradients(gradients, leader, names, outputs, len(rows), categories)
         design = replace(design, gradients=given if np.isfinite(given).any() else None)
     numbers = np.flatnonzero(kept)
     runs = replace(design.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
     if check_count:
         check_count(len(runs))
     _check_size(runs, numbers)
-    doubts = [*_dropped_doubts(kept), *_constant_doubts(runs)]
+    doubts = [*dropped_doubts(runs), *_constant_doubts(runs)]
     if gradients is not None and runs.gradients is None:
         doubts.append("Every gradient is missing or belongs to a category, so none was used.")
     doubts += wild_output_doubts(outputs, runs.values, numbers)
@@ -77,17 +83,6 @@ def check_runs(
         warn(doubt, DataWarning)
     # Those of an estimated law were issued when it was made.
     return runs.alike(doubts=[*doubts, *(runs.law.origin.doubts if runs.law.origin else ())])
-
-
-def _dropped_doubts(kept: Bools) -> list[str]:
-    if not len(dropped := np.flatnonzero(~kept)):
-        return []
-    # A command has named them already, by the rows of their file.
-    which = spelled(f": {row_list(dropped)}", "")
-    return [
-        f"Left out {counted(len(dropped), 'failed run')} of {len(kept):,}{which}. The results "
-        "say nothing of where runs fail."
-    ]
 
 
 def _constant_doubts(runs: Runs) -> list[str]:
@@ -130,12 +125,16 @@ def as_mask(targeted: Any, runs: int) -> Bools:
     return mask
 
 
-def _all_units(runs: Runs, X: Data, y: Data, given: Units | None) -> Units:
+def _own_units(data: Data) -> dict[str, str]:
+    """Those that a table from `read_table` or an xarray object carries."""
+    units = getattr(data, "units", None)  # a frame's column may be called "units" too
+    return units if isinstance(units, dict) else stated_units(data)
+
+
+def _all_units(runs: Runs, own: Units, given: Units | None) -> Units:
     """Those that are given stand before the inputs' own, and those before a table's."""
     names = dict.fromkeys([*runs.names, *runs.outputs])
-    # A frame's column may be called "units" too.
-    tables = [own for data in (X, y) if isinstance(own := getattr(data, "units", None), dict)]
-    read = {name: unit for own in tables for name, unit in own.items() if name in names}
+    read = {name: plain_unit(own[name]) for name in names if plain_unit(own.get(name, ""))}
     named = {name: unit_in(name) for name in names if unit_in(name)}
     checked = checked_units({} if given is None else given, names)
     if clash := [name for name, unit in checked.items() if named.get(name, unit) != unit]:

@@ -1,11 +1,11 @@
-"""The labels of rows and columns, whichever library they come from, and how names match them."""
+"""The labels of columns, whichever library they come from, and how names match them."""
 
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sohpls._errors import DataWarning, SohplsError, warn
+from sohpls._errors import SohplsError
 from sohpls._text import listing
 
 
@@ -24,30 +24,6 @@ def frame_labels(data: Any) -> list[Any]:
 def is_series(data: Any) -> bool:
     """One of pandas. Those of polars have no labels."""
     return hasattr(data, "iloc") and data.ndim == 1
-
-
-def in_order_of(leader: Any, data: Any, both: str = "X and y") -> Any:
-    """`data` with its rows in the leader's order, if both have the same row labels."""
-    if isinstance(leader, Mapping):
-        leader = next((column for column in leader.values() if is_series(column)), None)
-    if isinstance(data, Mapping) and any(map(is_series, data.values())):
-        return {label: in_order_of(leader, column, both) for label, column in data.items()}
-    if not (hasattr(leader, "iloc") and hasattr(data, "iloc")):
-        return data
-    wanted, found = leader.index, data.index
-    if len(wanted) != len(found) or wanted.equals(found) or set(wanted) != set(found):
-        return data
-    # Rows that were only numbered afresh belong together by position, and look just the same.
-    numbered = list(range(len(found))) in (list(wanted), list(found))
-    if numbered or not found.is_unique:
-        warn(
-            f"{both} have the same row labels in another order: {listing(wanted, 4)} against "
-            f"{listing(found, 4)}. They are paired by position. If that is meant, pass to_numpy(). "
-            "To pair them by label, pass the sort_index() of each.",
-            DataWarning,
-        )
-        return data
-    return data.iloc[found.get_indexer(wanted)]
 
 
 def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list[int]:

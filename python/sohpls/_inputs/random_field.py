@@ -8,11 +8,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sohpls._arrays import Data, Floats
-from sohpls._errors import SohplsError, finite_number, positive_number, whole_number
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite, default_names
+from sohpls._errors import (
+    AccuracyWarning,
+    SohplsError,
+    finite_number,
+    positive_number,
+    warn,
+    whole_number,
+)
+from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, default_names
 from sohpls._inputs.inputs import Inputs
 from sohpls._inputs.marginals import Lognormal, Normal
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._limits import MAX_INPUTS, check_memory
+from sohpls._text import counted, listing
+
+# A field that keeps less of its variance has a standard deviation that is over 5% too low.
+_LEAST_SHARE = 0.9
 
 
 class RandomField:
@@ -21,7 +33,11 @@ class RandomField:
     `covariance` is the field's covariance matrix on the points, or a function of two points.
     `weights` are the lengths, areas or volumes that the points stand for, equal by default.
     Calling the field on an array of shape (runs, modes) gives one of shape (runs, points).
-    The variance lost by truncation is not made up for; `variance_kept` gives the share left.
+
+    Truncation loses variance, and for a lognormal field it lowers the mean too. `variance_kept` is
+    the share left in the Gaussian field, and a field that keeps under 90% gets a warning.
+    `keep_moments` scales the modes at each point, so that the mean and the standard deviation are
+    as stated. The field is then still smoother than its covariance.
     """
 
     def __init__(
@@ -33,6 +49,7 @@ class RandomField:
         mean: ArrayLike = 0.0,
         lognormal: bool = False,
         weights: ArrayLike = 1.0,
+        keep_moments: bool = False,
     ) -> None:
         from scipy.linalg import eigh
 
@@ -58,6 +75,7 @@ class RandomField:
         leading = np.argmax(np.abs(vectors) > 0.1 * np.abs(vectors).max(axis=1)[:, None], axis=1)
         vectors = vectors * np.sign(vectors[np.arange(modes), leading])[:, None]
         self._assemble(centre, values, vectors / root, float(np.trace(weighted)), lognormal)
+        self._allow_for_truncation(np.diag(matrix), root**2, keep_moments)
 
     @classmethod
     def exponential(
@@ -70,6 +88,7 @@ class RandomField:
         std: float = 1.0,
         lognormal: bool = False,
         domain: tuple[float, float] | None = None,
+        keep_moments: bool = False,
     ) -> Self:
         """The analytic modes of the correlation exp(-|x - x'| / length) on an interval.
 
@@ -96,6 +115,7 @@ class RandomField:
         field._assemble(
             np.full(len(x), mean), std**2 * values, shapes, std**2 * (end - start), lognormal
         )
+        field._allow_for_truncation(np.full(len(x), std**2), np.ones(len(x)), keep_moments)
         return field
 
     def _assemble(
@@ -106,13 +126,48 @@ class RandomField:
         self._centre, self._lognormal = centre, lognormal
         self._shapes = np.sqrt(eigenvalues)[:, None] * shapes
 
+    def _allow_for_truncation(self, wanted: Floats, weights: Floats, keep_moments: bool) -> None:
+        """`wanted` holds the Gaussian field's variance at each point, before truncation."""
+        kept = np.sum(self._shapes**2, axis=0)
+        if keep_moments:
+            if len(lost := np.flatnonzero(kept < np.finfo(float).eps * wanted)):
+                raise SohplsError(
+                    f"keep_moments needs more modes: these all vanish at point {listing(lost)}."
+                )
+            self._shapes *= np.sqrt(np.divide(wanted, kept, out=np.ones(len(kept)), where=kept > 0))
+            return
+        (mean, variance), (stated_mean, stated_variance) = (
+            np.average(self._moments(own), axis=1, weights=weights) for own in (kept, wanted)
+        )
+        if variance < _LEAST_SHARE * stated_variance:
+            warn(
+                f"With {counted(len(self.eigenvalues), 'mode')} the field keeps "
+                f"{self.variance_kept:.0%} of the "
+                f"variance{' of its logarithm' * self._lognormal}. Over its points, it has a "
+                f"mean of {mean:.3g} and a standard deviation of {variance**0.5:.3g}, where "
+                f"{stated_mean:.3g} and {stated_variance**0.5:.3g} were stated. Use more modes, "
+                "or pass keep_moments=True.",
+                AccuracyWarning,
+            )
+
+    def _moments(self, variances: Floats) -> tuple[Floats, Floats]:
+        """The field's mean and variance at each point, from those of the Gaussian field."""
+        if not self._lognormal:
+            return self._centre, variances
+        means = np.exp(self._centre + variances / 2)
+        return means, means**2 * np.expm1(variances)
+
     def inputs(self, stem: str = "xi") -> Inputs:
         """The field's standard normal inputs, named xi1, xi2, ..."""
         names = default_names(len(self.eigenvalues), stem)
         return Inputs(dict.fromkeys(names, Normal(mean=0.0, std=1.0)))
 
     def __call__(self, z: Data) -> Floats:
-        rows = as_rows("z", as_floats("z", z), default_names(len(self.eigenvalues)))
+        z, count = as_pandas(z), len(self.eigenvalues)
+        # Columns that are named as `inputs` names them are matched by name, with any stem.
+        labels = {str(label) for label in column_labels(z) or ()}
+        names = default_names(count, min(labels, default="").rstrip("0123456789"))
+        rows = as_rows("z", z if labels == set(names) else as_floats("z", z), names)
         check_finite("z", rows)
         gaussian = self._centre + rows @ self._shapes
         return np.exp(gaussian) if self._lognormal else gaussian

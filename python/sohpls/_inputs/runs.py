@@ -13,12 +13,13 @@ from sohpls._inputs.categorical import Categorical, places_of, rearranged
 from sohpls._inputs.checks.blind_spots import BlindSpots, find_blind_spots
 from sohpls._inputs.checks.clusters import find_clusters
 from sohpls._inputs.checks.levels import Levels
+from sohpls._inputs.coercion import row_list
 from sohpls._inputs.discrete import Discrete, Observed
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.marginals import Marginal
 from sohpls._inputs.units import Units
-from sohpls._text import listing
+from sohpls._text import counted, listing
 
 _OF_THE_DESIGN = (
     "inputs",
@@ -174,8 +175,21 @@ class Runs:
         return (start + means)[:, 0], (shifted - means) / divisor
 
 
+def dropped_doubts(runs: Runs) -> list[str]:
+    if not runs.dropped:
+        return []
+    total, which = len(runs) + runs.dropped, ""
+    if runs.numbers is not None:
+        which = f": {row_list(np.setdiff1d(np.arange(total), runs.numbers))}"
+    return [
+        f"Left out {counted(runs.dropped, 'failed run')} of {total:,}{which}. Runs that gave no "
+        "result may be failures, and the results say nothing of where they lie. Only the upper "
+        "end of a failure probability's interval counts them as failures."
+    ]
+
+
 def output_number(names: list[str], output: str | int | None) -> int:
-    if output is None and len(names) == 1:
+    if output in (None, "y") and len(names) == 1:  # a sole output is y, whatever its name
         return 0
     if output is None or (isinstance(output, str) and output not in names):
         raise SohplsError(f"output must be one of {listing(names)}, but it is {output!r}.")

@@ -18,7 +18,16 @@ _SUCCESS = re.compile(
     r"|up.to.date|warn|no error|0$",
     re.IGNORECASE,
 )
-_TRUTH = {"true": 1, "yes": 1, "t": 1, "y": 1, "false": 0, "no": 0, "f": 0, "n": 0}
+# As programs write them, and as spreadsheets do in their commonest languages.
+_TRUE = (
+    "true t .true. yes y wahr ja vrai oui verdadero vero verdadeiro sí sì si sim waar sant "
+    "sann sand tosi prawda pravda igaz doğru истина"
+)
+_FALSE = (
+    "false f .false. no n falsch nein faux non falso não onwaar nee "
+    "falskt usann falsk epätosi fałsz nepravda hamis yanliş ложь"
+)
+_TRUTH = dict.fromkeys(_TRUE.split(), 1) | dict.fromkeys(_FALSE.split(), 0)
 
 
 def _named(words: str) -> re.Pattern[str]:
@@ -56,6 +65,11 @@ def status_in_words(name: str, cells: list[str]) -> Flag | None:
             plain = "success"
         return _from_numbers(plain, values, ("false", "true"))
     return _from_words(plain, cells)
+
+
+def is_status_name(name: str) -> bool:
+    kinds = (_STATUS, _EXIT_CODE, _SAYS_FAILED, _SAYS_SUCCEEDED)
+    return any(kind.fullmatch(_plain(name)) for kind in kinds)
 
 
 def speaks_of_failure(counts: Counter[str]) -> bool:
@@ -100,8 +114,7 @@ def _from_words(name: str, cells: list[str]) -> Flag | None:
     bad = np.array([bool(FAILURE.search(cell)) for cell in cells])
     good = ~bad & np.array([bool(_SUCCESS.match(cell)) for cell in cells])
     other = ~bad & ~good & np.array([cell not in ("", "-") for cell in cells])
-    kinds = (_STATUS, _TEXT_STATUS, _EXIT_CODE, _SAYS_FAILED, _SAYS_SUCCEEDED)
-    if any(kind.fullmatch(name) for kind in kinds):
+    if is_status_name(name) or _TEXT_STATUS.fullmatch(name):
         # Beside a word for success, any other word is a reason, such as MAXITER or PENDING.
         bad |= other & good.any()
     elif other.any() or not good.any():

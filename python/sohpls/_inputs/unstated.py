@@ -13,10 +13,11 @@ from sohpls._inputs.categorical import MOST_CATEGORIES, Categorical, Label, code
 from sohpls._inputs.coercion import as_rows, column_labels, default_names, distinct_names
 from sohpls._inputs.floats import as_floats, columns_of, is_absent
 from sohpls._inputs.status import speaks_of_failure, status_in_words
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._limits import MAX_INPUTS
 from sohpls._numbers import finite_or_none
 
-_MOST_LABELS = 30
+MOST_LABELS = 30
 # A column of remarks is mostly empty.
 _LEAST_FILLED = 0.8
 _TRUTH = ("false", "true")
@@ -37,7 +38,7 @@ def as_category(name: str, cells: Sequence[str], declared: bool = False) -> Cate
     if {text.casefold() for text in counts.keys() - blanks} == set(_TRUTH):
         counts = Counter(text.casefold() for text in counts.elements() if text not in blanks)
     counts = Counter({text: count for text, count in counts.items() if text not in blanks})
-    filled, most = counts.total(), MOST_CATEGORIES if declared else _MOST_LABELS
+    filled, most = counts.total(), MOST_CATEGORIES if declared else MOST_LABELS
     if len(counts) > most or (not declared and 3 * len(counts) > filled):
         return f"has {len(counts):,} labels, where categories may have {min(most, filled // 3)}"
     if status_in_words(name, list(cells)) or (not declared and speaks_of_failure(counts)):
@@ -62,6 +63,7 @@ def read_unstated(
     argument: str, data: Any, strict: bool = True
 ) -> tuple[list[str], Floats, dict[int, Categorical]]:
     """Other columns of text are refused. If not `strict`, they are left out with a warning."""
+    data = as_pandas(data)
     if (columns := columns_of(argument, data)) is None:
         columns = _array_columns(argument, data)
     names = distinct_names(argument, column_labels(data) or default_names(len(columns)))

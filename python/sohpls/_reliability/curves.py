@@ -107,14 +107,18 @@ def quantile_intervals(
     itself, so each end also allows for that error."""
     intervals, sampling = np.empty((len(values), 2)), Sampling(confidence=confidence)
     deviations = float(ndtri((1 + confidence) / 2))
+    doubts: list[str] = []
     for bounds, value in zip(intervals, values.tolist(), strict=True):
         found = failure_probability(beyond(value), rng, sampling)
+        doubts += found.doubts
         for side, level in enumerate(1 - np.array(found.interval)):
             sign, reach = 2 * side - 1, np.inf
             if _RESOLVED < level < 1 - _RESOLVED:
                 end = quantile(model, mean, level, rng)
                 reach = max(0, sign * (value - end.value)) + deviations * end.error
             bounds[side] = value + sign * reach
+    for doubt in dict.fromkeys(doubts):
+        warn(doubt, AccuracyWarning)
     return intervals
 
 

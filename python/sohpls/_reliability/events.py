@@ -100,6 +100,8 @@ def named(event: Event, outputs: Sequence[str]) -> Event:
     if isinstance(event, Junction):
         return joined([named(part, outputs) for part in event.parts], event.needs_all)
     (leaf,) = leaves(event)
+    if leaf.output == "y" and len(outputs) == 1:  # a sole output is y, whatever its name
+        return replace(leaf, output=outputs[0])
     if isinstance(leaf.output, str):
         try:
             return replace(leaf, output=outputs[match_names([leaf.output], outputs, "y")[0]])

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._inputs.joint import JointLaw
-from sohpls._inputs.runs import Runs
+from sohpls._inputs.runs import Runs, dropped_doubts
 from sohpls._reliability.counting import Claim, held_against_runs
 from sohpls._reliability.part import Part
 from sohpls._reliability.regions import failure_regions
@@ -141,11 +141,7 @@ def _run_doubts(fit: Part) -> list[str]:
             "suggest. There may be a failure region that the surrogate lacks, so the estimate may "
             "be too low."
         )
-    if runs.dropped:
-        doubts.append(
-            f"{counted(runs.dropped, 'run')} gave no result, and they may be failures. The "
-            "estimate leaves them out, and the interval's upper end counts them as failures."
-        )
+    doubts += dropped_doubts(runs)
     if fixed := runs.untried:
         doubts.append(
             f"No run varies {listing(fixed)}, so the estimate holds only at the value that was "

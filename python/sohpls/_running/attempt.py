@@ -10,6 +10,8 @@ import numpy as np
 
 from sohpls._arrays import Floats
 from sohpls._inputs.coercion import as_floats, column_labels
+from sohpls._inputs.labels import is_series
+from sohpls._inputs.xarrays import as_pandas
 
 Model = Callable[[Floats], Any]
 # A run that is ended from outside more often than this counts as failed.
@@ -48,13 +50,20 @@ class Attempt:
 Results = Generator[tuple[int, Attempt], None, None]
 
 
+def _with_named_columns(result: Any) -> Any:
+    """A model is given one run, so a series with text labels holds that run's named outputs."""
+    result = as_pandas(result)
+    named = is_series(result) and all(isinstance(label, str) for label in result.index)
+    return result.to_frame().T if named else result
+
+
 def attempt(model: Model, row: Floats) -> Attempt:
     start, folder, interrupted = time.perf_counter(), "", False
     try:
         if hasattr(model, "_run_in_folder"):
             returned, folder = model._run_in_folder(row)
         else:
-            returned = model(row[None, :].copy())
+            returned = _with_named_columns(model(row[None, :].copy()))
         values = as_floats("The model's result", returned)
         if values.size == 0 or values.ndim > 2 or values.shape[:-1] not in ((), (1,)):
             raise RunFailedError(

@@ -6,6 +6,8 @@ import numpy as np
 
 from sohpls._inputs.joint import JointLaw
 from sohpls._inputs.records import same_law
+from sohpls._running.fingerprint import differences
+from sohpls._running.old_fingerprint import old_fingerprints
 from sohpls._text import listing, spelled
 
 _CHANGES = {
@@ -36,7 +38,7 @@ def _renumbered(stored: dict[str, Any], study: dict[str, Any]) -> bool:
     return False
 
 
-def first_change(stored: dict[str, Any], study: dict[str, Any]) -> str | None:
+def first_change(stored: dict[str, Any], study: dict[str, Any], model: Any) -> str | None:
     """The last bits of a law's table, or of an array that the model reads, are no change."""
     if "laws" in stored:
         stored = {"correlation": []} | stored  # earlier versions had none
@@ -50,13 +52,23 @@ def first_change(stored: dict[str, Any], study: dict[str, Any]) -> str | None:
         alike = key == "correlation" and len(stored[key]) == len(study[key])
         if alike and np.allclose(stored[key], study[key], rtol=0, atol=1e-6):
             continue
-        if key == "model" and stored.get("rounded model") == study["rounded model"]:
+        if key == "model" and _same_model(stored, study, model):
             continue
         return key
     return None
 
 
-def refusal(change: str, stored: dict[str, Any], same_model: bool) -> str | None:
+def _same_model(stored: dict[str, Any], study: dict[str, Any], model: Any) -> bool:
+    if isinstance(stored["model"], str):
+        return not old_fingerprints(model).isdisjoint(
+            [stored["model"], stored.get("rounded model")]
+        )
+    return not differences(stored["model"], study["model"], stored.get("state", ()))
+
+
+def refusal(
+    change: str, stored: dict[str, Any], study: dict[str, Any], same_model: bool
+) -> str | None:
     """Why the store cannot serve, unless the user may vouch for the change and has."""
     reason = f"was made for {_CHANGES[change]}"
     if change in ("width", "names", "labels"):
@@ -64,6 +76,9 @@ def refusal(change: str, stored: dict[str, Any], same_model: bool) -> str | None
         return f"{reason}{names}. Use a new store."
     if same_model:
         return None
+    if change == "model" and not isinstance(stored[change], str):
+        changed = differences(stored[change], study[change], stored.get("state", ()))
+        reason += f": it differs in {listing(changed, 3)}"
     return (
         f"{reason}. Use a new store. If the change cannot alter any result, say so with "
         f"{spelled('same_model=True', '--same-model')}."

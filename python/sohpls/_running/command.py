@@ -20,10 +20,10 @@ from sohpls._inputs.coercion import as_rows
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.joint import JointLaw
 from sohpls._running.attempt import RunFailedError
-from sohpls._running.identity import digest
 from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
 from sohpls._running.templates import Labels, Template
+from sohpls._running.values import digest
 from sohpls._settings import typed
 from sohpls._text import listing
 
@@ -63,14 +63,14 @@ class Command:
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
         self._files = [home / path for path in _paths("files", files)]
-        self._templates = {}
+        self._templates, self._execute_bits = {}, {}
         for path in _paths("templates", templates):
             # Bytes that are not UTF-8 pass through unchanged.
             text = read_bytes(home / path).decode(errors="surrogateescape")
+            name = Path(path).name.removesuffix(".template")
+            self._execute_bits[name] = (home / path).stat().st_mode & 0o111
             with located(path):
-                self._templates[Path(path).name.removesuffix(".template")] = Template(
-                    text, self.names, self._labels
-                )
+                self._templates[name] = Template(text, self.names, self._labels)
         words = _words(command, shell)
         copied = {*self._templates, *(path.name for path in self._files)}
         local = {} if shell else _local_programs(words, home, copied)
@@ -121,6 +121,7 @@ class Command:
             (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
         for name, template in self._templates.items():
             (folder / name).write_bytes(template.fill(values).encode(errors="surrogateescape"))
+            (folder / name).chmod((folder / name).stat().st_mode | self._execute_bits[name])
         try:
             self._execute([argument.fill(values) for argument in self._arguments], folder)
             return [readout.read(folder) for readout in self._readouts.values()], folder.name
@@ -133,6 +134,9 @@ class Command:
             raise
 
     def _execute(self, arguments: list[str], folder: Path) -> None:
+        # Windows looks for a relative program in this process's folder, and not in the child's.
+        if not self._shell and (program := shutil.which(folder / arguments[0])):
+            arguments = [str(program), *arguments[1:]]
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
             try:
                 process = subprocess.Popen(

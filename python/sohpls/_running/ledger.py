@@ -8,13 +8,12 @@ from typing import Any
 import numpy as np
 
 from sohpls._arrays import Floats, Ints
-from sohpls._errors import DataWarning, SohplsError, warn
-from sohpls._inputs.coercion import row_list
+from sohpls._errors import SohplsError
 from sohpls._limits import MIN_RUNS
 from sohpls._running.attempt import Attempt, Results
 from sohpls._running.matching import match_rows
 from sohpls._running.store import Record, Store
-from sohpls._text import counted, listing, spelled
+from sohpls._text import listing, spelled
 
 
 class Ledger:
@@ -64,7 +63,7 @@ class Ledger:
                 bar.update()
                 tried = len(self.records) - len(self.to_retry)
                 if not widths and self._patience and tried >= self._patience:
-                    report_failures([record.attempt for record in self.records])
+                    failure_report([record.attempt for record in self.records])
         return [self._labelled(self.records[place]) for place in places]
 
     def _labelled(self, record: Record) -> Record:
@@ -108,10 +107,11 @@ def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:
     return result
 
 
-def report_failures(results: list[Attempt]) -> None:
+def failure_report(results: list[Attempt]) -> str:
+    """Why runs gave no result, or nothing if all gave one. It is an error if none did."""
     failed = [place for place, result in enumerate(results) if result.values is None]
     if not failed:
-        return
+        return ""
     first = results[failed[0]].log.partition("\n")[0]
     retry = spelled("retry_failed=True", "--retry-failed")
     if len(failed) == len(results) >= MIN_RUNS:
@@ -119,9 +119,4 @@ def report_failures(results: list[Attempt]) -> None:
             f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
             f"with {retry}. The first: {first}"
         )
-    warn(
-        f"{len(failed):,} of {counted(len(results), 'run')} failed and gave NaN: "
-        f"{row_list(failed)}. {retry} runs them again. The first: "
-        f"{first}",
-        DataWarning,
-    )
+    return f"{retry} runs them again. The first: {first}"

@@ -9,18 +9,19 @@ import numpy as np
 
 from sohpls._arrays import Data, Floats
 from sohpls._core.threads import processor_count
-from sohpls._errors import SohplsError, positive_number, whole_number
+from sohpls._errors import DataWarning, SohplsError, positive_number, warn, whole_number
 from sohpls._files import PathLike
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels
+from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
 from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
 from sohpls._inputs.records import record_laws
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._progress import progress_bar, tell
 from sohpls._running.attempt import Executor, Model, Results
 from sohpls._running.claims import correlation_mark
 from sohpls._running.command import Command, labels_by_value
 from sohpls._running.executors import on_executor
-from sohpls._running.identity import fingerprints
-from sohpls._running.ledger import Ledger, report_failures
+from sohpls._running.fingerprint import differences, fingerprint
+from sohpls._running.ledger import Ledger, failure_report
 from sohpls._running.local import in_this_process, on_local_processes
 from sohpls._running.lock import sole_use
 from sohpls._running.store import Record, Store, as_outputs
@@ -74,11 +75,20 @@ class Runner:
             study["names"] = names
         with ExitStack() as stack:
             if self.store is not None:
-                study["model"], study["rounded model"] = fingerprints(self.model)
+                study["model"] = fingerprint(self.model)
                 stack.enter_context(sole_use(self.store))
             store = stack.enter_context(closing(Store(self.store)))
-            store.claim(study, self.same_model)
+            store.claim(study, self.model, self.same_model)
+            if self.store is not None:
+                stack.callback(self._note_state, store, study["model"])
             yield Ledger(store, width, self._results, self.retry_failed, self.patience)
+
+    def _note_state(self, store: Store, before: dict[str, str]) -> None:
+        """Whatever the runs have changed in the model is its state, and no setting."""
+        if changed := differences(
+            before, fingerprint(self.model), state := store.facts().get("state", [])
+        ):
+            store.note({"state": [*state, *changed]})
 
     def records(
         self, rows: Floats, names: list[str] | None = None, progress: bool | None = None
@@ -94,9 +104,7 @@ class Runner:
                     progress,
                 )
             with progress_bar(len(rows), "run", progress) as bar:
-                records = ledger.obtain(rows, bar)
-        report_failures([record.attempt for record in records])
-        return records
+                return ledger.obtain(rows, bar)
 
     def _results(self, rows: list[Floats]) -> Results:
         if self.executor is not None:
@@ -131,6 +139,7 @@ def run(
     for other `inputs`, is refused unless `same_model` vouches for it.
     """
     stated = None if inputs is None else as_inputs(inputs)
+    X = as_pandas(X, stated.names if stated else model.names if isinstance(model, Command) else ())
     labels = column_labels(X)
     names = (
         model.names if isinstance(model, Command) else labels and [str(label) for label in labels]
@@ -147,4 +156,9 @@ def run(
         raise SohplsError(f"X must have shape (runs, inputs), but it has shape {np.shape(rows)}.")
     check_finite("X", rows)
     runner = Runner(model, stated, store, executor, workers, timeout, retry_failed, same_model)
-    return as_outputs([record.attempt for record in runner.records(rows, names, progress)])
+    results = [record.attempt for record in runner.records(rows, names, progress)]
+    if report := failure_report(results):
+        failed = [row for row, result in enumerate(results) if result.values is None]
+        count = f"{len(failed):,} of {counted(len(results), 'run')}"
+        warn(f"{count} failed and gave NaN: {row_list(failed)}. {report}", DataWarning)
+    return as_outputs(results)

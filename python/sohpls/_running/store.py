@@ -20,7 +20,7 @@ from sohpls._running.attempt import Attempt
 from sohpls._running.claims import first_change, refusal
 from sohpls._text import listing
 
-_APPLICATION, _VERSION = 0x736F6870, 3
+_APPLICATION, _VERSION = 0x736F6870, 4
 # Step k takes a store from version k to k + 1. An empty file is at version 0.
 _STEPS = (
     f"""PRAGMA application_id = {_APPLICATION};
@@ -31,6 +31,7 @@ _STEPS = (
     """ALTER TABLE runs ADD COLUMN folder TEXT NOT NULL DEFAULT '';
     ALTER TABLE runs ADD COLUMN targeted INTEGER;""",
     "",  # the facts of a study may hold categories, fixed inputs and a correlation
+    "DELETE FROM study WHERE key = 'rounded model';",  # the fingerprint has a part for each setting
 )
 
 
@@ -92,16 +93,16 @@ class Store:
                 [(key, json.dumps(value)) for key, value in facts.items()],
             )
 
-    def claim(self, study: dict[str, Any], same_model: bool) -> None:
+    def claim(self, study: dict[str, Any], model: Any, same_model: bool) -> None:
         """Refuse a store whose results belong to another study, and record this one.
 
         It writes, so a store that cannot take a run fails before one is made.
         """
         stored = self.facts()
-        change = first_change(stored, study)
+        change = first_change(stored, study, model)
         # If only failures are stored, the change may be their cure.
         afresh = change and not self._query("SELECT 1 FROM runs WHERE outputs IS NOT NULL LIMIT 1")
-        if change and not afresh and (reason := refusal(change, stored, same_model)):
+        if change and not afresh and (reason := refusal(change, stored, study, same_model)):
             raise SohplsError(f"{self._path} {reason}")
         steps = [*_STEPS[self._version :], f"PRAGMA user_version = {_VERSION};"]
         steps += ["DELETE FROM runs; DELETE FROM study;"] if afresh else []

@@ -7,7 +7,8 @@ from sohpls._errors import whole_number
 from sohpls._inputs.coercion import as_results, in_output_order, output_names
 from sohpls._inputs.inputs import InputsLike, as_inputs
 from sohpls._inputs.intake import as_mask
-from sohpls._inputs.labels import in_order_of
+from sohpls._inputs.pairing import in_order_of
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._limits import MAX_RUNS
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
@@ -64,9 +65,11 @@ class FailureSearch:
         Runs that `ask` aimed at the limit state are recognised, even when rounded in a file. For
         an `event`, y has a column for each output, and its labels name them.
         """
-        search, rows, y = self._search, self._search.law.rows(X), in_order_of(X, y)
+        search = self._search
+        X = as_pandas(X, search.law.names, y)
+        rows, y = search.law.rows(X), in_order_of(X, y, columns=search.outputs)
         if self._single:
-            outputs, values = ["y"], as_results("y", y, len(rows), (1,))
+            outputs, values = output_names(y, 1), as_results("y", y, len(rows), (1,))
         elif outputs := search.outputs:
             values = as_results("y", in_output_order("y", y, outputs), len(rows), (len(outputs),))
         else:

@@ -22,13 +22,16 @@ class Columns:
         width = values.shape[1]
         if isinstance(self.only, str):
             values, names = replace(self, only=None, every=True).chosen(values, labels)
-            return values[:, match_names([self.only], names, "The model's result")], ["y"]
+            (place,) = match_names([self.only], names, "The model's result")
+            return values[:, [place]], [names[place]]
         if not self.every:
             if self.only is None and width > 1:
                 raise SohplsError(
                     f"The model has {width} outputs. Choose one with output, or give an event."
                 )
-            return values[:, [whole_number("output", self.only or 0, 0, width - 1)]], ["y"]
+            place = whole_number("output", self.only or 0, 0, width - 1)
+            known = labels or (self.names if len(self.names) == width else ())
+            return values[:, [place]], [known[place] if known else "y"]
         names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
         if len(names) != width:
             raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")

@@ -14,7 +14,7 @@ from sohpls._arrays import Floats
 from sohpls._limits import MIN_RUNS
 from sohpls._progress import progress_bar, tell
 from sohpls._reliability.events import Exceedance, leaves, named
-from sohpls._running.ledger import Ledger, report_failures
+from sohpls._running.ledger import Ledger, failure_report
 from sohpls._running.runner import Runner
 from sohpls._running.store import Record, as_outputs
 from sohpls._search.columns import Columns
@@ -39,7 +39,6 @@ def drive(search: Search, runner: Runner, columns: Columns, progress: bool | Non
         driver.tell_plain_runs()
         driver.tell_targeted_runs()
         driver.finish()
-    report_failures([record.attempt for record in driver.told])
     return driver.told
 
 
@@ -151,7 +150,7 @@ class _Driver:
         self.told += [replace(record, targeted=targeted) for record in batch]
         results = [record.attempt for record in self.told]
         if all(result.values is None for result in results):
-            report_failures(results)
+            failure_report(results)
         values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
         outputs: list[str] = []
         if any(result.values is not None for result in results):

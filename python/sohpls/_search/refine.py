@@ -11,6 +11,7 @@ from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Executor, Model
 from sohpls._running.command import Command
+from sohpls._running.ledger import failure_report
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._search.columns import Columns
 from sohpls._search.driver import drive
@@ -67,5 +68,5 @@ def refine_failure(
     runner = Runner(
         model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE
     )
-    drive(search, runner, Columns(output, event is not None, names), progress)
-    return search.result()
+    records = drive(search, runner, Columns(output, event is not None, names), progress)
+    return search.result(failure_report([record.attempt for record in records]))

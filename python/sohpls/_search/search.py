@@ -15,6 +15,7 @@ from sohpls._fitting.recipe import Recipe
 from sohpls._fitting.validated import ValidatedFit
 from sohpls._inputs.inputs import Inputs, joint_law
 from sohpls._inputs.intake import check_runs
+from sohpls._inputs.runs import dropped_doubts
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._reliability.failure import Sampling, explained, failure_probability
 from sohpls._reliability.results import FailureProbability, seeded, warned
@@ -141,7 +142,8 @@ class Search:
         if self._latest and not self._latest.thorough:
             self._estimate(self._latest.fitted, hurried=False)
 
-    def result(self) -> RefinedFailure:
+    def result(self, failure_report: str = "") -> RefinedFailure:
+        """`failure_report` says why some runs gave no result, if that is known."""
         self._make_thorough()
         if (latest := self._latest) is None:
             raise SohplsError(
@@ -154,7 +156,8 @@ class Search:
             latest.fitted if latest.fitted.runs.outputs == self.outputs else self._fit(self.outputs)
         )
         for doubt in fitted.runs.doubts:
-            warn(doubt, DataWarning)
+            if doubt not in latest.found.doubts:
+                warn(doubt, DataWarning)
         found = explained(
             seeded(latest.found, self.plan.seed),
             latest.judged.whole,
@@ -162,6 +165,8 @@ class Search:
             self._rng(2),
             self._sampling,
         )
+        lost = {own: f"{own} {failure_report}".strip() for own in dropped_doubts(fitted.runs)}
+        found = replace(found, doubts=[lost.get(doubt, doubt) for doubt in found.doubts])
         return warned(
             RefinedFailure(
                 **{item.name: getattr(found, item.name) for item in fields(found)},

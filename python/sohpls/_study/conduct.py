@@ -13,7 +13,9 @@ from sohpls._errors import SohplsError
 from sohpls._files import csv_text, write_atomically
 from sohpls._inputs.inputs import joint_law
 from sohpls._inputs.joint import labelled_rows
+from sohpls._progress import tell
 from sohpls._running.command import Command, run_folder
+from sohpls._running.ledger import failure_report
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._running.store import Record, as_outputs
 from sohpls._search.columns import Columns
@@ -59,6 +61,8 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
             records = runner.records(design)
     X, results = np.array([record.row for record in records]), [r.attempt for r in records]
+    if report := failure_report(results):
+        tell(f"Some runs gave no result. {report}")
     targeted = np.array([bool(record.targeted) for record in records])
     values = as_outputs(results).reshape(len(X), -1)
     labels = next((result.names for result in results if result.names), ())

@@ -9,7 +9,7 @@ from typing import Any
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import read_bytes
-from sohpls._running.identity import digest
+from sohpls._running.values import digest
 
 
 class FileFunction:

@@ -17,7 +17,7 @@ from sohpls._inputs.records import scipy_family
 from sohpls._inputs.salib import is_problem
 from sohpls._inputs.scipy_functions import shape_names
 from sohpls._numbers import finite_or_none
-from sohpls._settings import parse_toml, section, suggestion, typed
+from sohpls._settings import FENCE, parse_toml, section, suggestion, typed
 from sohpls._study.correlation_section import correlation_arguments
 from sohpls._study.salib_file import salib_problem
 
@@ -39,10 +39,13 @@ def read_inputs(path: PathLike) -> Inputs:
     text = read_text(path)
     with located(path):
         lines = [line.strip() for line in text.split("\n")]
-        lines = ["" if re.fullmatch('"?sep=."?', line) else line for line in lines]
+        lines = [
+            "" if re.fullmatch('"?sep=."?', line) or FENCE.fullmatch(line) else line
+            for line in lines
+        ]
         first = next((line for line in lines if line and not line.startswith("#")), "")
         if re.match(_JSON_START, first):
-            return _from_json(text)
+            return _from_json("\n".join(lines))
         if str(path).lower().endswith(".toml") or re.match(_TOML_START, first):
             document = parse_toml(text)
             correlation = take_correlation(document)

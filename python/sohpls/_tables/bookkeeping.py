@@ -1,17 +1,23 @@
 """Columns that keep track of the runs, and are neither inputs nor outputs."""
 
 import re
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._arrays import Floats, is_whole
+from sohpls._inputs.xarrays import RUN_DIMENSION
 from sohpls._numbers import is_number
 
 # Text columns in a study's results: which runs a search aimed, and where each was made.
 PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"
 FOLDER = "sohpls folder"
+# Stands for each cell of a column of text that pandas stored in HDF5.
+PICKLED = "pickled, and so not read"
 # What the reader and pandas call an index that was given no name.
-UNNAMED = re.compile(r"unnamed: 0|column 1|__index_level_0__", re.IGNORECASE)
+UNNAMED_INDEX = "column 1"
+UNNAMED = re.compile(rf"unnamed: 0|{UNNAMED_INDEX}|__index_level_0__", re.IGNORECASE)
 RUN_NAME = re.compile(
     r"(input[ _.-]?(?=.))?(run|case|sample|sim|simulation|job|eval|evaluation|experiment|trial|row"
     r"|design|design[ _]?point|real|reali[sz]ation|member|ensemble)?[ _.-]?"
@@ -31,13 +37,23 @@ def counts_rows(values: Floats) -> bool:
     return values[0] in (0, 1) and bool((np.diff(values) == 1).all())
 
 
-def bookkeeping_role(name: str, values: Floats, first: bool) -> str | None:
+def labels_runs(values: NDArray[Any]) -> bool:
+    """Whether an index holds distinct texts or consecutive whole numbers, and so no input."""
+    if values.dtype.kind in "US":
+        return len(set(values.tolist())) == len(values)
+    return values.dtype.kind in "iuf" and is_whole(values) and set(np.diff(np.sort(values))) == {1}
+
+
+def bookkeeping_role(name: str, values: Floats, first: bool, auxiliary: bool) -> str | None:
     """What a column of numbers does, in words, if it only keeps track of the runs."""
     if len(values) < 3 or not is_whole(values):
         return None
     distinct = len(np.unique(values))
     if (
         (first and counts_rows(values))
+        or (auxiliary and labels_runs(values))
+        or (first and UNNAMED.fullmatch(name))
+        or (first and RUN_DIMENSION.fullmatch(name) and distinct == len(values))
         or (RUN_NAME.fullmatch(name) and distinct >= _NEARLY_ALL * len(values))
         or (_OTHER_ID.fullmatch(name) and distinct == len(values))
     ):

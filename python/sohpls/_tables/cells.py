@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._arrays import Floats
 from sohpls._errors import SohplsError
 from sohpls._files import FORMULA_STARTS
 from sohpls._inputs.categorical import Categorical
+from sohpls._inputs.floats import as_floats, is_absent
 from sohpls._inputs.status import FAILURE
 from sohpls._inputs.unstated import as_category
 from sohpls._numbers import is_missing, is_value, parse_number
@@ -38,8 +41,34 @@ def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
     return filled(table, named, separator)
 
 
-def filled(table: Table, columns: Mapping[str, list[str] | Floats], separator: str = "") -> Table:
-    """Puts columns, of cells or of numbers, into an empty table."""
+def as_strings(values: Any) -> list[str]:
+    """Text with single spaces. What is missing becomes empty."""
+    items = np.ravel(values)
+    texts = (
+        item.decode(errors="replace")
+        if isinstance(item, bytes)
+        else ""
+        if is_absent(item)
+        else str(item)
+        for item in (items if items.dtype.kind == "M" else items.tolist())
+    )
+    return [" ".join(text.split()) for text in texts]
+
+
+def _cells_or_numbers(table: Table, name: str, values: Any) -> list[str] | Floats:
+    """Durations count in seconds. True and False are numbers, and also words for a status."""
+    if isinstance(values, list):
+        return values
+    if values.dtype == bool:
+        table._texts[name] = as_strings(values)
+    return as_floats(name, values) if values.dtype.kind in "biufm" else as_strings(values)
+
+
+def filled(
+    table: Table, given: Mapping[str, list[str] | NDArray[Any]], separator: str = ""
+) -> Table:
+    """Puts columns into an empty table: lists of cells, or arrays of any type."""
+    columns = {name: _cells_or_numbers(table, name, values) for name, values in given.items()}
     written = {name: cells for name, cells in columns.items() if isinstance(cells, list)}
     numeric = {
         name: cells

@@ -42,7 +42,7 @@ class Screen:
             if flag.failed.any():
                 cause = f"{table.source}: {_flag_sentence(table, name, flag)}"
                 self.refuse_unless_dropped(cause, override)
-                self.doubts.append(f"{cause} They were left out.{override}")
+                self.notes.append(f"{cause} They were left out.{override}")
             failed |= flag.failed
         return failed
 

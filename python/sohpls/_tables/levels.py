@@ -28,6 +28,8 @@ def merge_levels(rows: list[Row], first_run: Row, columns: list[int]) -> Merged:
         runs = live[place + 1 :]
         if not runs or len(live[place - 1].cells) != width or any(map(is_number, upper)):
             continue
+        if place > 1 and _encloses_units(_labels(live[place - 2], width), lower):
+            continue
         spent = [live[place]]
         if len(runs) > 1 and not any(runs[0].cells[1:]) and not is_value(runs[0].cells[0]):
             spent.append(runs.pop(0))  # pandas gives the index's name a row of its own
@@ -62,6 +64,11 @@ def joined_names(upper: list[str], lower: list[str]) -> tuple[list[str], dict[st
         if names[-1] != name:
             components.setdefault(name, []).append(names[-1])
     return names, components
+
+
+def _encloses_units(above: list[str], below: list[str]) -> bool:
+    """Whether the row between holds units. They repeat too, but lie between names and a run."""
+    return len(set(above)) == len(above) and all(map(is_value, below))
 
 
 def _or_previous(previous: str, name: str) -> str:

@@ -2,11 +2,10 @@
 
 from sohpls._errors import DataWarning, SohplsError, warn
 from sohpls._files import PathLike, decode, read_bytes
+from sohpls._tables.binary.frames import read_numpy, read_parquet
 from sohpls._tables.binary.hdf5 import read_hdf5
-from sohpls._tables.binary.matlab import read_matlab5, read_matlab73
+from sohpls._tables.binary.matlab import is_matlab4, read_matlab, read_matlab73
 from sohpls._tables.binary.netcdf import read_netcdf3
-from sohpls._tables.binary.numpy_files import read_numpy
-from sohpls._tables.binary.parquet import read_parquet
 from sohpls._tables.binary.workbook import read_workbook
 from sohpls._tables.bookkeeping import FOLDER
 from sohpls._tables.cells import table_from_rows
@@ -14,7 +13,7 @@ from sohpls._tables.failures import failure_notes
 from sohpls._tables.plain import read_plain
 from sohpls._tables.room import Room
 from sohpls._tables.splitting import split_text
-from sohpls._tables.table import Table, left_out
+from sohpls._tables.table import AUXILIARY, Table, left_out
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. Save it as .xlsx or CSV",
@@ -37,7 +36,9 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     names the row and the column.
     """
     table = load_table(path, sheet)
-    for note in table.notes + table._bookkeeping_notes() + failure_notes(table):
+    notes = [*table.notes, *table._bookkeeping_notes(), *failure_notes(table)]
+    notes += [f"Column {name!r} {AUXILIARY}." for name in table.names if name in table._auxiliary]
+    for note in notes:
         if note.startswith(tuple(map(left_out, table._categories))):
             note += " Its labels are among the table's columns, but not its values."
         if not note.startswith(left_out(FOLDER)):
@@ -56,8 +57,9 @@ def load_table(path: PathLike, sheet: str | None = None, room: Room | None = Non
         return read_numpy(data, source)
     if data.startswith(b"MATLAB 7.3 MAT-file"):
         return read_matlab73(data, source, sheet)
-    if data.startswith(b"MATLAB 5.0 MAT-file") or data[124:128] in (b"\0\1IM", b"\1\0MI"):
-        return read_matlab5(data, source, sheet)
+    version5 = data.startswith(b"MATLAB 5.0 MAT-file") or data[124:128] in (b"\0\1IM", b"\1\0MI")
+    if version5 or is_matlab4(data):
+        return read_matlab(data, source, sheet)
     if data.startswith((b"CDF\x01", b"CDF\x02")):
         return read_netcdf3(data, source)
     # A text table's first name may be PAR1.

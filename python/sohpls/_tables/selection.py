@@ -11,10 +11,10 @@ from sohpls._arrays import Bools, Floats
 from sohpls._errors import SohplsError
 from sohpls._inputs.categorical import Categorical
 from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._inputs.status import Flag
+from sohpls._inputs.status import Flag, is_status_name
 from sohpls._inputs.units import Units, unlike_units
 from sohpls._limits import MAX_INPUTS
-from sohpls._tables.bookkeeping import FOLDER, PURPOSE, TARGETED
+from sohpls._tables.bookkeeping import FOLDER, PICKLED, PURPOSE, TARGETED
 from sohpls._tables.failures import Screen
 from sohpls._tables.gradient_columns import assign_gradients, derivatives_in, find_gradients
 from sohpls._tables.input_columns import columns_named, input_columns, laws_to_find
@@ -23,7 +23,7 @@ from sohpls._tables.pairing import Pairing, pair
 from sohpls._tables.patterns import columns_meant, ignored_columns, without
 from sohpls._tables.responses import response_doubts
 from sohpls._tables.room import too_wide
-from sohpls._tables.table import Table, find_flags, left_out
+from sohpls._tables.table import AUXILIARY, Table, find_flags, left_out
 from sohpls._text import listing
 
 
@@ -62,13 +62,14 @@ def select(
     free = without(
         first.columns if labelled else first.names, {*unwanted[0], *flags[0], *pairing.labels}
     )
-    offered = without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated})
+    offered = without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated, *last._auxiliary})
     if first is last and inputs:
         offered = without(offered, columns_named(first, list(laws)))
     meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
     results = list(dict.fromkeys(meant)) or default_outputs(tables, laws, offered, screen.notes)
     candidates = without(free, results if first is last else {*results} & {*pairing.repeated})
-    columns = input_columns(first, list(laws), candidates) if inputs else candidates
+    main = without(candidates, first._auxiliary) or candidates
+    columns = input_columns(first, list(laws), main) if inputs else main
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
     if len(columns) > MAX_INPUTS:
@@ -76,6 +77,11 @@ def select(
 
     screen.notes.extend(pairing.notes)
     screen.doubts.extend(pairing.doubts)
+    if not inputs and (aside := without(candidates, main)):
+        screen.doubts.append(
+            f"{first.source}: Left out {listing(aside)}, which {AUXILIARY}. Name an input with "
+            "--inputs, and pass --ignore for any other."
+        )
     found = {} if inputs else {name: first._categories.get(name) for name in columns}
     screen.notes.extend(_category_notes(first.source, found))
     screen.notes.extend(_left_out_notes(first, candidates, columns, pairing, bool(outputs)))
@@ -162,7 +168,18 @@ def _review(
     known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored, *used)))
     notes = [*table.notes, *table._bookkeeping_notes(used)]
     screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
-    if unclear := [name for name in find_flags(table, clear=False) if name not in ignored]:
+    for name in (
+        name for name in without(list(table._texts), ignored) if PICKLED in table._texts[name]
+    ):
+        cause = (
+            f"{table.source}: pandas pickled column {name!r}, and nothing is unpickled. Save the "
+            f"table with to_parquet or to_csv, or pass --ignore {name!r} to do without it."
+        )
+        if is_status_name(name):
+            raise SohplsError(f"{cause} It may mark failed runs.")
+        screen.doubts.append(cause)
+    unknown_words = [name for name in table._categories if is_status_name(name)]
+    if unclear := without([*find_flags(table, clear=False), *unknown_words], ignored):
         screen.doubts.append(
             f"{table.source}: column {listing(unclear)} was not taken for the runs' status, since "
             "it is not clear which value would mark a failed run. If it is their status, rename "

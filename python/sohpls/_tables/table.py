@@ -18,6 +18,8 @@ from sohpls._inputs.unstated import as_category
 from sohpls._tables.bookkeeping import FOLDER, PURPOSE, bookkeeping_role
 from sohpls._text import counted, listing
 
+AUXILIARY = "is stored as a coordinate, an index or a date"
+
 
 def left_out(name: str) -> str:
     """How a note on a column starts."""
@@ -45,6 +47,8 @@ class Table:
     _order: list[str] = field(default_factory=list)  # of all the columns in the file
     _cells: dict[str, list[str]] = field(default_factory=dict)  # where not all are numbers
     _units: dict[str, str] = field(default_factory=dict)  # from a row below the names
+    # Columns that are never outputs unless named, and inputs only where there are no others.
+    _auxiliary: set[str] = field(default_factory=set)
 
     def __repr__(self) -> str:
         return f"{self.source}: {counted(len(self), 'run')} of {listing(self.names)}"
@@ -58,7 +62,7 @@ class Table:
         roles = {
             name: role
             for place, (name, values) in enumerate(self._columns.items())
-            if (role := bookkeeping_role(name, values, place == 0))
+            if (role := bookkeeping_role(name, values, place == 0, name in self._auxiliary))
         }
         return roles if len(roles) < len(self._columns) else {}
 
@@ -136,6 +140,11 @@ class Table:
     def _rows_of(self, runs: Iterable[int]) -> str:
         rows = [self._rows[run] for run in runs]
         return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
+
+
+def file_rows(table: Table) -> tuple[str, Sequence[int]]:
+    """The file, and each run's row in it."""
+    return table.source, table._rows
 
 
 def find_flags(table: Table, clear: bool = True) -> dict[str, Flag]:

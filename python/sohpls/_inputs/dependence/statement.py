@@ -14,6 +14,7 @@ from sohpls._inputs.dependence.nataf import invert
 from sohpls._inputs.discrete import Fixed, Observed, is_constant
 from sohpls._inputs.marginals import Marginal, Normal
 from sohpls._inputs.moments import lacks_variance
+from sohpls._inputs.xarrays import as_pandas
 from sohpls._text import listing
 
 Correlation: TypeAlias = Mapping[tuple[str, str], float] | Data
@@ -86,6 +87,7 @@ def _from_pairs(
 
 def _from_matrix(given: Any, laws: Mapping[str, Marginal]) -> tuple[Ints, Ints, Floats]:
     """A frame covers the inputs that it names. An array may omit fixed ones and categories."""
+    given = as_pandas(given)
     labels = column_labels(given)
     if labels and hasattr(given, "loc") and set(given.index) == set(labels):
         given = given.loc[labels]

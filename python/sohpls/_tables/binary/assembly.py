@@ -1,13 +1,19 @@
 """From a file's arrays to one table."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
+from sohpls._arrays import is_whole
 from sohpls._errors import SohplsError
 from sohpls._inputs.coercion import default_names
-from sohpls._tables.binary.arrays import Array, as_strings
+from sohpls._inputs.pairing import rows_by_label
+from sohpls._inputs.units import plain_unit
+from sohpls._inputs.xarrays import RUN_DIMENSION
+from sohpls._tables.binary.arrays import Array, is_within
 from sohpls._tables.binary.naming import stated_names
 from sohpls._tables.cells import filled
 from sohpls._tables.table import Table
@@ -15,9 +21,18 @@ from sohpls._text import counted, listing
 
 
 def table_from_arrays(
-    arrays: Sequence[Array], source: str, runs: int | None = None, notes: Sequence[str] = ()
+    stored: Iterable[Array],
+    source: str,
+    group: str | None = None,
+    runs: int | None = None,
+    notes: Sequence[str] = (),
 ) -> Table:
     """`runs` is given where the file says which axis counts them, and that axis comes first."""
+    stored = list(stored)
+    arrays = _in_one_order([array for array in stored if is_within(array.path, group)], source)
+    if group is not None and not arrays:
+        others = f" It has {listing(array.path for array in stored)}." if stored else ""
+        raise SohplsError(f"{source} has no group {group!r}.{others}")
     numeric = [array for array in arrays if array.is_numeric and array.values.ndim in (1, 2)]
     numeric = [array for array in numeric if array.values.size]
     runs = runs or _run_count(numeric, source)
@@ -39,8 +54,29 @@ def table_from_arrays(
             f"{counted(runs, 'run')}."
         )
     ordered = [kept[array.path] for array in arrays if array.path in kept]
-    columns, aliases, made_up = _columns(ordered, names, source)
-    return filled(Table(source, notes, {}, range(1, runs + 1), made_up, aliases), columns)
+    return _table(ordered, names, Table(source, notes, {}, range(1, runs + 1)))
+
+
+def _in_one_order(arrays: Sequence[Array], source: str) -> list[Array]:
+    """The arrays with their rows paired by label, and without those that repeat an earlier one."""
+    # In a group of plain arrays, a vector with a name such as run_id labels the others' rows.
+    keys = [own for own in arrays if own.values.ndim == 1 and RUN_DIMENSION.fullmatch(own.name)]
+    keys = [own for own in keys if own.is_text or (own.is_numeric and is_whole(own.values))]
+    by_group = {key.group: key.values.tolist() for key in keys if key.name == keys[0].name}
+    leader, ordered, earlier = None, [], dict[str, Any]()
+    for array in arrays:
+        labels, values = array.labels or by_group.get(array.group), array.values
+        if labels and len(labels) in values.shape:
+            leader = leader or replace(array, labels=labels)
+            if leader.labels and labels is not leader.labels:
+                both = f"{source}: {leader.path!r} and {array.path!r}"
+                rows = rows_by_label(leader.labels, labels, both)
+                values = values.take(rows, values.shape.index(len(labels)))
+            if array.name in earlier and np.array_equal(earlier[array.name], values):
+                continue
+        earlier[array.name] = values
+        ordered.append(replace(array, values=values))
+    return ordered
 
 
 def _run_count(arrays: list[Array], source: str) -> int:
@@ -80,10 +116,8 @@ def _refuse_unequal_lengths(
             )
 
 
-def _columns(
-    arrays: list[Array], stated: dict[str, Sequence[str]], source: str
-) -> tuple[dict[str, Any], dict[str, list[str]], set[str]]:
-    """The columns, the columns that each array or group stands for, and the made-up names."""
+def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) -> Table:
+    """Fills the table. An array's name, and its groups' names, stand for all of its columns."""
     columns: dict[str, Any] = {}
     aliases: dict[str, list[str]] = {}
     made_up: set[str] = set()
@@ -97,12 +131,13 @@ def _columns(
             made_up.update(names)
         for name, values in zip(names, parts, strict=True):
             if name in columns:
-                raise SohplsError(f"{source}: the name {name!r} is used twice.")
-            columns[name] = values.astype(float) if array.is_numeric else as_strings(values)
-        groups = array.path.split("/")
-        for alias in {own, array.path, *groups[:-1]} - {""} if array.is_numeric else ():
+                raise SohplsError(f"{table.source}: the name {name!r} is used twice.")
+            columns[name] = values
+            table._units[name] = plain_unit(array.unit)
+        table._auxiliary.update(names if array.auxiliary else ())
+        for alias in {own, array.path, *array.group.split("/")} - {""} if array.is_numeric else ():
             aliases.setdefault(alias, []).extend(names)
     if len(columns) == len(arrays):
         # Beside a matrix, y is the output. Among plain columns, it may be a coordinate.
         aliases = {alias: names for alias, names in aliases.items() if names != [alias]}
-    return columns, aliases, made_up
+    return filled(replace(table, _made_up=made_up, _aliases=aliases), columns)

@@ -1,17 +1,16 @@
 """The datasets inside an HDF5 file, which NetCDF 4 and MATLAB 7.3 files are too."""
 
 import io
-import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
 
 from sohpls._errors import SohplsError
 from sohpls._limits import check_memory
-from sohpls._tables.binary.arrays import as_strings, is_within
-from sohpls._tables.binary.libraries import optional_library, parsing
+from sohpls._tables.binary.arrays import is_within, parsing
+from sohpls._tables.cells import as_strings
 
 # MATLAB's store of referenced values, and PyTables' indexes.
 _INTERNAL = ("#", "_i_")
@@ -19,9 +18,13 @@ _INTERNAL = ("#", "_i_")
 
 @contextmanager
 def opened(data: bytes, source: str, kind: str) -> Iterator[Any]:
-    h5py = optional_library("h5py", source, f"in the {kind} format")
-    with parsing(source, f"{kind} file"), h5py.File(io.BytesIO(data), "r") as file:
-        yield file
+    with parsing(source, kind, needs="h5py"):
+        import h5py
+
+        with suppress(ImportError):
+            import hdf5plugin  # noqa: F401 (importing it gives h5py more kinds of compression)
+        with h5py.File(io.BytesIO(data), "r") as file:
+            yield file
 
 
 def datasets(file: Any, source: str, group: str | None) -> dict[str, Any]:
@@ -33,36 +36,50 @@ def datasets(file: Any, source: str, group: str | None) -> dict[str, Any]:
     def visit(parent: Any, prefix: str) -> None:
         for name in parent:
             path, link = prefix + name, parent.get(name, getlink=True)
-            if name.startswith(_INTERNAL) or not (
-                is_within(path, group) or is_within((group or "").strip("/"), path)
-            ):
+            on_the_way = is_within(path, group) or is_within((group or "").strip("/"), path)
+            if name.startswith(_INTERNAL) or not on_the_way:
                 continue
             if isinstance(link, h5py.ExternalLink):
                 raise _elsewhere(source, path)
-            if not isinstance(link, h5py.HardLink) or (item := parent[name]).id in seen:
-                continue
-            seen.add(item.id)
-            if isinstance(item, h5py.Group):
-                visit(item, f"{path}/")
-            elif isinstance(item, h5py.Dataset):
-                found[path] = item
+            if isinstance(link, h5py.HardLink) and (item := parent[name]).id not in seen:
+                seen.add(item.id)
+                if isinstance(item, h5py.Group):
+                    visit(item, f"{path}/")
+                elif isinstance(item, h5py.Dataset):
+                    found[path] = item
 
     visit(file, "")
-    size = sum(math.prod(item.shape or ()) for item in found.values() if item.ndim < 3)
+    size = sum(item.size or 0 for item in found.values() if item.ndim < 3)
     check_memory(size, f"Reading {source}", "Choose one group of the file with --sheet.")
     return found
+
+
+def check_readable(dataset: Any, source: str) -> None:
+    import h5py
+
+    path, plan = dataset.name.lstrip("/"), dataset.id.get_create_plist()
+    if dataset.external or dataset.is_virtual:
+        raise _elsewhere(source, path)
+    check_memory(dataset.size or 0, f"Reading {source}", "Save the runs in a file of their own.")
+    for code, _, _, name in map(plan.get_filter, range(plan.get_nfilters())):
+        if not h5py.h5z.filter_avail(code):
+            raise SohplsError(
+                f"{source}: {path!r} is compressed with {name.decode() or code}, which h5py lacks. "
+                "Install hdf5plugin, or save the file with zlib or no compression."
+            )
 
 
 def contents(dataset: Any, source: str) -> Any:
     import h5py
 
-    if dataset.external or dataset.is_virtual:
-        raise _elsewhere(source, dataset.name.lstrip("/"))
-    check_memory(dataset.size or 0, f"Reading {source}", "Save the runs in a file of their own.")
+    check_readable(dataset, source)
     values = np.asarray(dataset[()])
     if h5py.check_string_dtype(dataset.dtype) and values.dtype.kind == "O":
         return np.array(as_strings(values), dtype=str).reshape(values.shape)
-    return values
+    # PyTables stores True and False as bit fields, and MATLAB as bytes of the class "logical".
+    bits = dataset.id.get_type().get_class() == h5py.h5t.BITFIELD
+    logical = attribute(dataset, "MATLAB_class") == "logical"
+    return values.astype(bool) if bits or logical else values
 
 
 def attribute(item: Any, name: str) -> str:

@@ -1,65 +1,69 @@
-"""MATLAB files: versions 5 to 7 through SciPy, and 7.3, which is HDF5."""
+"""MATLAB files: versions 4 to 7 through SciPy, and 7.3, which is HDF5."""
 
 import io
+import re
+import struct
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from sohpls._errors import SohplsError
-from sohpls._tables.binary.arrays import Array, unreadable, within
+from sohpls._tables.binary.arrays import Array, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents, datasets, opened
-from sohpls._tables.binary.libraries import parsing
 from sohpls._tables.table import Table
 
 _COMPRESSED = (b"\x0f\0\0\0", b"\0\0\0\x0f")
 _TRIAL = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
 
 
-def read_matlab5(data: bytes, source: str, group: str | None) -> Table:
+def is_matlab4(data: bytes) -> bool:
+    """Version 4 has no mark. It starts with a type code below 5,000, two sizes, 0 or 1 for real or
+    complex, and the length of the name that follows, as five integers in either byte order."""
+    for order in "<>" if len(data) > 20 else "":
+        code, _, _, imaginary, length = struct.unpack_from(f"{order}5I", data)
+        if code < 5000 and imaginary < 2 and re.fullmatch(rb"\w+\0", data[20 : 20 + length]):
+            return True
+    return False
+
+
+def read_matlab(data: bytes, source: str, group: str | None) -> Table:
     from scipy.io import loadmat
 
-    with parsing(source, "MATLAB file"):
-        if data[128:132] not in _COMPRESSED:
-            _try_in_another_process(data)
-        variables = loadmat(io.BytesIO(data), simplify_cells=True)
-        arrays = [
-            array
-            for name, value in variables.items()
-            if not name.startswith("__")
-            for array in _flattened(name, value)
-        ]
+    with parsing(source, "MATLAB"):
+        # A wrong type code crashes SciPy's reader, and only compressed files have a checksum.
+        if data[128:132] not in _COMPRESSED and sys.executable and not hasattr(sys, "frozen"):
+            trial = [sys.executable, "-P", "-c", _TRIAL]
+            if subprocess.run(trial, input=data, capture_output=True).returncode not in (0, 1):
+                raise ValueError("it crashes SciPy's reader")
+        # Only mat_dtype keeps True and False apart from numbers, but it drops imaginary parts.
+        warnings.simplefilter("error", np.exceptions.ComplexWarning)
+        try:
+            variables = loadmat(io.BytesIO(data), simplify_cells=True, mat_dtype=True)
+        except np.exceptions.ComplexWarning:
+            variables = loadmat(io.BytesIO(data), simplify_cells=True)
+        names = [name for name in variables if not name.startswith("__")]
+        arrays = [array for name in names for array in _flattened(name, variables[name])]
     # MATLAB keeps the contents of its objects here, in a format that it does not publish.
     return _table(arrays, source, group, "__function_workspace__" in variables)
 
 
-def _try_in_another_process(data: bytes) -> None:
-    """A wrong type code crashes SciPy's reader, and only compressed files have a checksum."""
-    if sys.executable and not getattr(sys, "frozen", False):
-        command = [sys.executable, "-P", "-c", _TRIAL]
-        if subprocess.run(command, input=data, capture_output=True).returncode not in (0, 1):
-            raise ValueError("it crashes SciPy's reader")
-
-
 def read_matlab73(data: bytes, source: str, group: str | None) -> Table:
     with opened(data, source, "MATLAB 7.3") as file:
-        arrays = [
-            array
-            for path, dataset in datasets(file, source, group).items()
-            for array in _flattened(path, _value(dataset, source))
-        ]
-        has_objects = "#subsystem#" in file
-    return _table(arrays, source, group, has_objects)
+        values = {path: _value(own, source) for path, own in datasets(file, source, group).items()}
+        arrays = [array for path in values for array in _flattened(path, values[path])]
+        return _table(arrays, source, group, "#subsystem#" in file)
 
 
 def _table(arrays: list[Array], source: str, group: str | None, has_objects: bool) -> Table:
     remedy = "Objects such as a table or a string array cannot be read: use writetable or cellstr."
     if has_objects and not any(array.is_numeric and array.values.ndim for array in arrays):
         raise SohplsError(f"{source} holds no plain array of numbers. {remedy}")
-    return table_from_arrays(within(arrays, group, source), source, notes=[remedy] * has_objects)
+    return table_from_arrays(arrays, source, group, notes=[remedy] * has_objects)
 
 
 def _value(dataset: Any, source: str) -> Any:
@@ -107,17 +111,17 @@ def _cell_table(path: str, cells: Any) -> Iterator[Array]:
         for name, column in zip(names.values.tolist(), cells[1:].T, strict=True):
             yield _stacked(f"{path}/{name}", list(column))
     else:
-        yield unreadable(path)
+        yield Array(path)
 
 
 def _stacked(path: str, cells: list[Any]) -> Array:
     """One cell for each run. An empty one is a missing value."""
     if not all(isinstance(cell, str | int | float | np.generic | np.ndarray) for cell in cells):
-        return unreadable(path)
+        return Array(path)
     items = [np.asarray(cell) for cell in cells]
     given = [item for item in items if item.size]
     kinds = {item.dtype.kind for item in given}
     if len({item.shape for item in given}) != 1 or not kinds <= set("biufU"):
-        return unreadable(path)
+        return Array(path)
     blank = np.full(given[0].shape, "" if "U" in kinds else np.nan)
     return Array(path, np.array([item if item.size else blank for item in items]))

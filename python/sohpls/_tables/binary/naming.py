@@ -3,7 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from sohpls._tables.binary.arrays import Array, as_strings
+from sohpls._tables.binary.arrays import Array
+from sohpls._tables.cells import as_strings
 
 _NOT_NAMES = re.compile(r"unit|descr|comment|dist|type|marginal|status", re.IGNORECASE)
 _SIDES = {
@@ -53,7 +54,7 @@ def _width(matrix: Array) -> int:
 
 def _affinity(matrix: Array, names: Array) -> int:
     """How plainly the list belongs to the matrix. It is negative if it cannot."""
-    beside = matrix.path.rpartition("/")[0] == names.path.rpartition("/")[0]
+    beside = matrix.group == names.group
     sides = (side for side, start in _SIDES.items() if start.match(names.name))
     side = next(sides, None if beside else names.side)
     if side and matrix.side and side != matrix.side:

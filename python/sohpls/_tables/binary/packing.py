@@ -1,45 +1,37 @@
-"""The attributes by which NetCDF and HDF5 files declare missing values and scales."""
+"""The CF attributes by which NetCDF and HDF5 files declare missing values and scales.
 
-from collections.abc import Mapping
+xarray applies them. It leaves out the valid range and NetCDF's default fill values.
+"""
+
 from typing import Any
 
 import numpy as np
 
-from sohpls._tables.binary.arrays import as_strings
-
-# What NetCDF leaves in a cell that was never written, by type.
-_NETCDF_FILL = {
-    "i2": -32767,
-    "u2": 65535,
-    "i4": -2147483647,
-    "u4": 4294967295,
-    "i8": -9223372036854775806,
-    "u8": 18446744073709551614,
-    "f4": 9.969209968386869e36,
-    "f8": 9.969209968386869e36,
-}
+_MARKS = ("_FillValue", "missing_value", "valid_min", "valid_max", "valid_range")
+PACKING = (*_MARKS, "scale_factor", "add_offset", "_Unsigned")
+# What NetCDF leaves in a cell that was never written, by type (netcdf.h).
+_DEFAULT_FILL = {"i2": -(2**15) + 1, "i4": -(2**31) + 1, "i8": -(2**63) + 2, "u2": 2**16 - 1}
+_DEFAULT_FILL |= {"u4": 2**32 - 1, "u8": 2**64 - 2, "f4": 15 * 2**119, "f8": 15 * 2**119}
 
 
-def unpacked(values: Any, attributes: Mapping[str, Any], netcdf: bool = False) -> Any:
-    """The values in their own units, with NaN for those that are declared missing."""
-    if values.dtype.kind not in "iuf":
-        return values
+def decoded(variables: Any, attributes: Any = None, netcdf: bool = True) -> Any:
+    """An xarray dataset with its values in their own units, and NaN for those that are missing."""
+    import xarray
 
-    def stated(name: str) -> Any:
-        return np.ravel(attributes.get(name, [])).astype(float)
-
-    marks = [*stated("_FillValue"), *stated("missing_value")]
-    if netcdf and "_FillValue" not in attributes:
-        marks.append(_NETCDF_FILL.get(values.dtype.str[1:], np.nan))
-    numbers = values.astype(float)
-    # A mark may have been declared in another precision than the values.
-    missing = np.isin(numbers, marks) | np.isin(numbers, np.array(marks, dtype=np.float32))
-    if values.dtype.kind == "i" and as_strings(attributes.get("_Unsigned", "")) == ["true"]:
-        numbers %= 2.0 ** (8 * values.dtype.itemsize)
-    else:
-        for least in (*stated("valid_min"), *stated("valid_range")[:1]):
-            missing |= numbers < least
-        for most in (*stated("valid_max"), *stated("valid_range")[1:]):
-            missing |= numbers > most
-    scale, offset = stated("scale_factor").prod(), stated("add_offset").sum()
-    return np.where(missing, np.nan, numbers * scale + offset)
+    dataset, invalid = xarray.Dataset(variables, attrs=attributes), {}
+    for name, variable in dataset.variables.items():
+        values, stated = variable.values, variable.attrs
+        if values.dtype.kind == "f":
+            # A mark in double precision must be rounded as the values were.
+            stated |= {key: np.array(stated[key], values.dtype) for key in _MARKS if key in stated}
+        if values.dtype.kind in "iuf" and "_Unsigned" not in stated:
+            least, most = stated.get("valid_range", (-np.inf, np.inf))
+            least, most = stated.get("valid_min", least), stated.get("valid_max", most)
+            fill = _DEFAULT_FILL.get(values.dtype.str[1:], np.nan)
+            unwritten = (values == fill) & (netcdf and "_FillValue" not in stated)
+            invalid[name] = (values < least) | (values > most) | unwritten
+    durations = xarray.coders.CFTimedeltaCoder(decode_via_units=False)
+    found = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=durations)
+    return found.assign(
+        {name: found[name].variable.where(~mask) for name, mask in invalid.items() if mask.any()}
+    )

@@ -3,11 +3,12 @@
 import io
 import re
 import zipfile
+from itertools import chain
 from typing import Any
 
 from sohpls._errors import SohplsError
 from sohpls._numbers import is_missing, is_number
-from sohpls._tables.binary.libraries import parsing
+from sohpls._tables.binary.arrays import parsing
 from sohpls._tables.cells import table_from_rows
 from sohpls._tables.splitting import Row
 from sohpls._tables.table import Table
@@ -15,10 +16,10 @@ from sohpls._text import counted, listing
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
-    with parsing(source, ".xlsx workbook"):
-        written = _cells(data, saved_values=False)
-        formulas = any(cell.data_type == "f" for rows in written.values() for cell in _flat(rows))
-        saved = _cells(data, saved_values=True) if formulas else written
+    with parsing(source, ".xlsx"):
+        written, hidden = _cells(data, saved_values=False)
+        formulas = any(cell.data_type == "f" for rows in written.values() for cell in chain(*rows))
+        saved = _cells(data, saved_values=True)[0] if formulas else written
         stale = _asks_to_be_calculated(data)
         unsaved = {title: _unsaved(written[title], saved[title], stale) for title in saved}
         sheets = {title: _sheet_rows(rows) for title, rows in saved.items()}
@@ -26,7 +27,13 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
             title: len(unsaved[title]) + sum(is_number(cell) for row in rows for cell in row.cells)
             for title, rows in sheets.items()
         }
-        title = sheet or max(sizes, key=lambda title: sizes[title])
+        title = sheet or max(
+            sizes, key=lambda title: (sizes[title] > 0 and title not in hidden, sizes[title])
+        )
+    if sheet is None and title in hidden:
+        raise SohplsError(
+            f"{source} has numbers only on hidden sheets. Name one with --sheet: {listing(hidden)}."
+        )
     if title not in sheets:
         raise SohplsError(f"{source} has no sheet {sheet!r}. It has {listing(sheets)}.")
     if cells := unsaved[title]:
@@ -38,23 +45,19 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
         )
     table = table_from_rows(sheets[title], "", source)
     if sheet is None and (others := [other for other in sizes if other != title and sizes[other]]):
-        table.notes.append(
-            f"Read sheet {title!r}, which has the most numbers, and not {listing(others)}."
-        )
+        table.notes.append(f"Read sheet {title!r}, and not {listing(others)}. See --sheet.")
     return table
 
 
-def _cells(data: bytes, saved_values: bool) -> dict[str, list[Any]]:
+def _cells(data: bytes, saved_values: bool) -> tuple[dict[str, list[Any]], list[str]]:
+    """Each sheet's rows, and the titles of the hidden sheets."""
     import openpyxl
 
     book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=saved_values)
     for page in book.worksheets:
         page.reset_dimensions()  # some programs state them wrongly
-    return {page.title: list(page.iter_rows()) for page in book.worksheets}
-
-
-def _flat(rows: list[Any]) -> list[Any]:
-    return [cell for row in rows for cell in row]
+    hidden = [page.title for page in book.worksheets if page.sheet_state != "visible"]
+    return {page.title: list(page.iter_rows()) for page in book.worksheets}, hidden
 
 
 def _asks_to_be_calculated(data: bytes) -> bool:
@@ -66,7 +69,7 @@ def _asks_to_be_calculated(data: bytes) -> bool:
 
 def _unsaved(written: list[Any], saved: list[Any], stale: bool) -> list[Any]:
     """The formulas that have never been calculated."""
-    pairs = zip(_flat(written), _flat(saved), strict=True)
+    pairs = zip(chain(*written), chain(*saved), strict=True)
     formulas = [(cell, result) for cell, result in pairs if cell.data_type == "f"]
     if stale and all(result.value == 0 for _, result in formulas):
         return [cell for cell, _ in formulas]  # XlsxWriter saves 0 for each

@@ -1,7 +1,6 @@
-"""A fingerprint of a model, so that one model's stored runs are never taken for another's.
+"""The fingerprint in run stores of versions 1 to 3, by which such a store knows its model.
 
-It covers a function's code, the numbers and arrays that it reads, and the functions that it calls
-in its own module. It cannot see imported code, data files or the contents of lists and dicts.
+It must stay as those stores have it. It misses booleans, enums and the contents of lists and dicts.
 """
 
 import dis
@@ -12,41 +11,43 @@ import io
 import numbers
 import tokenize
 from collections.abc import Callable, Iterator
+from itertools import accumulate, product
 from types import CodeType, FunctionType, MethodType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sohpls._arrays import Floats
+from sohpls._running.source import bytecode, nested_code
+from sohpls._running.values import digest, rounded
 
 _DEPTH = 4
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
-
-
-def fingerprints(model: Any) -> tuple[str, str]:
-    """One of the exact numbers, and one that another processor's last bits do not change."""
+def old_fingerprints(model: Any) -> set[str]:
+    """Those of exact and of rounded numbers, as Python 3.11 and later versions would give them."""
     if own := getattr(model, "_fingerprint", None):
-        return own, own
+        return {own}
     traits = list(_traits(model, _DEPTH))
-    return digest(*_written(traits, np.asarray)), digest(*_written(traits, _rounded))
+    choices = product((np.asarray, rounded), ("verbatim", "tokenized"))
+    return {digest(*_written(traits, treat, spelling)) for treat, spelling in choices}
 
 
-def _written(trait: Any, treat: Callable[[Any], Floats]) -> Any:
+class _Source(NamedTuple):
+    """A function's tokens. Python 3.11 has one for a whole f-string, and later versions several."""
+
+    verbatim: str
+    tokenized: str
+
+
+def _written(trait: Any, treat: Callable[[Any], Floats], spelling: str) -> Any:
+    if isinstance(trait, _Source):
+        return [getattr(trait, spelling)]
     if isinstance(trait, list):
-        return [_written(item, treat) for item in trait]
+        return [_written(item, treat, spelling) for item in trait]
     if isinstance(trait, np.ndarray):
         return hashlib.sha256(treat(trait.astype(float)).astype("<f8").tobytes()).hexdigest()
     return float(treat(trait)) if isinstance(trait, float) else trait
-
-
-def _rounded(values: Any) -> Floats:
-    """To nine digits. Whole numbers, such as seeds, have no round-off and keep all theirs."""
-    fractions, exponents = np.frexp(values)
-    whole = (values == np.round(values)) & (exponents < 40)
-    return np.where(whole, values, np.ldexp(np.round(fractions * 2**30), exponents - 30))
 
 
 def _traits(value: Any, depth: int) -> Iterator[object]:
@@ -84,12 +85,14 @@ def _object_traits(owner: Any, method: Any, depth: int) -> Iterator[object]:
 
 def _function_traits(function: FunctionType, depth: int) -> Iterator[object]:
     code = function.__code__
-    yield _source_tokens(function) or [_bytecode(part) for part in _nested(code)]
+    yield _source_tokens(function) or [bytecode(part) for part in nested_code(code)]
     yield from _traits(
         (*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()), depth
     )
     outer, changing = inspect.getclosurevars(function).nonlocals, _assigned(code)
-    read = {name for part in _nested(code) for name in part.co_names} & set(function.__globals__)
+    read = {name for part in nested_code(code) for name in part.co_names} & set(
+        function.__globals__
+    )
     for name, value in sorted(
         {**{name: function.__globals__[name] for name in read}, **outer}.items()
     ):
@@ -99,16 +102,9 @@ def _function_traits(function: FunctionType, depth: int) -> Iterator[object]:
             yield from _traits(value, depth - 1)
 
 
-def _nested(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _nested(constant)
-
-
 def _assigned(code: CodeType) -> set[str]:
     """Names that the code itself changes, such as a count of calls."""
-    steps = (step for part in _nested(code) for step in dis.get_instructions(part))
+    steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
     return {
         step.argval
         for step in steps
@@ -116,23 +112,25 @@ def _assigned(code: CodeType) -> set[str]:
     }
 
 
-def _bytecode(code: CodeType) -> object:
-    constants = [
-        sorted(map(repr, value)) if isinstance(value, frozenset) else value
-        for value in code.co_consts
-        if not isinstance(value, CodeType)
-    ]
-    return code.co_code, code.co_names, constants
-
-
-def _source_tokens(function: FunctionType) -> list[str]:
-    """Unlike bytecode, the source outlives a Python upgrade. A lambda has none of its own."""
+def _source_tokens(function: FunctionType) -> _Source | None:
+    """A lambda has no source of its own."""
     if function.__name__ == "<lambda>":
-        return []
+        return None
     try:
-        source = inspect.getsource(function.__code__)
-        tokens = list(tokenize.generate_tokens(io.StringIO(source).readline))
+        lines = io.StringIO(inspect.getsource(function.__code__)).readlines()
+        tokens = list(tokenize.generate_tokens(iter([*lines, ""]).__next__))
     except (OSError, SyntaxError, tokenize.TokenError):
-        return []
+        return None
     marks = {tokenize.INDENT: "\t", tokenize.DEDENT: "\b", tokenize.COMMENT: "", tokenize.NL: ""}
-    return ["".join(marks.get(token.type, token.string) for token in tokens).strip("\t\b\n")]
+    starts = [0, *accumulate(map(len, lines))]
+    source, verbatim, opened = "".join(lines), [], []
+    for token in tokens:
+        if tokenize.tok_name[token.type] == "FSTRING_START":
+            opened.append(starts[token.start[0] - 1] + token.start[1])
+        elif not opened:
+            verbatim.append(marks.get(token.type, token.string))
+        elif tokenize.tok_name[token.type] == "FSTRING_END":
+            text = source[opened.pop() : starts[token.end[0] - 1] + token.end[1]]
+            verbatim += [] if opened else [text]
+    tokenized = (marks.get(token.type, token.string) for token in tokens)
+    return _Source(*("".join(texts).strip("\t\b\n") for texts in (verbatim, tokenized)))
