@@ -3,14 +3,14 @@ PYTHON ?= python3
 BIN := .venv/bin
 SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
 CPP_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
-NUMERICAL_TESTS := $(addprefix tests/test_,paper_method.py indices.py network_kernels.py)
+NUMERICAL_TESTS := tests/surrogates/test_paper_method.py tests/sensitivity/test_indices.py tests/core/test_network_kernels.py
 SLURM := slurmctld slurmd slurm-client munge iproute2
 CMAKE := PATH="$(CURDIR)/$(BIN):$$PATH" cmake
 CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CURDIR)/$(BIN)/python"
 # The dependencies of an extra, so that adding one does not compile the package again.
 extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
 
-.PHONY: demo test lint cpp-test soak slurm-test bench bench-quick bench-cpp
+.PHONY: demo test test-slow docs lint cpp-test soak slurm-test bench bench-quick bench-cpp
 .PRECIOUS: .venv/extra-%
 
 demo: .venv/installed
@@ -18,7 +18,14 @@ demo: .venv/installed
 
 test: .venv/installed .venv/extra-test
 	SOHPLS_BASELINE=1 OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto $(NUMERICAL_TESTS)
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
+
+test-slow: .venv/installed .venv/extra-test
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -m slow
+
+docs: .venv/installed .venv/extra-docs
+	$(BIN)/python docs/list_diagnostics.py > docs/diagnostics.md
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs
 
 lint: .venv/installed .venv/extra-lint
 	$(BIN)/ruff check .
@@ -43,7 +50,7 @@ slurm-test: .venv/installed .venv/extra-test .venv/extra-slurm
 	dpkg -s $(SLURM) >/dev/null 2>&1 || { apt-get update -qq && DEBIAN_FRONTEND=noninteractive \
 		apt-get install -y -qq --no-install-recommends $(SLURM); }
 	unshare --net --uts sh -c 'ip link set lo up && ip address add 127.0.0.2/8 dev lo && hostname localhost && \
-		SOHPLS_SLURM=1 $(BIN)/pytest -q -s tests/test_slurm.py'
+		SOHPLS_SLURM=1 $(BIN)/pytest -q -s tests/running/test_slurm.py'
 
 bench: .venv/installed .venv/extra-bench
 	$(BIN)/python bench/run.py all

@@ -2,7 +2,6 @@
 
 import time
 from dataclasses import dataclass
-from typing import Self
 from unittest import mock
 
 import numpy as np
@@ -20,12 +19,12 @@ from harness import (
     silence_doubts,
     spread,
 )
-from sohpls._estimators.base import validated_fit
-from sohpls._inputs.inputs import joint_law
-from sohpls._inputs.marginals import from_standard
-from sohpls._sensitivity.sampled import gains
+from sohpls._distributions.inputs import joint_distribution
+from sohpls._estimators.base import fit_of
+from sohpls._sensitivity.sampled import contributions
 from sohpls._sensitivity.sampled.sampler import Sampler
-from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.standard_space import InStandardSpace
 
 _THRESHOLD, _CHUNK = 0.25, 100_000
 _KINDS = ("first", "total", "shapley")
@@ -54,26 +53,18 @@ def _search(runs: int, seed: int) -> list[float]:
 
 
 @dataclass(frozen=True)
-class _TrueModel:
+class _TrueModel(Model):
     """Lets the sampler take the true model for a surrogate. Tests hold it to closed forms."""
 
     problem: Problem
     cost = 500.0
 
-    def __len__(self) -> int:
-        return 1
-
     @property
     def active(self) -> np.ndarray:
         return np.arange(len(self.problem.inputs))
 
-    def varying_with(self, _: np.ndarray) -> Self:
-        return self
-
-    def predict_scores(self, scores: np.ndarray) -> np.ndarray:
-        laws = joint_law(self.problem.inputs).marginals
-        X = np.array([from_standard(law, z) for law, z in zip(laws, scores, strict=True)]).T
-        return self.problem.model(X)[None, :]
+    def predict(self, rows: np.ndarray) -> np.ndarray:
+        return self.problem.model(rows)[None, :]
 
 
 def _correlated(name: str) -> Problem:
@@ -94,8 +85,10 @@ def _true_indices(name: str, effort: int) -> np.ndarray:
     laws = {name: chosen.inputs[name] for name in names}
     inputs = sohpls.Inputs(laws, correlation=matrix, correlation_kind="copula")
     model = _TrueModel(Problem(inputs, lambda X: chosen.model(X[:, ::-1])))
-    with mock.patch.object(gains, "_BATCH_NANOSECONDS", effort * gains._BATCH_NANOSECONDS):
-        sampler = Sampler(InStandardSpace(model, joint_law(inputs)), 1, rough=False)
+    with mock.patch.object(
+        contributions, "_BATCH_NANOSECONDS", effort * contributions._BATCH_NANOSECONDS
+    ):
+        sampler = Sampler(InStandardSpace(model, joint_distribution(inputs)), 1, rough=False)
         parts = [sampler.parts(kind, list(model.active[::-1, None]))[0][0] for kind in _KINDS]
     return np.array(parts) / sampler.moments.variances
 
@@ -132,7 +125,7 @@ def _costs(count: int, runs: int) -> list[str]:
         start = time.perf_counter()
         pce = sohpls.RelevancePCE(chosen.inputs).fit(X, y)
         # The refits are timed with the fit, and the moments that they need with the indices.
-        assert validated_fit(pce).refits
+        assert fit_of(pce).validation.refits()
         middle = time.perf_counter()
         pce.sobol(0.95)
         seconds.append([middle - start, time.perf_counter() - middle])

@@ -4,9 +4,12 @@ import itertools
 import json
 import math
 import os
+import re
 import subprocess
 import sys
 import time
+import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +20,35 @@ from numpy.polynomial import hermite_e
 import sohpls
 
 ROOT = Path(__file__).parent.parent
+FIXTURES = ROOT / "tests" / "fixtures"
 STANDARD = sohpls.Normal(mean=0, std=1)
 CASES = ("beam", "plane_truss", "spatial_truss")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processes and signals")
-ignore_doubts = pytest.mark.filterwarnings("ignore::sohpls.SohplsWarning")
+# Marks a test that may issue diagnostics with these codes. Any other fails it.
+allow = pytest.mark.allow
+# Which codes of one of these sets appear can turn on the last bits of a fit or a search.
+UNSURE_TAIL = ("wide_interval", "extrapolated_probability", "unexpected_failures", "near_misses")
+POOR_FIT = ("poor_fit", "suspect_runs", "inflated_variance", "moments_contradicted")
+
+
+@contextmanager
+def expect(*codes, match=None, also=()):
+    """Yields the warnings of a block that must issue each code, and may issue those in `also`."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", sohpls.SohplsWarning)
+        yield caught
+    issued = {own.message.code: [] for own in caught}
+    for own in caught:
+        issued[own.message.code].append(str(own.message))
+        if own.message.code not in (*codes, *also):
+            warnings.warn(own.message, stacklevel=3)
+    assert set(codes) <= set(issued)
+    if match:
+        assert any(re.search(match, text) for code in codes for text in issued[code]), issued
+
+
+def codes_of(result):
+    return [diagnostic.code for diagnostic in result.diagnostics]
 
 
 def normals(count):

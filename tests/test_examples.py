@@ -11,11 +11,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sohpls
-from support import ROOT, posix_only, python
+from support import ROOT, expect, posix_only, python
 
 
 def pages_with(language):
-    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    pages = (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
     having = [page for page in pages if blocks_of(page, language)]
     return pytest.mark.parametrize("page", having, ids=lambda page: page.name)
 
@@ -24,6 +24,7 @@ def blocks_of(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_a_page_s_python_runs_from_top_to_bottom(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks_of(page, "python")), "utf-8")
@@ -31,6 +32,7 @@ def test_a_page_s_python_runs_from_top_to_bottom(page, tmp_path):
     assert result.returncode == 0, result.stderr
 
 
+@pytest.mark.slow
 @posix_only
 @pages_with("sh")
 def test_a_page_s_shell_runs_in_a_checkout(page, tmp_path):
@@ -57,18 +59,19 @@ def test_the_example_tables_are_those_that_their_script_makes(tmp_path):
         assert_allclose(kept.values, made.values, rtol=1e-5)
 
 
-def test_the_interface_page_names_everything_public():
-    text = (ROOT / "docs" / "interface.md").read_text("utf-8")
-    names = [*sohpls.__all__, *sohpls.plot.__all__, *dir(sohpls.RelevancePCE), *dir(sohpls.Inputs)]
-    assert [name for name in names if name[0] != "_" and not re.search(rf"\b{name}\b", text)] == []
+def test_the_manual_lists_the_diagnostics_of_the_catalogue():
+    listed = python(ROOT / "docs" / "list_diagnostics.py").stdout
+    assert listed == (ROOT / "docs" / "diagnostics.md").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_truss_script(tmp_path):
     result = python(ROOT / "examples" / "truss.py", cwd=tmp_path)
     assert "The fit is good" in result.stdout, result.stderr
     assert "The estimate after each batch" in (tmp_path / "truss.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "phrases"),
     [
@@ -83,6 +86,7 @@ def test_the_scripts_that_write_a_report(tmp_path, name, phrases):
     assert [phrase for phrase in phrases if phrase not in text] == []
 
 
+@pytest.mark.slow
 def test_the_gradients_script_finds_the_thickest_layer_s_share(tmp_path):
     result = python(ROOT / "examples" / "gradients.py", cwd=tmp_path)
     # The layers' shares of the resistance's variance fall like 0.85^2.
@@ -90,6 +94,7 @@ def test_the_gradients_script_finds_the_thickest_layer_s_share(tmp_path):
     assert share == pytest.approx(1 - 0.85**2, abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(shutil.which("ccx") is None, reason="CalculiX is not installed")
 def test_the_calculix_study_agrees_with_beam_theory(tmp_path):
     for name in "study.toml", "cantilever.inp":
@@ -100,7 +105,7 @@ def test_the_calculix_study_agrees_with_beam_theory(tmp_path):
     for phrase in ("ccx cantilever", "above 0.026 m is", "The search converged", "E [Pa]"):
         assert phrase in page
     assert json.loads(result.stdout)["outputs"]["deflection"]["validation_error"] < 1e-3
-    with pytest.warns(sohpls.DataWarning, match="purpose"):
+    with expect("table_note", match="purpose"):
         E, _, width, root, tip, end_load, mid_load, u = sohpls.read_table(
             tmp_path / "study-results.csv"
         ).values.T

@@ -38,4 +38,4 @@ def test_no_public_signature_says_any():
     ]
     functions = filter(inspect.isfunction, [getattr(m, "fget", m) for m in owners + members])
     vague = {f.__name__ for f in functions if Any in f.__annotations__.values()}
-    assert vague == {"get_metadata_routing", "set_params"}  # scikit-learn's own conventions
+    assert vague == {"get_metadata_routing", "set_params", "plot"}  # scikit-learn's and SALib's own

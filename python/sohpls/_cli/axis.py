@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError
-from sohpls._inputs.units import Units
-from sohpls._numbers import finite_or_none
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.numbers import finite_or_none
+from sohpls._frames.units import Units
 from sohpls._report.series import Axis, find_series
 
 

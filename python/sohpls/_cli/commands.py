@@ -13,32 +13,32 @@ from typing import Any
 import numpy as np
 
 from sohpls import cases
-from sohpls._arrays import Data
-from sohpls._cli.analysis import Analysis, present
+from sohpls._base.arrays import Data
+from sohpls._base.errors import DataWarning, SohplsError, whole_number
+from sohpls._base.files import csv_text, write_atomically
+from sohpls._base.limits import MAX_RUNS, MIN_RUNS
+from sohpls._base.progress import stage, tell, tracking
+from sohpls._base.text import FILE_ROWS
 from sohpls._cli.axis import axis_from
-from sohpls._cli.record import sources
+from sohpls._cli.presentation import Analysis, present, sources
 from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
-from sohpls._errors import DataWarning, SohplsError, warn, whole_number
+from sohpls._diagnostics.delivery import warn
+from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._distributions.joint import labelled_rows
 from sohpls._estimators.base import Estimator, add_units
-from sohpls._estimators.front_door import load, make_estimator
-from sohpls._files import csv_text, write_atomically
-from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._inputs.joint import labelled_rows
-from sohpls._inputs.units import unlike_units
-from sohpls._limits import MAX_RUNS, MIN_RUNS
-from sohpls._progress import stage, tell, tracking
+from sohpls._estimators.methods import load, make_estimator
+from sohpls._frames.units import check_units
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import leaves
 from sohpls._reliability.results import FailureProbability
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import Study, read_study
+from sohpls._tables.plain import SizeLimits
 from sohpls._tables.reader import load_table
-from sohpls._tables.room import Room
 from sohpls._tables.selection import points_of, select
-from sohpls._tables.table import file_rows, left_out
-from sohpls._text import FILE_ROWS
+from sohpls._tables.table import notes_without, source_rows
 
 # Shares of a command's time. The rest is for the indices and the files.
 _READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
@@ -80,21 +80,20 @@ def analyze(options: Namespace) -> str:
         *(str(leaf.output) for leaf in (() if event is None else leaves(event))),
     ]
     with stage(_READING):
-        tables = [load_table(paths[0], options.sheet, _room(options, wanted))]
+        tables = [load_table(paths[0], options.sheet, _size_limits(options, wanted))]
         tables += [load_table(path, options.sheet) for path in paths[1:]]
         chosen = select(
             tables, inputs, wanted, options.ignore, options.drop_failed, options.gradients
         )
     _tell(chosen.notes)
-    for doubt in chosen.doubts:
-        warn(doubt, DataWarning)
+    warn(chosen.diagnostics, DataWarning)
     judged = options.above is not None or options.below is not None
     if judged and len(chosen.y) > 1:
         raise SohplsError(
             "--above and --below need one output. Choose it with --output, or use --event."
         )
     axis = axis_from(options.axis, chosen.y, chosen.units)
-    source, rows = file_rows(tables[0])
+    source, rows = source_rows(tables[0])
     if options.correlated:
         drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
         FILE_ROWS.set((source, np.array(rows)[drawn].tolist()))
@@ -116,7 +115,7 @@ def analyze(options: Namespace) -> str:
         )
     files = {"Runs": options.runs, "Outputs": options.outputs, "Distributions": options.inputs}
     record = sources(options, options.seed, files)
-    found = Analysis(surrogate, failure, record, axis, chosen.notes, doubts=chosen.doubts)
+    found = Analysis(surrogate, failure, record, axis, chosen.notes, diagnostics=chosen.diagnostics)
     return present(found, options)
 
 
@@ -126,7 +125,7 @@ def sample(options: Namespace) -> str:
     inputs = read_inputs(options.inputs)
     runs = whole_number("--runs", options.runs, 1)
     X = inputs.sample(runs, seed=options.seed, design=options.design)
-    return _table(inputs.names, labelled_rows(joint_law(inputs), X), options.out)
+    return _table(inputs.names, labelled_rows(joint_distribution(inputs), X), options.out)
 
 
 def run(options: Namespace) -> str:
@@ -165,16 +164,16 @@ def predict(options: Namespace) -> str:
     _check_destinations(options, options.model, options.points)
     surrogate, points = load(options.model), load_table(options.points, options.sheet)
     inputs, outputs = surrogate.inputs_, surrogate.outputs_
-    used = tuple(map(left_out, inputs))
-    _tell([f"{points.source}: {note}" for note in points.notes if not note.startswith(used)])
-    FILE_ROWS.set(file_rows(points))
+    _tell(notes_without(points, inputs.names))
+    FILE_ROWS.set(source_rows(points))
     given, units = points_of(points, inputs)
-    X = joint_law(inputs).rows(given)
-    for doubt in unlike_units(points.source, units, surrogate.units_):
-        warn(doubt, DataWarning)
+    X = joint_distribution(inputs).rows(given)
+    warn(check_units(points.source, units, surrogate.units_), DataWarning)
     columns = surrogate.predict(X, return_std=True) if options.std else [surrogate.predict(X)]
     header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
-    rows = zip(labelled_rows(joint_law(inputs), X), np.column_stack(columns).tolist(), strict=True)
+    rows = zip(
+        labelled_rows(joint_distribution(inputs), X), np.column_stack(columns).tolist(), strict=True
+    )
     return _table(header, [point + results for point, results in rows], options.out)
 
 
@@ -187,9 +186,11 @@ def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
     return make_estimator(inputs, options.method, options.degree)
 
 
-def _room(options: Namespace, outputs: list[str]) -> Room:
+def _size_limits(options: Namespace, outputs: list[str]) -> SizeLimits:
     chosen = options.inputs or options.ignore or options.gradients
-    return Room(options.method != "ols" and not options.drop_failed, None if chosen else outputs)
+    return SizeLimits(
+        options.method != "ols" and not options.drop_failed, None if chosen else outputs
+    )
 
 
 def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estimator:

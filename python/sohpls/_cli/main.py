@@ -9,10 +9,12 @@ from contextlib import suppress
 from contextvars import copy_context
 from typing import Any
 
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import ON_COMMAND_LINE
 from sohpls._cli.arguments import build_parser
 from sohpls._cli.stopping import STOPPED, STOPPED_CODE
-from sohpls._errors import SohplsError, SohplsWarning
-from sohpls._text import ON_COMMAND_LINE
+from sohpls._diagnostics.delivery import listening
+from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -26,8 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("always", SohplsWarning)
-            warnings.showwarning = _WarningPrinter()
+            warnings.showwarning = _show_warning
             sys.stdout.write(copy_context().run(_on_command_line, options))
             sys.stdout.flush()
     except BrokenPipeError:
@@ -46,19 +47,20 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _on_command_line(options: Namespace) -> str:
     from sohpls._cli.commands import COMMANDS
 
+    shown: list[Diagnostic] = []
+
+    def show_once(diagnostic: Diagnostic) -> None:
+        if len(distinct([*shown, diagnostic])) > len(shown):
+            shown.append(diagnostic)
+            _show_warning(diagnostic)
+
     ON_COMMAND_LINE.set(True)
-    return COMMANDS[options.command or "version"](options)
+    with listening(show_once):
+        return COMMANDS[options.command or "version"](options)
 
 
-class _WarningPrinter:
-    """Shows each warning once, without a source line."""
+def _show_warning(message: object, *details: Any, **more: Any) -> None:
+    """Print a warning without its source line."""
+    from sohpls._base.progress import say
 
-    def __init__(self) -> None:
-        self._seen: set[str] = set()
-
-    def __call__(self, message: Any, *details: Any, **more: Any) -> None:
-        if str(message) not in self._seen:
-            from sohpls._progress import say
-
-            self._seen.add(str(message))
-            say(f"sohpls: warning: {message}")
+    say(f"sohpls: warning: {message}")

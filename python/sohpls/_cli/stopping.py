@@ -7,13 +7,15 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+# Shells report 128 + SIGINT.
 STOPPED, STOPPED_CODE = "sohpls: stopped.", 130
+# Python gets this long to stop in good order, so that a command ends within two seconds.
 _GRACE_SECONDS = 1.2
 
 
 @contextmanager
 def promptly_stoppable() -> Iterator[None]:
-    """For work that leaves nothing to clean up. It starts a thread, so nothing inside may fork."""
+    """Exit soon after Ctrl-C, with no clean-up. It starts a thread, so nothing inside may fork."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sohpls._arrays import Floats, Terms
+from sohpls._base.arrays import Floats, Terms
 from sohpls._core import _baseline
 from sohpls._core.threads import heed_interruption, map_threads, thread_count
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 Item = TypeVar("Item")
-Result = TypeVar("Result")
+Outcome = TypeVar("Outcome")
 
 
 class _Stopped(BaseException):
@@ -28,7 +28,7 @@ def processor_count() -> int:
 
 @functools.cache
 def _cgroup_quotas(root: Path) -> list[int]:
-    """In processors, those of this process's Linux control groups and of the groups above them."""
+    """The CPU quotas, in processors, of this process's control groups and of their parents."""
     quotas = []
     for line in _words(root / "proc/self/cgroup"):
         group = Path(line.rpartition(":")[2].lstrip("/"))
@@ -68,19 +68,19 @@ def heed_interruption() -> None:
         team = team.outer
 
 
-class _Team(Generic[Item, Result]):
+class _Team(Generic[Item, Outcome]):
     """The threads of one map, among them the caller's. One that runs out of items leaves its share
     of the processors to the others, whose inner maps and kernels then grow."""
 
     def __init__(
-        self, function: Callable[[Item], Result], items: Sequence[Item], most: int
+        self, function: Callable[[Item], Outcome], items: Sequence[Item], most: int
     ) -> None:
         self.outer, self.stopped = _team.get(), False
         self._function, self._items, self._most = function, items, most
         self._threads, self._context = thread_count(), copy_context()
         self._lock, self._taken, self._members = threading.Lock(), 0, 1
         self._helpers: list[threading.Thread] = []
-        self._results: dict[int, Result] = {}
+        self._results: dict[int, Outcome] = {}
         self._errors: dict[int, BaseException] = {}
 
     @property
@@ -91,7 +91,7 @@ class _Team(Generic[Item, Result]):
     def share(self) -> int:
         return max(1, self._allowed // max(1, self._members))
 
-    def results(self) -> list[Result]:
+    def results(self) -> list[Outcome]:
         try:
             self._context.copy().run(self._work)
             self._wait()
@@ -145,7 +145,7 @@ _team: ContextVar[_Team[Any, Any] | None] = ContextVar("team", default=None)
 
 
 def map_threads(
-    function: Callable[[Item], Result], items: Sequence[Item], most: int | None = None
-) -> list[Result]:
+    function: Callable[[Item], Outcome], items: Sequence[Item], most: int | None = None
+) -> list[Outcome]:
     """Map on up to `most` threads. The core releases the GIL, so the calls overlap."""
     return _Team(function, items, most or len(items)).results()

@@ -2,13 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import Literal, Self, overload
+from dataclasses import replace
+from typing import Any, Literal, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sohpls._arrays import Data, Floats, Seed, generator
-from sohpls._errors import (
+from sohpls._base.arrays import Data, Floats, Seed, generator
+from sohpls._base.errors import (
     AccuracyWarning,
     DataWarning,
     NotFittedError,
@@ -16,44 +17,57 @@ from sohpls._errors import (
     finite_number,
     fraction,
     one_of,
-    warn,
     whole_number,
 )
+from sohpls._base.files import PathLike
+from sohpls._base.progress import tracking
+from sohpls._diagnostics.delivery import warn, warned
+from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._distributions.inputs import Groups, Inputs, InputsLike
 from sohpls._estimators.regressor import Regressor
-from sohpls._estimators.summary import Summary
-from sohpls._expansion.expansion import Expansion
-from sohpls._files import PathLike
-from sohpls._fitting import failure
+from sohpls._estimators.summary import Summary, summarise
+from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
 from sohpls._fitting.model_file import write_model
-from sohpls._fitting.recipe import Recipe
-from sohpls._fitting.validated import ValidatedFit
-from sohpls._inputs.coercion import as_floats
-from sohpls._inputs.inputs import Groups, Inputs, InputsLike
-from sohpls._inputs.intake import check_runs
-from sohpls._inputs.units import Units, checked_units
-from sohpls._limits import check_memory
-from sohpls._network.blend import Blend
-from sohpls._progress import tracking
+from sohpls._fitting.selection import ModelSelection
+from sohpls._frames.floats import as_floats
+from sohpls._frames.units import Units, checked_units
+from sohpls._reliability.curves import EventAbove, exceedance_curve, quantile_intervals, quantiles
 from sohpls._reliability.event_text import event_from
-from sohpls._reliability.events import Event
-from sohpls._reliability.failure import Sampling
+from sohpls._reliability.events import Event, above
+from sohpls._reliability.failure import Sampling, failure_probability, with_regions
+from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
-from sohpls._reliability.sampling import METHODS
-from sohpls._sensitivity.indices import shapley_effects, sobol_indices
-from sohpls._sensitivity.intervals import Scatter
-from sohpls._sensitivity.moments import moment_intervals
+from sohpls._reliability.sampling import SAMPLING_METHODS
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
-from sohpls._surrogate.validation import Validation
+from sohpls._surrogates.method import Method
+from sohpls._surrogates.methods import Screening
+from sohpls._surrogates.network.blend import nearest_expansion
+from sohpls._surrogates.polynomial.expansion import Expansion
+from sohpls._validation.cross_validation import CrossValidation
+from sohpls._validation.result import Validation
 
 
 class Estimator(Regressor):
-    """A polynomial chaos surrogate."""
+    """A surrogate of a simulator, with everything that can be asked of it.
+
+    This is the base of `RelevancePCE`, `SOHPLS` and `OLS`, which follow scikit-learn's
+    conventions. Intervals, summaries and failure probabilities share one set of cross-validation
+    refits, which is made on first use. Before `fit`, every result raises `NotFittedError`.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> isinstance(surrogate, sohpls.Estimator)
+    True
+    """
 
     inputs: InputsLike | None
 
     @abstractmethod
-    def _recipe(self) -> Recipe:
-        """The checked parameters. A fit keeps them, whatever `set_params` does later."""
+    def _method(self) -> Method:
+        """The method with the checked parameters. A fit keeps it, whatever `set_params` does."""
 
     def fit(
         self,
@@ -65,34 +79,67 @@ class Estimator(Regressor):
         gradients: Data | None = None,
         units: Units | None = None,
     ) -> Self:
-        """Fit to runs X (runs, inputs) and outputs y (runs,) or (runs, outputs).
+        """Fit the surrogate to runs.
 
-        NaN or infinity is an error, unless `drop_failed` leaves those runs out. `targeted` marks
-        with True the runs that were aimed at a region and not drawn from the inputs' laws. They
-        inform the fit, but stay out of the validation error and the checks on the design.
+        Unlike `sohpls.fit`, this makes no refits, so it cannot warn of a poor result.
 
-        `gradients` holds dy/dx in physical units: (runs, inputs) or (runs, outputs, inputs), with
-        NaN where unknown. Those that contradict y get a warning, and are mended or left out.
-        `units` ({name: text}) of outputs and inputs label the results.
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+        y : array_like or data frame of shape (runs,) or (runs, outputs)
+            The outputs. A dict or a frame names them.
+        drop_failed : bool, default False
+            Leave out the runs that hold NaN or infinity, which are otherwise an error.
+        targeted : array_like of bool, optional
+            True for each run that was aimed at a region and not drawn from the distribution. Such
+            runs inform the fit, but stay out of the validation error and the checks on the design.
+        gradients : array_like, optional
+            The derivatives dy/dx in physical units, of shape (runs, inputs) or (runs, outputs,
+            inputs), with NaN where unknown. Those that contradict `y` are rescaled or left out.
+        units : dict of str to str, optional
+            The units of outputs and inputs, by name. They only label the results.
+
+        Returns
+        -------
+        Estimator
+            The estimator itself.
+
+        Raises
+        ------
+        SohplsError
+            If the data do not match the inputs, hold under five usable runs, or pass a limit.
+
+        Warns
+        -----
+        DataWarning
+            If the runs do not look like draws from the distribution.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> y = X[:, 0] + 2 * X[:, 1]
+        >>> round(sohpls.RelevancePCE(inputs).fit(X, y).variance_, 6)
+        5.0
         """
-        recipe = self._recipe()
-        if gradients is not None and recipe.method != "relevance":
+        method = self._method()
+        if gradients is not None and not method.uses_gradients:
             raise SohplsError(
-                f"The method {recipe.method!r} cannot use gradients. Use the default method, or "
-                "leave them out."
+                f"{type(self).__name__} cannot use gradients. Use the default method, or leave "
+                "them out."
             )
-        runs = check_runs(
-            self.inputs, X, y, drop_failed, targeted, gradients, recipe.check_count, units
-        )
+        fit = prepare_fit(method, self.inputs, X, y, drop_failed, targeted, gradients, units)
+        warn(fit.diagnostics, DataWarning)
         with tracking():
-            fit = recipe(runs)
-        for doubt in fit.doubts:
-            warn(doubt, DataWarning)
-        self._state = ValidatedFit(recipe, runs.alike(doubts=[*runs.doubts, *fit.doubts]), fit)
+            diagnostics = fit.result.diagnostics
+        warn(diagnostics, DataWarning)
+        fit.diagnostics += diagnostics
+        self._state = fit
         return self
 
     @property
-    def _fitted(self) -> ValidatedFit:
+    def _fitted(self) -> Fit:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted. Call fit(X, y) first.")
         return self._state
@@ -100,74 +147,72 @@ class Estimator(Regressor):
     @property
     def inputs_(self) -> Inputs:
         """The inputs as stated, or as inferred from the runs."""
-        return self._fitted.runs.inputs
+        return self._fitted.inputs
 
     @property
     def outputs_(self) -> list[str]:
+        """The outputs' names."""
         return list(self._fitted.runs.outputs)
 
     @property
     def units_(self) -> dict[str, str]:
-        """Of the inputs and outputs that have one."""
+        """The units of those inputs and outputs that have one, by name."""
         return dict(self._fitted.runs.units)
 
     @property
     def n_features_in_(self) -> int:
+        """The number of inputs."""
         return len(self._fitted.runs.names)
 
     @property
     def dropped_(self) -> int:
-        """How many failed runs were left out."""
+        """How many runs gave no result, and were left out."""
         return self._fitted.runs.dropped
 
     @property
     def degree_(self) -> int:
-        return self._fitted.expansion.basis.degree
+        """The highest total degree of the expansion."""
+        return nearest_expansion(self._fitted.model).basis.degree
 
     @property
     def mean_(self) -> float | Floats:
-        self._fitted.warn_if_refuted(self._fitted.testimony.refutes_mean)
-        return self._fitted.per_output(self._fitted.moments.means)
+        """Each output's mean under the distribution. It warns if the runs contradict it."""
+        check = self._fitted.variance.check
+        warn(check.diagnostics(check.refutes_mean, self.outputs_), AccuracyWarning)
+        return _per_output(check.claimed.means)
 
     @property
     def variance_(self) -> float | Floats:
-        self._fitted.warn_if_refuted(self._fitted.testimony.refutes_variance)
-        return self._fitted.per_output(self._fitted.moments.variances)
+        """Each output's variance under the distribution. It warns if the runs contradict it."""
+        check = self._fitted.variance.check
+        warn(check.diagnostics(check.refutes_variance, self.outputs_), AccuracyWarning)
+        return _per_output(check.claimed.variances)
 
     @property
     def intercept_(self) -> float | Floats:
         """The constant term. For independent inputs it is `mean_`."""
-        return self._fitted.per_output(self._fitted.expansion.constant)
+        return _per_output(nearest_expansion(self._fitted.model).constant)
 
     @property
     def coefficients_(self) -> Floats:
-        """One for each row of `multi_indices_`. The constant term is `intercept_`.
+        """The coefficient of each row of `multi_indices_`, without the constant `intercept_`.
 
         If the fit has learned directions, they are those of the expansion nearest to it.
         """
-        expansion = self._listed()
-        return self._fitted.per_output(expansion.coefficients_of(slice(None)))
+        return _per_output(self._listed().coefficients_of(slice(None)))
 
     @property
     def multi_indices_(self) -> NDArray[np.int8]:
-        """Shape (terms, inputs): the degree of each input in each term that the fit uses.
+        """The degree of each input in each term, of shape (terms, inputs).
 
         For a categorical input it is the number of a contrast.
         """
-        expansion = self._listed()
-        terms, basis = expansion.terms, expansion.basis
-        check_memory(len(terms) * len(basis) / 8, "multi_indices_", "Use screen() first.")
-        degrees = np.zeros((len(terms), basis.input_count), dtype=np.int8)
-        term, slot = np.nonzero(terms >= 0)
-        variable, n = np.divmod(terms[term, slot], basis.degree)
-        owner = basis.owners[variable]
-        degrees[term, owner] = n + 1 + variable - np.searchsorted(basis.owners, owner)
-        return degrees
+        return self._listed().multi_indices()
 
     def _listed(self) -> Expansion:
-        if self._fitted.expansion.wide is not None:
+        if (expansion := nearest_expansion(self._fitted.model)).wide is not None:
             raise SohplsError("This expansion has too many terms to list. Use screen() first.")
-        return self._fitted.expansion
+        return expansion
 
     @overload
     def predict(self, X: Data, *, return_std: Literal[False] = False) -> Floats: ...
@@ -176,16 +221,46 @@ class Estimator(Regressor):
     def predict(self, X: Data, *, return_std: Literal[True]) -> tuple[Floats, Floats]: ...
 
     def predict(self, X: Data, *, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
-        """The surrogate's values, and with `return_std` also the standard deviation of their error.
+        """Evaluate the surrogate.
 
-        That rests on cross-validation, so it cannot know of behaviour that no run has shown. A
-        point far outside the inputs' laws, as in other units, gets a warning.
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+        return_std : bool, default False
+            Also give the standard deviation of the error. It comes from cross-validation, so it
+            cannot know of behaviour that no run has shown.
+
+        Returns
+        -------
+        values : numpy.ndarray of shape (runs,) or (runs, outputs)
+            The predictions.
+        std : numpy.ndarray
+            Their standard deviations, only with `return_std`.
+
+        Raises
+        ------
+        SohplsError
+            If a value is missing or outside its distribution's support.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a point lies far outside the distribution, as it does in other units.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.predict([[1, 1]]).round(6)
+        array([3.])
         """
-        fitted, rows = self._fitted, self._fitted.runs.law.rows(X)
-        for doubt in fitted.reach.doubts(rows):
-            warn(doubt, AccuracyWarning)
-        values = fitted.per_output(fitted.surrogate.predict(rows)).T
-        return (values, fitted.per_output(fitted.predictive_std(rows)).T) if return_std else values
+        fit = self._fitted
+        rows = fit.distribution.rows(X)
+        warn(fit.training_range.check(rows), AccuracyWarning)
+        values = _per_output(fit.model.predict(rows)).T
+        return (values, _per_output(fit.variance.predictive_std(rows)).T) if return_std else values
 
     def sobol(
         self,
@@ -194,62 +269,171 @@ class Estimator(Regressor):
         groups: Groups | None = None,
         pairs: bool = False,
     ) -> SobolIndices:
-        """First-order and total indices of the inputs, or of `groups` ({name: input names}).
+        """Compute the first-order and total Sobol' indices.
 
-        `confidence` adds intervals, from the refits of `cross_validate`. `pairs` adds `second`.
-        For correlated inputs the result also has `shapley`, and says how to read the three.
+        Parameters
+        ----------
+        confidence : float, optional
+            The level of intervals. They need the refits of `cross_validate`.
+        groups : dict of str to list of str, optional
+            Names of groups with the names of their inputs. The result is then for the groups.
+        pairs : bool, default False
+            Also compute the second-order indices.
+
+        Returns
+        -------
+        SobolIndices
+            The indices. For correlated inputs it also has the Shapley effects.
+
+        Raises
+        ------
+        SohplsError
+            For pairs of correlated inputs, whose effects overlap.
+
+        Warns
+        -----
+        AccuracyWarning
+            With a `confidence`, if cross-validation casts doubt on the fit.
+
+        References
+        ----------
+        B. Sudret, "Global sensitivity analysis using polynomial chaos expansions", Reliability
+        Engineering & System Safety 93 (2008).
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.sobol().total.round(3)
+        array([0.2, 0.8])
         """
-        fitted, scatter = self._fitted, self._scatter(confidence)
-        return sobol_indices(fitted.decomposition, fitted.runs, groups, pairs, scatter)
+        confidence, diagnostics = self._validated(confidence)
+        found = self._fitted.variance.sobol(groups, pairs, confidence)
+        return replace(found, diagnostics=diagnostics)
 
     def shapley(
         self, confidence: float | None = None, *, groups: Groups | None = None
     ) -> ShapleyEffects:
-        """Shapley effects: what inputs explain together, by an interaction or a correlation, is
-        split equally among them. The arguments are those of `sobol`, but no groups may overlap."""
-        fitted, scatter = self._fitted, self._scatter(confidence)
-        return shapley_effects(fitted.decomposition, fitted.runs, groups, scatter)
+        """Compute the Shapley effects, which share out what inputs explain together equally.
 
-    def _scatter(self, confidence: float | None) -> Scatter | None:
+        Parameters
+        ----------
+        confidence : float, optional
+            The level of intervals. They need the refits of `cross_validate`.
+        groups : dict of str to list of str, optional
+            Names of groups with the names of their inputs. The result is then for the groups.
+
+        Returns
+        -------
+        ShapleyEffects
+            Shares of the variance that sum to 1.
+
+        Raises
+        ------
+        SohplsError
+            If groups overlap.
+
+        References
+        ----------
+        A. B. Owen, "Sobol' indices and Shapley value", SIAM/ASA Journal on Uncertainty
+        Quantification 2 (2014).
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.shapley().effects.round(3)
+        array([0.2, 0.8])
+        """
+        confidence, diagnostics = self._validated(confidence)
+        return replace(self._fitted.variance.shapley(groups, confidence), diagnostics=diagnostics)
+
+    def _validated(self, confidence: float | None) -> tuple[float | None, list[Diagnostic]]:
+        """The checked confidence, and the diagnostics. Only a confidence calls for the refits."""
         if confidence is None:
-            return None
-        return self._fitted.scatter(fraction("confidence", confidence))
+            return None, known_diagnostics(self._fitted)
+        return fraction("confidence", confidence), self._diagnose(self._fitted.validation)
+
+    def _diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
+        """Warns of what the refits show, and returns that with the diagnostics of the runs."""
+        if validation is self._fitted.validation:
+            self._fitted.variance.validate()
+        warn(found := self._fitted.variance.diagnostics(validation), AccuracyWarning)
+        return known_diagnostics(self._fitted) + found
 
     def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
         """Refit from scratch without each fold in turn, and predict the runs left out.
 
-        There are 10 folds by default, and 5 above 500 runs. Runs that share most of their
-        values share a fold.
-        """
-        return self._fitted.validate(folds, seed)
+        Runs that share most of their values share a fold.
 
-    def summary(self, confidence: float = 0.95) -> Summary:
-        """The moments, the validation error in plain words, and the indices with intervals."""
-        fitted, scatter = self._fitted, self._fitted.scatter(fraction("confidence", confidence))
-        own = fitted.decomposition
-        # A saved model holds only the doubts that its own release knew of.
-        runs = fitted.runs
-        doubts = [*runs.doubts, *runs.blind_spots.doubts, *fitted.doubts(fitted.refits)]
-        return Summary(
-            self._description(),
-            len(fitted.runs),
+        Parameters
+        ----------
+        folds : int, optional
+            The number of folds. The default is 10, or 5 above 500 runs.
+        seed : int or numpy.random.Generator, default 0
+            Deals the runs into the folds.
+
+        Returns
+        -------
+        Validation
+            The validation error and the held-out predictions.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the fit is poor, or the runs contradict it.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.cross_validate().error < 1e-6
+        True
+        """
+        fit = self._fitted
+        usual = folds is None and seed == 0
+        validation = fit.validation if usual else fit.validation.with_folds(folds, seed)
+        diagnostics, errors = self._diagnose(validation), validation.errors()
+        return Validation(
+            _per_output(errors),
+            _per_output(fit.runs.values - validation.refits().residuals).T,
+            validation.fold_count,
             self.outputs_,
-            fitted.moments.means.copy(),
-            fitted.moments.variances.copy(),
-            fitted.errors(fitted.refits),
-            sobol_indices(own, runs, None, False, scatter),
-            list(dict.fromkeys(doubts)),
-            *moment_intervals(runs, fitted.refits, fitted.testimony, own.moment_errors, scatter),
-            fitted.representative(fitted.refits),
-            runs.law.origin.rows if runs.law.origin else 0,
-            runs.units,
+            fit.variance.representative(errors),
+            diagnostics=diagnostics,
         )
 
-    def _description(self) -> str:
-        blended, runs = isinstance(self._fitted.surrogate, Blend), self._fitted.runs
-        extras = ["learned directions"] * blended + ["gradients"] * (runs.gradients is not None)
-        plain = type(self).__name__ + ("" if blended else f" up to degree {self.degree_}")
-        return f"{plain} with {' and '.join(extras)}" if extras else plain
+    def summary(self, confidence: float = 0.95) -> Summary:
+        """Gather the moments, the validation error in words, and the indices with intervals.
+
+        Parameters
+        ----------
+        confidence : float, default 0.95
+            The level of the intervals.
+
+        Returns
+        -------
+        Summary
+            A result that prints as text, or as tables in a notebook.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the fit is poor, or the runs contradict it.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> print(surrogate.summary().verdict[:16])
+        The fit is good:
+        """
+        fit, confidence = self._fitted, fraction("confidence", confidence)
+        return summarise(type(self).__name__, fit, confidence, self._diagnose(fit.validation))
 
     def failure_probability(
         self,
@@ -264,20 +448,69 @@ class Estimator(Regressor):
         max_samples: int | None = None,
         seed: Seed = None,
     ) -> FailureProbability:
-        """The probability that the output is above, or below, a threshold, or that of an `event`.
+        """Estimate the probability of failure by sampling the surrogate.
 
-        The surrogate is sampled until the coefficient of variation is `cov`, or for `max_samples`
-        (by default about ten seconds' worth). `method` may force "monte-carlo", "importance" or
-        "subset". The interval cannot allow for a failure mode of which no run shows any trace.
+        The interval covers the surrogate's error and the sampling error. It cannot allow for a
+        failure mode of which no run shows a trace.
+
+        Parameters
+        ----------
+        above, below : float, optional
+            The threshold beyond which the output fails. Give one of these, or `event`.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        event : Event or str, optional
+            An event on several outputs, or the same as text such as ``"u > 0.1 or v < 3"``.
+        cov : float, default 0.01
+            The coefficient of variation at which the sampling stops.
+        confidence : float, default 0.95
+            The level of the intervals.
+        method : {"auto", "monte-carlo", "importance", "subset"}, default "auto"
+            The sampling method.
+        max_samples : int, optional
+            A limit on the samples. The default is about ten seconds' worth.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        FailureProbability
+            The probability, its interval, and the design point.
+
+        Raises
+        ------
+        SohplsError
+            Unless exactly one threshold or event is given, on outputs that exist.
+
+        Warns
+        -----
+        AccuracyWarning
+            For each of the result's diagnostics.
+
+        References
+        ----------
+        S.-K. Au and J. L. Beck, "Estimation of small failure probabilities in high dimensions by
+        subset simulation", Probabilistic Engineering Mechanics 16 (2001).
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> result = surrogate.failure_probability(above=2 * 5**0.5, seed=0)
+        >>> round(result.reliability_index, 1)
+        2.0
         """
         asked, rng = event_from(above, below, output, event), generator(seed)
         sampling = Sampling(
-            one_of("method", method, METHODS),
+            one_of("method", method, SAMPLING_METHODS),
             fraction("cov", cov),
             fraction("confidence", confidence),
             None if max_samples is None else whole_number("max_samples", max_samples, 100),
         )
-        return seeded(failure.probability(self._fitted, asked, sampling, rng), seed)
+        fitted = ModelSelection(sampling.confidence).select(self._fitted, asked)
+        found = with_regions(failure_probability(fitted, rng, sampling), fitted, rng, sampling)
+        return warned(seeded(found, seed))
 
     def check_failure(
         self,
@@ -291,16 +524,55 @@ class Estimator(Regressor):
         confidence: float = 0.95,
         seed: Seed = None,
     ) -> FailureProbability:
-        """An unbiased failure probability from `runs` more runs of the true model.
+        """Estimate the probability of failure without bias, from more runs of the simulator.
 
-        The surrogate only chooses where to run. A run that gives no result counts as a failure.
-        A failure region unknown to the surrogate can still be missed, and the interval with it: to
-        try each input's extremes takes about 20 runs an input.
+        The surrogate only chooses where to run. A failure region that it lacks can still be
+        missed, and the interval with it: trying each input's extremes takes about 20 runs an input.
+
+        Parameters
+        ----------
+        model : callable
+            The simulator, from an array of shape (runs, inputs) to the outputs. A run that gives
+            no result counts as a failure.
+        above, below : float, optional
+            The threshold beyond which the output fails. Give one of these, or `event`.
+        runs : int
+            How many runs to make, at least 10.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        event : Event or str, optional
+            An event on several outputs, or the same as text such as ``"u > 0.1 or v < 3"``.
+        confidence : float, default 0.95
+            The level of the intervals.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        FailureProbability
+            The probability and its interval.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the simulator disagrees with the surrogate, or runs give no result.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> result = surrogate.check_failure(lambda X: X @ [1, 2], above=4.5, runs=100, seed=0)
+        >>> result.runs
+        300
         """
         asked, rng = event_from(above, below, output, event), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
-        found = failure.checked_probability(self._fitted, asked, model, runs, confidence, rng)
-        return seeded(found, seed)
+        fitted = ModelSelection(confidence).select(self._fitted, asked)
+        found = check_against_model(fitted, model, self.outputs_, runs, confidence, rng)
+        return warned(
+            seeded(with_regions(found, fitted, rng, Sampling(confidence=confidence)), seed)
+        )
 
     @overload
     def quantile(
@@ -325,25 +597,60 @@ class Estimator(Regressor):
         confidence: float | None = None,
         seed: Seed = None,
     ) -> float | Floats | Quantiles:
-        """The surrogate's quantiles at one level or an array of levels.
+        """Estimate quantiles of an output.
 
-        With a `confidence`, the result has them as `values`, beside their `intervals`.
+        Parameters
+        ----------
+        q : float or array_like
+            The levels, between 0 and 1.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        confidence : float, optional
+            The level of intervals. They need the refits of `cross_validate`.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        float, numpy.ndarray or Quantiles
+            The values in the shape of `q`, or with a `confidence` those and their intervals.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a quantile lies beyond every run, or the runs contradict it.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> round(surrogate.quantile(0.9, seed=0), 1)
+        2.9
         """
         number, levels, rng = self._fitted.output_number(output), as_floats("q", q), generator(seed)
         checked = [fraction("q", level) for level in levels.ravel().tolist()]
         confidence = None if confidence is None else fraction("confidence", confidence)
-        values = failure.quantile_values(self._fitted, number, checked, rng)
+        variance = self._fitted.variance
+        values, diagnostics = quantiles(variance, number, checked, rng)
         shaped = values.reshape(levels.shape) if levels.ndim else float(values[0])
         if confidence is None:
+            warn(diagnostics, AccuracyWarning)
             return shaped
-        bounds = failure.quantile_bounds(self._fitted, number, values, confidence, rng)
-        return Quantiles(
+        beyond = self._event_above(number, confidence)
+        bounds, more = quantile_intervals(variance, number, values, beyond, confidence, rng)
+        found = Quantiles(
             levels if levels.ndim else checked[0],
             shaped,
             bounds.reshape(*levels.shape, 2),
             confidence,
-            _unit=failure.unit_of(self._fitted, number),
+            _unit=self._fitted.runs.unit(number),
+            diagnostics=diagnostics + more,
         )
+        return warned(found)
+
+    def _event_above(self, number: int, confidence: float) -> EventAbove:
+        return lambda value: ModelSelection(confidence).select(self._fitted, above(number, value))
 
     def exceedance(
         self,
@@ -353,42 +660,132 @@ class Estimator(Regressor):
         confidence: float = 0.95,
         seed: Seed = None,
     ) -> ExceedanceCurve:
-        """P(output > threshold) with intervals, by default from about 0.99 down to 1e-6."""
+        """Estimate the probability that an output is above each of some thresholds.
+
+        Parameters
+        ----------
+        thresholds : array_like, optional
+            By default 20, at probabilities from about 0.99 down to 1e-6.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        confidence : float, default 0.95
+            The level of the intervals.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        ExceedanceCurve
+            The probabilities and their intervals.
+
+        Warns
+        -----
+        AccuracyWarning
+            If any point of the curve is doubtful.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.exceedance([0, 3], seed=0).probabilities.round(1)
+        array([0.5, 0.1])
+        """
         checked = None
         if thresholds is not None:
             listed = as_floats("thresholds", thresholds).ravel().tolist()
             whole_number("The number of thresholds", len(listed), 1)
             checked = np.array([finite_number("thresholds", value) for value in listed])
         confidence, rng = fraction("confidence", confidence), generator(seed)
-        return failure.curve(
-            self._fitted, self._fitted.output_number(output), checked, confidence, rng
+        number = self._fitted.output_number(output)
+        beyond = self._event_above(number, confidence)
+        return warned(
+            exceedance_curve(self._fitted.variance, number, checked, beyond, confidence, rng)
         )
 
     def screen(self, threshold: float) -> "Screened":
-        """The paper's refit on the inputs whose total index is above `threshold`.
+        """Refit on the important inputs alone, as the paper does.
 
-        The result takes the same X as before, and its `kept_` names the inputs that it uses.
         Correlated inputs are judged as if independent, so that none is dropped for a stand-in.
+
+        Parameters
+        ----------
+        threshold : float
+            The total index above which an input is kept.
+
+        Returns
+        -------
+        Screened
+            A fitted surrogate, which takes the same X as before.
+
+        Raises
+        ------
+        SohplsError
+            If no input passes the threshold.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.screen(0.5).kept_
+        ['x2']
         """
-        fitted = self._fitted
-        recipe = fitted.recipe.screened(fraction("threshold", threshold))
-        fit = recipe.last_screen(fitted.runs, fitted.expansion)
-        if not fit.kept:
+        fit = self._fitted
+        method = Screening(fit.method, fraction("threshold", threshold))
+        result = method.screen(fit.model, fit.runs, fit.distribution)
+        if not result.kept:
             raise SohplsError(
                 f"No input has a total index above {threshold:g}. Lower the threshold."
             )
-        screened = Screened(type(self)(**self.get_params()), recipe.screens[-1])
-        screened._state = ValidatedFit(recipe, fitted.runs, fit)
+        screened = Screened(type(self)(**self.get_params()), method.threshold)
+        screened._state = Fit(method, fit.runs, fit.stated, fit.diagnostics, result)
         return screened
 
     def save(self, path: PathLike) -> None:
-        """Write the fit, its runs and any refits to one file, which `sohpls.load` reads."""
-        write_model(self._fitted, path)
+        """Write the fit, its runs, and any refits and kriging models to one file.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, which `sohpls.load` reads.
+
+        Warns
+        -----
+        AccuracyWarning
+            If a distribution exists only as code, and is saved as a table of quantiles.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.save("model.sohpls")
+        """
+        warn(write_model(self._fitted, path), AccuracyWarning)
 
 
 class Screened(Estimator):
-    """Least squares on the important inputs if there are fewer terms than runs, and otherwise
-    SOHPLS. Cross-validation repeats the first fit and the screening in each fold."""
+    """A surrogate on the inputs that a first fit finds important, as `Estimator.screen` gives.
+
+    It is least squares if there are fewer terms than runs, and otherwise SOHPLS. Cross-validation
+    repeats the first fit and the screening in each fold.
+
+    Parameters
+    ----------
+    estimator : Estimator
+        The first fit, with its parameters.
+    threshold : float
+        The total index above which an input is kept.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> sohpls.Screened(sohpls.SOHPLS(inputs), 0.5).fit(X, y).kept_
+    ['x2']
+    """
 
     def __init__(self, estimator: Estimator, threshold: float) -> None:
         self.estimator = estimator
@@ -396,21 +793,29 @@ class Screened(Estimator):
 
     @property
     def inputs(self) -> InputsLike | None:  # type: ignore[override]
+        """The first estimator's inputs."""
         return self.estimator.inputs
 
     @property
     def kept_(self) -> list[str]:
-        return list(self._fitted.fit.kept)
+        """The names of the inputs that it uses."""
+        return list(self._fitted.result.kept)
 
-    def _recipe(self) -> Recipe:
-        return self.estimator._recipe().screened(fraction("threshold", self.threshold))
+    def _method(self) -> Method:
+        return Screening(self.estimator._method(), fraction("threshold", self.threshold))
 
 
-def validated_fit(estimator: Estimator) -> ValidatedFit:
+def fit_of(estimator: Estimator) -> Fit:
     return estimator._fitted
 
 
 def add_units(estimator: Estimator, units: Units) -> None:
     runs = estimator._fitted.runs
-    checked = checked_units(units, [*runs.names, *runs.outputs])
-    estimator._fitted.runs = runs.alike(units={**runs.units, **checked})
+    runs.units.update(checked_units(units, [*runs.names, *runs.outputs]))
+
+
+def _per_output(values: Floats) -> Any:
+    """A copy, without the axis of outputs if there is only one."""
+    if len(values) > 1:
+        return values.copy()
+    return float(values[0]) if values.ndim == 1 else values[0].copy()

@@ -1,17 +1,57 @@
-"""One estimator for each fitting method."""
+"""One estimator for each fitting method, and the functions that make and load them."""
 
-from sohpls._estimators.base import Estimator, validated_fit
-from sohpls._fitting.recipe import Recipe
-from sohpls._inputs.inputs import InputsLike
-from sohpls._regression.block_fit import Hierarchy
+import numpy as np
+
+from sohpls._base.arrays import Data
+from sohpls._base.errors import one_of
+from sohpls._base.files import PathLike
+from sohpls._distributions.inputs import InputsLike
+from sohpls._estimators.base import Estimator, Screened, fit_of
+from sohpls._fitting.fit import Fit
+from sohpls._fitting.model_file import read_model
+from sohpls._frames.units import Units
+from sohpls._surrogates.method import Method
+from sohpls._surrogates.methods import (
+    METHODS,
+    HierarchicalPLS,
+    LeastSquares,
+    PolynomialMethod,
+    Relevance,
+    Screening,
+)
+from sohpls._surrogates.sohpls.block_fit import Hierarchy
+from sohpls._validation.result import GOOD
+
+# So many held-out runs fix the error to a factor of 2, and a poor fit is 10 times a good one.
+_SPOT_RUNS = 16
 
 
 class RelevancePCE(Estimator):
-    """A Bayesian expansion that learns which inputs and degrees matter, and weights terms by them.
+    """A Bayesian polynomial chaos expansion that learns which inputs and degrees matter.
 
-    `degree` is the highest total degree allowed. By default the runs decide. The other arguments
-    are those of `SOHPLS`. Polynomials fit oblique responses, kinks and jumps slowly. With
-    `directions`, as in `sohpls.fit`, a Bayesian network joins them where it promises to do better.
+    Parameters
+    ----------
+    inputs : Inputs, dict or list, optional
+        The inputs' distributions. By default each input takes its own column's values.
+    degree : int, optional
+        The highest total degree allowed. By default the runs decide.
+    basis : {"auto", "hermite"}, default "auto"
+        "hermite" maps bounded inputs to standard normal ones too, as the paper does.
+    directions : bool, default False
+        Blend the polynomials with a Bayesian network where that promises a smaller error, as
+        `sohpls.fit` does. Polynomials alone fit oblique responses, kinks and jumps slowly.
+
+    References
+    ----------
+    D. J. C. MacKay, "Bayesian interpolation", Neural Computation 4 (1992).
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> sohpls.RelevancePCE(inputs).fit(X, y).degree_
+    1
     """
 
     def __init__(
@@ -24,8 +64,8 @@ class RelevancePCE(Estimator):
     ) -> None:
         self.inputs, self.degree, self.basis, self.directions = inputs, degree, basis, directions
 
-    def _recipe(self) -> Recipe:
-        return Recipe.checked("relevance", self.degree, self.basis, self.directions)
+    def _method(self) -> Method:
+        return Relevance(self.degree, self.basis, self.directions)
 
 
 class _FullBasis(Estimator):
@@ -36,29 +76,209 @@ class _FullBasis(Estimator):
 
 
 class SOHPLS(_FullBasis):
-    """Second-order hierarchical partial least squares on all terms up to a total `degree`.
+    """Second-order hierarchical partial least squares on all terms up to a total degree.
 
-    Without `inputs`, each input's law is taken from its column of runs. `basis="hermite"` maps
-    bounded inputs to standard normal ones too, as the paper does. The method gives idle inputs as
-    much weight as others, so it needs more runs than `RelevancePCE` when few matter.
+    The method gives idle inputs as much weight as others, so it needs more runs than
+    `RelevancePCE` when few matter.
+
+    Parameters
+    ----------
+    inputs : Inputs, dict or list, optional
+        The inputs' distributions. By default each input takes its own column's values.
+    degree : int, default 3
+        The highest total degree.
+    basis : {"auto", "hermite"}, default "auto"
+        "hermite" maps bounded inputs to standard normal ones too, as the paper does.
+
+    References
+    ----------
+    L.-Z. Bu, W. Zhao and W. Wang, "Second order hierarchical partial least squares
+    regression-polynomial chaos expansion for global sensitivity and reliability analyses of
+    high-dimensional models".
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> sohpls.SOHPLS(inputs).fit(X, y).sobol().total.round(2)
+    array([0.2, 0.8])
     """
 
-    def _recipe(self) -> Recipe:
-        return Recipe.checked("sohpls", self.degree, self.basis)
+    def _method(self) -> Method:
+        return HierarchicalPLS(self.degree, self.basis)
 
     @property
     def hierarchy_(self) -> Hierarchy | list[Hierarchy]:
         """The chosen degrees and the latent-variable counts: a `Hierarchy`, or one per output."""
-        hierarchies = validated_fit(self).fit.hierarchies
+        hierarchies = fit_of(self).result.hierarchies
         return hierarchies[0] if len(hierarchies) == 1 else list(hierarchies)
 
 
 class OLS(_FullBasis):
-    """Least squares on all terms up to a total `degree`, with the arguments of `SOHPLS`.
+    """Ordinary least squares on all terms up to a total degree.
 
     With fewer runs than terms it gives the solution of least norm, which fits the runs exactly and
     predicts poorly. It is at its worst when the two counts are close.
+
+    Parameters
+    ----------
+    inputs : Inputs, dict or list, optional
+        The inputs' distributions. By default each input takes its own column's values.
+    degree : int, default 3
+        The highest total degree.
+    basis : {"auto", "hermite"}, default "auto"
+        "hermite" maps bounded inputs to standard normal ones too, as the paper does.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> sohpls.OLS(inputs, degree=1).fit(X, y).coefficients_.round(6)
+    array([1., 2.])
     """
 
-    def _recipe(self) -> Recipe:
-        return Recipe.checked("ols", self.degree, self.basis)
+    def _method(self) -> Method:
+        return LeastSquares(self.degree, self.basis)
+
+
+def _unfitted(
+    inputs: InputsLike | None, method: str, degree: int | None, basis: str, directions: bool
+) -> Estimator:
+    if one_of("method", method, METHODS) == "relevance":
+        return RelevancePCE(inputs, degree, basis=basis, directions=directions)
+    kind = SOHPLS if method == "sohpls" else OLS
+    return kind(inputs, basis=basis) if degree is None else kind(inputs, degree, basis=basis)
+
+
+def make_estimator(inputs: InputsLike | None, method: str, degree: int | None) -> Estimator:
+    """Its parameters are checked at once, so that no run is made for a fit that would fail."""
+    estimator = _unfitted(inputs, method, degree, "auto", directions=degree is None)
+    estimator._method()
+    return estimator
+
+
+def fit(
+    X: Data,
+    y: Data,
+    inputs: InputsLike | None = None,
+    *,
+    method: str = "relevance",
+    degree: int | None = None,
+    drop_failed: bool = False,
+    targeted: Data | None = None,
+    gradients: Data | None = None,
+    units: Units | None = None,
+) -> Estimator:
+    """Fit a surrogate to runs, and warn if it is too poor to trust.
+
+    Parameters
+    ----------
+    X : array_like or data frame of shape (runs, inputs)
+        Values in physical units. Labelled columns are matched by name.
+    y : array_like or data frame of shape (runs,) or (runs, outputs)
+        The outputs. A dict or a frame names them.
+    inputs : Inputs, dict or list, optional
+        The inputs' distributions. By default each input takes its own column's values.
+    method : {"relevance", "sohpls", "ols"}, default "relevance"
+        The estimator: `RelevancePCE`, `SOHPLS` or `OLS`.
+    degree : int, optional
+        The highest total degree. Without one, the default method chooses it and also learns
+        directions, and the others take 3.
+    drop_failed : bool, default False
+        Leave out the runs that hold NaN or infinity, which are otherwise an error.
+    targeted : array_like of bool, optional
+        True for each run that was aimed at a region and not drawn from the distribution. Such
+        runs inform the fit, but stay out of the validation error and the checks on the design.
+    gradients : array_like, optional
+        The derivatives dy/dx in physical units, of shape (runs, inputs) or (runs, outputs,
+        inputs), with NaN where unknown. Those that contradict `y` are rescaled or left out.
+    units : dict of str to str, optional
+        The units of outputs and inputs, by name. They only label the results.
+
+    Returns
+    -------
+    Estimator
+        The fitted surrogate.
+
+    Raises
+    ------
+    SohplsError
+        If the data do not match the inputs, hold under five usable runs, or pass a limit.
+
+    Warns
+    -----
+    DataWarning
+        If the runs do not look like draws from the distribution.
+    AccuracyWarning
+        If held-out runs cast doubt on the fit.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> round(surrogate.variance_, 6)
+    5.0
+    """
+    estimator = make_estimator(inputs, method, degree)
+    estimator.fit(
+        X, y, drop_failed=drop_failed, targeted=targeted, gradients=gradients, units=units
+    )
+    _spot_check(estimator)
+    return estimator
+
+
+def _spot_check(estimator: Estimator) -> None:
+    """Refits just enough folds to hold out a few runs, and all only if those cast doubt."""
+    fitted = fit_of(estimator)
+    held = np.cumsum(np.bincount(fitted.folds, fitted.runs.space_filling))
+    count, validation = (
+        min(int(np.searchsorted(held, _SPOT_RUNS)) + 1, len(held)),
+        fitted.validation,
+    )
+    if (validation.errors(count) > GOOD).any() or fitted.variance.diagnostics(validation, count):
+        estimator.cross_validate()
+
+
+def load(path: PathLike) -> Estimator:
+    """Read a surrogate that `Estimator.save` wrote. No code from the file is run.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    Estimator
+        The fitted surrogate.
+
+    Raises
+    ------
+    SohplsError
+        If the file is damaged, or comes from a later release.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.save("model.sohpls")
+    >>> sohpls.load("model.sohpls").outputs_
+    ['y']
+    """
+    return estimator_of(read_model(path))
+
+
+def estimator_of(fitted: Fit) -> Estimator:
+    def unfitted(method: Method) -> Estimator:
+        if isinstance(method, Screening):
+            return Screened(unfitted(method.first), method.threshold)
+        assert isinstance(method, PolynomialMethod)
+        return _unfitted(fitted.stated, method.name, method.degree, method.basis, method.directions)
+
+    estimator = unfitted(fitted.method)
+    estimator._state = fitted
+    return estimator

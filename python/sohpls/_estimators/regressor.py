@@ -7,14 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sohpls._arrays import Data, Floats
-from sohpls._errors import SohplsError, one_of
-from sohpls._inputs.coercion import as_floats, in_output_order
-from sohpls._inputs.inputs import Inputs
-from sohpls._inputs.pairing import in_order_of
-from sohpls._inputs.xarrays import as_pandas
-from sohpls._surrogate.validation import ratio
-from sohpls._text import listing
+from sohpls._base.arrays import Data, Floats, ratio
+from sohpls._base.errors import SohplsError, one_of
+from sohpls._base.text import listing
+from sohpls._distributions.inputs import Inputs
+from sohpls._frames.coercion import in_output_order
+from sohpls._frames.floats import as_floats
+from sohpls._frames.pairing import in_order_of
+from sohpls._frames.xarrays import as_pandas
 
 _ROUTED = {
     "fit": ("drop_failed", "targeted", "gradients", "units"),
@@ -36,7 +36,30 @@ class Regressor(ABC):
     def predict(self, X: Data) -> Floats: ...
 
     def score(self, X: Data, y: Data, sample_weight: ArrayLike | None = None) -> float:
-        """R squared on the given runs, averaged over the outputs, which are matched by name."""
+        """Compute R squared on the given runs, averaged over the outputs.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+        y : array_like or data frame of shape (runs,) or (runs, outputs)
+            The outputs. A dict or a frame names them.
+        sample_weight : array_like of shape (runs,), optional
+            The runs' weights.
+
+        Returns
+        -------
+        float
+            1 for exact predictions, and 0 for those no better than the mean.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> round(surrogate.score(X, X @ [1, 2]), 6)
+        1.0
+        """
         X = as_pandas(X, self.inputs_.names, y)
         predicted = self.predict(X)
         observed = in_output_order("y", in_order_of(X, y, columns=self.outputs_), self.outputs_)
@@ -52,9 +75,43 @@ class Regressor(ABC):
         return float(1 - np.mean(ratio(missed, spread)))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the constructor's arguments.
+
+        Parameters
+        ----------
+        deep : bool, default True
+            Accepted for scikit-learn, and without effect.
+
+        Returns
+        -------
+        dict
+            The arguments by name.
+
+        Examples
+        --------
+        >>> sohpls.OLS(degree=2).get_params()["degree"]
+        2
+        """
         return {name: getattr(self, name) for name in inspect.signature(type(self)).parameters}
 
     def set_params(self, **parameters: Any) -> Self:
+        """Change the constructor's arguments, for the next fit.
+
+        Parameters
+        ----------
+        **parameters : dict
+            The new arguments by name.
+
+        Returns
+        -------
+        Estimator
+            The estimator itself.
+
+        Examples
+        --------
+        >>> sohpls.OLS().set_params(degree=2)
+        OLS(degree=2, basis='auto')
+        """
         known = self.get_params()
         if unknown := [name for name in parameters if name not in known]:
             raise SohplsError(
@@ -82,7 +139,18 @@ class Regressor(ABC):
         )
 
     def get_metadata_routing(self) -> Any:
-        """The arguments that scikit-learn may route here. None is taken until it is requested."""
+        """Get the arguments that scikit-learn may route here. None is taken until requested.
+
+        Returns
+        -------
+        sklearn.utils.metadata_routing.MetadataRequest
+            The requests.
+
+        Examples
+        --------
+        >>> sohpls.OLS().get_metadata_routing().score.requests
+        {'sample_weight': None}
+        """
         from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
 
         if hasattr(self, "_metadata_request"):
@@ -94,15 +162,60 @@ class Regressor(ABC):
         return request
 
     def set_fit_request(self, **aliases: bool | str | None) -> Self:
-        """Ask scikit-learn's metadata routing for any of the keyword arguments of `fit`."""
+        """Ask scikit-learn's metadata routing for any of the keyword arguments of `fit`.
+
+        Parameters
+        ----------
+        **aliases : bool, str or None
+            For each argument: True to ask for it, False to refuse it, or another name for it.
+
+        Returns
+        -------
+        Estimator
+            The estimator itself.
+
+        Examples
+        --------
+        >>> estimator = sohpls.RelevancePCE().set_fit_request(gradients=True)
+        """
         return self._request("fit", aliases)
 
     def set_predict_request(self, **aliases: bool | str | None) -> Self:
-        """Ask scikit-learn's metadata routing for `return_std`."""
+        """Ask scikit-learn's metadata routing for `return_std`.
+
+        Parameters
+        ----------
+        **aliases : bool, str or None
+            For each argument: True to ask for it, False to refuse it, or another name for it.
+
+        Returns
+        -------
+        Estimator
+            The estimator itself.
+
+        Examples
+        --------
+        >>> estimator = sohpls.RelevancePCE().set_predict_request(return_std=True)
+        """
         return self._request("predict", aliases)
 
     def set_score_request(self, **aliases: bool | str | None) -> Self:
-        """Ask scikit-learn's metadata routing for `sample_weight`."""
+        """Ask scikit-learn's metadata routing for `sample_weight`.
+
+        Parameters
+        ----------
+        **aliases : bool, str or None
+            For each argument: True to ask for it, False to refuse it, or another name for it.
+
+        Returns
+        -------
+        Estimator
+            The estimator itself.
+
+        Examples
+        --------
+        >>> estimator = sohpls.RelevancePCE().set_score_request(sample_weight=True)
+        """
         return self._request("score", aliases)
 
     def _request(self, method: str, aliases: dict[str, bool | str | None]) -> Self:

@@ -1,21 +1,24 @@
 """A fit in a few lines: what it found, and how far to trust it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._display import Displayed, Paragraph, paragraphs_of
-from sohpls._inputs.units import Units, titled
+from sohpls._base.arrays import Floats
+from sohpls._base.display import Paragraph, paragraphs_of
+from sohpls._base.text import Cells, counted, in_series, printable
+from sohpls._diagnostics.diagnostic import Diagnostic, Result
+from sohpls._fitting.fit import Fit
+from sohpls._frames.units import Units, titled
 from sohpls._sensitivity.results import SobolIndices, importance, importance_name, leading
-from sohpls._surrogate.validation import GOOD, POOR, verdict
-from sohpls._text import Cells, counted, printable
+from sohpls._validation.result import GOOD, POOR, verdict
 
-_SHOWN_OUTPUTS = 30
+# A printed table has at most so many outputs, which fill one screen.
+SHOWN_OUTPUTS = 30
 
 
 def _span(bounds: Floats) -> str:
-    """With the digits that tell the ends apart, from 3 to 6."""
+    """The interval in words, with the 3 to 6 digits that tell its ends apart."""
     lower, upper = bounds
     if not np.isfinite(bounds).all():
         return "unknown"
@@ -25,9 +28,34 @@ def _span(bounds: Floats) -> str:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Summary(Displayed):
-    """Prints as text. `means`, `variances` and `errors` have one entry for each output, and
-    `mean_intervals` and `variance_intervals` a row of (lower, upper)."""
+class Summary(Result):
+    """What a fit found, and how far to trust it, as `Estimator.summary` gives.
+
+    Attributes
+    ----------
+    method : str
+        The estimator and the form of its model.
+    runs : int
+        The runs that were fitted.
+    outputs : list of str
+        The outputs' names.
+    means, variances, errors : numpy.ndarray of shape (outputs,)
+        The moments and the validation errors.
+    mean_intervals, variance_intervals : numpy.ndarray of shape (outputs, 2)
+        The moments' intervals.
+    indices : SobolIndices
+        The indices with their intervals.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.summary().variances.round(6)
+    array([5.])
+    """
 
     method: str
     runs: int
@@ -36,11 +64,10 @@ class Summary(Displayed):
     variances: Floats
     errors: Floats
     indices: SobolIndices
-    doubts: list[str]
     mean_intervals: Floats
     variance_intervals: Floats
     _representative: list[bool]
-    _estimated_from: int  # the rows from which the laws were estimated, or 0
+    _estimated_from: int  # the rows from which the distributions were estimated, or 0
     _units: Units
 
     @property
@@ -50,30 +77,34 @@ class Summary(Displayed):
 
     @property
     def heading(self) -> str:
+        """The method, and the counts of runs and inputs, in one line."""
         inputs = counted(len(self.indices.names), "input")
         return f"{self.method}, {counted(self.runs, 'run')}, {inputs}"
 
     @property
     def verdict(self) -> str:
         """How far to trust the fit, in plain words."""
-        sentence = verdict_on(self, self.worst)
         if len(self.outputs) == 1:
-            return sentence
+            return verdict_on(self, 0)
         if np.isnan(self.errors).all():
             return "No output varies, so there is nothing to explain."
+        sentence = verdict_on(self, self.worst)
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
     def _paragraphs(self) -> list[Paragraph]:
-        return summary_paragraphs(self, [self.verdict, *self.doubts])
+        others = [own.message for own in self.diagnostics if own.code != "poor_fit"]
+        return summary_paragraphs(self, [self.verdict, *others])
 
 
 def summary_paragraphs(summary: Summary, trust: list[str]) -> list[Paragraph]:
     header, rows = moment_cells(summary)
-    shown = np.sort(np.argsort(-summary.errors, kind="stable")[:_SHOWN_OUTPUTS])
+    shown = np.sort(np.argsort(-summary.errors, kind="stable")[:SHOWN_OUTPUTS])
     more = len(rows) - len(shown)
     rest = f"... and {more:,} more, with smaller errors" * (more > 0)
     data = summary._estimated_from
-    origin = f"The intervals take the laws as given, but those rest on {data:,} rows." * (data > 0)
+    origin = f"The intervals take the distributions as given, but those rest on {data:,} rows." * (
+        data > 0
+    )
     return [
         [summary.heading],
         [(header, [rows[k] for k in shown]), rest],
@@ -90,14 +121,18 @@ def tally(summary: Summary) -> str:
         "rough": np.sum((errors >= GOOD) & (errors < POOR)),
         "too poor to trust": np.sum(errors >= POOR),
     }
-    parts = [f"{grade} for {count:,}" for grade, count in counts.items() if count]
-    if len(errors) == 1 or not parts:
+    grades = [(grade, int(count)) for grade, count in counts.items() if count]
+    if len(errors) == 1 or not grades:
         return ""
-    if len(errors) in counts.values():
-        return f"The fit to the runs is {parts[0].rpartition(' for ')[0]} for every output."
-    varying = " that vary" * bool(np.isnan(errors).any())
-    count = counted(int(sum(counts.values())), "output")
-    return f"Of the {count}{varying}, the fit to the runs is {' and '.join(parts)}."
+    (first, most), varying = grades[0], sum(count for _, count in grades)
+    if most == len(errors):
+        return f"The fit to the runs is {first} for every output."
+    outputs = counted(varying, "output") + " that vary" * (varying < len(errors))
+    parts = [
+        f"{first} for {most:,} of the {outputs}",
+        *(f"{own} for {n:,}" for own, n in grades[1:]),
+    ]
+    return f"The fit to the runs is {in_series(parts)}."
 
 
 def leader_cells(summary: Summary, most: int) -> Cells:
@@ -116,7 +151,7 @@ def verdict_on(summary: Summary, number: int) -> str:
 
 
 def vouches(summary: Summary) -> bool:
-    """Whether the validation errors speak for all of the inputs' laws."""
+    """Whether the validation errors speak for the whole of the inputs' distribution."""
     return all(summary._representative)
 
 
@@ -135,3 +170,22 @@ def moment_cells(summary: Summary) -> Cells:
             columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(own)
     columns["validation error"] = [f"{own:.3g}" if own >= 0 else "-" for own in summary.errors]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
+
+
+def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnostic]) -> Summary:
+    variance, errors, origin = fit.variance, fit.validation.errors(), fit.distribution.origin
+    method = f"{name} {fit.model.description}".strip()
+    return Summary(
+        method if fit.runs.gradients is None else f"{method}, using gradients",
+        len(fit.runs),
+        list(fit.runs.outputs),
+        variance.moments.means.copy(),
+        variance.moments.variances.copy(),
+        errors,
+        replace(variance.sobol(None, False, confidence), diagnostics=diagnostics),
+        *variance.intervals.of_moments(confidence),
+        variance.representative(errors),
+        origin.rows if origin else 0,
+        fit.runs.units,
+        diagnostics=diagnostics,
+    )

@@ -1,1 +1,1 @@
-"""From runs to a fit that can be redone without some of them, and stored."""
+"""A method's model with its validation and analyses, and the file in which it is saved."""

@@ -1,14 +1,17 @@
-"""What a count of the plain runs says of a probability, with no surrogate."""
+"""What a count of the space-filling runs says of a probability, with no model."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from scipy.special import betaincinv
 
-from sohpls._arrays import Bools
-from sohpls._inputs.runs import Runs
-from sohpls._reliability.part import Part
-from sohpls._surrogate.witness import FALSE_ALARM, witness_count
+from sohpls._base.arrays import Bools
+from sohpls._checks.coverage import Coverage
+from sohpls._data.runs import Runs
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.plateaus import plateau_at_threshold
+from sohpls._sensitivity.moment_check import REFUTATION_CHANCE
 
 
 @dataclass(frozen=True)
@@ -18,8 +21,9 @@ class Count:
     worth: float  # in independent draws
 
     @classmethod
-    def of(cls, runs: Runs, in_event: Bools) -> "Count":
-        return cls(int(in_event[runs.plain].sum()), int(runs.plain.sum()), witness_count(runs))
+    def of(cls, runs: Runs, coverage: Coverage, in_event: Bools) -> "Count":
+        drawn = runs.space_filling
+        return cls(int(in_event[drawn].sum()), int(drawn.sum()), coverage.draws)
 
     @property
     def share(self) -> float:
@@ -34,40 +38,43 @@ class Count:
         )
 
     def refutes(self, probability: float) -> bool:
-        lower, upper = self.bounds(FALSE_ALARM)
+        lower, upper = self.bounds(REFUTATION_CHANCE)
         return not lower <= probability <= upper
 
 
-class Claim(NamedTuple):
+class Bounded(NamedTuple):
+    """A probability with its interval."""
+
     probability: float
     lower: float
     upper: float
-    doubts: list[str]
+    diagnostics: list[Diagnostic]
 
 
-def held_against_runs(claim: Claim, fit: Part, confidence: float) -> Claim:
-    """The surrogate's claim, unless a plateau makes it void or the count refutes it."""
-    failed = fit.threshold.excess(fit.runs.values[0]) > 0
-    count, probability = Count.of(fit.runs, failed), claim.probability
-    least, most = count.bounds(1 - confidence)
-    outcome = "fail" if fit.members else f"are {fit.threshold}"
-    seen = f"{count.hits:,} of {count.runs:,} plain runs {outcome}"
-    if plateau := fit.plateau:
-        # A system's other parts still give their share.
-        if not fit.members and (failed.all() or not failed.any()):
-            probability = count.share
-        doubt = (
-            f"{plateau} The interval comes from counting: {seen}. For a tighter one, fit the "
-            "quantity before it is clipped or rounded."
-        )
-        return Claim(probability, min(least, probability), max(most, probability), [doubt])
+def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> Bounded:
+    """The model's result, unless the output is flat near the threshold or the count refutes it."""
+    failed = event.threshold.excess(event.runs.values[0]) > 0
+    count, probability = Count.of(event.runs, event.coverage, failed), claim.probability
+    lower, upper = count.bounds(1 - confidence)
+    outcome = "fail" if event.members else f"are {event.threshold}"
+    facts: dict[str, Any] = {"hits": count.hits, "count": count.runs, "outcome": outcome}
+    for part in event.components:
+        constant = part.runs.scale[0] == 0 < event.runs.scale[0]
+        value = plateau_at_threshold(part.runs, part.refits, part.threshold)
+        if constant or value is not None:
+            # A system's other components still give their share.
+            if not event.members and (failed.all() or not failed.any()):
+                probability = count.share
+            subject = f"Output {part.runs.outputs[0]!r}" if event.members else "The output"
+            facts |= {"outputs": part.runs.outputs, "subject": subject, "value": value}
+            flat = diagnose(
+                "flat_near_threshold", "constant" if constant else "repeated", "count", **facts
+            )
+            return Bounded(probability, min(lower, probability), max(upper, probability), [flat])
     if not count.refutes(probability):
         return claim
-    doubt = (
-        f"The runs contradict this estimate: {seen}, which gives {least:.3g} to {most:.3g}. Either "
-        "they are not independent draws from the inputs' distributions, or the surrogate is wrong "
-        "there. The interval allows for both."
-    )
-    return Claim(
-        probability, min(claim.lower, least), max(claim.upper, most), [*claim.doubts, doubt]
-    )
+    diagnostics = [
+        *claim.diagnostics,
+        diagnose("count_contradicts", lower=lower, upper=upper, **facts),
+    ]
+    return Bounded(probability, min(claim.lower, lower), max(claim.upper, upper), diagnostics)

@@ -5,15 +5,17 @@ from functools import cached_property
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
-from sohpls._inputs.discrete import Discrete
-from sohpls._inputs.marginals import from_standard, to_standard
+from sohpls._base.arrays import Floats, Ints
+from sohpls._distributions.discrete import Discrete
+from sohpls._distributions.marginals import from_standard, to_standard
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.system import System
 
+# The step of the central differences, and how small a new gradient direction ends the search.
 _STEP, _SETTLED = 1e-4, 1e-3
 # Up to this dimension, the whole space is searched at once.
 _SMALL = 12
+# The most gradients that span the search, and the most values of an input that count as discrete.
 _MOST_DIRECTIONS, _MOST_VALUES = 30, 50
 
 
@@ -30,12 +32,12 @@ class DesignPoint:
         return float(np.linalg.norm(self.distances))
 
 
-class Descent:
+class DesignPointSearch:
     """Discrete inputs stay at one value while the others move, and are then chosen afresh."""
 
     def __init__(self, state: LimitState) -> None:
         self._state, model = state, state.model
-        laws = {row: model.law.marginals[j] for row, j in enumerate(model.inputs.tolist())}
+        laws = {row: model.distribution.marginals[j] for row, j in enumerate(model.inputs.tolist())}
         # A fine grid, such as a column's own values, is as good as continuous.
         self._discrete = {
             row: law
@@ -77,7 +79,7 @@ class Descent:
         if not isinstance(system, System):
             return state.excess(points)[None, :]
         scores = state.model.copula.scores(points)[state.model.active]
-        return state.threshold.sign * system.excesses(system.members.predict_scores(scores))
+        return state.threshold.sign * system.excesses(system.stack.predict_scores(scores))
 
     def conditions(self, points: Floats) -> list[tuple[int, ...]]:
         """For each failing point, the rows of `_excesses` that keep it so."""
@@ -106,7 +108,7 @@ class Descent:
         return best
 
     def _fails(self, u: Floats, rows: Ints) -> bool:
-        """But for the optimiser's tolerance."""
+        """Whether the point is in the failure region, to within the optimiser's tolerance."""
         points = u[:, None] + np.outer(self._free(u), [0, 1e-3])
         return bool((self._excesses(points)[rows].max(axis=1) >= 0).all())
 

@@ -7,8 +7,8 @@ item = "(" event ")" | name sign number | number sign name
 
 import re
 
-from sohpls._errors import SohplsError, finite_number
-from sohpls._numbers import finite_or_none
+from sohpls._base.errors import SohplsError, finite_number
+from sohpls._base.numbers import finite_or_none
 from sohpls._reliability.events import Event, Exceedance, Threshold, joined
 
 _SIGNS = {
@@ -24,6 +24,7 @@ _TOKEN = re.compile(
     r"""\s*("[^"]*"|'[^']*'|[<>]=?|\|\|?|&&?|[()\u2264\u2265]"""
     r"""|[^\s"'<>|&()\u2264\u2265]+(?:\s*\((?![^()]*\b(?i:above|below)\b)[^()<>\u2264\u2265]*\))?)"""
 )
+# Deeper brackets would exhaust Python's stack.
 _DEEPEST = 50
 
 
@@ -33,7 +34,7 @@ def event_from(
     output: str | int | None = None,
     event: Event | str | None = None,
 ) -> Event:
-    """From the arguments that every call on failure takes."""
+    """The event that the arguments of a call on failure describe."""
     if sum(given is not None for given in (above, below, event)) != 1:
         raise SohplsError(
             "Give the failure threshold as exactly one of above and below, or an event."

@@ -7,10 +7,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError, finite_number, whole_number
-from sohpls._inputs.labels import match_names
-from sohpls._text import listing
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError, finite_number, whole_number
+from sohpls._base.text import listing
+from sohpls._frames.labels import match_names
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,15 @@ class Threshold:
 
 
 class Event:
-    """From `above` and `below`. Join events with | for "any of" and & for "all of"."""
+    """What counts as failure. `above` and `below` make events.
+
+    Join them with ``|`` for "any of" and with ``&`` for "all of".
+
+    Examples
+    --------
+    >>> sohpls.above("u", 0.1) | (sohpls.below("v", 3) & sohpls.below("w", 1))
+    u above 0.1 or (v below 3 and w below 1)
+    """
 
     def __or__(self, other: "Event") -> "Event":
         return joined([self, other], False) if isinstance(other, Event) else NotImplemented
@@ -66,12 +74,48 @@ class Junction(Event):
 
 
 def above(output: str | int, threshold: float) -> Event:
-    """The event that an output, by its name or its place from 0, is above a threshold."""
+    """Make the event that an output is above a threshold.
+
+    Parameters
+    ----------
+    output : str or int
+        The output's name, or its place from 0.
+    threshold : float
+        The value, in the output's units.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.above("drift", 0.025)
+    drift above 0.025
+    """
     return Exceedance(_checked(output), Threshold(finite_number("threshold", threshold), 1))
 
 
 def below(output: str | int, threshold: float) -> Event:
-    """The event that an output, by its name or its place from 0, is below a threshold."""
+    """Make the event that an output is below a threshold.
+
+    Parameters
+    ----------
+    output : str or int
+        The output's name, or its place from 0.
+    threshold : float
+        The value, in the output's units.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.below("margin", 0)
+    margin below 0
+    """
     return Exceedance(_checked(output), Threshold(finite_number("threshold", threshold), -1))
 
 
@@ -96,7 +140,7 @@ def leaves(event: Event) -> list[Exceedance]:
 
 
 def named(event: Event, outputs: Sequence[str]) -> Event:
-    """With each output as `outputs` spells it."""
+    """The event with each output spelled as in `outputs`."""
     if isinstance(event, Junction):
         return joined([named(part, outputs) for part in event.parts], event.needs_all)
     (leaf,) = leaves(event)

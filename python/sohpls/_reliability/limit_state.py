@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._base.arrays import Floats
 from sohpls._reliability.events import Threshold
-from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._surrogates.standard_space import InStandardSpace
 
 
 @dataclass(frozen=True, eq=False)

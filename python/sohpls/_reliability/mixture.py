@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 
 # Below 1/sqrt(2), the weights' variance could be infinite.
 _NARROWEST = 0.75
+# The numbers of components that are tried.
 _SIZES = (1, 2, 4, 8, 16)
+# The share of a broad density that looks beyond the known failure.
 _WIDE_SHARE = 0.4
 
 
@@ -54,7 +56,7 @@ def fit_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixt
 
 
 def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
-    """With a part that spreads the local inputs out to that distance."""
+    """The density with one more component, which spreads the local inputs to that distance."""
     stds = np.where(local, max(1.3, 0.8 * distance / np.sqrt(max(2, local.sum()))), 1.0)
     return Mixture(
         np.append((1 - _WIDE_SHARE) * density.shares, _WIDE_SHARE),

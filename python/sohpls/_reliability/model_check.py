@@ -6,29 +6,32 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from sohpls._arrays import Floats
-from sohpls._reliability.counting import Claim
+from sohpls._base.arrays import Data, Floats
+from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._frames.coercion import as_results, in_output_order
+from sohpls._reliability.counting import Bounded
+from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import WIDE, result_of
+from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture
-from sohpls._reliability.part import Part
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate, importance_density
-from sohpls._reliability.tail import explore_rarer_side
-from sohpls._text import counted
+from sohpls._reliability.system import System
 
 # The share of the runs that look for failure where the surrogate expects none.
-_SCOUTING = 0.3
+_EXPLORING = 0.3
 
 
 def check_against_model(
-    fit: Part,
-    evaluate: Callable[[Floats], Floats],
+    fit: FittedEvent,
+    simulator: Callable[[Floats], Data],
+    outputs: list[str],
     runs: int,
     confidence: float,
     rng: np.random.Generator,
 ) -> FailureProbability:
-    """Unbiased whatever the surrogate, because the density covers all of the inputs' law.
+    """Importance sampling, which is unbiased because its density covers the whole distribution.
 
     The surrogate's own probability serves as a control variate: the runs estimate only the
     probability of the points that it classes wrongly.
@@ -38,7 +41,8 @@ def check_against_model(
     density = importance_density(tail, rng)
     own = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, own.probability, runs, rng)
-    z, values = full[state.model.inputs], evaluate(fit.runs.law.from_standard(full.T))
+    z, rows = full[state.model.inputs], fit.distribution.from_standard(full.T)
+    values = _event_values(fit, simulator(rows), outputs, runs)
     lost = ~np.isfinite(values)
     failed = lost | (threshold.excess(values) > 0)
     rarer = failed if state.threshold == threshold else ~failed
@@ -51,33 +55,37 @@ def check_against_model(
         probability = 1 - probability
     half = ndtri((1 + confidence) / 2) * error
     lower, probability, upper = np.clip(probability + half * np.array([-1, 0, 1]), 0, 1).tolist()
-    doubts = []
-    if lost.any():
-        doubts.append(f"{counted(int(lost.sum()), 'run')} gave no result, and counted as failures.")
+    diagnostics = [diagnose("check_crashed", count=int(lost.sum()))] if lost.any() else []
     if max(abs(corrections.mean()), np.abs(corrections).max() / runs) > WIDE * own.probability:
-        doubts.append(
-            "The model disagrees with the surrogate about failure. This estimate is unbiased, but "
-            "a failure region that the surrogate misses is sampled thinly, so its interval may be "
-            "short."
-        )
+        diagnostics.append(diagnose("check_disagrees"))
     sampled = Estimate(probability, error, "model", runs)
-    return result_of(fit, Claim(probability, lower, upper, doubts), sampled, confidence)
+    return result_of(fit, Bounded(probability, lower, upper, diagnostics), sampled, confidence)
+
+
+def _event_values(fit: FittedEvent, results: Data, outputs: list[str], runs: int) -> Floats:
+    """The event's output from the simulator's results, which may hold only the one it needs."""
+    places = [outputs.index(part.runs.outputs[0]) for part in fit.components]
+    widths = (1, len(outputs)) if len(set(places)) == 1 else (len(outputs),)
+    named = in_output_order("The model's result", results, outputs)
+    values = as_results("The model's result", named, runs, widths).T
+    values = values[places if len(values) > 1 else [0] * len(places)]
+    return fit.surrogate.observed(values)[0] if isinstance(fit.surrogate, System) else values[0]
 
 
 def _draw(
     state: LimitState, density: Mixture, probability: float, runs: int, rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """Points in all the inputs, with weights. A scout shifts one input by the reliability index."""
-    scouts, index = round(_SCOUTING * runs), float(np.clip(-ndtri(probability), 2, 6))
-    guided = state.model.completed(density.draw(runs - scouts, rng), rng)
-    scouting, law = rng.standard_normal((len(guided), scouts)), state.model.law
-    uncertain, shifts = np.flatnonzero(law.uncertain), np.zeros(scouting.shape)
-    pushes = np.resize(rng.permutation(2 * len(uncertain)), scouts)
-    shifts[uncertain[pushes // 2], np.arange(scouts)] = index * (-1.0) ** pushes
-    z = np.hstack([guided, scouting + law.copula.towards(shifts)])
+    """Points in all inputs, and weights. An exploring point has one input shifted by the index."""
+    exploring, index = round(_EXPLORING * runs), float(np.clip(-ndtri(probability), 2, 6))
+    guided = state.model.completed(density.draw(runs - exploring, rng), rng)
+    spread, law = rng.standard_normal((len(guided), exploring)), state.model.distribution
+    uncertain, shifts = np.flatnonzero(law.uncertain), np.zeros(spread.shape)
+    pushes = np.resize(rng.permutation(2 * len(uncertain)), exploring)
+    shifts[uncertain[pushes // 2], np.arange(exploring)] = index * (-1.0) ** pushes
+    z = np.hstack([guided, spread + law.copula.towards(shifts)])
     scores = law.copula.scores(z)[uncertain]
     logs = logsumexp(index * np.vstack([scores, -scores]), axis=0)
-    scout_density = np.exp(logs - index**2 / 2) / (2 * len(scores))
+    spread_density = np.exp(logs - index**2 / 2) / (2 * len(scores))
     with np.errstate(divide="ignore"):
         guided_density = 1 / density.weights(z[state.model.inputs])
-    return z, runs / (scouts * scout_density + (runs - scouts) * guided_density)
+    return z, runs / (exploring * spread_density + (runs - exploring) * guided_density)

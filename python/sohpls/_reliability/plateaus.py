@@ -1,39 +1,37 @@
-"""Outputs that rest on one value in many runs: a floor, a cap, a dead zone, a yes or a no.
+"""Outputs that take one value in many runs: a floor, a cap, a dead zone, a yes or a no.
 
-A polynomial ripples about such a plateau. With the threshold among the ripples, they and not the
-model would decide what fails.
+A polynomial oscillates about such a plateau. With the threshold that close, the oscillations and
+not the simulator would decide what fails.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats
-from sohpls._inputs.runs import Runs
+from sohpls._base.arrays import Bools, Floats
+from sohpls._data.runs import Runs
 from sohpls._reliability.events import Threshold
-from sohpls._surrogate.protocol import Surrogate
-from sohpls._surrogate.validation import Refits
+from sohpls._validation.cross_validation import Refits
 
 # In standard deviations of the output.
 _ROUND_OFF = 1e-9
+# Two equal values may be chance.
 _LEAST_RUNS = 3
-# Ripples reach this many times the root mean square of the residuals on the plateau.
-_RIPPLES = 4
+# Oscillations reach this many times the root mean square of the residuals on the plateau.
+_OSCILLATION = 4
 
 
-def plateau_at_threshold(
-    runs: Runs, refits: Refits[Surrogate], threshold: Threshold
-) -> float | None:
-    """The value of a plateau whose ripples reach the threshold."""
+def plateau_at_threshold(runs: Runs, refits: Refits, threshold: Threshold) -> float | None:
+    """The value of a plateau whose oscillations reach the threshold."""
     for value, members in plateaus(runs):
-        ripple = float(np.sqrt(np.mean(refits.residuals[0, members] ** 2)))
-        if _ROUND_OFF * runs.scale[0] < ripple > abs(value - threshold.value) / _RIPPLES:
+        amplitude = float(np.sqrt(np.mean(refits.residuals[0, members] ** 2)))
+        if _ROUND_OFF * runs.scale[0] < amplitude > abs(value - threshold.value) / _OSCILLATION:
             return value
     return None
 
 
 def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
-    """Each value with its runs. It stands out from the next values, unlike a step of rounding."""
+    """Each repeated value with its runs. It stands out from its neighbours, unlike rounding."""
     if runs.scale[0] == 0:
         return []
     y = runs.values[0]
@@ -50,7 +48,7 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
     return [(float(np.median(y[steps == level])), steps == level) for level in levels[piled]]
 
 
-def as_the_surrogate_sees(threshold: Threshold, runs: Runs, refits: Refits[Surrogate]) -> Threshold:
+def adjusted_threshold(threshold: Threshold, runs: Runs, refits: Refits) -> Threshold:
     """The event with a threshold that suits the surrogate's values.
 
     By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is

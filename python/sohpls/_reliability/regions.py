@@ -4,16 +4,18 @@ from itertools import combinations
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._reliability.design_point import Descent, DesignPoint
+from sohpls._base.arrays import Floats
+from sohpls._reliability.design_point import DesignPoint, DesignPointSearch
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.results import FailureRegion
 from sohpls._reliability.sampling import LIKELY, importance_density
 from sohpls._reliability.subset import Tail
 
+# At most so many searches for a design point, started among so many typical failing points.
 _STARTS, _POINTS = 12, 400
 # A failing point this far short of every known design point's plane suggests another region.
 _UNEXPLAINED = 0.7
+# A region with a smaller share of the probability is within the sampling error, and is left out.
 _LEAST_SHARE = 0.002
 # Two design points lie in one region if it holds the arc between them, this much further out.
 _ARC = 1.03
@@ -22,7 +24,10 @@ _ARC = 1.03
 def failure_regions(
     state: LimitState, tail: Tail, sign: int, rng: np.random.Generator
 ) -> list[FailureRegion]:
-    """By rising index. With a `sign` of -1, `state` is that of the safe side."""
+    """Find the failure regions, sorted by reliability index.
+
+    `sign=-1` means that `state` describes the safe side.
+    """
     if not state.dimension or not (first := float(tail.probability())):
         return []
     count = min(state.affordable(0.1, 1000, 20_000), max(1000, 2**22 // state.dimension))
@@ -51,7 +56,7 @@ def failure_regions(
 
 
 def _design_points(state: LimitState, points: Floats) -> list[DesignPoint]:
-    descent, lengths = Descent(state), np.linalg.norm(points, axis=0)
+    descent, lengths = DesignPointSearch(state), np.linalg.norm(points, axis=0)
     # One start for each way in which a system fails, and then from points that none explains.
     furthest_first = np.argsort(lengths)[::-1]
     ways = dict(zip(descent.conditions(points[:, furthest_first]), furthest_first, strict=True))
@@ -75,7 +80,7 @@ def _design_points(state: LimitState, points: Floats) -> list[DesignPoint]:
 
 
 def _joined(state: LimitState, first: DesignPoint, second: DesignPoint) -> bool:
-    """A ring of design points is one region, and so are the ripples of a surrogate."""
+    """A ring of design points is one region, and so are a model's small oscillations."""
     if np.linalg.norm(first.u - second.u) < 0.2:
         return True
     if first.free @ second.free < -0.7 * np.linalg.norm(first.free) * np.linalg.norm(second.free):
@@ -90,7 +95,7 @@ def _joined(state: LimitState, first: DesignPoint, second: DesignPoint) -> bool:
 
 
 def _region(state: LimitState, point: DesignPoint, sign: int, share: float) -> FailureRegion:
-    model, law = state.model, state.model.law
+    model, law = state.model, state.model.distribution
     u, weights = np.zeros((2, len(law)))
     u[model.inputs] = point.u
     # Der Kiureghian's vector: the limit state's normal in the inputs' own scores. Unlike u, it

@@ -1,4 +1,4 @@
-"""Reliability results, which say in words why they are doubtful."""
+"""Reliability results, and the tables in which they print."""
 
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
@@ -6,13 +6,13 @@ from typing import TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._arrays import Floats, Seed
-from sohpls._display import Displayed, Paragraph
-from sohpls._errors import AccuracyWarning, warn
-from sohpls._inputs.categorical import Label
-from sohpls._inputs.joint import JointLaw, labelled_rows
-from sohpls._inputs.units import Units, titled
-from sohpls._text import Cells, counted
+from sohpls._base.arrays import Floats, Seed
+from sohpls._base.display import Paragraph
+from sohpls._base.text import Cells, counted
+from sohpls._diagnostics.diagnostic import Result
+from sohpls._distributions.categorical import Label
+from sohpls._distributions.joint import JointDistribution, labelled_rows
+from sohpls._frames.units import Units, titled
 
 _METHOD_NAMES = {
     "monte-carlo": "Monte Carlo",
@@ -24,7 +24,27 @@ _METHOD_NAMES = {
 
 @dataclass(frozen=True, eq=False)
 class FailureRegion:
-    """One way to fail, with its `share` of the probability. See `FailureProbability`."""
+    """One separate region of failure, with its own design point.
+
+    Attributes
+    ----------
+    share : float
+        Its share of the failure probability.
+    design_point : numpy.ndarray of shape (inputs,)
+        Its point nearest to the origin of standard space, in physical units.
+    first_order_index : float
+        That point's distance from the origin.
+    importance : numpy.ndarray of shape (inputs,)
+        That point's squared direction cosines.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.failure_probability(above=4.5, seed=0).regions[0].importance.round(2)
+    array([0.2, 0.8])
+    """
 
     share: float
     design_point: Floats
@@ -33,12 +53,43 @@ class FailureRegion:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class FailureProbability(Displayed):
-    """`interval` covers the surrogate's error and the sampling error, at level `confidence`.
+class FailureProbability(Result):
+    """A failure probability, with its interval and how failure comes about.
 
-    `cov` is the coefficient of variation of the sampling alone. `doubts` holds the sentences that
-    were issued as warnings. `regions` lists the separate regions of failure, the nearest first. For
-    a system, `parts` has each part's own probability, and `threshold` is NaN.
+    Attributes
+    ----------
+    probability : float
+        The estimate.
+    interval : tuple of float
+        Its bounds, which cover the surrogate's error and the sampling error.
+    confidence : float
+        The level of the interval.
+    cov : float
+        The coefficient of variation of the sampling alone.
+    method : str
+        "monte-carlo", "importance", "subset", or "model" for `Estimator.check_failure`.
+    samples : int
+        The points that were sampled.
+    runs : int
+        The simulator runs behind the estimate.
+    output, event : str
+        The output's name, and the event in words.
+    threshold : float
+        The threshold, or NaN for a system.
+    regions : list of FailureRegion
+        The separate regions of failure, the nearest first.
+    parts : list of FailureProbability
+        For a system, each component's own probability.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.failure_probability(above=4.5, seed=0).design_point.round(1)
+    array([0.9, 1.8])
     """
 
     probability: float
@@ -51,22 +102,25 @@ class FailureProbability(Displayed):
     output: str
     event: str
     threshold: float
-    doubts: list[str] = field(default_factory=list)
     regions: list[FailureRegion] = field(default_factory=list)
     parts: list["FailureProbability"] = field(default_factory=list)
-    _law: JointLaw = field(kw_only=True)
+    _distribution: JointDistribution = field(kw_only=True)
     _units: Units = field(kw_only=True)
     _seed: int | None = field(default=None, kw_only=True)
 
     @property
     def names(self) -> list[str]:
-        """Those of the inputs."""
-        return list(self._law.names)
+        """The inputs' names."""
+        return list(self._distribution.names)
 
     @property
     def design_point(self) -> Floats:
         """The likeliest failing point of standard space, in physical units. NaN if none fails."""
-        return self.regions[0].design_point if self.regions else np.full(len(self._law), np.nan)
+        return (
+            self.regions[0].design_point
+            if self.regions
+            else np.full(len(self._distribution), np.nan)
+        )
 
     @property
     def first_order_index(self) -> float:
@@ -76,7 +130,9 @@ class FailureProbability(Displayed):
     @property
     def importance(self) -> Floats:
         """The inputs' shares of failure at the design point: its squared direction cosines."""
-        return self.regions[0].importance if self.regions else np.full(len(self._law), np.nan)
+        return (
+            self.regions[0].importance if self.regions else np.full(len(self._distribution), np.nan)
+        )
 
     @property
     def reliability_index(self) -> float:
@@ -121,9 +177,13 @@ def part_cells(found: FailureProbability) -> Cells:
 
 
 def design_values(found: FailureProbability, region: FailureRegion) -> dict[str, Label]:
-    """By name, with labels for the categories."""
+    """The design point by the inputs' names, with labels for the categories."""
     return dict(
-        zip(found.names, labelled_rows(found._law, region.design_point[None, :])[0], strict=True)
+        zip(
+            found.names,
+            labelled_rows(found._distribution, region.design_point[None, :])[0],
+            strict=True,
+        )
     )
 
 
@@ -164,23 +224,35 @@ def seed_of(found: FailureProbability) -> int | None:
     return found._seed
 
 
-Result = TypeVar("Result", bound=FailureProbability)
+Found = TypeVar("Found", bound=FailureProbability)
 
 
-def seeded(result: Result, seed: Seed) -> Result:
-    """With a record of its seed, if that is a plain number."""
+def seeded(result: Found, seed: Seed) -> Found:
+    """The result with a record of its seed, if that is a number."""
     return replace(result, _seed=int(seed)) if isinstance(seed, int | np.integer) else result
 
 
-def warned(result: Result) -> Result:
-    for doubt in result.doubts:
-        warn(doubt, AccuracyWarning)
-    return result
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class ExceedanceCurve(Displayed):
-    """P(output > threshold) for each threshold. `intervals` has shape (thresholds, 2)."""
+class ExceedanceCurve(Result):
+    """The probability that an output is above each threshold, as `Estimator.exceedance` gives.
+
+    Attributes
+    ----------
+    thresholds, probabilities : numpy.ndarray of shape (thresholds,)
+        The points of the curve.
+    intervals : numpy.ndarray of shape (thresholds, 2)
+        The probabilities' intervals.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.exceedance([0, 1, 2], seed=0).intervals.shape
+    (3, 2)
+    """
 
     thresholds: Floats
     probabilities: Floats
@@ -197,8 +269,28 @@ class ExceedanceCurve(Displayed):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Quantiles(Displayed):
-    """`values` has the shape of `levels`, and `intervals` adds a last axis of (lower, upper)."""
+class Quantiles(Result):
+    """Quantiles with intervals, as `Estimator.quantile` gives.
+
+    Attributes
+    ----------
+    levels, values : float or numpy.ndarray
+        The levels as given, and the quantiles in the same shape.
+    intervals : numpy.ndarray
+        The intervals, with a last axis of (lower, upper). An unbounded end is infinite.
+    confidence : float
+        The level of the intervals.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.quantile([0.1, 0.9], confidence=0.95, seed=0).values.round(1)
+    array([-2.9,  2.9])
+    """
 
     levels: float | Floats
     values: float | Floats

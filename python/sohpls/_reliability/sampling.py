@@ -6,15 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Floats, batches
+from sohpls._base.arrays import Floats, batches
 from sohpls._core import map_threads
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
 
-METHODS = ("auto", "monte-carlo", "importance", "subset")
+SAMPLING_METHODS = ("auto", "monte-carlo", "importance", "subset")
 # Above this, plain sampling is quick enough, and it has nothing that can go wrong.
 LIKELY = 0.02
+# The default budget of one estimate.
 _SECONDS = 10
 
 # A batch is drawn from so many streams, whatever the number of threads.

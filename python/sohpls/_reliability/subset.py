@@ -10,10 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._base.arrays import Floats
 from sohpls._reliability.limit_state import LimitState
 
+# The length of a chain, which is one over Au and Beck's level probability of 0.1.
 CHAIN = 10
+# Its complement cannot be told from 1 in double precision.
 SMALLEST_PROBABILITY = 1e-15
 # The points of a chain are correlated, which multiplies a level's variance by about this much.
 _CORRELATION = 5
@@ -50,7 +52,7 @@ class Tail:
 
     @property
     def relative_variance(self) -> float:
-        """Of `probability(0)`."""
+        """The squared coefficient of variation of `probability(0)`."""
         count = len(self.point_excess)
         odds = count / (int(np.sum(self.point_excess > 0)) or 1) - 1
         if self.levels == 1:

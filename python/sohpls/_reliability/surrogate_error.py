@@ -5,25 +5,26 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._arrays import Ints
-from sohpls._inputs.runs import Runs
+from sohpls._base.arrays import Ints
+from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
-from sohpls._surrogate.protocol import InStandardSpace, Surrogate
-from sohpls._surrogate.validation import Refits
+from sohpls._surrogates.standard_space import InStandardSpace
 
+# The refits are compared at so many points, whose mean is then within 5% of their scatter.
 _PROBES = 400
+# The fewest residuals from which the error near the limit state is estimated.
 _NEAREST_RUNS = 12
 
 
 @dataclass(frozen=True)
 class SurrogateError:
-    """In the output's units, signed towards failure."""
+    """The model's error near the limit state, in the output's units and signed towards failure."""
 
     shift: float  # the half-width of the interval for the mean error along the limit state
     scatter: float  # the standard deviation of the error from point to point
     reach: float  # the probability beyond the most extreme run
-    surprises: int  # runs that failed although their refit put them well on the safe side
+    unexpected: int  # runs that failed although their refit put them well on the safe side
 
     def bounds(self, tail: Tail) -> tuple[float, float]:
         """The least and the greatest probability that such an error allows."""
@@ -39,14 +40,14 @@ class SurrogateError:
 def surrogate_error(
     state: LimitState,
     tail: Tail,
-    runs: Runs,
-    refits: Refits[Surrogate],
+    event: FittedEvent,
     confidence: float,
     rng: np.random.Generator,
 ) -> SurrogateError:
-    """Two witnesses: how the refits disagree on the limit state, and how they missed near it."""
+    """Estimate the error from the jackknife on the limit state, and the residuals near it."""
+    runs, refits = event.runs, event.refits
     probes = state.model.completed(tail.points[:, _near_limit(tail, rng)], rng)
-    models = [InStandardSpace(surrogate, runs.law) for surrogate in refits.surrogates]
+    models = [InStandardSpace(model, event.distribution) for model in refits.models]
     refitted = np.array([model(probes[model.inputs])[0] for model in models])
     own = state.model(probes[state.model.inputs]).mean()
     disagreement = float(refits.half_width(refitted.mean(axis=1), own, confidence))

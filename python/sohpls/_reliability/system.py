@@ -1,58 +1,36 @@
-"""Several parts as one. Each keeps its own smooth fit, and the kinks come from joining them."""
+"""Several events as one. Each keeps its own smooth model, and the kinks come from joining them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
+from sohpls._base.arrays import Floats
+from sohpls._diagnostics.diagnostic import distinct
 from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
-from sohpls._reliability.part import Part
-from sohpls._surrogate.protocol import Surrogate
-from sohpls._surrogate.stack import Stack
-from sohpls._surrogate.validation import Refits
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._surrogates.model import Composite, Model, ScoreModel, Stack
 
 # The excess of a part that never varies, so that it hides none of the others' slopes.
 _FAR = 100
 
 
 @dataclass(frozen=True, eq=False)
-class System:
-    """A `Surrogate` of the event's excess. Each leaf's is in standard deviations of its output."""
+class System(Composite, ScoreModel):
+    """A model of the event's excess. Each leaf's is in standard deviations of its output."""
 
     event: Event
     leaves: Sequence[Exceedance]
     aimed: Sequence[Threshold]  # each leaf's threshold, as its surrogate sees it
     scales: Floats
-    members: Stack
+    stack: Stack  # the leaves' models
+
+    @property
+    def members(self) -> Sequence[Model]:  # type: ignore[override]
+        return self.stack.members
 
     def __len__(self) -> int:
         return 1
-
-    @property
-    def active(self) -> Ints:
-        return self.members.active
-
-    @property
-    def local_inputs(self) -> Ints:
-        return self.members.local_inputs
-
-    @property
-    def cost(self) -> float:
-        return self.members.cost
-
-    @property
-    def levels_off(self) -> bool:
-        return self.members.levels_off
-
-    def output(self, number: int) -> "System":
-        return self
-
-    def varying_with(self, inputs: Ints) -> "System":
-        return self
-
-    def abridged(self) -> "System":
-        return self
 
     def excesses(self, values: Floats) -> Floats:
         """Leaves x points, from their surrogates' values."""
@@ -76,13 +54,14 @@ class System:
         return sorted({self.leaves.index(leaf) for leaf in found})
 
     def predict(self, rows: Floats) -> Floats:
-        return self.joined(self.excesses(self.members.predict(rows)))
+        return self.joined(self.excesses(self.stack.predict(rows)))
 
     def predict_scores(self, scores: Floats) -> Floats:
-        return self.joined(self.excesses(self.members.predict_scores(scores)))
+        return self.joined(self.excesses(self.stack.predict_scores(scores)))
 
 
-def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
+def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent:
+    """The whole event, from the fits of its leaves."""
     each = list(parts.values())
     if len(each) == 1:
         return each[0]
@@ -92,8 +71,9 @@ def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
         for part, scale in zip(each, scales.tolist(), strict=True)
     ]
 
-    def system(members: Sequence[Surrogate]) -> System:
-        return System(event, list(parts), aimed, scales, Stack(members))
+    def system(members: Sequence[Model]) -> System:
+        stack = Stack([member.on_scores(each[0].distribution) for member in members])
+        return System(event, list(parts), aimed, scales, stack)
 
     whole, first = system([part.surrogate for part in each]), each[0]
     observed = np.vstack([part.runs.values for part in each])
@@ -102,32 +82,23 @@ def as_one(event: Event, parts: Mapping[Exceedance, Part]) -> Part:
     observed = whole.joined(replace(whole, aimed=exact).excesses(observed))
     held_out = whole.joined(whole.excesses(held_out))
     # Where some parts have fewer refits, only the folds that all have can serve.
-    fewest = min((part.refits for part in each), key=lambda refits: len(refits.surrogates))
-    refitted = zip(*(part.refits.surrogates for part in each), strict=False)
-    refits: Refits[Surrogate] = replace(
-        fewest,
-        surrogates=list(map(system, refitted)),
-        residuals=observed - held_out,
-        disagreement=None,
-    )
+    fewest = min((part.refits for part in each), key=lambda refits: len(refits.models))
+    refitted = zip(*(part.refits.models for part in each), strict=False)
     outputs = ", ".join(dict.fromkeys(part.runs.outputs[0] for part in each))
-    return Part(
-        whole,
-        Threshold(0.0, 1),
-        first.runs.alike(outputs=[outputs], values=observed),
-        refits,
-        str(event),
-        list(
-            dict.fromkeys(
-                f"{part.runs.outputs[0]}: {doubt}" for part in each for doubt in part.doubts
-            )
-        ),
-        float(np.max([part.unseen_shift for part in each] / scales)),
+    return replace(
+        first,
+        surrogate=whole,
+        threshold=Threshold(0.0, 1),
+        runs=first.runs.alike(outputs=[outputs], values=observed),
+        refits=replace(fewest, models=list(map(system, refitted)), residuals=observed - held_out),
+        text=str(event),
+        diagnostics=distinct(own for part in each for own in part.diagnostics),
+        unseen_shift=float(np.max([part.unseen_shift for part in each] / scales)),
         members=each,
     )
 
 
-def _far_from(constant: Part, scale: float) -> Threshold:
+def _far_from(constant: FittedEvent, scale: float) -> Threshold:
     threshold, values = constant.threshold, constant.runs.values[0, :1]
     side = threshold.sign * (1 if threshold.excess(values)[0] > 0 else -1)
     return replace(threshold, value=float(values[0]) - side * _FAR * scale)

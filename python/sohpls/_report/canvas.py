@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from sohpls._text import printable, shortened
+from sohpls._base.text import printable, shortened
 
 BLUE, LIGHT, RED, GREY, AMBER = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368", "#e69f00"
 

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
+from sohpls._active_learning.results import RefinedFailure, search_outcome
+from sohpls._base.arrays import Floats, Ints
+from sohpls._base.markup import Markup, element
+from sohpls._base.text import in_series, shortened
+from sohpls._diagnostics.diagnostic import distinct
 from sohpls._estimators.summary import Summary, moment_spans, tally, vouches
-from sohpls._markup import Markup, element
 from sohpls._reliability.results import FailureProbability, drivers, event_in_words
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
-from sohpls._search.results import RefinedFailure, search_outcome
 from sohpls._sensitivity.results import importance, leading, outputs_led
-from sohpls._surrogate.validation import GOOD, POOR
-from sohpls._text import counted, shortened
+from sohpls._validation.result import GOOD, POOR
 
+# A sentence names so many inputs, with at least this share, and spells out an event of this length.
 _NAMED, _NOTABLE_SHARE, _LONGEST_EVENT = 3, 0.01, 120
 
 
@@ -41,15 +43,16 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     summary, failure = subject.summary, subject.failure
     error = summary.errors[summary.worst]
     grade = "poor" if error >= POOR else "good" if error < GOOD and vouches(summary) else "rough"
-    doubts = [*subject.doubts, *summary.doubts, *(failure.doubts if failure else ())]
-    doubts = [doubt for doubt in dict.fromkeys(doubts) if doubt not in summary.verdict]
+    found = [*subject.diagnostics, *summary.diagnostics, *(failure.diagnostics if failure else ())]
+    # The verdict already says that a fit is poor.
+    cautions = [own.message for own in distinct(found) if own.code != "poor_fit"]
     verdict = [tally(summary), summary.verdict]
     if isinstance(failure, RefinedFailure):
-        (verdict if failure.converged else doubts).append(search_outcome(failure))
-    if doubts:
-        verdict.append(f"Heed the {counted(len(doubts), 'warning').removeprefix('1 ')} below.")
+        (verdict if failure.converged else cautions).append(search_outcome(failure))
+    if cautions and grade == "good":
+        verdict.append(f"Read the warning{'s' * (len(cautions) > 1)} below before relying on it.")
     yield element("p", " ".join(filter(None, verdict)), kind=grade)
-    yield from (element("p", doubt, kind="rough") for doubt in doubts)
+    yield from (element("p", caution, kind="rough") for caution in cautions)
 
 
 def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
@@ -65,7 +68,7 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
         text = shortened(event_in_words(part, subject.runs.units), _LONGEST_EVENT // 2)
         sentences.append(f"Its likeliest part is {text}, at {part.probability:.3g}.")
     if failure.regions and (found := drivers(failure, failure.regions[0], _NAMED)):
-        named = ", ".join(f"{shortened(name)} ({share:.0%})" for name, _, share in found)
+        named = in_series([f"{shortened(name)} ({share:.0%})" for name, _, share in found])
         nearest = (
             f"The nearest of {len(failure.regions)} ways to fail"
             if failure.regions[1:]
@@ -82,12 +85,7 @@ def _on_inputs(subject: Subject) -> Iterator[str]:
     shares = importance(summary.indices)
     by = "The inputs are correlated, so shares are Shapley effects. " * summary.indices.dependent
     if shares.ndim == 1:
-        count = np.count_nonzero(shares >= _NOTABLE_SHARE)
-        yield (
-            f"{by}The variance depends most on {_named(names, shares)}. Of "
-            f"{counted(len(names), 'input')}, {count} {'has' if count == 1 else 'have'} a share of "
-            f"{_NOTABLE_SHARE:.0%} or more."
-        )
+        yield f"{by}The variance depends most on {_named(names, shares)}.{_on_the_rest(shares)}"
         return
     sentences = [_along(summary, own) for own in subject.series[:_NAMED]]
     if not np.isnan(summary.errors[subject.scalars]).all():
@@ -116,16 +114,36 @@ def _across(summary: Summary, outputs: Ints) -> str:
     which += " with a usable fit" * bool(
         (summary.errors[np.setdiff1d(outputs, kept)] >= POOR).any()
     )
-    led = outputs_led(shares)
-    leaders = ", ".join(
-        f"{shortened(names[j])} in {led[j]}" for j in leading(led, _NAMED) if led[j]
-    )
-    return f"On average over the {which}, {finding} The leading input is {leaders}."
+    return f"On average over the {which}, {finding} {_on_leaders(names, outputs_led(shares))}"
+
+
+def _on_leaders(names: list[str], led: Ints) -> str:
+    """`led` counts the outputs in which each input has the largest share."""
+    top = [(shortened(names[j]), int(led[j])) for j in leading(led, _NAMED) if led[j]]
+    (first, most), others = top[0], int(led.sum()) - sum(count for _, count in top)
+    if most == led.sum():
+        return f"In every one of them, {first} matters most."
+    if most == 1:
+        return "Each of them has a different leading input."
+    leaders = [f"{first} matters most for {most} of them"]
+    leaders += [f"{name} for {count}" for name, count in top[1:]]
+    leaders += [f"other inputs for the remaining {others}"] if others else []
+    return f"They differ: {in_series(leaders)}."
+
+
+def _on_the_rest(shares: Floats) -> str:
+    """A sentence on the inputs that `_named` leaves out, if there are any."""
+    notable = int(np.count_nonzero(shares >= _NOTABLE_SHARE))
+    more, small = max(0, notable - _NAMED), len(shares) - notable
+    if more:
+        verb = "has" if more == 1 else "have"
+        return f" Of the other inputs, {more:,} {verb} a share of {_NOTABLE_SHARE:.0%} or more."
+    return f" No other input reaches {_NOTABLE_SHARE:.0%}." if small and notable else ""
 
 
 def _named(names: list[str], shares: Floats) -> str:
     top = [j for j in leading(shares, _NAMED) if shares[j] >= _NOTABLE_SHARE]
-    return ", ".join(f"{shortened(names[j])} ({shares[j]:.0%})" for j in top) or "no single input"
+    return in_series([f"{shortened(names[j])} ({shares[j]:.0%})" for j in top]) or "no single input"
 
 
 def _on_moments(subject: Subject) -> str:

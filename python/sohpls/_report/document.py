@@ -6,10 +6,11 @@ import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from sohpls import _markup
-from sohpls._markup import Markup, element, escaped
-from sohpls._text import Cells
+from sohpls._base import markup
+from sohpls._base.markup import Markup, element, escaped
+from sohpls._base.text import Cells
 
+# For the scattered runs, which are drawn as pixels. It is sharp in print, and keeps the page small.
 _DOTS_PER_INCH = 150
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #202124; background: #fff; max-width: 52rem;
@@ -41,8 +42,8 @@ summary { cursor: pointer; margin: .4rem 0; color: #1f5f99 }
 
 
 def table(cells: Cells) -> Markup:
-    """Only on a phone may it scroll sideways."""
-    return element("div", _markup.table(*cells), kind="scroll")
+    """A table that fits the page, and scrolls sideways only on a phone."""
+    return element("div", markup.table(*cells), kind="scroll")
 
 
 def folded(title: str, *children: str) -> Markup:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator
 from functools import partial
 
-from sohpls._markup import Markup, element
+from sohpls._active_learning.results import RefinedFailure
+from sohpls._base.markup import Markup, element
 from sohpls._reliability.results import design_cells, failure_cells, part_cells, region_cells
 from sohpls._report import tail_plots
 from sohpls._report.document import picture, table
 from sohpls._report.subject import Subject
-from sohpls._search.results import RefinedFailure
 
+# The inputs that are listed at the design point, and the components that get a plot.
 _DRIVERS, _DRAWN_PARTS = 12, 6
 
 

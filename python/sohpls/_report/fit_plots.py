@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError, whole_number
-from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._base.errors import SohplsError, whole_number
+from sohpls._distributions.categorical import Categorical, places_of
+from sohpls._distributions.discrete import Discrete, Observed
+from sohpls._distributions.inputs import joint_distribution
+from sohpls._distributions.marginals import from_standard
+from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.methods import SOHPLS
-from sohpls._fitting.validated import ValidatedFit
-from sohpls._inputs.categorical import Categorical, places_of
-from sohpls._inputs.discrete import Discrete, Observed
-from sohpls._inputs.inputs import joint_law
-from sohpls._inputs.marginals import from_standard
-from sohpls._inputs.units import titled, unit_in
+from sohpls._fitting.fit import Fit
+from sohpls._frames.units import titled, unit_in
 from sohpls._report.canvas import BLUE, DOTS, GREY, LIGHT, RED, canvas, label, new_axes
 from sohpls._sensitivity.results import importance, leading
 
@@ -28,10 +28,32 @@ Output = str | int | None
 def validation(
     surrogate: Estimator, *, output: Output = None, figure: FigureBase | None = None
 ) -> Figure:
-    """Each run against the prediction of a refit that did not see it, and the residuals."""
-    fitted = validated_fit(surrogate)
+    """Plot each run against its held-out prediction, and the residuals.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    output : str or int, optional
+        An output's name or place. It is needed only if there are several.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> figure = sohpls.plot.validation(surrogate)
+    """
+    fitted = fit_of(surrogate)
     runs, number = fitted.runs, fitted.output_number(output)
-    observed, residuals = runs.values[number], fitted.refits.residuals[number]
+    observed, residuals = runs.values[number], fitted.validation.refits().residuals[number]
     whole = titled(runs.outputs[number], runs.units)
     figure, name, unit = canvas(figure, 3.3), label(whole, 26), unit_in(whole)
     unit = unit and f"[{unit}]"
@@ -39,14 +61,14 @@ def validation(
     left.plot(*2 * [[observed.min(), observed.max()]], color=GREY, linewidth=1)
     right.axhline(0, color=GREY, linewidth=1)
     for chosen, colour, kind in (
-        (runs.plain, BLUE, "design"),
-        (~runs.plain, RED, "placed by the search"),
+        (runs.space_filling, BLUE, "design"),
+        (~runs.space_filling, RED, "placed by the search"),
     ):
         predicted = (observed - residuals)[chosen]
         style = {"s": 10, "color": colour, "alpha": 0.6, "label": kind, **DOTS}
         left.scatter(predicted, observed[chosen], **style)
         right.scatter(predicted, residuals[chosen], **style)
-    if not runs.plain.all():
+    if not runs.space_filling.all():
         left.legend(frameon=False)
     left.set(xlabel=f"Held-out {name}", ylabel=f"Simulated {name}")
     right.set(xlabel=f"Held-out {name}", ylabel=label(f"Simulated - held-out {unit}".strip(), 40))
@@ -58,12 +80,38 @@ def validation(
 def main_effects(
     surrogate: Estimator, *, output: Output = None, top: int = 6, figure: FigureBase | None = None
 ) -> Figure:
-    """The output's mean at each value of a leading input, drawn over the runs."""
-    fitted = validated_fit(surrogate)
+    """Plot the output's mean at each value of the leading inputs, over the runs.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    output : str or int, optional
+        An output's name or place. It is needed only if there are several.
+    top : int, default 6
+        The number of inputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> figure = sohpls.plot.main_effects(surrogate)
+    """
+    fitted = fit_of(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
     ranking = importance(surrogate.sobol().of_output(number))
-    ranking[~runs.law.uncertain] = -np.inf
-    shown = leading(ranking, min(whole_number("top", top, 1), int(runs.law.uncertain.sum())))
+    ranking[~fitted.distribution.uncertain] = -np.inf
+    shown = leading(
+        ranking, min(whole_number("top", top, 1), int(fitted.distribution.uncertain.sum()))
+    )
     columns = min(3, len(shown))
     rows = math.ceil(len(shown) / columns)
     figure = canvas(figure, 0.3 + 2.1 * rows)
@@ -78,9 +126,12 @@ def main_effects(
     return figure
 
 
-def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> None:
+def _main_effect(axes: Any, fitted: Fit, place: int, number: int) -> None:
     runs = fitted.runs
-    law, seen = joint_law(runs.inputs).marginals[place], runs.rows[runs.plain, place]
+    law, seen = (
+        joint_distribution(fitted.inputs).marginals[place],
+        runs.rows[runs.space_filling, place],
+    )
     along = x = from_standard(law, np.linspace(-2.8, 2.8, 200))
     axes.locator_params(nbins=4)
     if isinstance(law, Categorical):
@@ -91,21 +142,49 @@ def _main_effect(axes: Any, fitted: ValidatedFit, place: int, number: int) -> No
         slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
         axes.set_xticks(along, texts, fontsize=min(9, 90 / len(texts)), **slant)
     few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
-    axes.scatter(seen, runs.values[number, runs.plain], s=6, color=LIGHT, **DOTS)
-    means = fitted.decomposition.main_effect(place, x)[number]
+    axes.scatter(seen, runs.values[number, runs.space_filling], s=6, color=LIGHT, **DOTS)
+    means = fitted.variance.decomposition.main_effect(place, x)[number]
     axes.plot(along, means, "o" if few else "-", color=BLUE, linewidth=2)
 
 
 def direction(
     surrogate: Estimator, *, output: Output = None, top: int = 10, figure: FigureBase | None = None
 ) -> Figure:
-    """The runs along the direction in which the output changes most, and the inputs' weights.
+    """Plot the runs along the direction in which the output changes most, and its weights.
 
     The narrower the band of runs, the more nearly the output depends on that direction alone.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    output : str or int, optional
+        An output's name or place. It is needed only if there are several.
+    top : int, default 10
+        The number of inputs whose weights are shown.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Raises
+    ------
+    SohplsError
+        If no numeric input changes the output, or its expansion has too many terms.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> figure = sohpls.plot.direction(surrogate)
     """
-    fitted = validated_fit(surrogate)
+    fitted = fit_of(surrogate)
     number, runs, top = fitted.output_number(output), fitted.runs, whole_number("top", top, 1)
-    if (found := fitted.direction(number)) is None:
+    if (found := fitted.variance.direction(number)) is None:
         raise SohplsError(
             f"Output {runs.outputs[number]!r} has no leading direction: no numeric input changes "
             "it, or its expansion has too many terms."
@@ -114,7 +193,7 @@ def direction(
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
     lowest, highest = np.quantile(found.places, [0.005, 0.995])
     along = np.linspace(lowest, highest, 200)
-    left.scatter(found.places, runs.values[number, runs.plain], s=14, color=LIGHT, **DOTS)
+    left.scatter(found.places, runs.values[number, runs.space_filling], s=14, color=LIGHT, **DOTS)
     left.plot(along, found.curve(along), color=BLUE, linewidth=1)
     left.set(
         xlabel="Place along the direction", ylabel=label(titled(runs.outputs[number], runs.units))
@@ -132,10 +211,32 @@ def direction(
 def hierarchy(
     surrogate: Estimator, *, output: Output = None, figure: FigureBase | None = None
 ) -> Figure:
-    """How many latent variables `SOHPLS` took from each block, and at each level above."""
+    """Plot how many latent variables `SOHPLS` took from each block, and at each level above.
+
+    Parameters
+    ----------
+    surrogate : SOHPLS
+        A fitted surrogate of the paper's method.
+    output : str or int, optional
+        An output's name or place. It is needed only if there are several.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> figure = sohpls.plot.hierarchy(sohpls.SOHPLS(inputs).fit(X, y))
+    """
     if not isinstance(surrogate, SOHPLS):
         raise SohplsError(f"Only SOHPLS has a hierarchy, but this is {type(surrogate).__name__}.")
-    found = validated_fit(surrogate).fit.hierarchies[validated_fit(surrogate).output_number(output)]
+    found = fit_of(surrogate).result.hierarchies[fit_of(surrogate).output_number(output)]
     bars = [
         (
             f"1: {i} input{'s' * (i > 1)}, degree {d}",

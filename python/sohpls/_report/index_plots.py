@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sohpls._errors import whole_number
-from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._base.errors import whole_number
+from sohpls._estimators.base import Estimator, fit_of
 from sohpls._report.canvas import AMBER, BLUE, LIGHT, RED, canvas, label, legend, new_axes
 from sohpls._sensitivity.results import (
     SobolIndices,
@@ -17,13 +17,14 @@ from sohpls._sensitivity.results import (
     importance_name,
     leading,
 )
-from sohpls._surrogate.validation import POOR
+from sohpls._validation.result import POOR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
 # With more outputs than this, a map names only some, and writes no numbers.
 _MOST_NAMED = 40
+# A cell shows its number from the first share, and in white from the second.
 _WRITTEN_SHARE, _DARK_SHARE = 0.05, 0.35
 
 
@@ -34,7 +35,31 @@ def indices(
     top: int = 15,
     figure: FigureBase | None = None,
 ) -> Figure:
-    """Bars for the leading inputs, with intervals. Several outputs give their mean shares."""
+    """Plot the leading inputs' indices as bars, with their intervals.
+
+    Parameters
+    ----------
+    result : Estimator or SobolIndices
+        A fitted surrogate, or its indices.
+    output : str or int, optional
+        One output. By default several outputs give their mean shares.
+    top : int, default 15
+        The number of inputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> figure = sohpls.plot.indices(surrogate)
+    """
     found = result.sobol(0.95) if isinstance(result, Estimator) else result
     found = found if output is None else found.of_output(output)
     several, found = found.first.ndim > 1, averaged(found)
@@ -72,9 +97,28 @@ def indices(
 def index_map(
     result: Estimator | SobolIndices, *, top: int = 16, figure: FigureBase | None = None
 ) -> Figure:
-    """The leading inputs against all the outputs: total indices, or Shapley effects if correlated.
+    """Plot the leading inputs' total indices, or Shapley effects, against all the outputs.
 
-    Given a surrogate, it names in red the outputs whose fit is too poor to trust.
+    Parameters
+    ----------
+    result : Estimator or SobolIndices
+        A fitted surrogate, or its indices. Given the first, poor fits are named in red.
+    top : int, default 16
+        The number of inputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> y = X[:, 0] + 2 * X[:, 1]
+    >>> figure = sohpls.plot.index_map(sohpls.fit(X, {"a": y, "b": X[:, 0]}, inputs))
     """
     from matplotlib.colors import PowerNorm
 
@@ -82,7 +126,7 @@ def index_map(
     shares = np.atleast_2d(importance(found))
     poor = np.zeros(len(shares), dtype=bool)
     if isinstance(result, Estimator):
-        poor = validated_fit(result).errors(validated_fit(result).refits) >= POOR
+        poor = fit_of(result).validation.errors() >= POOR
     # An input that decides a single output is shown too.
     chosen = leading(np.fmax.reduce(shares), whole_number("top", top, 1))
     shown = chosen[leading(np.nansum(shares[:, chosen], axis=0), len(chosen))]

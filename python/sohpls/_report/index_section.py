@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from sohpls._markup import Markup, element
+from sohpls._base.markup import Markup, element
+from sohpls._base.text import Cells, counted
 from sohpls._report import index_plots, series_plots
 from sohpls._report.document import folded, picture, table
 from sohpls._report.series import Series
@@ -17,8 +18,8 @@ from sohpls._sensitivity.results import (
     importance_name,
     index_cells,
 )
-from sohpls._text import Cells, counted
 
+# The rows of a ranking that are not folded.
 _OPEN_ROWS = 10
 
 

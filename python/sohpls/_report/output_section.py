@@ -5,20 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._base.markup import Markup, element
+from sohpls._base.text import counted, shortened, spelled
+from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.methods import SOHPLS
-from sohpls._estimators.summary import leader_cells, moment_cells, verdict_on
-from sohpls._inputs.units import titled
-from sohpls._markup import Markup, element
+from sohpls._estimators.summary import leader_cells, moment_cells
+from sohpls._frames.units import titled
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.document import folded, picture, table
 from sohpls._report.subject import Subject
 from sohpls._sensitivity.results import importance, index_cells, remainder_note
-from sohpls._text import counted, shortened, spelled
+from sohpls._validation.result import GOOD, POOR
 
 # These keep the page under 3 MB: the outputs that get plots, those that get a table, and the rows
 # and the letters in all of those tables.
 _DRAWN, _LISTED, _INDEX_ROWS, _INDEX_LETTERS = 3, 400, 4000, 200_000
+# The outputs in a table that is not folded, and the fewest rows and least index in an output's own.
 _OPEN_OUTPUTS, _LEAST_ROWS, _NEGLIGIBLE = 40, 3, 0.001
 
 
@@ -57,7 +59,7 @@ def _indices(subject: Subject, numbers: list[int]) -> Iterator[Markup]:
     for number in numbers:
         own = summary.indices.of_output(number)
         title, ranking = titled(summary.outputs[number], subject.runs.units), importance(own)
-        body = [element("p", verdict_on(summary, number), kind="aside")]
+        body = [element("p", _on_error(summary.errors[number]), kind="aside")]
         if not np.isnan(ranking).all():
             title += ": " + ", ".join(shortened(cell) for cell in leaders[number][1:])
             shown = min(most, max(_LEAST_ROWS, int(np.sum(ranking >= _NEGLIGIBLE))))
@@ -67,6 +69,13 @@ def _indices(subject: Subject, numbers: list[int]) -> Iterator[Markup]:
                 *[element("p", rest, kind="aside")] * bool(rest),
             ]
         yield folded(title, *body)
+
+
+def _on_error(error: float) -> str:
+    if np.isnan(error):
+        return "This output never varies."
+    grade = "good" if error < GOOD else "rough" if error < POOR else "too poor to trust"
+    return f"With a validation error of {error:.2g}, its fit is {grade}."
 
 
 def _closer_looks(subject: Subject) -> Iterator[Markup]:
@@ -89,7 +98,7 @@ def _closer_looks(subject: Subject) -> Iterator[Markup]:
 
 
 def _plots(surrogate: Estimator, number: int, heading: str, distribution: bool) -> Iterator[Markup]:
-    if validated_fit(surrogate).runs.scale[number] == 0:
+    if fit_of(surrogate).runs.scale[number] == 0:
         return
     yield element(heading, "How well the surrogate predicts")
     yield picture(
@@ -102,7 +111,7 @@ def _plots(surrogate: Estimator, number: int, heading: str, distribution: bool) 
         partial(fit_plots.main_effects, surrogate, output=number),
         "Main effects: the output's mean at each value of a leading input. The dots are the runs.",
     )
-    if (found := validated_fit(surrogate).direction(number)) and found.dominates:
+    if (found := fit_of(surrogate).variance.direction(number)) and found.dominates:
         yield picture(
             partial(fit_plots.direction, surrogate, output=number),
             f"One weighted sum of the inputs, each in its standard deviations, explains "

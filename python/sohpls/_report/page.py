@@ -1,17 +1,19 @@
 """The report: one self-contained page that leads with the conclusion and how far to trust it."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version
 
-from sohpls._errors import SohplsError, SohplsWarning
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import PathLike, write_atomically
+from sohpls._base.markup import element
+from sohpls._base.text import counted
+from sohpls._diagnostics.delivery import collecting
+from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._estimators.base import Estimator
-from sohpls._files import PathLike, write_atomically
-from sohpls._inputs.units import titled
-from sohpls._markup import element
+from sohpls._frames.units import titled
 from sohpls._reliability.results import FailureProbability
-from sohpls._report.basis_section import basis_section
+from sohpls._report.assumptions_section import assumptions_section
 from sohpls._report.conclusion import conclusion
 from sohpls._report.document import document
 from sohpls._report.failure_section import failure_section
@@ -20,7 +22,6 @@ from sohpls._report.output_section import output_section
 from sohpls._report.series import Axis
 from sohpls._report.series_plots import series_of
 from sohpls._report.subject import Subject
-from sohpls._text import counted
 
 
 def write_report(
@@ -33,11 +34,32 @@ def write_report(
     axis: Axis | None = None,
     sources: Mapping[str, object] | None = None,
 ) -> None:
-    """Write an HTML page on a fit, and on a failure probability if one is given.
+    """Write one self-contained HTML page on a fit, with its diagnostics.
 
-    Outputs that form a series are drawn along it. The axis comes from their names, or from `axis`:
-    a title, their places, or {title: places}. `sources` adds to the record of what the result rests
-    on, as in {"Solver": "CalculiX 2.20"}.
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    path : path-like
+        The file.
+    failure : FailureProbability, optional
+        A failure probability to include.
+    title : str, optional
+        The page's title.
+    notes : list of str, optional
+        Sentences to add to the assumptions.
+    axis : str, array_like or dict, optional
+        The series' axis: a title, the outputs' places, or {title: places}. By default it comes
+        from a number in the outputs' names.
+    sources : dict, optional
+        Entries for the record of the data and method, such as ``{"Solver": "CalculiX 2.20"}``.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> sohpls.write_report(surrogate, "report.html")
     """
     if not isinstance(sources, Mapping | None):
         raise SohplsError(f"sources must be a dict of names and texts, but it is {sources!r}.")
@@ -52,13 +74,12 @@ def write_page(
     notes: Sequence[str],
     axis: Axis | None,
     sources: Mapping[str, object],
-    doubts: Sequence[str],
+    diagnostics: Sequence[Diagnostic],
 ) -> None:
-    """`doubts` are warnings of which the fit knows nothing."""
+    """`diagnostics` are those of which the fit knows nothing."""
     series = series_of(surrogate, axis)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", SohplsWarning)  # the page states them
-        subject = Subject(surrogate, surrogate.summary(), failure, series, axis, doubts)
+    with collecting():  # the page states the diagnostics, so they are not issued again
+        subject = Subject(surrogate, surrogate.summary(), failure, series, axis, diagnostics)
         title = title or f"Uncertainty in {_name(subject)}"
         made = {"Date": date.today().isoformat(), "Software": f"sohpls {version('sohpls')}"}
         body = [
@@ -68,7 +89,7 @@ def write_page(
             *failure_section(subject),
             *index_section(subject),
             *output_section(subject),
-            *basis_section(subject, {**made, **sources}, notes),
+            *assumptions_section(subject, {**made, **sources}, notes),
         ]
     write_atomically(path, document(title, body).encode())
 

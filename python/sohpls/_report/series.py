@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sohpls._arrays import Bools, Floats, Ints
-from sohpls._errors import SohplsError
-from sohpls._inputs.coercion import as_floats
-from sohpls._inputs.units import Units, titled, unit_in, without_unit
-from sohpls._surrogate.validation import POOR
-from sohpls._text import listing
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import listing
+from sohpls._frames.floats import as_floats
+from sohpls._frames.units import Units, titled, unit_in, without_unit
+from sohpls._validation.result import POOR
 
 # A title, each output's place, or {title: places}.
 Axis: TypeAlias = str | ArrayLike | Mapping[str, ArrayLike]
@@ -120,7 +120,7 @@ def _from_names(names: Sequence[str], units: Units) -> list[Series]:
 
 
 def _read_places(texts: list[str], dates: bool) -> tuple[str, Floats]:
-    """With a title if they are dates. Impossible dates give no places."""
+    """A title if the texts are dates, and their places. Impossible dates give no places."""
     if not dates:
         return "", np.array([float(text.replace(",", ".")) for text in texts])
     try:
@@ -135,7 +135,7 @@ def _in_days(dates: NDArray[np.datetime64]) -> tuple[str, Floats]:
 
 
 def _titles(before: str, after: str, unit: str, whole: bool) -> tuple[str, str]:
-    """Of the series and of its axis, from what stands around the number in `u(t=0.5 s) [mm]`."""
+    """The titles of a series and its axis, from the text around the number in a name."""
     coordinate = _COORDINATE.search(before)
     stem, axis = (before[: coordinate.start()], coordinate[1]) if coordinate else (before, "")
     unit, rest = unit or unit_in(f"x{after}"), without_unit(f"x{after}")[1:].strip(" _)]")
@@ -166,6 +166,6 @@ def usable(errors: Floats) -> Bools:
 
 
 def pooled_shares(series: Series, shares: Floats, variances: Floats, errors: Floats) -> Floats:
-    """Of the variance summed along it, which has a meaning since all its outputs have one unit."""
+    """The shares of the variance summed along a series, whose outputs all have one unit."""
     own = series.outputs[usable(errors[series.outputs])]
     return np.einsum("k,kj->j", variances[own] / variances[own].sum(), shares[own])

@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError, whole_number
-from sohpls._estimators.base import Estimator, validated_fit
-from sohpls._inputs.units import without_unit
+from sohpls._base.errors import SohplsError, whole_number
+from sohpls._base.text import listing
+from sohpls._estimators.base import Estimator, fit_of
+from sohpls._frames.units import without_unit
 from sohpls._report.canvas import AMBER, BLUE, LIGHT, PALETTE, RED, canvas, label, legend, new_axes
 from sohpls._report.series import Axis, Series, find_series, pooled_shares
 from sohpls._sensitivity.results import importance, importance_bounds, importance_name, leading
-from sohpls._surrogate.protocol import InStandardSpace
-from sohpls._surrogate.tails import draw_outputs
-from sohpls._surrogate.validation import GOOD, POOR
-from sohpls._text import listing
+from sohpls._surrogates.standard_space import InStandardSpace
+from sohpls._validation.result import GOOD, POOR
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
 
+# Smaller errors are drawn at this one, so that an exact fit does not flatten the axis.
 _LEAST_ERROR = 1e-8
 
 
@@ -30,17 +30,43 @@ def series(
     output: str | int | None = None,
     figure: FigureBase | None = None,
 ) -> Figure:
-    """The mean along the axis, in the band that holds 90% of the outcomes at each place.
+    """Plot the mean along a series, in the band that holds 90% of the outcomes at each place.
 
-    The axis comes from a number in the outputs' names, or from `axis`: a title, the outputs'
-    places, or {title: places}.
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    axis : str, array_like or dict, optional
+        The series' axis: a title, the outputs' places, or {title: places}. By default it comes
+        from a number in the outputs' names.
+    output : str or int, optional
+        If there are several series, the name of one or of one of its outputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Raises
+    ------
+    SohplsError
+        If the outputs do not look like a series, and no axis is given.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X, times = inputs.sample(40, seed=0), range(10)
+    >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
+    >>> figure = sohpls.plot.series(surrogate)
     """
-    fitted, own = validated_fit(surrogate), _chosen(surrogate, axis, output)
-    drawn = draw_outputs(InStandardSpace(fitted.surrogate, fitted.runs.law))[own.outputs]
+    fitted, own = fit_of(surrogate), _chosen(surrogate, axis, output)
+    drawn = InStandardSpace(fitted.model, fitted.distribution).draw_outputs()[own.outputs]
     figure, axes = _along(own, figure, label(own.name))
     band = np.quantile(drawn, [0.05, 0.95], axis=1)
     axes.fill_between(own.places, *band, color=LIGHT, linewidth=0, label="5% to 95% of outcomes")
-    axes.plot(own.places, fitted.moments.means[own.outputs], color=BLUE, label="mean")
+    axes.plot(own.places, fitted.variance.moments.means[own.outputs], color=BLUE, label="mean")
     legend(axes)
     return figure
 
@@ -53,11 +79,40 @@ def series_indices(
     top: int = 6,
     figure: FigureBase | None = None,
 ) -> Figure:
-    """The leading inputs' total indices along the axis, or their Shapley effects if correlated."""
+    """Plot the leading inputs' total indices, or Shapley effects, along a series.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    axis : str, array_like or dict, optional
+        The series' axis: a title, the outputs' places, or {title: places}. By default it comes
+        from a number in the outputs' names.
+    output : str or int, optional
+        If there are several series, the name of one or of one of its outputs.
+    top : int, default 6
+        The number of inputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X, times = inputs.sample(40, seed=0), range(10)
+    >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
+    >>> figure = sohpls.plot.series_indices(surrogate)
+    """
     own, found = _chosen(surrogate, axis, output), surrogate.sobol(0.95)
     shares, bounds = importance(found), importance_bounds(found)
-    fitted = validated_fit(surrogate)
-    pooled = pooled_shares(own, shares, fitted.moments.variances, fitted.errors(fitted.refits))
+    fitted = fit_of(surrogate)
+    pooled = pooled_shares(
+        own, shares, fitted.variance.moments.variances, fitted.validation.errors()
+    )
     figure, axes = _along(own, figure, importance_name(found).capitalize(), 3.4)
     for number, j in enumerate(leading(pooled, whole_number("top", top, 1))):
         colour, name = PALETTE[number % len(PALETTE)], label(found.names[j], 22)
@@ -77,9 +132,34 @@ def series_error(
     output: str | int | None = None,
     figure: FigureBase | None = None,
 ) -> Figure:
-    """The validation error along the axis, against the limits of the verdicts."""
-    fitted, own = validated_fit(surrogate), _chosen(surrogate, axis, output)
-    errors = np.maximum(fitted.errors(fitted.refits)[own.outputs], _LEAST_ERROR)
+    """Plot the validation error along a series, against the limits of a good and a poor fit.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    axis : str, array_like or dict, optional
+        The series' axis: a title, the outputs' places, or {title: places}. By default it comes
+        from a number in the outputs' names.
+    output : str or int, optional
+        If there are several series, the name of one or of one of its outputs.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X, times = inputs.sample(40, seed=0), range(10)
+    >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
+    >>> figure = sohpls.plot.series_error(surrogate)
+    """
+    fitted, own = fit_of(surrogate), _chosen(surrogate, axis, output)
+    errors = np.maximum(fitted.validation.errors()[own.outputs], _LEAST_ERROR)
     figure, axes = _along(own, figure, "Validation error", 2.4)
     axes.plot(own.places, errors, color=BLUE)
     axes.axhline(GOOD, color=AMBER, linewidth=1, linestyle="--", label="rough above this")
@@ -92,7 +172,7 @@ def series_error(
 
 
 def series_of(surrogate: Estimator, axis: Axis | None) -> list[Series]:
-    runs = validated_fit(surrogate).runs
+    runs = fit_of(surrogate).runs
     return find_series(runs.outputs, runs.values, runs.units, axis)
 
 
@@ -110,7 +190,7 @@ def _chosen(surrogate: Estimator, axis: Axis | None, output: str | int | None) -
     for own in found:
         if output in (own.name, without_unit(own.name)):
             return own
-    number = validated_fit(surrogate).output_number(output)
+    number = fit_of(surrogate).output_number(output)
     for own in found:
         if number in own.outputs:
             return own

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._arrays import Ints
-from sohpls._estimators.base import Estimator, validated_fit
+from sohpls._base.arrays import Ints
+from sohpls._data.runs import Runs
+from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.summary import Summary
-from sohpls._inputs.runs import Runs
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.series import Axis, Series
 
@@ -20,11 +21,11 @@ class Subject:
     failure: FailureProbability | None
     series: Sequence[Series]
     axis: Axis | None  # as given
-    doubts: Sequence[str]  # beside those of the fit and of the failure probability
+    diagnostics: Sequence[Diagnostic]  # beside those of the fit and of the failure probability
 
     @property
     def runs(self) -> Runs:
-        return validated_fit(self.surrogate).runs
+        return fit_of(self.surrogate).runs
 
     @property
     def scalars(self) -> Ints:

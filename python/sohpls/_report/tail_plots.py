@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sohpls._arrays import Seed, generator
-from sohpls._errors import SohplsError, finite_number
-from sohpls._estimators.base import Estimator, validated_fit
-from sohpls._inputs.units import titled
+from sohpls._active_learning.results import RefinedFailure
+from sohpls._base.arrays import Seed, generator
+from sohpls._base.errors import SohplsError, finite_number
+from sohpls._estimators.base import Estimator, fit_of
+from sohpls._frames.units import titled
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import weighted_batches
 from sohpls._report.canvas import BLUE, GREY, LIGHT, RED, canvas, label, legend, new_axes
-from sohpls._search.results import RefinedFailure
-from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._surrogates.standard_space import InStandardSpace
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, FigureBase
@@ -29,11 +29,37 @@ def distribution(
     seed: Seed = 0,
     figure: FigureBase | None = None,
 ) -> Figure:
-    """The output's density under the surrogate, with a tick for each run."""
-    fitted = validated_fit(surrogate)
+    """Plot the output's density under the surrogate, with a tick for each run.
+
+    Parameters
+    ----------
+    surrogate : Estimator
+        A fitted surrogate.
+    threshold : float, optional
+        A value to mark.
+    output : str or int, optional
+        An output's name or place. It is needed only if there are several.
+    seed : int or numpy.random.Generator, default 0
+        Draws the sample.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> figure = sohpls.plot.distribution(surrogate, 5)
+    """
+    fitted = fit_of(surrogate)
     number, runs = fitted.output_number(output), fitted.runs
     state = LimitState(
-        InStandardSpace(fitted.surrogate.output(number), runs.law), Threshold(0.0, 1)
+        InStandardSpace(fitted.model.output(number), fitted.distribution), Threshold(0.0, 1)
     )
     draws = weighted_batches(state, None, state.affordable(1, 2000, 200_000), generator(seed))
     values = np.concatenate([excess for excess, _ in draws])
@@ -71,7 +97,26 @@ def distribution(
 
 
 def history(result: RefinedFailure, *, figure: FigureBase | None = None) -> Figure:
-    """The failure probability and its interval after each batch of runs."""
+    """Plot a search's estimate and its interval after each batch of runs.
+
+    Parameters
+    ----------
+    result : RefinedFailure
+        The result of `refine_failure` or of a `FailureSearch`.
+    figure : matplotlib.figure.Figure, optional
+        A figure or subfigure to draw on. By default pyplot makes a new one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> result = sohpls.refine_failure(lambda X: X @ [1, 2], inputs, above=6, seed=0)
+    >>> figure = sohpls.plot.history(result)
+    """
     if not isinstance(result, RefinedFailure):
         raise SohplsError("Only the result of refine_failure or a FailureSearch has a history.")
     runs, probabilities, intervals = map(np.array, zip(*result.history, strict=True))

@@ -8,12 +8,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._inputs.coercion import as_floats, column_labels
-from sohpls._inputs.labels import is_series
-from sohpls._inputs.xarrays import as_pandas
+from sohpls._base.arrays import Floats
+from sohpls._frames.coercion import column_labels
+from sohpls._frames.floats import as_floats
+from sohpls._frames.labels import is_series
+from sohpls._frames.xarrays import as_pandas
 
-Model = Callable[[Floats], Any]
+Simulator = Callable[[Floats], Any]
 # A run that is ended from outside more often than this counts as failed.
 MOST_INTERRUPTIONS = 2
 
@@ -57,7 +58,7 @@ def _with_named_columns(result: Any) -> Any:
     return result.to_frame().T if named else result
 
 
-def attempt(model: Model, row: Floats) -> Attempt:
+def attempt(model: Simulator, row: Floats) -> Attempt:
     start, folder, interrupted = time.perf_counter(), "", False
     try:
         if hasattr(model, "_run_in_folder"):

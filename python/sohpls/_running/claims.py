@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._inputs.joint import JointLaw
-from sohpls._inputs.records import same_law
-from sohpls._running.fingerprint import differences
-from sohpls._running.old_fingerprint import old_fingerprints
-from sohpls._text import listing, spelled
+from sohpls._base.text import listing, spelled
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.records import same_law
+from sohpls._running.fingerprint.old_stores import old_fingerprints
+from sohpls._running.fingerprint.walk import differences
 
 _CHANGES = {
     "width": "another number of inputs",
@@ -20,7 +20,7 @@ _CHANGES = {
 }
 
 
-def correlation_mark(law: JointLaw) -> list[float]:
+def correlation_mark(law: JointDistribution) -> list[float]:
     """The correlated inputs' scores at one fixed point. That stands for a matrix of any size."""
     point = np.cos(np.arange(len(law)) ** 2.0)[:, None]
     return law.copula.scores(point)[law.copula.members, 0].tolist()

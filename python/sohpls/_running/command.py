@@ -13,35 +13,62 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Data, Floats
-from sohpls._errors import SohplsError, located, positive_number
-from sohpls._files import PathLike, read_bytes
-from sohpls._inputs.coercion import as_rows
-from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._inputs.joint import JointLaw
+from sohpls._base.arrays import Data, Floats
+from sohpls._base.errors import SohplsError, located, positive_number
+from sohpls._base.files import PathLike, read_bytes
+from sohpls._base.text import listing
+from sohpls._base.toml import typed
+from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._distributions.joint import JointDistribution
+from sohpls._frames.coercion import as_rows
 from sohpls._running.attempt import RunFailedError
-from sohpls._running.processes import ProcessGroup, exit_reason, was_told_to_stop
+from sohpls._running.fingerprint.values import digest
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
 from sohpls._running.templates import Labels, Template
-from sohpls._running.values import digest
-from sohpls._settings import typed
-from sohpls._text import listing
+from sohpls._running.workers.processes import ProcessGroup, exit_reason, was_told_to_stop
 
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
+# The end of a solver's output that is stored, which holds its last error.
 _LOG_BYTES = 2000
 
 
 class Command:
-    """Runs a program once for each row, each time in a new folder under `folder`.
+    """An external program as a simulator. Each run gets a new folder.
 
-    `command` is a list of arguments, or a line that is split into them. No shell reads it unless
-    `shell` is set. `templates` are copied into the folder with each ``{{name}}`` or
-    ``{{name:.6e}}`` replaced by that input's value, as are the arguments; `files` are copied as
-    they are. Paths are relative to `base`. A categorical input gives its label, or with a format
-    its number.
+    Parameters
+    ----------
+    command : str or list of str
+        The arguments, or a line that is split into them. They may hold placeholders.
+    inputs : Inputs or iterable of str
+        The inputs, or their names.
+    templates : list of path-like, optional
+        Files to copy into the run's folder with each ``{{name}}`` or ``{{name:.6e}}`` replaced
+        by that input's value. A categorical input gives its label, or with a format its number.
+    files : list of path-like, optional
+        Files or folders to copy there unchanged.
+    outputs : dict of str to dict, optional
+        For each output, a `file` (by default standard output) and a `pattern`, a regular
+        expression with one group. Without a pattern, the last line must be the number.
+    timeout : float, optional
+        The seconds after which a run is killed, with all that it started.
+    shell : bool, default False
+        Whether a shell reads the line.
+    folder : path-like, default "runs"
+        Where the runs' folders go.
+    base : path-like, default "."
+        The folder to which the other paths are relative.
 
-    `outputs` maps each name to a dict with a `file` (by default, standard output) and a `pattern`,
-    a regular expression with one group. Without a pattern, the last line must be the number.
+    Raises
+    ------
+    SohplsError
+        If a file is missing, a placeholder names no input, or an input has no placeholder.
+
+    Examples
+    --------
+    >>> import sys
+    >>> square = sohpls.Command([sys.executable, "-c", "print({{x}} ** 2)"], ["x"])
+    >>> square([[3]])
+    array([9.])
     """
 
     def __init__(
@@ -58,7 +85,7 @@ class Command:
         base: PathLike = ".",
     ) -> None:
         self.names, home = [str(name) for name in inputs], Path(base).absolute()
-        self._law = joint_law(inputs) if isinstance(inputs, Inputs) else None
+        self._law = joint_distribution(inputs) if isinstance(inputs, Inputs) else None
         self._labels = labels_by_value(self._law)
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
@@ -101,6 +128,7 @@ class Command:
         )
 
     def __call__(self, X: Data) -> Floats:
+        """Run the program on each row of X, one after another, and return the outputs."""
         rows = self._rows(X)
         values = np.array([self._run_in_folder(row)[0] for row in rows])
         values = values.reshape(len(rows), len(self.outputs))
@@ -163,7 +191,7 @@ class Command:
             process.wait()
 
 
-def labels_by_value(law: JointLaw | None) -> Labels:
+def labels_by_value(law: JointDistribution | None) -> Labels:
     if law is None:
         return {}
     return {
@@ -184,7 +212,7 @@ def _folder_prefix(row: Floats) -> str:
 
 
 def _split(line: str, windows: bool) -> list[str]:
-    """On Windows a backslash is no escape, and quotes may start in mid-word, as in /in:"a b"."""
+    """Split a line. On Windows a backslash is no escape, and a quote may start in mid-word."""
     lexer = shlex.shlex(line, posix=True)
     lexer.whitespace_split, lexer.commenters = True, ""
     if windows:

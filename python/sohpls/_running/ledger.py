@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
-from sohpls._errors import SohplsError
-from sohpls._limits import MIN_RUNS
+from sohpls._base.arrays import Floats, Ints
+from sohpls._base.errors import SohplsError
+from sohpls._base.limits import MIN_RUNS
+from sohpls._base.text import listing, spelled
 from sohpls._running.attempt import Attempt, Results
 from sohpls._running.matching import match_rows
 from sohpls._running.store import Record, Store
-from sohpls._text import listing, spelled
 
 
 class Ledger:

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from sohpls._errors import SohplsError
-from sohpls._files import PathLike
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import PathLike
 
 # Long enough for a killed process to be gone, and for one of two that start together to win.
 _PATIENCE_SECONDS = 2

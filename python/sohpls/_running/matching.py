@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Bools, Floats, Ints
 
 # Other processors and releases of SciPy have moved values by up to 2.5e-11 of their size. A step
 # of 1e-8, as for a finite difference, is another run.
 _TOLERANCE = 2e-10
+# The usual steps of finite differences: powers of ten, and the root of the machine epsilon.
 _STEPS = np.array([1e-8, 2.0**-26, 1e-7, 1e-6, 1e-5, 1e-4])
+# What a few operations may change in a value, relative to its size.
 _ROUND_OFF = 16 * np.finfo(float).eps
 
 
@@ -36,7 +38,7 @@ def _slack(rows: Floats, everything: Floats) -> Floats:
 
 
 def _is_a_step(gaps: Floats, row: Floats) -> Bools:
-    """On a large value, a finite difference's step is within the slack. But it is a round one."""
+    """Whether a gap is a round finite-difference step, which may lie within the slack."""
     ulps = np.spacing(np.abs(row))[:, None]
     return ((np.abs(gaps[..., None] - _STEPS) <= ulps) & (1000 * ulps < _STEPS)).any(axis=(1, 2))
 

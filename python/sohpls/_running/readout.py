@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sohpls._errors import SohplsError
-from sohpls._files import decode
-from sohpls._numbers import finite_or_none
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import decode
+from sohpls._base.numbers import finite_or_none
+from sohpls._base.toml import section, typed
 from sohpls._running.attempt import RunFailedError
-from sohpls._settings import section, typed
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
+# Only the end of a larger file is searched, which bounds the memory.
 _MOST_BYTES = 256 * 2**20
 
 

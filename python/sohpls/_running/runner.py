@@ -7,32 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Data, Floats
+from sohpls._base.arrays import Data, Floats
+from sohpls._base.errors import DataWarning, SohplsError, positive_number, whole_number
+from sohpls._base.files import PathLike
+from sohpls._base.progress import progress_bar, tell
+from sohpls._base.text import counted
 from sohpls._core.threads import processor_count
-from sohpls._errors import DataWarning, SohplsError, positive_number, warn, whole_number
-from sohpls._files import PathLike
-from sohpls._inputs.coercion import as_floats, as_rows, check_finite, column_labels, row_list
-from sohpls._inputs.inputs import Inputs, InputsLike, as_inputs, joint_law
-from sohpls._inputs.records import record_laws
-from sohpls._inputs.xarrays import as_pandas
-from sohpls._progress import progress_bar, tell
-from sohpls._running.attempt import Executor, Model, Results
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs, joint_distribution
+from sohpls._distributions.records import record_laws
+from sohpls._frames.coercion import as_rows, check_finite, column_labels
+from sohpls._frames.floats import as_floats
+from sohpls._frames.xarrays import as_pandas
+from sohpls._running.attempt import Executor, Results, Simulator
 from sohpls._running.claims import correlation_mark
 from sohpls._running.command import Command, labels_by_value
-from sohpls._running.executors import on_executor
-from sohpls._running.fingerprint import differences, fingerprint
+from sohpls._running.fingerprint.walk import differences, fingerprint
 from sohpls._running.ledger import Ledger, failure_report
-from sohpls._running.local import in_this_process, on_local_processes
 from sohpls._running.lock import sole_use
 from sohpls._running.store import Record, Store, as_outputs
-from sohpls._text import counted
+from sohpls._running.workers.executors import on_executor
+from sohpls._running.workers.local import in_this_process, on_local_processes
 
+# If this many first runs all give no result, the set-up is wrong and the study stops.
 PATIENCE = 12
 
 
 @dataclass(frozen=True)
 class Runner:
-    model: Model
+    model: Simulator
     inputs: Inputs | None = None
     store: PathLike | None = None
     executor: Executor | None = None
@@ -51,7 +55,7 @@ class Runner:
                 "executor must be a concurrent.futures executor or a Dask client, not "
                 f"{self.executor!r}."
             )
-        stated = self.inputs and labels_by_value(joint_law(self.inputs))
+        stated = self.inputs and labels_by_value(joint_distribution(self.inputs))
         if self.inputs and isinstance(self.model, Command) and self.model._labels != stated:
             raise SohplsError("Give the Command these same inputs, so that it knows their labels.")
         if self.workers is not None:
@@ -70,7 +74,7 @@ class Runner:
         study: dict[str, Any] = {"width": width}
         if self.inputs is not None:
             names, study["laws"] = self.inputs.names, record_laws(self.inputs)
-            study["correlation"] = correlation_mark(joint_law(self.inputs))
+            study["correlation"] = correlation_mark(joint_distribution(self.inputs))
         if names is not None:
             study["names"] = names
         with ExitStack() as stack:
@@ -115,7 +119,7 @@ class Runner:
 
 
 def run(
-    model: Model,
+    model: Simulator,
     X: Data,
     *,
     store: PathLike | None = None,
@@ -127,16 +131,51 @@ def run(
     same_model: bool = False,
     progress: bool | None = None,
 ) -> Floats:
-    """Run a model on each row of X, and return y of shape (runs,) or (runs, outputs).
+    """Run a simulator on each row of X, in parallel, and resume after an interruption.
 
-    `model` maps an array (n, inputs) to n results, and is called with one row at a time. Each
-    result goes at once into the SQLite file `store`, and rows that are there are not run again,
-    even if their last bits differ. Only one process at a time may use a store.
-    A run that raises, crashes or passes `timeout` seconds gives NaN and a warning.
+    Parameters
+    ----------
+    model : callable or Command
+        The simulator, from an array of shape (runs, inputs) to the outputs. It is called with
+        one row at a time.
+    X : array_like or data frame of shape (runs, inputs)
+        Values in physical units. Labelled columns are matched by name.
+    store : path-like, optional
+        A SQLite file that receives each result at once. Runs that it holds are not made again.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Where to make the runs, in place of local processes.
+    inputs : Inputs, dict or list, optional
+        The inputs' distributions. A store that was made for others is refused.
+    workers : int, optional
+        The number of local processes, or 0 for this process. The default is one a processor.
+    timeout : float, optional
+        The seconds after which a run is killed and counts as crashed.
+    retry_failed : bool, default False
+        Make the stored runs that gave no result again.
+    same_model : bool, default False
+        Vouch that a store made for a changed simulator still holds its results.
+    progress : bool, optional
+        Whether to show a bar and notes. By default a bar shows only on a terminal.
 
-    Runs go to `workers` local processes (by default one a processor; 0 for this process), or to
-    `executor`: any from `concurrent.futures`, or a Dask client. A store made for another model, or
-    for other `inputs`, is refused unless `same_model` vouches for it.
+    Returns
+    -------
+    numpy.ndarray of shape (runs,) or (runs, outputs)
+        The outputs, with NaN where a run gave no result.
+
+    Raises
+    ------
+    SohplsError
+        If no run gives a result, or the store is in use or belongs to another simulator.
+
+    Warns
+    -----
+    DataWarning
+        If some runs raise, crash or pass the time limit.
+
+    Examples
+    --------
+    >>> sohpls.run(lambda X: X.sum(axis=1), [[1, 2], [3, 4]], workers=0)
+    array([3., 7.])
     """
     stated = None if inputs is None else as_inputs(inputs)
     X = as_pandas(X, stated.names if stated else model.names if isinstance(model, Command) else ())
@@ -147,7 +186,7 @@ def run(
     if stated and isinstance(model, Command) and stated.names != model.names:
         raise SohplsError("inputs must have the Command's names, in the same order.")
     if stated:
-        rows = joint_law(stated).rows(X)
+        rows = joint_distribution(stated).rows(X)
     elif isinstance(model, Command):
         rows = model._rows(X)
     else:
@@ -159,6 +198,6 @@ def run(
     results = [record.attempt for record in runner.records(rows, names, progress)]
     if report := failure_report(results):
         failed = [row for row, result in enumerate(results) if result.values is None]
-        count = f"{len(failed):,} of {counted(len(results), 'run')}"
-        warn(f"{count} failed and gave NaN: {row_list(failed)}. {report}", DataWarning)
+        facts: dict[str, Any] = {"count": len(failed), "total": len(results), "report": report}
+        warn([diagnose("crashed_runs", rows=failed, **facts)], DataWarning)
     return as_outputs(results)

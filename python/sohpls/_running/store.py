@@ -13,13 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError
-from sohpls._files import PathLike, check_version
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import PathLike, check_version
+from sohpls._base.text import listing
 from sohpls._running.attempt import Attempt
 from sohpls._running.claims import first_change, refusal
-from sohpls._text import listing
 
+# SQLite's application_id, which is "sohp" in ASCII, and the store's version.
 _APPLICATION, _VERSION = 0x736F6870, 4
 # Step k takes a store from version k to k + 1. An empty file is at version 0.
 _STEPS = (
@@ -43,7 +44,7 @@ class Record:
 
 
 class Store:
-    """With no path, the runs are kept in memory."""
+    """An open run store. With no path, the runs are kept in memory."""
 
     def __init__(self, path: PathLike | None) -> None:
         self._path, self._version = path, 0
@@ -112,7 +113,7 @@ class Store:
         self.note(study)
 
     def records(self) -> list[Record]:
-        """In the order in which they first finished."""
+        """Every run, in the order in which they first finished."""
         newer = "folder, targeted" if self._version > 1 else "'', NULL"
         query = f"SELECT inputs, outputs, log, seconds, {newer} FROM runs ORDER BY rowid"
         return [
@@ -168,9 +169,26 @@ def as_outputs(results: list[Attempt]) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class StoredRuns:
-    """In the order in which they finished. A failed run has NaN in `y` and its reason in `logs`.
+    """The runs in a store, in the order in which they finished.
 
-    `folders` has the name of each run's folder for a `Command`, and is otherwise empty text.
+    Attributes
+    ----------
+    X : numpy.ndarray of shape (runs, inputs)
+        The inputs.
+    y : numpy.ndarray of shape (runs,) or (runs, outputs)
+        The outputs, with NaN where a run gave no result.
+    logs : list of str
+        Why each run gave no result, if it gave none.
+    seconds : numpy.ndarray of shape (runs,)
+        How long each took.
+    folders : list of str
+        The name of each run's folder for a `Command`, and otherwise empty text.
+
+    Examples
+    --------
+    >>> y = sohpls.run(lambda X: X.sum(axis=1), [[1, 2]], store="runs.db", workers=0)
+    >>> sohpls.read_store("runs.db").X
+    array([[1., 2.]])
     """
 
     X: Floats
@@ -181,7 +199,29 @@ class StoredRuns:
 
 
 def read_store(path: PathLike) -> StoredRuns:
-    """Every run in a store, whichever model made it."""
+    """Read every run in a store, whichever simulator made it, even while a study runs.
+
+    Parameters
+    ----------
+    path : path-like
+        The store.
+
+    Returns
+    -------
+    StoredRuns
+        The runs with their logs.
+
+    Raises
+    ------
+    SohplsError
+        If the file is no store, or comes from a later release.
+
+    Examples
+    --------
+    >>> y = sohpls.run(lambda X: X.sum(axis=1), [[1, 2]], store="runs.db", workers=0)
+    >>> sohpls.read_store("runs.db").y
+    array([3.])
+    """
     if not Path(path).is_file():
         raise SohplsError(f"Cannot read {path}: there is no such file.")
     with closing(Store(path)) as store:

@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Mapping, Sequence
 from unicodedata import normalize
 
-from sohpls._errors import SohplsError
-from sohpls._text import listing
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import listing
 
 _PLACEHOLDER = re.compile(r"\{\{([^{}\n]+)\}\}")
 # No fill character is allowed, so a format cannot bring in anything but a number and spaces.
@@ -21,7 +21,7 @@ Labels = Mapping[str, Mapping[float, str]]
 
 
 class Template:
-    """In a line for the `shell`, a label is quoted so that it stays one word of text."""
+    """Text with placeholders. In a line for the `shell`, a label is quoted to stay one word."""
 
     def __init__(
         self, text: str, names: Sequence[str], labels: Labels, shell: bool = False

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._inputs.runs import Runs
-from sohpls._surrogate.protocol import Surrogate
+from sohpls._base.arrays import Floats
+from sohpls._data.runs import Runs
+from sohpls._surrogates.model import ScoreModel
 
+# Gradients are differences at so many runs, over this many standard deviations, within 3 s.
 _POINTS, _STEP, _MOST_NANOSECONDS = 64, 0.05, 3e9
 # A direction dominates if a curve along it explains this much of the runs' variance, unless one
 # input is this much of it, whose main effect then tells the same.
 _DOMINANT, _ONE_INPUT = 0.8, 0.9
+# The highest degree of the curve along the direction.
 _DEGREE = 5
 
 
@@ -26,10 +28,12 @@ class Direction(NamedTuple):
         return self.explained > _DOMINANT and float(np.max(self.weights**2)) < _ONE_INPUT
 
 
-def leading_direction(surrogate: Surrogate, runs: Runs) -> Direction | None:
-    """The first singular vector of one output's gradients at the runs (its active
-    subspace). There is none for a flat surrogate, or for one too slow to differentiate."""
-    rows, observed = runs.rows[runs.plain], runs.values[0, runs.plain]
+def leading_direction(surrogate: ScoreModel, runs: Runs) -> Direction | None:
+    """The first singular vector of one output's gradients at the runs: its active subspace.
+
+    There is none for a flat model, or for one too slow to differentiate.
+    """
+    rows, observed = runs.rows[runs.space_filling], runs.values[0, runs.space_filling]
     spreads, centres = rows.std(axis=0), rows.mean(axis=0)
     inputs = [j for j in surrogate.active.tolist() if j not in runs.categories and spreads[j] > 0]
     if surrogate.cost * len(inputs) * _POINTS > _MOST_NANOSECONDS:

@@ -1,15 +1,19 @@
-"""Intervals for shares of the variance, from the cross-validation refits."""
+"""Intervals for moments and indices: the jackknife's, widened for what every refit misses."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import chdtrc, ndtri
 
-from sohpls._arrays import Floats
-from sohpls._sensitivity.decomposition import Decomposition
-from sohpls._sensitivity.sampled.averaging import STRETCHES
-from sohpls._surrogate.validation import jackknife_half_width, ratio
+from sohpls._base.arrays import Bools, Floats, ratio
+from sohpls._distributions.discrete import is_constant
+from sohpls._sensitivity.decomposition import Decomposition, Members, Parts
+from sohpls._sensitivity.moment_check import MomentCheck
+from sohpls._sensitivity.sampled.averaging import sampling_half_width
+from sohpls._surrogates.standard_space import InStandardSpace
+from sohpls._validation.cross_validation import CrossValidation
 
 # A refit loses runs that the fit needs, so near interpolation the jackknife overstates. That shows
 # in its variance of a prediction, which then exceeds the held-out error. The half-width shrinks by
@@ -17,81 +21,187 @@ from sohpls._surrogate.validation import jackknife_half_width, ratio
 _POWER, _NARROWEST = 1.7, 0.44
 # At the narrowest, one input gets at most this share of the held-out error, which also overstates.
 _OWN_ERROR = 0.55
-# It gets this multiple of its share of a heavy tail. And however small its index, this share of
+# An input gets this multiple of its share of a heavy tail. However small its index, this share of
 # the unexplained variance may be spurious in it.
 _OWN_TAIL, _SPURIOUS = 2, 0.12
 # Between these unexplained shares, the narrow interval gives way to the cautious one.
 _TRUSTED, _DOUBTED = 0.05, 0.15
+# A refit's network comes from a short chain, whose own scatter adds about this much.
+_SHORT_CHAINS = 0.5
+# The variance of a prediction is averaged over at least so many draws, or for about 20 ms.
+_LEAST_DRAWS, _DRAW_NANOSECONDS = 64, 2e7
+# A fit with this validation error says nothing reliable of the tails, and a better one says more
+# in proportion.
+_UNRELIABLE = 0.05
+# Rough fits understate heavy tails. Over random models, this multiple covered what they missed.
+_UNDERSTATED = 4
 
 
-@dataclass(frozen=True, eq=False)
-class Leeway:
-    """What the held-out error does not account for."""
-
-    tails: Floats  # for each output, a variance beyond the runs
-    disputed: Floats  # for each output, the share of the variance that the runs contradict
-    unseen: Floats  # for each input, the share that the design cannot show
-    untried: Floats  # 1 for an input that never varies. The others' shares hold at its value.
-    varies: Floats  # 0 for an input that is stated to be certain, and otherwise 1
-
-
-@dataclass(frozen=True, eq=False)
-class Scatter:
-    """All that an interval needs."""
-
-    refitted: Decomposition
-    squared_error: Floats
-    # For each output, the jackknife's variance of a prediction. 0 asks for cautious intervals.
-    spread: Floats
-    leeway: Leeway
-    confidence: float
-
-
-def sampling_half_width(errors: Floats, confidence: float) -> Floats:
-    """Half as wide again, since the sampling stops when its error looks small."""
-    return 1.5 * stdtrit(STRETCHES - 1, (1 + confidence) / 2) * errors
-
-
-class Misfit(NamedTuple):
-    """As shares of the variance."""
+class _Misfit(NamedTuple):
+    """Shares of the variance."""
 
     unexplained: Floats  # all that the fit may lack
     held_out: Floats  # the part of that which is no heavy tail: mostly the held-out error
-    spread: Floats
+    jackknife: Floats  # the variance of a prediction; 0 asks for the cautious interval
 
 
-def share_interval(
-    share: Floats,
-    refitted: Floats,
-    sampling: Floats,
-    misfit: Misfit,
-    unseen: float,
-    own: Floats,
-    confidence: float,
-) -> Floats:
-    """What the design cannot show may lower a share by `unseen` of itself, or add `own` to it."""
-    scatter = jackknife_half_width(np.nan_to_num(refitted), confidence)
-    doubt = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
-    doubt = np.maximum(doubt / np.log(_DOUBTED / _TRUSTED), (unseen > 0) | (misfit.spread == 0))
-    reach = (1 - doubt) * _narrow(share, scatter, misfit) + doubt * _cautious(
-        share, scatter, misfit
-    )
-    below, above = reach + sampling_half_width(sampling, confidence)
-    return (
-        np.clip(np.stack([(share - below) * (1 - unseen), share + above + own], axis=-1), 0, 1)
-        + 0.0
-    )
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Gives the intervals of one model's moments and indices, at any confidence."""
+
+    own: Decomposition
+    model: InStandardSpace
+    validation: CrossValidation
+    check: MomentCheck
+
+    @cached_property
+    def refitted(self) -> Decomposition:
+        return Decomposition(self.validation.refits().models, self.model.distribution, rough=True)
+
+    @cached_property
+    def _tail_variances(self) -> Floats:
+        """For each output, the variance that an inexact fit may miss beyond every run."""
+        runs, drawn = self.validation.runs, self.model.draw_outputs()
+        lowest, highest = np.sort(runs.values, axis=1).T[[0, -1], :, None]
+        squares = (drawn - self.check.claimed.means[:, None]) ** 2
+        beyond = np.mean(squares * ((drawn < lowest) | (drawn > highest)), axis=1)
+        # A normal output has this share of its variance beyond the runs: E[z^2; |z| > the largest].
+        usual = chdtrc(3, ndtri(1 / (len(runs) + 1)) ** 2)
+        variances, caution = (
+            squares.mean(axis=1),
+            np.nan_to_num(self.validation.errors()) / _UNRELIABLE,
+        )
+        heavy = np.maximum(beyond - usual * variances, 0)
+        # A few extreme runs can also show a tail that the model has not learned.
+        heavy += np.maximum(runs.values[:, runs.space_filling].var(axis=1) - 2 * variances, 0)
+        missed = _UNDERSTATED * np.minimum(caution, 1) * heavy
+        if self.model.surrogate.levels_off:
+            missed += np.minimum(10 * caution, 1) * usual * variances
+        return missed
+
+    @cached_property
+    def _prediction_variances(self) -> Floats:
+        """0 where the narrow interval is untested: under correlation, or for refuted moments."""
+        model = self.validation.model
+        if self.model.distribution.copula:
+            return np.zeros(len(model))
+        draws = int(max(_LEAST_DRAWS, _DRAW_NANOSECONDS / model.cost))
+        variances = self.validation.mean_prediction_variances(draws) * ~self.check.refutes
+        random = np.nan_to_num(ratio(model.random_scale, self.validation.runs.scale))
+        return variances * (1 + _SHORT_CHAINS * random)
+
+    def of_moments(self, confidence: float) -> tuple[Floats, Floats]:
+        """Those of the means and of the variances, each of shape (outputs, 2).
+
+        With f the model and e its error, the output has mean E f + E e and variance
+        Var f + 2 Cov(f, e) + Var e. The held-out residuals estimate the terms in e, and the
+        jackknife gives the scatter of the others.
+        """
+        runs, refits, check = self.validation.runs, self.validation.refits(), self.check
+        (own, sampling), others = self.own.moments, self.refitted.moments[0]
+        errors = refits.residuals[:, runs.space_filling]
+        centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
+
+        def interval(value: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
+            gaps = refitted.reshape(-1, len(value)) - value
+            # Scaled first, because a variance's own variance can overflow.
+            unit = np.abs(corrections).max(axis=1) + np.abs(gaps).max(axis=0)
+            unit = np.where(unit > 0, unit, 1.0)
+            scatter = refits.half_width(gaps / unit, 0.0, confidence)
+            mean_error = (corrections / unit[:, None]).std(axis=1) / len(
+                np.unique(runs.clusters)
+            ) ** 0.5
+            half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * mean_error)
+            half += sampling_half_width(error, confidence)
+            ends = np.sort([value, value + corrections.mean(axis=1)], axis=0)
+            return np.column_stack([ends[0] - half, ends[1] + half])
+
+        means = interval(own.means, others.means, errors, sampling.means)
+        corrections = errors * (2 * centred + errors)
+        variances = interval(own.variances, others.variances, corrections, sampling.variances)
+        coverage = self.validation.coverage
+        unseen = coverage.unseen_variance(own.variances)
+        means += np.sqrt(unseen)[:, None] * [-1, 1]
+        variances[:, 0] = np.maximum(variances[:, 0], 0) * (1 - coverage.unseen_share)
+        variances[:, 1] += unseen + self._tail_variances
+        return (
+            _covering(means, check.mean_bounds(1 - confidence), check.refutes),
+            _covering(variances, check.variance_bounds(1 - confidence), check.refutes),
+        )
+
+    def of_shares(self, kind: str, members: Members, summed: bool, confidence: float) -> Floats:
+        """The intervals of one kind of index, with a last axis of (lower, upper)."""
+        parts, others = self.own.parts(kind, members), self.refitted.parts(kind, members)
+        share, refits = shares(parts.values, parts.whole, summed), self.validation.refits()
+        folds = zip(*(np.split(own, len(refits.models)) for own in others[:2]), strict=True)
+        refitted = np.nan_to_num([shares(values, whole, summed) for values, whole in folds])
+        scatter, unseen = (
+            refits.half_width(refitted, share, confidence),
+            self.validation.coverage.unseen_share,
+        )
+        misfit = self._misfit(parts, summed)
+        caution = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
+        caution = np.maximum(
+            caution / np.log(_DOUBTED / _TRUSTED), (unseen > 0) | (misfit.jackknife == 0)
+        )
+        reach = (1 - caution) * _narrow(share, scatter, misfit) + caution * _cautious(
+            share, scatter, misfit
+        )
+        sampling = sampling_half_width(shares(parts.errors, parts.whole, summed), confidence)
+        (below, above), (hidden, varies) = reach + sampling, self._by_design(kind, members)
+        # What the design cannot show may lower any share in proportion, or add to an input's own.
+        bounds = np.stack([(share - below) * (1 - unseen), share + above + hidden], axis=-1)
+        return (np.clip(bounds, 0, 1) + 0.0) * varies[..., None]
+
+    def _misfit(self, parts: Parts, summed: bool) -> _Misfit:
+        missed = self.validation.squared_errors() + self._tail_variances + self.own.omitted
+        variance = parts.whole + missed
+        missed = np.maximum(missed, self.check.unaccounted * variance)
+        # Only a tail's variance goes with an input's share. Any other may be any input's.
+        sizes = missed, np.maximum(missed - self._tail_variances, 0), self._prediction_variances
+        axes = (..., *[None] * (parts.values.ndim - 1))
+        return _Misfit(*(shares(size, variance, summed)[axes] for size in sizes))
+
+    def _by_design(self, kind: str, members: Members) -> tuple[Floats, Floats]:
+        """For each index: the share that the design may hide, and 0 if its inputs are certain."""
+        distribution, runs = self.model.distribution, self.validation.runs
+        varies = np.array([not is_constant(law) for law in distribution.marginals], dtype=float)
+        hidden = (
+            self.validation.coverage.unseen
+            + ((runs.levels.counts == 1) & distribution.stated) * varies
+        )
+        if members is not None:
+            hidden, varies = (
+                np.array([own[list(m)].max() for m in members]) for own in (hidden, varies)
+            )
+        if kind == "second":
+            return np.maximum.outer(hidden, hidden), np.minimum.outer(varies, varies)
+        return hidden, varies
 
 
-def _cautious(share: Floats, scatter: Floats, misfit: Misfit) -> Floats:
-    """The reach below and above. The jackknife cannot see what every refit misses, so that is
-    added: at one end it all belongs to the other inputs, and at the other end to this one."""
+def shares(values: Floats, whole: Floats, summed: bool) -> Floats:
+    """Partial variances over each output's variance, or `summed` over the outputs first."""
+    whole = whole[(..., *[None] * (values.ndim - 1))]
+    return ratio(values.sum(axis=0), whole.sum(axis=0)) if summed else ratio(values, whole)
+
+
+def _covering(own: Floats, other: Floats, where: Bools) -> Floats:
+    both = np.hstack([own, other])
+    return np.where(where[:, None], np.column_stack([both.min(axis=1), both.max(axis=1)]), own)
+
+
+def _cautious(share: Floats, scatter: Floats, misfit: _Misfit) -> Floats:
+    """The distances to the lower and the upper end.
+
+    The jackknife cannot see what every refit misses, so that is added: at one end it all belongs
+    to the other inputs, and at the other end to this one.
+    """
     return np.array([share, 1 - share]) * misfit.unexplained + scatter
 
 
-def _narrow(share: Floats, scatter: Floats, misfit: Misfit) -> Floats:
-    """The same, with the two as independent errors, and each at its likely size."""
-    factor = np.nan_to_num(ratio(misfit.held_out, misfit.spread), nan=1.0).clip(max=1) ** _POWER
+def _narrow(share: Floats, scatter: Floats, misfit: _Misfit) -> Floats:
+    """Like `_cautious`, but with the two errors independent, and each at its likely size."""
+    factor = np.nan_to_num(ratio(misfit.held_out, misfit.jackknife), nan=1.0).clip(max=1) ** _POWER
     factor = np.maximum(factor, _NARROWEST)
     own = np.minimum(_OWN_ERROR * factor / _NARROWEST, 1) * misfit.held_out
     own = own + np.minimum(_OWN_TAIL * share, 1) * (misfit.unexplained - misfit.held_out)

@@ -1,21 +1,22 @@
 """Sensitivity results, which print as tables of the leading inputs."""
 
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from sohpls._arrays import Floats, Ints
-from sohpls._display import Displayed, Paragraph
-from sohpls._files import PathLike, csv_text, write_atomically
-from sohpls._inputs.runs import output_number
-from sohpls._sensitivity.export import as_columns, as_salib
+from sohpls._base.arrays import Floats, Ints
+from sohpls._base.display import Paragraph
+from sohpls._base.files import PathLike, csv_text, write_atomically
+from sohpls._base.text import Cells, counted
+from sohpls._data.runs import output_number
+from sohpls._diagnostics.diagnostic import Result
 from sohpls._sensitivity.salib_result import SalibResult
-from sohpls._text import Cells, counted
 
 if TYPE_CHECKING:
     import pandas
 
+# The inputs that are printed, which fill about one screen.
 _SHOWN = 15
 UNDER_DEPENDENCE = (
     "The inputs are correlated. A first-order index above its total means that the input shares "
@@ -30,7 +31,7 @@ def leading(values: Floats | Ints, most: int) -> Ints:
 
 
 def remainder_note(sizes: Floats, ranking: Floats, shown: int) -> str:
-    """On the inputs that a table of the leading ones leaves out."""
+    """A line on the inputs that a table of the leading ones leaves out."""
     if not len(rest := leading(ranking, len(ranking))[shown:]):
         return ""
     return f"... and {len(rest):,} more, none above {np.fmax.reduce(sizes[rest]):.4f}"
@@ -47,16 +48,44 @@ def _figures(
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SobolIndices(Displayed):
-    """Shares of the output's variance: `first` for an input alone, `total` with its interactions.
+class SobolIndices(Result):
+    """Shares of the output's variance, as `Estimator.sobol` gives.
 
-    Arrays have shape (inputs,), or (outputs, inputs) for a 2-D y, where `aggregated` holds the
-    shares of the outputs' summed variance, which has a meaning only if they have one unit.
-    Intervals add a last axis of (lower, upper), and are None unless a confidence was asked for.
-    `second` is the symmetric matrix of pairwise indices, and is None unless pairs were asked for.
+    Arrays have the shape (inputs,), with a leading axis of outputs if there are several.
 
-    If the inputs are `dependent`, `first` is Var E[y | x] and `total` is E Var[y | all others],
-    over the variance. Then `shapley` holds the Shapley effects, unless groups overlap.
+    Attributes
+    ----------
+    names : list of str
+        The inputs or the groups.
+    first : numpy.ndarray
+        Var E[y | x] over the variance: the share of an input alone.
+    total : numpy.ndarray
+        E Var[y | all other inputs] over the variance: the share with its interactions.
+    second : numpy.ndarray or None
+        The symmetric matrix of second-order indices, if pairs were asked for.
+    shapley : numpy.ndarray or None
+        The Shapley effects, if the inputs are dependent and no groups overlap.
+    confidence : float or None
+        The level of the intervals, if any were asked for.
+    first_interval, total_interval, second_interval, shapley_interval : numpy.ndarray or None
+        The intervals, with a last axis of (lower, upper).
+    outputs : list of str
+        The outputs' names.
+    aggregated : SobolIndices or None
+        For several outputs, the shares of their summed variance. That has a meaning only if
+        they have one unit.
+    dependent : bool
+        Whether the inputs are correlated.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.sobol(0.95).total_interval.shape
+    (2, 2)
     """
 
     names: list[str]
@@ -74,7 +103,26 @@ class SobolIndices(Displayed):
     shapley_interval: Floats | None = None
 
     def of_output(self, output: str | int) -> "SobolIndices":
-        """One output's indices, by its name or its place."""
+        """Select one output's indices.
+
+        Parameters
+        ----------
+        output : str or int
+            The output's name or place.
+
+        Returns
+        -------
+        SobolIndices
+            The indices without the axis of outputs.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> y = X[:, 0] + 2 * X[:, 1]
+        >>> sohpls.fit(X, {"a": y, "b": X[:, 0]}, inputs).sobol().of_output("b").total.round(3)
+        array([1., 0.])
+        """
         number = output_number(self.outputs, output)
         if self.aggregated is None:
             return self
@@ -84,22 +132,60 @@ class SobolIndices(Displayed):
         return replace(self, outputs=[self.outputs[number]], aggregated=None, **arrays)
 
     def to_salib(self) -> SalibResult:
-        """SALib's keys: S1, ST and (with pairs) S2, each with a `_conf` half-width or NaN.
+        """Convert the indices to SALib's form.
 
-        The dict also has SALib's `to_df` and `plot`.
+        Returns
+        -------
+        SalibResult
+            A dict with SALib's keys.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.sobol().to_salib()["ST"].round(3)
+        array([0.2, 0.8])
         """
-        return as_salib(self)
+        return _as_salib(self)
 
     def to_frame(self) -> "pandas.DataFrame":
-        """A pandas data frame, indexed by input, or by output and input."""
+        """Convert the indices to a data frame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each input, or for each output and input.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> list(surrogate.sobol().to_frame())
+        ['first', 'total']
+        """
         import pandas
 
         labels = ["output", "input"][-self.first.ndim :]
-        return pandas.DataFrame(as_columns(self)).set_index(labels)
+        return pandas.DataFrame(_as_columns(self)).set_index(labels)
 
     def to_csv(self, path: PathLike) -> None:
-        """The same table as a file. A name that looks like a formula stays text."""
-        columns = as_columns(self)
+        """Write the table of `to_frame`. A name that looks like a formula stays text.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.sobol().to_csv("indices.csv")
+        """
+        columns = _as_columns(self)
         write_atomically(
             path, csv_text(list(columns), zip(*columns.values(), strict=True)).encode()
         )
@@ -189,10 +275,29 @@ def index_cells(indices: SobolIndices, most: int) -> Cells:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ShapleyEffects(Displayed):
-    """Shares of the variance that sum to 1: shape (inputs,), or (outputs, inputs) for a 2-D y.
+class ShapleyEffects(Result):
+    """Shares of the variance that sum to 1, as `Estimator.shapley` gives.
 
-    `effects_interval` adds a last axis of (lower, upper), if a confidence was asked for.
+    Attributes
+    ----------
+    names : list of str
+        The inputs or the groups.
+    effects : numpy.ndarray of shape (inputs,) or (outputs, inputs)
+        The Shapley effects.
+    confidence : float or None
+        The level of the intervals, if any were asked for.
+    effects_interval : numpy.ndarray or None
+        The intervals, with a last axis of (lower, upper).
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> round(float(surrogate.shapley().effects.sum()), 6)
+    1.0
     """
 
     names: list[str]
@@ -213,3 +318,37 @@ class ShapleyEffects(Displayed):
         rows = zip([self.names[j] for j in shown], *columns.values(), strict=True)
         cells = ["input", *columns], [list(row) for row in rows]
         return [[cells, remainder_note(largest, largest, _SHOWN)]]
+
+
+def _as_columns(indices: SobolIndices) -> dict[str, list[Any]]:
+    """A long table: one row for each input, or for each output and input."""
+    columns: dict[str, list[Any]] = {"input": list(indices.names)}
+    if indices.first.ndim == 2:
+        columns = {
+            "output": [name for name in indices.outputs for _ in indices.names],
+            "input": indices.names * len(indices.outputs),
+        }
+    for kind in ("first", "total", *["shapley"] * (indices.shapley is not None)):
+        columns[kind] = getattr(indices, kind).ravel().tolist()
+        if (bounds := getattr(indices, f"{kind}_interval")) is not None:
+            columns[f"{kind}_lower"], columns[f"{kind}_upper"] = bounds.reshape(-1, 2).T.tolist()
+    return columns
+
+
+def _as_salib(indices: SobolIndices) -> SalibResult:
+    keys = SalibResult(names=list(indices.names))
+    for key, kind in (("S1", "first"), ("ST", "total"), ("S2", "second")):
+        if (values := getattr(indices, kind)) is not None:
+            keys[key] = values.copy()
+            keys[f"{key}_conf"] = _half_width(values, getattr(indices, f"{kind}_interval"))
+    if indices.second is not None:
+        lower = np.tri(len(indices.names), dtype=bool)
+        keys["S2"][..., lower] = keys["S2_conf"][..., lower] = np.nan
+    return keys
+
+
+def _half_width(values: Floats, bounds: Floats | None) -> Floats:
+    """The intervals are lopsided, so this is the longer side."""
+    if bounds is None:
+        return np.full(values.shape, np.nan)
+    return np.abs(bounds - values[..., None]).max(axis=-1)

@@ -5,17 +5,43 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._base.arrays import Floats
 
 
 class SalibResult(dict[str, Any]):
+    """A dict like that of SALib's Sobol' analysis, which does not need SALib.
+
+    It has `names`, `S1`, `ST` and, with pairs, `S2`. Each has a `_conf` half-width, or NaN.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> sorted(surrogate.sobol().to_salib())
+    ['S1', 'S1_conf', 'ST', 'ST_conf', 'names']
+    """
+
     @property
     def problem(self) -> dict[str, Any]:
         """SALib's own functions look here for the names."""
         return {"num_vars": len(self["names"]), "names": self["names"]}
 
     def to_df(self) -> list[Any]:
-        """pandas frames of ST, S1 and any S2. With several outputs, one such list for each."""
+        """Convert the indices to data frames.
+
+        Returns
+        -------
+        list
+            The frames of ST, S1 and any S2. With several outputs, one such list for each.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> total, first = surrogate.sobol().to_salib().to_df()
+        """
         import pandas
 
         frames = [
@@ -28,7 +54,26 @@ class SalibResult(dict[str, Any]):
         return frames if self["ST"].ndim == 2 else frames[0]
 
     def plot(self, ax: Any = None) -> Any:
-        """A bar chart for each frame of `to_df`, on new axes or on `ax`, which it returns."""
+        """Draw a bar chart for each frame of `to_df`.
+
+        Parameters
+        ----------
+        ax : array_like of matplotlib.axes.Axes, optional
+            The axes to draw on. By default pyplot makes new ones.
+
+        Returns
+        -------
+        array_like of matplotlib.axes.Axes
+            The axes.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> len(surrogate.sobol().to_salib().plot())
+        2
+        """
         rows = self._tables()
         if ax is None:
             from matplotlib import pyplot

@@ -8,21 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats
-from sohpls._errors import SohplsError
-from sohpls._files import csv_text, write_atomically
-from sohpls._inputs.inputs import joint_law
-from sohpls._inputs.joint import labelled_rows
-from sohpls._progress import tell
+from sohpls._active_learning.driver import Columns, drive
+from sohpls._active_learning.plan import Plan
+from sohpls._active_learning.results import RefinedFailure
+from sohpls._active_learning.search import Search
+from sohpls._base.arrays import Bools, Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import csv_text, write_atomically
+from sohpls._base.progress import tell
+from sohpls._distributions.inputs import joint_distribution
+from sohpls._distributions.joint import labelled_rows
 from sohpls._running.command import Command, run_folder
 from sohpls._running.ledger import failure_report
 from sohpls._running.runner import PATIENCE, Runner
 from sohpls._running.store import Record, as_outputs
-from sohpls._search.columns import Columns
-from sohpls._search.driver import drive
-from sohpls._search.plan import Plan
-from sohpls._search.results import RefinedFailure
-from sohpls._search.search import Search
 from sohpls._study.study_file import Study
 from sohpls._tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
 
@@ -67,7 +66,10 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
     values = as_outputs(results).reshape(len(X), -1)
     labels = next((result.names for result in results if result.names), ())
     values, names = columns.chosen(values, labels)
-    header, points = [*study.inputs.names, *names], labelled_rows(joint_law(study.inputs), X)
+    header, points = (
+        [*study.inputs.names, *names],
+        labelled_rows(joint_distribution(study.inputs), X),
+    )
     rows = [point + outputs for point, outputs in zip(points, values.tolist(), strict=True)]
     texts = {}
     if targeted.any():
@@ -82,7 +84,7 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
 
 
 def _folder(command: Command, record: Record, home: Path) -> str:
-    """From the folder of the results, so that the two can move together."""
+    """A run's folder relative to that of the results, so that the two can move together."""
     if (path := run_folder(command, record.row, record.attempt.folder)) is None:
         return ""
     return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()

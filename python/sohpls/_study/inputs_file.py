@@ -3,22 +3,23 @@
 import difflib
 import json
 import re
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError, finite_number, located, positive_number
-from sohpls._files import PathLike, read_text
-from sohpls._inputs.categorical import Categorical
-from sohpls._inputs.discrete import SUM_TOLERANCE, Discrete
-from sohpls._inputs.inputs import Inputs
-from sohpls._inputs.marginals import Gumbel, Lognormal, Normal, Uniform
-from sohpls._inputs.records import scipy_family
-from sohpls._inputs.salib import is_problem
-from sohpls._inputs.scipy_functions import shape_names
-from sohpls._numbers import finite_or_none
-from sohpls._settings import FENCE, parse_toml, section, suggestion, typed
-from sohpls._study.correlation_section import correlation_arguments
+from sohpls._base.errors import SohplsError, finite_number, located, one_of, positive_number
+from sohpls._base.files import PathLike, read_text
+from sohpls._base.numbers import finite_or_none
+from sohpls._base.toml import FENCE, parse_toml, section, suggestion, typed
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.dependence.statement import KINDS, matrix_pairs
+from sohpls._distributions.discrete import SUM_TOLERANCE, Discrete
+from sohpls._distributions.inputs import Inputs
+from sohpls._distributions.marginals import Gumbel, Lognormal, Normal, Uniform
+from sohpls._distributions.records import scipy_family
+from sohpls._distributions.salib import is_problem
+from sohpls._distributions.scipy.functions import shape_names
 from sohpls._study.salib_file import salib_problem
 
 _BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
@@ -32,10 +33,34 @@ _ALIASES = {
 # A row of SALib's may start with a bracket too, as in "[Ca], 0, 1", but numbers follow it.
 _JSON_START = r"""\{(?![^"':]*\}.*\d)"""
 _TOML_START = r"""\[(?![^"'#]*\][^#=]*\d)|("[^"]*"|[\w.-]+)\s*="""
+Pairs = list[tuple[tuple[str, str], Any]]
 
 
 def read_inputs(path: PathLike) -> Inputs:
-    """Read inputs from a TOML inputs or study file, or from SALib's parameter file."""
+    """Read the inputs' distributions from a TOML file, or from SALib's parameter file or JSON.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    Inputs
+        The inputs with their correlation, groups and units.
+
+    Raises
+    ------
+    SohplsError
+        If a key is unknown or a distribution invalid. The message names it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("inputs.toml").write_text('inputs.E = {distribution="normal", mean=1, std=2}')
+    >>> sohpls.read_inputs("inputs.toml")["E"].std
+    2.0
+    """
     text = read_text(path)
     with located(path):
         lines = [line.strip() for line in text.split("\n")]
@@ -174,3 +199,44 @@ def _discrete(fields: dict[str, Any]) -> Discrete:
     order = np.argsort(values)
     total = weights.sum() if abs(weights.sum() - 1) < SUM_TOLERANCE else 1
     return Discrete(np.array(values)[order], weights[order] / total)
+
+
+def correlation_arguments(given: Any) -> dict[str, Any]:
+    """The arguments of `Inputs` that a [correlation] section gives."""
+    settings = section(given, "[correlation]", ("kind", "pairs", "blocks"))
+    kind = typed("kind", settings.get("kind", "pearson"), str, "text").strip().lower()
+    stated: Pairs = []
+    for pair in typed("pairs", settings.get("pairs", []), list, "a list"):
+        if not (isinstance(pair, list) and len(pair) == 3):
+            raise SohplsError(f'A pair must read like ["E1", "E2", 0.9], but one is {pair!r}.')
+        first, second = _names(pair[:2])
+        stated.append(((first, second), pair[2]))
+    for block in typed("blocks", settings.get("blocks", []), list, "a list of tables"):
+        stated += _block(section(block, "A block", ("inputs", "value", "matrix")))
+    if not stated:
+        raise SohplsError("[correlation] needs pairs or blocks.")
+    pairs: dict[tuple[str, str], Any] = {}
+    for (first, second), value in stated:
+        if pairs.setdefault((first, second), value) != value:
+            raise SohplsError(
+                f"The correlation of {first!r} and {second!r} cannot be both "
+                f"{pairs[first, second]} and {value}."
+            )
+    return {"correlation": pairs, "correlation_kind": one_of("kind", kind, KINDS)}
+
+
+def _names(given: Any) -> list[str]:
+    names = typed("A block's inputs", given, list, "a list of names")
+    return [typed("An input's name", name, str, "text") for name in names]
+
+
+def _block(block: dict[str, Any]) -> Pairs:
+    names = _names(block.get("inputs"))
+    if ("value" in block) == ("matrix" in block) or len(set(names)) != max(2, len(names)):
+        raise SohplsError("A block needs two or more distinct inputs, and a value or a matrix.")
+    if "value" in block:
+        return [(pair, block["value"]) for pair in combinations(names, 2)]
+    rows, columns, values = matrix_pairs(block["matrix"], names)
+    return [
+        ((names[a], names[b]), v) for a, b, v in zip(rows, columns, values.tolist(), strict=True)
+    ]

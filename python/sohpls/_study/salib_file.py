@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
-from sohpls._errors import SohplsError
-from sohpls._inputs.salib import LAWS
-from sohpls._numbers import finite_or_none
-from sohpls._tables.splitting import split_line
+from sohpls._base.errors import SohplsError
+from sohpls._base.numbers import finite_or_none
+from sohpls._distributions.salib import LAWS
+from sohpls._tables.text.splitting import split_line
 
 
 def salib_problem(lines: list[str]) -> dict[str, list[Any]]:

@@ -1,24 +1,28 @@
 """A study file: the inputs, model, design and where to run. docs/formats.md describes it."""
 
+import functools
+import importlib.util
 import shlex
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sohpls._errors import SohplsError, located, one_of, whole_number
-from sohpls._files import PathLike, read_text
-from sohpls._inputs.designs import DESIGNS
-from sohpls._inputs.inputs import Inputs
-from sohpls._inputs.units import Units, checked_units
-from sohpls._limits import MAX_RUNS, MIN_RUNS
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError, located, one_of, whole_number
+from sohpls._base.files import PathLike, read_bytes, read_text
+from sohpls._base.limits import MAX_RUNS, MIN_RUNS
+from sohpls._base.text import listing
+from sohpls._base.toml import parse_toml, section, typed
+from sohpls._distributions.designs import DESIGNS
+from sohpls._distributions.inputs import Inputs
+from sohpls._frames.units import Units, checked_units
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
-from sohpls._running.attempt import Model
+from sohpls._running.attempt import Simulator
 from sohpls._running.command import Command
-from sohpls._settings import parse_toml, section, typed
-from sohpls._study.file_function import FileFunction
+from sohpls._running.fingerprint.values import digest
 from sohpls._study.inputs_file import inputs_from_toml, read_inputs, take_correlation
-from sohpls._text import listing
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
 
@@ -26,7 +30,7 @@ _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell",
 @dataclass(frozen=True)
 class Study:
     inputs: Inputs
-    model: Model
+    model: Simulator
     outputs: list[str] | None
     units: Units  # of the outputs
     solver: str  # as the file names it
@@ -122,7 +126,7 @@ def _take_units(settings: dict[str, Any]) -> dict[str, Any]:
 
 def _model(
     settings: dict[str, Any], inputs: Inputs, home: Path, stem: str
-) -> tuple[Model, list[str] | None, float | None]:
+) -> tuple[Simulator, list[str] | None, float | None]:
     if ("command" in settings) == ("function" in settings):
         raise SohplsError("[model] needs either a command or a function.")
     if "command" in settings:
@@ -137,3 +141,33 @@ def _model(
     if outputs is not None:
         outputs = [str(label) for label in typed("outputs", outputs, list, "a list of names")]
     return FileFunction(home / file, name), outputs, settings.get("timeout")
+
+
+class FileFunction:
+    """A function in a Python file. It travels to a worker as its path, and is loaded there."""
+
+    def __init__(self, path: Path, name: str) -> None:
+        self._path, self._name = path, name
+        self._fingerprint = digest(name, read_bytes(path))
+        if not callable(getattr(_load_module(path, self._fingerprint), name, None)):
+            raise SohplsError(f"{path} has no function {name!r}.")
+
+    def _prepare(self) -> Any:
+        return getattr(_load_module(self._path, self._fingerprint), self._name)
+
+    def __call__(self, X: Floats) -> Any:
+        return self._prepare()(X)
+
+
+@functools.cache
+def _load_module(path: Path, fingerprint: str) -> Any:
+    spec = importlib.util.spec_from_file_location(f"_study_{fingerprint[:12]}", path)
+    if spec is None or spec.loader is None:
+        raise SohplsError(f"{path} is not a Python file.")
+    sys.path.append(str(path.parent))  # for the modules beside it
+    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+    try:
+        spec.loader.exec_module(module)
+    except (Exception, SystemExit) as error:
+        raise SohplsError(f"Loading {path} raised {error!r}.") from None
+    return module

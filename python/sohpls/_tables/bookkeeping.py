@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sohpls._arrays import Floats, is_whole
-from sohpls._inputs.xarrays import RUN_DIMENSION
-from sohpls._numbers import is_number
+from sohpls._base.arrays import Floats, is_whole
+from sohpls._base.numbers import is_number
+from sohpls._frames.xarrays import RUN_DIMENSION
 
 # Text columns in a study's results: which runs a search aimed, and where each was made.
 PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError
-from sohpls._files import FORMULA_STARTS
-from sohpls._inputs.categorical import Categorical
-from sohpls._inputs.floats import as_floats, is_absent
-from sohpls._inputs.status import FAILURE
-from sohpls._inputs.unstated import as_category
-from sohpls._numbers import is_missing, is_value, parse_number
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.files import FORMULA_STARTS
+from sohpls._base.numbers import is_missing, is_value, parse_number
+from sohpls._base.text import listing
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.unstated import as_category
+from sohpls._frames.floats import as_floats, is_absent
+from sohpls._frames.status import FAILURE
 from sohpls._tables.bookkeeping import holds_mixed_labels
-from sohpls._tables.layout import find_layout, holds_numbers
-from sohpls._tables.splitting import Row
-from sohpls._tables.table import Table, left_out
-from sohpls._text import listing
+from sohpls._tables.table import Table
+from sohpls._tables.text.layout import find_layout, holds_numbers
+from sohpls._tables.text.splitting import Row
 
 
 def table_from_rows(rows: list[Row], separator: str, source: str) -> Table:
@@ -128,7 +128,7 @@ def _add_text(table: Table, name: str, cells: list[str], decimal: str) -> None:
     marked = [row for row, cell in zip(table._rows, cells, strict=True) if FAILURE.search(cell)]
     # It may be a run or a structure that failed, so only the user can decide.
     remark = f" It speaks of failure in row {listing(marked)}. Blank any invalid outputs."
-    table.notes.append(f"{left_out(name)} holds {holds}.{remark if marked else ''}")
+    table._text_notes[name] = f"holds {holds}.{remark if marked else ''}"
 
 
 def _unescaped(name: str) -> str:

@@ -5,20 +5,32 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats
-from sohpls._errors import SohplsError
-from sohpls._inputs.categorical import Categorical
-from sohpls._inputs.discrete import Fixed
-from sohpls._inputs.joint import described
-from sohpls._inputs.marginals import Marginal, outside
-from sohpls._inputs.status import Flag
-from sohpls._tables.sentinels import find_sentinels
-from sohpls._tables.table import Table, find_flags, left_out
-from sohpls._text import listing
+from sohpls._base.arrays import Bools, Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import listing
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.joint import described
+from sohpls._distributions.marginals import Marginal, outside
+from sohpls._frames.status import Flag
+from sohpls._tables.table import Table, find_flags
+
+# The usual codes for no result: runs of nines, the limits of integers, and a few others.
+_NINES = [10**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01, 0.001)]
+_INTEGER_LIMITS = [2**15 - 1, 2**15, 2**31 - 1, 2**31]
+_CODES = np.array(
+    [sign * size for size in _NINES + _INTEGER_LIMITS for sign in (-1, 1)]
+    + [-99, -99.9, -99.99, -888, -8888, -999.25]
+)
+# How far beyond the other values a code must lie, in units of their range.
+_GAP = 3
+# A huge number must be this many times larger than any other.
+_RATIO = 1e6
 
 
 @dataclass(frozen=True)
-class Screen:
+class RunFilter:
     """Refuses failed runs or blanks them, and collects what the user must be told.
 
     `drop_failed` is None where leaving runs out is not on offer.
@@ -26,7 +38,7 @@ class Screen:
 
     drop_failed: bool | None
     notes: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    diagnostics: list[Diagnostic] = field(default_factory=list)
 
     def refuse_unless_dropped(self, cause: str, otherwise: str = "") -> None:
         if not self.drop_failed:
@@ -38,7 +50,7 @@ class Screen:
         for name, flag in flags.items():
             override = f" If it describes the structure and not the run, pass --ignore {name!r}."
             override += " If it is an input, name it in --inputs."
-            self.notes.append(f"{table.source}: {left_out(name)} says whether a run failed.")
+            self.notes.append(f"{table.source}: Left out column {name!r}, the runs' status.")
             if flag.failed.any():
                 cause = f"{table.source}: {_flag_sentence(table, name, flag)}"
                 self.refuse_unless_dropped(cause, override)
@@ -86,21 +98,19 @@ class Screen:
             self.refuse_unless_dropped(cause, " If it is real, shift or rescale the column.")
             self.notes.append(f"{cause} They were left out.")
         if lookalikes.any():
-            self.doubts.append(
-                f"{table.source}: {_where(table, names, values, lookalikes)} was kept, since it "
-                "lies near the other values. If it marks a failed run, write NaN there."
-            )
+            place = _where(table, names, values, lookalikes)
+            self.diagnostics.append(diagnose("possible_sentinel", source=table.source, place=place))
         return np.where(sentinels, np.nan, values)
 
 
-def failure_notes(table: Table) -> list[str]:
-    """For callers who get the numbers as they stand, and must leave failed runs out themselves."""
+def check_marks(table: Table) -> list[Diagnostic]:
+    """Diagnose marks of runs without a result, for callers who get the numbers unchanged."""
     flags, names = find_flags(table).items(), table.names
     notes = [_flag_sentence(table, name, flag) for name, flag in flags if flag.failed.any()]
     values = np.column_stack([table._columns[name] for name in names])
     if (sentinels := _sentinels(values, True)[0]).any():
         notes.append(_sentinel_sentence(table, names, values, sentinels))
-    return [f"{note} Their numbers are unchanged, so leave them out of a fit." for note in notes]
+    return [diagnose("marked_runs", source=table.source, note=note) for note in notes]
 
 
 def _sentinels(values: Floats, is_input: bool) -> tuple[Bools, Bools]:
@@ -122,3 +132,30 @@ def _where(table: Table, names: Sequence[str], values: Floats, marks: Bools) -> 
     shown = " or ".join(f"{value:.10g}" for value in np.unique(values[marks])[:4])
     columns = listing(names[k] for k in np.flatnonzero(marks.any(axis=0)).tolist())
     return f"{shown} in {table._rows_of(np.flatnonzero(marks.any(axis=1)))}, column {columns},"
+
+
+def find_sentinels(values: Floats, is_input: bool = False) -> tuple[Bools, Bools]:
+    """The values that stand for no result, and those that look so but fit in with the others."""
+    size = np.abs(values)
+    coded = np.isin(values, _CODES) | np.isin(values, _CODES.astype(np.float32))
+    huge = np.isfinite(values) & (size >= 1e15)
+    # 1e30 in single precision, 9.99e99, NetCDF's 9.969e36, and the largest numbers of each type.
+    decades = np.log10(size[huge])
+    huge[huge] = (np.abs(decades - decades.round()) < 0.005) | (decades > 38)
+    others = values[np.isfinite(values) & ~coded & ~huge]
+    none = np.zeros(len(values), dtype=bool)
+    if not (coded | huge).any() or not len(others):
+        return none, none
+    distinct = len(np.unique(others))
+    if is_input and 2 * distinct <= max(len(others), 4):
+        return none, none  # the levels of a sweep are round, and may lie far apart
+    low, high = others.min(), others.max()
+    reach = _GAP * (high - low)
+    apart = (values < low - reach) | (values > high + reach)
+    if len(others) >= 10 and low >= 0:
+        apart |= values < 0
+    sentinels = (coded & apart) | (huge & (size / _RATIO > max(-low, high)))
+    # Among numbers with many digits, a code is hardly a coincidence.
+    many_digits = 2 * np.count_nonzero(others.round(1) != others) > len(others)
+    repeated = 2 * distinct > len(others) and np.count_nonzero(coded) > 2
+    return sentinels, coded & ~sentinels & (many_digits or repeated) & (size > 100)

@@ -5,14 +5,14 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError
-from sohpls._inputs.categorical import is_blank
-from sohpls._inputs.gradients import input_named_in
-from sohpls._inputs.units import without_unit
-from sohpls._tables.patterns import columns_meant, without
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import counted, listing
+from sohpls._data.gradients import input_named_in
+from sohpls._distributions.categorical import is_blank
+from sohpls._frames.units import without_unit
+from sohpls._tables.columns import columns_meant, without
 from sohpls._tables.table import Table
-from sohpls._text import counted, listing
 
 
 def find_gradients(

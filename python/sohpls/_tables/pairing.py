@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sohpls._arrays import Ints, is_whole
-from sohpls._errors import SohplsError
+from sohpls._base.arrays import Ints, is_whole
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import counted, listing
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._tables.bookkeeping import UNNAMED
-from sohpls._tables.copies import repeated_columns
-from sohpls._tables.keys import Key, Labels, Trust, find_keys
+from sohpls._tables.keys import Key, Labels, Trust, find_keys, repeated_columns
 from sohpls._tables.table import Table
-from sohpls._text import counted, listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +22,7 @@ class Pairing:
     labels: Collection[str] = ()  # columns of the inputs that turned out only to name the runs
     repeated: Collection[str] = ()  # columns of the outputs that the inputs have too
     absence: str = ""  # a sentence on the runs that have no outputs
-    doubts: Sequence[str] = ()
+    diagnostics: Sequence[Diagnostic] = ()
 
 
 def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
@@ -65,8 +65,8 @@ def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
         raise SohplsError(_unequal(first, last))
     _check_categories(first, last, rows, ignored)
     repeated = repeated_columns(first, last, rows, ignored)
-    doubts = [] if keys or repeated else [*_disorder(first), *_disorder(last)]
-    return Pairing(rows, notes, labels, repeated, absence, doubts)
+    diagnostics = [] if keys or repeated else [*_disorder(first), *_disorder(last)]
+    return Pairing(rows, notes, labels, repeated, absence, diagnostics)
 
 
 def _check_categories(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> None:
@@ -82,10 +82,9 @@ def _check_categories(first: Table, last: Table, rows: Ints, ignored: Collection
                 )
 
 
-def _disorder(table: Table) -> list[str]:
+def _disorder(table: Table) -> list[Diagnostic]:
     return [
-        f"{table.source}: the run numbers in column {name!r} are out of order, and the other table "
-        "has none to match them with. Check that both list the runs in the same order."
+        diagnose("unordered_rows", source=table.source, column=name)
         for name in table._bookkeeping
         if (np.diff(table._columns[name]) < 0).any()
     ][:1]

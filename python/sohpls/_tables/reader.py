@@ -1,7 +1,9 @@
-"""The front door: a file's first bytes, and not its name, say what it is."""
+"""Chooses the reader of a file by its first bytes, and not by its name."""
 
-from sohpls._errors import DataWarning, SohplsError, warn
-from sohpls._files import PathLike, decode, read_bytes
+from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.files import PathLike, decode, read_bytes
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._tables.binary.frames import read_numpy, read_parquet
 from sohpls._tables.binary.hdf5 import read_hdf5
 from sohpls._tables.binary.matlab import is_matlab4, read_matlab, read_matlab73
@@ -9,11 +11,10 @@ from sohpls._tables.binary.netcdf import read_netcdf3
 from sohpls._tables.binary.workbook import read_workbook
 from sohpls._tables.bookkeeping import FOLDER
 from sohpls._tables.cells import table_from_rows
-from sohpls._tables.failures import failure_notes
-from sohpls._tables.plain import read_plain
-from sohpls._tables.room import Room
-from sohpls._tables.splitting import split_text
-from sohpls._tables.table import AUXILIARY, Table, left_out
+from sohpls._tables.failures import check_marks
+from sohpls._tables.plain import SizeLimits, read_plain
+from sohpls._tables.table import Table
+from sohpls._tables.text.splitting import split_text
 
 _UNREAD = {
     b"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. Save it as .xlsx or CSV",
@@ -30,23 +31,50 @@ _HDF5_STARTS = (0, *(512 << doublings for doublings in range(8)))
 def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     """Read a table of runs from text, or an Excel, NumPy, MATLAB, NetCDF, HDF5 or Parquet file.
 
-    `sheet` chooses a workbook's sheet, or a group or struct. Titles, units and columns that hold
-    text or number the runs are left out, with a warning. Status columns and values such as -9999
-    that mark failed runs get a warning, but change no number. Anything ambiguous is an error that
-    names the row and the column.
+    Parameters
+    ----------
+    path : path-like
+        The file. Its content, and not its name, says what it is.
+    sheet : str, optional
+        A workbook's sheet, or a group or struct.
+
+    Returns
+    -------
+    Table
+        The columns, without titles, text and run numbers.
+
+    Raises
+    ------
+    SohplsError
+        If anything is ambiguous. The message names the row and the column.
+
+    Warns
+    -----
+    DataWarning
+        For what was left out, and for marks of runs without a result. No number is changed.
+
+    Examples
+    --------
+    >>> np.savez("runs.npz", load=[1.5, 2.5], u=[0.1, 0.2])
+    >>> sohpls.read_table("runs.npz").names
+    ['load', 'u']
     """
     table = load_table(path, sheet)
-    notes = [*table.notes, *table._bookkeeping_notes(), *failure_notes(table)]
-    notes += [f"Column {name!r} {AUXILIARY}." for name in table.names if name in table._auxiliary]
-    for note in notes:
-        if note.startswith(tuple(map(left_out, table._categories))):
-            note += " Its labels are among the table's columns, but not its values."
-        if not note.startswith(left_out(FOLDER)):
-            warn(f"{table.source}: {note}", DataWarning)
+    notes = table._notes_without([FOLDER, *table._categories])
+    notes += [
+        f"Column {name!r} holds labels, so it is among the table's columns but not its values."
+        for name in table._categories
+    ]
+    auxiliary = (name for name in table.names if name in table._auxiliary)
+    notes += [
+        f"Column {name!r} is stored as a coordinate, an index or a date." for name in auxiliary
+    ]
+    diagnostics = [diagnose("table_note", source=table.source, note=note) for note in notes]
+    warn(diagnostics + check_marks(table), DataWarning)
     return table
 
 
-def load_table(path: PathLike, sheet: str | None = None, room: Room | None = None) -> Table:
+def load_table(path: PathLike, sheet: str | None = None, limits: SizeLimits | None = None) -> Table:
     data, source = read_bytes(path), str(path)
     for start, reason in _UNREAD.items():
         if data.startswith(start):
@@ -68,7 +96,7 @@ def load_table(path: PathLike, sheet: str | None = None, room: Room | None = Non
     if any(data.startswith(_HDF5, start) for start in _HDF5_STARTS):
         return read_hdf5(data, source, sheet)
     text = decode(data, source)
-    if room:
-        room.check(text, source)
+    if limits:
+        limits.check(text, source)
     plain = read_plain(text, source)
     return table_from_rows(*split_text(text, source), source) if plain is None else plain

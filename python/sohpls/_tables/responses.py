@@ -1,28 +1,30 @@
 """Finds a response among the columns that were taken for inputs: the others predict it."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
-from sohpls._errors import SohplsError, SohplsWarning
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.errors import SohplsError
+from sohpls._diagnostics.delivery import collecting
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._estimators.methods import RelevancePCE
-from sohpls._text import listing
 
 # Held-out errors, as shares of the column's variance. An independent input gives 1 or more.
 _HOPELESS, _CLEAR, _EXACT = 0.7, 0.1, 1e-3
 # With fewer runs than this, only an exact fit is no coincidence.
 _FEW_RUNS = 20
+# The size of each trial fit, which must be quick beside the user's own.
 _LEAST_RUNS, _MOST_RUNS, _FOLDS, _DEGREE = 8, 300, 5, 6
+# The search stops after so many, since each costs several fits.
 _MOST_FOUND = 4
 # What a place beside the outputs, or at their end of the table, counts for in squared correlation.
 _PLACE_BONUS = 0.2
 
 
-def response_doubts(
+def check_for_outputs(
     order: Sequence[str], names: Sequence[str], X: Floats, outputs: Sequence[str], y: Floats
-) -> list[str]:
+) -> list[Diagnostic]:
     """`order` holds the table's columns, `names` those of X, and `outputs` those of y."""
     usable = np.isfinite(X).all(axis=1) & np.isfinite(y).all(axis=1)
     # A repeated run would predict its own copy.
@@ -51,19 +53,13 @@ def response_doubts(
     if not found:
         return []
     culprits = [names[column] for column in sorted(found)]
-    subject = "Column {} was taken as an input, but it is a function"
-    if len(found) > 1:
-        subject = "Columns {} were taken as inputs, but each is close to a function"
-    more = " There may be more such columns." * (len(found) == _MOST_FOUND)
-    return [
-        f"{subject.format(listing(culprits))} of the other columns, as a response would be. The "
-        f"indices are then wrong, however good the fit.{more} Pass --ignore "
-        f"{' '.join(map(repr, culprits))}, or name the inputs with --inputs."
-    ]
+    sentences = "several" if found[1:] else "one", "more" if len(found) == _MOST_FOUND else ""
+    columns = " ".join(map(repr, culprits))
+    return [diagnose("output_among_inputs", *sentences, inputs=culprits, columns=columns)]
 
 
 def _standardised(columns: Floats) -> Floats:
-    """With mean 0 and length 1, so that products are correlations."""
+    """The columns with mean 0 and length 1, so that their products are correlations."""
     size = np.abs(columns).max(axis=0)
     scaled = columns / np.where(size > 0, size, 1)
     centred = scaled - scaled.mean(axis=0)
@@ -112,8 +108,7 @@ def _is_predicted(column: Floats, others: Floats, limit: float) -> bool:
     for fold in range(_FOLDS):
         held = folds == fold
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", SohplsWarning)
+            with collecting():
                 fit = RelevancePCE(degree=_DEGREE).fit(others[~held], column[~held])
                 errors = np.append(errors, (fit.predict(others[held]) - column[held]) ** 2)
         except SohplsError:

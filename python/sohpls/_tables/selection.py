@@ -7,24 +7,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sohpls._arrays import Bools, Floats
-from sohpls._errors import SohplsError
-from sohpls._inputs.categorical import Categorical
-from sohpls._inputs.inputs import Inputs, joint_law
-from sohpls._inputs.status import Flag, is_status_name
-from sohpls._inputs.units import Units, unlike_units
-from sohpls._limits import MAX_INPUTS
+from sohpls._base.arrays import Bools, Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.limits import MAX_INPUTS
+from sohpls._base.text import listing
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._frames.status import Flag, is_status_name
+from sohpls._frames.units import Units, check_units
 from sohpls._tables.bookkeeping import FOLDER, PICKLED, PURPOSE, TARGETED
-from sohpls._tables.failures import Screen
+from sohpls._tables.columns import (
+    columns_meant,
+    columns_named,
+    default_outputs,
+    ignored_columns,
+    input_columns,
+    laws_to_find,
+    output_labels,
+    with_output_aliases,
+    without,
+)
+from sohpls._tables.failures import RunFilter
 from sohpls._tables.gradient_columns import assign_gradients, derivatives_in, find_gradients
-from sohpls._tables.input_columns import columns_named, input_columns, laws_to_find
-from sohpls._tables.output_columns import default_outputs, output_labels, with_output_aliases
 from sohpls._tables.pairing import Pairing, pair
-from sohpls._tables.patterns import columns_meant, ignored_columns, without
-from sohpls._tables.responses import response_doubts
-from sohpls._tables.room import too_wide
-from sohpls._tables.table import AUXILIARY, Table, find_flags, left_out
-from sohpls._text import listing
+from sohpls._tables.plain import too_wide
+from sohpls._tables.responses import check_for_outputs
+from sohpls._tables.table import Table, find_flags, notes_without
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +42,7 @@ class Selection:
     y: dict[str, Floats]  # NaN where a run failed
     targeted: Bools | None
     notes: list[str]
-    doubts: list[str]
+    diagnostics: list[Diagnostic]
     gradients: dict[str, dict[str, Floats]] | None  # by output and input
     units: dict[str, str]
 
@@ -47,7 +56,7 @@ def select(
     gradients: Sequence[str] = (),
 ) -> Selection:
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
-    first, last, screen = tables[0], tables[-1], Screen(drop_failed)
+    first, last, run_filter = tables[0], tables[-1], RunFilter(drop_failed)
     if first is not last and not last._has_names:
         last = with_output_aliases(last)
         tables = [first, last]
@@ -58,7 +67,7 @@ def select(
     if first is not last:
         pairing = pair(first, last, unwanted[0] | unwanted[1])
     laws = laws_to_find(first, inputs) if inputs else {}
-    labelled = not inputs or bool(joint_law(inputs).categories)
+    labelled = not inputs or bool(joint_distribution(inputs).categories)
     free = without(
         first.columns if labelled else first.names, {*unwanted[0], *flags[0], *pairing.labels}
     )
@@ -66,7 +75,7 @@ def select(
     if first is last and inputs:
         offered = without(offered, columns_named(first, list(laws)))
     meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
-    results = list(dict.fromkeys(meant)) or default_outputs(tables, laws, offered, screen.notes)
+    results = list(dict.fromkeys(meant)) or default_outputs(tables, laws, offered, run_filter.notes)
     candidates = without(free, results if first is last else {*results} & {*pairing.repeated})
     main = without(candidates, first._auxiliary) or candidates
     columns = input_columns(first, list(laws), main) if inputs else main
@@ -75,26 +84,27 @@ def select(
     if len(columns) > MAX_INPUTS:
         raise SohplsError(too_wide(first.source, len(columns)))
 
-    screen.notes.extend(pairing.notes)
-    screen.doubts.extend(pairing.doubts)
+    run_filter.notes.extend(pairing.notes)
+    run_filter.diagnostics.extend(pairing.diagnostics)
     if not inputs and (aside := without(candidates, main)):
-        screen.doubts.append(
-            f"{first.source}: Left out {listing(aside)}, which {AUXILIARY}. Name an input with "
-            "--inputs, and pass --ignore for any other."
+        run_filter.diagnostics.append(
+            diagnose("auxiliary_column", source=first.source, columns=aside)
         )
     found = {} if inputs else {name: first._categories.get(name) for name in columns}
-    screen.notes.extend(_category_notes(first.source, found))
-    screen.notes.extend(_left_out_notes(first, candidates, columns, pairing, bool(outputs)))
+    run_filter.notes.extend(_category_notes(first.source, found))
+    run_filter.notes.extend(_left_out_notes(first, candidates, columns, pairing, bool(outputs)))
     used = [{*columns, *results}] if first is last else [set(columns), set(results)]
-    failed = [_review(*facts, screen) for facts in zip(tables, flags, used, unwanted, strict=True)]
+    failed = [
+        _review(*facts, run_filter) for facts in zip(tables, flags, used, unwanted, strict=True)
+    ]
     if pairing.absence:
-        screen.refuse_unless_dropped(pairing.absence)
-        screen.notes.append(pairing.absence)
-    X = screen.inputs(first, list(zip(columns, (laws or found).values(), strict=True)))
-    y = screen.outputs(last, results)[pairing.rows]
+        run_filter.refuse_unless_dropped(pairing.absence)
+        run_filter.notes.append(pairing.absence)
+    X = run_filter.inputs(first, list(zip(columns, (laws or found).values(), strict=True)))
+    y = run_filter.outputs(last, results)[pairing.rows]
     y[failed[0] | failed[-1][pairing.rows] | (pairing.rows < 0)] = np.nan
     if first is last and not inputs:
-        screen.doubts.extend(response_doubts(first.columns, columns, X, results, y))
+        run_filter.diagnostics.extend(check_for_outputs(first.columns, columns, X, results, y))
 
     purposes, labels = first._texts.get(PURPOSE), output_labels(tables, results, outputs)
     derivatives, rows = None, pairing.rows if holder else slice(None)
@@ -105,11 +115,11 @@ def select(
                 name: derivatives_in(tables[holder], own)[rows] for name, own in by_input.items()
             }
             for output, by_input in assign_gradients(
-                matches, list(laws or found), labels, categories, screen.notes
+                matches, list(laws or found), labels, categories, run_filter.notes
             ).items()
         }
     units = _units(first, columns, list(laws or found)) | _units(last, results, labels)
-    screen.doubts.extend(unlike_units(first.source, units, inputs.units if inputs else {}))
+    run_filter.diagnostics.extend(check_units(first.source, units, inputs.units if inputs else {}))
     return Selection(
         {
             name: first[name] if found.get(name) else x
@@ -117,8 +127,8 @@ def select(
         },
         dict(zip(labels, y.T, strict=True)),
         None if purposes is None else np.array(purposes) == TARGETED,
-        screen.notes,
-        screen.doubts,
+        run_filter.notes,
+        run_filter.diagnostics,
         derivatives,
         units | (inputs.units if inputs else {}),
     )
@@ -127,9 +137,9 @@ def select(
 def points_of(table: Table, inputs: Inputs) -> tuple[dict[str, Floats], Units]:
     """The inputs' columns with their units, in a table of points to predict at."""
     laws = laws_to_find(table, inputs)
-    candidates = table.columns if joint_law(inputs).categories else table.names
+    candidates = table.columns if joint_distribution(inputs).categories else table.names
     columns = input_columns(table, list(laws), candidates)
-    values = Screen(None).inputs(table, list(zip(columns, laws.values(), strict=True)))
+    values = RunFilter(None).inputs(table, list(zip(columns, laws.values(), strict=True)))
     return dict(zip(laws, values.T, strict=True)), _units(table, columns, list(laws))
 
 
@@ -161,28 +171,20 @@ def _units(table: Table, columns: Sequence[str], names: Sequence[str]) -> dict[s
 
 
 def _review(
-    table: Table, flags: dict[str, Flag], used: set[str], ignored: set[str], screen: Screen
+    table: Table, flags: dict[str, Flag], used: set[str], ignored: set[str], run_filter: RunFilter
 ) -> Bools:
     """Notes what is left out of the table, and gives the runs that its flags call failed."""
     obeyed = {name: flags[name] for name in without(list(flags), used | ignored)}
-    known = tuple(map(left_out, (PURPOSE, FOLDER, *obeyed, *ignored, *used)))
-    notes = [*table.notes, *table._bookkeeping_notes(used)]
-    screen.notes.extend(f"{table.source}: {note}" for note in notes if not note.startswith(known))
-    for name in (
-        name for name in without(list(table._texts), ignored) if PICKLED in table._texts[name]
-    ):
-        cause = (
-            f"{table.source}: pandas pickled column {name!r}, and nothing is unpickled. Save the "
-            f"table with to_parquet or to_csv, or pass --ignore {name!r} to do without it."
-        )
-        if is_status_name(name):
-            raise SohplsError(f"{cause} It may mark failed runs.")
-        screen.doubts.append(cause)
+    run_filter.notes.extend(notes_without(table, {PURPOSE, FOLDER, *obeyed, *ignored, *used}))
+    for name in without(list(table._texts), ignored):
+        if PICKLED in table._texts[name]:
+            pickled = diagnose("pickled_column", source=table.source, columns=[name])
+            if is_status_name(name):
+                raise SohplsError(f"{pickled} It may mark failed runs.")
+            run_filter.diagnostics.append(pickled)
     unknown_words = [name for name in table._categories if is_status_name(name)]
     if unclear := without([*find_flags(table, clear=False), *unknown_words], ignored):
-        screen.doubts.append(
-            f"{table.source}: column {listing(unclear)} was not taken for the runs' status, since "
-            "it is not clear which value would mark a failed run. If it is their status, rename "
-            "it 'failed' or 'converged', whichever 1 means."
+        run_filter.diagnostics.append(
+            diagnose("unclear_status", source=table.source, columns=unclear)
         )
-    return screen.flagged(table, obeyed)
+    return run_filter.flagged(table, obeyed)

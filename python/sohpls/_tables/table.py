@@ -8,35 +8,37 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sohpls._arrays import Floats
-from sohpls._errors import SohplsError
-from sohpls._inputs.categorical import Categorical, value_of
-from sohpls._inputs.coercion import match_names
-from sohpls._inputs.status import Flag, status_in_numbers, status_in_words
-from sohpls._inputs.units import unit_in
-from sohpls._inputs.unstated import as_category
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import counted, listing
+from sohpls._distributions.categorical import Categorical, value_of
+from sohpls._distributions.unstated import as_category
+from sohpls._frames.labels import match_names
+from sohpls._frames.status import Flag, status_in_numbers, status_in_words
+from sohpls._frames.units import unit_in
 from sohpls._tables.bookkeeping import FOLDER, PURPOSE, bookkeeping_role
-from sohpls._text import counted, listing
-
-AUXILIARY = "is stored as a coordinate, an index or a date"
-
-
-def left_out(name: str) -> str:
-    """How a note on a column starts."""
-    return f"Left out column {name!r}, which"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """`names` and `values` (runs, columns) hold the columns of numbers, without a run number.
+    """A table of runs, as `read_table` gives. It serves as a data frame.
 
-    `notes` says what was left out. `table[name]` gives one column. Missing values are NaN.
-    `units` has those in the header.
-    `columns` also names the columns of a few repeated labels, so a table serves as a data frame.
+    ``table[name]`` gives one column. Missing values are NaN.
+
+    Attributes
+    ----------
+    source : str
+        The file.
+
+    Examples
+    --------
+    >>> np.savez("runs.npz", load=[1.5, 2.5], u=[0.1, 0.2])
+    >>> sohpls.read_table("runs.npz")["u"]
+    array([0.1, 0.2])
     """
 
     source: str
-    notes: list[str]
+    _notes: list[str]  # on how the file was read
     _columns: dict[str, Floats]
     _rows: Sequence[int]  # each run's row in the file
     _made_up: Collection[str] = ()  # names such as x1, which the file does not give
@@ -44,6 +46,7 @@ class Table:
     _aliases: dict[str, list[str]] = field(default_factory=dict)
     _texts: dict[str, list[str]] = field(default_factory=dict)  # every column that holds words
     _faults: dict[str, str] = field(default_factory=dict)  # errors that wait until a column is used
+    _text_notes: dict[str, str] = field(default_factory=dict)  # why each of those is left out
     _order: list[str] = field(default_factory=list)  # of all the columns in the file
     _cells: dict[str, list[str]] = field(default_factory=dict)  # where not all are numbers
     _units: dict[str, str] = field(default_factory=dict)  # from a row below the names
@@ -66,9 +69,19 @@ class Table:
         }
         return roles if len(roles) < len(self._columns) else {}
 
-    def _bookkeeping_notes(self, used: Collection[str] = ()) -> list[str]:
-        roles = self._bookkeeping.items()
-        return [f"{left_out(name)} {role}." for name, role in roles if name not in used]
+    @property
+    def notes(self) -> list[str]:
+        """What was skipped or interpreted, and why."""
+        return self._notes_without(self._bookkeeping)
+
+    def _notes_without(self, columns: Collection[str]) -> list[str]:
+        """Every note, but for those on why these columns were left out."""
+        reasons = self._text_notes | {name: f"{role}." for name, role in self._bookkeeping.items()}
+        return self._notes + [
+            f"Left out column {name!r}, which {reason}"
+            for name, reason in reasons.items()
+            if name not in columns
+        ]
 
     @property
     def _has_names(self) -> bool:
@@ -80,15 +93,18 @@ class Table:
 
     @property
     def names(self) -> list[str]:
+        """The names of the columns of numbers, without any that only number the runs."""
         return [name for name in self._columns if name not in self._bookkeeping]
 
     @property
     def units(self) -> dict[str, str]:
+        """The units that the file states, by column."""
         found = {name: self._units.get(name) or unit_in(name) for name in self._order}
         return {name: unit for name, unit in found.items() if unit}
 
     @property
     def values(self) -> Floats:
+        """The columns in `names`, of shape (runs, columns)."""
         return self._select(self.names)
 
     @cached_property
@@ -99,6 +115,7 @@ class Table:
 
     @property
     def columns(self) -> list[str]:
+        """The names of the columns of numbers and of those that hold a few repeated labels."""
         kept = {*self.names, *self._categories}
         return [name for name in self._order if name in kept]
 
@@ -142,7 +159,7 @@ class Table:
         return f"row{'s' * (len(rows) > 1)} {listing(rows)}"
 
 
-def file_rows(table: Table) -> tuple[str, Sequence[int]]:
+def source_rows(table: Table) -> tuple[str, Sequence[int]]:
     """The file, and each run's row in it."""
     return table.source, table._rows
 
@@ -156,3 +173,8 @@ def find_flags(table: Table, clear: bool = True) -> dict[str, Flag]:
         for name in table._all_names
     }
     return {name: flag for name, flag in flags.items() if flag and flag.clear == clear}
+
+
+def notes_without(table: Table, columns: Collection[str]) -> list[str]:
+    """The table's notes, each naming the file, but for those on columns that a command uses."""
+    return [f"{table.source}: {note}" for note in table._notes_without(columns)]

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._inputs.random_field import RandomField
+from sohpls._base.arrays import Floats
+from sohpls._distributions.random_field import RandomField
 from sohpls.cases._case import Case
 from sohpls.cases._structure import Structure
 
+# The paper's beam: its span in m, moment of inertia in m^4, load in N/m, and elements.
 _SPAN, _INERTIA, _LOAD, _ELEMENTS = 3.0, 8e-6, 13e3, 100
 
 
@@ -45,7 +46,18 @@ class _Midspan:
 
 
 def beam() -> Case:
-    """The midspan deflection of a 3 m beam, from 40 Karhunen-Loeve modes of its modulus."""
+    """Make a 3 m beam whose modulus is a random field of 40 Karhunen-Loeve modes.
+
+    Returns
+    -------
+    Case
+        The case, whose output is the midspan deflection.
+
+    Examples
+    --------
+    >>> sohpls.cases.beam().threshold
+    0.012
+    """
     midpoints = (np.arange(_ELEMENTS) + 0.5) * _SPAN / _ELEMENTS
     field = RandomField.exponential(
         midpoints, length=0.5, modes=40, mean=210e9, std=42e9, lognormal=True, domain=(0, _SPAN)

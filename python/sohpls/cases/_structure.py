@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sohpls._arrays import Floats
+from sohpls._base.arrays import Floats
 
 
 class Structure:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._arrays import Floats
-from sohpls._inputs.coercion import default_names
-from sohpls._inputs.inputs import Inputs
-from sohpls._inputs.marginals import Gumbel, Lognormal
+from sohpls._base.arrays import Floats
+from sohpls._distributions.inputs import Inputs
+from sohpls._distributions.marginals import Gumbel, Lognormal
+from sohpls._frames.coercion import default_names
 from sohpls.cases._case import Case
 from sohpls.cases._structure import Structure
 
@@ -62,7 +62,18 @@ def _inputs(bars: int, load_stem: str, loads: Sequence[tuple[float, float]]) -> 
 
 
 def plane_truss() -> Case:
-    """The tip deflection of a cross-braced cantilever of eight bays: 32 moduli and 8 loads."""
+    """Make a cross-braced cantilever of eight bays, with 32 random moduli and 8 random loads.
+
+    Returns
+    -------
+    Case
+        The case, whose output is the tip deflection.
+
+    Examples
+    --------
+    >>> len(sohpls.cases.plane_truss().inputs)
+    40
+    """
     # In each bay: the bottom chord, the rising diagonal, the top chord, the falling diagonal.
     bay = [(1, 3), (1, 4), (2, 4), (2, 3)]
     truss = Truss(
@@ -79,7 +90,18 @@ def plane_truss() -> Case:
 
 
 def spatial_truss() -> Case:
-    """The largest sway at the top of a tower of two storeys: 36 moduli and 4 loads."""
+    """Make a tower of two storeys, with 36 random moduli and 4 random loads.
+
+    Returns
+    -------
+    Case
+        The case, whose output is the largest sway at the top.
+
+    Examples
+    --------
+    >>> len(sohpls.cases.spatial_truss().inputs)
+    40
+    """
     # Each corner has a leg and two diagonals. Then come the floor's four edges and two braces.
     storey = [(1, 5), (5, 4), (5, 2), (2, 6), (6, 1), (6, 3), (3, 7), (7, 2), (7, 4)]
     storey += [(4, 8), (8, 3), (8, 1), (5, 6), (6, 7), (7, 8), (8, 5), (5, 7), (6, 8)]

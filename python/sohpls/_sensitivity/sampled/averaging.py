@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 import numpy as np
+from scipy.special import stdtrit
 
-from sohpls._arrays import Floats, Ints
+from sohpls._base.arrays import Floats, Ints
 
 # The batches are cut into this many stretches, whose scatter gives the error. It errs on the high
 # side, since a whole Sobol' sequence is better balanced than its stretches.
@@ -12,6 +13,7 @@ STRETCHES = 8
 # Standard errors, as shares of the variance. Those above the first get the usual effort, and those
 # above the second get more.
 _FINE, _COARSE, _MORE = 4e-4, 2e-3, 8
+# A bound on the work for a quantity whose error will not fall.
 _MOST_BATCHES = 512
 
 
@@ -43,3 +45,8 @@ def average(
         old = (stretches[::2, :, wanted] + stretches[1::2, :, wanted]) / 2
         new = [sum(draw(wanted) for _ in range(length)) / length for _ in range(STRETCHES // 2)]
         stretches[:, :, wanted] = np.concatenate([old, new])
+
+
+def sampling_half_width(errors: Floats, confidence: float) -> Floats:
+    """Student's, and half as wide again, since the sampling stops when its error looks small."""
+    return 1.5 * stdtrit(STRETCHES - 1, (1 + confidence) / 2) * errors

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sohpls._arrays import Bools, Floats, Ints
-from sohpls._inputs.dependence.latent import redrawn
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._distributions.dependence.latent import redrawn
 
 
 class Conditioning:
@@ -41,7 +41,7 @@ class Conditioning:
         directions, amounts = self._directions[:, :, group], self._solved(group, news[:, group])
         return directions * amounts if len(group) == 1 else directions @ amounts
 
-    def linear_gains(self, slopes: Floats, groups: list[Ints]) -> Floats:
+    def linear_contributions(self, slopes: Floats, groups: list[Ints]) -> Floats:
         """Sets x responses x groups: the variance of slopes @ scores that each group explains."""
         reach = (slopes @ self._directions).transpose(0, 2, 1)
         gains = [np.sum(reach[:, g] * self._solved(g, reach[:, g]), axis=1) for g in groups]

@@ -4,50 +4,60 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
-from sohpls._arrays import Floats, Ints
-from sohpls._sensitivity.sampled.gains import Gains
-from sohpls._sensitivity.sampled.moments import conditional_means, omitted_variances, sample_moments
-from sohpls._sensitivity.sampled.outline import Outline
-from sohpls._surrogate.protocol import InStandardSpace
+from sohpls._base.arrays import Floats, Ints, batches
+from sohpls._distributions.dependence.latent import coarse_steps
+from sohpls._distributions.designs import affordable, normal_batches
+from sohpls._distributions.marginals import to_standard
+from sohpls._sensitivity.moment_check import Moments
+from sohpls._sensitivity.sampled.averaging import STRETCHES, average
+from sohpls._sensitivity.sampled.contributions import Contributions
+from sohpls._sensitivity.sampled.control_variate import ControlVariate
+from sohpls._surrogates.standard_space import InStandardSpace
 
 # Past this many nanoseconds to move every input of a fit once, it is sampled in abridged form.
 _SLOWEST_SWEEP = 1e6
+# Sampling a pair costs as much as a first-order index, so only the leading players are paired.
 _PAIRED_PLAYERS = 6
+# A batch takes about 10 ms, and the moments usually a sixth of a second.
+_BATCH_NANOSECONDS, _USUAL_BATCHES = 1e7, 16
 
 
 class Sampler:
-    """A `rough` one samples less, which serves to compare some `fits` at the same points.
+    """Estimates variances by quasi-Monte Carlo, for a stack of so many `fits`.
 
-    Errors count against the model's variance together with that of a part `beside` it."""
+    A `rough` sampler samples less, which serves to compare the fits at the same points. Errors
+    count against the model's variance plus the variance `beside` it, which is known exactly.
+    """
 
     def __init__(
         self, model: InStandardSpace, fits: int, rough: bool, beside: Floats | float = 0.0
     ) -> None:
         self._model, self._rough = model, rough
         if model.cost * model.dimension > _SLOWEST_SWEEP * fits:
-            model = InStandardSpace(model.surrogate.abridged(), model.law)
-        self._outline = Outline(model, beside)
-        self.moments, self.moment_errors = sample_moments(self._model, self._outline, rough)
+            model = InStandardSpace(model.surrogate.abridged(), model.distribution)
+        self._control = ControlVariate(model, beside)
+        self.moments, self.moment_errors = sample_moments(self._model, self._control, rough)
 
     @cached_property
     def omitted(self) -> Floats:
         """For each output, the variance that the parts leave out."""
-        if self._outline.model.surrogate is self._model.surrogate:
+        if self._control.model.surrogate is self._model.surrogate:
             return np.zeros(len(self._model.surrogate))
-        return omitted_variances(self._model, self._outline.model)
+        return omitted_variances(self._model, self._control.model)
 
     def main_effect(self, place: int, x: Floats) -> Floats:
-        return conditional_means(self._outline.model, place, x)
+        return conditional_means(self._control.model, place, x)
 
     def parts(self, kind: str, players: Sequence[Ints]) -> tuple[Floats, Floats]:
         """Outputs x players, with their standard errors."""
-        outline, inputs, whole = self._outline, self._outline.model.inputs, self.moments.variances
+        control, inputs, whole = self._control, self._control.model.inputs, self.moments.variances
         rows = [np.searchsorted(inputs, np.intersect1d(player, inputs)) for player in players]
         values, errors = np.zeros((2, len(whole), len(players)))
         if len(live := np.flatnonzero([len(own) for own in rows])):
-            gains = Gains(outline, kind, [rows[k] for k in live]).estimate(self._rough)
-            values[:, live], errors[:, live] = outline.units[:, None] ** 2 * np.array(gains)
+            gains = Contributions(control, kind, [rows[k] for k in live]).estimate(self._rough)
+            values[:, live], errors[:, live] = control.units[:, None] ** 2 * np.array(gains)
         # A refit's part may fall below 0, since it only serves to be compared.
         values = values if self._rough else np.clip(values, 0, whole[:, None])
         sums = values.sum(axis=1) if kind == "shapley" else whole
@@ -59,7 +69,7 @@ class Sampler:
     def pairs(self, players: Sequence[Ints]) -> tuple[Floats, Floats]:
         """Outputs x players x players, for independent inputs. Only the leading few count."""
         values, errors = np.zeros((2, len(self.omitted), len(players), len(players)))
-        totals = self.parts("total", players)[0] / self._outline.units[:, None] ** 2
+        totals = self.parts("total", players)[0] / self._control.units[:, None] ** 2
         leading = np.argsort(-totals.max(axis=0), kind="stable")[:_PAIRED_PLAYERS]
         a, b = np.triu_indices(len(leading), 1)
         alone = [players[k] for k in leading]
@@ -69,3 +79,61 @@ class Sampler:
         values[where] = np.maximum(closed[:, len(alone) :] - closed[:, a] - closed[:, b], 0)
         errors[where] = scatter[:, len(alone) :] + scatter[:, a] + scatter[:, b]
         return values + values.swapaxes(1, 2), errors + errors.swapaxes(1, 2)
+
+
+def sample_moments(
+    model: InStandardSpace, control: ControlVariate, rough: bool
+) -> tuple[Moments, Moments]:
+    """The moments and their standard errors. The control variate may be an abridged model's."""
+    own = np.searchsorted(model.inputs, control.model.inputs)
+    budget, cost = (
+        _BATCH_NANOSECONDS * (STRETCHES / 2 if rough else 1),
+        model.cost + 50 * model.dimension,
+    )
+    count = affordable(budget, cost, 512, 2**21 // max(model.dimension, len(control.units)))
+    points = normal_batches(model.dimension, count, stream=5)
+
+    def draw(_: Ints) -> Floats:
+        u = next(points)
+        u[own], weights = control.spread(u[own])
+        values, plane = control.scaled(model(u)), control.plane(u[own])
+        return np.mean(weights * np.vstack([values - plane, values**2 - plane**2]), axis=1)[:, None]
+
+    effort = _USUAL_BATCHES * min(1, budget / cost / count)
+    (means, squares), errors = (part.reshape(2, -1) for part in average(draw, 1, effort, 0, rough))
+    variances = np.maximum(squares + np.sum(control.gradients**2, axis=1) - means**2, 0)
+    units = control.units
+    return (
+        Moments(control.centres + units * means, units**2 * variances),
+        Moments(units * errors[0], units**2 * errors[1]),
+    )
+
+
+def omitted_variances(model: InStandardSpace, abridged: InStandardSpace) -> Floats:
+    """For each output, the variance that the abridged surrogate cannot account for."""
+    u = next(normal_batches(model.dimension, 1024, stream=6))
+    whole, kept = model(u), abridged(u[np.searchsorted(model.inputs, abridged.inputs)])
+    whole, kept = (values - values.mean(axis=1, keepdims=True) for values in (whole, kept))
+    rest = whole - kept
+    return np.mean(rest**2, axis=1) + 2 * np.abs(np.mean(rest * kept, axis=1))
+
+
+def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
+    """Outputs x values: E[output | one input], which draws the others given it."""
+    count = affordable(5e8, len(x) * model.cost, 16, 2048)
+    u = next(normal_batches(model.dimension, count, stream=7))
+    if place not in model.inputs:
+        return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
+    row, law = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
+    scores, targets = model.copula.scores(u), to_standard(law, x)[:, None] + np.zeros(count)
+    for edges in coarse_steps([law]).values():
+        lower, upper = (ndtr(edges[np.searchsorted(edges, targets) + side]) for side in (-1, 0))
+        targets = ndtri(lower + (upper - lower) * ndtr(scores[row]))
+    # The input's correlations with all the others.
+    along = model.copula.scores(model.copula.towards(np.eye(model.dimension, 1, -row)))
+    means = []
+    for part in batches(len(x), scores.size):
+        points = scores[:, None] + along[:, :, None] * (targets[part] - scores[row])
+        values = model.surrogate.predict_scores(points[model.active].reshape(len(model.active), -1))
+        means.append(values.reshape(len(values), -1, count).mean(axis=2))
+    return np.hstack(means)

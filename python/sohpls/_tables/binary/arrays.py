@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError
+from sohpls._base.errors import SohplsError
 from sohpls._tables.bookkeeping import INPUTS_NAME, OUTPUTS_NAME
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError
-from sohpls._inputs.pairing import row_labels
+from sohpls._base.errors import SohplsError
+from sohpls._frames.pairing import row_labels
 from sohpls._tables.binary.arrays import Array, fields_of, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents
@@ -38,7 +38,7 @@ def read_parquet(data: bytes, source: str) -> Table:
 
 
 def pandas_hdf5_arrays(folder: str, parts: dict[str, Any], source: str) -> Iterator[Array]:
-    """From the datasets of one series or frame. pandas' own reader would unpickle its text."""
+    """The arrays of one series or frame, since pandas' own reader would unpickle its text."""
     import pandas
 
     def values(part: str) -> Any:

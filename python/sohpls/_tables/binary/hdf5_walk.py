@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError
-from sohpls._limits import check_memory
+from sohpls._base.errors import SohplsError
+from sohpls._base.limits import check_memory
 from sohpls._tables.binary.arrays import is_within, parsing
 from sohpls._tables.cells import as_strings
 
@@ -28,7 +28,7 @@ def opened(data: bytes, source: str, kind: str) -> Iterator[Any]:
 
 
 def datasets(file: Any, source: str, group: str | None) -> dict[str, Any]:
-    """By path. Only hard links are followed, since a soft one may lead through another file."""
+    """The datasets by path. A soft link is not followed, as it may lead through another file."""
     import h5py
 
     found, seen = {}, {file.id}

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError
+from sohpls._base.errors import SohplsError
 from sohpls._tables.binary.arrays import Array, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents, datasets, opened

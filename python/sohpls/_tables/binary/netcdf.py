@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._errors import SohplsError
-from sohpls._inputs.unstated import MOST_LABELS
-from sohpls._inputs.xarrays import COLUMN_DIMENSION, RUN_DIMENSION, run_dimension, text_labels
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import listing
+from sohpls._distributions.unstated import MOST_LABELS
+from sohpls._frames.xarrays import COLUMN_DIMENSION, RUN_DIMENSION, run_dimension, text_labels
 from sohpls._tables.binary.arrays import Array, is_within, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.packing import decoded
 from sohpls._tables.bookkeeping import labels_runs
 from sohpls._tables.cells import as_strings
 from sohpls._tables.table import Table
-from sohpls._text import listing
 
 _GRID = "sohpls grid"
 # xarray's open_groups ignores decode_cf=False, so its decoders are turned off by name.

@@ -6,13 +6,13 @@ import zipfile
 from itertools import chain
 from typing import Any
 
-from sohpls._errors import SohplsError
-from sohpls._numbers import is_missing, is_number
+from sohpls._base.errors import SohplsError
+from sohpls._base.numbers import is_missing, is_number
+from sohpls._base.text import counted, listing
 from sohpls._tables.binary.arrays import parsing
 from sohpls._tables.cells import table_from_rows
-from sohpls._tables.splitting import Row
 from sohpls._tables.table import Table
-from sohpls._text import counted, listing
+from sohpls._tables.text.splitting import Row
 
 
 def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
@@ -45,7 +45,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
         )
     table = table_from_rows(sheets[title], "", source)
     if sheet is None and (others := [other for other in sizes if other != title and sizes[other]]):
-        table.notes.append(f"Read sheet {title!r}, and not {listing(others)}. See --sheet.")
+        table._notes.append(f"Read sheet {title!r}, and not {listing(others)}. See --sheet.")
     return table
 
 

@@ -1,0 +1,207 @@
+"""Takes a search to its end, from whatever runs its store already holds.
+
+A search that is made again on another processor or release asks for other runs, however slightly
+its fits differ. So the stored runs are told to it, and it is not trusted to ask for them.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sohpls._active_learning.plan import PROBING
+from sohpls._active_learning.search import Search
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError, whole_number
+from sohpls._base.limits import MIN_RUNS
+from sohpls._base.progress import progress_bar, tell
+from sohpls._base.text import counted
+from sohpls._frames.coercion import default_names
+from sohpls._frames.labels import match_names
+from sohpls._reliability.events import Exceedance, leaves, named
+from sohpls._running.ledger import Ledger, failure_report
+from sohpls._running.runner import Runner
+from sohpls._running.store import Record, as_outputs
+
+# A version 1 store does not say whether its search had converged. It is taken to have if it stops
+# after a whole batch, with an interval within this many tolerances.
+_LENIENCE = 1.5
+# A search that wrote such a store could count a run twice in each of its first batches.
+_COUNTED_TWICE = 3
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Which of the model's results a search is told."""
+
+    only: str | int | None = None  # the one that is wanted
+    every: bool = False
+    names: Sequence[str] = ()  # if they are stated
+
+    def chosen(self, values: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
+        """`labels` are the model's own, if it gives any."""
+        width = values.shape[1]
+        if isinstance(self.only, str):
+            values, names = replace(self, only=None, every=True).chosen(values, labels)
+            (place,) = match_names([self.only], names, "The model's result")
+            return values[:, [place]], [names[place]]
+        if not self.every:
+            if self.only is None and width > 1:
+                raise SohplsError(
+                    f"The model has {width} outputs. Choose one with output, or give an event."
+                )
+            place = whole_number("output", self.only or 0, 0, width - 1)
+            known = labels or (self.names if len(self.names) == width else ())
+            return values[:, [place]], [known[place] if known else "y"]
+        names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
+        if len(names) != width:
+            raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")
+        if sorted(labels) == sorted(names):
+            values = values[:, [*map(labels.index, names)]]
+        return values, names
+
+
+def drive(search: Search, runner: Runner, columns: Columns, progress: bool | None) -> list[Record]:
+    """Returns every run that the search was told, with all of its outputs."""
+    with (
+        runner.ledger(len(search.inputs)) as ledger,
+        progress_bar(search.plan.max_runs, "run", progress) as bar,
+    ):
+        driver = _Driver(search, ledger, columns, bar, progress)
+        driver.tell_design_runs()
+        driver.tell_targeted_runs()
+        driver.finish()
+    return driver.told
+
+
+class _Driver:
+    def __init__(
+        self,
+        search: Search,
+        ledger: Ledger,
+        columns: Columns,
+        bar: Any,
+        progress: bool | None,
+    ) -> None:
+        self._search, self._ledger, self._columns = search, ledger, columns
+        self._bar, self._progress = bar, progress
+        self._found, self._announced = len(ledger.records), False
+        self._unmarked = all(record.targeted is None for record in ledger.records)
+        self._untold = list(range(self._found))
+        self.told: list[Record] = []
+
+    def tell_design_runs(self) -> None:
+        """Tell the stored space-filling runs, and as much of the design as the budget allows."""
+        search, records = self._search, self._ledger.records
+        design = search.design(max(search.plan.initial_runs, self._found))
+        places = self._ledger.places(design)
+        # A version 1 store has the design of this search, or else holds no search at all.
+        searched = np.count_nonzero(places >= 0) >= MIN_RUNS
+        in_design = set(places.tolist())
+        others = [
+            k
+            for k, record in enumerate(records)
+            if k not in in_design and not (searched if record.targeted is None else record.targeted)
+        ]
+        lacking = search.plan.initial_runs - int(np.sum(places >= 0)) - len(others)
+        affordable = max(0, search.plan.max_runs - self._found)
+        if lacking > affordable:
+            tell(
+                f"The {self._found:,} stored runs count towards max_runs, which leaves the design "
+                f"{counted(lacking - affordable, 'run')} short. Raise max_runs to make them.",
+                self._progress,
+            )
+        chosen = places >= 0
+        chosen[np.flatnonzero(~chosen)[: max(0, min(lacking, affordable))]] = True
+        self._tell(np.vstack([design[chosen], *(records[k].row for k in others)]), False)
+
+    def tell_targeted_runs(self) -> None:
+        """Tell the stored targeted runs in batches, which restores the search's history."""
+        search = self._search
+        while self._untold:
+            asked = self._ask()
+            places = self._ledger.places(asked)
+            stored = np.isin(places, self._untold)
+            # Where the search repeats itself, it keeps its order and completes its last batch.
+            whole = stored.all() or np.count_nonzero(stored) == len(self._untold)
+            if not (len(asked) and whole and search.aiming):
+                batch = self._untold[: search.plan.batch_size]
+                asked = np.array([self._ledger.records[k].row for k in batch])
+            self._tell(asked, True)
+
+    def finish(self) -> None:
+        search, store = self._search, self._ledger.store
+        if len(self.told) == self._found:
+            if store.facts().get("converged search") == self._ending():
+                search.settled = True
+            elif self._unmarked and self._seems_ended():
+                return
+        while not search.done:
+            self._tell(self._ask(), search.aiming)
+        if search.converged:
+            store.note({"converged search": self._ending()})
+
+    def _seems_ended(self) -> bool:
+        search, aimed = self._search, int(self._search.targeted.sum())
+        spare = _COUNTED_TWICE if search.plan.batch_size % 3 else 0
+        if aimed and self._found + spare >= search.plan.max_runs:
+            return True
+        if -aimed % search.plan.batch_size > spare or not search.within(_LENIENCE):
+            return False
+        # Such a search worked through a list of probes, with up to four inputs in each.
+        inputs, plan = len(search.law), search.plan
+        budget = int(PROBING * min(plan.max_runs - plan.initial_runs, 3 * plan.batch_size))
+        together = min(math.ceil(2 * inputs / max(1, budget)), 4, inputs)
+        return min(2 * math.ceil(inputs / together), budget) - int(PROBING * aimed) <= spare / 3
+
+    def _ask(self) -> Floats:
+        """The search's next batch, less any rows it has been told, so that none counts twice."""
+        asked = self._search.ask()
+        places = self._ledger.places(asked)
+        fresh = (places < 0) | np.isin(places, self._untold)
+        return asked[fresh] if fresh.any() else asked
+
+    def _ending(self) -> list[object]:
+        """The settings that decide when a search has converged, and its runs."""
+        search, plan = self._search, self._search.plan
+        event = named(search.event, search.outputs) if search.outputs else search.event
+        if isinstance(event, Exceedance) and not event.threshold.closed and search.outputs:
+            place = self._columns.only or search.outputs.index(str(event.output))
+            aim: list[object] = [event.threshold.value, event.threshold.sign]
+        else:
+            place, aim = 0, [str(event), [leaf.threshold.value for leaf in leaves(event)]]
+        return [*aim, plan.tolerance, plan.confidence, place, len(self.told)]
+
+    def _tell(self, rows: Floats, targeted: bool) -> None:
+        if not len(rows):
+            return
+        self._announce(rows)
+        told = set(self._ledger.places(rows).tolist())
+        self._untold = [k for k in self._untold if k not in told]
+        batch = self._ledger.obtain(rows, self._bar, targeted)
+        self.told += [replace(record, targeted=targeted) for record in batch]
+        results = [record.attempt for record in self.told]
+        if all(result.values is None for result in results):
+            failure_report(results)
+        values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
+        outputs: list[str] = []
+        if any(result.values is not None for result in results):
+            values, outputs = self._columns.chosen(values, self._ledger.outputs)
+        rows = np.array([record.row for record in batch])
+        self._search.tell(rows, values, outputs, np.full(len(batch), targeted))
+        if self._search.history:
+            step = self._search.history[-1]
+            text = "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
+            self._bar.set_postfix_str(text, refresh=False)
+
+    def _announce(self, rows: Floats) -> None:
+        if self._found and not self._announced and self._ledger.survey(rows)[1]:
+            self._announced = True
+            most = max(0, self._search.plan.max_runs - self._found) + len(self._ledger.to_retry)
+            tell(
+                f"Found {counted(self._found, 'run')} in {self._ledger.store}, and will make up "
+                f"to {most:,}.",
+                self._progress,
+            )

@@ -1,0 +1,62 @@
+"""How a search spends its runs, and when it may stop."""
+
+import math
+from dataclasses import dataclass
+
+from sohpls._base.arrays import Seed, generator
+from sohpls._base.errors import fraction, whole_number
+from sohpls._base.limits import MAX_RUNS
+from sohpls._reliability.events import Event, leaves
+
+# Twice the fewest runs that a fit takes, so that half of them may give no result.
+LEAST_START = 10
+# Each round fits every output of the event, so a system of three or more gets fewer rounds.
+_BATCHES, _SYSTEM_BATCHES = 5, 3
+# The share of each batch that looks for failure away from the known limit state.
+PROBING = 1 / 3
+
+
+@dataclass(frozen=True)
+class Plan:
+    max_runs: int
+    initial_runs: int
+    batch_size: int
+    tolerance: float
+    confidence: float
+    seed: int
+    may_split: bool  # whether the batch size was left to the search
+
+    @property
+    def probes(self) -> int:
+        """The runs that should be enough to try every input's extremes."""
+        return int(PROBING * min(self.max_runs - self.initial_runs, 3 * max(4, self.batch_size)))
+
+    @classmethod
+    def checked(
+        cls,
+        event: Event,
+        max_runs: int,
+        initial_runs: int | None = None,
+        batch_size: int | None = None,
+        tolerance: float = 0.05,
+        confidence: float = 0.95,
+        seed: Seed = None,
+    ) -> "Plan":
+        max_runs = whole_number("max_runs", max_runs, LEAST_START, MAX_RUNS)
+        if initial_runs is None:
+            initial_runs = max(LEAST_START, round(0.4 * max_runs))
+        initial_runs = whole_number("initial_runs", initial_runs, LEAST_START, max_runs)
+        may_split = batch_size is None
+        if batch_size is None:
+            outputs = {leaf.output for leaf in leaves(event)}
+            batches = _SYSTEM_BATCHES if len(outputs) > 2 else _BATCHES
+            batch_size = max(4, math.ceil((max_runs - initial_runs) / batches))
+        return cls(
+            max_runs,
+            initial_runs,
+            whole_number("batch_size", batch_size, 1),
+            fraction("tolerance", tolerance),
+            fraction("confidence", confidence),
+            int(generator(seed).integers(2**63)),
+            may_split,
+        )

@@ -1,0 +1,1 @@
+"""Errors, array types, text, files and progress bars, which every other layer uses."""

@@ -1,0 +1,64 @@
+"""Plain-text lists and tables."""
+
+from collections.abc import Iterable, Sequence
+from contextvars import ContextVar
+
+# The header and the rows of a table.
+Cells = tuple[list[str], list[list[str]]]
+
+# For each row of the arrays in hand, its row in the file that they were read from.
+FILE_ROWS: ContextVar[tuple[str, Sequence[int]] | None] = ContextVar("file_rows", default=None)
+ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+
+
+def spelled(python: str, command: str) -> str:
+    """A remedy, in the words of the interface that the user is at."""
+    return command if ON_COMMAND_LINE.get() else python
+
+
+def listing(items: Iterable[object], most: int = 8, spec: str = "") -> str:
+    """The first items, with text in quotes and numbers in the format `spec`."""
+    texts = [repr(item) if type(item) is str else format(item, spec) for item in items]
+    more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
+def file_rows(rows: Iterable[int]) -> list[int]:
+    """Rows of the caller's arrays, or on the command line the same rows of the user's file."""
+    file = FILE_ROWS.get()
+    return [file[1][row] if file else row for row in rows]
+
+
+def row_list(rows: Iterable[int]) -> str:
+    numbers, file = file_rows(rows), FILE_ROWS.get()
+    origin = f"of {file[0]}" if file else "(counting from 0)"
+    return f"{'rows' if numbers[1:] else 'row'} {listing(numbers)} {origin}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """The text with control characters spelled out, so that it cannot steer a terminal."""
+    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """Columns in line: the first to the left, the others to the right."""
+    lines = [[printable(cell) for cell in line] for line in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])]).rstrip()
+        for line in lines
+    )
+
+
+def shortened(name: str, longest: int = 40) -> str:
+    """Its end stays, since that often holds a number or a unit."""
+    return name if len(name) <= longest else f"{name[: longest - 10]}\u2026{name[-9:]}"
+
+
+def in_series(items: Sequence[str]) -> str:
+    """The items as a sentence lists them, such as "a, b and c" for three."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))

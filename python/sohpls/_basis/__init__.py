@@ -1,1 +1,0 @@
-"""Orthonormal polynomials of the inputs, and the blocks of their products."""

@@ -1,0 +1,128 @@
+"""Checks that a design looks like independent draws from the stated distributions."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import chdtri, ndtr, ndtri
+
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._checks.coverage import Coverage, ranked
+from sohpls._checks.outliers import check_outliers
+from sohpls._data.clusters import effective_count, few_clusters
+from sohpls._data.runs import Runs
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.columns import ColumnMap
+from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
+from sohpls._distributions.dependence.latent import has_steps, latent_scores
+from sohpls._distributions.discrete import Discrete, Observed, is_constant, nearest_places
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.marginals import Marginal, Normal, standard_scaling, to_standard
+from sohpls._distributions.tails import is_cut_short, lacks_variance
+
+# A smaller departure may be certain in a large design, but it hardly moves the indices: the
+# Kolmogorov distance, the mean of z, and the ratio of its variance to 1.
+_CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
+
+
+def check_runs(
+    runs: Runs, design: Runs, distribution: JointDistribution, coverage: Coverage
+) -> list[Diagnostic]:
+    """Everything that is doubtful before any fit. `design` holds the untargeted runs."""
+    constant = [name for name, scale in zip(runs.outputs, runs.scale, strict=True) if scale == 0]
+    return [
+        *check_dropped(runs),
+        *([diagnose("constant_output", outputs=constant)] if constant else ()),
+        *check_outliers(runs, distribution),
+        *coverage.diagnostics,
+        *_check_design(ranked(distribution), design, varied=np.ptp(runs.rows, axis=0) > 0),
+    ]
+
+
+def check_dropped(runs: Runs) -> list[Diagnostic]:
+    if not runs.dropped:
+        return []
+    total, known = len(runs) + runs.dropped, runs.numbers is not None
+    rows = np.setdiff1d(np.arange(total), runs.row_numbers) if known else ()
+    sentence = "rows" if known else "count"
+    return [diagnose("dropped_runs", sentence, rows=rows, count=runs.dropped, total=total)]
+
+
+def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> list[Diagnostic]:
+    """`varied` marks the inputs that vary in the design or in any run besides."""
+    rows, clusters = design.levels.rows, design.clusters[design.firsts]
+    names, found = np.array(inputs.names), []
+    constant = (np.ptp(rows, axis=0) == 0) & [not is_constant(law) for law in inputs.marginals]
+    if (unseen := constant & ~varied).any():
+        found.append(diagnose("constant_input", inputs=names[unseen]))
+    draws = rows[np.unique(clusters, return_index=True)[1]]
+    if few_clusters(clusters):
+        found.append(diagnose("clustered_runs", count=len(rows), places=effective_count(clusters)))
+    # With the stated correlation taken out, the columns should be independent.
+    apart, laws = draws.copy(), list(inputs.marginals)
+    off = _mismatched(laws, np.sort(draws.T, axis=1))
+    if copula := inputs.copula:
+        whitened = copula.whitened(latent_scores(laws, copula, inputs.scores(draws)))
+        for j in copula.members:
+            apart[:, j], laws[j] = whitened[j], Normal(mean=0, std=1)
+        # A short Sobol' design has correlated columns, which distort the sums made of them.
+        off = np.intersect1d(off, copula.drivers(_mismatched(laws, np.sort(apart.T, axis=1))))
+    if len(off):
+        found.append(diagnose("marginal_mismatch", inputs=names[off]))
+    return found + check_tails(inputs) + _check_dependence(inputs, apart)
+
+
+def check_tails(distribution: JointDistribution) -> list[Diagnostic]:
+    """Diagnostics that the marginals raise by themselves, whatever the runs."""
+    laws, diagnostics = {id(law): law for law in distribution.marginals}, []
+    named = list(zip(distribution.names, distribution.marginals, strict=True))
+    for code, applies in (("infinite_variance", lacks_variance), ("tail_cut_off", is_cut_short)):
+        found = {key for key, law in laws.items() if applies(law)}
+        if names := [name for name, law in named if id(law) in found]:
+            diagnostics.append(diagnose(code, inputs=names))
+    return diagnostics
+
+
+def _check_dependence(inputs: JointDistribution, apart: Floats) -> list[Diagnostic]:
+    blurred = list(inputs.categories)
+    for block in inputs.copula.blocks:
+        stepped = [has_steps(inputs.marginals[j]) for j in block.members]
+        blurred += block.members[np.cumsum(stepped) > 0].tolist()
+    if not (found := find_dependence(inputs.names, apart, blurred)):
+        return []
+    if inputs.copula:
+        return [diagnose("correlation_mismatch", inputs=found.names)]
+    facts: dict[str, Any] = {
+        "inputs": found.names,
+        "pairs": found.pairs,
+        "constrained": found.constrained,
+    }
+    return [diagnose("dependent_inputs", *found.kinds, "consequence", **facts)]
+
+
+def _mismatched(laws: list[Marginal], ordered: Floats) -> Ints:
+    """The sorted columns that are too far from their laws, or have another centre or spread."""
+    runs, chance = ordered.shape[1], FALSE_ALARM / len(laws)
+    distances, z = np.zeros(len(laws)), np.zeros(ordered.shape)
+    continuous = np.array([not has_steps(law) for law in laws])
+    smooth = [law for law in laws if not has_steps(law)]
+    functions = [partial(to_standard, law) for law in smooth]
+    scores = ColumnMap(np.flatnonzero(continuous), functions, [*map(standard_scaling, smooth)])
+    z[continuous] = scores(ordered.T)
+    for j, (law, column) in enumerate(zip(laws, ordered, strict=True)):
+        if not continuous[j] and isinstance(law, Discrete) and not isinstance(law, Observed):
+            seen = np.bincount(nearest_places(law, column), minlength=len(law.values)) / runs
+            distances[j] = np.abs(np.cumsum(seen - law.probabilities)).max()
+    gaps = np.abs(ndtr(z[continuous]) - (np.arange(runs) + 0.5) / runs)
+    distances[continuous] = gaps.max(axis=1) + 0.5 / runs
+    # Dvoretzky-Kiefer-Wolfowitz: P(distance > d) <= 2 exp(-2 n d^2).
+    far = distances > max(math.sqrt(math.log(2 / chance) / (2 * runs)), _CLEAR_DISTANCE)
+    # Values on a bound have no finite z, and repeated ones are levels and not draws.
+    z = np.clip(z, -4, 4)
+    drawn = continuous & (np.count_nonzero(np.diff(ordered), axis=1) >= 0.75 * runs)
+    shifted = np.abs(z.mean(axis=1)) > max(-ndtri(chance / 2) / runs**0.5, _CLEAR_SHIFT)
+    most, least = chdtri(runs - 1, [chance / 2, 1 - chance / 2]) / (runs - 1)
+    spreads = z.var(axis=1, ddof=1)
+    scaled = (spreads < min(least, 1 / _CLEAR_RATIO)) | (spreads > max(most, _CLEAR_RATIO))
+    return np.flatnonzero((ordered[:, 0] < ordered[:, -1]) & (far | drawn & (shifted | scaled)))

@@ -1,0 +1,182 @@
+"""An analysis as text, as JSON, and as the files that were asked for."""
+
+import hashlib
+import json
+import math
+import shlex
+import textwrap
+from argparse import Namespace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from sohpls._active_learning.results import RefinedFailure
+from sohpls._base.display import as_text, paragraphs_of
+from sohpls._base.files import PathLike
+from sohpls._core import VARIANT
+from sohpls._diagnostics.diagnostic import Diagnostic, distinct
+from sohpls._distributions.inputs import joint_distribution
+from sohpls._estimators.base import Estimator, fit_of
+from sohpls._estimators.methods import SOHPLS
+from sohpls._estimators.summary import (
+    SHOWN_OUTPUTS,
+    Summary,
+    leader_cells,
+    summary_paragraphs,
+    verdict_on,
+)
+from sohpls._reliability.results import FailureProbability, design_values
+from sohpls._report.page import write_page
+from sohpls._report.series import Axis
+from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices
+from sohpls._validation.result import POOR
+
+# As many as git shows of a commit in a large project.
+_DIGEST_LETTERS = 12
+
+
+@dataclass(frozen=True)
+class Analysis:
+    surrogate: Estimator
+    failure: FailureProbability | None
+    sources: Mapping[str, str]
+    axis: Axis | None = None
+    notes: Sequence[str] = ()
+    title: str | None = None
+    diagnostics: Sequence[Diagnostic] = ()  # on the tables, of which the fit knows nothing
+
+
+def present(analysis: Analysis, options: Namespace) -> str:
+    surrogate = analysis.surrogate
+    summary, groups = surrogate.summary(), surrogate.inputs_.groups
+    grouped = surrogate.sobol(0.95, groups=groups) if groups else None
+    if options.save:
+        surrogate.save(options.save)
+    if options.indices:
+        summary.indices.to_csv(options.indices)
+    if options.report:
+        record = analysis.notes, analysis.axis, analysis.sources, analysis.diagnostics
+        write_page(surrogate, options.report, analysis.failure, analysis.title, *record)
+    if options.json:
+        return json.dumps(_finite(_as_object(analysis, summary, grouped)), indent=1) + "\n"
+    return _as_text(analysis, summary, grouped)
+
+
+def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
+    own = analysis.failure.diagnostics if analysis.failure else ()
+    return distinct([*analysis.diagnostics, *summary.diagnostics, *own])
+
+
+def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None) -> str:
+    """The warnings have gone to standard error, so it only points to them."""
+    poor = bool(summary.errors[summary.worst] >= POOR)
+    trust = [
+        "The fit is too poor to trust." * (len(summary.outputs) == 1) if poor else summary.verdict
+    ]
+    if _diagnostics(analysis, summary):
+        trust.append("Read the warnings on standard error.")
+    paragraphs = summary_paragraphs(summary, trust)
+    if len(summary.outputs) > 1:
+        paragraphs.append([leader_cells(summary, SHOWN_OUTPUTS)])
+    elif isinstance(analysis.surrogate, SOHPLS):
+        paragraphs += paragraphs_of(fit_of(analysis.surrogate).result.hierarchies[0])
+    if grouped is not None:
+        own = [piece for piece in paragraphs_of(grouped)[0] if piece != UNDER_DEPENDENCE]
+        paragraphs.append(["Groups of inputs", *own])
+    if analysis.failure is not None:
+        paragraphs += paragraphs_of(replace(analysis.failure, diagnostics=[]))
+    lines = as_text(paragraphs).split("\n")
+    # Sentences are wrapped. Tables, whose columns are two spaces apart, are not.
+    return "".join((line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines)
+
+
+def _as_object(
+    analysis: Analysis, summary: Summary, grouped: SobolIndices | None
+) -> dict[str, Any]:
+    outputs = {
+        name: {
+            "mean": summary.means[k],
+            "variance": summary.variances[k],
+            "mean_interval": summary.mean_intervals[k].tolist(),
+            "variance_interval": summary.variance_intervals[k].tolist(),
+            "validation_error": summary.errors[k],
+            "verdict": verdict_on(summary, k),
+            **_by_name(summary.indices.of_output(k)),
+            **({} if grouped is None else {"groups": _by_name(grouped.of_output(k))}),
+        }
+        for k, name in enumerate(summary.outputs)
+    }
+    if (failure := analysis.failure) is not None and not failure.parts:
+        outputs[failure.output]["failure"] = _failure(failure)
+    diagnostics = _diagnostics(analysis, summary)
+    aggregated, law = summary.indices.aggregated, joint_distribution(analysis.surrogate.inputs_)
+    return {
+        "outputs": outputs,
+        **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
+        **({} if failure is None else {"failure": _failure(failure)}),
+        "method": type(analysis.surrogate).__name__,
+        "degree": analysis.surrogate.degree_,
+        "runs": summary.runs,
+        "dropped_runs": analysis.surrogate.dropped_,
+        "correlated": summary.indices.dependent,
+        "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
+        "units": analysis.surrogate.units_,
+        "core": VARIANT,
+        "warnings": [diagnostic.message for diagnostic in diagnostics],
+        "diagnostics": list(map(asdict, diagnostics)),
+        "notes": analysis.notes,
+    }
+
+
+def _failure(found: FailureProbability) -> dict[str, Any]:
+    keys = ("probability", "interval", "reliability_index", "threshold", "event", "method", "cov")
+    regions = [
+        {
+            "design_point": design_values(found, region),
+            "importance": dict(zip(found.names, region.importance.tolist(), strict=True)),
+            "first_order_index": region.first_order_index,
+            "share": region.share,
+        }
+        for region in found.regions
+    ]
+    nearest = {
+        key: value for region in regions[:1] for key, value in region.items() if key != "share"
+    }
+    parts = [{key: getattr(part, key) for key in keys} for part in found.parts]
+    search = {"converged": found.converged} if isinstance(found, RefinedFailure) else {}
+    whole = {key: getattr(found, key) for key in keys} | search
+    return whole | nearest | {"regions": regions, "parts": parts}
+
+
+def _by_name(indices: SobolIndices) -> dict[str, Any]:
+    kinds = ["first", "total", *["shapley"] * (indices.shapley is not None)]
+    return {
+        key: dict(zip(indices.names, getattr(indices, key).tolist(), strict=True))
+        for key in (*kinds, *(f"{kind}_interval" for kind in kinds))
+    }
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no NaN or infinity, so they become null."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def sources(options: Namespace, seed: int, files: dict[str, PathLike | None]) -> dict[str, str]:
+    """`files` are by their roles. The start of its digest tells a file from a later version."""
+    record = {"Command": shlex.join(["sohpls", *options.arguments]), "Seed": str(seed)}
+    if not options.report:
+        return record
+    return record | {role: _described(Path(path)) for role, path in files.items() if path}
+
+
+def _described(path: Path) -> str:
+    if not path.is_file():
+        return str(path)  # a pipe can be read only once
+    with path.open("rb") as file:
+        digest = hashlib.file_digest(file, "sha256").hexdigest()
+    return f"{path.name} (SHA-256 {digest[:_DIGEST_LETTERS]})"

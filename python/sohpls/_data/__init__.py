@@ -1,0 +1,1 @@
+"""The runs: their inputs, outputs and gradients, and the structure of their design."""

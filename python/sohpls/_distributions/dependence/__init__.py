@@ -1,0 +1,1 @@
+"""The Gaussian copula, and tests for dependence in a table."""

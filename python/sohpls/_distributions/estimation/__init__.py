@@ -1,0 +1,1 @@
+"""Marginals and a copula from a table of data."""

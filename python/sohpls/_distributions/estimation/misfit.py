@@ -1,0 +1,105 @@
+"""Whether a Gaussian copula suits a table's columns."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sohpls._base.arrays import Floats, Ints, batches
+from sohpls._core import multiply
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.dependence.copula import Block, Copula
+from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
+from sohpls._distributions.dependence.latent import latent_scores
+from sohpls._distributions.estimation.correlations import Sample, correlations, units
+from sohpls._distributions.joint import JointDistribution
+
+# A correlation between shapes of two columns, where a Gaussian copula has none. One of Student's
+# with four degrees of freedom gives about 0.15.
+_CLEAR_MISFIT = 0.08
+# A ratio between the widths of a pair's cloud of points, in the table and under the law.
+_CLEAR_WIDTH = 1.15
+# The most strongly correlated pairs that are tested, and the draws that stand for the copula.
+_MOST_PAIRS, _DRAWS = 3000, 4096
+
+
+def check_copula(data: Sample, copula: Copula, indicators: dict[str, Floats]) -> list[Diagnostic]:
+    """`indicators` has a row for each label of each category."""
+    names, scores, diagnostics = data.names, latent_scores(data.laws, copula, data.scores), []
+    tests = 3 * (len(scores) + sum(map(len, indicators.values()))) ** 2
+    errors = float(-ndtri(FALSE_ALARM / tests))
+    limit = max(errors / math.sqrt(data.worth), _CLEAR_MISFIT)
+    sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
+    pairs = np.argwhere(np.triu((sizes > 1) & ~data.designed, 1)).tolist()
+    found, thinning = sorted(pairs, key=lambda pair: -sizes[*pair]), scores.shape[1] // data.worth
+    if found:
+        named = [(names[a], names[b]) for a, b in found]
+        inputs = dict.fromkeys(name for pair in named for name in pair)
+        diagnostics.append(diagnose("copula_misfit", "pairs", inputs=inputs, pairs=named))
+    elif left := find_dependence(names, copula.whitened(scores).T[:: int(thinning)]):
+        diagnostics.append(diagnose("copula_misfit", "constraint", inputs=left.names))
+    if tied := list(_tied_categories(scores, indicators, limit)):
+        diagnostics.append(diagnose("dependent_category", inputs=tied))
+    return diagnostics
+
+
+def _shapes(scores: Floats) -> Floats:
+    """The first two Legendre polynomials of the ranks. They are bounded, so tests on them hold."""
+    centred = 2 * ndtr(scores) - 1
+    return units(np.array([centred, centred**2]))
+
+
+def _misfits(scores: Floats, copula: Copula) -> Floats:
+    """Under a Gaussian copula, a score is independent of what it leaves unexplained of another."""
+    line, bend = _shapes(scores)
+    sizes = np.maximum(np.abs(multiply(bend, line.T)), np.abs(multiply(bend, bend.T)))
+    for block in copula.blocks:
+        sizes[np.ix_(block.members, block.members)] = 0
+        for a, b, r in _pairs_to_try(block, scores.shape[1]):
+            rest = _shapes((scores[b] - r * scores[a]) / np.sqrt(1 - r**2))
+            products = np.einsum("ipr,jpr->ijp", [line[a], bend[a]], rest).reshape(4, -1)
+            sizes[a, b] = np.abs(products[1:]).max(axis=0)
+    return np.maximum(sizes, sizes.T)
+
+
+def _widths_missed(data: Sample, copula: Copula, errors: float) -> Floats:
+    """A difference of two correlated inputs rests on how narrow their cloud is, in their own units.
+    Above 1, the law's is clearly not the table's, by that many standard `errors`."""
+    sizes = np.zeros((len(data.names),) * 2)
+    if not copula:
+        return sizes
+    drawn = JointDistribution(data.names, data.laws, copula).sample(_DRAWS, 0).T
+    scales = np.abs(data.columns - np.median(data.columns, axis=1, keepdims=True)).mean(axis=1)
+    for block in copula.blocks:
+        for a, b, r in _pairs_to_try(block, max(_DRAWS, data.columns.shape[1])):
+            gaps = [
+                x[a] / scales[a, None] - np.sign(r) * x[b] / scales[b, None]
+                for x in (data.columns, drawn)
+            ]
+            seen, claimed = (np.abs(gap - np.median(gap, axis=1, keepdims=True)) for gap in gaps)
+            scatter = np.maximum(
+                *(gap.std(axis=1) / gap.mean(axis=1).clip(1e-300) for gap in (seen, claimed))
+            )
+            allowed = errors * scatter * math.sqrt(1 / data.worth + 1 / _DRAWS)
+            ratios = np.log(seen.mean(axis=1).clip(1e-300) / claimed.mean(axis=1).clip(1e-300))
+            sizes[a, b] = np.abs(ratios) / np.maximum(allowed, math.log(_CLEAR_WIDTH))
+    return np.maximum(sizes, sizes.T)
+
+
+def _pairs_to_try(block: Block, rows: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+    a, b = np.nonzero(~np.eye(len(block.members), dtype=bool))
+    chosen = np.argsort(-np.abs(block.matrix[a, b]), kind="stable")[:_MOST_PAIRS]
+    for part in batches(len(chosen), rows):
+        first, second = a[chosen[part]], b[chosen[part]]
+        yield block.members[first], block.members[second], block.matrix[first, second, None]
+
+
+def _tied_categories(scores: Floats, indicators: dict[str, Floats], limit: float) -> Iterator[str]:
+    for name, own in indicators.items():
+        others = [rows for other, rows in indicators.items() if other != name]
+        # A rare label meets another by chance.
+        common = [rows[rows.sum(axis=1) >= 10] for rows in (own, *others)]
+        related = correlations(common[0], np.vstack([*_shapes(scores), *common[1:]]))
+        if np.abs(related).max(initial=0) > limit:
+            yield name

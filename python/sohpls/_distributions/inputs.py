@@ -1,0 +1,302 @@
+"""The named inputs of a model."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sohpls._base.arrays import Data, Floats, Seed
+from sohpls._base.display import Displayed, Paragraph
+from sohpls._base.errors import SohplsError, located, one_of, whole_number
+from sohpls._base.limits import MAX_INPUTS, check_memory
+from sohpls._base.text import counted, listing
+from sohpls._distributions.dependence.statement import Correlation, stated_copula
+from sohpls._distributions.designs import DESIGNS
+from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.estimation.table import estimate_law
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.marginals import Marginal
+from sohpls._distributions.salib import from_problem, is_problem
+from sohpls._distributions.scipy.laws import as_marginal
+from sohpls._distributions.wording import correlation_cells, law_cells
+from sohpls._frames.coercion import as_rows, check_finite, default_names
+from sohpls._frames.units import Units, checked_units
+
+Groups: TypeAlias = Mapping[str, Sequence[str] | str]
+
+# The rows that are printed, which fill about one screen.
+_SHOWN_INPUTS, _SHOWN_PAIRS = 20, 10
+
+
+class Inputs(Displayed):
+    """The uncertain inputs of a simulator, with their joint distribution.
+
+    Parameters
+    ----------
+    distributions : dict or list
+        Each input's name and distribution: a `Normal`, `Lognormal`, `Gumbel`, `Uniform` or
+        `Categorical`, any of SciPy's, or a number for a fixed input. A list gets the names x1,
+        x2, ... A SALib `problem` dict is accepted too.
+    groups : dict of str to list of str, optional
+        Groups of inputs, for which reports and commands also give indices.
+    correlation : dict or array_like, optional
+        Pairs such as ``{("E1", "E2"): 0.9}``, or a matrix. The inputs get a Gaussian copula.
+    correlation_kind : {"pearson", "spearman", "copula"}, default "pearson"
+        Whether those correlate the inputs themselves, their ranks or their normal scores.
+    units : dict of str to str, optional
+        Units by name. They only label the results.
+
+    Raises
+    ------
+    SohplsError
+        If a distribution is invalid, or no Gaussian copula has those correlations.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs(
+    ...     {"E": sohpls.Lognormal(mean=2e11, std=3e10), "P": sohpls.Gumbel(mean=1e4, std=2e3)},
+    ...     correlation={("E", "P"): 0.3},
+    ... )
+    >>> inputs.names
+    ['E', 'P']
+    """
+
+    def __init__(
+        self,
+        distributions: Mapping[str, Any] | Sequence[Any],
+        *,
+        groups: Groups | None = None,
+        correlation: Correlation | None = None,
+        correlation_kind: str = "pearson",
+        units: Units | None = None,
+    ) -> None:
+        if isinstance(distributions, Mapping) and is_problem(distributions):
+            distributions, own_groups = from_problem(distributions)
+            groups = groups or own_groups
+        if isinstance(distributions, list | tuple):
+            names = default_names(len(distributions))
+            distributions = dict(zip(names, distributions, strict=True))
+        if not isinstance(distributions, Mapping):
+            raise SohplsError(
+                "inputs must be a dict of names and distributions, but it is of type "
+                f"{type(distributions).__name__}."
+            )
+        whole_number("The number of inputs", len(distributions), 1, MAX_INPUTS)
+        self._laws: dict[str, Marginal] = {}
+        converted: dict[int, Marginal] = {}
+        for name, law in distributions.items():
+            if not isinstance(name, str) or not name.strip():
+                raise SohplsError(f"An input's name must be text, but one is {name!r}.")
+            with located(f"Input {name!r}"):
+                converted[id(law)] = converted.get(id(law)) or as_marginal(law)
+            self._laws[str(name)] = converted[id(law)]
+        if all(isinstance(law, Fixed) for law in self._laws.values()):
+            raise SohplsError("At least one input must have a distribution, but all are numbers.")
+        copula = stated_copula(self._laws, correlation, correlation_kind)
+        self._law = JointDistribution(list(self._laws), list(self._laws.values()), copula)
+        self.groups = checked_groups(groups, self.names) if groups else {}
+        self.units = checked_units({} if units is None else units, self._laws)
+
+    @classmethod
+    def from_data(cls, table: Data, *, correlated: bool = True) -> "Inputs":
+        """Estimate marginals with tails, and a Gaussian copula, from a table.
+
+        No interval allows for the error of this estimate.
+
+        Parameters
+        ----------
+        table : array_like or data frame
+            Measurements, runs or a posterior sample, with one column an input.
+        correlated : bool, default True
+            Whether to estimate the dependence too.
+
+        Returns
+        -------
+        Inputs
+            The estimated distribution.
+
+        Raises
+        ------
+        SohplsError
+            With under 10 complete rows, or if a column is a function of the others.
+
+        Warns
+        -----
+        DataWarning
+            If no marginal, or no Gaussian copula, suits the data.
+
+        Examples
+        --------
+        >>> table = np.random.default_rng(0).normal(size=(100, 2))
+        >>> sohpls.Inputs.from_data(table).names
+        ['x1', 'x2']
+        """
+        return inputs_with(estimate_law(table, correlated))
+
+    @property
+    def copula_correlation(self) -> Floats:
+        """The correlation matrix of the inputs' normal scores."""
+        return self._law.copula.matrix(len(self))
+
+    @property
+    def names(self) -> list[str]:
+        """The inputs' names, in the order of the columns of X."""
+        return list(self._laws)
+
+    def __len__(self) -> int:
+        return len(self._laws)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._laws)
+
+    def __getitem__(self, name: str) -> Marginal:
+        return self._laws[name]
+
+    def _paragraphs(self) -> list[Paragraph]:
+        more, weaker = len(self) - _SHOWN_INPUTS, self._law.copula.pair_count - _SHOWN_PAIRS
+        laws, pairs = (
+            law_cells(self._law, self.units, _SHOWN_INPUTS),
+            correlation_cells(self._law, _SHOWN_PAIRS),
+        )
+        return [
+            [laws, f"... and {counted(more, 'more input')}" * (more > 0)],
+            [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],
+        ]
+
+    def sample(self, runs: int, *, seed: Seed = None, design: str = "sobol") -> Floats:
+        """Draw a design.
+
+        With the same seed, a larger Sobol' or random design starts with the smaller one.
+
+        Parameters
+        ----------
+        runs : int
+            The number of rows.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+        design : {"sobol", "lhs", "random"}, default "sobol"
+            A scrambled Sobol' sequence, a Latin hypercube, or independent draws.
+
+        Returns
+        -------
+        numpy.ndarray of shape (runs, inputs)
+            Values in physical units.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> inputs.sample(50, seed=0).shape
+        (50, 2)
+        """
+        runs = whole_number("runs", runs, 1)
+        check_memory(runs * len(self), f"A design of {runs:,} runs", "Draw it in parts.")
+        return self._law.sample(runs, seed, one_of("design", design, DESIGNS))
+
+    def with_labels(self, X: Data) -> dict[str, NDArray[Any]]:
+        """Give each column its name, and each category its label.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+
+        Returns
+        -------
+        dict of str to numpy.ndarray
+            The columns, ready for a data frame.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs({"soil": sohpls.Categorical(["clay", "sand"])})
+        >>> inputs.with_labels([[1], [0]])["soil"].tolist()
+        ['sand', 'clay']
+        """
+        return self._law.labelled(self._law.rows(X))
+
+    def to_standard(self, X: Data) -> Floats:
+        """Map physical values to independent standard normal ones (the Nataf transform).
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+
+        Returns
+        -------
+        numpy.ndarray
+            The standard values, in the shape of `X`.
+
+        Raises
+        ------
+        SohplsError
+            If a value lies outside its distribution's support.
+
+        Examples
+        --------
+        >>> sohpls.Inputs([sohpls.Normal(mean=10, std=2)]).to_standard([[14]])
+        array([[2.]])
+        """
+        return _shaped_like(X, self._law.to_standard(self._law.rows(X)))
+
+    def from_standard(self, z: Data) -> Floats:
+        """Map independent standard normal values to physical ones.
+
+        Parameters
+        ----------
+        z : array_like of shape (runs, inputs)
+            The standard values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The physical values, in the shape of `z`.
+
+        Examples
+        --------
+        >>> sohpls.Inputs([sohpls.Normal(mean=10, std=2)]).from_standard([[2]])
+        array([[14.]])
+        """
+        rows = as_rows("z", z, self.names)
+        check_finite("z", rows)
+        return _shaped_like(z, self._law.from_standard(rows))
+
+
+# `Inputs`, or what it takes: a dict or a list of distributions, or a SALib problem.
+InputsLike: TypeAlias = Inputs | Mapping[str, Any] | Sequence[Any]
+
+
+def _shaped_like(given: Any, rows: Floats) -> Floats:
+    return rows.ravel() if 1 in rows.shape and np.ndim(given) == 1 else rows
+
+
+def checked_groups(groups: Any, names: Sequence[str]) -> dict[str, list[str]]:
+    if not isinstance(groups, Mapping) or not groups:
+        raise SohplsError(f"groups must be a dict of names and lists of inputs, not {groups!r}.")
+    checked, known = {}, set(names)
+    for group, listed in groups.items():
+        members = list(listed) if np.iterable(listed) and not isinstance(listed, str) else [listed]
+        if not members:
+            raise SohplsError(f"Group {group!r} is empty.")
+        if unknown := [name for name in members if not isinstance(name, str) or name not in known]:
+            raise SohplsError(
+                f"Group {group!r} names {listing(unknown)}, but the inputs are {listing(names)}."
+            )
+        checked[str(group)] = members
+    return checked
+
+
+def as_inputs(inputs: InputsLike) -> Inputs:
+    return inputs if isinstance(inputs, Inputs) else Inputs(inputs)
+
+
+def joint_distribution(inputs: Inputs) -> JointDistribution:
+    return inputs._law
+
+
+def inputs_with(
+    law: JointDistribution, groups: Groups | None = None, units: Units | None = None
+) -> Inputs:
+    inputs = Inputs(dict(zip(law.names, law.marginals, strict=True)), groups=groups, units=units)
+    inputs._law = law
+    return inputs

@@ -1,0 +1,141 @@
+"""The joint distribution of the inputs. `Inputs` is its public face."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from sohpls._base.arrays import Bools, Data, Floats, Seed
+from sohpls._base.errors import SohplsError
+from sohpls._base.text import listing, row_list
+from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._distributions.categorical import Categorical, coded, labels_of, rearranged
+from sohpls._distributions.columns import extremes
+from sohpls._distributions.dependence.copula import Copula
+from sohpls._distributions.designs import unit_design
+from sohpls._distributions.discrete import Discrete, Fixed, Observed
+from sohpls._distributions.marginals import LARGEST_Z, Marginal, outside, to_standard
+from sohpls._frames.coercion import as_rows, check_finite, labels_in
+from sohpls._frames.labels import matched
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The table from which a distribution was estimated."""
+
+    rows: int
+    diagnostics: Sequence[Diagnostic]
+
+
+@dataclass(frozen=True, eq=False)
+class JointDistribution:
+    """Physical values and standard normal ones have one row a point."""
+
+    names: list[str]
+    marginals: list[Marginal]
+    copula: Copula = field(default_factory=Copula)
+    origin: Origin | None = None
+    stated: bool = True  # False where each marginal is only a column of the runs
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def uncertain(self) -> Bools:
+        return np.array([not isinstance(law, Fixed) for law in self.marginals])
+
+    @cached_property
+    def categories(self) -> dict[int, Categorical]:
+        return {j: law for j, law in enumerate(self.marginals) if isinstance(law, Categorical)}
+
+    def with_marginals(self, changed: Mapping[int, Marginal]) -> "JointDistribution":
+        marginals = [changed.get(j, law) for j, law in enumerate(self.marginals)]
+        return replace(self, marginals=marginals) if changed else self
+
+    def sample(self, runs: int, seed: Seed, design: str = "sobol") -> Floats:
+        """Fixed inputs take no column of the design, so they do not change the others."""
+        u = np.zeros((runs, len(self)))
+        u[:, self.uncertain] = ndtri(unit_design(design, runs, int(self.uncertain.sum()), seed))
+        return self.from_standard(u)
+
+    def scores(self, rows: Floats) -> Floats:
+        """Inputs x points: each value as a standard normal one, still correlated."""
+        return np.array(
+            [to_standard(law, x) for law, x in zip(self.marginals, rows.T, strict=True)]
+        )
+
+    def to_standard(self, rows: Floats) -> Floats:
+        return np.ascontiguousarray(self.copula.whitened(self.scores(rows)).T)
+
+    def from_standard(self, u: Floats) -> Floats:
+        scores = np.clip(self.copula.design_scores(u.T), -LARGEST_Z, LARGEST_Z)
+        columns = zip(self.marginals, scores, strict=True)
+        return np.stack([law._design_values(z) for law, z in columns], axis=1)
+
+    def labelled(self, rows: Floats) -> dict[str, NDArray[Any]]:
+        """The columns by name, with labels for the categories."""
+        return {
+            name: labels_of(self.categories[j], x) if j in self.categories else x.copy()
+            for j, (name, x) in enumerate(zip(self.names, rows.T, strict=True))
+        }
+
+    def numbers(self, X: Data) -> Floats:
+        """X as an array. Labels become values, and labelled columns may lack the fixed inputs."""
+        given = np.ones(len(self), dtype=bool)
+        if not self.uncertain.all() and (labels := labels_in(X, self.names)):
+            given = self.uncertain | matched(self.names, labels)
+        places = np.flatnonzero(given).tolist()
+        coders = {
+            k: partial(coded, self.names[j], self.categories[j])
+            for k, j in enumerate(places)
+            if j in self.categories
+        }
+        rows = as_rows("X", X, [self.names[j] for j in places], coders)
+        if given.all():
+            return rows
+        whole = np.empty((len(rows), len(self)))
+        whole[:, given] = rows
+        whole[:, ~given] = [self.marginals[j]._support[0] for j in np.flatnonzero(~given)]
+        return whole
+
+    def rows(self, X: Data) -> Floats:
+        """X as a checked array."""
+        rows = self.numbers(X)
+        if len(rows) == 0:
+            return rows
+        lowest, highest = extremes(rows)
+        if not np.isfinite([lowest, highest]).all():
+            check_finite("X", rows)
+        self.check_support(rows, lowest, highest)
+        return rows
+
+    def check_support(self, rows: Floats, lowest: Floats, highest: Floats) -> None:
+        for place, (name, law) in enumerate(zip(self.names, self.marginals, strict=True)):
+            lower, upper = law._support
+            gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
+            if not gapped and lower <= lowest[place] and highest[place] <= upper:
+                continue
+            if len(bad := np.flatnonzero(outside(law, rows[:, place]))):
+                raise SohplsError(
+                    f"Input {name!r} lies outside the support of {described(law)} in "
+                    f"{row_list(bad)}: {listing(rows[bad, place])}."
+                )
+
+
+def described(law: Marginal) -> str:
+    """The marginal in words, for an error about a number that it cannot take."""
+    if isinstance(law, Categorical):
+        law = rearranged(law, np.argsort(law.values))
+        values = listing(np.str_(f"{value:g}") for value in law.values)
+        return f"{law!r}, whose labels stand as {values},"
+    return f"a law {law!r}" if isinstance(law, Fixed) else repr(law)
+
+
+def labelled_rows(law: JointDistribution, rows: Floats) -> list[list[Any]]:
+    """The rows as lists for a file, with labels for the categories."""
+    columns = (column.tolist() for column in law.labelled(rows).values())
+    return [list(row) for row in zip(*columns, strict=True)]

@@ -1,0 +1,293 @@
+"""Karhunen-Loeve expansions, which turn a random field into a few independent inputs."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sohpls._base.arrays import Data, Floats
+from sohpls._base.errors import (
+    AccuracyWarning,
+    SohplsError,
+    finite_number,
+    positive_number,
+    whole_number,
+)
+from sohpls._base.limits import MAX_INPUTS, check_memory
+from sohpls._base.text import listing
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._distributions.inputs import Inputs
+from sohpls._distributions.marginals import Lognormal, Normal
+from sohpls._frames.coercion import as_rows, check_finite, column_labels, default_names
+from sohpls._frames.floats import as_floats
+from sohpls._frames.xarrays import as_pandas
+
+# A field that keeps less of its variance has a standard deviation that is over 5% too low.
+_LEAST_SHARE = 0.9
+
+
+class RandomField:
+    """A Gaussian or lognormal field, by its truncated Karhunen-Loeve expansion.
+
+    Parameters
+    ----------
+    points : array_like of shape (points,) or (points, dimensions)
+        Where the field is wanted.
+    covariance : array_like or callable
+        The field's covariance matrix on the points, or a function of two points.
+    modes : int
+        The number of modes, each of which is one standard normal input.
+    mean : array_like, default 0
+        The field's mean, for all points or for each.
+    lognormal : bool, default False
+        Whether the field's logarithm is Gaussian, and not the field itself.
+    weights : array_like, default 1
+        The lengths, areas or volumes that the points stand for.
+    keep_moments : bool, default False
+        Scale the modes at each point, so that the mean and the standard deviation are as
+        stated. The field is then still smoother than its covariance.
+
+    Attributes
+    ----------
+    eigenvalues : numpy.ndarray of shape (modes,)
+        The modes' variances.
+    variance_kept : float
+        The share of the Gaussian field's variance that the modes keep.
+
+    Raises
+    ------
+    SohplsError
+        If the covariance is not positive semi-definite.
+
+    Warns
+    -----
+    AccuracyWarning
+        If truncation leaves under 90% of the variance. A lognormal field's mean falls too.
+
+    Examples
+    --------
+    >>> field = sohpls.RandomField([0, 1, 2], lambda a, b: np.exp(-abs(a - b)), modes=3)
+    >>> field(field.inputs().sample(5, seed=0)).shape
+    (5, 3)
+    """
+
+    def __init__(
+        self,
+        points: ArrayLike,
+        covariance: ArrayLike | Callable[[Any, Any], float],
+        *,
+        modes: int,
+        mean: ArrayLike = 0.0,
+        lognormal: bool = False,
+        weights: ArrayLike = 1.0,
+        keep_moments: bool = False,
+    ) -> None:
+        from scipy.linalg import eigh
+
+        points = np.atleast_1d(as_floats("points", points))
+        count = len(points)
+        modes = whole_number("modes", modes, 1, min(count, MAX_INPUTS))
+        check_memory(4 * count**2, f"A field on {count:,} points", "Use a coarser set of points.")
+        matrix = _covariance_matrix(points, covariance)
+        centre = _per_point("mean", mean, count, positive=lognormal)
+        if lognormal:
+            relative = matrix / np.outer(centre, centre)
+            if relative.min() <= -1:
+                raise SohplsError("No lognormal field with this mean has so negative a covariance.")
+            matrix = np.log1p(relative)
+            centre = np.log(centre) - np.diag(matrix) / 2
+        root = np.sqrt(_per_point("weights", weights, count, positive=True))
+        weighted = matrix * np.outer(root, root)
+        values, vectors = eigh(weighted, subset_by_index=(count - modes, count - 1))
+        if values[0] < -1e-10 * values[-1] or values.sum() > np.trace(weighted) * 1.01:
+            raise SohplsError("covariance must be positive semi-definite, but it is not.")
+        values, vectors = np.maximum(values[::-1], 0), vectors[:, ::-1].T
+        # An eigenvector's sign is arbitrary, so fix it by its first sizeable entry.
+        leading = np.argmax(np.abs(vectors) > 0.1 * np.abs(vectors).max(axis=1)[:, None], axis=1)
+        vectors = vectors * np.sign(vectors[np.arange(modes), leading])[:, None]
+        self._assemble(centre, values, vectors / root, float(np.trace(weighted)), lognormal)
+        self._allow_for_truncation(np.diag(matrix), root**2, keep_moments)
+
+    @classmethod
+    def exponential(
+        cls,
+        points: ArrayLike,
+        *,
+        length: float,
+        modes: int,
+        mean: float = 0.0,
+        std: float = 1.0,
+        lognormal: bool = False,
+        domain: tuple[float, float] | None = None,
+        keep_moments: bool = False,
+    ) -> Self:
+        """Make a field on an interval with the correlation exp(-abs(x - x') / length).
+
+        Its modes are the analytic ones.
+
+        Parameters
+        ----------
+        points : array_like of shape (points,)
+            Where the field is wanted.
+        length : float
+            The correlation length. For a lognormal field it is that of the logarithm.
+        modes : int
+            The number of modes.
+        mean, std : float
+            The field's own mean and standard deviation.
+        lognormal : bool, default False
+            Whether the field's logarithm is Gaussian.
+        domain : tuple of float, optional
+            The interval. By default it runs from the least point to the greatest.
+        keep_moments : bool, default False
+            Make up for the variance that truncation loses.
+
+        Returns
+        -------
+        RandomField
+            The field.
+
+        Examples
+        --------
+        >>> field = sohpls.RandomField.exponential([0, 1, 2], length=1, modes=20, mean=5, std=1)
+        >>> round(field.variance_kept, 2)
+        0.98
+        """
+        x = as_floats("points", points)
+        if x.ndim != 1 or len(x) == 0 or not np.isfinite(x).all():
+            raise SohplsError("points must be a list of finite positions along a line.")
+        start, end = (finite_number("domain", bound) for bound in domain or (x.min(), x.max()))
+        if not (start <= x.min() and x.max() <= end and start < end):
+            raise SohplsError(f"domain must be an interval that holds the points: {start}, {end}.")
+        law = (Lognormal if lognormal else Normal)(mean=mean, std=std)
+        law._check()
+        if isinstance(law, Lognormal):
+            mean, std = law.log_mean, law.log_std
+        values, shapes = _exponential_modes(
+            x - (start + end) / 2,
+            (end - start) / 2,
+            positive_number("length", length),
+            whole_number("modes", modes, 1, MAX_INPUTS),
+        )
+        field = cls.__new__(cls)
+        field._assemble(
+            np.full(len(x), mean), std**2 * values, shapes, std**2 * (end - start), lognormal
+        )
+        field._allow_for_truncation(np.full(len(x), std**2), np.ones(len(x)), keep_moments)
+        return field
+
+    def _assemble(
+        self, centre: Floats, eigenvalues: Floats, shapes: Floats, trace: float, lognormal: bool
+    ) -> None:
+        self.eigenvalues = eigenvalues
+        self.variance_kept = float(eigenvalues.sum() / trace)
+        self._centre, self._lognormal = centre, lognormal
+        self._shapes = np.sqrt(eigenvalues)[:, None] * shapes
+
+    def _allow_for_truncation(self, wanted: Floats, weights: Floats, keep_moments: bool) -> None:
+        """`wanted` holds the Gaussian field's variance at each point, before truncation."""
+        kept = np.sum(self._shapes**2, axis=0)
+        if keep_moments:
+            if len(lost := np.flatnonzero(kept < np.finfo(float).eps * wanted)):
+                raise SohplsError(
+                    f"keep_moments needs more modes: these all vanish at point {listing(lost)}."
+                )
+            self._shapes *= np.sqrt(np.divide(wanted, kept, out=np.ones(len(kept)), where=kept > 0))
+            return
+        (mean, variance), (stated_mean, stated_variance) = (
+            np.average(self._moments(own), axis=1, weights=weights) for own in (kept, wanted)
+        )
+        if variance < _LEAST_SHARE * stated_variance:
+            truncated = diagnose(
+                "field_truncated",
+                modes=len(self.eigenvalues),
+                kept=self.variance_kept,
+                of_what=" of its logarithm" if self._lognormal else "",
+                mean=mean,
+                std=variance**0.5,
+                stated_mean=stated_mean,
+                stated_std=stated_variance**0.5,
+            )
+            warn([truncated], AccuracyWarning)
+
+    def _moments(self, variances: Floats) -> tuple[Floats, Floats]:
+        """The field's mean and variance at each point, from those of the Gaussian field."""
+        if not self._lognormal:
+            return self._centre, variances
+        means = np.exp(self._centre + variances / 2)
+        return means, means**2 * np.expm1(variances)
+
+    def inputs(self, stem: str = "xi") -> Inputs:
+        """Make the field's standard normal inputs.
+
+        Parameters
+        ----------
+        stem : str, default "xi"
+            What their names start with.
+
+        Returns
+        -------
+        Inputs
+            One input for each mode.
+
+        Examples
+        --------
+        >>> sohpls.RandomField([0, 1], np.eye(2), modes=2).inputs().names
+        ['xi1', 'xi2']
+        """
+        names = default_names(len(self.eigenvalues), stem)
+        return Inputs(dict.fromkeys(names, Normal(mean=0.0, std=1.0)))
+
+    def __call__(self, z: Data) -> Floats:
+        """Map standard normal values of shape (runs, modes) to a field of shape (runs, points)."""
+        z, count = as_pandas(z), len(self.eigenvalues)
+        # Columns that are named as `inputs` names them are matched by name, with any stem.
+        labels = {str(label) for label in column_labels(z) or ()}
+        names = default_names(count, min(labels, default="").rstrip("0123456789"))
+        rows = as_rows("z", z if labels == set(names) else as_floats("z", z), names)
+        check_finite("z", rows)
+        gaussian = self._centre + rows @ self._shapes
+        return np.exp(gaussian) if self._lognormal else gaussian
+
+
+def _per_point(name: str, given: Any, count: int, *, positive: bool) -> Floats:
+    values = as_floats(name, given)
+    if values.shape not in ((), (count,)) or not np.isfinite(values).all():
+        raise SohplsError(f"{name} must be one finite number, or one for each of {count} points.")
+    if positive:
+        positive_number(name, values.min())
+    return np.broadcast_to(values, count)
+
+
+def _covariance_matrix(points: Floats, covariance: Any) -> Floats:
+    if callable(covariance):
+        covariance = [[covariance(a, b) for b in points] for a in points]
+    matrix = as_floats("covariance", covariance)
+    expected = (len(points), len(points))
+    if matrix.shape != expected:
+        raise SohplsError(f"covariance must have shape {expected}, but it has {matrix.shape}.")
+    check_finite("covariance", matrix)
+    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max() or np.trace(matrix) <= 0:
+        raise SohplsError("covariance must be symmetric with a positive diagonal, but it is not.")
+    return matrix
+
+
+def _exponential_modes(x: Floats, half: float, length: float, modes: int) -> tuple[Floats, Floats]:
+    """Eigenvalues and eigenfunctions on [-half, half], alternately cos(w x) and sin(w x)."""
+    from scipy.optimize import brentq
+
+    # Both families solve w half = k pi / 2 + arctan(1 / (w length)), for k = 0, 1, ...
+    def mismatch(w: float, k: int) -> float:
+        return w * half - k * math.pi / 2 - math.atan2(1, w * length)
+
+    step = math.pi / (2 * half)
+    k = np.arange(modes)[:, None]
+    w = np.array(
+        [[brentq(mismatch, n * step, (n + 1) * step, (n,), 1e-15 * step)] for n in range(modes)]
+    )
+    shapes = np.where(k % 2 == 0, np.cos(w * x), np.sin(w * x))
+    norms = np.sqrt(half + (-1.0) ** k * np.sin(2 * w * half) / (2 * w))
+    return (2 * length / (1 + (w * length) ** 2)).ravel(), shapes / norms

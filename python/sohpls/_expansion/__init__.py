@@ -1,1 +1,0 @@
-"""The polynomial expansion, which every fitting method produces."""

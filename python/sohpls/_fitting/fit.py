@@ -1,0 +1,121 @@
+"""What a fitted estimator holds: runs, a distribution, a model and its validation."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+from sohpls._base.arrays import Bools, Data, Ints
+from sohpls._checks.coverage import Coverage, find_coverage
+from sohpls._checks.design import check_runs
+from sohpls._checks.training_range import TrainingRange
+from sohpls._data.intake import as_runs
+from sohpls._data.runs import Runs, distribution_of, inputs_of, output_number
+from sohpls._diagnostics.delivery import collecting
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
+from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
+from sohpls._distributions.joint import JointDistribution
+from sohpls._frames.units import Units
+from sohpls._sensitivity.analysis import VarianceAnalysis
+from sohpls._surrogates.kriging.fit import fit_kriging
+from sohpls._surrogates.kriging.model import Kriging
+from sohpls._surrogates.method import Fitted, Method
+from sohpls._surrogates.model import Model
+from sohpls._validation.cross_validation import CrossValidation, assign_folds
+
+
+@dataclass(eq=False)
+class Fit:
+    """Joins the parts, and makes each when it is first needed. A loaded fit is given them."""
+
+    method: Method
+    runs: Runs
+    stated: Inputs | None
+    diagnostics: list[Diagnostic] = field(default_factory=list)  # known without any refit
+    fitted: Fitted | None = None
+    fold_models: list[Model] = field(default_factory=list)
+    # By an output's name and a threshold, the kriging that has been fitted near it.
+    local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        return inputs_of(self.runs, self.stated)
+
+    @cached_property
+    def distribution(self) -> JointDistribution:
+        return distribution_of(self.runs, self.stated)
+
+    @cached_property
+    def coverage(self) -> Coverage:
+        return find_coverage(self.runs, self.distribution)
+
+    @cached_property
+    def training_range(self) -> TrainingRange:
+        return TrainingRange(self.distribution, self.runs.rows)
+
+    @cached_property
+    def folds(self) -> Ints:
+        return assign_folds(self.runs, self.distribution)
+
+    @property
+    def result(self) -> Fitted:
+        self.fitted = self.fitted or self.method.fit(self.runs, self.distribution)
+        return self.fitted
+
+    @property
+    def model(self) -> Model:
+        return self.result.model
+
+    @cached_property
+    def validation(self) -> CrossValidation:
+        design = self.runs, self.distribution, self.coverage
+        return CrossValidation(self.model, *design, self._refit, self.folds, self.fold_models)
+
+    def _refit(self, kept: Bools) -> Model:
+        runs = self.runs.subset(kept)
+        return self.method.fit(runs, distribution_of(runs, self.stated), refit=True).model
+
+    @cached_property
+    def variance(self) -> VarianceAnalysis:
+        return VarianceAnalysis(self.model, self.distribution, self.validation)
+
+    def local_validation(self, number: int, threshold: float) -> CrossValidation:
+        """That of one output's kriging near a threshold."""
+        runs = self.runs.output(number)
+        if (key := (runs.outputs[0], threshold)) not in self.local_models:
+            self.local_models[key] = fit_kriging(runs, self.distribution, threshold)
+        # The refits share a copy, so that the matrices they cache do not stay with the model.
+        model, process = self.local_models[key], replace(self.local_models[key].process)
+        design = runs, self.distribution, self.coverage
+        return CrossValidation(
+            model, *design, lambda kept: process.without(~kept).mean(), self.folds
+        )
+
+    def output_number(self, output: str | int | None) -> int:
+        return output_number(self.runs.outputs, output)
+
+
+def prepare_fit(
+    method: Method,
+    inputs: InputsLike | None,
+    X: Data,
+    y: Data,
+    drop_failed: bool,
+    targeted: Data | None,
+    gradients: Data | None = None,
+    units: Units | None = None,
+) -> Fit:
+    """Refuses what cannot be fitted and diagnoses the rest, but fits nothing yet."""
+    stated = None if inputs is None else as_inputs(inputs)
+    with collecting() as diagnostics:
+        runs, design = as_runs(stated, X, y, drop_failed, targeted, gradients, units)
+    method.check_count(len(runs))
+    fit = Fit(method, runs, stated, diagnostics)
+    if gradients is not None and runs.gradients is None:
+        diagnostics.append(diagnose("gradients_missing"))
+    diagnostics += check_runs(runs, design, fit.distribution, fit.coverage)
+    return fit
+
+
+def known_diagnostics(fit: Fit) -> list[Diagnostic]:
+    """The diagnostics of the runs, and of the distribution if it was estimated."""
+    origin = fit.distribution.origin
+    return distinct([*fit.diagnostics, *(origin.diagnostics if origin else ())])

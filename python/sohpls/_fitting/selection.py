@@ -1,0 +1,106 @@
+"""For each threshold of an event, the model that held-out runs near that threshold favour."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from sohpls._base.arrays import Bools
+from sohpls._data.runs import Runs
+from sohpls._fitting.fit import Fit
+from sohpls._reliability.events import Event, Exceedance, leaves, named
+from sohpls._reliability.fitted_event import FittedEvent, fitted_event, local_event
+from sohpls._reliability.plateaus import plateaus
+from sohpls._reliability.system import as_one
+from sohpls._surrogates.kriging.fit import MOST_RUNS
+
+# Errors near the threshold, in standard deviations of the output. Below this, the expansion stands.
+_ADEQUATE = 0.02
+# What kriging's error must be under, as a share of the expansion's: over all the folds, and over
+# the first few. Its refits keep its variances, so it must win by a margin.
+_MARGIN, _CLEAR, _FIRST_FOLDS = 0.8, 0.65, 3
+# After a near miss, kriging may be this much worse, since only it can follow such a run up.
+_AFTER_A_NEAR_MISS = 0.15
+# In a search, a choice stands for this many rounds, or for few if it was close, as long as the
+# chosen model's error keeps within twice what it was.
+_ROUNDS, _FEW_ROUNDS = 8, 1
+# The fewest runs on which the two models are compared.
+_LEAST_NEAR = 15
+
+
+class _Choice(NamedTuple):
+    kriging: bool
+    error: float
+    rounds_left: int
+
+
+@dataclass
+class ModelSelection:
+    """Chooses between a fit's model and kriging, which is tried after a search has placed runs."""
+
+    confidence: float
+    always: bool = False  # whether to try kriging before that too
+    _choices: dict[Exceedance, _Choice] = field(default_factory=dict)
+
+    def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
+        """The event with its models.
+
+        An `interim` one keeps recent choices and refits fewer folds.
+        """
+        event, folds = named(event, fit.runs.outputs), int(fit.folds.max()) + 1
+        folds = max(2, folds // len(fit.runs.outputs)) if interim else folds
+        return as_one(
+            event, {leaf: self._chosen(fit, leaf, folds, interim) for leaf in leaves(event)}
+        )
+
+    def _chosen(self, fit: Fit, leaf: Exceedance, folds: int, interim: bool) -> FittedEvent:
+        number = fit.output_number(leaf.output)
+        own = cache(lambda count: fitted_event(fit.variance, leaf, self.confidence, count))
+        kriged = cache(
+            lambda: local_event(fit.local_validation(number, leaf.threshold.value), leaf)
+        )
+        searched = fit.method.yields_to_kriging and not fit.runs.space_filling.all()
+        if not ((self.always or searched) and _suits_kriging(fit.runs.output(number), leaf)):
+            return own(folds)
+        last = self._choices.pop(leaf, _Choice(False, 0.0, 0))
+        if interim and last.rounds_left:
+            event = kriged() if last.kriging else own(folds)
+            if _error(event) <= 2 * last.error and (last.kriging or not event.near_misses):
+                self._choices[leaf] = last._replace(rounds_left=last.rounds_left - 1)
+                return event
+        local = math.inf
+        # A few folds are enough to show that kriging is far better.
+        first = min(_FIRST_FOLDS, folds), _MARGIN if interim else _CLEAR
+        for count, margin in (first, (folds, _MARGIN)):
+            event = own(count)
+            error, missed = _error(event), event.near_misses > 0
+            if error < _ADEQUATE and not missed:
+                continue
+            local = _error(kriged(), event.refits.held)
+            if local < margin * error or (missed and local < error + _AFTER_A_NEAR_MISS):
+                self._choices[leaf] = _Choice(True, _error(kriged()), _ROUNDS * searched)
+                return kriged()
+        rounds = _ROUNDS if error < _MARGIN * local else _FEW_ROUNDS * searched
+        self._choices[leaf] = _Choice(False, error, rounds)
+        return event
+
+
+def _suits_kriging(runs: Runs, leaf: Exceedance) -> bool:
+    """A plateau at the threshold itself says nothing of where the output crosses it."""
+    gaps = [abs(value - leaf.threshold.value) for value, _ in plateaus(runs)]
+    return len(runs) <= MOST_RUNS and min(gaps, default=np.inf) > 0.05 * runs.scale[0] > 0
+
+
+def _error(part: FittedEvent, held: Bools | None = None) -> float:
+    """A typical held-out error among the runs nearest to the threshold.
+
+    Square roots are averaged, so that neither a few outliers nor a few exact runs decide.
+    """
+    runs, chosen = part.runs, np.flatnonzero(part.refits.held if held is None else held)
+    count = max(_LEAST_NEAR, math.ceil(0.7 * np.count_nonzero(~runs.space_filling[chosen])))
+    nearest = chosen[
+        np.argsort(np.abs(part.threshold.excess(runs.values[0, chosen])), kind="stable")[:count]
+    ]
+    return float(np.mean(np.sqrt(np.abs(part.refits.residuals[0, nearest]))) ** 2 / runs.scale[0])

@@ -1,0 +1,1 @@
+"""Users' arrays, data frames and labelled arrays, as NumPy arrays with one row a run."""

@@ -1,0 +1,79 @@
+"""Which rows of two sets of data belong to one run: those with the same label."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.text import listing
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._frames.labels import is_series
+from sohpls._frames.xarrays import as_pandas
+
+
+def rows_by_label(wanted: Sequence[Hashable], found: Sequence[Hashable], both: str) -> list[int]:
+    """The place in `found` of each label in `wanted`. `both` names the two sides in an error.
+
+    A `range` stands for rows that were given no labels and are only counted. Unless the other
+    side has the same numbers, the rows then stay in their order.
+    """
+    first, second = set(wanted), set(found)
+    counted = isinstance(wanted, range) or isinstance(found, range)
+    if list(wanted) == list(found) or (counted and first != second):
+        return list(range(len(found)))
+    if first != second:
+        sides = {"first": (wanted, second), "second": (found, first)}
+        parts = [
+            f"only the {side} has {listing(lone)}"
+            for side, (own, other) in sides.items()
+            if (lone := [label for label in own if label not in other])
+        ]
+        raise SohplsError(
+            f"{both} must label the same runs, but {', and '.join(parts)}. Give a run without a "
+            "result NaN. To pair the rows by position, leave out the labels."
+        )
+    if repeats := list(Counter(wanted) - Counter(first) | Counter(found) - Counter(second)):
+        raise SohplsError(
+            f"{both} list their runs differently, and the label {listing(repeats)} is used more "
+            "than once. Give each run a label of its own."
+        )
+    places = {label: row for row, label in enumerate(found)}
+    return [places[label] for label in wanted]
+
+
+def row_labels(data: Any) -> Sequence[Hashable] | None:
+    """The index of a pandas object or of a dict of them, with a `range` for the default one."""
+    if (index := getattr(_first_column(data), "axes", [None])[0]) is None:
+        return None
+    numbers = range(len(index))
+    return numbers if index.name is None and list(index) == list(numbers) else list(index)
+
+
+def in_order_of(leader: Any, data: Any, both: str = "X and y", columns: Sequence[str] = ()) -> Any:
+    """`data` with its rows in the leader's order, if both have row labels.
+
+    `columns` are the names that are expected among the columns of `data`.
+    """
+    leader = _first_column(leader)
+    data = as_pandas(data, columns, leader)
+    if isinstance(data, Mapping) and any(map(is_series, data.values())):
+        return {label: in_order_of(leader, column, both) for label, column in data.items()}
+    if leader is None or not hasattr(data, "iloc") or leader.index.equals(data.index):
+        return data
+    wanted, found = row_labels(leader) or [], row_labels(data) or []
+    # Results that were computed from shuffled inputs get a default index, and belong to those
+    # inputs by position. That cannot be told from results that were shuffled themselves.
+    counted = isinstance(wanted, range) or isinstance(found, range)
+    if Counter(wanted) == Counter(found) and (counted or len(set(found)) < len(found)):
+        first, second = listing(wanted, 4), listing(found, 4)
+        warn([diagnose("paired_by_position", both=both, first=first, second=second)], DataWarning)
+        return data
+    return data.iloc[rows_by_label(wanted, found, both)]
+
+
+def _first_column(data: Any) -> Any:
+    """The pandas object whose index labels the rows of the data, if there is one."""
+    data = as_pandas(data)
+    columns = data.values() if isinstance(data, Mapping) else [data]
+    return next((column for column in columns if hasattr(column, "iloc")), None)

@@ -1,1 +1,0 @@
-"""Dependence among the inputs: a Gaussian copula, and the ways to state one."""

@@ -1,1 +1,0 @@
-"""Laws and their dependence from a table of measurements, runs or posterior draws."""

@@ -1,1 +1,0 @@
-"""A plain trend with a local correction, for limit states that no polynomial follows."""

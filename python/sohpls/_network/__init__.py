@@ -1,1 +1,0 @@
-"""Bayesian networks, which learn their own directions, and their blend with an expansion."""

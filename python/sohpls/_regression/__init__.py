@@ -1,1 +1,0 @@
-"""Methods that find the coefficients of a polynomial expansion from runs."""

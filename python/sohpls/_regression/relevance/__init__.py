@@ -1,1 +1,0 @@
-"""The relevance-weighted regression. docs/methods.md gives the model."""

@@ -1,0 +1,65 @@
+"""A first sample of the tail in which failure lies, from which the other samplers start."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from sohpls._base.arrays import Floats
+from sohpls._reliability.events import Threshold
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.mixture import Mixture, widened
+from sohpls._reliability.sampling import importance_density
+from sohpls._reliability.subset import Tail, explore
+from sohpls._surrogates.standard_space import InStandardSpace
+
+# The points of a subset level, of each broad importance sample, and of the tail that is kept.
+_CHAIN_POINTS, _DRAWS, _KEPT = 2000, 10_000, 4000
+# The last level is this many times as likely as failure.
+_LEVEL = 3
+
+Explored = tuple[LimitState, Tail]
+
+
+def explore_rarer_side(
+    model: InStandardSpace, threshold: Threshold, rng: np.random.Generator
+) -> Explored:
+    """Explore the event or its complement, whichever is less likely and so can be resolved."""
+    state = LimitState(model, threshold)
+    tail = _explored(state, rng)
+    if tail.probability() > 0.5:
+        state = LimitState(model, threshold.complement())
+        tail = _explored(state, rng)
+    return state, tail
+
+
+def broad_density(state: LimitState, tail: Tail, rng: np.random.Generator) -> Mixture:
+    """An importance density that covers the known failure, and all as far out in local inputs."""
+    model = state.model
+    local = np.isin(model.inputs, model.distribution.copula.drivers(model.surrogate.local_inputs))
+    distance = 1 - ndtri(np.clip(tail.probability(), 1e-8, 0.02))
+    return widened(importance_density(tail, rng), local, float(distance))
+
+
+def _explored(state: LimitState, rng: np.random.Generator) -> Tail:
+    """Subset simulation follows the slope, so it misses a region behind a kink or a jump. Where the
+    surrogate can have one, a broad density looks for it, and is then fitted to what it found."""
+    if not len(state.model.surrogate.local_inputs):
+        return explore(state, rng)
+    tail = explore(state, rng, most=_CHAIN_POINTS)
+    for _ in range(2):
+        density = broad_density(state, tail, rng)
+        points = density.draw(_DRAWS, rng)
+        if not ((excess := state.excess(points)) > 0).any():
+            break
+        tail = _weighted_tail(points, excess, density.weights(points) / _DRAWS, rng)
+    return tail
+
+
+def _weighted_tail(
+    points: Floats, excess: Floats, weights: Floats, rng: np.random.Generator
+) -> Tail:
+    order = np.argsort(excess)
+    falling = np.cumsum(weights[order[::-1]])
+    top = order[::-1][: np.searchsorted(falling, _LEVEL * weights[excess > 0].sum()) + 1]
+    mass = float(weights[top].sum())
+    kept = rng.choice(top, _KEPT, p=weights[top] / mass)
+    return Tail(excess[order], weights[order], points[:, kept], excess[kept], mass / _KEPT, 2)

@@ -1,0 +1,123 @@
+"""An event with the model that decides it, and the validation of that model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._checks.coverage import Coverage
+from sohpls._data.runs import Runs, output_number
+from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs
+from sohpls._distributions.joint import JointDistribution
+from sohpls._reliability.events import Exceedance, Threshold
+from sohpls._reliability.plateaus import adjusted_threshold
+from sohpls._sensitivity.analysis import VarianceAnalysis
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.standard_space import InStandardSpace
+from sohpls._validation.cross_validation import CrossValidation, Refits
+from sohpls._validation.result import check_errors
+
+# A near miss has a residual of this share of both the standard deviation and the expected margin,
+# and of this many times the usual residual.
+_NEAR_MISS, _STANDS_OUT = 0.3, 10
+
+
+@dataclass(frozen=True, eq=False)
+class FittedEvent:
+    """One output beyond a threshold. The output of a system is its components' joint excess."""
+
+    surrogate: Model
+    distribution: JointDistribution
+    threshold: Threshold
+    runs: Runs
+    refits: Refits
+    coverage: Coverage
+    text: str  # the event, in words
+    diagnostics: Sequence[Diagnostic]  # on the model, at any threshold
+    unseen_shift: float  # how far the output may be off for reasons that no residual shows
+    members: Sequence["FittedEvent"] = ()  # the components of a system
+
+    @property
+    def components(self) -> Sequence["FittedEvent"]:
+        return self.members or [self]
+
+    @property
+    def model(self) -> InStandardSpace:
+        return InStandardSpace(self.surrogate, self.distribution)
+
+    @cached_property
+    def aimed(self) -> Threshold:
+        """The threshold to apply to the model's values. A system's members have their own."""
+        return (
+            self.threshold
+            if self.members
+            else adjusted_threshold(self.threshold, self.runs, self.refits)
+        )
+
+    @cached_property
+    def near_misses(self) -> int:
+        """How many runs came far nearer to the threshold than their held-out predictions.
+
+        They show a behaviour that the model lacks, even if they did not fail.
+        """
+        residuals = self.refits.residuals[0, self.refits.held]
+        observed = self.threshold.excess(self.runs.values[0, self.refits.held])
+        expected = observed - self.threshold.sign * residuals
+        # Failure may be the usual side.
+        usual = np.median(self.threshold.excess(self.runs.values[0, self.runs.space_filling]))
+        side = -1 if usual > 0 else 1
+        least = max(
+            _NEAR_MISS * self.runs.scale[0],
+            _STANDS_OUT * float(np.quantile(np.abs(residuals), 0.8)),
+        )
+        towards = side * (observed - expected)
+        return int(
+            np.sum(
+                (towards > least)
+                & (towards > _NEAR_MISS * np.abs(expected))
+                & (side * expected < 0)
+            )
+        )
+
+
+def fitted_event(
+    variance: VarianceAnalysis, leaf: Exceedance, confidence: float, folds: int | None = None
+) -> FittedEvent:
+    """One threshold's event under any analysed model, validated on its first `folds` folds."""
+    validation, threshold = variance.validation, leaf.threshold.value
+    number, several = output_number(validation.runs.outputs, leaf.output), len(variance.model) > 1
+    variance.validate(folds)
+    runs, check = validation.runs.output(number), variance.check.output(number)
+    diagnostics = check_errors(validation.errors(folds)[[number]], runs.outputs)
+    diagnostics = diagnostics or check.diagnostics(check.refutes, runs.outputs)
+    (mean,), variances = check.claimed.means, check.claimed.variances
+    shift = math.sqrt(validation.coverage.unseen_variance(variances)[0])
+    if check.refutes[0]:
+        # The threshold keeps its place, in standard deviations, under the moments of the runs.
+        means, others = (
+            check.mean_bounds(1 - confidence)[0],
+            check.variance_bounds(1 - confidence)[0],
+        )
+        moved = mean + np.outer(threshold - means, np.sqrt(variances / others))
+        shift += float(np.abs(moved - threshold).max())
+    return FittedEvent(
+        variance.model.output(number),
+        variance.distribution,
+        leaf.threshold,
+        runs,
+        validation.refits(folds).output(number),
+        validation.coverage,
+        str(leaf),
+        [about_outputs(own, runs.outputs, several) for own in diagnostics],
+        shift,
+    )
+
+
+def local_event(validation: CrossValidation, leaf: Exceedance) -> FittedEvent:
+    """The event under a model that holds only near its threshold, and so claims no moments."""
+    runs, coverage = validation.runs, validation.coverage
+    shift = math.sqrt(coverage.unseen_variance(runs.values[:, runs.space_filling].var(axis=1))[0])
+    fit = validation.model, validation.distribution, leaf.threshold, runs, validation.refits()
+    return FittedEvent(*fit, coverage, str(leaf), [], shift)

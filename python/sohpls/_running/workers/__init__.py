@@ -1,0 +1,1 @@
+"""The processes and executors that make the runs."""

@@ -1,1 +1,0 @@
-"""What any surrogate offers, and how far held-out runs and plain ones vouch for it."""

@@ -1,0 +1,1 @@
+"""Kriging with a polynomial trend, for limit states that no polynomial follows."""

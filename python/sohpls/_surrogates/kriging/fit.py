@@ -1,0 +1,85 @@
+"""Kriging of one output, tuned to one threshold."""
+
+import numpy as np
+
+from sohpls._base.arrays import Floats, Ints
+from sohpls._core import multiply
+from sohpls._core.linalg import inverse_factor, solve
+from sohpls._data.runs import Runs
+from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.kriging.covariance import Covariance
+from sohpls._surrogates.kriging.likelihood import Start, learn_covariance
+from sohpls._surrogates.kriging.model import GaussianProcess, Kriging
+from sohpls._surrogates.polynomial.basis import Basis
+
+# Learning costs the cube of the runs, many times over.
+_LEARNING_RUNS, MOST_RUNS = 300, 1500
+# The variables that may be local: so many by their slope, and then by what a plane leaves.
+_STEEPEST, _CANDIDATES = 4, 12
+# Directions among all the variables need this many runs for each.
+_RUNS_A_VARIABLE = 3
+# The inverse length scale from which the likelihood starts, per standard deviation.
+_START_RATE = 1.2
+
+
+def fit_kriging(
+    runs: Runs,
+    distribution: JointDistribution,
+    threshold: float,
+    covariance: Covariance | None = None,
+) -> Kriging:
+    """The model of the runs' only output. The covariance is learned unless it is given."""
+    basis = Basis.for_runs(distribution.marginals, runs.levels.counts - 1, 2, "auto")
+    table, scale = basis.table(basis.from_physical(runs.rows.T)), float(runs.scale[0])
+    excess = (runs.values[0] - threshold) / scale
+    covariance = covariance or _learned(table, excess, np.flatnonzero(basis.caps))
+    return GaussianProcess(basis, covariance, table, excess, threshold, scale).mean()
+
+
+def _learned(table: Floats, excess: Floats, varied: Ints) -> Covariance:
+    some = np.sort(np.random.default_rng(0).permutation(len(excess))[:_LEARNING_RUNS])
+    x = table[2 * varied]
+    slopes, rest = _plane(x, excess)
+    (places, rates), oblique = _axes(x, slopes, rest), None
+    if _CANDIDATES < len(varied) <= len(some) / _RUNS_A_VARIABLE:
+        oblique = Start(varied, _directions(x, slopes, rest))
+    axes = Start(varied[places], rates)
+    return learn_covariance(table[:, some], excess[some], axes, oblique)
+
+
+def _plane(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """The slopes and residuals of a ridge regression, too strong for a plane to meet every run."""
+    x = x - x.mean(axis=1, keepdims=True)
+    factor, ridge = inverse_factor(multiply(x.T, x), 0.1 * len(x))
+    dual = solve(factor, y - y.mean())
+    return np.einsum("jr,r->j", x, dual), ridge * dual
+
+
+def _axes(x: Floats, slopes: Floats, rest: Floats) -> Start:
+    """The steepest and the most curved rows of x, with their starting rates."""
+    chosen, weights = np.arange(len(x)), np.ones(len(x))
+    if len(x) > _STEEPEST:
+        # What a cubic in each variable explains of the rest, and of its size as in an interaction.
+        shapes = np.linalg.qr(x[:, :, None] ** np.arange(4))[0][:, :, 1:]
+        bends = sum(
+            np.sum(np.einsum("jrn,r->jn", shapes, _unit(target)) ** 2, axis=1)
+            for target in (rest, np.abs(rest))
+        )
+        steepest = np.argsort(-np.abs(slopes), kind="stable")[:_STEEPEST]
+        chosen = np.sort(
+            list(dict.fromkeys([*steepest, *np.argsort(-bends, kind="stable")]))[:_CANDIDATES]
+        )
+        sizes = np.maximum(np.sqrt(bends / (np.max(bends) + 1e-300)), np.abs(_unit(slopes)))
+        weights = sizes[chosen].clip(0.1, 1)
+    return Start(chosen, np.diag(_START_RATE * _unit(weights)))
+
+
+def _directions(x: Floats, slopes: Floats, rest: Floats) -> Floats:
+    """The plane's, and the one in which what it leaves is most curved (Li's principal Hessian)."""
+    x = x - x.mean(axis=1, keepdims=True)
+    values, vectors = np.linalg.eigh(multiply(x * rest, x.T))
+    return np.array([0.2 * _unit(slopes), _START_RATE / 2 * vectors[:, np.argmax(np.abs(values))]])
+
+
+def _unit(vector: Floats) -> Floats:
+    return vector / (np.linalg.norm(vector) + 1e-300)

@@ -1,0 +1,32 @@
+"""The interface of a fitting method: a function of the runs alone, so that a refit cannot leak."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar, NamedTuple
+
+from sohpls._data.runs import Runs
+from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.sohpls.block_fit import Hierarchy
+
+
+class Fitted(NamedTuple):
+    model: Model
+    diagnostics: Sequence[Diagnostic] = ()
+    hierarchies: Sequence[Hierarchy] = ()  # of the paper's method, one for each output
+    kept: Sequence[str] = ()  # the inputs that a screen let through
+
+
+class Method(ABC):
+    uses_gradients: ClassVar[bool] = False
+    # Whether kriging may replace its model near a threshold, where a search has placed runs.
+    yields_to_kriging: ClassVar[bool] = False
+
+    @abstractmethod
+    def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        """A `refit` serves only for validation, and may do less work."""
+
+    def check_count(self, runs: int) -> None:
+        """Refuses too many runs, before any work is done on them."""
+        return

@@ -1,0 +1,158 @@
+"""The fitting methods. `METHODS` has each under the name that `fit` and saved models use."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from sohpls._base.arrays import ratio
+from sohpls._base.errors import SohplsError, one_of, whole_number
+from sohpls._base.limits import MAX_DEGREE, check_memory, check_run_count
+from sohpls._base.progress import stage
+from sohpls._checks.coverage import ranked, safe_degrees
+from sohpls._data.runs import Runs, distribution_of
+from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.method import Fitted, Method
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.network.blend import nearest_expansion
+from sohpls._surrogates.network.blending import NetworkTrials
+from sohpls._surrogates.polynomial.basis import Basis
+from sohpls._surrogates.polynomial.expansion import Expansion
+from sohpls._surrogates.polynomial.families import BASES
+from sohpls._surrogates.polynomial.least_squares import fit_least_squares
+from sohpls._surrogates.relevance.fit import fit_relevance
+from sohpls._surrogates.relevance.gradient_check import fit_with_checked_gradients
+from sohpls._surrogates.relevance.targets import Targets
+from sohpls._surrogates.sohpls.block_fit import fit_hierarchy
+
+# For the progress bar: the polynomials' share of the time of a fit with networks.
+_POLYNOMIALS_SHARE = 0.4
+
+
+@dataclass(frozen=True)
+class PolynomialMethod(Method):
+    """A method on all the terms up to a total degree, which only `Relevance` can choose itself."""
+
+    name: ClassVar[str]
+    degree: int | None
+    basis: str = "auto"
+    directions: bool = False  # whether networks may join the polynomials
+
+    def __post_init__(self) -> None:
+        if self.degree is not None or not isinstance(self, Relevance):
+            object.__setattr__(self, "degree", whole_number("degree", self.degree, 1, MAX_DEGREE))
+        if not isinstance(self.directions, bool | np.bool_):
+            raise SohplsError(f"directions must be True or False, but it is {self.directions!r}.")
+        one_of("basis", self.basis, BASES)
+
+    def _basis(self, runs: Runs, distribution: JointDistribution) -> Basis:
+        assert self.degree is not None
+        # It takes n + 1 distinct values to tell a polynomial of degree n from the lower ones.
+        highest = runs.levels.counts - 1
+        return Basis.for_runs(distribution.marginals, highest, self.degree, self.basis)
+
+
+class LeastSquares(PolynomialMethod):
+    name = "ols"
+
+    def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        return _by_least_squares(self._basis(runs, distribution), runs)
+
+
+class HierarchicalPLS(PolynomialMethod):
+    name = "sohpls"
+
+    def check_count(self, runs: int) -> None:
+        check_run_count(runs, "SOHPLS")
+
+    def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        return _by_hierarchy(self._basis(runs, distribution), runs)
+
+
+class Relevance(PolynomialMethod):
+    name, uses_gradients, yields_to_kriging = "relevance", True, True
+
+    def check_count(self, runs: int) -> None:
+        check_run_count(runs, "RelevancePCE")
+
+    def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        self.check_count(len(runs))
+        # The table of polynomial values grows with the degree, and few models need 9 or more.
+        degree = self.degree or (16 if runs.rows.size <= 400_000 else 8)
+        check_memory(
+            (2 if runs.gradients is None else 7) * degree * runs.rows.size,
+            f"RelevancePCE at degree {degree} with X of shape {runs.rows.shape}",
+            "Lower the degree or use fewer runs.",
+        )
+        # Identical repeats would pass for proof that the fit can be exact.
+        if (distinct := runs.without_repeats()) is not runs and not distribution.stated:
+            distribution = distribution_of(distinct, None)
+        runs, marginals = distinct, distribution.marginals
+        highest = safe_degrees(ranked(distribution), runs.levels)
+        basis = Basis.for_runs(marginals, highest, degree, self.basis)
+        fitter = partial(fit_relevance, basis, free_coordinates=self.basis == "auto")
+        with stage(_POLYNOMIALS_SHARE if self.directions else 1):
+            found, diagnostics = fit_with_checked_gradients(fitter, Targets.of(runs), runs)
+        trials = NetworkTrials(found, runs, marginals, refit)
+        with stage(1 - _POLYNOMIALS_SHARE):
+            shares = trials.shares() if self.directions else []
+        if shares:
+            return Fitted(trials.blend(shares), diagnostics)
+        return Fitted(found.expansion(found.coefficients, runs), diagnostics)
+
+
+@dataclass(frozen=True)
+class Screening(Method):
+    """The paper's refit on the inputs whose total index under a `first` method passes a threshold.
+
+    It is least squares if there are then fewer terms than runs, and otherwise hierarchical PLS.
+    """
+
+    first: Method
+    threshold: float
+
+    @property
+    def uses_gradients(self) -> bool:  # type: ignore[override]
+        return self.first.uses_gradients
+
+    def check_count(self, runs: int) -> None:
+        self.first.check_count(runs)
+
+    def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        first = self.first.fit(runs, distribution, refit)
+        return self.screen(first.model, runs, distribution)._replace(diagnostics=first.diagnostics)
+
+    def screen(self, model: Model, runs: Runs, distribution: JointDistribution) -> Fitted:
+        first = nearest_expansion(model)
+        whole, _, total = first.variances.of_inputs
+        # These are the indices of independent inputs. Under the joint distribution, an input that
+        # the model needs has a small total index if another stands in for it.
+        whole = np.minimum(whole, runs.scale**2) if distribution.copula else whole
+        kept = np.count_nonzero(ratio(total, whole[:, None]) > self.threshold, axis=0) > 0
+        # A degree that the first fit chose for a few terms is too high for a full basis.
+        stated = self.first.degree if isinstance(self.first, PolynomialMethod) else None
+        degree = stated or min(first.basis.degree, 3)
+        variables = kept[first.basis.owners]
+        caps = np.where(variables, np.minimum(first.basis.caps, degree), 0).astype(np.int32)
+        basis = replace(first.basis, degree=degree, caps=caps)
+        names = [name for name, keep in zip(runs.names, kept, strict=True) if keep]
+        few = math.comb(int(variables.sum()) + degree, degree) - 1 < len(runs)
+        return Fitted((_by_least_squares if few else _by_hierarchy)(basis, runs).model, kept=names)
+
+
+METHODS = {method.name: method for method in (Relevance, HierarchicalPLS, LeastSquares)}
+
+
+def _by_hierarchy(basis: Basis, runs: Runs) -> Fitted:
+    check_run_count(len(runs), "SOHPLS")
+    means, responses = runs.standardised()
+    fit, hierarchies = fit_hierarchy(basis, basis.from_physical(runs.rows.T), responses)
+    return Fitted(Expansion.rescaled(basis, fit, means, runs.scale), hierarchies=hierarchies)
+
+
+def _by_least_squares(basis: Basis, runs: Runs) -> Fitted:
+    means, responses = runs.standardised()
+    fit = fit_least_squares(basis, basis.from_physical(runs.rows.T), responses)
+    return Fitted(Expansion.rescaled(basis, fit, means, runs.scale))

@@ -1,0 +1,1 @@
+"""Polynomial chaos expansions: their bases, terms and partial variances."""

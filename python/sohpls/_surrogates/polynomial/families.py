@@ -1,0 +1,195 @@
+"""The orthonormal polynomials of one input, as a three-term recurrence in one coordinate.
+
+With t the coordinate, b[n] psi_n = (t - a[n]) psi_{n-1} - b[n-1] psi_{n-2}.
+"""
+
+import math
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.polynomial import hermite_e
+from scipy.special import ndtr
+
+from sohpls._base.arrays import Floats
+from sohpls._distributions.categorical import Categorical, places_of
+from sohpls._distributions.discrete import Discrete
+from sohpls._distributions.marginals import (
+    Marginal,
+    Normal,
+    Scaling,
+    Uniform,
+    from_standard,
+    quadrature,
+    sampled_values,
+    standard_scaling,
+    support,
+    to_standard,
+)
+from sohpls._distributions.tabulated import Smoothed
+from sohpls._distributions.tails import settled_degree
+
+BASES = ("auto", "hermite")
+# A run on a bound has an infinite z. From here it is as good as on the bound, without the
+# leverage to bend the whole fit.
+_BOUND_Z = 4.0
+
+# Chosen on kinked, stepped and saturating functions: less cannot resolve the tails, and more
+# brings the swings back.
+_COMPRESSION = 1.3
+# In a heavy tail, higher powers of x have nearly all their variance beyond any runs.
+_HEAVY_DEGREE = 3
+# For central differences in z, whose error is then about 1e-8.
+_STEP = 1e-4
+
+Coordinate = Literal["standard", "probability", "compressed", "physical", "contrast"]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    law: Marginal
+    coordinate: Coordinate  # z, Phi(z), Phi(z / 1.3), x, or a contrast of categories
+    centre: float  # t = coordinate - centre, which keeps a large offset out of the recurrence
+    a: Floats
+    b: Floats  # as long as the highest degree that the law allows
+    contrast: Floats = field(default_factory=lambda: np.zeros(0))  # t for each category
+
+    def from_physical(self, x: Floats) -> Floats:
+        if isinstance(self.law, Categorical) and self.coordinate == "contrast":
+            return self.contrast[places_of(self.law, x)]
+        if self.coordinate == "physical":
+            return x - self.centre
+        if self.coordinate == "standard":
+            return to_standard(self.law, x, _BOUND_Z)
+        return self.from_standard(to_standard(self.law, x))
+
+    @property
+    def scaling(self) -> Scaling | None:
+        """`from_physical`, if it has that form."""
+        if self.coordinate == "physical":
+            return Scaling(False, self.centre, 1.0)
+        return standard_scaling(self.law) if self.coordinate == "standard" else None
+
+    def from_standard(self, z: Floats) -> Floats:
+        if self.coordinate in ("physical", "contrast"):
+            return self.from_physical(sampled_values(self.law, z))
+        if self.coordinate == "standard":
+            return z
+        return ndtr(z if self.coordinate == "probability" else z / _COMPRESSION) - self.centre
+
+    def rate(self, x: Floats) -> Floats:
+        """dt / dx. Not every law states a density, so it is a central difference in z."""
+        if self.coordinate in ("physical", "contrast"):
+            return np.full(len(x), float(self.coordinate == "physical"))
+        z = to_standard(self.law, x, _BOUND_Z)
+        rise = self.from_standard(z + _STEP) - self.from_standard(z - _STEP)
+        run = from_standard(self.law, z + _STEP) - from_standard(self.law, z - _STEP)
+        return rise / np.where(run > 0, run, np.inf)
+
+
+def choose_families(law: Marginal, degree: int, basis: str) -> list[Family]:
+    if isinstance(law, Categorical) and len(law.labels) > 1:
+        return contrasts(law)
+    return [choose_family(law, degree, basis)]
+
+
+def contrasts(law: Categorical) -> list[Family]:
+    """Helmert's: contrast k sets category k against the later ones. They are orthonormal, and each
+    has degree 1, since no category is more of a curve than another."""
+    p, families = law.probabilities, []
+    for k in range(len(p) - 1):
+        later = p[k + 1 :].sum()
+        contrast = np.concatenate([np.zeros(k), [later], np.full(len(p) - k - 1, -p[k])])
+        contrast /= math.sqrt(p[k] * later * (p[k] + later))
+        families.append(Family(law, "contrast", 0.0, np.zeros(1), np.ones(1), contrast))
+    return families
+
+
+def choose_family(law: Marginal, degree: int, basis: str) -> Family:
+    n = np.arange(1.0, degree + 1)
+    lower, upper = support(law)
+    if isinstance(law, Discrete):
+        return _own_family(law, degree)
+    # A smoothed law's table ends, however long its tail is.
+    if (
+        basis == "hermite"
+        or math.isinf(upper - lower)
+        or (isinstance(law, Smoothed) and _heavy_tailed(law))
+    ):
+        return Family(law, "standard", 0.0, np.zeros(degree), np.sqrt(n))
+    legendre = n / np.sqrt(4 * n**2 - 1) / 2
+    if isinstance(law, Uniform):
+        return Family(law, "physical", (lower + upper) / 2, 0 * n, (upper - lower) * legendre)
+    # A law that crowds against one bound, such as a log-uniform, spans decades. Models vary
+    # smoothly with its rank and not with its value.
+    median = float(from_standard(law, np.zeros(1))[0])
+    if min(median - lower, upper - median) < 0.1 * (upper - lower) and _spans_decades(law):
+        return Family(law, "probability", 0.5, 0 * n, legendre)
+    return _own_family(law, degree)
+
+
+def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
+    """Polynomials in x itself for an input that goes through z, if its tails are light enough.
+
+    Also gives the shape of x: its Hermite coefficients of degrees 2 and 3, over that of degree 1.
+    """
+    law = family.law
+    if family.coordinate != "standard" or isinstance(law, Normal) or _heavy_tailed(law):
+        return None
+    z, weights = hermite_e.hermegauss(12)
+    hermite = hermite_e.hermevander(z, 3)[:, 1:] / np.sqrt([1, 2, 6])
+    shape = ((weights * from_standard(law, z))[:, None] * hermite).sum(axis=0)
+    if np.abs(shape[1:]).max() < 1e-6 * shape[0]:
+        return None
+    return _own_family(law, len(family.b)), shape[1:] / shape[0]
+
+
+def physical_family(law: Marginal, degree: int) -> Family | None:
+    """Polynomials in x itself, as far as they have a variance and the runs can speak for it."""
+    if _heavy_tailed(law):
+        degree = settled_degree(law, min(degree, _HEAVY_DEGREE))
+    return _own_family(law, degree) if degree else None
+
+
+def _heavy_tailed(law: Marginal) -> bool:
+    far, near = (from_standard(law, np.array([-z, z])) for z in (6.0, 2.0))
+    # An exponential tail gives 5.5.
+    return bool(np.ptp(far) > 6 * np.ptp(near))
+
+
+def _spans_decades(law: Marginal) -> bool:
+    low, high = from_standard(law, np.array([-1.3, 1.3]))
+    return bool(low > 0 and high > 30 * low)
+
+
+def compressed_family(law: Marginal, degree: int) -> Family:
+    """Polynomials in Phi(z / 1.3), which level off in the tails where Hermite ones swing wildly."""
+    z, weights = quadrature(Normal(mean=0, std=1))
+    return Family(law, "compressed", *_recurrence(ndtr(z / _COMPRESSION), weights, degree))
+
+
+def _own_family(law: Marginal, degree: int) -> Family:
+    return Family(law, "physical", *_recurrence(*quadrature(law), degree))
+
+
+def _recurrence(nodes: Floats, weights: Floats, degree: int) -> tuple[float, Floats, Floats]:
+    """The centre, a and b, by Stieltjes's procedure on a quadrature rule, reorthogonalised."""
+    centre = float(np.sum(weights * nodes))
+    spread = float(np.abs(nodes - centre).max()) or 1.0
+    t = (nodes - centre) / spread
+    vectors = np.zeros((min(degree, len(nodes) - 1) + 1, len(nodes)))
+    vectors[0] = np.sqrt(weights)
+    a: list[float] = []
+    b: list[float] = []
+    for n in range(1, len(vectors)):
+        vector = t * vectors[n - 1]
+        overlaps = (vectors[:n] * vector).sum(axis=1)
+        vector -= np.einsum("n,nq->q", overlaps, vectors[:n])
+        norm = math.sqrt(np.sum(vector**2))
+        # Values that differ only by round-off carry no further degree.
+        if norm < 1e-7 * max(b, default=0):
+            break
+        vectors[n] = vector / norm
+        a.append(overlaps[-1])
+        b.append(norm)
+    return centre, spread * np.array(a), spread * np.array(b)

@@ -1,0 +1,98 @@
+"""Bayesian linear regression with independent normal priors on the coefficients."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sohpls._base.arrays import Floats
+from sohpls._core import kernels, thread_count
+from sohpls._core.linalg import inverse_factor, solve
+from sohpls._surrogates.relevance.prior import Evidence
+
+
+def next_noise(noise: float, misfit: float, freedom: float) -> float:
+    """MacKay's update, from the residuals' sum of squares and their degrees of freedom."""
+    return float(min(max(misfit / max(freedom, 1e-300), noise / 1000), noise * 1000, 1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    variances: Floats  # of the prior
+    whitened: Floats  # each coefficient over its prior spread
+    determined: Floats  # how far the runs determine each, from 0 to 1
+    residual: Floats
+    noise_used: float
+    freedom: float  # the residuals' degrees of freedom
+    free: Callable[[], Floats]  # each run's part of them: 1 minus its leverage
+
+    @property
+    def coefficients(self) -> Floats:
+        return np.sqrt(self.variances) * self.whitened
+
+    @cached_property
+    def evidence(self) -> Evidence:
+        return Evidence(self.whitened**2, np.clip(self.determined, 1e-14, 1 - 1e-13))
+
+    @property
+    def noise(self) -> float:
+        """The noise variance after MacKay's update."""
+        return next_noise(self.noise_used, float(np.sum(self.residual**2)), self.freedom)
+
+    @property
+    def error(self) -> float:
+        """The variance that the model expects of a new run's residual."""
+        return self.noise_used * len(self.residual) / self.freedom
+
+    def left_out(self) -> Floats:
+        """The residual of each run if it is left out while the prior stays as it is."""
+        return self.residual / np.maximum(self.free(), 1e-13)
+
+
+class LinearModel:
+    """Solves in the space of the runs or of the columns, whichever is smaller."""
+
+    def __init__(self, columns: Floats, response: Floats) -> None:
+        self._columns, self._response = columns, response
+
+    def least_squares(self) -> tuple[Floats, Floats]:
+        """The coefficients without any prior, and the residual."""
+        factor, _ = inverse_factor(self._normal.copy(), 0.0)
+        coefficients, residual = np.zeros(len(self._columns)), self._response
+        # Iterating wins back the digits that the normal equations lose.
+        for _ in range(3):
+            coefficients += solve(factor, np.einsum("tr,r->t", self._columns, residual))
+            residual = self._response - np.einsum("t,tr->r", coefficients, self._columns)
+        return coefficients, residual
+
+    @cached_property
+    def _normal(self) -> Floats:
+        return kernels.row_products(self._columns, thread_count())
+
+    def posterior(self, variances: Floats, noise: float) -> Posterior:
+        count, runs = self._columns.shape
+        return (self._among_columns if count < runs else self._among_runs)(variances, noise)
+
+    def _among_columns(self, variances: Floats, noise: float) -> Posterior:
+        root, y = np.sqrt(variances), self._response
+        factor, noise = inverse_factor(self._normal * root * root[:, None], noise)
+        whitened = solve(factor, root * np.einsum("tr,r->t", self._columns, y))
+        determined = 1 - noise * np.einsum("ab,ab->b", factor, factor)
+        residual = y - np.einsum("t,tr->r", root * whitened, self._columns)
+
+        def free() -> Floats:
+            return 1 - kernels.whitened_norms(factor, self._columns.T * root, thread_count())
+
+        freedom = len(y) - determined.sum()
+        return Posterior(variances, whitened, determined, residual, noise, freedom, free)
+
+    def _among_runs(self, variances: Floats, noise: float) -> Posterior:
+        scaled, threads = np.sqrt(variances)[:, None] * self._columns, thread_count()
+        factor, noise = inverse_factor(kernels.cross_product(scaled, False, threads), noise)
+        dual, free = solve(factor, self._response), noise * np.einsum("ab,ab->b", factor, factor)
+        whitened = np.einsum("tr,r->t", scaled, dual)
+        determined = kernels.whitened_norms(factor, scaled, threads)
+        return Posterior(
+            variances, whitened, determined, noise * dual, noise, free.sum(), lambda: free
+        )

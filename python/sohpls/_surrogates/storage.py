@@ -1,0 +1,135 @@
+"""Each kind of model as named arrays, for the saved model. The names are part of its format."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields, replace
+from typing import Any
+
+import numpy as np
+
+from sohpls._base.errors import SohplsError
+from sohpls._data.runs import Runs
+from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.kriging.covariance import Covariance
+from sohpls._surrogates.kriging.fit import fit_kriging
+from sohpls._surrogates.kriging.model import Kriging
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.network.blend import Blend
+from sohpls._surrogates.network.network import HIGHEST_DEGREE, Features, Network
+from sohpls._surrogates.polynomial.basis import Basis
+from sohpls._surrogates.polynomial.expansion import Expansion, WideBlocks
+from sohpls._surrogates.polynomial.families import Family, contrasts
+
+Arrays = Mapping[str, Any]
+
+
+def record_model(model: Model) -> dict[str, Any]:
+    for kind, (owner, record, _) in _KINDS.items():
+        if type(model) is owner:
+            return {"kind": kind, **record(model)}
+    raise SohplsError(f"A model of the kind {type(model).__name__} cannot be saved.")
+
+
+def restore_model(arrays: Arrays, runs: Runs, distribution: JointDistribution) -> Model:
+    """`runs` and `distribution` are those to which it was fitted."""
+    model = _KINDS[str(arrays["kind"])][2](arrays, runs, distribution)
+    model.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the arrays' shapes
+    return model
+
+
+def _record_expansion(expansion: Expansion) -> dict[str, Any]:
+    basis = expansion.basis
+    recurrence = np.zeros((len(basis), 2, max(len(family.b) for family in basis.families)))
+    for rows, family in zip(recurrence, basis.families, strict=True):
+        rows[:, : len(family.b)] = family.a, family.b
+    arrays = {
+        "degree": basis.degree,
+        "caps": basis.caps,
+        "coordinates": [family.coordinate for family in basis.families],
+        "centres": [family.centre for family in basis.families],
+        "recurrence": recurrence,
+        "mean": expansion.constant,
+        "terms": expansion.terms,
+        "coefficients": expansion.coefficients,
+    }
+    if (wide := expansion.wide) is not None:
+        arrays |= {"anchors": wide.anchors, "order": wide.order, "duals": wide.duals}
+    return arrays if expansion.mixing is None else arrays | {"mixing": expansion.mixing}
+
+
+def _restore_expansion(arrays: Arrays, runs: Runs, joint: JointDistribution) -> Expansion:
+    # The contrasts follow from the categories' order.
+    known = {j: contrasts(law) for j, law in joint.categories.items()}
+    owners = np.repeat(
+        np.arange(len(joint)), [len(known.get(j, ())) or 1 for j in range(len(joint))]
+    )
+    described = zip(
+        owners.tolist(),
+        arrays["coordinates"].tolist(),
+        arrays["centres"].tolist(),
+        arrays["recurrence"],
+        strict=True,
+    )
+    families = [
+        known[j].pop(0)
+        if kind == "contrast"
+        else Family(joint.marginals[j], kind, centre, a[b > 0], b[b > 0])
+        for j, kind, centre, (a, b) in described
+    ]
+    wide = None
+    if "duals" in arrays:
+        wide = WideBlocks(arrays["anchors"], int(arrays["order"]), arrays["duals"])
+    basis = Basis(families, int(arrays["degree"]), arrays["caps"], owners)
+    return Expansion(
+        basis, arrays["mean"], arrays["terms"], arrays["coefficients"], wide, arrays.get("mixing")
+    )
+
+
+def _record_blend(blend: Blend) -> dict[str, Any]:
+    arrays = _record_expansion(blend.expansion) | {
+        "loadings": blend.loadings,
+        "network_caps": blend.features.whole.caps,
+        "network_variables": blend.features.variables,
+        "network_bounds": blend.features.bounds,
+    }
+    for number, network in enumerate(blend.networks):
+        arrays |= {
+            f"network{number}.places": network.places,
+            # They were sampled in single precision, so nothing is lost.
+            f"network{number}.weights": network.weights.astype(np.float32),
+            f"network{number}.linear": network.linear,
+        }
+    return arrays
+
+
+def _restore_blend(arrays: Arrays, runs: Runs, joint: JointDistribution) -> Blend:
+    expansion = _restore_expansion(arrays, runs, joint)
+    whole = replace(expansion.basis, degree=HIGHEST_DEGREE, caps=arrays["network_caps"])
+    networks = [
+        Network(
+            arrays[f"network{number}.places"],
+            arrays[f"network{number}.weights"].astype(float),
+            arrays[f"network{number}.linear"],
+        )
+        for number in range(arrays["loadings"].shape[1])
+    ]
+    features = Features(whole, arrays["network_variables"], arrays["network_bounds"])
+    return Blend(expansion, features, networks, arrays["loadings"])
+
+
+def _record_kriging(model: Kriging) -> dict[str, Any]:
+    """The runs and the covariance determine the rest."""
+    return {"threshold": model.process.threshold, **asdict(model.covariance)}
+
+
+def _restore_kriging(arrays: Arrays, runs: Runs, joint: JointDistribution) -> Kriging:
+    values = (arrays[own.name] for own in fields(Covariance))
+    covariance = Covariance(*(value if value.ndim else value.item() for value in values))
+    return fit_kriging(runs, joint, float(arrays["threshold"]), covariance)
+
+
+# For each kind: its class, the function that records it, and the function that restores it.
+_KINDS: dict[str, tuple[type, Callable[..., dict[str, Any]], Callable[..., Model]]] = {
+    "expansion": (Expansion, _record_expansion, _restore_expansion),
+    "blend": (Blend, _record_blend, _restore_blend),
+    "kriging": (Kriging, _record_kriging, _restore_kriging),
+}

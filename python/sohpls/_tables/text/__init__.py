@@ -1,0 +1,1 @@
+"""The layout of a table in rows of text: its separator, its header and its runs."""

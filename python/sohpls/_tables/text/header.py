@@ -1,0 +1,141 @@
+"""Which of the rows above the runs names the columns. `columns` are those that hold numbers."""
+
+import re
+from collections import Counter
+
+from sohpls._base.errors import SohplsError
+from sohpls._base.numbers import is_number, is_value
+from sohpls._frames.units import SYMBOLS, plain_unit
+from sohpls._tables.text.splitting import Row
+
+_UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{SYMBOLS}")
+# A longer cell is a description, and not a unit.
+_LONGEST_UNIT = 24
+# COMSOL pads each name to 25 characters, the first with its "% ". After a name that fills them
+# comes one space. Such a name ends with its unit, or with the point where it was evaluated.
+_FULL_NAME = re.compile(r".{21,}?(?:\)|(?<=: )\d+)(?= [^(]|$)|.+")
+_ANSYS_PARAMETER = re.compile(r"\b(P\d+) - (.+?)(?=[\s,;|\"]+P\d+ - |[\s,;|\"]*$)", re.IGNORECASE)
+
+
+def picked(row: Row, columns: list[int]) -> list[str]:
+    return [row.cells[k] if k < len(row.cells) else "" for k in columns]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
+
+
+def _as_names(row: Row, width: int, columns: list[int]) -> list[str] | None:
+    """The row as a name for each column, if it can be one."""
+    readings = [row.cells]
+    if row.text:
+        # Names may hold single spaces, or have their units after them.
+        readings += [
+            re.split(r"\s{2,}|\t", row.text.strip()),
+            re.findall(r"\S+(?: [\[(].*?[\])])?", row.text),
+            padded_names(row.text),
+        ]
+    elif len(rejoined := rejoined_names(row.cells)) == width:
+        readings = [rejoined]
+    for cells in readings:
+        if len(cells) == width or (not row.text and len(trimmed(cells)) > columns[-1]):
+            named = sum(bool(cells[k]) for k in columns)
+            if named >= max(1, len(columns) - 1):
+                return cells + [""] * (width - len(cells))
+    return None
+
+
+def unread_header(skipped: list[Row], header: int | None, width: int) -> list[str]:
+    """A note on the comment just above the runs, if it may hold the names and was passed over."""
+    worded = [row for row in skipped if not all(map(is_value, row.cells))]
+    if not worded or not (last := worded[-1]).comment:
+        return []
+    if header is None:
+        return [
+            f"The comment in row {last.number} does not split into {width} names, so the columns "
+            "are called x1, x2, ... If it is the header, put each name in double quotes."
+        ]
+    units = all(_UNIT.fullmatch(cell) for cell in last.cells)
+    if header < last.number and len(last.cells) >= width and not units:
+        return [f"Took the names from row {header}, and not from the comment in row {last.number}."]
+    return []
+
+
+def find_header(
+    above: list[Row], width: int, columns: list[int], labelled_rows: bool, source: str
+) -> tuple[list[str] | None, list[Row]]:
+    readings = [(row, names) for row in above if (names := _as_names(row, width, columns))]
+    plain = [(row, names) for row, names in readings if not row.comment]
+    # A comment such as "Model: beam.mph" states a fact, however many words it has.
+    commented = [
+        (row, names)
+        for row, names in readings
+        if not any(map(is_number, names)) and not row.cells[0].endswith(":")
+    ]
+    readings = plain or commented
+    if len(readings) > 1 and above.index(readings[-1][0]) == above.index(readings[-2][0]) + 1:
+        below, upper = picked(Row(0, readings[-1][1]), columns), readings[-2][1]
+        units = sum(bool(_UNIT.fullmatch(cell)) for cell in below)
+        distinct = len(set(filter(None, upper))) == len(list(filter(None, upper)))
+        # Of two full rows, the lower holds units unless the upper reads like a title.
+        wordy = bool(readings[-2][0].text) or len(upper) < 3
+        wordy = wordy or any(
+            " " in name or is_value(name) for name in picked(Row(0, upper), columns)
+        )
+        if distinct and (2 * units > len(below) or len(set(below)) < len(below) or not wordy):
+            readings.pop()
+    if readings:
+        return readings[-1][1], [row for row in above if row is not readings[-1][0]]
+    last = next((row for row in reversed(above) if not row.comment), None)
+    if last is None or len(trimmed(last.cells)) != width - 1 or width < 3:
+        return None, above
+    if labelled_rows:
+        return ["", *last.cells], [row for row in above if row is not last]  # as R and pandas print
+    if last.text:
+        return None, above
+    raise SohplsError(
+        f"{source}, row {last.number}, column {width}: the header has {width - 1} names, but the "
+        f"rows have {width} columns. Give every column a name."
+    )
+
+
+def find_units(names: list[str], below: list[Row]) -> dict[str, str]:
+    """The units in the first row between the header and the runs that has one for each name."""
+    for row in below:
+        cells = row.cells + [""] * (len(names) - len(row.cells)) * (not row.text)
+        known = [cell for cell in cells if plain_unit(cell) and _UNIT.fullmatch(cell)]
+        if len(cells) >= len(names) and known and max(map(len, cells)) <= _LONGEST_UNIT:
+            return dict(zip(names, map(plain_unit, cells), strict=False))
+    return {}
+
+
+def padded_names(line: str) -> list[str]:
+    pieces = re.split(r"\s{2,}", line.strip())
+    return [name.strip() for piece in pieces for name in _FULL_NAME.findall(piece)]
+
+
+def rejoined_names(cells: list[str]) -> list[str]:
+    """Mends a name such as `u (m), Point: (0, 1)`, whose commas were not quoted."""
+    names: list[str] = []
+    for cell in cells:
+        if names and (names[-1].count("(") > names[-1].count(")") or cell.startswith("Point: ")):
+            names[-1] += f", {cell}"
+        else:
+            names.append(cell)
+    return names
+
+
+def parameter_names(codes: list[str], above: list[Row]) -> dict[str, str]:
+    """Ansys Workbench heads its columns P1, P2, ..., and says above them what each one is."""
+    spelled = {code.upper(): code for code in codes}
+    meanings = {
+        spelled[code.upper()]: meaning
+        for row in above
+        for code, meaning in _ANSYS_PARAMETER.findall(row.text or ", ".join(row.cells))
+        if code.upper() in spelled
+    }
+    uses = Counter([*meanings.values(), *codes])
+    return {
+        code: meaning if uses[meaning] == 1 else f"{code} - {meaning}"
+        for code, meaning in meanings.items()
+    }

@@ -1,0 +1,1 @@
+"""Cross-validation: held-out predictions, and the jackknife behind every interval."""

@@ -1,0 +1,167 @@
+"""Cross-validation by real refits, and the jackknife that gives any statistic its interval."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import stdtrit
+
+from sohpls._base.arrays import Bools, Floats, Ints, Seed, batches, generator, ratio
+from sohpls._base.errors import whole_number
+from sohpls._base.limits import MANY_RUNS
+from sohpls._base.progress import stage, tracking
+from sohpls._checks.coverage import Coverage
+from sohpls._core import map_threads
+from sohpls._data.clusters import effective_count, few_clusters
+from sohpls._data.runs import Runs
+from sohpls._distributions.categorical import places_of
+from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.model import Model
+
+# Refits are compared with each other at so many draws from the distribution.
+_DRAWS = 500
+
+
+def assign_folds(
+    runs: Runs, distribution: JointDistribution, count: int | None = None, seed: Seed = 0
+) -> Ints:
+    """Each run's fold. A cluster of similar runs stays in one, or it would give itself away."""
+    clusters, distinct = runs.clusters, runs.clusters[runs.firsts]
+    if _are_exhaustive(runs, distribution):
+        clusters = distinct = np.arange(len(runs))
+    if count is None:
+        count = min(max(2, int(effective_count(distinct))), 5 if len(runs) > 500 else 10)
+    count, sizes = whole_number("folds", count, 2, len(distinct)), np.bincount(distinct)
+    # The clusters are dealt out at random, the largest first.
+    dealt = np.lexsort((generator(seed).permutation(len(sizes)), -sizes))
+    return (np.argsort(dealt) % count)[clusters]
+
+
+def _are_exhaustive(runs: Runs, distribution: JointDistribution) -> bool:
+    """Whether all inputs are categories, and the runs have nearly every combination of them.
+
+    A repeated run is then a draw like any other.
+    """
+    if not runs.categories or len(runs.categories) < np.count_nonzero(distribution.uncertain):
+        return False
+    rows = runs.rows[runs.firsts]
+    chances = [law.probabilities[places_of(law, rows[:, j])] for j, law in runs.categories.items()]
+    return bool(np.prod(chances, axis=0).sum() > 0.9)
+
+
+@dataclass(frozen=True, eq=False)
+class Refits:
+    """A model for each of the first few folds, or for all, fitted without that fold's runs."""
+
+    models: Sequence[Model]
+    residuals: Floats  # outputs x runs: observed - predicted by the refit that did not see the run
+    held: Bools  # the runs that have a residual
+    fold_count: int
+
+    def output(self, number: int) -> "Refits":
+        models = [model.output(number) for model in self.models]
+        return replace(self, models=models, residuals=self.residuals[[number]])
+
+    def variance(self, refitted: Floats, own: Floats | float = 0.0) -> Floats:
+        """The delete-a-group jackknife's variance of any statistic (Kott, 2001).
+
+        `refitted` has the statistic of each model along its first axis. If only some folds were
+        refitted, their centre is `own`, the statistic of the model of all the runs.
+        """
+        if len(self.models) == self.fold_count:
+            return (self.fold_count - 1) * refitted.var(axis=0)
+        return (self.fold_count - 1) * np.mean((refitted - own) ** 2, axis=0)
+
+    def half_width(self, refitted: Floats, own: Floats | float, confidence: float) -> Floats:
+        """That of Student's interval about the statistic, with the arguments of `variance`."""
+        freedom = min(len(self.models), self.fold_count - 1)
+        return stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(self.variance(refitted, own))
+
+
+@dataclass(eq=False)
+class CrossValidation:
+    """Refits a model without each fold in turn, as far as the refits are asked for."""
+
+    model: Model
+    runs: Runs
+    distribution: JointDistribution  # from which the space-filling runs were drawn
+    coverage: Coverage
+    refit: Callable[[Bools], Model]  # from a mask of the runs to keep
+    folds: Ints
+    fold_models: list[Model] = field(default_factory=list)
+    _refits: dict[int, Refits] = field(default_factory=dict, init=False)
+    _errors: dict[int, Floats] = field(default_factory=dict, init=False)
+
+    @property
+    def fold_count(self) -> int:
+        return int(self.folds.max()) + 1
+
+    def with_folds(self, count: int | None, seed: Seed) -> "CrossValidation":
+        folds = assign_folds(self.runs, self.distribution, count, seed)
+        return replace(self, folds=folds, fold_models=[])
+
+    def refits(self, count: int | None = None) -> Refits:
+        """The refits of the first `count` folds, or of all."""
+        if (count := count or self.fold_count) not in self._refits:
+            self._refit_folds(range(len(self.fold_models), count))
+            runs, residuals = self.runs, np.zeros(self.runs.values.shape)
+            for number, model in enumerate(self.fold_models[:count]):
+                held = self.folds == number
+                residuals[:, held] = runs.values[:, held] - model.predict(runs.rows[held])
+            models = self.fold_models[:count]
+            self._refits[count] = Refits(models, residuals, self.folds < count, self.fold_count)
+        return self._refits[count]
+
+    def _refit_folds(self, numbers: range) -> None:
+        def one(number: int) -> Model:
+            with stage(1 / len(numbers)):
+                return self.refit(self.folds != number)
+
+        with tracking():
+            at_once = 1 if len(self.runs) > MANY_RUNS else None
+            self.fold_models += map_threads(one, numbers, most=at_once)
+
+    def squared_errors(self, count: int | None = None) -> Floats:
+        """Each output's mean squared error on the held-out runs that are space-filling."""
+        refits, runs = self.refits(count), self.runs
+        if (count := len(refits.models)) not in self._errors:
+            errors = np.mean(refits.residuals[:, runs.space_filling & refits.held] ** 2, axis=1)
+            # Runs in a few clusters see too few places, so the refits' disagreement counts too.
+            if few_clusters(runs.clusters[runs.firsts]):
+                own = self.model.predict(self._draws)
+                gaps = [np.mean((m.predict(self._draws) - own) ** 2, axis=1) for m in refits.models]
+                errors = np.maximum(errors, (errors + np.mean(gaps, axis=0)) / 2)
+            self._errors[count] = errors
+        return self._errors[count]
+
+    def errors(self, count: int | None = None) -> Floats:
+        """The validation errors: `squared_errors` over the variances, or NaN for a constant."""
+        variances = self.runs.values[:, self.runs.space_filling].var(axis=1)
+        return ratio(self.squared_errors(count), np.where(self.runs.scale > 0, variances, 0.0))
+
+    @cached_property
+    def _draws(self) -> Floats:
+        return self.distribution.sample(_DRAWS, 0, "lhs")
+
+    def prediction_variances(self, rows: Floats) -> Floats:
+        """Outputs x points: the jackknife's variance of the prediction."""
+        refits, variances = self.refits(), np.empty((len(self.model), len(rows)))
+        for part in batches(len(rows), len(refits.models) * len(variances)):
+            predicted = np.array([model.predict(rows[part]) for model in refits.models])
+            variances[:, part] = refits.variance(predicted)
+        return variances
+
+    def mean_prediction_variances(self, draws: int = _DRAWS) -> Floats:
+        """Each output's mean of `prediction_variances` over the distribution."""
+        return self.prediction_variances(self._draws[:draws]).mean(axis=1)
+
+    @cached_property
+    def _usual_variances(self) -> Floats:
+        return self.mean_prediction_variances()[:, None]
+
+    def squared_errors_at(self, rows: Floats) -> Floats:
+        """Outputs x points. Half of the held-out error is spread evenly over the distribution,
+        and half in proportion to the jackknife's variance."""
+        relative = ratio(self.prediction_variances(rows), self._usual_variances)
+        return self.squared_errors()[:, None] * (1 + np.nan_to_num(relative, nan=1.0)) / 2

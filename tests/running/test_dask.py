@@ -1,0 +1,98 @@
+"""A real cluster on loopback: a scheduler and two workers, each a process of its own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from contextlib import ExitStack
+
+import pytest
+
+import sohpls
+from support import lines_of, plane, plane_runs, posix_only, wait_until
+
+MODEL = """
+import os, pathlib, time
+def model(X):
+    home = pathlib.Path(__file__).parent
+    with (home / "log").open("a") as log:
+        log.write(f"{os.getpid()}\\n")
+    while len((home / "log").read_text().split()) > 24 and not (home / "go").exists():
+        time.sleep(0.05)
+    return X[:, 0] + 2 * X[:, 1]
+"""
+
+
+@pytest.mark.slow
+@posix_only
+def test_a_killed_worker_costs_only_its_run_in_flight(tmp_path):
+    pytest.importorskip("distributed")
+    contact, log = tmp_path / "scheduler.json", tmp_path / "log"
+
+    def stored():
+        return len(sohpls.read_store(tmp_path / "study.db").y)
+
+    with ExitStack() as stack:
+
+        def start(*arguments, **options):
+            command = [sys.executable, "-m", *map(str, arguments)]
+            process = stack.enter_context(subprocess.Popen(command, cwd=tmp_path, **options))
+            stack.callback(process.kill)
+            return process
+
+        local = (
+            "--host",
+            "127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address",
+            "127.0.0.1:0",
+            "--scheduler-file",
+            contact,
+        )
+        start("distributed.cli.dask_scheduler", "--port", 0, *local)
+        for _ in range(2):
+            start("distributed.cli.dask_worker", "--no-nanny", "--nthreads", 1, *local)
+        wait_until(lambda: "}" in lines_of(contact))
+        (tmp_path / "model.py").write_text(MODEL)
+        (tmp_path / "inputs.txt").write_text("a -1 1\nb -1 1\n")
+        (tmp_path / "study.toml").write_text(
+            'inputs = "inputs.txt"\nmodel.function = "model.py:model"\ndesign.runs = 30\n'
+            f'execution.scheduler = "{json.loads(contact.read_text())["address"]}"'
+        )
+        study = start("sohpls", "run", "study.toml", "--json", stdout=subprocess.PIPE)
+        wait_until(lambda: len(lines_of(log)) >= 26 and len(lines_of(log)) - stored() == 2)
+        os.kill(int(lines_of(log)[-1]), signal.SIGKILL)
+        (tmp_path / "go").touch()
+        result = json.loads(study.communicate(timeout=120)[0])
+    assert (result["runs"], result["dropped_runs"]) == (30, 0)
+    assert result["outputs"]["y"]["total"] == pytest.approx({"a": 0.2, "b": 0.8})
+    assert len(lines_of(log)) == 31
+
+
+@pytest.fixture
+def client():
+    distributed = pytest.importorskip("distributed")
+    settings = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
+    with distributed.Client(**settings, dashboard_address=None) as client:
+        yield client
+
+
+def slow_plane(X):
+    time.sleep(0.1)
+    return plane(X)
+
+
+@pytest.mark.parametrize("delay", [None, 1])
+def test_a_closed_client_gives_a_clear_error_and_loses_nothing(client, tmp_path, delay):
+    _, X, y = plane_runs(100)
+    closing = threading.Timer(delay or 0, client.close)
+    closing.start()
+    closing.join(None if delay is None else 0)
+    with pytest.raises(sohpls.SohplsError, match=r"left \d+ runs unmade.*client is closed"):
+        sohpls.run(slow_plane, X, executor=client, store=tmp_path / "runs.db")
+    closing.join()
+    stored = sohpls.read_store(tmp_path / "runs.db").y
+    assert set(stored) <= set(y) and (len(stored) > 0) == (delay is not None)
