@@ -16,7 +16,7 @@ from scipy import stats
 
 import sohpls
 from sohpls._cli.main import main
-from sohpls._running.matching import match_rows
+from sohpls._running.ledger import match_rows
 from support import UNSURE_TAIL, allow, lines_of, normals, plane, plane_runs, python
 
 

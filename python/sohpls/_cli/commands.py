@@ -2,8 +2,9 @@
 
 import os
 import sys
+import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from importlib.metadata import version as installed_version
@@ -17,13 +18,14 @@ from sohpls._base.arrays import Data
 from sohpls._base.errors import DataWarning, SohplsError, whole_number
 from sohpls._base.files import csv_text, write_atomically
 from sohpls._base.limits import MAX_RUNS, MIN_RUNS
-from sohpls._base.progress import stage, tell, tracking
-from sohpls._base.text import FILE_ROWS
+from sohpls._base.progress import say, stage, tell, tracking
+from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE
 from sohpls._cli.axis import axis_from
 from sohpls._cli.presentation import Analysis, present, sources
 from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
-from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.delivery import listening, warn
+from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.joint import labelled_rows
 from sohpls._estimators.base import Estimator, add_units
@@ -177,9 +179,25 @@ def predict(options: Namespace) -> str:
     return _table(header, [point + results for point, results in rows], options.out)
 
 
-COMMANDS: dict[str, Callable[[Namespace], str]] = {
-    command.__name__: command for command in (version, demo, analyze, sample, run, predict)
-}
+_COMMANDS = {own.__name__: own for own in (version, demo, analyze, sample, run, predict)}
+
+
+def execute(options: Namespace) -> str:
+    """Carry out a command, and print each of its diagnostics once, as it arises."""
+    shown: list[Diagnostic] = []
+
+    def show(message: object, *details: Any, **more: Any) -> None:
+        say(f"sohpls: warning: {message}")
+
+    def show_once(diagnostic: Diagnostic) -> None:
+        if len(distinct([*shown, diagnostic])) > len(shown):
+            shown.append(diagnostic)
+            show(diagnostic)
+
+    ON_COMMAND_LINE.set(True)
+    with warnings.catch_warnings(), listening(show_once):
+        warnings.showwarning = show  # other libraries' warnings, without their source lines
+        return _COMMANDS[options.command or "version"](options)
 
 
 def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:

@@ -2,19 +2,13 @@
 
 import os
 import sys
-import warnings
-from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import copy_context
-from typing import Any
 
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import ON_COMMAND_LINE
 from sohpls._cli.arguments import build_parser
 from sohpls._cli.stopping import STOPPED, STOPPED_CODE
-from sohpls._diagnostics.delivery import listening
-from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -27,10 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         # A name that the terminal cannot show must not cost the result.
         sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _show_warning
-            sys.stdout.write(copy_context().run(_on_command_line, options))
-            sys.stdout.flush()
+        # Imported here, so that --help and a bad flag need no NumPy.
+        from sohpls._cli.commands import execute
+
+        sys.stdout.write(copy_context().run(execute, options))
+        sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
@@ -42,25 +37,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(STOPPED + resume, file=sys.stderr)
         return STOPPED_CODE
     return 0
-
-
-def _on_command_line(options: Namespace) -> str:
-    from sohpls._cli.commands import COMMANDS
-
-    shown: list[Diagnostic] = []
-
-    def show_once(diagnostic: Diagnostic) -> None:
-        if len(distinct([*shown, diagnostic])) > len(shown):
-            shown.append(diagnostic)
-            _show_warning(diagnostic)
-
-    ON_COMMAND_LINE.set(True)
-    with listening(show_once):
-        return COMMANDS[options.command or "version"](options)
-
-
-def _show_warning(message: object, *details: Any, **more: Any) -> None:
-    """Print a warning without its source line."""
-    from sohpls._base.progress import say
-
-    say(f"sohpls: warning: {message}")

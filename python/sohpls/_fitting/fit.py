@@ -6,7 +6,7 @@ from functools import cached_property
 from sohpls._base.arrays import Bools, Data, Ints
 from sohpls._checks.coverage import Coverage, find_coverage
 from sohpls._checks.design import check_runs
-from sohpls._checks.training_range import TrainingRange
+from sohpls._checks.outliers import TrainingRange
 from sohpls._data.intake import as_runs
 from sohpls._data.runs import Runs, distribution_of, inputs_of, output_number
 from sohpls._diagnostics.delivery import collecting

@@ -4,8 +4,7 @@ import numpy as np
 
 from sohpls._base.arrays import Floats
 from sohpls._distributions.random_field import RandomField
-from sohpls.cases._case import Case
-from sohpls.cases._structure import Structure
+from sohpls.cases._case import Case, Structure
 
 # The paper's beam: its span in m, moment of inertia in m^4, load in N/m, and elements.
 _SPAN, _INERTIA, _LOAD, _ELEMENTS = 3.0, 8e-6, 13e3, 100

@@ -10,8 +10,7 @@ from sohpls._base.arrays import Floats
 from sohpls._distributions.inputs import Inputs
 from sohpls._distributions.marginals import Gumbel, Lognormal
 from sohpls._frames.coercion import default_names
-from sohpls.cases._case import Case
-from sohpls.cases._structure import Structure
+from sohpls.cases._case import Case, Structure
 
 
 class Truss:
