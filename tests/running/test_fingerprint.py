@@ -9,6 +9,7 @@ import importlib
 import itertools
 import shutil
 import sys
+import tempfile
 import types
 from pathlib import Path
 
@@ -19,6 +20,7 @@ from numpy.testing import assert_allclose
 from scipy import interpolate, sparse, stats
 
 import sohpls
+from sohpls._running.fingerprint.walk import fingerprint
 from support import ROOT, normals, python
 
 pytestmark = pytest.mark.usefixtures("empty_folder")
@@ -320,3 +322,35 @@ def test_a_callable_s_store_from_any_release_resumes(name, version, monkeypatch)
     assert not callables.CALLS
     with pytest.raises(sohpls.SohplsError, match="another model"):
         run(other)
+
+
+@pytest.mark.parametrize(
+    ("options", "use", "whole"),
+    [
+        ("argparse.Namespace(k={k}, runs={runs})", "OPTIONS.k", False),
+        ("dict(k={k}, runs={runs})", "OPTIONS['k']", False),
+        ("dict(k={k}, runs={runs})", "OPTIONS['k'] + sum(OPTIONS.values())", True),
+        ("dict(k={k}, runs={runs})", "OPTIONS['k'] + OPTIONS['ru' + 'ns']", True),
+        ("argparse.Namespace(k={k}, runs={runs})", "OPTIONS.k + len(str(OPTIONS))", True),
+    ],
+)
+def test_a_script_s_options_count_as_far_as_the_model_can_read_them(tmp_path, options, use, whole):
+    def of(k, runs):
+        path = tmp_path / f"script{k}{runs}.py"
+        lines = f"import argparse\nOPTIONS = {options.format(k=k, runs=runs)}\n"
+        path.write_text(f"{lines}def model(X):\n    return X[:, 0] * ({use})\n")
+        exec(compile(path.read_text(), str(path), "exec"), names := {"__name__": "script"})
+        return fingerprint(names["model"])
+
+    assert of(1, 4) != of(2, 4)
+    assert (of(1, 4) != of(1, 8)) == whole
+
+
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_scratch_folder_is_no_setting(tmp_path, kind):
+    first, second = (kind(tempfile.mkdtemp(dir=tmp_path)) for _ in range(2))
+    marks = [
+        fingerprint(functools.partial(solver, setting={"work": own}))
+        for own in (first, second, kind(tmp_path / "deck"))
+    ]
+    assert marks[0] == marks[1] != marks[2]

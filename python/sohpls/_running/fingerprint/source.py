@@ -6,7 +6,7 @@ import inspect
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, TypeGuard
 
 # In place of a key: any item of the container.
 ANY_ITEM = object()
@@ -104,8 +104,13 @@ def accesses(
     for node in nodes:
         if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
             scope.pop(node.id, None)
+    keyed = {id(node.value) for node in nodes if _has_a_fixed_key(node)}
     for node in nodes:
+        if isinstance(node, ast.Name | ast.Attribute | ast.Subscript) and id(node) not in keyed:
+            yield _value_of(node, scope), ANY_ITEM, False
         match node:
+            case ast.Subscript(value=owner, slice=ast.Constant(value=item), ctx=ast.Load()):
+                yield _value_of(owner, scope), item, False
             case ast.Attribute(value=owner, attr=key, ctx=context):
                 yield _value_of(owner, scope), key, isinstance(context, ast.Store)
             case ast.Subscript(value=owner, slice=ast.Constant(value=item), ctx=ast.Store()):
@@ -116,6 +121,11 @@ def accesses(
                     yield container, ANY_ITEM, True
             case ast.Call(func=ast.Attribute(value=owner, attr=method)) if method in _GROWING:
                 yield _value_of(owner, scope), ANY_ITEM, True
+
+
+def _has_a_fixed_key(node: ast.AST) -> TypeGuard[ast.Attribute | ast.Subscript]:
+    constant_item = isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant)
+    return constant_item or isinstance(node, ast.Attribute)
 
 
 def _value_of(node: ast.expr, scope: Mapping[str, Any]) -> Any:

@@ -4,6 +4,7 @@ import datetime
 import enum
 import hashlib
 import numbers
+import os
 import re
 from decimal import Decimal
 from pathlib import PurePath
@@ -15,6 +16,8 @@ from sohpls._base.arrays import Floats
 
 # Longer lists and arrays of numbers are compared as a whole, which keeps a fingerprint small.
 MOST_ITEMS = 100
+# A name that the tempfile module draws anew in every process.
+_TEMPORARY = re.compile(r"(?<=[/\\])tmp[a-z0-9_]{8}\b")
 _OWN_TEXT = (
     bytes,
     bytearray,
@@ -47,6 +50,8 @@ def plain_text(value: Any) -> str | None:
     if isinstance(value, np.generic) and value.dtype.kind in "mM":
         return str(value)
     value = value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, str | PurePath) and os.path.isabs(value):
+        value = type(value)(_TEMPORARY.sub("tmp", str(value)))
     if value is None or isinstance(value, (bool, str, *_OWN_TEXT)):
         return repr(value)
     if isinstance(value, numbers.Integral):

@@ -10,12 +10,13 @@ import functools
 import inspect
 import os
 import re
+from argparse import Namespace
 from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import is_dataclass
 from itertools import accumulate
 from pathlib import PurePath
-from types import FunctionType, MethodType, ModuleType
+from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,7 @@ class _Walk:
             model = model.func
         self._package = package_of(model)
         self._names = {"__call__"}  # every name that the user's code mentions
+        self._global_options: set[int] = set()  # the ids of the dicts and namespaces among globals
         # By an object's id and a key. The values are the objects, so that no id is used again.
         self._read: dict[tuple[int, Any], Any] = {}
         self._written: dict[tuple[int, Any], Any] = {}
@@ -90,6 +92,7 @@ class _Walk:
             elif own is None:
                 seen[id(value)] = path, value
                 own, parts = self._opened(value)
+                parts = self._in_use(value, parts)
                 if not isinstance(value, list | tuple | dict):
                     depth = 0 if self._is_users(value) else depth + 1
                 if depth <= _LIBRARY_DEPTH or package_of(value) in ("builtins", "functools"):
@@ -103,6 +106,19 @@ class _Walk:
     def _settings(self, owner: Any, parts: Mapping[Any, Any]) -> dict[Any, Any]:
         items = list(parts.items())
         return {key: part for key, part in items if (id(owner), key) not in self._written}
+
+    def _in_use(self, value: Any, parts: dict[str, Any]) -> dict[str, Any]:
+        """Of a script's options, only those that the model's code names, if it reads no others.
+
+        Such a dict or namespace often holds the study's size too, which may well change.
+        """
+        if id(value) not in self._global_options:
+            return parts
+        read = {key for owner, key in self._read if owner == id(value)}
+        # A method of a dict, or any use of the whole, may reach every entry.
+        if not read or not read <= parts.keys():
+            return parts
+        return {key: part for key, part in parts.items() if key in read or key in self._names}
 
     def _opened(self, value: Any) -> _Opened:
         if isinstance(value, functools.partial):
@@ -194,6 +210,8 @@ class _Walk:
         """An absolute path counts by its file's name, and a folder not at all: projects move."""
         found = {name: namespace[name] for name in sorted(names) if name in namespace}
         for name, value in found.items():
+            if type(value) in (dict, Namespace, SimpleNamespace):
+                self._global_options.add(id(value))
             if isinstance(value, str | PurePath) and os.path.isabs(value):
                 found[name] = PurePath(value).name if PurePath(value).suffix else ""
         return self._settings(namespace, {k: v for k, v in found.items() if not k.startswith("__")})
