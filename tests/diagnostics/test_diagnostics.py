@@ -1,6 +1,7 @@
 """Diagnostics have stable codes, say what they are about, and reach the user once."""
 
 import ast
+import dataclasses
 import json
 import warnings
 from pathlib import Path
@@ -81,3 +82,17 @@ def test_a_name_in_braces_stays_text():
     X = normals(1).sample(20, seed=0)
     with expect("constant_output", match=r"'\{rows\} \{0\}'"):
         sohpls.OLS(normals(1), 1).fit(X, {"{rows} {0}": np.ones(20)})
+
+
+def test_doubts_are_a_field_of_a_result(table):
+    with expect("constant_output", match="Outputs 'a', 'b' never vary, so their variance"):
+        pce = sohpls.OLS(normals(2), 1).fit(table, {"a": table.flat, "b": table.flat})
+    assert dataclasses.asdict(pce.sobol())["doubts"] == [pce.sobol().diagnostics[0].message]
+
+
+def test_a_check_counts_a_crashed_run_as_a_failure():
+    X = normals(1).sample(40, seed=0)
+    pce = sohpls.OLS(normals(1), 1).fit(X, X[:, 0])
+    with expect("check_crashed", "check_disagrees"):
+        found = pce.check_failure(lambda X: np.where(X < -1, np.nan, X), above=1, runs=400, seed=0)
+    assert found.interval[0] < 2 * 0.1587 < found.interval[1]

@@ -159,8 +159,10 @@ def test_a_model_of_version_4_opens_with_its_units():
 
 def test_a_model_of_version_4_keeps_each_of_its_warnings_once():
     found = sohpls.load(FIXTURES / "warnings-4.sohpls").summary()
-    assert codes_of(found) == ["saved_warning", "few_levels"]
+    assert codes_of(found) == ["dropped_runs", "few_levels"]
     assert found.doubts[0].startswith("Left out 1 failed run")
+    (kept,) = sohpls.load(FIXTURES / "mismatch-4.sohpls").sobol().diagnostics
+    assert kept.code == "saved_warning" and "do not follow the stated distribution" in kept.message
 
 
 @allow("dropped_runs", *UNSURE_TAIL)

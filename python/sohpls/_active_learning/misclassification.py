@@ -46,10 +46,8 @@ class Misclassification:
         system = state.model.surrogate
         if not isinstance(system, System):
             return np.ones(self._scores.shape[1], dtype=bool)
-        excesses, sides = (
-            system.excesses(system.stack.predict_scores(self._scores[system.active])),
-            [],
-        )
+        excesses = system.excesses(system.stack.predict_scores(self._scores[system.active]))
+        sides = []
         for sign in (1, -1):
             excesses[place] = sign
             sides.append(system.joined(excesses)[0] > 0)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -33,12 +33,10 @@ class _Estimate:
 
 class Search:
     def __init__(self, inputs: Inputs, event: Event, plan: Plan) -> None:
-        self.inputs, self.law, self.event, self.plan = (
-            inputs,
-            joint_distribution(inputs),
-            event,
-            plan,
-        )
+        self.inputs = inputs
+        self.law = joint_distribution(inputs)
+        self.event = event
+        self.plan = plan
         self.outputs: list[str] = []  # known with the first results
         self._X, self._y = np.zeros((0, len(inputs))), np.zeros((0, 0))
         self.targeted = np.zeros(0, dtype=bool)
@@ -124,16 +122,12 @@ class Search:
         return prepare_fit(Relevance(None), self.inputs, self._X, y, True, self.targeted)
 
     def _estimate(self, fit: Fit, interim: bool) -> None:
-        event, rng = (
-            self._selection.select(fit, named(self.event, self.outputs), interim),
-            self._rng(1),
-        )
+        event = self._selection.select(fit, named(self.event, self.outputs), interim)
+        rng = self._rng(1)
         explored = explore_rarer_side(event.model, event.aimed, rng)
         found = failure_probability(event, rng, replace(self._sampling, interim=interim), explored)
-        step, aimed = (
-            Step(len(self._X), found.probability, found.interval),
-            int(self.targeted.sum()),
-        )
+        step = Step(len(self._X), found.probability, found.interval)
+        aimed = int(self.targeted.sum())
         state = SearchState(
             event, explored, found.probability, self._tight(step), self._X, aimed, self.plan
         )
@@ -162,8 +156,9 @@ class Search:
             replace(own, message=f"{own} {crashes}".strip()) if own.code == "dropped_runs" else own
             for own in found.diagnostics
         ]
+        found = replace(found, diagnostics=diagnostics)
         result = RefinedFailure(
-            **vars(replace(found, diagnostics=diagnostics)),
+            **{own.name: getattr(found, own.name) for own in fields(found) if own.init},
             converged=self.converged,
             surrogate=estimator_of(fit),
             X=self._X.copy(),

@@ -1,6 +1,6 @@
 """Runs that share most of their values, as Saltelli's rows and Morris's trajectories do.
 
-Such runs are not independent tested, and one that is held out is given away by the others.
+Such runs are not independent draws, and one that is held out is given away by the others.
 """
 
 import numpy as np

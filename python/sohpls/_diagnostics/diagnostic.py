@@ -54,11 +54,10 @@ class Result(Displayed):
     """What every analysis returns, besides its numbers."""
 
     diagnostics: list[Diagnostic] = field(default_factory=list, kw_only=True)
+    doubts: list[str] = field(init=False)
 
-    @property
-    def doubts(self) -> list[str]:
-        """The messages of `diagnostics`."""
-        return [diagnostic.message for diagnostic in self.diagnostics]
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "doubts", [diagnostic.message for diagnostic in self.diagnostics])
 
 
 @cache
@@ -86,14 +85,17 @@ def diagnose(
     return Diagnostic(code, message, inputs, outputs, tuple(file_rows(rows)))
 
 
-def about_outputs(diagnostic: Diagnostic, outputs: Sequence[str], named: bool) -> Diagnostic:
-    """A finding on the first of the outputs that holds for the others too.
+def about_outputs(
+    diagnostic: Diagnostic, outputs: Sequence[str], chosen: Iterable[bool], first: int
+) -> Diagnostic:
+    """A finding on output number `first`, which holds for the other `chosen` outputs too.
 
-    The message names them only if `named`, since a sole output needs no name.
+    The message does not name a sole output.
     """
-    likewise = f" (and likewise {listing(outputs[1:])})" if outputs[1:] else ""
-    subject = f"Output {outputs[0]!r}{likewise}: " if named else ""
-    return replace(diagnostic, message=subject + diagnostic.message, outputs=tuple(outputs))
+    others = [outputs[k] for k, marked in enumerate(chosen) if marked and k != first]
+    likewise = f" (and likewise {listing(others)})" if others else ""
+    subject = f"Output {outputs[first]!r}{likewise}: " if outputs[1:] else ""
+    return replace(diagnostic, message=f"{subject}{diagnostic}", outputs=(outputs[first], *others))
 
 
 def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
@@ -116,11 +118,15 @@ def _pair_list(pairs: Sequence[Sequence[Any]], most: int = 5) -> str:
         f"{first!r} and {second!r}" + "".join(f" ({value:+.2f})" for value in correlation)
         for first, second, *correlation in pairs[:most]
     ]
-    return "; ".join([*texts, "..."] if pairs[most:] else texts)
+    return "; ".join(
+        [*texts, f"and {counted(len(pairs) - most, 'more pair')}"] if pairs[most:] else texts
+    )
 
 
 class _Wording(string.Formatter):
     def format_field(self, value: Any, format_spec: str) -> str:
+        if "|" in format_spec:
+            return format_spec.split("|")[len(value) > 1]
         if isinstance(value, list | tuple):
             return listing(value, spec=format_spec)
         if format_spec[:2].isalpha() and len(format_spec) > 1:

@@ -155,10 +155,8 @@ class Inputs(Displayed):
 
     def _paragraphs(self) -> list[Paragraph]:
         more, weaker = len(self) - _SHOWN_INPUTS, self._law.copula.pair_count - _SHOWN_PAIRS
-        laws, pairs = (
-            law_cells(self._law, self.units, _SHOWN_INPUTS),
-            correlation_cells(self._law, _SHOWN_PAIRS),
-        )
+        laws = law_cells(self._law, self.units, _SHOWN_INPUTS)
+        pairs = correlation_cells(self._law, _SHOWN_PAIRS)
         return [
             [laws, f"... and {counted(more, 'more input')}" * (more > 0)],
             [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],

@@ -95,9 +95,7 @@ def read_unstated(
                 f"Column {name!r} of {argument} holds text, but it {reason}. Leave it out, or "
                 "state the inputs with a Categorical for it."
             )
-        warn(
-            [diagnose("text_column", inputs=[name], argument=argument, reason=reason)], DataWarning
-        )
+        warn([diagnose("text_column", inputs=[name], reason=reason)], DataWarning)
     if not laws and not others:
         return names, as_rows(argument, data, names), {}
     kept = {name: column for name, column in zip(names, columns, strict=True) if name not in others}

@@ -234,10 +234,8 @@ def _spot_check(estimator: Estimator) -> None:
     """Refits just enough folds to hold out a few runs, and all only if those cast doubt."""
     fitted = fit_of(estimator)
     held = np.cumsum(np.bincount(fitted.folds, fitted.runs.space_filling))
-    count, validation = (
-        min(int(np.searchsorted(held, _SPOT_RUNS)) + 1, len(held)),
-        fitted.validation,
-    )
+    count = min(int(np.searchsorted(held, _SPOT_RUNS)) + 1, len(held))
+    validation = fitted.validation
     if (validation.errors(count) > GOOD).any() or fitted.variance.diagnostics(validation, count):
         estimator.cross_validate()
 

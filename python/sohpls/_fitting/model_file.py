@@ -5,28 +5,35 @@ docs/formats.md describes it. A change to what is written needs a new version an
 
 import io
 import json
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
-from functools import reduce
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
 
 from sohpls._base.errors import SohplsError, one_of
 from sohpls._base.files import PathLike, check_version, read_bytes, write_atomically
+from sohpls._checks.design import check_dropped
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, restore_diagnostics
 from sohpls._distributions.records import record_inputs, record_law, restore_inputs, restore_law
 from sohpls._distributions.tabulated import Tabulated
 from sohpls._fitting.fit import Fit
-from sohpls._surrogates.method import Fitted, Method
-from sohpls._surrogates.methods import METHODS, PolynomialMethod, Screening
+from sohpls._surrogates.method import Fitted
+from sohpls._surrogates.methods import Screening
 from sohpls._surrogates.sohpls.block_fit import Hierarchy
-from sohpls._surrogates.storage import record_model, restore_model
+from sohpls._surrogates.storage import record_method, record_model, restore_method, restore_model
 
 _FORMAT, _VERSION = "sohpls model", 5
+# How the warnings of versions 1 to 4 start, where the runs alone give them again with their codes.
+_FOUND_AGAIN = re.compile(
+    r"Left out [\d,]+ failed run|The runs have only a few levels|The levels of"
+    r"|These runs cannot show|In the runs, each of|No run has|Fewer than \d+ runs have"
+)
 
 
 def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
@@ -35,7 +42,7 @@ def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
     header = {
         "format": _FORMAT,
         "version": _VERSION,
-        "method": _record_method(fit.method),
+        "method": record_method(fit.method),
         "inputs": inputs,
         "names": runs.names,
         "categories": [[j, record_law(law)] for j, law in runs.categories.items()],
@@ -86,10 +93,11 @@ def read_model(path: PathLike) -> Fit:
             header = migrate(header)
         fit = _restore(*_from_version_4(header, arrays) if version <= 4 else (header, arrays))
         if version <= 4:
-            # The earliest files lack the diagnostics on coverage, and the others lack their codes.
-            messages = {own.message for own in fit.coverage.diagnostics}
-            others = [own for own in fit.diagnostics if own.message not in messages]
-            fit.diagnostics = others + fit.coverage.diagnostics
+            fit.diagnostics = [
+                *check_dropped(fit.runs),
+                *fit.diagnostics,
+                *fit.coverage.diagnostics,
+            ]
         return fit
 
 
@@ -126,7 +134,8 @@ def _from_version_4(
     """Version 4 has no codes for its warnings, no kinds for its models, and no kriging."""
     origin = header["inputs"] and header["inputs"]["origin"]
     for holder in filter(None, (header, origin)):
-        warnings = (diagnose("saved_warning", text=text) for text in holder.pop("doubts"))
+        texts = filterfalse(_FOUND_AGAIN.match, holder.pop("doubts"))
+        warnings = (diagnose("saved_warning", text=text) for text in texts)
         holder["diagnostics"] = list(map(asdict, warnings))
     for number in range(header["refits"] + 1):
         arrays[f"{number}.kind"] = "blend" if f"{number}.loadings" in arrays else "expansion"
@@ -147,7 +156,7 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
         units=header["units"],
     )
     fit = Fit(
-        _restore_method(header["method"]), runs, stated, restore_diagnostics(header["diagnostics"])
+        restore_method(header["method"]), runs, stated, restore_diagnostics(header["diagnostics"])
     )
     fit.folds, refits, local = arrays["folds"], header["refits"], header["local models"]
     samples = [runs, *(runs.subset(fit.folds != number) for number in range(refits))]
@@ -164,27 +173,6 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
     fit.fold_models = models[1 : 1 + refits]
     fit.local_models = dict(zip(map(tuple, local), models[1 + refits :], strict=True))
     return fit
-
-
-def _record_method(method: Method) -> dict[str, Any]:
-    if isinstance(method, Screening):
-        first = _record_method(method.first)
-        return first | {"screens": [*first["screens"], method.threshold]}
-    if not isinstance(method, PolynomialMethod):
-        raise SohplsError(f"A fit by {type(method).__name__} cannot be saved.")
-    return {
-        "name": method.name,
-        **asdict(method),
-        "directions": bool(method.directions),
-        "screens": [],
-    }
-
-
-def _restore_method(record: Mapping[str, Any]) -> Method:
-    method: Method = METHODS[record["name"]](
-        record["degree"], record["basis"], record["directions"]
-    )
-    return reduce(Screening, record["screens"], method)
 
 
 def _record_hierarchy(detail: Hierarchy) -> dict[str, Any]:

@@ -67,9 +67,8 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
                 probability = count.share
             subject = f"Output {part.runs.outputs[0]!r}" if event.members else "The output"
             facts |= {"outputs": part.runs.outputs, "subject": subject, "value": value}
-            flat = diagnose(
-                "flat_near_threshold", "constant" if constant else "repeated", "count", **facts
-            )
+            finding = "constant" if constant else "repeated"
+            flat = diagnose("flat_near_threshold", finding, "count", **facts)
             return Bounded(probability, min(lower, probability), max(upper, probability), [flat])
     if not count.refutes(probability):
         return claim

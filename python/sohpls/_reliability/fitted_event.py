@@ -9,7 +9,7 @@ import numpy as np
 
 from sohpls._checks.coverage import Coverage
 from sohpls._data.runs import Runs, output_number
-from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs
+from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.joint import JointDistribution
 from sohpls._reliability.events import Exceedance, Threshold
 from sohpls._reliability.plateaus import adjusted_threshold
@@ -73,13 +73,8 @@ class FittedEvent:
             _STANDS_OUT * float(np.quantile(np.abs(residuals), 0.8)),
         )
         towards = side * (observed - expected)
-        return int(
-            np.sum(
-                (towards > least)
-                & (towards > _NEAR_MISS * np.abs(expected))
-                & (side * expected < 0)
-            )
-        )
+        large = towards > np.maximum(least, _NEAR_MISS * np.abs(expected))
+        return int(np.sum(large & (side * expected < 0)))
 
 
 def fitted_event(
@@ -87,30 +82,28 @@ def fitted_event(
 ) -> FittedEvent:
     """One threshold's event under any analysed model, validated on its first `folds` folds."""
     validation, threshold = variance.validation, leaf.threshold.value
-    number, several = output_number(validation.runs.outputs, leaf.output), len(variance.model) > 1
+    number = output_number(outputs := validation.runs.outputs, leaf.output)
     variance.validate(folds)
-    runs, check = validation.runs.output(number), variance.check.output(number)
-    diagnostics = check_errors(validation.errors(folds)[[number]], runs.outputs)
-    diagnostics = diagnostics or check.diagnostics(check.refutes, runs.outputs)
+    own, check = np.arange(len(outputs)) == number, variance.check.output(number)
+    diagnostics = check_errors(validation.errors(folds) * own, outputs)
+    diagnostics = diagnostics or variance.check.diagnostics(variance.check.refutes & own, outputs)
     (mean,), variances = check.claimed.means, check.claimed.variances
     shift = math.sqrt(validation.coverage.unseen_variance(variances)[0])
     if check.refutes[0]:
         # The threshold keeps its place, in standard deviations, under the moments of the runs.
-        means, others = (
-            check.mean_bounds(1 - confidence)[0],
-            check.variance_bounds(1 - confidence)[0],
-        )
+        means = check.mean_bounds(1 - confidence)[0]
+        others = check.variance_bounds(1 - confidence)[0]
         moved = mean + np.outer(threshold - means, np.sqrt(variances / others))
         shift += float(np.abs(moved - threshold).max())
     return FittedEvent(
         variance.model.output(number),
         variance.distribution,
         leaf.threshold,
-        runs,
+        validation.runs.output(number),
         validation.refits(folds).output(number),
         validation.coverage,
         str(leaf),
-        [about_outputs(own, runs.outputs, several) for own in diagnostics],
+        diagnostics,
         shift,
     )
 

@@ -98,11 +98,9 @@ def _average(
     count, total, squares = 0, 0.0, 0.0
     for excess, weights in draws:
         hits = np.where(excess > 0, weights, 0.0)
-        count, total, squares = (
-            count + len(hits),
-            total + float(hits.sum()),
-            squares + float(np.sum(hits**2)),
-        )
+        count = count + len(hits)
+        total = total + float(hits.sum())
+        squares = squares + float(np.sum(hits**2))
         mean = total / count
         error = math.sqrt(max(squares / count - mean**2, 0) / count) if total else 1 / count
         if count >= 30_000 and error <= cov * mean:

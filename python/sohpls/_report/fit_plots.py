@@ -128,10 +128,8 @@ def main_effects(
 
 def _main_effect(axes: Any, fitted: Fit, place: int, number: int) -> None:
     runs = fitted.runs
-    law, seen = (
-        joint_distribution(fitted.inputs).marginals[place],
-        runs.rows[runs.space_filling, place],
-    )
+    law = joint_distribution(fitted.inputs).marginals[place]
+    seen = runs.rows[runs.space_filling, place]
     along = x = from_standard(law, np.linspace(-2.8, 2.8, 200))
     axes.locator_params(nbins=4)
     if isinstance(law, Categorical):

@@ -51,10 +51,8 @@ def output_section(subject: Subject) -> Iterator[Markup]:
 
 def _indices(subject: Subject, numbers: list[int]) -> Iterator[Markup]:
     summary = subject.summary
-    leaders, longest = (
-        leader_cells(summary, len(summary.outputs))[1],
-        max(map(len, summary.indices.names)),
-    )
+    leaders = leader_cells(summary, len(summary.outputs))[1]
+    longest = max(map(len, summary.indices.names))
     most = max(_LEAST_ROWS, min(_INDEX_ROWS, _INDEX_LETTERS // longest) // len(numbers))
     for number in numbers:
         own = summary.indices.of_output(number)

@@ -23,7 +23,7 @@ from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.standard_space import InStandardSpace
 from sohpls._validation.cross_validation import CrossValidation, Refits
-from sohpls._validation.result import POOR, check_errors, worst_first
+from sohpls._validation.result import POOR, check_errors
 
 # In a poor fit, a value or a residual is suspect if it is this many times all ordinary ones, and
 # if such runs are no more than this share of all.
@@ -86,15 +86,17 @@ class VarianceAnalysis:
             self.intervals.refitted.prepare(kinds[::-1], members)
         self.decomposition.prepare(kinds[::-1], members)
         outputs = list(self.validation.runs.outputs)
+        described: dict[str, Any] = {
+            "confidence": confidence,
+            "outputs": outputs,
+            "dependent": dependent,
+        }
 
         def indices(summed: bool, **found: Any) -> SobolIndices:
             for kind in kinds:
-                found[kind], found[f"{kind}_interval"] = self._shares(
-                    kind, members, summed, confidence
-                )
-            return SobolIndices(
-                names, confidence=confidence, outputs=outputs, dependent=dependent, **found
-            )
+                values, bounds = self._shares(kind, members, summed, confidence)
+                found |= {kind: values, f"{kind}_interval": bounds}
+            return SobolIndices(names, **found | described)
 
         overall = indices(summed=True)
         return overall if len(outputs) == 1 else indices(summed=False, aggregated=overall)
@@ -135,15 +137,10 @@ class VarianceAnalysis:
             worst, seen = int(inflation.argmax()), self.check.seen
             mean, std = seen.means[worst], seen.variances[worst] ** 0.5
             diagnostic = diagnose("inflated_variance", ratio=inflation[worst], mean=mean, std=std)
-            found.append(
-                about_outputs(
-                    diagnostic, worst_first(outputs, inflation > 0, worst), len(outputs) > 1
-                )
-            )
+            found.append(about_outputs(diagnostic, outputs, inflation > 0, worst))
         # A poor fit misses variance as a matter of course, and has a diagnostic of its own.
-        found += self.check.diagnostics(
-            self.check.refutes & (inflation == 0) & (errors < POOR), outputs
-        )
+        refuted = self.check.refutes & (inflation == 0) & (errors < POOR)
+        found += self.check.diagnostics(refuted, outputs)
         return found + _suspect_runs(validation.runs, validation.refits(count), errors)
 
     def representative(self, errors: Floats) -> list[bool]:
@@ -173,12 +170,7 @@ def _suspect_runs(runs: Runs, refits: Refits, errors: Floats) -> list[Diagnostic
     for k in np.flatnonzero(errors >= POOR):
         for values in (runs.values[k], refits.residuals[k]):
             if 0 < len(far := outliers(values, _SUSPECT_GAP)) <= _MOST_SUSPECTS * len(runs):
-                outputs, rows, shown = (
-                    [runs.outputs[k]],
-                    runs.row_numbers[far],
-                    runs.values[k, far].tolist(),
-                )
-                return [
-                    diagnose("suspect_runs", outputs=outputs, rows=rows, values=shown, among=among)
-                ]
+                facts: dict[str, Any] = {"values": runs.values[k, far].tolist(), "among": among}
+                rows = runs.row_numbers[far]
+                return [diagnose("suspect_runs", outputs=[runs.outputs[k]], rows=rows, **facts)]
     return []

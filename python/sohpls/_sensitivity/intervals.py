@@ -67,10 +67,8 @@ class Intervals:
         beyond = np.mean(squares * ((drawn < lowest) | (drawn > highest)), axis=1)
         # A normal output has this share of its variance beyond the runs: E[z^2; |z| > the largest].
         usual = chdtrc(3, ndtri(1 / (len(runs) + 1)) ** 2)
-        variances, caution = (
-            squares.mean(axis=1),
-            np.nan_to_num(self.validation.errors()) / _UNRELIABLE,
-        )
+        variances = squares.mean(axis=1)
+        caution = np.nan_to_num(self.validation.errors()) / _UNRELIABLE
         heavy = np.maximum(beyond - usual * variances, 0)
         # A few extreme runs can also show a tail that the model has not learned.
         heavy += np.maximum(runs.values[:, runs.space_filling].var(axis=1) - 2 * variances, 0)
@@ -102,15 +100,15 @@ class Intervals:
         errors = refits.residuals[:, runs.space_filling]
         centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
 
+        clusters = len(np.unique(runs.clusters))
+
         def interval(value: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
             gaps = refitted.reshape(-1, len(value)) - value
             # Scaled first, because a variance's own variance can overflow.
             unit = np.abs(corrections).max(axis=1) + np.abs(gaps).max(axis=0)
             unit = np.where(unit > 0, unit, 1.0)
             scatter = refits.half_width(gaps / unit, 0.0, confidence)
-            mean_error = (corrections / unit[:, None]).std(axis=1) / len(
-                np.unique(runs.clusters)
-            ) ** 0.5
+            mean_error = (corrections / unit[:, None]).std(axis=1) / clusters**0.5
             half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * mean_error)
             half += sampling_half_width(error, confidence)
             ends = np.sort([value, value + corrections.mean(axis=1)], axis=0)
@@ -135,18 +133,14 @@ class Intervals:
         share, refits = shares(parts.values, parts.whole, summed), self.validation.refits()
         folds = zip(*(np.split(own, len(refits.models)) for own in others[:2]), strict=True)
         refitted = np.nan_to_num([shares(values, whole, summed) for values, whole in folds])
-        scatter, unseen = (
-            refits.half_width(refitted, share, confidence),
-            self.validation.coverage.unseen_share,
-        )
+        scatter = refits.half_width(refitted, share, confidence)
+        unseen = self.validation.coverage.unseen_share
         misfit = self._misfit(parts, summed)
-        caution = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
-        caution = np.maximum(
-            caution / np.log(_DOUBTED / _TRUSTED), (unseen > 0) | (misfit.jackknife == 0)
-        )
-        reach = (1 - caution) * _narrow(share, scatter, misfit) + caution * _cautious(
-            share, scatter, misfit
-        )
+        narrow, cautious = _narrow(share, scatter, misfit), _cautious(share, scatter, misfit)
+        rise = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
+        untested = (unseen > 0) | (misfit.jackknife == 0)
+        caution = np.maximum(rise / np.log(_DOUBTED / _TRUSTED), untested)
+        reach = (1 - caution) * narrow + caution * cautious
         sampling = sampling_half_width(shares(parts.errors, parts.whole, summed), confidence)
         (below, above), (hidden, varies) = reach + sampling, self._by_design(kind, members)
         # What the design cannot show may lower any share in proportion, or add to an input's own.
@@ -166,14 +160,11 @@ class Intervals:
         """For each index: the share that the design may hide, and 0 if its inputs are certain."""
         distribution, runs = self.model.distribution, self.validation.runs
         varies = np.array([not is_constant(law) for law in distribution.marginals], dtype=float)
-        hidden = (
-            self.validation.coverage.unseen
-            + ((runs.levels.counts == 1) & distribution.stated) * varies
-        )
+        untried = (runs.levels.counts == 1) & distribution.stated
+        hidden = self.validation.coverage.unseen + untried * varies
         if members is not None:
-            hidden, varies = (
-                np.array([own[list(m)].max() for m in members]) for own in (hidden, varies)
-            )
+            hidden = np.array([hidden[list(group)].max() for group in members])
+            varies = np.array([varies[list(group)].max() for group in members])
         if kind == "second":
             return np.maximum.outer(hidden, hidden), np.minimum.outer(varies, varies)
         return hidden, varies

@@ -94,7 +94,7 @@ class MomentCheck:
             variance=self.claimed.variances[first],
             variances=self.variance_bounds(0.05)[first],
         )
-        return [about_outputs(diagnostic, np.array(outputs)[refuted].tolist(), len(outputs) > 1)]
+        return [about_outputs(diagnostic, outputs, refuted, first)]
 
 
 def check_moments(

@@ -77,7 +77,8 @@ class SobolIndices(Result):
     dependent : bool
         Whether the inputs are correlated.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result. `doubts` has their messages. Without a confidence the fit
+        is not validated, so they are only those of the runs.
 
     Examples
     --------
@@ -289,7 +290,8 @@ class ShapleyEffects(Result):
     effects_interval : numpy.ndarray or None
         The intervals, with a last axis of (lower, upper).
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result. `doubts` has their messages. Without a confidence the fit
+        is not validated, so they are only those of the runs.
 
     Examples
     --------
@@ -307,10 +309,8 @@ class ShapleyEffects(Result):
 
     def _paragraphs(self) -> list[Paragraph]:
         largest, single = np.fmax.reduce(np.atleast_2d(self.effects)), self.effects.ndim == 1
-        shown, title = (
-            leading(largest, _SHOWN),
-            "Shapley effect" if single else "largest Shapley effect",
-        )
+        shown = leading(largest, _SHOWN)
+        title = "Shapley effect" if single else "largest Shapley effect"
         bounds = (
             self.effects_interval[shown] if single and self.effects_interval is not None else None
         )

@@ -66,10 +66,8 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
     values = as_outputs(results).reshape(len(X), -1)
     labels = next((result.names for result in results if result.names), ())
     values, names = columns.chosen(values, labels)
-    header, points = (
-        [*study.inputs.names, *names],
-        labelled_rows(joint_distribution(study.inputs), X),
-    )
+    header = [*study.inputs.names, *names]
+    points = labelled_rows(joint_distribution(study.inputs), X)
     rows = [point + outputs for point, outputs in zip(points, values.tolist(), strict=True)]
     texts = {}
     if targeted.any():

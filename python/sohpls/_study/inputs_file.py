@@ -171,7 +171,7 @@ def _law(fields: dict[str, Any]) -> Any:
     shapes = shape_names(family)
     known = {name.lower(): name for name in [*shapes, "loc", *["scale"] * hasattr(family, "pdf")]}
     if kind == "hypergeom":  # its shapes differ only in case
-        raise SohplsError("state hypergeom as a discrete law, by its values and probabilities.")
+        raise SohplsError("state hypergeom as a discrete input, by its values and probabilities.")
     given = {known[key]: value for key, value in section(numbers, f"SciPy's {kind}", known).items()}
     if missing := [shape for shape in shapes if shape not in given]:
         raise SohplsError(f"SciPy's {kind} needs {' and '.join(missing)}.")

@@ -1,7 +1,8 @@
-"""Each kind of model as named arrays, for the saved model. The names are part of its format."""
+"""Each kind of model and of method as plain data. The names belong to the file's format."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, fields, replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,8 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.kriging.covariance import Covariance
 from sohpls._surrogates.kriging.fit import fit_kriging
 from sohpls._surrogates.kriging.model import Kriging
+from sohpls._surrogates.method import Method
+from sohpls._surrogates.methods import METHODS, PolynomialMethod, Screening
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.network.blend import Blend
 from sohpls._surrogates.network.network import HIGHEST_DEGREE, Features, Network
@@ -34,6 +37,27 @@ def restore_model(arrays: Arrays, runs: Runs, distribution: JointDistribution) -
     model = _KINDS[str(arrays["kind"])][2](arrays, runs, distribution)
     model.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the arrays' shapes
     return model
+
+
+def record_method(method: Method) -> dict[str, Any]:
+    if isinstance(method, Screening):
+        first = record_method(method.first)
+        return first | {"screens": [*first["screens"], method.threshold]}
+    if not isinstance(method, PolynomialMethod):
+        raise SohplsError(f"A fit by {type(method).__name__} cannot be saved.")
+    return {
+        "name": method.name,
+        **asdict(method),
+        "directions": bool(method.directions),
+        "screens": [],
+    }
+
+
+def restore_method(record: Mapping[str, Any]) -> Method:
+    method: Method = METHODS[record["name"]](
+        record["degree"], record["basis"], record["directions"]
+    )
+    return reduce(Screening, record["screens"], method)
 
 
 def _record_expansion(expansion: Expansion) -> dict[str, Any]:

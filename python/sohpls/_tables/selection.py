@@ -92,7 +92,9 @@ def select(
         )
     found = {} if inputs else {name: first._categories.get(name) for name in columns}
     run_filter.notes.extend(_category_notes(first.source, found))
-    run_filter.notes.extend(_left_out_notes(first, candidates, columns, pairing, bool(outputs)))
+    run_filter.notes.extend(
+        _left_out_notes(first, candidates if inputs else main, columns, pairing, bool(outputs))
+    )
     used = [{*columns, *results}] if first is last else [set(columns), set(results)]
     failed = [
         _review(*facts, run_filter) for facts in zip(tables, flags, used, unwanted, strict=True)

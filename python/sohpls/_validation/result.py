@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats
+from sohpls._base.arrays import Floats
 from sohpls._base.display import Paragraph
 from sohpls._base.text import counted
 from sohpls._diagnostics.diagnostic import Diagnostic, Result, about_outputs, diagnose
@@ -88,9 +88,4 @@ def check_errors(errors: Floats, outputs: Sequence[str]) -> list[Diagnostic]:
     if not (poor := errors >= POOR).any():
         return []
     worst = int(np.nanargmax(errors))
-    diagnostic = diagnose("poor_fit", error=errors[worst])
-    return [about_outputs(diagnostic, worst_first(outputs, poor, worst), len(outputs) > 1)]
-
-
-def worst_first(outputs: Sequence[str], chosen: Bools, worst: int) -> list[str]:
-    return [outputs[worst], *(outputs[k] for k in np.flatnonzero(chosen).tolist() if k != worst)]
+    return [about_outputs(diagnose("poor_fit", error=errors[worst]), outputs, poor, worst)]

@@ -140,7 +140,7 @@ def _check_member(name: str, law: Marginal, kind: str) -> None:
     if isinstance(law, Categorical):
         raise SohplsError(
             f"The categories of {name!r} have no order, so it cannot be correlated. If they do "
-            "have one, state a discrete law on numbers."
+            "have one, state a discrete distribution on numbers."
         )
     if isinstance(law, Observed):
         raise SohplsError(f"Input {name!r} has only the values of some runs. Use Inputs.from_data.")

@@ -91,7 +91,7 @@ class ScipyLaw(Marginal):
         if not math.isfinite(median):
             raise SohplsError(
                 f"SciPy gives {median} as the median of {self!r}. Check its parameters, or state "
-                "a similar law from another family."
+                "a similar distribution from another family."
             )
         return median
 

@@ -47,7 +47,7 @@ class _Points:
 
 
 class Contributions:
-    """Players are sets of rows of the control's model. For Shapley effects, each row is in one."""
+    """Players are sets of rows of the sampled model. For Shapley effects, each row is in one."""
 
     def __init__(self, control: ControlVariate, kind: str, players: Sequence[Ints]) -> None:
         self._control, self._kind, self._players = control, kind, players
@@ -216,10 +216,8 @@ class Contributions:
         scores = straight.copy()
         scores[:, 1:] += (points.blurred - points.w)[:, rows].swapaxes(0, 1)[:, None]
         for number in filter(self._steps.__getitem__, blocks):
-            members, (conditioning, _) = (
-                self._control.blocks[number].members,
-                points.conditionings[number],
-            )
+            members = self._control.blocks[number].members
+            (conditioning, _) = points.conditionings[number]
             own = np.searchsorted(rows, members)
             for k, player in enumerate(players, start=2):
                 blur = conditioning.blur(

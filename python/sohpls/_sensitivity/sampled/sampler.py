@@ -86,10 +86,8 @@ def sample_moments(
 ) -> tuple[Moments, Moments]:
     """The moments and their standard errors. The control variate may be an abridged model's."""
     own = np.searchsorted(model.inputs, control.model.inputs)
-    budget, cost = (
-        _BATCH_NANOSECONDS * (STRETCHES / 2 if rough else 1),
-        model.cost + 50 * model.dimension,
-    )
+    budget = _BATCH_NANOSECONDS * (STRETCHES / 2 if rough else 1)
+    cost = model.cost + 50 * model.dimension
     count = affordable(budget, cost, 512, 2**21 // max(model.dimension, len(control.units)))
     points = normal_batches(model.dimension, count, stream=5)
 

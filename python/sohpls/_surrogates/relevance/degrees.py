@@ -36,10 +36,8 @@ _IN_USE = 0.05
 def raise_degree(
     found: Survey, table: Floats, response: Floats, layout: Layout, gradients: Gradients | None
 ) -> ScoredFit:
-    prior, count = (
-        found.prior,
-        int(np.clip(_TERMS_PER_RUN * len(response), _LEAST_LISTED, _MOST_LISTED)),
-    )
+    prior = found.prior
+    count = int(np.clip(_TERMS_PER_RUN * len(response), _LEAST_LISTED, _MOST_LISTED))
     reserve = prior.reserve(_RESERVE_TERMS, SURVEY_DEGREE, count // 2)
     count += 0 if found.listed is None else len(found.listed)
     state = TermList(found, table, response, layout, gradients)

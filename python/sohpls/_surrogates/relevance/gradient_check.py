@@ -120,7 +120,7 @@ def fit_with_checked_gradients(
 def _outlying(response: Floats, gradients: Floats) -> Bools:
     sizes = np.abs(np.nan_to_num(gradients)).max(axis=0) / np.maximum(np.abs(response), 1)
     quartile = np.quantile(sizes[sizes > 0], 0.75) if sizes.any() else 0
-    # Beside a plateau, an ordinary slope would pass for outlying.
+    # Beside a plateau, an ordinary slope would pass for an outlier.
     return sizes > _OUTLYING * max(quartile, 1)
 
 

@@ -53,10 +53,8 @@ class GradientRows:
         self._parts = list(map(slice, starts, [*starts[1:], None]))
 
     def normal(self, weights: Floats) -> Floats:
-        normal, scaled = (
-            np.zeros((self._count,) * 2),
-            self._rows * np.sqrt(weights)[self._variables],
-        )
+        normal = np.zeros((self._count,) * 2)
+        scaled = self._rows * np.sqrt(weights)[self._variables]
         for part in self._parts:
             own = self._terms[part]
             normal[own[:, None], own] += multiply(scaled[part], scaled[part].T)

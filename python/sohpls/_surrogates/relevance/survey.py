@@ -70,10 +70,8 @@ def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None
         covariance = kernels.combine_grams(weighted, degree, order, levels[None, :], threads)
         # The constant term has variance 1.
         factor, noise = inverse_factor(covariance.reshape(runs, runs) + 1, noise)
-        dual, precision = (
-            solve(factor, response[:runs]),
-            kernels.cross_product(factor, True, threads),
-        )
+        dual = solve(factor, response[:runs])
+        precision = kernels.cross_product(factor, True, threads)
         by_block, by_factor = kernels.kernel_shares(
             weighted, degree, order, levels, dual, precision, threads
         )

@@ -31,10 +31,8 @@ class Trapezoid:
         sums = np.nansum(gradients, axis=1, keepdims=True)
         self._means = sums / known.sum(axis=1, keepdims=True).clip(1)
         self._changes = np.where(known, gradients - self._means, 0)
-        self._response, self._zero = (
-            response,
-            (known.sum(axis=1) > 0) & (np.nansum(np.abs(gradients), axis=1) == 0),
-        )
+        self._response = response
+        self._zero = (known.sum(axis=1) > 0) & (np.nansum(np.abs(gradients), axis=1) == 0)
 
     @property
     def agrees(self) -> bool:

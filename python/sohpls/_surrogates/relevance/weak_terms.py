@@ -24,7 +24,7 @@ _MOST_STRONG = 0.65
 _STRONG, _LEAST_STRONG = 2, 0.03
 # It does not fall further once so many terms are strong.
 _AFFORDABLE = 500
-# So many terms are the tested of that. They pass if s is right to within this factor.
+# So many terms are tested for that. They pass if s is right to within this factor.
 _TEST_TERMS, _ALIKE = 40, 0.8
 # What the mean may leave unsolved, as a share of the error.
 _TOLERANCE, _MOST_STEPS = 1e-3, 25
