@@ -2,7 +2,7 @@
 from collections.abc import Callable
 from typing import TypeAlias
 
-from sohpls._arrays import Floats, Terms
+from sohpls._base.arrays import Floats, Terms
 
 _PlsFit: TypeAlias = tuple[Floats, Floats, Floats, Floats, float]
 
