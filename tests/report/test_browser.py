@@ -72,6 +72,7 @@ def series_of_200_steps(path):
     return ["Along the whole of", "good for every output"], ["y200", "uniform from 0 to 1"]
 
 
+@pytest.mark.allow("dropped_runs")
 @pytest.mark.parametrize("write", [system_of_long_names, series_of_200_steps])
 def test_a_report_answers_on_its_first_screen_overflows_nowhere_and_prints_whole(tmp_path, write):
     first, printed = write(path := tmp_path / "report.html")
