@@ -28,7 +28,13 @@ posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX processe
 allow = pytest.mark.allow
 # Which codes of one of these sets appear can turn on the last bits of a fit or a search.
 UNSURE_TAIL = ("wide_interval", "extrapolated_probability", "unexpected_failures", "near_misses")
-POOR_FIT = ("poor_fit", "suspect_runs", "inflated_variance", "moments_contradicted")
+POOR_FIT = (
+    "poor_fit",
+    "suspect_runs",
+    "inflated_variance",
+    "moments_contradicted",
+    "undeclared_noise",
+)
 
 
 @contextmanager

@@ -29,6 +29,7 @@ from ._estimators.summary import Summary as Summary
 from ._reliability.events import Event as Event
 from ._reliability.events import above as above
 from ._reliability.events import below as below
+from ._reliability.events import crashed as crashed
 from ._reliability.results import ExceedanceCurve as ExceedanceCurve
 from ._reliability.results import FailureProbability as FailureProbability
 from ._reliability.results import FailureRegion as FailureRegion

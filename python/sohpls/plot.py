@@ -3,9 +3,10 @@
 from sohpls._report.fit_plots import direction, hierarchy, main_effects, validation
 from sohpls._report.index_plots import index_map, indices
 from sohpls._report.series_plots import series, series_error, series_indices
-from sohpls._report.tail_plots import distribution, history
+from sohpls._report.tail_plots import crashes, distribution, history
 
 __all__ = [
+    "crashes",
     "direction",
     "distribution",
     "hierarchy",

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sohpls
-from support import POOR_FIT, allow, expect, normals, plane, plane_runs, uniforms
+from support import POOR_FIT, allow, expect, holds, normals, plane, plane_runs, uniforms
 
 METHODS = pytest.mark.parametrize("method", ["relevance", "sohpls", "ols"])
 
@@ -47,7 +47,9 @@ def test_failed_runs_are_named_and_dropped_only_on_request(where, bad):
         pce = sohpls.fit(X, y, inputs, drop_failed=True)
     with expect("dropped_runs"):
         failure = pce.failure_probability(above=2.5, seed=0)
-    assert pce.dropped_ == 2 and failure.interval[1] > 2 / 50
+    # A run at known inputs was lost by chance. One at unknown inputs may have been a failure.
+    assert pce.dropped_ == 2 and (failure.interval[1] > 2 / 50) == (where == "X")
+    assert holds(failure.interval, 1 / 64)
     assert_allclose(pce.sobol().total, [0.2, 0.8])
 
 
@@ -142,9 +144,9 @@ def test_a_constant_column_gets_zero_and_changes_nothing(method, stated):
 def test_noise_is_called_noise_even_when_it_is_repeated(method, copies):
     inputs, X, y = plane_runs(60 // copies, 8)
     X, y = np.tile(X, (copies, 1)), np.tile(np.random.default_rng(0).permutation(y), copies)
-    with expect("poor_fit"):
+    with expect("poor_fit", also=["undeclared_noise"]):
         pce = sohpls.fit(X, y, inputs, method=method)
-    with expect("poor_fit"):
+    with expect("poor_fit", also=["undeclared_noise"]):
         assert pce.cross_validate().error > 0.85
 
 

@@ -36,7 +36,7 @@ def test_only_one_function_issues_warnings():
 
 @pytest.fixture(scope="module")
 def table():
-    """An output that is noise, one that is constant, and a run without a result."""
+    """An output that is noise, one that is constant, and a missing cell."""
     X = normals(2).sample(40, seed=0)
     frame = pd.DataFrame({"x1": X[:, 0], "x2": X[:, 1], "flat": 1.0, "good": X[:, 0]})
     frame["noise"] = np.random.default_rng(0).standard_normal(40)
@@ -51,17 +51,18 @@ def test_a_call_warns_once_of_each_and_the_results_carry_them(table):
             table, table.iloc[:, 2:], normals(2), method="ols", degree=1, drop_failed=True
         )
     assert [(own.category, own.message.code) for own in caught] == [
-        (sohpls.DataWarning, "dropped_runs"),
+        (sohpls.DataWarning, "missing_cells"),
         (sohpls.DataWarning, "constant_output"),
         (sohpls.AccuracyWarning, "poor_fit"),
+        (sohpls.AccuracyWarning, "undeclared_noise"),
     ]
     assert {own.filename for own in caught} == {__file__}
-    with expect("poor_fit"):
+    with expect("poor_fit", "undeclared_noise"):
         results = pce.summary(), pce.sobol(0.95), pce.shapley(0.95), pce.cross_validate()
     for result in results:
         assert result.doubts == [str(own.message) for own in caught]
-        dropped, constant, poor = result.diagnostics
-        assert (dropped.rows, constant.outputs, poor.outputs) == ((7,), ("flat",), ("noise",))
+        missing, constant, poor, _ = result.diagnostics
+        assert (missing.rows, constant.outputs, poor.outputs) == ((7,), ("flat",), ("noise",))
     assert str(results[0]).count("too poor to trust:") == 1
 
 

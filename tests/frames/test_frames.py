@@ -142,7 +142,7 @@ MILLISECONDS[3] = "NaT"
 def test_times_count_in_seconds_and_may_be_missing(times):
     with pytest.raises(ValueError, match="NaN or infinity in row 3 "):
         sohpls.OLS(INPUTS, 1).fit(X, times)
-    with expect("dropped_runs", match="1 failed run"):
+    with expect("missing_cells" if np.ndim(times) == 2 else "dropped_runs", match="row 3 "):
         pce = sohpls.OLS(INPUTS, 1).fit(X, times, drop_failed=True)
     assert np.ravel(pce.mean_)[0] == pytest.approx(5, abs=1e-3)
 

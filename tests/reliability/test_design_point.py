@@ -158,9 +158,9 @@ def test_quantile_intervals_hold_and_leave_the_values_alone():
 def test_a_quantile_s_interval_warns_of_a_poor_fit_as_a_probability_does():
     X = normals(3).sample(40, seed=0)
     pce = sohpls.OLS(normals(3), 1).fit(X, X[:, 0] + 1.5 * np.sin(40 * X[:, 1]))
-    with expect("poor_fit", also=[*UNSURE_TAIL]) as of_quantile:
+    with expect("poor_fit", also=[*UNSURE_TAIL, "undeclared_noise"]) as of_quantile:
         value = pce.quantile(0.9, confidence=0.95, seed=0).values
-    with expect("poor_fit", also=[*UNSURE_TAIL]) as of_probability:
+    with expect("poor_fit", also=[*UNSURE_TAIL, "undeclared_noise"]) as of_probability:
         pce.failure_probability(above=value, seed=0)
     assert "too poor to trust" in said(of_quantile)
     assert {str(own.message) for own in of_quantile} == {str(own.message) for own in of_probability}

@@ -200,9 +200,8 @@ def test_runs_that_fail_near_the_limit_state_are_not_counted_as_safe():
     def fragile(z):
         return np.where(z[:, 0] > 3, np.nan, z[:, 0])
 
-    with expect("dropped_runs") as caught:
+    with expect("dropped_runs", "clustered_crashes", match=r"crashed\(\)"):
         result = sohpls.refine_failure(fragile, normals(2), above=3.2, max_runs=40, seed=0)
-    assert any("may be failures" in str(warning.message) for warning in caught)
     assert result.interval[1] > stats.norm.sf(3)
 
 

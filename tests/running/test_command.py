@@ -101,7 +101,7 @@ def test_a_changed_script_is_another_model(tmp_path):
 @pytest.mark.parametrize(
     ("printed", "reason"),
     [
-        ("f = 0.1\nf =  NaN", "'NaN'"),
+        ("f = 0.1\nf =  NaN", "not a finite.*NaN'"),
         ("f = 1.5D+03", "longer number"),
         ("f = 2\nf = *****", "not a finite"),
     ],

@@ -83,7 +83,7 @@ def test_groups_lists_and_discrete_laws(read):
         ),
         ('E = "3"', "Input 'E'.*must be a number, or a table"),
         ("[E\nmean = 1", "not valid TOML.*line 1"),
-        ("version = 4", "version 4.*Upgrade"),
+        ("version = 5", "version 5.*Upgrade"),
         ("a,1,0", "Input 'a'.*lower must be below"),
         ("a,0,1\nb,0", "row 2"),
         ("a,0,1,norm", "row 1"),

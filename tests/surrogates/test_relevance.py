@@ -126,9 +126,10 @@ def test_noise_is_averaged_out_and_counted_as_error(copies):
     inputs, X, _ = plane_runs(200 // copies, 10)
     X = np.repeat(X, copies, axis=0)
     y = plane(X) + np.random.default_rng(0).normal(0, 0.3, 200)
-    pce = sohpls.fit(X, y, inputs)
+    with expect("undeclared_noise"):
+        pce = sohpls.fit(X, y, inputs)
+        assert pce.cross_validate().error == pytest.approx(0.09 / y.var(), rel=0.3)
     assert true_error(pce, inputs, plane) < 0.005
-    assert pce.cross_validate().error == pytest.approx(0.09 / y.var(), rel=0.3)
 
 
 def test_identical_repeats_change_nothing():

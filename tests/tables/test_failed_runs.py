@@ -129,9 +129,7 @@ def test_notes_and_warnings_number_the_rows_as_the_file_does():
 
 
 def about_failed_runs(messages):
-    return [
-        text for text in messages if "failed run" in text or "no result" in text or "NaN" in text
-    ]
+    return [text for text in messages if "failed run" in text or "NaN" in text]
 
 
 @pytest.mark.parametrize("search", ["", "max_runs = 30"])
@@ -153,7 +151,7 @@ def test_a_table_and_a_search_warn_once_of_their_failed_runs():
     write(15.0, status=("ok", "failed"))
     lines = analyze("runs.csv --drop-failed --above 16")["stderr"].splitlines()
     assert len(about_failed_runs(line for line in lines if "warning:" in line)) == 1
-    with expect("dropped_runs") as caught:
+    with expect("dropped_runs", "clustered_crashes") as caught:
         sohpls.refine_failure(
             lambda X: np.where(X[:, 1] < 0.8, X[:, 0], np.nan),
             uniforms(2),
@@ -162,4 +160,5 @@ def test_a_table_and_a_search_warn_once_of_their_failed_runs():
             seed=0,
         )
     (warning,) = about_failed_runs(str(own.message) for own in caught)
-    assert "may be failures" in warning and "retry_failed" in warning
+    # Runs that cluster would fail again.
+    assert "crashed()" in warning and "retry_failed" not in warning

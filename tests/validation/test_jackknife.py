@@ -28,7 +28,7 @@ class Constant(Model):
 @given(st.integers(0, 1000), st.integers(2, 12))
 def test_the_interval_of_a_mean_is_student_s_on_the_means_of_the_folds(seed, count):
     y, inputs = np.random.default_rng(seed).exponential(size=5 * count), normals(1)
-    runs, _ = as_runs(inputs, inputs.sample(len(y), seed=seed), y, False, None)
+    runs = as_runs(inputs, inputs.sample(len(y), seed=seed), y, False, None)
     distribution = distribution_of(runs, inputs)
     folds = assign_folds(runs, distribution, count, seed)
     design = runs, distribution, find_coverage(runs, distribution)

@@ -1,5 +1,7 @@
 """The search for a simulator that runs elsewhere."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from sohpls._active_learning.plan import Plan
@@ -9,6 +11,7 @@ from sohpls._base.arrays import Bools, Data, Floats, Seed
 from sohpls._base.errors import whole_number
 from sohpls._base.limits import MAX_RUNS
 from sohpls._data.intake import as_mask
+from sohpls._data.noise import DeclaredNoise
 from sohpls._distributions.inputs import InputsLike, as_inputs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import from_standard
@@ -49,6 +52,11 @@ class FailureSearch:
         relative terms, for two batches, with no diagnostic and every input's extremes tried.
     confidence : float, default 0.95
         The level of the intervals.
+    noise : float or dict of str to float, optional
+        The standard deviation of an error in each result, which is filtered out. A dict gives it
+        by output.
+    stochastic : bool, default False
+        Whether the simulator has a randomness of its own, which is part of the outcome.
     seed : int or numpy.random.Generator, optional
         Makes the result repeatable.
 
@@ -75,11 +83,13 @@ class FailureSearch:
         batch_size: int | None = None,
         tolerance: float = 0.05,
         confidence: float = 0.95,
+        noise: float | Mapping[str, float] | None = None,
+        stochastic: bool = False,
         seed: Seed = None,
     ) -> None:
         asked = event_from(above, below, None, event)
         plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
-        self._search = Search(as_inputs(inputs), asked, plan)
+        self._search = Search(as_inputs(inputs), asked, plan, DeclaredNoise(noise, stochastic))
         self._aimed, self._single = np.zeros((0, len(self._search.law))), event is None
 
     @property

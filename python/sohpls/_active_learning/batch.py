@@ -21,6 +21,7 @@ from sohpls._reliability.exploration import Explored
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import CHAIN, Tail, explore
+from sohpls._surrogates.standard_space import InStandardSpace
 
 # Beside kriging, whose own uncertainty explores too, this share of the probes fills the shell.
 _SHELL_SHARE = 0.4
@@ -76,6 +77,15 @@ class SearchState:
         due = min(2 * inputs**2, max(self.plan.probes, 3 * inputs + 4))
         return max(0, due - made) * (inputs <= FEW_INPUTS)
 
+    @cached_property
+    def _unexplained_crashes(self) -> list[FittedEvent]:
+        """The crash components with a run that the other components take as safe."""
+        parts = self.event.components
+        safe = np.ones(len(self.rows), dtype=bool)
+        for part in (own for own in parts if not own.latent):
+            safe &= ~part.fails_at(self.rows, np.arange(len(self.rows)))
+        return [own for own in parts if own.latent and (safe & (own.runs.values[0] > 0)).any()]
+
     def batch(self, count: int, rng: np.random.Generator) -> Floats:
         """The next `count` runs, in physical units."""
         whole = self.event
@@ -85,6 +95,10 @@ class SearchState:
         if self.tight and self.targeted:
             exploring = min(count, max(exploring, self._corners_left))
         chosen, turned = self._probes(state, exploring, rng)
+        for crash in self._unexplained_crashes:
+            share = 1 / (1 + len(self._unexplained_crashes))
+            own = _on_crash_boundary(crash, round(share * (count - len(chosen) - turned)), rng)
+            chosen = np.vstack([own, chosen])
         if len(whole.surrogate.local_inputs):
             risk, parts = Misclassification(self.event, state, tail, rng), self.event.components
             # Components without kriging get their share, unless much may be misclassified.
@@ -121,6 +135,16 @@ def _reachable_tail(
     return state, tail, first
 
 
+def _on_crash_boundary(crash: FittedEvent, count: int, rng: np.random.Generator) -> Floats:
+    """Standard points where a crash is as likely as not, since a run there tells the most.
+
+    While few crashes are known, most of their probability is spread thinly over the bulk.
+    """
+    median = InStandardSpace(crash.surrogate.without_noise(), crash.distribution)
+    state = LimitState(median, crash.threshold)
+    return _near_limit_state(*_reachable_tail(state, explore(state, rng), rng), count, 0, rng)
+
+
 def _near_limit_state(
     state: LimitState,
     tail: Tail,
@@ -143,4 +167,4 @@ def _near_limit_state(
     z = np.sqrt(1 - 0.02**2) * z + 0.02 * rng.standard_normal(z.shape)
     # Flipping signs keeps a point's density under the inputs' law.
     z[:, count - turned :] *= rng.choice([-1.0, 1.0], (len(z), turned))
-    return z.T
+    return z[: len(state.model.distribution)].T

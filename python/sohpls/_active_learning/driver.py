@@ -18,6 +18,7 @@ from sohpls._base.errors import SohplsError, whole_number
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.progress import progress_bar, tell
 from sohpls._base.text import counted
+from sohpls._data.noise import DeclaredNoise
 from sohpls._frames.coercion import default_names
 from sohpls._frames.labels import match_names
 from sohpls._reliability.events import Exceedance, leaves, named
@@ -167,11 +168,12 @@ class _Driver:
         """The settings that decide when a search has converged, and its runs."""
         search, plan = self._search, self._search.plan
         event = named(search.event, search.outputs) if search.outputs else search.event
-        if isinstance(event, Exceedance) and not event.threshold.closed and search.outputs:
+        if type(event) is Exceedance and not event.threshold.closed and search.outputs:
             place = self._columns.only or search.outputs.index(str(event.output))
             aim: list[object] = [event.threshold.value, event.threshold.sign]
         else:
             place, aim = 0, [str(event), [leaf.threshold.value for leaf in leaves(event)]]
+        aim += [repr(search.noise)] * (search.noise != DeclaredNoise())
         return [*aim, plan.tolerance, plan.confidence, place, len(self.told)]
 
     def _tell(self, rows: Floats, targeted: bool) -> None:

@@ -23,7 +23,7 @@ class Misclassification:
     def __init__(
         self, event: FittedEvent, state: LimitState, tail: Tail, rng: np.random.Generator
     ) -> None:
-        model, self._rng = state.model, rng
+        model, self._rng, self._input_count = state.model, rng, len(event.distribution)
         kriged = [
             (k, part, posterior)
             for k, part in enumerate(event.components)
@@ -70,7 +70,7 @@ class Misclassification:
             if best.gains.max() <= 0:
                 break
             chosen.append(best.take())
-        return self._points[:, list(dict.fromkeys(chosen))].T
+        return self._points[:, list(dict.fromkeys(chosen))][: self._input_count].T
 
 
 class _Shortlist:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from sohpls._base.arrays import Seed, generator
 from sohpls._base.errors import fraction, whole_number
 from sohpls._base.limits import MAX_RUNS
-from sohpls._reliability.events import Event, leaves
+from sohpls._reliability.events import Crash, Event, leaves
 
 # Twice the fewest runs that a fit takes, so that half of them may give no result.
 LEAST_START = 10
@@ -31,6 +31,11 @@ class Plan:
         """The runs that should be enough to try every input's extremes."""
         return int(PROBING * min(self.max_runs - self.initial_runs, 3 * max(4, self.batch_size)))
 
+    @property
+    def short_batch(self) -> int:
+        """Half of the usual batch for a single output."""
+        return max(4, math.ceil((self.max_runs - self.initial_runs) / (2 * _BATCHES)))
+
     @classmethod
     def checked(
         cls,
@@ -48,7 +53,7 @@ class Plan:
         initial_runs = whole_number("initial_runs", initial_runs, LEAST_START, max_runs)
         may_split = batch_size is None
         if batch_size is None:
-            outputs = {leaf.output for leaf in leaves(event)}
+            outputs = {leaf.output for leaf in leaves(event) if not isinstance(leaf, Crash)}
             batches = _SYSTEM_BATCHES if len(outputs) > 2 else _BATCHES
             batch_size = max(4, math.ceil((max_runs - initial_runs) / batches))
         return cls(

@@ -97,7 +97,7 @@ def gaps_in_shell(
     A corner is a pair of inputs, both so far out that it is as likely as the known failure.
     """
     depth = -float(ndtri(np.sqrt(ndtr(_BEYOND - distance))))
-    points = 0.5 * rng.standard_normal((known.shape[1], _CANDIDATES))
+    points = 0.5 * rng.standard_normal((state.model.variable_count, _CANDIDATES))
     radii = distance + rng.uniform(-_BEYOND, 0, _CANDIDATES)
     points[inputs] *= radii / np.linalg.norm(points[inputs], axis=0)
     # A cube's vertex lies in a corner of every pair. It may be off the shell, so it fills no gap.
@@ -117,4 +117,4 @@ def gaps_in_shell(
         chosen.append(best := int(np.lexsort((gaps, corners))[-1]))
         gaps = np.minimum(gaps, np.sum((own - own[:, [best]]) ** 2, axis=0))
         untried &= np.outer(sides[:, best], sides[:, best]) == 0
-    return points[:, chosen].T
+    return points[: known.shape[1], chosen].T

@@ -1,6 +1,6 @@
 """The search near the limit state, driven by the runner."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from sohpls._active_learning.driver import Columns, drive
 from sohpls._active_learning.plan import Plan
@@ -9,6 +9,7 @@ from sohpls._active_learning.search import Search
 from sohpls._base.arrays import Seed
 from sohpls._base.errors import SohplsError
 from sohpls._base.files import PathLike
+from sohpls._data.noise import DeclaredNoise
 from sohpls._distributions.inputs import InputsLike, as_inputs
 from sohpls._frames.coercion import distinct_names
 from sohpls._reliability.event_text import event_from
@@ -33,6 +34,8 @@ def refine_failure(
     batch_size: int | None = None,
     tolerance: float = 0.05,
     confidence: float = 0.95,
+    noise: float | Mapping[str, float] | None = None,
+    stochastic: bool = False,
     seed: Seed = None,
     store: PathLike | None = None,
     executor: Executor | None = None,
@@ -53,7 +56,8 @@ def refine_failure(
     above, below : float, optional
         The threshold beyond which the output fails. Give one of these, or `event`.
     event : Event or str, optional
-        An event on several outputs, or the same as text such as ``"u > 0.1 or v < 3"``.
+        An event on several outputs, or the same as text such as ``"u > 0.1 or v < 3"``. With
+        `crashed` in it, the search also learns from the runs that give no result.
     max_runs : int, default 200
         The budget of simulator runs.
     output : str or int, optional
@@ -70,6 +74,11 @@ def refine_failure(
         relative terms, for two batches, with no diagnostic and every input's extremes tried.
     confidence : float, default 0.95
         The level of the intervals.
+    noise : float or dict of str to float, optional
+        The standard deviation of an error in each result, which is filtered out. A dict gives it
+        by output.
+    stochastic : bool, default False
+        Whether the simulator has a randomness of its own, which is part of the outcome.
     seed : int or numpy.random.Generator, optional
         Makes the search repeatable. With a `store` the default is 0.
     store : path-like, optional
@@ -124,7 +133,7 @@ def refine_failure(
     if event is not None and names:
         named(asked, names := distinct_names("outputs", list(names)))
     plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
-    search = Search(inputs, asked, plan)
+    search = Search(inputs, asked, plan, DeclaredNoise(noise, stochastic))
     plain = all(option is None for option in (store, executor, workers, timeout))
     if plain and not isinstance(model, Command):
         workers = 0

@@ -7,10 +7,12 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from sohpls._active_learning.batch import SearchState
-from sohpls._active_learning.plan import LEAST_START, Plan
+from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure, Step
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.limits import MIN_RUNS
+from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn, warned
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._estimators.methods import estimator_of
@@ -32,11 +34,12 @@ class _Estimate:
 
 
 class Search:
-    def __init__(self, inputs: Inputs, event: Event, plan: Plan) -> None:
+    def __init__(self, inputs: Inputs, event: Event, plan: Plan, noise: DeclaredNoise) -> None:
         self.inputs = inputs
         self.law = joint_distribution(inputs)
         self.event = event
         self.plan = plan
+        self.noise = noise.for_all_runs()
         self.outputs: list[str] = []  # known with the first results
         self._X, self._y = np.zeros((0, len(inputs))), np.zeros((0, 0))
         self.targeted = np.zeros(0, dtype=bool)
@@ -71,7 +74,10 @@ class Search:
 
     @property
     def converged(self) -> bool:
-        if self._latest is None or self._latest.found.diagnostics:
+        if self._latest is None:
+            return False
+        # Runs that were not lost by chance have a further diagnostic.
+        if any(own.code != "dropped_runs" for own in self._latest.found.diagnostics):
             return False
         return self.settled or (self.within(1) and self._latest.state.has_probed)
 
@@ -86,8 +92,12 @@ class Search:
             lacking = max(plan.initial_runs - told, plan.batch_size * (told >= plan.initial_runs))
             return self.design(told + (count or min(left, lacking)))[told:]
         state, size = self._latest.state, plan.batch_size
-        # Kriging learns only where it has runs, so it needs more rounds.
-        if plan.may_split and len(state.event.surrogate.local_inputs):
+        # A crash or a censored run shows only a side, and kriging learns only where it has runs, so
+        # all of them need more rounds.
+        crashes = any(own.latent and own.runs.scale[0] for own in state.event.components)
+        if plan.may_split and (crashes or self._selection.censored):
+            size = min(size, plan.short_batch)
+        elif plan.may_split and len(state.event.surrogate.local_inputs):
             size = max(4, math.ceil(size / 2))
         count = count or min(left, size)
         return state.batch(count, self._rng(0)) if count else self._X[:0]
@@ -98,28 +108,45 @@ class Search:
             named(self.event, outputs)
             self.outputs, self._y = list(outputs), np.full((len(self._X), len(outputs)), np.nan)
         whole = np.full((len(rows), len(self.outputs)), np.nan)
-        if (given := np.isfinite(values).all(axis=1)).any():
-            whole[given] = values[given]
+        if np.isfinite(values).any():
+            whole[:] = np.where(np.isfinite(values), values, np.nan)
         self._X, self._y = np.vstack([self._X, rows]), np.vstack([self._y, whole])
         self.targeted = np.append(self.targeted, marks)
-        usable = np.count_nonzero(self._gave_results & ~self.targeted)
-        if len(self._X) < self.plan.initial_runs or usable < LEAST_START / 2:
+        if len(self._X) < self.plan.initial_runs or not self.outputs:
             return
-        wanted = {leaf.output for leaf in leaves(named(self.event, self.outputs))}
-        self._estimate(
-            self._fit([name for name in self.outputs if name in wanted]),
-            len(self._X) < self.plan.max_runs,
-        )
+        if not set(wanted := self._wanted) <= set(self._usable):
+            return
+        self._estimate(self._fit(wanted), len(self._X) < self.plan.max_runs)
         if self.converged:
             self._finalise()
 
     @property
-    def _gave_results(self) -> Bools:
-        return np.isfinite(self._y).sum(axis=1) > 0
+    def _usable(self) -> list[str]:
+        """The outputs that have enough results in the design to be fitted."""
+        counts = np.isfinite(self._y[~self.targeted]).sum(axis=0)
+        return [name for name, count in zip(self.outputs, counts, strict=True) if count >= MIN_RUNS]
+
+    @property
+    def _wanted(self) -> list[str]:
+        """The outputs that the event is about, and those that show which runs gave no result."""
+        wanted = {leaf.output for leaf in leaves(named(self.event, self.outputs))}
+        known = np.isfinite(self._y)
+        shown = known[:, [name in wanted for name in self.outputs]].any(axis=1)
+        if None in wanted and (shown != known.any(axis=1)).any():
+            wanted |= set(self._usable)
+        return [name for name in self.outputs if name in wanted]
 
     def _fit(self, outputs: Sequence[str]) -> Fit:
         y = {name: self._y[:, self.outputs.index(name)] for name in outputs}
-        return prepare_fit(Relevance(None), self.inputs, self._X, y, True, self.targeted)
+        return prepare_fit(
+            Relevance(None),
+            self.inputs,
+            self._X,
+            y,
+            True,
+            self.targeted,
+            noise=self.noise.of_outputs(outputs, self.outputs),
+        )
 
     def _estimate(self, fit: Fit, interim: bool) -> None:
         event = self._selection.select(fit, named(self.event, self.outputs), interim)
@@ -142,16 +169,23 @@ class Search:
         """`crashes` says why some runs gave no result, if that is known."""
         self._finalise()
         if (latest := self._latest) is None:
+            gave = np.isfinite(self._y).all(axis=1).sum() * bool(self.outputs)
             raise SohplsError(
                 f"An estimate needs the {self.plan.initial_runs} initial runs, and at least "
-                f"{LEAST_START // 2} results. So far {self._gave_results.sum()} of {len(self._X)} "
-                "runs gave one."
+                f"{MIN_RUNS} results for each of the event's outputs. So far {gave} of "
+                f"{len(self._X)} runs gave them all."
             )
         # Places in an event must mean the same to the surrogate, so it has every output.
-        fit = latest.fit if latest.fit.runs.outputs == self.outputs else self._fit(self.outputs)
+        fit = latest.fit if latest.fit.runs.outputs == self._usable else self._fit(self._usable)
         fit.local_models = latest.fit.local_models
-        warn([own for own in fit.diagnostics if own not in latest.found.diagnostics], DataWarning)
+        # The result has those on the runs without a result, unless its event counts them.
+        said = {"dropped_runs", "clustered_crashes"} | {
+            own.code for own in latest.found.diagnostics
+        }
+        warn([own for own in fit.diagnostics if own.code not in said], DataWarning)
         found = with_regions(latest.found, latest.state.event, self._rng(2), self._sampling)
+        # Another try helps only where runs were lost by chance.
+        crashes *= all(own.code != "clustered_crashes" for own in found.diagnostics)
         diagnostics = [
             replace(own, message=f"{own} {crashes}".strip()) if own.code == "dropped_runs" else own
             for own in found.diagnostics

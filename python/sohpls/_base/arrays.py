@@ -58,3 +58,9 @@ def outliers(values: Floats, gap: float) -> Ints:
 def ratio(part: Floats, whole: Floats) -> Floats:
     """part / whole, and NaN where the whole is 0."""
     return part / np.where(whole > 0, whole, np.nan)
+
+
+def known_mean(values: Floats, weights: Floats | float = 1.0) -> Floats:
+    """The weighted mean along the last axis, without the NaNs. It is NaN if all are."""
+    weights = np.where(np.isnan(values), 0.0, weights)
+    return ratio(np.nansum(weights * values, axis=-1), weights.sum(axis=-1))

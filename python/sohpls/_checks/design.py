@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
-from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Bools, Floats, Ints, ratio
 from sohpls._checks.coverage import Coverage, ranked
+from sohpls._checks.crashes import check_clustering, check_dropped, check_missing_cells
 from sohpls._checks.outliers import check_outliers
 from sohpls._data.clusters import effective_count, few_clusters
+from sohpls._data.replicates import pure_error
 from sohpls._data.runs import Runs
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs, diagnose
 from sohpls._distributions.columns import ColumnMap
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
 from sohpls._distributions.dependence.latent import has_steps, latent_scores
@@ -24,29 +26,40 @@ from sohpls._distributions.tails import is_cut_short, lacks_variance
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the
 # Kolmogorov distance, the mean of z, and the ratio of its variance to 1.
 _CLEAR_DISTANCE, _CLEAR_SHIFT, _CLEAR_RATIO = 0.05, 0.25, 1.5
+# Replicates that differ by under this share of the variance agree to about three digits.
+_ROUNDING = 1e-6
 
 
 def check_runs(
-    runs: Runs, design: Runs, distribution: JointDistribution, coverage: Coverage
+    attempts: Runs, runs: Runs, distribution: JointDistribution, coverage: Coverage
 ) -> list[Diagnostic]:
-    """Everything that is doubtful before any fit. `design` holds the untargeted runs."""
+    """Everything that is doubtful before any fit. `runs` are the attempts that gave a result."""
     constant = [name for name, scale in zip(runs.outputs, runs.scale, strict=True) if scale == 0]
+    drawn = attempts.space_filling
+    design = attempts if drawn.all() else attempts.subset(drawn)
     return [
         *check_dropped(runs),
+        *check_missing_cells(runs),
+        *check_clustering(attempts, attempts.known),
         *([diagnose("constant_output", outputs=constant)] if constant else ()),
         *check_outliers(runs, distribution),
+        *check_replicates(runs),
         *coverage.diagnostics,
         *_check_design(ranked(distribution), design, varied=np.ptp(runs.rows, axis=0) > 0),
     ]
 
 
-def check_dropped(runs: Runs) -> list[Diagnostic]:
-    if not runs.dropped:
+def check_replicates(runs: Runs) -> list[Diagnostic]:
+    """Runs at the same inputs that differ, although no noise was declared."""
+    if runs.is_noisy or len(runs.firsts) == len(runs):
         return []
-    total, known = len(runs) + runs.dropped, runs.numbers is not None
-    rows = np.setdiff1d(np.arange(total), runs.row_numbers) if known else ()
-    sentence = "rows" if known else "count"
-    return [diagnose("dropped_runs", sentence, rows=rows, count=runs.dropped, total=total)]
+    variances = np.concatenate([pure_error(runs.output(k)) for k in range(len(runs.outputs))])
+    shares = np.nan_to_num(ratio(variances, runs.scale**2))
+    if not (noisy := shares > _ROUNDING).any():
+        return []
+    worst = int(shares.argmax())
+    found = diagnose("undeclared_noise", "replicates", "reading", std=variances[worst] ** 0.5)
+    return [about_outputs(found, runs.outputs, noisy, worst)]
 
 
 def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> list[Diagnostic]:

@@ -32,20 +32,19 @@ def check_outliers(runs: Runs, distribution: JointDistribution) -> list[Diagnost
 
 
 def _check_outputs(runs: Runs) -> Iterator[Diagnostic]:
-    places = (outliers(values, _OUTPUT_GAP) for values in runs.values)
-    found = [
-        (name, values, far)
-        for name, values, far in zip(runs.outputs, runs.values, places, strict=True)
-        if len(far) and not _leaves_a_floor(values, far)
-    ]
-    for first, values, far in found[:1]:
-        usual, others = np.delete(values, far), [name for name, _, _ in found[1:]]
+    found = []
+    for name, values, known in zip(runs.outputs, runs.values, runs.known, strict=True):
+        far = outliers(values := values[known], _OUTPUT_GAP)
+        if len(far) and not _leaves_a_floor(values, far):
+            found.append((name, values, far, runs.row_numbers[known]))
+    for first, values, far, numbers in found[:1]:
+        usual, others = np.delete(values, far), [name for name, *_ in found[1:]]
         yield diagnose(
             "output_outlier",
             "first",
             "others" if others else "",
             outputs=[first, *others],
-            rows=runs.row_numbers[far],
+            rows=numbers[far],
             first=first,
             others=others,
             values=values[far].tolist(),

@@ -36,6 +36,11 @@ def _result_flags(parser: argparse.ArgumentParser) -> None:
         help="draw the outputs along an axis in the report, as in 'time [s]=0:10' or 'x=0,1,2.5'",
     )
     add("--indices", metavar="FILE", help="write the indices as CSV")
+    add(
+        "--event-indices",
+        action="store_true",
+        help="also give the Sobol' indices of the failure event: which inputs decide it",
+    )
     add("--save", metavar="FILE", help="write the surrogate, for `sohpls predict`")
     add("--json", action="store_true", help="print one JSON object and nothing else")
 
@@ -90,7 +95,20 @@ def build_parser() -> argparse.ArgumentParser:
     add(
         "--drop-failed",
         action="store_true",
-        help="leave out runs that are marked as failed, or whose values are missing",
+        help="take missing values, and runs that are marked as failed, as giving no result",
+    )
+    add(
+        "--noise",
+        help="the standard deviation of errors to filter out: a number, or a column of them",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="[OUTPUT=]STD",
+    )
+    add(
+        "--stochastic",
+        action="store_true",
+        help="the simulator has a randomness of its own, which is part of the outcome",
     )
     event = analyze.add_mutually_exclusive_group()
     event.add_argument(
@@ -102,7 +120,7 @@ def build_parser() -> argparse.ArgumentParser:
     event.add_argument(
         "--event",
         metavar="TEXT",
-        help="give the probability of an event, such as 'u > 0.1 or v < 3'",
+        help="give the probability of an event, such as 'u > 0.1 or v < 3 or crashed'",
     )
     add("--seed", type=int, default=0)
     _result_flags(analyze)
@@ -133,5 +151,6 @@ def build_parser() -> argparse.ArgumentParser:
     add("points", help="a table of inputs")
     add("--sheet", help="the sheet of a workbook, or a group or struct in a file of arrays")
     add("--std", action="store_true", help="add each prediction's standard deviation")
+    add("--crash", action="store_true", help="add the probability that a run gives no result")
     add("-o", "--out", metavar="FILE", help="the CSV file to write (default: standard output)")
     return parser

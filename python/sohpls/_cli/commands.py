@@ -32,7 +32,7 @@ from sohpls._estimators.base import Estimator, add_units
 from sohpls._estimators.methods import load, make_estimator
 from sohpls._frames.units import check_units
 from sohpls._reliability.event_text import event_from
-from sohpls._reliability.events import leaves
+from sohpls._reliability.events import Event, above, counts_crashes, leaves
 from sohpls._reliability.results import FailureProbability
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
@@ -64,9 +64,9 @@ def demo(options: Namespace) -> str:
         whole_number("--runs", options.runs, MIN_RUNS, MAX_RUNS), seed=options.seed
     )
     surrogate = _validated(_estimator(options, case.inputs), X, {"u": case.model(X)})
-    failure = _failure(surrogate, above=case.threshold, seed=options.seed)
+    failure = _failure(surrogate, event := above("u", case.threshold), options.seed)
     record, title = sources(options, options.seed, {}), f"The {case.name}'s displacement u"
-    return present(Analysis(surrogate, failure, record, title=title), options)
+    return present(Analysis(surrogate, event, failure, record, title=title), options)
 
 
 @_waited_for()
@@ -76,20 +76,21 @@ def analyze(options: Namespace) -> str:
     inputs = None if options.inputs is None else read_inputs(options.inputs)
     estimator = _estimator(options, inputs)
     event = None if options.event is None else event_from(None, None, None, options.event)
+    judged = options.above is not None or options.below is not None
+    _check_event_indices(options, judged or event is not None)
     # The outputs that an event names are outputs, whatever else is.
-    wanted = [
-        *options.output,
-        *(str(leaf.output) for leaf in (() if event is None else leaves(event))),
-    ]
+    named = [] if event is None else [leaf.output for leaf in leaves(event)]
+    wanted = [*options.output, *(str(name) for name in named if name is not None)]
+    # An event that counts crashes says that runs without a result are expected.
+    drop_failed = options.drop_failed or (event is not None and counts_crashes(event))
     with stage(_READING):
-        tables = [load_table(paths[0], options.sheet, _size_limits(options, wanted))]
+        tables = [load_table(paths[0], options.sheet, _size_limits(options, wanted, drop_failed))]
         tables += [load_table(path, options.sheet) for path in paths[1:]]
         chosen = select(
-            tables, inputs, wanted, options.ignore, options.drop_failed, options.gradients
+            tables, inputs, wanted, options.ignore, drop_failed, options.gradients, options.noise
         )
     _tell(chosen.notes)
     warn(chosen.diagnostics, DataWarning)
-    judged = options.above is not None or options.below is not None
     if judged and len(chosen.y) > 1:
         raise SohplsError(
             "--above and --below need one output. Choose it with --output, or use --event."
@@ -105,19 +106,20 @@ def analyze(options: Namespace) -> str:
         estimator,
         chosen.X,
         chosen.y,
-        drop_failed=options.drop_failed,
+        drop_failed=drop_failed,
         targeted=chosen.targeted,
         gradients=chosen.gradients,
         units=chosen.units,
+        noise=chosen.noise,
+        stochastic=options.stochastic,
     )
-    failure = None
-    if judged or event is not None:
-        failure = _failure(
-            surrogate, above=options.above, below=options.below, event=event, seed=options.seed
-        )
+    event = event_from(options.above, options.below, None, None) if judged else event
+    failure = None if event is None else _failure(surrogate, event, options.seed)
     files = {"Runs": options.runs, "Outputs": options.outputs, "Distributions": options.inputs}
     record = sources(options, options.seed, files)
-    found = Analysis(surrogate, failure, record, axis, chosen.notes, diagnostics=chosen.diagnostics)
+    found = Analysis(
+        surrogate, event, failure, record, axis, chosen.notes, diagnostics=chosen.diagnostics
+    )
     return present(found, options)
 
 
@@ -133,6 +135,7 @@ def sample(options: Namespace) -> str:
 def run(options: Namespace) -> str:
     with _prints_to_stderr():
         study = read_study(options.study)
+        _check_event_indices(options, study.event is not None)
         _check_destinations(options, options.study, study.store, study.results)
         _check_destinations(Namespace(out=study.results), options.study, study.store)
         estimator = _estimator(options, study.inputs)
@@ -153,12 +156,16 @@ def _conclude(study: Study, done: Conducted, estimator: Estimator, options: Name
     if done.refined and options.method == "relevance" and options.degree is None:
         surrogate = done.refined.surrogate
     else:
-        surrogate = _validated(estimator, done.X, done.y, drop_failed=True, targeted=done.targeted)
+        noise = {"noise": study.noise.stds, "stochastic": study.noise.stochastic}
+        surrogate = _validated(
+            estimator, done.X, done.y, drop_failed=True, targeted=done.targeted, **noise
+        )
     add_units(surrogate, study.units)
     if study.event is not None and failure is None:
-        failure = _failure(surrogate, event=study.event, seed=study.seed)
+        failure = _failure(surrogate, study.event, study.seed)
     record = sources(options, study.seed, {"Study": options.study, "Runs": study.results})
-    return present(Analysis(surrogate, failure, record | {"Solver": study.solver}, axis), options)
+    record["Solver"] = study.solver
+    return present(Analysis(surrogate, study.event, failure, record, axis), options)
 
 
 @_waited_for()
@@ -171,8 +178,11 @@ def predict(options: Namespace) -> str:
     given, units = points_of(points, inputs)
     X = joint_distribution(inputs).rows(given)
     warn(check_units(points.source, units, surrogate.units_), DataWarning)
-    columns = surrogate.predict(X, return_std=True) if options.std else [surrogate.predict(X)]
+    columns = [*surrogate.predict(X, return_std=True)] if options.std else [surrogate.predict(X)]
     header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
+    if options.crash:
+        header.append("crash probability")
+        columns.append(surrogate.predict_crash(X))
     rows = zip(
         labelled_rows(joint_distribution(inputs), X), np.column_stack(columns).tolist(), strict=True
     )
@@ -204,11 +214,9 @@ def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
     return make_estimator(inputs, options.method, options.degree)
 
 
-def _size_limits(options: Namespace, outputs: list[str]) -> SizeLimits:
-    chosen = options.inputs or options.ignore or options.gradients
-    return SizeLimits(
-        options.method != "ols" and not options.drop_failed, None if chosen else outputs
-    )
+def _size_limits(options: Namespace, outputs: list[str], drop_failed: bool) -> SizeLimits:
+    chosen = options.inputs or options.ignore or options.gradients or options.noise
+    return SizeLimits(options.method != "ols" and not drop_failed, None if chosen else outputs)
 
 
 def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estimator:
@@ -219,9 +227,16 @@ def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estim
     return estimator
 
 
-def _failure(surrogate: Estimator, **asked: Any) -> FailureProbability:
+def _failure(surrogate: Estimator, event: Event, seed: int) -> FailureProbability:
     with stage(_FAILURE):
-        return surrogate.failure_probability(**asked)
+        return surrogate.failure_probability(event=event, seed=seed)
+
+
+def _check_event_indices(options: Namespace, has_event: bool) -> None:
+    if options.event_indices and not has_event:
+        raise SohplsError(
+            "--event-indices needs an event: --above, --below, --event, or a study's [failure]."
+        )
 
 
 def _tell(notes: Sequence[str]) -> None:

@@ -26,6 +26,7 @@ from sohpls._estimators.summary import (
     summary_paragraphs,
     verdict_on,
 )
+from sohpls._reliability.events import Event
 from sohpls._reliability.results import FailureProbability, design_values
 from sohpls._report.page import write_page
 from sohpls._report.series import Axis
@@ -39,7 +40,8 @@ _DIGEST_LETTERS = 12
 @dataclass(frozen=True)
 class Analysis:
     surrogate: Estimator
-    failure: FailureProbability | None
+    event: Event | None
+    failure: FailureProbability | None  # of that event
     sources: Mapping[str, str]
     axis: Axis | None = None
     notes: Sequence[str] = ()
@@ -51,6 +53,7 @@ def present(analysis: Analysis, options: Namespace) -> str:
     surrogate = analysis.surrogate
     summary, groups = surrogate.summary(), surrogate.inputs_.groups
     grouped = surrogate.sobol(0.95, groups=groups) if groups else None
+    of_event = surrogate.sobol(0.95, event=analysis.event) if options.event_indices else None
     if options.save:
         surrogate.save(options.save)
     if options.indices:
@@ -59,8 +62,11 @@ def present(analysis: Analysis, options: Namespace) -> str:
         record = analysis.notes, analysis.axis, analysis.sources, analysis.diagnostics
         write_page(surrogate, options.report, analysis.failure, analysis.title, *record)
     if options.json:
-        return json.dumps(_finite(_as_object(analysis, summary, grouped)), indent=1) + "\n"
-    return _as_text(analysis, summary, grouped)
+        whole = _as_object(analysis, summary, grouped)
+        if of_event is not None:
+            whole["failure"]["indices"] = _by_name(of_event)
+        return json.dumps(_finite(whole), indent=1) + "\n"
+    return _as_text(analysis, summary, grouped, of_event)
 
 
 def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
@@ -68,7 +74,12 @@ def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
     return distinct([*analysis.diagnostics, *summary.diagnostics, *own])
 
 
-def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None) -> str:
+def _as_text(
+    analysis: Analysis,
+    summary: Summary,
+    grouped: SobolIndices | None,
+    of_event: SobolIndices | None,
+) -> str:
     """The warnings have gone to standard error, so it only points to them."""
     poor = bool(summary.errors[summary.worst] >= POOR)
     trust = [
@@ -86,6 +97,8 @@ def _as_text(analysis: Analysis, summary: Summary, grouped: SobolIndices | None)
         paragraphs.append(["Groups of inputs", *own])
     if analysis.failure is not None:
         paragraphs += paragraphs_of(replace(analysis.failure, diagnostics=[]))
+    if of_event is not None:
+        paragraphs.append(["Which inputs decide the event", *paragraphs_of(of_event)[0]])
     lines = as_text(paragraphs).split("\n")
     # Sentences are wrapped. Tables, whose columns are two spaces apart, are not.
     return "".join((line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines)
@@ -100,6 +113,7 @@ def _as_object(
             "variance": summary.variances[k],
             "mean_interval": summary.mean_intervals[k].tolist(),
             "variance_interval": summary.variance_intervals[k].tolist(),
+            "noise_variance": summary.noise_variances[k],
             "validation_error": summary.errors[k],
             "verdict": verdict_on(summary, k),
             **_by_name(summary.indices.of_output(k)),
@@ -107,7 +121,7 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    if (failure := analysis.failure) is not None and not failure.parts:
+    if (failure := analysis.failure) is not None and math.isfinite(failure.threshold):
         outputs[failure.output]["failure"] = _failure(failure)
     diagnostics = _diagnostics(analysis, summary)
     aggregated, law = summary.indices.aggregated, joint_distribution(analysis.surrogate.inputs_)
@@ -119,6 +133,7 @@ def _as_object(
         "degree": analysis.surrogate.degree_,
         "runs": summary.runs,
         "dropped_runs": analysis.surrogate.dropped_,
+        "stochastic": summary.stochastic,
         "correlated": summary.indices.dependent,
         "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
         "units": analysis.surrogate.units_,

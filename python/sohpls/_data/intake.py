@@ -10,6 +10,7 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import counted, listing, row_list
 from sohpls._data.gradients import as_gradients
+from sohpls._data.noise import DeclaredNoise
 from sohpls._data.runs import Runs
 from sohpls._distributions.categorical import in_neutral_order
 from sohpls._distributions.inputs import Inputs, joint_distribution
@@ -31,8 +32,9 @@ def as_runs(
     targeted: Data | None,
     gradients: Data | None = None,
     units: Units | None = None,
-) -> tuple[Runs, Runs]:
-    """The runs that gave a result, and the design: the untargeted runs, with a result or not."""
+    noise: DeclaredNoise | None = None,
+) -> Runs:
+    """Every run whose inputs are known, whether it gave a result or not."""
     own_units = _own_units(X) | _own_units(y)
     X = as_pandas(X, stated.names if stated else (), y)
     y = in_order_of(X, y)
@@ -51,7 +53,8 @@ def as_runs(
     if stated and len(rows):
         joint_distribution(stated).check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed: Any = np.isfinite(rows).all(axis=1)
-    kept: Any = placed & np.isfinite(values).all(axis=1)
+    values = np.where(np.isfinite(values), values, np.nan)
+    kept: Any = placed & np.isfinite(values).any(axis=1)
     drawn = ~as_mask(in_order_of(leader, targeted, "X and targeted"), len(rows))
     neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
     units = _all_units([*names, *outputs], own_units, stated, units)
@@ -60,10 +63,12 @@ def as_runs(
     if gradients is not None:
         given = as_gradients(gradients, leader, names, outputs, len(rows), categories)
         every = replace(every, gradients=given if np.isfinite(given).any() else None)
-    numbers = np.flatnonzero(kept)
-    runs = replace(every.subset(kept), dropped=int((~kept).sum()), numbers=numbers)
-    _check_size(runs, numbers)
-    return runs, runs if kept.all() and drawn.all() else every.subset(placed & drawn)
+    every = noise.applied(every, leader) if noise else every
+    runs = replace(
+        every.subset(placed), dropped=int((~placed).sum()), numbers=np.flatnonzero(placed)
+    )
+    _check_size(runs)
+    return runs
 
 
 def _check_lengths(rows: Floats, values: Floats) -> None:
@@ -114,21 +119,32 @@ def _all_units(
     return named | read | (stated.units if stated else {}) | checked
 
 
-def _check_size(runs: Runs, numbers: Ints) -> None:
-    distinct = len(np.unique(runs.copies[runs.space_filling]))
-    if distinct < MIN_RUNS:
+def result_counts(runs: Runs) -> Ints:
+    """For each output, the distinct space-filling runs that gave it."""
+    return np.array([len(np.unique(runs.copies[own & runs.space_filling])) for own in runs.known])
+
+
+def _check_size(runs: Runs) -> None:
+    counts = result_counts(runs)
+    if counts.max() < MIN_RUNS:
         raise SohplsError(
-            f"X must hold at least {MIN_RUNS} distinct, usable runs, but it holds {distinct}."
+            f"X must hold at least {MIN_RUNS} distinct, usable runs, but it holds {counts.max()}."
         )
+    if counts.min() < MIN_RUNS:
+        raise SohplsError(
+            f"Each output needs results from at least {MIN_RUNS} distinct runs, but "
+            f"{runs.outputs[counts.argmin()]!r} has {counts.min()}. Leave that output out."
+        )
+    runs = runs.with_results()
     for argument, columns in (("X", runs.rows.T), ("y", runs.values)):
-        size = np.abs(columns).max(axis=1)
+        size = np.nanmax(np.abs(columns), axis=1)
         if size.max() > 1e150:
             column = columns[size.argmax()]
             huge = np.abs(column) > 1e150
             raise SohplsError(
-                f"{argument} has {listing(column[huge], 5, '.6g')} in {row_list(numbers[huge])}, "
-                "which is too large to square (the limit is 1e150). Change the units, or write NaN "
-                "for a failed run."
+                f"{argument} has {listing(column[huge], 5, '.6g')} in "
+                f"{row_list(runs.row_numbers[huge])}, which is too large to square (the limit is "
+                "1e150). Change the units, or write NaN for a failed run."
             )
         if (size[size > 0] < 1e-140).any():
             raise SohplsError(

@@ -24,19 +24,21 @@ _OF_THE_DESIGN = ("ranked_rows", "copies", "firsts", "levels", "clusters")
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """The runs that gave a result. They know nothing of any fit."""
+    """Runs of a simulator. They know nothing of any fit."""
 
     names: list[str]  # of the inputs
     rows: Floats  # runs x inputs
     outputs: list[str]
-    values: Floats  # outputs x runs
+    values: Floats  # outputs x runs, with NaN where a run gave no result for an output
     space_filling: Bools  # drawn from the inputs' distribution, and not aimed at a limit state
-    dropped: int = 0  # the runs that gave no result
+    dropped: int = 0  # the further runs, which were left out
     numbers: Ints | None = None  # each run's row in the caller's arrays, where that is known
     # By place, the categorical inputs, with their labels in an order that no naming changes.
     categories: Mapping[int, Categorical] = field(default_factory=dict)
     gradients: Floats | None = None  # outputs x inputs x runs, with NaN where unknown
     units: dict[str, str] = field(default_factory=dict)  # of inputs and outputs
+    noise: Floats | None = None  # outputs x runs: the variances of errors to filter out
+    stochastic: bool = False  # whether the simulator has a randomness of its own
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -44,6 +46,19 @@ class Runs:
     @property
     def row_numbers(self) -> Ints:
         return np.arange(len(self)) if self.numbers is None else self.numbers
+
+    @cached_property
+    def known(self) -> Bools:
+        return ~np.isnan(self.values)
+
+    @property
+    def noise_variances(self) -> Floats:
+        """`noise`, with 0 if none was declared."""
+        return np.zeros(self.values.shape) if self.noise is None else self.noise
+
+    @property
+    def is_noisy(self) -> bool:
+        return self.stochastic or self.noise is not None
 
     def unit(self, output: int) -> str:
         return self.units.get(self.outputs[output], "")
@@ -56,13 +71,26 @@ class Runs:
             space_filling=self.space_filling[kept],
             numbers=None if self.numbers is None else self.numbers[kept],
             gradients=None if self.gradients is None else self.gradients[:, :, kept],
+            noise=None if self.noise is None else self.noise[:, kept],
         )
 
+    def with_results(self) -> "Runs":
+        """The runs that gave a result for some output. The others count as dropped."""
+        if (kept := np.asarray(self.known.any(axis=0))).all():
+            return self
+        return replace(self.subset(kept), dropped=self.dropped + int((~kept).sum()))
+
     def output(self, number: int) -> "Runs":
-        gradients = None if self.gradients is None else self.gradients[[number]]
+        return self.some_outputs([number])
+
+    def some_outputs(self, numbers: list[int]) -> "Runs":
+        """Those outputs, in the runs that gave a result for any of them."""
         return self.alike(
-            outputs=[self.outputs[number]], values=self.values[[number]], gradients=gradients
-        )
+            outputs=[self.outputs[number] for number in numbers],
+            values=self.values[numbers],
+            gradients=None if self.gradients is None else self.gradients[numbers],
+            noise=None if self.noise is None else self.noise[numbers],
+        ).with_results()
 
     def alike(self, **changes: Any) -> "Runs":
         """A copy with other outputs, which keeps what has been computed from the inputs."""
@@ -105,15 +133,9 @@ class Runs:
     @cached_property
     def scale(self) -> Floats:
         """Each output's standard deviation, and 0 where it varies only by round-off."""
-        spread, size = np.ptp(self.values, axis=1), np.abs(self.values).max(axis=1)
-        return np.where(spread > 8 * np.finfo(float).eps * size, self.values.std(axis=1), 0.0)
-
-    def without_repeats(self) -> "Runs":
-        """Drops the runs that repeat an earlier one, outputs and all."""
-        if self.copies.max() + 1 == len(self):
-            return self
-        firsts = np.unique(np.vstack([self.copies, self.values]), axis=1, return_index=True)[1]
-        return self.subset(np.isin(np.arange(len(self)), firsts))
+        lowest, highest = np.nanmin(self.values, axis=1), np.nanmax(self.values, axis=1)
+        varies = highest - lowest > 8 * np.finfo(float).eps * np.maximum(highest, -lowest)
+        return np.where(varies, np.nanstd(self.values, axis=1), 0.0)
 
     def standardised(self) -> tuple[Floats, Floats]:
         """The outputs' means, and the outputs with mean 0 and variance 1 (or all 0)."""

@@ -21,11 +21,14 @@ from sohpls._base.errors import (
 )
 from sohpls._base.files import PathLike
 from sohpls._base.progress import tracking
+from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn, warned
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.inputs import Groups, Inputs, InputsLike
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary, summarise
+from sohpls._estimators.terms import coefficients, highest_degree, intercepts, multi_indices
+from sohpls._fitting.crashes import CrashRegression
 from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
 from sohpls._fitting.model_file import write_model
 from sohpls._fitting.selection import ModelSelection
@@ -33,16 +36,16 @@ from sohpls._frames.floats import as_floats
 from sohpls._frames.units import Units, checked_units
 from sohpls._reliability.curves import EventAbove, exceedance_curve, quantile_intervals, quantiles
 from sohpls._reliability.event_text import event_from
-from sohpls._reliability.events import Event, above
+from sohpls._reliability.events import Crash, Event, above
 from sohpls._reliability.failure import Sampling, failure_probability, with_regions
+from sohpls._reliability.indicator import indicator_indices
 from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
 from sohpls._reliability.sampling import SAMPLING_METHODS
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
+from sohpls._surrogates.grouped import Grouped, fit_groups
 from sohpls._surrogates.method import Method
 from sohpls._surrogates.methods import Screening
-from sohpls._surrogates.network.blend import nearest_expansion
-from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._validation.cross_validation import CrossValidation
 from sohpls._validation.result import Validation
 
@@ -78,6 +81,8 @@ class Estimator(Regressor):
         targeted: Data | None = None,
         gradients: Data | None = None,
         units: Units | None = None,
+        noise: Data | None = None,
+        stochastic: bool = False,
     ) -> Self:
         """Fit the surrogate to runs.
 
@@ -90,7 +95,8 @@ class Estimator(Regressor):
         y : array_like or data frame of shape (runs,) or (runs, outputs)
             The outputs. A dict or a frame names them.
         drop_failed : bool, default False
-            Leave out the runs that hold NaN or infinity, which are otherwise an error.
+            Leave out the results that are NaN or infinite, which are otherwise an error. Such a run
+            still serves the other outputs, and shows where the simulator crashes.
         targeted : array_like of bool, optional
             True for each run that was aimed at a region and not drawn from the distribution. Such
             runs inform the fit, but stay out of the validation error and the checks on the design.
@@ -99,6 +105,12 @@ class Estimator(Regressor):
             inputs), with NaN where unknown. Those that contradict `y` are rescaled or left out.
         units : dict of str to str, optional
             The units of outputs and inputs, by name. They only label the results.
+        noise : float, array_like or dict, optional
+            The standard deviation of errors in `y` that are to be filtered out, such as a solver's
+            tolerance: one for all runs, one for each run, or a dict of those by output.
+        stochastic : bool, default False
+            Whether the simulator has a randomness of its own. That is part of the outcome, and
+            enters variances, quantiles and probabilities. Its size may vary with the inputs.
 
         Returns
         -------
@@ -129,7 +141,10 @@ class Estimator(Regressor):
                 f"{type(self).__name__} cannot use gradients. Use the default method, or leave "
                 "them out."
             )
-        fit = prepare_fit(method, self.inputs, X, y, drop_failed, targeted, gradients, units)
+        declared = DeclaredNoise(noise, stochastic)
+        fit = prepare_fit(
+            method, self.inputs, X, y, drop_failed, targeted, gradients, units, declared
+        )
         warn(fit.diagnostics, DataWarning)
         with tracking():
             diagnostics = fit.result.diagnostics
@@ -172,7 +187,7 @@ class Estimator(Regressor):
     @property
     def degree_(self) -> int:
         """The highest total degree of the expansion."""
-        return nearest_expansion(self._fitted.model).basis.degree
+        return highest_degree(self._fitted.model)
 
     @property
     def mean_(self) -> float | Floats:
@@ -189,9 +204,18 @@ class Estimator(Regressor):
         return _per_output(check.claimed.variances)
 
     @property
+    def noise_variance_(self) -> float | Floats:
+        """Each output's noise variance, as a mean over the inputs.
+
+        It is that of the simulator's own randomness if the fit is `stochastic`, and is then a part
+        of `variance_`. Otherwise it is that of the declared `noise`, or 0.
+        """
+        return _per_output(self._fitted.noise_variances)
+
+    @property
     def intercept_(self) -> float | Floats:
         """The constant term. For independent inputs it is `mean_`."""
-        return _per_output(nearest_expansion(self._fitted.model).constant)
+        return _per_output(intercepts(self._fitted.model))
 
     @property
     def coefficients_(self) -> Floats:
@@ -199,7 +223,7 @@ class Estimator(Regressor):
 
         If the fit has learned directions, they are those of the expansion nearest to it.
         """
-        return _per_output(self._listed().coefficients_of(slice(None)))
+        return _per_output(coefficients(self._fitted.model))
 
     @property
     def multi_indices_(self) -> NDArray[np.int8]:
@@ -207,12 +231,7 @@ class Estimator(Regressor):
 
         For a categorical input it is the number of a contrast.
         """
-        return self._listed().multi_indices()
-
-    def _listed(self) -> Expansion:
-        if (expansion := nearest_expansion(self._fitted.model)).wide is not None:
-            raise SohplsError("This expansion has too many terms to list. Use screen() first.")
-        return expansion
+        return multi_indices(self._fitted.model)
 
     @overload
     def predict(self, X: Data, *, return_std: Literal[False] = False) -> Floats: ...
@@ -229,7 +248,8 @@ class Estimator(Regressor):
             Values in physical units. Labelled columns are matched by name.
         return_std : bool, default False
             Also give the standard deviation of the error. It comes from cross-validation, so it
-            cannot know of behaviour that no run has shown.
+            cannot know of behaviour that no run has shown. It includes a stochastic simulator's
+            own randomness, about the mean that is predicted.
 
         Returns
         -------
@@ -262,12 +282,51 @@ class Estimator(Regressor):
         values = _per_output(fit.model.predict(rows)).T
         return (values, _per_output(fit.variance.predictive_std(rows)).T) if return_std else values
 
+    def predict_crash(self, X: Data, *, output: str | int | None = None) -> Floats:
+        """Estimate the probability that a run gives no result.
+
+        This is a Bayesian probit regression on the runs, which learns which inputs matter. It is 0
+        if every run gave a result.
+
+        Parameters
+        ----------
+        X : array_like or data frame of shape (runs, inputs)
+            Values in physical units. Labelled columns are matched by name.
+        output : str or int, optional
+            An output's name or place, for the probability that it is missing. By default it is
+            the probability that every output is.
+
+        Returns
+        -------
+        numpy.ndarray of shape (runs,)
+            The probabilities.
+
+        Raises
+        ------
+        SohplsError
+            If a value is missing or outside its distribution's support.
+
+        Examples
+        --------
+        >>> import warnings
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> y = np.where(X[:, 0] > 1, np.nan, X[:, 1])
+        >>> with warnings.catch_warnings(action="ignore"):
+        ...     surrogate = sohpls.fit(X, y, inputs, drop_failed=True)
+        >>> surrogate.predict_crash([[0, 0], [2, 0]]).round(2)
+        array([0., 1.])
+        """
+        fit = self._fitted
+        return CrashRegression(fit, Crash(output)).probabilities(fit.distribution.rows(X))
+
     def sobol(
         self,
         confidence: float | None = None,
         *,
         groups: Groups | None = None,
         pairs: bool = False,
+        event: Event | str | None = None,
     ) -> SobolIndices:
         """Compute the first-order and total Sobol' indices.
 
@@ -279,6 +338,9 @@ class Estimator(Regressor):
             Names of groups with the names of their inputs. The result is then for the groups.
         pairs : bool, default False
             Also compute the second-order indices.
+        event : Event or str, optional
+            Give the indices of this event's indicator in place of the outputs': which inputs decide
+            whether it occurs. With `crashed`, they show which inputs make the simulator crash.
 
         Returns
         -------
@@ -288,7 +350,7 @@ class Estimator(Regressor):
         Raises
         ------
         SohplsError
-            For pairs of correlated inputs, whose effects overlap.
+            For pairs of correlated inputs, whose effects overlap, or pairs with an event.
 
         Warns
         -----
@@ -308,6 +370,13 @@ class Estimator(Regressor):
         >>> surrogate.sobol().total.round(3)
         array([0.2, 0.8])
         """
+        if event is not None:
+            if pairs:
+                raise SohplsError("An event has no second-order indices. Ask for those of a group.")
+            confidence = None if confidence is None else fraction("confidence", confidence)
+            asked = event_from(None, None, None, event)
+            fitted = ModelSelection(confidence or Sampling.confidence).select(self._fitted, asked)
+            return warned(indicator_indices(fitted, groups, confidence))
         confidence, diagnostics = self._validated(confidence)
         found = self._fitted.variance.sobol(groups, pairs, confidence)
         return replace(found, diagnostics=diagnostics)
@@ -569,7 +638,7 @@ class Estimator(Regressor):
         asked, rng = event_from(above, below, output, event), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
         fitted = ModelSelection(confidence).select(self._fitted, asked)
-        found = check_against_model(fitted, model, self.outputs_, runs, confidence, rng)
+        found = check_against_model(asked, fitted, model, self.outputs_, runs, confidence, rng)
         return warned(
             seeded(with_regions(found, fitted, rng, Sampling(confidence=confidence)), seed)
         )
@@ -733,13 +802,20 @@ class Estimator(Regressor):
         """
         fit = self._fitted
         method = Screening(fit.method, fraction("threshold", threshold))
-        result = method.screen(fit.model, fit.runs, fit.distribution)
+        result = fit_groups(
+            fit.runs,
+            lambda runs, numbers: method.screen(
+                fit.model.outputs(numbers) if isinstance(fit.model, Grouped) else fit.model,
+                runs,
+                fit.distribution,
+            ),
+        )
         if not result.kept:
             raise SohplsError(
                 f"No input has a total index above {threshold:g}. Lower the threshold."
             )
         screened = Screened(type(self)(**self.get_params()), method.threshold)
-        screened._state = Fit(method, fit.runs, fit.stated, fit.diagnostics, result)
+        screened._state = Fit(method, fit.attempts, fit.stated, fit.diagnostics, result)
         return screened
 
     def save(self, path: PathLike) -> None:

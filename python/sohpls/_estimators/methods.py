@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sohpls._base.arrays import Data
+from sohpls._base.arrays import Data, known_mean
 from sohpls._base.errors import one_of
 from sohpls._base.files import PathLike
 from sohpls._distributions.inputs import InputsLike
@@ -170,6 +170,8 @@ def fit(
     targeted: Data | None = None,
     gradients: Data | None = None,
     units: Units | None = None,
+    noise: Data | None = None,
+    stochastic: bool = False,
 ) -> Estimator:
     """Fit a surrogate to runs, and warn if it is too poor to trust.
 
@@ -187,7 +189,8 @@ def fit(
         The highest total degree. Without one, the default method chooses it and also learns
         directions, and the others take 3.
     drop_failed : bool, default False
-        Leave out the runs that hold NaN or infinity, which are otherwise an error.
+        Leave out the results that are NaN or infinite, which are otherwise an error. Such a run
+        still serves the other outputs, and shows where the simulator crashes.
     targeted : array_like of bool, optional
         True for each run that was aimed at a region and not drawn from the distribution. Such
         runs inform the fit, but stay out of the validation error and the checks on the design.
@@ -196,6 +199,12 @@ def fit(
         inputs), with NaN where unknown. Those that contradict `y` are rescaled or left out.
     units : dict of str to str, optional
         The units of outputs and inputs, by name. They only label the results.
+    noise : float, array_like or dict, optional
+        The standard deviation of errors in `y` that are to be filtered out, such as a solver's
+        tolerance: one for all runs, one for each run, or a dict of those by output.
+    stochastic : bool, default False
+        Whether the simulator has a randomness of its own. That is part of the outcome, and enters
+        variances, quantiles and probabilities. Its size may vary with the inputs.
 
     Returns
     -------
@@ -224,7 +233,14 @@ def fit(
     """
     estimator = make_estimator(inputs, method, degree)
     estimator.fit(
-        X, y, drop_failed=drop_failed, targeted=targeted, gradients=gradients, units=units
+        X,
+        y,
+        drop_failed=drop_failed,
+        targeted=targeted,
+        gradients=gradients,
+        units=units,
+        noise=noise,
+        stochastic=stochastic,
     )
     _spot_check(estimator)
     return estimator
@@ -235,8 +251,11 @@ def _spot_check(estimator: Estimator) -> None:
     fitted = fit_of(estimator)
     held = np.cumsum(np.bincount(fitted.folds, fitted.runs.space_filling))
     count = min(int(np.searchsorted(held, _SPOT_RUNS)) + 1, len(held))
-    validation = fitted.validation
-    if (validation.errors(count) > GOOD).any() or fitted.variance.diagnostics(validation, count):
+    validation, runs = fitted.validation, fitted.runs
+    # A wild run in another fold shows in the residuals of the fit itself.
+    misfit = known_mean((runs.values - fitted.model.predict(runs.rows)) ** 2) > GOOD * runs.scale**2
+    doubted = misfit | (validation.errors(count) > GOOD)
+    if doubted.any() or fitted.variance.diagnostics(validation, count):
         estimator.cross_validate()
 
 

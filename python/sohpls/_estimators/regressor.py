@@ -17,7 +17,7 @@ from sohpls._frames.pairing import in_order_of
 from sohpls._frames.xarrays import as_pandas
 
 _ROUTED = {
-    "fit": ("drop_failed", "targeted", "gradients", "units"),
+    "fit": ("drop_failed", "targeted", "gradients", "units", "noise", "stochastic"),
     "predict": ("return_std",),
     "score": ("sample_weight",),
 }

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Floats, ratio
 from sohpls._base.display import Paragraph, paragraphs_of
 from sohpls._base.text import Cells, counted, in_series, printable
 from sohpls._diagnostics.diagnostic import Diagnostic, Result
@@ -43,6 +43,11 @@ class Summary(Result):
         The moments and the validation errors.
     mean_intervals, variance_intervals : numpy.ndarray of shape (outputs, 2)
         The moments' intervals.
+    stochastic : bool
+        Whether the simulator has a randomness of its own.
+    noise_variances : numpy.ndarray of shape (outputs,)
+        The variance of that randomness, which is a part of `variances`. Without one, it is that of
+        the declared noise, which was filtered out.
     indices : SobolIndices
         The indices with their intervals.
     diagnostics : list of Diagnostic
@@ -66,6 +71,8 @@ class Summary(Result):
     indices: SobolIndices
     mean_intervals: Floats
     variance_intervals: Floats
+    stochastic: bool
+    noise_variances: Floats
     _representative: list[bool]
     _estimated_from: int  # the rows from which the distributions were estimated, or 0
     _units: Units
@@ -108,7 +115,7 @@ def summary_paragraphs(summary: Summary, trust: list[str]) -> list[Paragraph]:
     return [
         [summary.heading],
         [(header, [rows[k] for k in shown]), rest],
-        [tally(summary), *trust, origin],
+        [tally(summary), *trust, origin, on_noise(summary)],
         *paragraphs_of(summary.indices),
     ]
 
@@ -133,6 +140,26 @@ def tally(summary: Summary) -> str:
         *(f"{own} for {n:,}" for own, n in grades[1:]),
     ]
     return f"The fit to the runs is {in_series(parts)}."
+
+
+def on_noise(summary: Summary) -> str:
+    """A sentence on the declared noise, if there is any."""
+    if not summary.stochastic:
+        return "The declared noise was filtered out." * bool(summary.noise_variances.any())
+    shares = ratio(summary.noise_variances, summary.variances)[summary.variances > 0]
+    if not len(shares):
+        return ""
+    span = " to ".join(
+        dict.fromkeys(
+            f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+            for share in (shares.min(), shares.max())
+        )
+    )
+    whose = "the" if len(summary.outputs) == 1 else "each output's"
+    return (
+        f"The simulator's own randomness is {span} of {whose} variance. The validation error "
+        "leaves it out."
+    )
 
 
 def leader_cells(summary: Summary, most: int) -> Cells:
@@ -168,6 +195,9 @@ def moment_cells(summary: Summary) -> Cells:
         columns[kind] = [f"{value:.6g}" for value in values]
         if summary.indices.confidence:
             columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(own)
+    if summary.stochastic:
+        shares = ratio(summary.noise_variances, summary.variances)
+        columns["random share"] = [f"{own:.3f}" if own >= 0 else "-" for own in shares]
     columns["validation error"] = [f"{own:.3g}" if own >= 0 else "-" for own in summary.errors]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
@@ -184,6 +214,8 @@ def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnost
         errors,
         replace(variance.sobol(None, False, confidence), diagnostics=diagnostics),
         *variance.intervals.of_moments(confidence),
+        fit.runs.stochastic,
+        fit.noise_variances.copy(),
         variance.representative(errors),
         origin.rows if origin else 0,
         fit.runs.units,

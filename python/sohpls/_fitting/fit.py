@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-from sohpls._base.arrays import Bools, Data, Ints
+from sohpls._base.arrays import Bools, Data, Floats, Ints, known_mean
 from sohpls._checks.coverage import Coverage, find_coverage
 from sohpls._checks.design import check_runs
 from sohpls._checks.outliers import TrainingRange
 from sohpls._data.intake import as_runs
+from sohpls._data.noise import DeclaredNoise
 from sohpls._data.runs import Runs, distribution_of, inputs_of, output_number
 from sohpls._diagnostics.delivery import collecting
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
@@ -15,6 +16,8 @@ from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._frames.units import Units
 from sohpls._sensitivity.analysis import VarianceAnalysis
+from sohpls._surrogates.glm.noise import add_noise
+from sohpls._surrogates.grouped import fit_groups
 from sohpls._surrogates.kriging.fit import fit_kriging
 from sohpls._surrogates.kriging.model import Kriging
 from sohpls._surrogates.method import Fitted, Method
@@ -27,13 +30,19 @@ class Fit:
     """Joins the parts, and makes each when it is first needed. A loaded fit is given them."""
 
     method: Method
-    runs: Runs
+    attempts: Runs  # with those that gave no result
     stated: Inputs | None
     diagnostics: list[Diagnostic] = field(default_factory=list)  # known without any refit
     fitted: Fitted | None = None
     fold_models: list[Model] = field(default_factory=list)
     # By an output's name and a threshold, the kriging that has been fitted near it.
     local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
+    # By an output, or None for all of them, the regression of whether a run gives no result.
+    crash_models: dict[str | int | None, Model] = field(default_factory=dict)
+
+    @cached_property
+    def runs(self) -> Runs:
+        return self.attempts.with_results()
 
     @cached_property
     def inputs(self) -> Inputs:
@@ -57,25 +66,52 @@ class Fit:
 
     @property
     def result(self) -> Fitted:
-        self.fitted = self.fitted or self.method.fit(self.runs, self.distribution)
+        self.fitted = self.fitted or self._fitted_to(self.runs, self.distribution, refit=False)
         return self.fitted
 
     @property
     def model(self) -> Model:
         return self.result.model
 
-    @cached_property
-    def validation(self) -> CrossValidation:
-        design = self.runs, self.distribution, self.coverage
-        return CrossValidation(self.model, *design, self._refit, self.folds, self.fold_models)
+    def _fitted_to(self, runs: Runs, distribution: JointDistribution, refit: bool) -> Fitted:
+        return fit_groups(runs, lambda own, _: self.method.fit(own, distribution, refit))
 
     def _refit(self, kept: Bools) -> Model:
         runs = self.runs.subset(kept)
-        return self.method.fit(runs, distribution_of(runs, self.stated), refit=True).model
+        return self._fitted_to(runs, distribution_of(runs, self.stated), refit=True).model
+
+    @cached_property
+    def validation(self) -> CrossValidation:
+        """That of the model, together with the simulator's own randomness if it has any."""
+        design = self.runs, self.distribution, self.coverage
+        means = CrossValidation(
+            self.model, *design, self._refit, self.folds, self.fold_models, self.method.is_adaptive
+        )
+        if not self.runs.stochastic:
+            return means
+        residuals = means.refits().residuals
+
+        def with_noise(mean: Model, kept: Bools) -> Model:
+            return add_noise(mean, self.runs.subset(kept), self.distribution, residuals[:, kept])
+
+        return CrossValidation(
+            with_noise(self.model, self.folds >= 0),
+            *design,
+            lambda kept: with_noise(self._refit(kept), kept),
+            self.folds,
+            [with_noise(own, self.folds != k) for k, own in enumerate(self.fold_models)],
+        )
 
     @cached_property
     def variance(self) -> VarianceAnalysis:
-        return VarianceAnalysis(self.model, self.distribution, self.validation)
+        return VarianceAnalysis(self.validation.model, self.distribution, self.validation)
+
+    @property
+    def noise_variances(self) -> Floats:
+        """Each output's mean variance of its own randomness, or else of its declared noise."""
+        if self.runs.stochastic:
+            return self.variance.decomposition.noise
+        return known_mean(self.runs.noise_variances, self.runs.known.astype(float))
 
     def local_validation(self, number: int, threshold: float) -> CrossValidation:
         """That of one output's kriging near a threshold."""
@@ -86,8 +122,12 @@ class Fit:
         model, process = self.local_models[key], replace(self.local_models[key].process)
         design = runs, self.distribution, self.coverage
         return CrossValidation(
-            model, *design, lambda kept: process.without(~kept).mean(), self.folds
+            model, *design, lambda kept: process.without(~kept).mean(), self.folds_of(number)
         )
+
+    def folds_of(self, number: int) -> Ints:
+        """The folds of the runs that gave one output."""
+        return self.folds[self.runs.known[number]]
 
     def output_number(self, output: str | int | None) -> int:
         return output_number(self.runs.outputs, output)
@@ -102,16 +142,17 @@ def prepare_fit(
     targeted: Data | None,
     gradients: Data | None = None,
     units: Units | None = None,
+    noise: DeclaredNoise | None = None,
 ) -> Fit:
     """Refuses what cannot be fitted and diagnoses the rest, but fits nothing yet."""
     stated = None if inputs is None else as_inputs(inputs)
     with collecting() as diagnostics:
-        runs, design = as_runs(stated, X, y, drop_failed, targeted, gradients, units)
-    method.check_count(len(runs))
-    fit = Fit(method, runs, stated, diagnostics)
-    if gradients is not None and runs.gradients is None:
+        attempts = as_runs(stated, X, y, drop_failed, targeted, gradients, units, noise)
+    fit = Fit(method, attempts, stated, diagnostics)
+    method.check_count(len(fit.runs.firsts))
+    if gradients is not None and attempts.gradients is None:
         diagnostics.append(diagnose("gradients_missing"))
-    diagnostics += check_runs(runs, design, fit.distribution, fit.coverage)
+    diagnostics += check_runs(attempts, fit.runs, fit.distribution, fit.coverage)
     return fit
 
 

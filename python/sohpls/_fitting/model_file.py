@@ -17,7 +17,7 @@ import numpy as np
 
 from sohpls._base.errors import SohplsError, one_of
 from sohpls._base.files import PathLike, check_version, read_bytes, write_atomically
-from sohpls._checks.design import check_dropped
+from sohpls._checks.crashes import check_dropped
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, restore_diagnostics
 from sohpls._distributions.records import record_inputs, record_law, restore_inputs, restore_law
@@ -26,7 +26,13 @@ from sohpls._fitting.fit import Fit
 from sohpls._surrogates.method import Fitted
 from sohpls._surrogates.methods import Screening
 from sohpls._surrogates.sohpls.block_fit import Hierarchy
-from sohpls._surrogates.storage import record_method, record_model, restore_method, restore_model
+from sohpls._surrogates.storage import (
+    model_arrays,
+    record_method,
+    record_models,
+    restore_method,
+    restore_model,
+)
 
 _FORMAT, _VERSION = "sohpls model", 5
 # How the warnings of versions 1 to 4 start, where the runs alone give them again with their codes.
@@ -37,7 +43,7 @@ _FOUND_AGAIN = re.compile(
 
 
 def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
-    runs, result = fit.runs, fit.result
+    runs, result = fit.attempts, fit.result
     inputs = None if fit.stated is None else record_inputs(fit.stated)
     header = {
         "format": _FORMAT,
@@ -49,6 +55,7 @@ def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
         "outputs": runs.outputs,
         "units": runs.units,
         "dropped": runs.dropped,
+        "stochastic": runs.stochastic,
         "diagnostics": list(map(asdict, fit.diagnostics)),
         "details": [*result.kept, *map(_record_hierarchy, result.hierarchies)],
         "refits": len(fit.fold_models),
@@ -61,10 +68,9 @@ def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
         "plain": runs.space_filling,
         "folds": fit.folds,
     }
-    if runs.gradients is not None:
-        arrays["gradients"] = runs.gradients
-    for number, model in enumerate([result.model, *fit.fold_models, *fit.local_models.values()]):
-        arrays |= {f"{number}.{key}": value for key, value in record_model(model).items()}
+    optional = {"gradients": runs.gradients, "noise": runs.noise, "numbers": runs.numbers}
+    arrays |= {key: value for key, value in optional.items() if value is not None}
+    arrays |= record_models([result.model, *fit.fold_models, *fit.local_models.values()])
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue())
@@ -131,7 +137,7 @@ def _from_version_3(header: dict[str, Any]) -> dict[str, Any]:
 def _from_version_4(
     header: dict[str, Any], arrays: dict[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Version 4 has no codes for its warnings, no kinds for its models, and no kriging."""
+    """Version 4 has no codes for its warnings, no kinds for its models, no kriging and no noise."""
     origin = header["inputs"] and header["inputs"]["origin"]
     for holder in filter(None, (header, origin)):
         texts = filterfalse(_FOUND_AGAIN.match, holder.pop("doubts"))
@@ -144,28 +150,37 @@ def _from_version_4(
 
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
     stated = header["inputs"] and restore_inputs(header["inputs"])
-    runs = Runs(
+    attempts = Runs(
         header["names"],
         arrays["X"],
         header["outputs"],
         arrays["y"],
         arrays["plain"],
         header["dropped"],
+        arrays.get("numbers"),
         categories={j: restore_law(**law) for j, law in header["categories"]},
         gradients=arrays.get("gradients"),
         units=header["units"],
+        noise=arrays.get("noise"),
+        stochastic=header.get("stochastic", False),
     )
     fit = Fit(
-        restore_method(header["method"]), runs, stated, restore_diagnostics(header["diagnostics"])
+        restore_method(header["method"]),
+        attempts,
+        stated,
+        restore_diagnostics(header["diagnostics"]),
     )
     fit.folds, refits, local = arrays["folds"], header["refits"], header["local models"]
+    runs = fit.runs
     samples = [runs, *(runs.subset(fit.folds != number) for number in range(refits))]
     samples += [runs.output(runs.outputs.index(output)) for output, _ in local]
-    models: list[Any] = []
-    for number, sample in enumerate(samples):
-        prefix = f"{number}."
-        own = {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
-        models.append(restore_model(own, sample, distribution_of(sample, stated)))
+    # Kriging has the fit's distribution, even where its output lacks some runs.
+    distributions = [distribution_of(sample, stated) for sample in samples[: 1 + refits]]
+    distributions += [fit.distribution] * len(local)
+    models: list[Any] = [
+        restore_model(model_arrays(arrays, number), *own)
+        for number, own in enumerate(zip(samples, distributions, strict=True))
+    ]
     if isinstance(fit.method, Screening):
         fit.fitted = Fitted(models[0], kept=header["details"])
     else:

@@ -1,18 +1,19 @@
 """For each threshold of an event, the model that held-out runs near that threshold favour."""
 
 import math
-from dataclasses import dataclass, field
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from sohpls._base.arrays import Bools
-from sohpls._data.runs import Runs
+from sohpls._fitting.censoring import Censoring, find_collapses
+from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
-from sohpls._reliability.events import Event, Exceedance, leaves, named
+from sohpls._reliability.events import Crash, Event, Exceedance, alternatives, joined, leaves, named
 from sohpls._reliability.fitted_event import FittedEvent, fitted_event, local_event
-from sohpls._reliability.plateaus import plateaus
+from sohpls._reliability.plateaus import flat_at
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.kriging.fit import MOST_RUNS
 
@@ -43,6 +44,7 @@ class ModelSelection:
     confidence: float
     always: bool = False  # whether to try kriging before that too
     _choices: dict[Exceedance, _Choice] = field(default_factory=dict)
+    censored: set[Exceedance] = field(default_factory=set)  # where that model has clearly won
 
     def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
         """The event with its models.
@@ -51,9 +53,52 @@ class ModelSelection:
         """
         event, folds = named(event, fit.runs.outputs), int(fit.folds.max()) + 1
         folds = max(2, folds // len(fit.runs.outputs)) if interim else folds
-        return as_one(
-            event, {leaf: self._chosen(fit, leaf, folds, interim) for leaf in leaves(event)}
-        )
+        crashes = [leaf for leaf in leaves(event) if isinstance(leaf, Crash)]
+        collapses = _collapses(fit, event)
+        parts = {
+            leaf: self._on_best_scale(fit, leaf, collapses.get(leaf), folds, interim)
+            for leaf in leaves(event)
+            if leaf not in crashes
+        }
+        varying = {leaf: part for leaf, part in parts.items() if part.runs.scale[0]}
+        margin = None
+        if crashes and varying and not fit.runs.stochastic:
+            margin = as_one(joined(list(varying), needs_all=False), varying)
+        counted = np.zeros(len(fit.attempts), dtype=bool)
+        for crash in crashes:
+            parts[crash] = CrashRegression(fit, crash, margin).event(folds)
+            counted |= lost_runs(fit, crash)
+        whole = as_one(event, {leaf: parts[leaf] for leaf in leaves(event)})
+        checked = partial(with_uncounted_runs, fit=fit, counted=counted, confidence=self.confidence)
+        return checked(replace(whole, members=list(map(checked, whole.members))))
+
+    def _on_best_scale(
+        self, fit: Fit, leaf: Exceedance, collapsed: Bools | None, folds: int, interim: bool
+    ) -> FittedEvent:
+        """The event on the output's own scale, unless a censored regression does better."""
+        censoring = Censoring(fit, leaf, collapsed)
+        if interim and leaf in self.censored and censoring.applies:
+            return censoring.event(folds)
+        event = self._chosen(fit, leaf, folds, interim)
+        runs = event.runs
+        heavy_tail = censoring.spread < runs.scale[0] / 2
+        called_for = self.always or heavy_tail or runs.dropped or not runs.space_filling.all()
+        if not (_may_censor(fit) and called_for and censoring.applies):
+            return event
+        unexplained = False
+        if collapsed is not None and collapsed.any():
+            lost = fit.attempts.subset(collapsed)
+            unexplained = not event.fails_at(lost.rows, lost.row_numbers).all()
+        if _error(event) * runs.scale[0] < _ADEQUATE * censoring.spread:
+            return event
+        rival = censoring.event(folds)
+        other, own = map(_error, censoring.comparable(rival, event))
+        # A heavy tail spoils the interval on the output's own scale, and collapses that it takes
+        # as safe need a model of their own. So there it is that scale which must win by a margin.
+        own /= _MARGIN**2 if heavy_tail or unexplained else 1
+        if other < _CLEAR * own:
+            self.censored.add(leaf)
+        return rival if other < _MARGIN * own else event
 
     def _chosen(self, fit: Fit, leaf: Exceedance, folds: int, interim: bool) -> FittedEvent:
         number = fit.output_number(leaf.output)
@@ -62,7 +107,9 @@ class ModelSelection:
             lambda: local_event(fit.local_validation(number, leaf.threshold.value), leaf)
         )
         searched = fit.method.yields_to_kriging and not fit.runs.space_filling.all()
-        if not ((self.always or searched) and _suits_kriging(fit.runs.output(number), leaf)):
+        runs = fit.runs.output(number)
+        suited = len(runs) <= MOST_RUNS and not (runs.stochastic or flat_at(runs, leaf.threshold))
+        if not ((self.always or searched) and suited):
             return own(folds)
         last = self._choices.pop(leaf, _Choice(False, 0.0, 0))
         if interim and last.rounds_left:
@@ -87,10 +134,18 @@ class ModelSelection:
         return event
 
 
-def _suits_kriging(runs: Runs, leaf: Exceedance) -> bool:
-    """A plateau at the threshold itself says nothing of where the output crosses it."""
-    gaps = [abs(value - leaf.threshold.value) for value, _ in plateaus(runs)]
-    return len(runs) <= MOST_RUNS and min(gaps, default=np.inf) > 0.05 * runs.scale[0] > 0
+def _may_censor(fit: Fit) -> bool:
+    """Censoring would cut off a part of the noise."""
+    return fit.method.yields_to_kriging and not fit.runs.is_noisy
+
+
+def _collapses(fit: Fit, event: Event) -> dict[Exceedance, Bools]:
+    """By threshold, the attempts without a result that the event counts as being beyond it."""
+    lost = np.zeros(len(fit.attempts), dtype=bool)
+    for leaf in alternatives(event):
+        lost |= isinstance(leaf, Crash) and lost_runs(fit, leaf)
+    thresholds = [leaf for leaf in alternatives(event) if not isinstance(leaf, Crash)]
+    return find_collapses(fit, thresholds, lost) if _may_censor(fit) else {}
 
 
 def _error(part: FittedEvent, held: Bools | None = None) -> float:

@@ -56,9 +56,9 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
     failed = event.threshold.excess(event.runs.values[0]) > 0
     count, probability = Count.of(event.runs, event.coverage, failed), claim.probability
     lower, upper = count.bounds(1 - confidence)
-    outcome = "fail" if event.members else f"are {event.threshold}"
+    outcome = "fail" if event.members or event.latent else f"are {event.threshold}"
     facts: dict[str, Any] = {"hits": count.hits, "count": count.runs, "outcome": outcome}
-    for part in event.components:
+    for part in (own for own in event.components if not own.latent):
         constant = part.runs.scale[0] == 0 < event.runs.scale[0]
         value = plateau_at_threshold(part.runs, part.refits, part.threshold)
         if constant or value is not None:
@@ -70,6 +70,9 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
             finding = "constant" if constant else "repeated"
             flat = diagnose("flat_near_threshold", finding, "count", **facts)
             return Bounded(probability, min(lower, probability), max(upper, probability), [flat])
+    if any(part.latent for part in event.components) and lower <= probability <= upper:
+        # A refit without the only crashes knows nothing of them, and then the count says more.
+        return claim._replace(lower=max(claim.lower, lower), upper=min(claim.upper, upper))
     if not count.refutes(probability):
         return claim
     diagnostics = [

@@ -37,7 +37,8 @@ class DesignPointSearch:
 
     def __init__(self, state: LimitState) -> None:
         self._state, model = state, state.model
-        laws = {row: model.distribution.marginals[j] for row, j in enumerate(model.inputs.tolist())}
+        marginals = model.distribution.marginals
+        laws = {row: marginals[j] for row, j in enumerate(model.inputs) if j < len(marginals)}
         # A fine grid, such as a column's own values, is as good as continuous.
         self._discrete = {
             row: law

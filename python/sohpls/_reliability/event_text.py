@@ -2,14 +2,14 @@
 
 event = all-of {("or" | "|") all-of}
 all-of = item {("and" | "&") item}
-item = "(" event ")" | name sign number | number sign name
+item = "(" event ")" | name sign number | number sign name | "crashed" ["(" [name] ")"]
 """
 
 import re
 
 from sohpls._base.errors import SohplsError, finite_number
 from sohpls._base.numbers import finite_or_none
-from sohpls._reliability.events import Event, Exceedance, Threshold, joined
+from sohpls._reliability.events import Crash, Event, Exceedance, Threshold, joined
 
 _SIGNS = {
     **dict.fromkeys((">", "above"), (1, False)),
@@ -24,6 +24,7 @@ _TOKEN = re.compile(
     r"""\s*("[^"]*"|'[^']*'|[<>]=?|\|\|?|&&?|[()\u2264\u2265]"""
     r"""|[^\s"'<>|&()\u2264\u2265]+(?:\s*\((?![^()]*\b(?i:above|below)\b)[^()<>\u2264\u2265]*\))?)"""
 )
+_CRASHED = re.compile(r"(?i:crashed)\s*(?:\((.*)\))?")
 # Deeper brackets would exhaust Python's stack.
 _DEEPEST = 50
 
@@ -91,6 +92,13 @@ class _Parser:
                 raise self._error("')'")
             return event
         left, mark = self._operand(), self._next
+        if mark not in _SIGNS and (found := _CRASHED.fullmatch(left)):
+            name = (found[1] or "").strip()
+            if found[1] is None and self._taken("("):
+                name = self._operand()
+                if not self._taken(")"):
+                    raise self._error("')'")
+            return Crash(_unquoted(name) or None)
         if not self._taken(*_SIGNS):
             raise self._error("> or <")
         (sign, closed), start, right = _SIGNS[mark], self._place, self._operand()
@@ -99,7 +107,7 @@ class _Parser:
         if (value := finite_or_none(right)) is None:
             self._place = start
             raise self._error("a number")
-        return Exceedance(left[1:-1] if left[0] in "\"'" else left, Threshold(value, sign, closed))
+        return Exceedance(_unquoted(left), Threshold(value, sign, closed))
 
     def _operand(self) -> str:
         """The text up to the next mark."""
@@ -115,5 +123,9 @@ class _Parser:
         where = f"before {rest[:30]!r}" if rest else "at its end"
         return SohplsError(
             f"The event {self._text[:200]!r} needs {expected} {where}. Write it like "
-            "u > 0.1 or (v < 3 and w < 0.5), with quotes around an unusual name."
+            "u > 0.1 or (v < 3 and w < 0.5) or crashed, with quotes around an unusual name."
         )
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1] if name.startswith(('"', "'")) else name

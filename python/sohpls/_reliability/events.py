@@ -1,7 +1,7 @@
 """What counts as failure: an output past a threshold, and any or all of several such events."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from typing import Any, NoReturn
 
@@ -32,7 +32,7 @@ class Threshold:
 
 
 class Event:
-    """What counts as failure. `above` and `below` make events.
+    """What counts as failure. `above`, `below` and `crashed` make events.
 
     Join them with ``|`` for "any of" and with ``&`` for "all of".
 
@@ -61,6 +61,16 @@ class Exceedance(Event):
     def __repr__(self) -> str:
         name = self.output if isinstance(self.output, str) else f"output {self.output or 0}"
         return f"{name} {self.threshold}"
+
+
+@dataclass(frozen=True, repr=False)
+class Crash(Exceedance):
+    """No result for an output, or for any if that is None. It is a latent value above 0."""
+
+    threshold: Threshold = field(default_factory=lambda: Threshold(0.0, 1))
+
+    def __repr__(self) -> str:
+        return "crashed" if self.output is None else f"crashed({self.output})"
 
 
 @dataclass(frozen=True, repr=False)
@@ -119,6 +129,30 @@ def below(output: str | int, threshold: float) -> Event:
     return Exceedance(_checked(output), Threshold(finite_number("threshold", threshold), -1))
 
 
+def crashed(output: str | int | None = None) -> Event:
+    """Make the event that a run gives no result.
+
+    Join it to a threshold where a solver that gives up means that the structure has collapsed.
+
+    Parameters
+    ----------
+    output : str or int, optional
+        An output's name or place. The event is then that this output is missing. By default it is
+        that every output is.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.above("drift", 0.025) | sohpls.crashed()
+    drift above 0.025 or crashed
+    """
+    return Crash(None if output is None else _checked(output))
+
+
 def _checked(output: Any) -> str | int:
     return output if isinstance(output, str) else whole_number("An output's place", output, 0)
 
@@ -139,11 +173,23 @@ def leaves(event: Event) -> list[Exceedance]:
     return [event]
 
 
+def alternatives(event: Event) -> list[Exceedance]:
+    """The leaves that are each enough for the event."""
+    parts = event.parts if isinstance(event, Junction) and not event.needs_all else [event]
+    return [part for part in parts if isinstance(part, Exceedance)]
+
+
+def counts_crashes(event: Event) -> bool:
+    return any(isinstance(leaf, Crash) for leaf in leaves(event))
+
+
 def named(event: Event, outputs: Sequence[str]) -> Event:
     """The event with each output spelled as in `outputs`."""
     if isinstance(event, Junction):
         return joined([named(part, outputs) for part in event.parts], event.needs_all)
     (leaf,) = leaves(event)
+    if leaf == Crash(None):
+        return leaf
     if leaf.output == "y" and len(outputs) == 1:  # a sole output is y, whatever its name
         return replace(leaf, output=outputs[0])
     if isinstance(leaf.output, str):

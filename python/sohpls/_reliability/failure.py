@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._checks.design import check_dropped
-from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._reliability.counting import Bounded, checked_by_count
 from sohpls._reliability.exploration import Explored, explore_rarer_side
@@ -63,18 +61,19 @@ def failure_probability(
     if runs.scale[0] == 0:
         # Equal outputs say nothing of the margin, so only their number bounds the probability.
         upper = 1 - (1 - confidence) ** (1 / drawn)
-    diagnostics = _check_estimate(runs, probability, lower, upper, error)
+    diagnostics = _check_estimate(fit, probability, lower, upper, error)
     if coverage.unseen_share == 1:
         lower, upper, diagnostics = 0.0, 1.0, []
     if state.threshold != aimed:
         probability, lower, upper = 1 - probability, 1 - upper, 1 - lower
     claim = checked_by_count(Bounded(probability, lower, upper, diagnostics), fit, confidence)
-    # At worst, every run that gave no result is a failure, and so is every value never tried.
-    lost = runs.dropped / (runs.dropped + drawn)
-    unknown = 1 - (1 - lost) * math.prod(coverage.untried.values()) * coverage.seen_categories
+    # At worst, every uncounted crash is a failure, and so is every value never tried.
+    unknown = (
+        1 - (1 - fit.uncounted) * math.prod(coverage.untried.values()) * coverage.seen_categories
+    )
     claim = claim._replace(
         upper=claim.upper + (1 - claim.upper) * unknown,
-        diagnostics=_check_assumptions(fit, claim.probability) + claim.diagnostics,
+        diagnostics=check_assumptions(fit, claim.probability) + claim.diagnostics,
     )
     return result_of(fit, claim, found, confidence)
 
@@ -84,7 +83,7 @@ def result_of(
 ) -> FailureProbability:
     runs = fit.runs
     return FailureProbability(
-        claim.probability,
+        float(claim.probability),
         (float(claim.lower), float(claim.upper)),
         confidence,
         sampled.error / claim.probability if claim.probability else math.inf,
@@ -93,7 +92,7 @@ def result_of(
         len(runs) + runs.dropped + sampled.samples * (sampled.method == "model"),
         runs.outputs[0],
         fit.text,
-        math.nan if fit.members else fit.threshold.value,
+        math.nan if fit.members or fit.latent else fit.threshold.value,
         diagnostics=claim.diagnostics,
         _distribution=fit.distribution,
         _units=runs.units,
@@ -128,12 +127,11 @@ def _interval(
     return scale * least / sampling, min(1.0, scale * greatest * sampling)
 
 
-def _check_assumptions(fit: FittedEvent, probability: float) -> list[Diagnostic]:
+def check_assumptions(fit: FittedEvent, probability: float) -> list[Diagnostic]:
     """What the runs and the distribution leave open, however well the probability is sampled."""
     found = [*fit.coverage.diagnostics, *fit.diagnostics]
     if fit.near_misses and not any(own.surrogate.posterior for own in fit.components):
         found.append(diagnose("near_misses", count=fit.near_misses))
-    found += check_dropped(fit.runs)
     if fit.coverage.untried:
         found.append(diagnose("untried_input", inputs=fit.coverage.untried))
     if not fit.distribution.stated:
@@ -146,12 +144,12 @@ def _check_assumptions(fit: FittedEvent, probability: float) -> list[Diagnostic]
 
 
 def _check_estimate(
-    runs: Runs, probability: float, lower: float, upper: float, error: SurrogateError
+    fit: FittedEvent, probability: float, lower: float, upper: float, error: SurrogateError
 ) -> list[Diagnostic]:
     """`probability` and its bounds are those of the rarer side."""
     found = [diagnose("unexpected_failures", count=error.unexpected)] if error.unexpected else []
-    if runs.scale[0] == 0:
-        found.append(diagnose("identical_runs"))
+    if fit.runs.scale[0] == 0:
+        found.append(diagnose("no_crashes" if fit.latent else "identical_runs"))
     elif error.reach > _FAR * probability:
         found.append(diagnose("extrapolated_probability"))
     elif max(upper - probability, probability - lower) > WIDE * probability > 0:

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._checks.coverage import Coverage
 from sohpls._data.runs import Runs, output_number
 from sohpls._diagnostics.diagnostic import Diagnostic
@@ -17,11 +18,14 @@ from sohpls._sensitivity.analysis import VarianceAnalysis
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.standard_space import InStandardSpace
 from sohpls._validation.cross_validation import CrossValidation, Refits
+from sohpls._validation.noise import check_noise
 from sohpls._validation.result import check_errors
 
 # A near miss has a residual of this share of both the standard deviation and the expected margin,
 # and of this many times the usual residual.
 _NEAR_MISS, _STANDS_OUT = 0.3, 10
+# Normal noise passes this many standard deviations on one side once in 30,000 runs.
+NOISE_REACH = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +42,8 @@ class FittedEvent:
     diagnostics: Sequence[Diagnostic]  # on the model, at any threshold
     unseen_shift: float  # how far the output may be off for reasons that no residual shows
     members: Sequence["FittedEvent"] = ()  # the components of a system
+    latent: bool = False  # whether the runs show only the side, as they do of a crash
+    uncounted: float = 0.0  # a bound on the probability of no result, where that may hide failure
 
     @property
     def components(self) -> Sequence["FittedEvent"]:
@@ -52,9 +58,15 @@ class FittedEvent:
         """The threshold to apply to the model's values. A system's members have their own."""
         return (
             self.threshold
-            if self.members
+            if self.members or self.latent
             else adjusted_threshold(self.threshold, self.runs, self.refits)
         )
+
+    def fails_at(self, rows: Floats, numbers: Ints) -> Bools:
+        """Whether the runs with these row numbers fail, by the model or by their own values."""
+        failed = self.runs.row_numbers[self.threshold.excess(self.runs.values[0]) > 0]
+        predicted = self.threshold.excess(self.surrogate.predict(rows)[0]) > 0
+        return predicted | np.isin(numbers, failed)
 
     @cached_property
     def near_misses(self) -> int:
@@ -74,6 +86,7 @@ class FittedEvent:
         )
         towards = side * (observed - expected)
         large = towards > np.maximum(least, _NEAR_MISS * np.abs(expected))
+        large &= towards > NOISE_REACH * np.sqrt(self.refits.noise[0, self.refits.held])
         return int(np.sum(large & (side * expected < 0)))
 
 
@@ -87,6 +100,8 @@ def fitted_event(
     own, check = np.arange(len(outputs)) == number, variance.check.output(number)
     diagnostics = check_errors(validation.errors(folds) * own, outputs)
     diagnostics = diagnostics or variance.check.diagnostics(variance.check.refutes & own, outputs)
+    noise = check_noise(validation, folds)
+    diagnostics += [found for found in noise if outputs[number] in (found.outputs or outputs)]
     (mean,), variances = check.claimed.means, check.claimed.variances
     shift = math.sqrt(validation.coverage.unseen_variance(variances)[0])
     if check.refutes[0]:
@@ -108,9 +123,11 @@ def fitted_event(
     )
 
 
-def local_event(validation: CrossValidation, leaf: Exceedance) -> FittedEvent:
+def local_event(
+    validation: CrossValidation, leaf: Exceedance, folds: int | None = None
+) -> FittedEvent:
     """The event under a model that holds only near its threshold, and so claims no moments."""
     runs, coverage = validation.runs, validation.coverage
     shift = math.sqrt(coverage.unseen_variance(runs.values[:, runs.space_filling].var(axis=1))[0])
-    fit = validation.model, validation.distribution, leaf.threshold, runs, validation.refits()
+    fit = validation.model, validation.distribution, leaf.threshold, runs, validation.refits(folds)
     return FittedEvent(*fit, coverage, str(leaf), [], shift)

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from sohpls._base.arrays import Data, Floats
+from sohpls._base.arrays import Bools, Data, Floats
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._frames.coercion import as_results, in_output_order
 from sohpls._reliability.counting import Bounded
+from sohpls._reliability.events import Crash, Event, Exceedance, combined, leaves, named
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import WIDE, result_of
 from sohpls._reliability.fitted_event import FittedEvent
@@ -17,13 +19,13 @@ from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture
 from sohpls._reliability.results import FailureProbability
 from sohpls._reliability.sampling import Estimate, estimate, importance_density
-from sohpls._reliability.system import System
 
 # The share of the runs that look for failure where the surrogate expects none.
 _EXPLORING = 0.3
 
 
 def check_against_model(
+    event: Event,
     fit: FittedEvent,
     simulator: Callable[[Floats], Data],
     outputs: list[str],
@@ -41,10 +43,11 @@ def check_against_model(
     density = importance_density(tail, rng)
     own = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, own.probability, runs, rng)
-    z, rows = full[state.model.inputs], fit.distribution.from_standard(full.T)
-    values = _event_values(fit, simulator(rows), outputs, runs)
-    lost = ~np.isfinite(values)
-    failed = lost | (threshold.excess(values) > 0)
+    z, rows = (
+        full[state.model.inputs],
+        fit.distribution.from_standard(full[: len(fit.distribution)].T),
+    )
+    failed, lost = _outcomes(event, simulator(rows), outputs, runs)
     rarer = failed if state.threshold == threshold else ~failed
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
     probability = own.probability + corrections.mean()
@@ -62,14 +65,27 @@ def check_against_model(
     return result_of(fit, Bounded(probability, lower, upper, diagnostics), sampled, confidence)
 
 
-def _event_values(fit: FittedEvent, results: Data, outputs: list[str], runs: int) -> Floats:
-    """The event's output from the simulator's results, which may hold only the one it needs."""
-    places = [outputs.index(part.runs.outputs[0]) for part in fit.components]
-    widths = (1, len(outputs)) if len(set(places)) == 1 else (len(outputs),)
-    named = in_output_order("The model's result", results, outputs)
-    values = as_results("The model's result", named, runs, widths).T
-    values = values[places if len(values) > 1 else [0] * len(places)]
-    return fit.surrogate.observed(values)[0] if isinstance(fit.surrogate, System) else values[0]
+def _outcomes(event: Event, results: Data, outputs: list[str], runs: int) -> tuple[Bools, Bools]:
+    """Which runs failed, and which of them only because an output is missing.
+
+    The simulator's results may hold only the one output that the event needs.
+    """
+    parts = leaves(event := named(event, outputs))
+    needed = {leaf.output for leaf in parts} - {None}
+    widths = (1, len(outputs)) if len(needed) <= 1 else (len(outputs),)
+    ordered = in_output_order("The model's result", results, outputs)
+    values = as_results("The model's result", ordered, runs, widths).T
+    values = np.broadcast_to(np.where(np.isfinite(values), values, np.nan), (len(outputs), runs))
+    excesses: dict[Exceedance, Any] = {}
+    for leaf in parts:
+        own = values if leaf.output is None else values[[outputs.index(str(leaf.output))]]
+        crash = isinstance(leaf, Crash)
+        excesses[leaf] = np.isnan(own).all(axis=0) - 0.5 if crash else leaf.threshold.excess(own[0])
+    surely, possibly = (
+        combined(event, {leaf: np.nan_to_num(own, nan=side) for leaf, own in excesses.items()}) > 0
+        for side in (-1, 1)
+    )
+    return possibly, possibly & ~surely
 
 
 def _draw(

@@ -60,3 +60,9 @@ def adjusted_threshold(threshold: Threshold, runs: Runs, refits: Refits) -> Thre
         failed = int(np.count_nonzero(threshold.excess(y) > 0))
         shift = float(np.pad(falling, 1, mode="edge")[failed : failed + 2].mean())
     return replace(threshold, value=threshold.value + threshold.sign * shift)
+
+
+def flat_at(runs: Runs, threshold: Threshold) -> bool:
+    """Whether the output is flat at the threshold itself, which hides where it crosses."""
+    gaps = [abs(value - threshold.value) for value, _ in plateaus(runs)]
+    return not min(gaps, default=np.inf) > 0.05 * runs.scale[0] > 0

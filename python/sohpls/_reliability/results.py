@@ -144,6 +144,12 @@ class FailureProbability(Result):
         return [head, [part_cells(self)], [design_cells(self, 8)], [region_cells(self)]]
 
 
+def threshold_parts(found: FailureProbability | None) -> list[FailureProbability]:
+    """The components that are an output beyond a threshold, which a crash is not."""
+    parts = [] if found is None else found.parts or [found]
+    return [part for part in parts if not np.isnan(part.threshold)]
+
+
 def event_in_words(found: FailureProbability, units: Units) -> str:
     """A single threshold gets its output's unit, unless the name has it."""
     named = found.parts or titled(found.output, units) == found.output

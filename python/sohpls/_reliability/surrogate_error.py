@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._base.arrays import Ints
-from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._base.arrays import Floats, Ints
+from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
 from sohpls._surrogates.standard_space import InStandardSpace
@@ -55,19 +55,25 @@ def surrogate_error(
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
     held_out = state.threshold.excess(runs.values[0] - refits.residuals[0])
     distance = np.where(refits.held, np.abs(held_out), np.inf)
+    first, noise = max(float(tail.probability()), tail.point_weight), refits.noise[0]
     # The runs within a factor of about 5 in probability, or else the nearest few.
-    first = max(float(tail.probability()), tail.point_weight)
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
     count = min(int(refits.held.sum()), max(_NEAREST_RUNS, int(np.sum(distance <= width))))
     nearest = np.argsort(distance)[:count]
-    residuals = state.threshold.sign * refits.residuals[0, nearest]
+    # A noisy run also counts if its noise reaches that far. It must not dilute the exact ones.
+    reached = np.flatnonzero(distance <= width + NOISE_REACH * np.sqrt(noise))
+    noisy = np.union1d(nearest, reached)
+    groups = nearest[noise[nearest] == 0], noisy[noise[noisy] > 0]
 
-    # Errors grow outwards, about as the square of the distance in standard deviations.
-    index = max(-ndtri(min(first, 0.5)), 1.0)
-    seen = -ndtri(np.clip(tail.probability(held_out[nearest]), tail.point_weight, 0.5))
-    growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
-    scatter = growth * float(np.sqrt(np.mean(residuals**2)))
-    bias = growth * abs(residuals.mean()) + ndtri((1 + confidence) / 2) * scatter / np.sqrt(count)
+    def error_of(group: Ints) -> tuple[float, float]:
+        # Errors grow outwards, about as the square of the distance in standard deviations.
+        index = max(-ndtri(min(first, 0.5)), 1.0)
+        seen = -ndtri(np.clip(tail.probability(held_out[group]), tail.point_weight, 0.5))
+        growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
+        residuals = state.threshold.sign * refits.residuals[0, group]
+        return _bias_and_scatter(residuals, noise[group], growth, confidence)
+
+    bias, scatter = np.max([error_of(group) for group in groups if len(group)], axis=0).tolist()
     observed = state.threshold.excess(runs.values[0])
     # A rounded output moves the threshold by up to half a step, which no residual shows.
     levels = np.unique(observed[nearest])
@@ -75,13 +81,31 @@ def surrogate_error(
     rounding = float(np.diff(levels).min()) / 2 if tied else 0.0
     if scatter < 1e-6 * rounding:
         rounding = 0.0  # the steps are the model's own, and the fit has them exactly
-    unexpected = (tail.probability(held_out) > 10 * first) & (held_out < -3 * scatter)
+    margins = 3 * scatter + NOISE_REACH * np.sqrt(noise)
+    unexpected = (tail.probability(held_out) > 10 * first) & (held_out < -margins)
     return SurrogateError(
         float(np.hypot(disagreement, bias)) + rounding,
         scatter,
         float(tail.probability(min(observed.max(), 0.0))),
         int(np.sum((observed > 0) & unexpected)),
     )
+
+
+def _bias_and_scatter(
+    residuals: Floats, noise: Floats, growth: float, confidence: float
+) -> tuple[float, float]:
+    """A bound on the model's mean error, and the standard deviation of its error.
+
+    Only the part of the residuals that their noise cannot explain is the model's, and grows. The
+    noise still limits how well they show a mean error.
+    """
+    deviations = float(ndtri((1 + confidence) / 2))
+    noise_error = float(np.sqrt(noise.mean() / len(noise)))
+    # The mean square of normal noise has a variance of 2 mean(noise^2) / count.
+    explained = noise.mean() + deviations * np.sqrt(2 * np.mean(noise**2) / len(noise))
+    scatter = growth * float(np.sqrt(max(np.mean(residuals**2) - explained, 0)))
+    offset = growth * max(abs(residuals.mean()) - deviations * noise_error, 0)
+    return offset + deviations * np.hypot(scatter / np.sqrt(len(noise)), noise_error), scatter
 
 
 def _near_limit(tail: Tail, rng: np.random.Generator) -> Ints:

@@ -5,11 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Bools, Floats
+from sohpls._base.errors import SohplsError
+from sohpls._base.limits import MIN_RUNS
+from sohpls._base.text import listing
+from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import distinct
 from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._surrogates.model import Composite, Model, ScoreModel, Stack
+from sohpls._validation.cross_validation import Refits
 
 # The excess of a part that never varies, so that it hides none of the others' slopes.
 _FAR = 100
@@ -36,11 +41,6 @@ class System(Composite, ScoreModel):
         """Leaves x points, from their surrogates' values."""
         own = zip(self.aimed, values, strict=True)
         return np.array([threshold.excess(row) for threshold, row in own]) / self.scales[:, None]
-
-    def observed(self, values: Floats) -> Floats:
-        """The event's excess, from the model's own values."""
-        exact = replace(self, aimed=[leaf.threshold for leaf in self.leaves])
-        return self.joined(exact.excesses(values))
 
     def _by_leaf(self, excesses: Floats) -> dict[Exceedance, Floats]:
         return dict(zip(self.leaves, excesses, strict=True))
@@ -70,32 +70,65 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         part.aimed if part.runs.scale[0] else _far_from(part, scale)
         for part, scale in zip(each, scales.tolist(), strict=True)
     ]
+    # A crash has every run, and so its distribution serves where none was stated.
+    first = max(each, key=lambda part: part.latent)
 
     def system(members: Sequence[Model]) -> System:
-        stack = Stack([member.on_scores(each[0].distribution) for member in members])
+        stack = Stack([member.on_scores(first.distribution) for member in members])
         return System(event, list(parts), aimed, scales, stack)
 
-    whole, first = system([part.surrogate for part in each]), each[0]
-    observed = np.vstack([part.runs.values for part in each])
-    held_out = observed - np.vstack([part.refits.residuals for part in each])
+    whole, runs = system([part.surrogate for part in each]), _shared_runs(first, each)
+    observed, residuals, noises, held = map(
+        np.array, zip(*(_at_runs(part, runs) for part in each), strict=True)
+    )
+    excesses = whole.excesses(observed - residuals)
     exact = [part.threshold if part.runs.scale[0] else aimed[k] for k, part in enumerate(each)]
     observed = whole.joined(replace(whole, aimed=exact).excesses(observed))
-    held_out = whole.joined(whole.excesses(held_out))
+    held_out = whole.joined(excesses)
+    leading = np.abs(excesses - held_out).argmin(axis=0, keepdims=True)
+    noise = np.take_along_axis(noises / scales[:, None] ** 2, leading, axis=0)
     # Where some parts have fewer refits, only the folds that all have can serve.
-    fewest = min((part.refits for part in each), key=lambda refits: len(refits.models))
-    refitted = zip(*(part.refits.models for part in each), strict=False)
+    refitted = list(map(system, zip(*(part.refits.models for part in each), strict=False)))
+    held = np.asarray(held.all(axis=0))
+    refits = Refits(refitted, observed - held_out, held, first.refits.fold_count, noise)
     outputs = ", ".join(dict.fromkeys(part.runs.outputs[0] for part in each))
     return replace(
         first,
         surrogate=whole,
         threshold=Threshold(0.0, 1),
-        runs=first.runs.alike(outputs=[outputs], values=observed),
-        refits=replace(fewest, models=list(map(system, refitted)), residuals=observed - held_out),
+        runs=runs.alike(outputs=[outputs], values=observed),
+        refits=refits,
         text=str(event),
         diagnostics=distinct(own for part in each for own in part.diagnostics),
         unseen_shift=float(np.max([part.unseen_shift for part in each] / scales)),
         members=each,
+        latent=False,
     )
+
+
+def _shared_runs(first: FittedEvent, parts: Sequence[FittedEvent]) -> Runs:
+    """The runs that show whether the event occurred: all if crashes count, or else the complete."""
+    numbers = first.runs.row_numbers
+    kept = np.all([np.isin(numbers, part.runs.row_numbers) for part in parts], axis=0)
+    if first.latent or kept.all():
+        return first.runs
+    if np.count_nonzero(kept & first.runs.space_filling) < MIN_RUNS:
+        raise SohplsError(
+            f"An event needs at least {MIN_RUNS} runs that gave all of its outputs, but "
+            f"{listing(part.runs.outputs[0] for part in parts)} have too few in common."
+        )
+    return replace(first.runs.subset(kept), dropped=first.runs.dropped + int((~kept).sum()))
+
+
+def _at_runs(part: FittedEvent, runs: Runs) -> tuple[Floats, Floats, Floats, Bools]:
+    """Its values, residuals, noise and held-out marks. A missing value is the model's."""
+    given = np.isin(runs.row_numbers, part.runs.row_numbers)
+    places = np.searchsorted(part.runs.row_numbers, runs.row_numbers).clip(max=len(part.runs) - 1)
+    values, refits = part.runs.values[0, places], part.refits
+    if not given.all():
+        values[~given] = part.surrogate.predict(runs.rows[~given])[0]
+    residuals, noise = refits.residuals[0, places] * given, refits.noise[0, places] * given
+    return values, residuals, noise, refits.held[places] | ~given
 
 
 def _far_from(constant: FittedEvent, scale: float) -> Threshold:

@@ -3,7 +3,11 @@
 import re
 from typing import Any
 
+import numpy as np
+
+from sohpls._base.arrays import Floats
 from sohpls._base.text import printable, shortened
+from sohpls._distributions.categorical import Categorical, places_of
 
 BLUE, LIGHT, RED, GREY, AMBER = "#1f5f99", "#9dc3e6", "#b3261e", "#5f6368", "#e69f00"
 
@@ -44,3 +48,13 @@ def legend(axes: Any) -> None:
 def label(name: str, longest: int = 32) -> str:
     """A user's name as plain text. Matplotlib would read a pair of dollar signs as mathematics."""
     return shortened(printable(name), longest).replace("$", r"\$")
+
+
+def along_categories(axis: Any, law: Categorical, values: Floats) -> Floats:
+    """Labels the axis, and gives the values' places on it, scattered so that all can be seen."""
+    texts = [label(str(own), 20) for own in law.labels]
+    crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 22
+    slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
+    axis.set_ticks(np.arange(len(texts)), texts, fontsize=min(9, 90 / len(texts)), **slant)
+    rng = np.random.default_rng(int(axis.axis_name == "y"))
+    return places_of(law, values) + rng.uniform(-0.2, 0.2, len(values))

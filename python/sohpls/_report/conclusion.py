@@ -9,8 +9,8 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import in_series, shortened
 from sohpls._diagnostics.diagnostic import distinct
-from sohpls._estimators.summary import Summary, moment_spans, tally, vouches
-from sohpls._reliability.results import FailureProbability, drivers, event_in_words
+from sohpls._estimators.summary import Summary, moment_spans, on_noise, tally, vouches
+from sohpls._reliability.results import FailureProbability, drivers, event_in_words, threshold_parts
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
 from sohpls._sensitivity.results import importance, leading, outputs_led
@@ -25,18 +25,14 @@ def conclusion(subject: Subject) -> Iterator[Markup]:
     findings = [*(_on_failure(subject, failure) if failure else ()), *_on_inputs(subject)]
     if len(summary.outputs) == 1:
         findings.append(_on_moments(subject))
-    lead = [element("p", finding, kind="lead") for finding in findings]
+    findings.append(on_noise(summary))
+    lead = [element("p", finding, kind="lead") for finding in findings if finding]
     # A reader who stops after one line must not take away a number that cannot be trusted.
-    asked = [
-        summary.outputs.index(name) for name in _outputs_of(failure) if name in summary.outputs
-    ]
+    names = [part.output for part in threshold_parts(failure)]
+    asked = [summary.outputs.index(name) for name in names if name in summary.outputs]
     hopeless = not (summary.errors < POOR).any() or (summary.errors[asked] >= POOR).any()
     verdict, *cautions = _on_trust(subject)
     yield from [verdict, *lead, *cautions] if hopeless else [*lead, verdict, *cautions]
-
-
-def _outputs_of(failure: FailureProbability | None) -> list[str]:
-    return [part.output for part in failure.parts or [failure]] if failure else []
 
 
 def _on_trust(subject: Subject) -> Iterator[Markup]:

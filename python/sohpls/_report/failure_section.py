@@ -5,7 +5,13 @@ from functools import partial
 
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._base.markup import Markup, element
-from sohpls._reliability.results import design_cells, failure_cells, part_cells, region_cells
+from sohpls._reliability.results import (
+    design_cells,
+    failure_cells,
+    part_cells,
+    region_cells,
+    threshold_parts,
+)
 from sohpls._report import tail_plots
 from sohpls._report.document import picture, table
 from sohpls._report.subject import Subject
@@ -35,7 +41,7 @@ def failure_section(subject: Subject) -> Iterator[Markup]:
     ):
         if cells[1]:
             yield from (element("h3", title), element("p", remark, kind="aside"), table(cells))
-    parts = sorted(failure.parts or [failure], key=lambda part: -part.probability)
+    parts = sorted(threshold_parts(failure), key=lambda part: -part.probability)
     for part in parts[:_DRAWN_PARTS]:
         yield picture(
             partial(tail_plots.distribution, subject.surrogate, part.threshold, output=part.output),

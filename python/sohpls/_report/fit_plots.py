@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sohpls._base.errors import SohplsError, whole_number
-from sohpls._distributions.categorical import Categorical, places_of
+from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.discrete import Discrete, Observed
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._distributions.marginals import from_standard
@@ -16,7 +16,17 @@ from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.methods import SOHPLS
 from sohpls._fitting.fit import Fit
 from sohpls._frames.units import titled, unit_in
-from sohpls._report.canvas import BLUE, DOTS, GREY, LIGHT, RED, canvas, label, new_axes
+from sohpls._report.canvas import (
+    BLUE,
+    DOTS,
+    GREY,
+    LIGHT,
+    RED,
+    along_categories,
+    canvas,
+    label,
+    new_axes,
+)
 from sohpls._sensitivity.results import importance, leading
 
 if TYPE_CHECKING:
@@ -52,9 +62,9 @@ def validation(
     >>> figure = sohpls.plot.validation(surrogate)
     """
     fitted = fit_of(surrogate)
-    runs, number = fitted.runs, fitted.output_number(output)
-    observed, residuals = runs.values[number], fitted.validation.refits().residuals[number]
-    whole = titled(runs.outputs[number], runs.units)
+    runs = fitted.runs.output(number := fitted.output_number(output))
+    observed, residuals = runs.values[0], fitted.validation.refits().output(number).residuals[0]
+    whole = titled(runs.outputs[0], runs.units)
     figure, name, unit = canvas(figure, 3.3), label(whole, 26), unit_in(whole)
     unit = unit and f"[{unit}]"
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
@@ -134,11 +144,7 @@ def _main_effect(axes: Any, fitted: Fit, place: int, number: int) -> None:
     axes.locator_params(nbins=4)
     if isinstance(law, Categorical):
         x, along = law.values, np.arange(len(law.values), dtype=float)
-        seen = places_of(law, seen) + np.random.default_rng(0).uniform(-0.2, 0.2, len(seen))
-        texts = [label(str(own), 20) for own in law.labels]
-        crowded = len(texts) * max(map(len, texts)) > 22
-        slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-        axes.set_xticks(along, texts, fontsize=min(9, 90 / len(texts)), **slant)
+        seen = along_categories(axes.xaxis, law, seen)
     few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
     axes.scatter(seen, runs.values[number, runs.space_filling], s=6, color=LIGHT, **DOTS)
     means = fitted.variance.decomposition.main_effect(place, x)[number]
@@ -191,7 +197,8 @@ def direction(
     left, right = new_axes(figure, 1, 2, 1), new_axes(figure, 1, 2, 2)
     lowest, highest = np.quantile(found.places, [0.005, 0.995])
     along = np.linspace(lowest, highest, 200)
-    left.scatter(found.places, runs.values[number, runs.space_filling], s=14, color=LIGHT, **DOTS)
+    observed = runs.values[number, runs.space_filling & runs.known[number]]
+    left.scatter(found.places, observed, s=14, color=LIGHT, **DOTS)
     left.plot(along, found.curve(along), color=BLUE, linewidth=1)
     left.set(
         xlabel="Place along the direction", ylabel=label(titled(runs.outputs[number], runs.units))

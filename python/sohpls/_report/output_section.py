@@ -11,6 +11,7 @@ from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import leader_cells, moment_cells
 from sohpls._frames.units import titled
+from sohpls._reliability.results import threshold_parts
 from sohpls._report import fit_plots, tail_plots
 from sohpls._report.document import folded, picture, table
 from sohpls._report.subject import Subject
@@ -27,7 +28,7 @@ _OPEN_OUTPUTS, _LEAST_ROWS, _NEGLIGIBLE = 40, 3, 0.001
 def output_section(subject: Subject) -> Iterator[Markup]:
     summary, count = subject.summary, len(subject.summary.outputs)
     if count == 1:
-        yield from _plots(subject.surrogate, 0, "h2", subject.failure is None)
+        yield from _plots(subject.surrogate, 0, "h2", not threshold_parts(subject.failure))
         return
     yield element("h2", "Each output")
     listed = np.unique(
@@ -78,7 +79,7 @@ def _on_error(error: float) -> str:
 
 def _closer_looks(subject: Subject) -> Iterator[Markup]:
     summary, failure = subject.summary, subject.failure
-    asked = [part.output for part in failure.parts or [failure]] if failure else []
+    asked = [part.output for part in threshold_parts(failure)]
     # Of a series, the place where it varies most.
     widest = [int(own.outputs[summary.variances[own.outputs].argmax()]) for own in subject.series]
     wanted = [summary.worst, *(k for k, name in enumerate(summary.outputs) if name in asked)]

@@ -15,6 +15,7 @@ from sohpls._frames.units import titled
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.assumptions_section import assumptions_section
 from sohpls._report.conclusion import conclusion
+from sohpls._report.crash_section import crash_section
 from sohpls._report.document import document
 from sohpls._report.failure_section import failure_section
 from sohpls._report.index_section import index_section
@@ -87,6 +88,7 @@ def write_page(
             element("p", " · ".join([subject.summary.heading, *made.values()]), kind="aside"),
             *conclusion(subject),
             *failure_section(subject),
+            *crash_section(subject),
             *index_section(subject),
             *output_section(subject),
             *assumptions_section(subject, {**made, **sources}, notes),

@@ -62,7 +62,7 @@ def series(
     >>> figure = sohpls.plot.series(surrogate)
     """
     fitted, own = fit_of(surrogate), _chosen(surrogate, axis, output)
-    drawn = InStandardSpace(fitted.model, fitted.distribution).draw_outputs()[own.outputs]
+    drawn = InStandardSpace(fitted.variance.model, fitted.distribution).draw_outputs()[own.outputs]
     figure, axes = _along(own, figure, label(own.name))
     band = np.quantile(drawn, [0.05, 0.95], axis=1)
     axes.fill_between(own.places, *band, color=LIGHT, linewidth=0, label="5% to 95% of outcomes")

@@ -34,12 +34,16 @@ class RunFailedError(RuntimeError):
 
 @dataclass(frozen=True, eq=False)
 class Attempt:
-    values: Floats | None
+    values: Floats | None  # with NaN for any output that is missing beside the others
     log: str = ""
     seconds: float = 0.0
     folder: str = ""  # the name of a command's own folder for the run
     interrupted: bool = False  # it was ended from outside, so it may well work another time
     names: tuple[str, ...] = ()  # of the values, if the model labelled them
+
+    @property
+    def is_complete(self) -> bool:
+        return self.values is not None and not np.isnan(self.values).any()
 
     @classmethod
     def nothing(cls) -> "Attempt":
@@ -70,11 +74,12 @@ def attempt(model: Simulator, row: Floats) -> Attempt:
             raise RunFailedError(
                 f"For one run, the model returned an array of shape {values.shape}."
             )
-        if not np.isfinite(values).all():
+        if not np.isfinite(values).any():
             raise RunFailedError(f"The model returned {values.ravel()}.")
         labels = column_labels(returned) or ()
         names = tuple(map(str, labels)) if len(labels) == values.size else ()
-        return Attempt(values.ravel(), "", time.perf_counter() - start, folder, names=names)
+        values = np.where(np.isfinite(values), values, np.nan).ravel()
+        return Attempt(values, "", time.perf_counter() - start, folder, names=names)
     except RunFailedError as error:
         log, folder, interrupted = str(error), error.folder, error.interrupted
     except (Exception, SystemExit) as error:

@@ -1,6 +1,7 @@
 """An external program as a model."""
 
 import hashlib
+import math
 import os
 import shlex
 import shutil
@@ -152,7 +153,11 @@ class Command:
             (folder / name).chmod((folder / name).stat().st_mode | self._execute_bits[name])
         try:
             self._execute([argument.fill(values) for argument in self._arguments], folder)
-            return [readout.read(folder) for readout in self._readouts.values()], folder.name
+            results = [readout.read(folder) for readout in self._readouts.values()]
+            if all(map(math.isnan, results)):
+                files = listing(dict.fromkeys(readout.file for readout in self._readouts.values()))
+                raise RunFailedError(f"What the run wrote in {files} is not a finite number.")
+            return results, folder.name
         except RunFailedError as error:
             paths = [path for name in (STDOUT, STDERR) if (path := folder / name).exists()]
             tails = [tail_of(path, _LOG_BYTES).decode(errors="replace").strip() for path in paths]

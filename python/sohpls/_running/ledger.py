@@ -34,7 +34,7 @@ class Ledger:
     ) -> None:
         self.store, self.records = store, store.records()
         self._width, self._make, self._patience = width, make, patience
-        failed = {k for k, record in enumerate(self.records) if record.attempt.values is None}
+        failed = {k for k, record in enumerate(self.records) if not record.attempt.is_complete}
         self.to_retry = failed if retry_failed else set()
         self.outputs: list[str] = store.facts().get("outputs", [])  # if the model names them
 
@@ -63,7 +63,8 @@ class Ledger:
                 if place < 0:
                     places[missing[number]] = place = len(self.records)
                     self.records.append(Record(wanted[number], result, targeted))
-                else:
+                elif result.values is not None or self.records[place].attempt.values is None:
+                    # A retry that gives nothing leaves the outputs that the run gave before.
                     self.records[place] = replace(self.records[place], attempt=result)
                 self.store.write(self.records[place])
                 self.to_retry.discard(place)

@@ -1,5 +1,6 @@
 """Finding a result in what a solver wrote."""
 
+import math
 import os
 import re
 from collections import deque
@@ -17,6 +18,8 @@ from sohpls._running.attempt import RunFailedError
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Only the end of a larger file is searched, which bounds the memory.
 _MOST_BYTES = 256 * 2**20
+# Fortran fills a field with stars where the number does not fit.
+_NO_NUMBER = r"[+-]?(?i:nan|inf(?:inity)?)|\*\*+"
 
 
 def tail_of(path: Path, size: int) -> bytes:
@@ -50,7 +53,10 @@ class Readout:
         return cls(file, pattern)
 
     def read(self, folder: Path) -> float:
-        """The pattern's last match, or else the last line, which must be one number."""
+        """The pattern's last match, or else the last line, which must be one number.
+
+        It is NaN if the solver itself wrote that it has no number.
+        """
         try:
             text = decode(tail_of(folder / self.file, _MOST_BYTES), self.file)
         except OSError:
@@ -58,6 +64,8 @@ class Readout:
         except SohplsError as error:
             raise RunFailedError(str(error)) from None
         found = text.strip().rpartition("\n")[2] if self.pattern is None else self._last_match(text)
+        if re.fullmatch(_NO_NUMBER, found.strip()):
+            return math.nan
         if (value := finite_or_none(found.strip())) is None:
             raise RunFailedError(f"{self.file} gives {found[:80]!r}, which is not a finite number.")
         return value
@@ -70,7 +78,7 @@ class Readout:
         match = matches[0]
         start, end = match.span(1)
         lead = r"\s*".join(map(re.escape, text[match.start() : start].split()))
-        if lead and (later := re.search(rf"{lead}\s*([+-]?(?i:nan|inf)|\*\*+)", text[end:])):
+        if lead and (later := re.search(rf"{lead}\s*({_NO_NUMBER})", text[end:])):
             return later[1]
         cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
         if cut_start or re.match(

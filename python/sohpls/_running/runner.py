@@ -14,13 +14,13 @@ from sohpls._base.progress import progress_bar, tell
 from sohpls._base.text import counted
 from sohpls._core.threads import processor_count
 from sohpls._diagnostics.delivery import warn
-from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs, joint_distribution
 from sohpls._distributions.records import record_laws
-from sohpls._frames.coercion import as_rows, check_finite, column_labels
+from sohpls._frames.coercion import as_rows, check_finite, column_labels, default_names
 from sohpls._frames.floats import as_floats
 from sohpls._frames.xarrays import as_pandas
-from sohpls._running.attempt import Executor, Results, Simulator
+from sohpls._running.attempt import Attempt, Executor, Results, Simulator
 from sohpls._running.claims import correlation_mark
 from sohpls._running.command import Command, labels_by_value
 from sohpls._running.fingerprint.walk import differences, fingerprint
@@ -151,7 +151,7 @@ def run(
     timeout : float, optional
         The seconds after which a run is killed and counts as crashed.
     retry_failed : bool, default False
-        Make the stored runs that gave no result again.
+        Make the stored runs that lack a result again.
     same_model : bool, default False
         Vouch that a store made for a changed simulator still holds its results.
     progress : bool, optional
@@ -200,4 +200,15 @@ def run(
         failed = [row for row, result in enumerate(results) if result.values is None]
         facts: dict[str, Any] = {"count": len(failed), "total": len(results), "report": report}
         warn([diagnose("crashed_runs", rows=failed, **facts)], DataWarning)
+    warn(_check_cells(results), DataWarning)
     return as_outputs(results)
+
+
+def _check_cells(results: list[Attempt]) -> list[Diagnostic]:
+    """The runs that gave only some of the outputs."""
+    gaps = {k: np.isnan(own.values) for k, own in enumerate(results) if own.values is not None}
+    if not (rows := [k for k, own in gaps.items() if own.any()]):
+        return []
+    names = results[rows[0]].names or default_names(len(gaps[rows[0]]), "y")
+    outputs = np.array(names)[np.any([gaps[k] for k in rows], axis=0)]
+    return [diagnose("missing_cells", outputs=outputs, rows=rows)]

@@ -23,6 +23,7 @@ from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.standard_space import InStandardSpace
 from sohpls._validation.cross_validation import CrossValidation, Refits
+from sohpls._validation.noise import check_noise
 from sohpls._validation.result import POOR, check_errors
 
 # In a poor fit, a value or a residual is suspect if it is this many times all ordinary ones, and
@@ -64,17 +65,21 @@ class VarianceAnalysis:
 
     def direction(self, number: int) -> Direction | None:
         if number not in self._directions:
-            model = self.model.output(number).on_scores(self.distribution)
+            model = self.model.output(number).without_noise().on_scores(self.distribution)
             self._directions[number] = leading_direction(model, self.validation.runs.output(number))
         return self._directions[number]
 
     def predictive_std(self, rows: Floats) -> Floats:
-        """The standard deviation of the error, with what the design cannot show."""
+        """The standard deviation of the error, with any randomness and what no run can show."""
         unseen = self.validation.coverage.unseen_share * self.moments.variances
-        return np.sqrt(self.validation.squared_errors_at(rows) + unseen[:, None])
+        errors = self.validation.squared_errors_at(rows) + self.model.noise_variances(rows)
+        return np.sqrt(errors + unseen[:, None])
 
     def sobol(self, groups: Groups | None, pairs: bool, confidence: float | None) -> SobolIndices:
-        (names, members), dependent = self._players(groups), bool(self.distribution.copula)
+        (names, members), dependent = (
+            players(self.distribution, groups),
+            bool(self.distribution.copula),
+        )
         if pairs and dependent:
             raise SohplsError(
                 "Correlated inputs have no second-order indices, since their effects overlap. Ask "
@@ -102,7 +107,7 @@ class VarianceAnalysis:
         return overall if len(outputs) == 1 else indices(summed=False, aggregated=overall)
 
     def shapley(self, groups: Groups | None, confidence: float | None) -> ShapleyEffects:
-        names, members = self._players(groups)
+        names, members = players(self.distribution, groups)
         if shared := _overlaps(members):
             raise SohplsError(
                 "Shapley effects need groups that do not overlap, but "
@@ -110,15 +115,6 @@ class VarianceAnalysis:
             )
         effects, bounds = self._shares("shapley", members, len(self.model) == 1, confidence)
         return ShapleyEffects(names, effects, confidence, bounds)
-
-    def _players(self, groups: Groups | None) -> tuple[list[str], Members]:
-        """The names of the inputs or of the groups, and the groups' members."""
-        names = self.distribution.names
-        if groups is None:
-            return list(names), None
-        checked, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
-        members = (tuple(sorted({places[name] for name in own})) for own in checked.values())
-        return list(checked), tuple(members)
 
     def _shares(
         self, kind: str, members: Members, summed: bool, confidence: float | None
@@ -140,7 +136,7 @@ class VarianceAnalysis:
             found.append(about_outputs(diagnostic, outputs, inflation > 0, worst))
         # A poor fit misses variance as a matter of course, and has a diagnostic of its own.
         refuted = self.check.refutes & (inflation == 0) & (errors < POOR)
-        found += self.check.diagnostics(refuted, outputs)
+        found += self.check.diagnostics(refuted, outputs) + check_noise(validation, count)
         return found + _suspect_runs(validation.runs, validation.refits(count), errors)
 
     def representative(self, errors: Floats) -> list[bool]:
@@ -157,6 +153,16 @@ class VarianceAnalysis:
         return np.where((ratios > 2) & (errors > 1e-4), ratios, 0.0)
 
 
+def players(distribution: JointDistribution, groups: Groups | None) -> tuple[list[str], Members]:
+    """The names of the inputs or of the groups, and the groups' members."""
+    names = distribution.names
+    if groups is None:
+        return list(names), None
+    checked, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
+    members = (tuple(sorted({places[name] for name in own})) for own in checked.values())
+    return list(checked), tuple(members)
+
+
 def _overlaps(members: Members) -> list[int]:
     """The inputs that are in more than one group."""
     every = np.array([j for own in members or () for j in own], dtype=np.intp)
@@ -167,10 +173,11 @@ def _suspect_runs(runs: Runs, refits: Refits, errors: Floats) -> list[Diagnostic
     """The few runs that may make a fit poor, for the first output that has any."""
     # A loaded model no longer knows where its dropped rows were.
     among = " of those that gave a result" if runs.numbers is None and runs.dropped else ""
-    for k in np.flatnonzero(errors >= POOR):
-        for values in (runs.values[k], refits.residuals[k]):
-            if 0 < len(far := outliers(values, _SUSPECT_GAP)) <= _MOST_SUSPECTS * len(runs):
-                facts: dict[str, Any] = {"values": runs.values[k, far].tolist(), "among": among}
-                rows = runs.row_numbers[far]
-                return [diagnose("suspect_runs", outputs=[runs.outputs[k]], rows=rows, **facts)]
+    for k in np.flatnonzero(errors >= POOR).tolist():
+        own = runs.output(k)
+        for values in (own.values[0], refits.residuals[k, runs.known[k]]):
+            if 0 < len(far := outliers(values, _SUSPECT_GAP)) <= _MOST_SUSPECTS * len(own):
+                facts: dict[str, Any] = {"values": own.values[0, far].tolist(), "among": among}
+                rows = own.row_numbers[far]
+                return [diagnose("suspect_runs", outputs=own.outputs, rows=rows, **facts)]
     return []

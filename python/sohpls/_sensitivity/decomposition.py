@@ -9,17 +9,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Floats, Ints
+from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError
 from sohpls._core import map_threads
 from sohpls._distributions.joint import JointDistribution
 from sohpls._sensitivity.moment_check import Moments
 from sohpls._sensitivity.sampled.sampler import Sampler
-from sohpls._surrogates.model import Model, Stack
+from sohpls._surrogates.model import JoinedForms, Model, Stack
 from sohpls._surrogates.standard_space import InStandardSpace
 
 # Above this share of the variance, the remainder of a projection has too heavy a tail to sample.
 _LARGE_REMAINDER = 0.005
+# They fix the mean of a variance that varies by its own size to within 2%.
+_NOISE_DRAWS = 4096
 # Each group's inputs, or None for the inputs one by one.
 Members = tuple[tuple[int, ...], ...] | None
 
@@ -36,9 +38,15 @@ class Decomposition:
     def __init__(
         self, models: Sequence[Model], distribution: JointDistribution, rough: bool = False
     ) -> None:
-        self._models, self._distribution, self._rough = models, distribution, rough
-        splits = map_threads(lambda model: model.split(distribution, rough), models)
-        self._exact = [split.exact for split in splits]
+        self._distribution, self._rough = distribution, rough
+        self._models = [model.without_noise() for model in models]
+        # The variance of the models' own randomness, which belongs to no input.
+        self.noise = np.zeros(sum(map(len, models)))
+        if self._models[0] is not models[0]:
+            draws = distribution.sample(_NOISE_DRAWS, 0, "lhs")
+            self.noise = np.concatenate([own.noise_variances(draws).mean(axis=1) for own in models])
+        splits = map_threads(lambda model: model.split(distribution, rough), self._models)
+        self._exact = JoinedForms([split.exact for split in splits], slice(None))
         self._projection_points = max(split.projection_points for split in splits)
         self._parts: dict[tuple[str, Members], Parts] = {}
         self._sampler = None
@@ -50,35 +58,28 @@ class Decomposition:
         stack = Stack([model.on_scores(self._distribution) for model in models])
         return Sampler(InStandardSpace(stack, self._distribution), len(models), self._rough, beside)
 
-    def _read_off(self, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats] | None:
-        found = [exact.partial_variances(kind, groups) for exact in self._exact]
-        if any(own is None for own in found):
-            return None
-        values, wholes = zip(*filter(None, found), strict=True)
-        return np.concatenate(values), np.concatenate(wholes)
-
     @cached_property
     def _exact_variances(self) -> Floats:
-        found = self._read_off("total", None)
+        found = self._exact.partial_variances("total", None)
         assert found is not None
         return found[1]
 
     @cached_property
     def moments(self) -> tuple[Moments, Moments]:
         """The means and variances, and the standard errors of sampling them."""
-        means, exact = np.concatenate([own.constant for own in self._exact]), self._exact_variances
+        means, exact = self._exact.constant, self._exact_variances
         if self._sampler is None:
-            return Moments(means, exact), Moments(0 * means, 0 * means)
+            return Moments(means, exact + self.noise), Moments(0 * means, 0 * means)
         sampled, errors = self._sampler.moments, self._sampler.moment_errors
         variances = exact + sampled.variances
         if not self._projection_points:
-            return Moments(means + sampled.means, variances), errors
+            return Moments(means + sampled.means, variances + self.noise), errors
         error = np.hypot(errors.variances, 2 * self._projection_error(exact, sampled.variances))
         if not self._rough and (large := sampled.variances > _LARGE_REMAINDER * variances).any():
             direct = self._sampling([self._models[0].outputs(np.flatnonzero(large).tolist())])
             variances[large] = np.maximum(direct.moments.variances, exact[large])
             error[large] = direct.moment_errors.variances
-        return Moments(means, variances), Moments(errors.means, error)
+        return Moments(means, variances + self.noise), Moments(errors.means, error)
 
     def _projection_error(self, variances: Floats, remainder: Floats) -> Floats:
         """The standard error of a part's covariance with the remainder, which is taken to be 0."""
@@ -91,7 +92,7 @@ class Decomposition:
 
     def main_effect(self, place: int, x: Floats) -> Floats:
         """E[output | one input] at that input's physical values."""
-        exact = np.vstack([own.main_effect(place, x) for own in self._exact])
+        exact = self._exact.main_effect(place, x)
         return exact + self._sampler.main_effect(place, x) if self._sampler else exact
 
     def prepare(self, kinds: Sequence[str], members: Members) -> None:
@@ -121,7 +122,7 @@ class Decomposition:
             # An input in no group is a player of its own.
             groups = [*groups, *np.setdiff1d(inputs, np.concatenate(groups))[:, None]]
         players = groups or list(inputs[:, None])
-        if (found := self._read_off(kind, groups)) is None:
+        if (found := self._exact.partial_variances(kind, groups)) is None:
             sampler, outputs = self._sampling(self._models), len(self._exact_variances)
             found = np.zeros((outputs, len(players))), np.zeros(outputs)
         (values, whole), errors = found, np.zeros(found[0].shape)
@@ -135,4 +136,4 @@ class Decomposition:
             if self._projection_points:
                 projection = self._projection_error(values.T, sampler.moments.variances)
                 errors = np.hypot(errors, projection.T)
-        return Parts(values[:, :shown], whole, errors[:, :shown])
+        return Parts(values[:, :shown], whole + self.noise, errors[:, :shown])

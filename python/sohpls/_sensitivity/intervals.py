@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
-from sohpls._base.arrays import Bools, Floats, ratio
+from sohpls._base.arrays import Bools, Floats, known_mean, ratio
 from sohpls._distributions.discrete import is_constant
 from sohpls._sensitivity.decomposition import Decomposition, Members, Parts
 from sohpls._sensitivity.moment_check import MomentCheck
@@ -62,7 +62,9 @@ class Intervals:
     def _tail_variances(self) -> Floats:
         """For each output, the variance that an inexact fit may miss beyond every run."""
         runs, drawn = self.validation.runs, self.model.draw_outputs()
-        lowest, highest = np.sort(runs.values, axis=1).T[[0, -1], :, None]
+        lowest, highest = (
+            end(runs.values, axis=1, keepdims=True) for end in (np.nanmin, np.nanmax)
+        )
         squares = (drawn - self.check.claimed.means[:, None]) ** 2
         beyond = np.mean(squares * ((drawn < lowest) | (drawn > highest)), axis=1)
         # A normal output has this share of its variance beyond the runs: E[z^2; |z| > the largest].
@@ -71,7 +73,9 @@ class Intervals:
         caution = np.nan_to_num(self.validation.errors()) / _UNRELIABLE
         heavy = np.maximum(beyond - usual * variances, 0)
         # A few extreme runs can also show a tail that the model has not learned.
-        heavy += np.maximum(runs.values[:, runs.space_filling].var(axis=1) - 2 * variances, 0)
+        seen = np.nanvar(runs.values[:, runs.space_filling], axis=1)
+        seen -= runs.noise_variances.mean(axis=1)
+        heavy += np.maximum(seen - 2 * variances, 0)
         missed = _UNDERSTATED * np.minimum(caution, 1) * heavy
         if self.model.surrogate.levels_off:
             missed += np.minimum(10 * caution, 1) * usual * variances
@@ -100,22 +104,22 @@ class Intervals:
         errors = refits.residuals[:, runs.space_filling]
         centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
 
-        clusters = len(np.unique(runs.clusters))
+        clusters = len(np.unique(runs.clusters)) * runs.known.mean(axis=1)
 
         def interval(value: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
             gaps = refitted.reshape(-1, len(value)) - value
             # Scaled first, because a variance's own variance can overflow.
-            unit = np.abs(corrections).max(axis=1) + np.abs(gaps).max(axis=0)
+            unit = np.nanmax(np.abs(corrections), axis=1) + np.abs(gaps).max(axis=0)
             unit = np.where(unit > 0, unit, 1.0)
             scatter = refits.half_width(gaps / unit, 0.0, confidence)
-            mean_error = (corrections / unit[:, None]).std(axis=1) / clusters**0.5
+            mean_error = np.nanstd(corrections / unit[:, None], axis=1) / clusters**0.5
             half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * mean_error)
             half += sampling_half_width(error, confidence)
-            ends = np.sort([value, value + corrections.mean(axis=1)], axis=0)
+            ends = np.sort([value, value + known_mean(corrections)], axis=0)
             return np.column_stack([ends[0] - half, ends[1] + half])
 
         means = interval(own.means, others.means, errors, sampling.means)
-        corrections = errors * (2 * centred + errors)
+        corrections = errors * (2 * centred + errors) - refits.noise[:, runs.space_filling]
         variances = interval(own.variances, others.variances, corrections, sampling.variances)
         coverage = self.validation.coverage
         unseen = coverage.unseen_variance(own.variances)

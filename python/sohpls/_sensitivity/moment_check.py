@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri, stdtrit
 
-from sohpls._base.arrays import Bools, Floats, ratio
+from sohpls._base.arrays import Bools, Floats, known_mean, ratio
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs, diagnose
 from sohpls._surrogates.standard_space import InStandardSpace
@@ -36,13 +36,13 @@ class MomentCheck:
     claimed: Moments
     seen: Moments
     kurtoses: Floats
-    count: float
+    count: Floats
     false_alarm: float  # for each output
 
     def output(self, number: int) -> "MomentCheck":
         one = slice(number, number + 1)
         claimed, seen = (Moments(m.means[one], m.variances[one]) for m in (self.claimed, self.seen))
-        return MomentCheck(claimed, seen, self.kurtoses[one], self.count, self.false_alarm)
+        return MomentCheck(claimed, seen, self.kurtoses[one], self.count[one], self.false_alarm)
 
     def mean_bounds(self, chance: float) -> Floats:
         """Outputs x 2: the interval from the runs, which is wrong with that chance."""
@@ -102,10 +102,19 @@ def check_moments(
 ) -> MomentCheck:
     """`count` is the number of independent draws that the runs are worth."""
     if count < 3:
-        return MomentCheck(claimed, claimed, np.full(len(runs.outputs), 3.0), 3, REFUTATION_CHANCE)
+        threes = np.full(len(runs.outputs), 3.0)
+        return MomentCheck(claimed, claimed, threes, threes, REFUTATION_CHANCE)
     values = runs.values[:, runs.space_filling]
-    seen = Moments(values.mean(axis=1), np.where(runs.scale > 0, values.var(axis=1, ddof=1), 0.0))
-    check = MomentCheck(claimed, seen, _kurtoses(values), count, REFUTATION_CHANCE / len(values))
+    variances = np.where(runs.scale > 0, np.nanvar(values, axis=1, ddof=1), 0.0)
+    # Errors that are filtered out are no part of the moments. They, and missing results, make
+    # the runs worth less.
+    noise = known_mean(runs.noise_variances[:, runs.space_filling] + 0 * values)
+    signal = np.maximum(variances - noise, 0)
+    worth = np.nan_to_num(ratio(signal, variances), nan=1.0) ** 2 * np.mean(
+        ~np.isnan(values), axis=1
+    )
+    seen, counts = Moments(known_mean(values), signal), np.maximum(count * worth, 3)
+    check = MomentCheck(claimed, seen, _kurtoses(values), counts, REFUTATION_CHANCE / len(values))
     if not check.refutes.any():
         return check
     # A few runs can miss a heavy tail, and then they understate their own error.
@@ -114,5 +123,5 @@ def check_moments(
 
 
 def _kurtoses(values: Floats) -> Floats:
-    scores = ratio(values - values.mean(axis=1, keepdims=True), values.std(axis=1, keepdims=True))
-    return np.nan_to_num(np.mean(scores**4, axis=1), nan=3.0)
+    scores = ratio(values - known_mean(values)[:, None], np.nanstd(values, axis=1, keepdims=True))
+    return np.nan_to_num(known_mean(scores**4), nan=3.0)

@@ -18,6 +18,7 @@ from sohpls._base.files import csv_text, write_atomically
 from sohpls._base.progress import tell
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._distributions.joint import labelled_rows
+from sohpls._reliability.events import counts_crashes
 from sohpls._running.command import Command, run_folder
 from sohpls._running.ledger import failure_report
 from sohpls._running.runner import PATIENCE, Runner
@@ -54,13 +55,18 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
                 study.event, initial_runs=study.runs, seed=study.seed, **study.search
             )
             records = drive(
-                search := Search(study.inputs, study.event, plan), runner, columns, None
+                search := Search(study.inputs, study.event, plan, study.noise),
+                runner,
+                columns,
+                None,
             )
         else:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
             records = runner.records(design)
     X, results = np.array([record.row for record in records]), [r.attempt for r in records]
-    if report := failure_report(results):
+    # Where no result is an outcome that the event counts, it is no fault to mend.
+    counted = study.event is not None and counts_crashes(study.event)
+    if (report := failure_report(results)) and not counted:
         tell(f"Some runs gave no result. {report}")
     targeted = np.array([bool(record.targeted) for record in records])
     values = as_outputs(results).reshape(len(X), -1)

@@ -14,6 +14,7 @@ from sohpls._base.files import PathLike, read_bytes, read_text
 from sohpls._base.limits import MAX_RUNS, MIN_RUNS
 from sohpls._base.text import listing
 from sohpls._base.toml import parse_toml, section, typed
+from sohpls._data.noise import DeclaredNoise
 from sohpls._distributions.designs import DESIGNS
 from sohpls._distributions.inputs import Inputs
 from sohpls._frames.units import Units, checked_units
@@ -33,6 +34,7 @@ class Study:
     model: Simulator
     outputs: list[str] | None
     units: Units  # of the outputs
+    noise: DeclaredNoise
     solver: str  # as the file names it
     timeout: float | None  # of a function; a command keeps its own
     runs: int
@@ -68,8 +70,12 @@ def read_study(path: PathLike) -> Study:
         )
         for key in ("scheduler", "store", "results"):
             typed(key, execution.get(key, ""), str, "text")
-        settings = section(parts["model"], "[model]", ("function", "units", *_COMMAND_KEYS))
+        settings = section(
+            parts["model"], "[model]", ("function", "units", "noise", "stochastic", *_COMMAND_KEYS)
+        )
         units, solver = _take_units(settings), settings.get("command", settings.get("function"))
+        # These say how to read the runs, and are no part of what a store knows the model by.
+        noise = DeclaredNoise(settings.pop("noise", None), settings.pop("stochastic", False))
         model, outputs, timeout = _model(settings, inputs, home, stem)
         if clash := [name for name in outputs or () if name in inputs.names]:
             raise SohplsError(f"{listing(clash)} names both an input and an output.")
@@ -87,6 +93,7 @@ def read_study(path: PathLike) -> Study:
             model,
             outputs,
             checked_units(units, outputs or units),
+            noise.for_all_runs().of_outputs(outputs, outputs) if outputs else noise.for_all_runs(),
             shlex.join(map(str, solver)) if isinstance(solver, list) else str(solver),
             timeout,
             whole_number("[design] runs", design.get("runs"), MIN_RUNS, MAX_RUNS),

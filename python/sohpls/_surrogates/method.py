@@ -23,6 +23,11 @@ class Method(ABC):
     # Whether kriging may replace its model near a threshold, where a search has placed runs.
     yields_to_kriging: ClassVar[bool] = False
 
+    @property
+    def is_adaptive(self) -> bool:
+        """Whether its models grow as detailed as the runs call for."""
+        return False
+
     @abstractmethod
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
         """A `refit` serves only for validation, and may do less work."""

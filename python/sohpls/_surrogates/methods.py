@@ -12,6 +12,7 @@ from sohpls._base.errors import SohplsError, one_of, whole_number
 from sohpls._base.limits import MAX_DEGREE, check_memory, check_run_count
 from sohpls._base.progress import stage
 from sohpls._checks.coverage import ranked, safe_degrees
+from sohpls._data.replicates import averaged
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.method import Fitted, Method
@@ -74,11 +75,17 @@ class HierarchicalPLS(PolynomialMethod):
 class Relevance(PolynomialMethod):
     name, uses_gradients, yields_to_kriging = "relevance", True, True
 
+    @property
+    def is_adaptive(self) -> bool:
+        return self.degree is None
+
     def check_count(self, runs: int) -> None:
         check_run_count(runs, "RelevancePCE")
 
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
-        self.check_count(len(runs))
+        if (points := averaged(runs)) is not runs and not distribution.stated:
+            distribution = distribution_of(points, None)
+        self.check_count(len(runs := points))
         # The table of polynomial values grows with the degree, and few models need 9 or more.
         degree = self.degree or (16 if runs.rows.size <= 400_000 else 8)
         check_memory(
@@ -86,10 +93,7 @@ class Relevance(PolynomialMethod):
             f"RelevancePCE at degree {degree} with X of shape {runs.rows.shape}",
             "Lower the degree or use fewer runs.",
         )
-        # Identical repeats would pass for proof that the fit can be exact.
-        if (distinct := runs.without_repeats()) is not runs and not distribution.stated:
-            distribution = distribution_of(distinct, None)
-        runs, marginals = distinct, distribution.marginals
+        marginals = distribution.marginals
         highest = safe_degrees(ranked(distribution), runs.levels)
         basis = Basis.for_runs(marginals, highest, degree, self.basis)
         fitter = partial(fit_relevance, basis, free_coordinates=self.basis == "auto")

@@ -6,13 +6,14 @@ correct for any model, and may be overridden for speed.
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
+from sohpls._core import multiply
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, sampled_values
 
@@ -63,7 +64,10 @@ class Model(ABC):
     @property
     @abstractmethod
     def active(self) -> Ints:
-        """The places of the inputs that it depends on, in rising order."""
+        """The places of the inputs that it depends on, in rising order.
+
+        Places past the last input are standard normal variables that drive its own randomness.
+        """
 
     @abstractmethod
     def predict(self, rows: Floats) -> Floats:
@@ -101,6 +105,14 @@ class Model(ABC):
     def random_scale(self) -> Floats:
         """For each output, the size of its part that was fitted by random sampling."""
         return np.zeros(len(self))
+
+    def noise_variances(self, rows: Floats) -> Floats:
+        """Outputs x points: the variance of its own randomness, which `predict` averages out."""
+        return np.zeros((len(self), len(rows)))
+
+    def without_noise(self) -> "Model":
+        """Its mean at each point."""
+        return self
 
     def outputs(self, numbers: list[int]) -> "Model":
         """The model of some of its outputs."""
@@ -163,6 +175,30 @@ class _Zero:
         return np.zeros((len(self.constant), len(groups or ()) or self.input_count)), self.constant
 
 
+@dataclass(frozen=True, eq=False)
+class JoinedForms:
+    """The `ClosedForm` of the outputs of several in turn, taken in some `order`."""
+
+    forms: Sequence[ClosedForm]
+    order: Ints | slice
+
+    @property
+    def constant(self) -> Floats:
+        return np.concatenate([form.constant for form in self.forms])[self.order]
+
+    def main_effect(self, place: int, x: Floats) -> Floats:
+        return np.vstack([form.main_effect(place, x) for form in self.forms])[self.order]
+
+    def partial_variances(
+        self, kind: str, groups: list[Ints] | None
+    ) -> tuple[Floats, Floats] | None:
+        found = [form.partial_variances(kind, groups) for form in self.forms]
+        if any(own is None for own in found):
+            return None
+        values, wholes = zip(*filter(None, found), strict=True)
+        return np.concatenate(values)[self.order], np.concatenate(wholes)[self.order]
+
+
 class Composite(Model):
     """A model that is built from `members`, and is as costly, as local and as flat as they are."""
 
@@ -198,16 +234,37 @@ class Stack(Composite, ScoreModel):
     members: Sequence[ScoreModel]
 
     def varying_with(self, inputs: Ints) -> "Stack":
-        return Stack([member.varying_with(inputs) for member in self.members])
+        return replace(self, members=[member.varying_with(inputs) for member in self.members])
 
     def abridged(self) -> "Stack":
         members = [member.abridged() for member in self.members]
-        return self if members == list(self.members) else Stack(members)
+        return self if members == list(self.members) else replace(self, members=members)
 
     def predict_scores(self, scores: Floats) -> Floats:
         return np.vstack(
             [own.predict_scores(scores_of(own.active, scores, self.active)) for own in self.members]
         )
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum(Composite, ScoreModel):
+    """A constant plus a weighted sum of models that have one output each."""
+
+    members: Sequence[ScoreModel]
+    weights: Floats
+    constant: float = 0.0
+
+    def __len__(self) -> int:
+        return 1
+
+    def predict(self, rows: Floats) -> Floats:
+        return self.constant + multiply(self.weights[None, :], super().predict(rows))
+
+    def predict_scores(self, scores: Floats) -> Floats:
+        values = [
+            own.predict_scores(scores_of(own.active, scores, self.active)) for own in self.members
+        ]
+        return self.constant + multiply(self.weights[None, :], np.vstack(values))
 
 
 class _SomeOutputs(Composite):
@@ -230,3 +287,18 @@ class _OnScores(Composite, ScoreModel):
         for j, z in zip(self.active.tolist(), scores, strict=True):
             rows[:, j] = sampled_values(self._marginals[j], z)
         return self.predict(rows)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant(ScoreModel):
+    value: float
+
+    @property
+    def active(self) -> Ints:
+        return np.zeros(0, dtype=np.intp)
+
+    def predict(self, rows: Floats) -> Floats:
+        return np.full((1, len(rows)), self.value)
+
+    def predict_scores(self, scores: Floats) -> Floats:
+        return self.predict(scores.T)

@@ -22,6 +22,8 @@ class InStandardSpace:
         self.inputs = distribution.copula.drivers(model.active)
         self.dimension = len(self.inputs)
         self.active = np.searchsorted(self.inputs, model.active)  # the rows that the model uses
+        # The inputs, and after them any variables that drive the model's own randomness.
+        self.variable_count = int(self.inputs.max(initial=len(distribution) - 1)) + 1
 
     @cached_property
     def copula(self) -> Copula:
@@ -40,8 +42,8 @@ class InStandardSpace:
         )
 
     def completed(self, u: Floats, rng: np.random.Generator) -> Floats:
-        """The points with a row for every input. Those that are not in `inputs` are drawn."""
-        full = rng.standard_normal((len(self.distribution), u.shape[1]))
+        """The points with a row for every variable. Those that are not in `inputs` are drawn."""
+        full = rng.standard_normal((self.variable_count, u.shape[1]))
         full[self.inputs] = u
         return full
 

@@ -1,6 +1,6 @@
 """Each kind of model and of method as plain data. The names belong to the file's format."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, fields, replace
 from functools import reduce
 from typing import Any
@@ -10,6 +10,7 @@ import numpy as np
 from sohpls._base.errors import SohplsError
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.grouped import Grouped, output_groups
 from sohpls._surrogates.kriging.covariance import Covariance
 from sohpls._surrogates.kriging.fit import fit_kriging
 from sohpls._surrogates.kriging.model import Kriging
@@ -26,6 +27,8 @@ Arrays = Mapping[str, Any]
 
 
 def record_model(model: Model) -> dict[str, Any]:
+    if isinstance(model, Grouped):
+        return {"kind": "grouped"} | record_models(model.members)
     for kind, (owner, record, _) in _KINDS.items():
         if type(model) is owner:
             return {"kind": kind, **record(model)}
@@ -34,9 +37,28 @@ def record_model(model: Model) -> dict[str, Any]:
 
 def restore_model(arrays: Arrays, runs: Runs, distribution: JointDistribution) -> Model:
     """`runs` and `distribution` are those to which it was fitted."""
+    if str(arrays["kind"]) == "grouped":
+        groups = output_groups(runs)
+        members = [
+            restore_model(model_arrays(arrays, k), runs.some_outputs(numbers), distribution)
+            for k, numbers in enumerate(groups)
+        ]
+        return Grouped(members, groups)
     model = _KINDS[str(arrays["kind"])][2](arrays, runs, distribution)
     model.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the arrays' shapes
     return model
+
+
+def record_models(models: Sequence[Model]) -> dict[str, Any]:
+    """The records of several models, whose keys start with each model's number."""
+    records = enumerate(map(record_model, models))
+    return {f"{number}.{key}": own[key] for number, own in records for key in own}
+
+
+def model_arrays(arrays: Arrays, number: int) -> Arrays:
+    """One model's record, out of those of `record_models`."""
+    prefix = f"{number}."
+    return {key.removeprefix(prefix): arrays[key] for key in arrays if key.startswith(prefix)}
 
 
 def record_method(method: Method) -> dict[str, Any]:

@@ -30,6 +30,7 @@ from sohpls._tables.columns import (
 )
 from sohpls._tables.failures import RunFilter
 from sohpls._tables.gradient_columns import assign_gradients, derivatives_in, find_gradients
+from sohpls._tables.noise_columns import find_noise, noise_by_output
 from sohpls._tables.pairing import Pairing, pair
 from sohpls._tables.plain import too_wide
 from sohpls._tables.responses import check_for_outputs
@@ -45,6 +46,7 @@ class Selection:
     diagnostics: list[Diagnostic]
     gradients: dict[str, dict[str, Floats]] | None  # by output and input
     units: dict[str, str]
+    noise: dict[str, float | Floats] | None  # standard deviations, by output
 
 
 def select(
@@ -54,6 +56,7 @@ def select(
     ignored: Sequence[str],
     drop_failed: bool,
     gradients: Sequence[str] = (),
+    noise: Sequence[str] = (),
 ) -> Selection:
     """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
     first, last, run_filter = tables[0], tables[-1], RunFilter(drop_failed)
@@ -63,6 +66,8 @@ def select(
     unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
     holder, matches = find_gradients(tables, gradients, unwanted, [*outputs, *(inputs or ())])
     unwanted[holder] |= {name for own in matches for name in own}
+    for source in (noises := find_noise(tables, noise)):
+        unwanted[source.table] |= {source.std} if isinstance(source.std, str) else set()
     pairing = Pairing(np.arange(len(first)))
     if first is not last:
         pairing = pair(first, last, unwanted[0] | unwanted[1])
@@ -133,6 +138,7 @@ def select(
         run_filter.diagnostics,
         derivatives,
         units | (inputs.units if inputs else {}),
+        noise_by_output(noises, tables, pairing.rows, labels),
     )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import stdtrit
 
-from sohpls._base.arrays import Bools, Floats, Ints, Seed, batches, generator, ratio
+from sohpls._base.arrays import Bools, Floats, Ints, Seed, batches, generator, known_mean, ratio
 from sohpls._base.errors import whole_number
 from sohpls._base.limits import MANY_RUNS
 from sohpls._base.progress import stage, tracking
@@ -33,8 +33,10 @@ def assign_folds(
     if count is None:
         count = min(max(2, int(effective_count(distinct))), 5 if len(runs) > 500 else 10)
     count, sizes = whole_number("folds", count, 2, len(distinct)), np.bincount(distinct)
-    # The clusters are dealt out at random, the largest first.
-    dealt = np.lexsort((generator(seed).permutation(len(sizes)), -sizes))
+    # The clusters are dealt out at random, the largest first. Those with the output that has the
+    # fewest results come before the others, so that every refit has some of them.
+    scarcest = np.bincount(clusters, runs.known[runs.known.sum(axis=1).argmin()]) > 0
+    dealt = np.lexsort((generator(seed).permutation(len(sizes)), -sizes, ~scarcest))
     return (np.argsort(dealt) % count)[clusters]
 
 
@@ -58,10 +60,16 @@ class Refits:
     residuals: Floats  # outputs x runs: observed - predicted by the refit that did not see the run
     held: Bools  # the runs that have a residual
     fold_count: int
+    noise: Floats  # outputs x runs: the variance that is known to be noise in each residual
 
     def output(self, number: int) -> "Refits":
-        models = [model.output(number) for model in self.models]
-        return replace(self, models=models, residuals=self.residuals[[number]])
+        """Those of one output, at the runs that gave it."""
+        models, known = (
+            [model.output(number) for model in self.models],
+            ~np.isnan(self.residuals[number]),
+        )
+        residuals, noise = self.residuals[[number]][:, known], self.noise[[number]][:, known]
+        return Refits(models, residuals, self.held[known], self.fold_count, noise)
 
     def variance(self, refitted: Floats, own: Floats | float = 0.0) -> Floats:
         """The delete-a-group jackknife's variance of any statistic (Kott, 2001).
@@ -90,6 +98,7 @@ class CrossValidation:
     refit: Callable[[Bools], Model]  # from a mask of the runs to keep
     folds: Ints
     fold_models: list[Model] = field(default_factory=list)
+    adaptive: bool = False  # whether a refit grows as detailed as the runs call for
     _refits: dict[int, Refits] = field(default_factory=dict, init=False)
     _errors: dict[int, Floats] = field(default_factory=dict, init=False)
 
@@ -105,12 +114,13 @@ class CrossValidation:
         """The refits of the first `count` folds, or of all."""
         if (count := count or self.fold_count) not in self._refits:
             self._refit_folds(range(len(self.fold_models), count))
-            runs, residuals = self.runs, np.zeros(self.runs.values.shape)
+            runs, residuals = self.runs, np.where(self.runs.known, 0.0, np.nan)
             for number, model in enumerate(self.fold_models[:count]):
                 held = self.folds == number
                 residuals[:, held] = runs.values[:, held] - model.predict(runs.rows[held])
-            models = self.fold_models[:count]
-            self._refits[count] = Refits(models, residuals, self.folds < count, self.fold_count)
+            models, held = self.fold_models[:count], self.folds < count
+            noise = runs.noise_variances + self.model.noise_variances(runs.rows)
+            self._refits[count] = Refits(models, residuals, held, self.fold_count, noise)
         return self._refits[count]
 
     def _refit_folds(self, numbers: range) -> None:
@@ -123,10 +133,13 @@ class CrossValidation:
             self.fold_models += map_threads(one, numbers, most=at_once)
 
     def squared_errors(self, count: int | None = None) -> Floats:
-        """Each output's mean squared error on the held-out runs that are space-filling."""
+        """Each output's mean squared error on the held-out space-filling runs, less their noise."""
         refits, runs = self.refits(count), self.runs
         if (count := len(refits.models)) not in self._errors:
-            errors = np.mean(refits.residuals[:, runs.space_filling & refits.held] ** 2, axis=1)
+            used = runs.space_filling & refits.held
+            errors = known_mean(squares := refits.residuals[:, used] ** 2)
+            if runs.is_noisy:
+                errors = self._less_noise(squares, refits.noise[:, used], count)
             # Runs in a few clusters see too few places, so the refits' disagreement counts too.
             if few_clusters(runs.clusters[runs.firsts]):
                 own = self.model.predict(self._draws)
@@ -135,10 +148,27 @@ class CrossValidation:
             self._errors[count] = errors
         return self._errors[count]
 
+    def _less_noise(self, squares: Floats, noise: Floats, count: int) -> Floats:
+        """The difference is a rough figure, so the error is at least the jackknife's variance."""
+        refits, own = self.refits(count), self.model.predict(self._draws)
+        predicted = np.array([model.predict(self._draws) for model in refits.models])
+        least = refits.variance(predicted, own).mean(axis=1)
+        # A squared residual has a standard deviation in proportion to its expected value.
+        expected = noise + least[:, None]
+        weights = np.nan_to_num(ratio(expected.max(axis=1, keepdims=True), expected), nan=1.0) ** 2
+        errors = known_mean(squares - noise, weights)
+        return np.where(noise.any(axis=1), np.maximum(errors, least), errors)
+
     def errors(self, count: int | None = None) -> Floats:
         """The validation errors: `squared_errors` over the variances, or NaN for a constant."""
-        variances = self.runs.values[:, self.runs.space_filling].var(axis=1)
-        return ratio(self.squared_errors(count), np.where(self.runs.scale > 0, variances, 0.0))
+        runs, errors = self.runs, self.squared_errors(count)
+        variances = np.nanvar(runs.values[:, runs.space_filling], axis=1)
+        if runs.noise is not None:
+            # The variance without the noise is that of the model, and what the model lacks.
+            filtered = self.model.predict(self._draws).var(axis=1) + errors
+            filtered += self.model.noise_variances(self._draws).mean(axis=1)
+            variances = np.where(runs.noise.any(axis=1), np.minimum(filtered, variances), variances)
+        return ratio(errors, np.where(runs.scale > 0, variances, 0.0))
 
     @cached_property
     def _draws(self) -> Floats:

@@ -140,11 +140,14 @@ class NetworkTrials:
             relevance,
             self._tables[1],
             _HOPELESS * error,
-            self.polynomials.targets.layout.least_noise,
+            self.polynomials.targets.layout_of(number).least_noise,
             BRIEF if self.brief else FULL,
         )
         share = 1 / (1 + (scored.error / _OPTIMISM / error) ** _POWER) if scored else 0
         if scored is None or not share > _LEAST_SHARE:
+            return None
+        # Noise that both errors hold would pass for a tie, so a network must then be the better.
+        if self.runs.is_noisy and scored.error > error:
             return None
         return Share(number, 1.0 if share > _WHOLE_SHARE else share, scored.network, ~apart)
 

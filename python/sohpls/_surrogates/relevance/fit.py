@@ -110,7 +110,7 @@ class _Fitter:
 
     def __init__(self, basis: Basis, targets: Targets) -> None:
         self.basis, self._table = basis, basis.table(basis.from_physical(targets.columns))
-        self._targets, self._layout = targets, targets.layout
+        self._targets = targets
         self._slopes = np.zeros(0) if targets.gradients is None else basis.slopes(targets.columns)
         # Of the time. A survey's grows with the inputs.
         self._surveys_share = len(basis) / (len(basis) + 150)
@@ -127,9 +127,10 @@ class _Fitter:
         @stage(self._surveys_share / len(numbers))
         def one(number: int) -> Survey:
             response, gradients = self._targets.responses[number], self._gradients(number)
+            layout = self._targets.layout_of(number)
             if gradients is None:
-                return survey(basis, table, response, earlier[number] if earlier else None)
-            return survey_with_gradients(basis, table, response, gradients, self._layout)
+                return survey(basis, table, response, layout, earlier[number] if earlier else None)
+            return survey_with_gradients(basis, table, response, gradients, layout)
 
         return map_threads(one, numbers)
 
@@ -138,8 +139,8 @@ class _Fitter:
 
         @stage((1 - self._surveys_share) / len(numbers))
         def one(k: int) -> ScoredFit:
-            response = self._targets.responses[k]
-            return raise_degree(found[k], self._table, response, self._layout, self._gradients(k))
+            response, layout = self._targets.responses[k], self._targets.layout_of(k)
+            return raise_degree(found[k], self._table, response, layout, self._gradients(k))
 
         return map_threads(one, numbers, self._at_once)
 

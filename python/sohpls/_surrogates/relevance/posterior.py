@@ -1,7 +1,7 @@
 """Bayesian linear regression with independent normal priors on the coefficients."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -95,4 +95,24 @@ class LinearModel:
         determined = kernels.whitened_norms(factor, scaled, threads)
         return Posterior(
             variances, whitened, determined, noise * dual, noise, free.sum(), lambda: free
+        )
+
+
+class WeightedModel:
+    """A `LinearModel` of runs that each have a known noise variance beyond the common one."""
+
+    def __init__(self, columns: Floats, response: Floats, extra_noise: Floats) -> None:
+        self._columns, self._response, self._extra_noise = columns, response, extra_noise
+
+    def posterior(self, variances: Floats, noise: float) -> Posterior:
+        """Residuals count by their precision, in the update of the noise and when left out."""
+        weights = np.sqrt(noise / (noise + self._extra_noise))
+        model = LinearModel(weights * self._columns, weights * self._response)
+        found = model.posterior(variances, noise)
+        free = found.free()
+        return replace(
+            found,
+            residual=weights * found.residual,
+            freedom=float(np.sum(weights**2 * free)),
+            free=lambda: free * weights * np.sqrt(np.mean(weights**2)),
         )

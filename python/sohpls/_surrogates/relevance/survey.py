@@ -12,6 +12,7 @@ from sohpls._core.linalg import inverse_factor, solve
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.relevance.posterior import next_noise
 from sohpls._surrogates.relevance.prior import Evidence, Prior
+from sohpls._surrogates.relevance.targets import Layout
 
 # The lowest degree that has an input's bend and skew, and interactions of three.
 SURVEY_DEGREE = 3
@@ -45,7 +46,9 @@ class Survey:
     effects: Floats | None = None  # the prior's, before the next stage moves them
 
 
-def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None = None) -> Survey:
+def survey(
+    basis: Basis, table: Floats, response: Floats, layout: Layout, earlier: Survey | None
+) -> Survey:
     """An `earlier` one is of the same response, with some inputs in other coordinates."""
     prior, threads, noise, rounds = Prior(basis), thread_count(), _FIRST_NOISE, range(_ROUNDS)
     if earlier and earlier.effects is not None and len(basis) > _MANY_VARIABLES:
@@ -68,8 +71,10 @@ def survey(basis: Basis, table: Floats, response: Floats, earlier: Survey | None
         roots, levels = np.exp(logs[: len(rows)] / 2), np.exp(logs[len(rows) :])
         weighted = roots[:, None] * table[:, :runs]
         covariance = kernels.combine_grams(weighted, degree, order, levels[None, :], threads)
-        # The constant term has variance 1.
-        factor, noise = inverse_factor(covariance.reshape(runs, runs) + 1, noise)
+        covariance = covariance.reshape(runs, runs) + 1  # the constant term has variance 1
+        if layout.extra_noise is not None:
+            covariance[np.diag_indices(runs)] += layout.extra_noise[chosen[:runs]]
+        factor, noise = inverse_factor(covariance, noise)
         dual = solve(factor, response[:runs])
         precision = kernels.cross_product(factor, True, threads)
         by_block, by_factor = kernels.kernel_shares(

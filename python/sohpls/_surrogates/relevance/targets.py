@@ -1,10 +1,10 @@
 """The runs as the relevance-weighted fit takes them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Floats, ratio
 from sohpls._core import multiply
 from sohpls._data.aliasing import hidden_pairs
 from sohpls._data.runs import Runs
@@ -22,6 +22,7 @@ class Layout:
 
     aliased: bool  # whether several terms may have one column
     least_noise: float
+    extra_noise: Floats | None = None  # for each run, the known variance beyond `least_noise`
 
     @classmethod
     def of(cls, runs: Runs) -> "Layout":
@@ -40,6 +41,7 @@ class Targets:
     responses: Floats
     layout: Layout
     gradients: Floats | None = None  # responses x inputs x runs, by the inputs' standard deviations
+    noise: Floats | None = None  # responses x runs: the known variances of the errors
 
     @classmethod
     def of(cls, runs: Runs) -> "Targets":
@@ -50,17 +52,30 @@ class Targets:
                 gradients = runs.gradients * (runs.rows.std(axis=0)[:, None] / scales)
             # Larger ones are wrong in any units, and could not be squared.
             gradients = np.clip(gradients, -1e60, 1e60)
-        return cls(runs.rows.T, runs.standardised()[1], Layout.of(runs), gradients)
+        noise = None
+        if runs.noise is not None:
+            noise = np.nan_to_num(ratio(runs.noise, runs.scale[:, None] ** 2))
+        return cls(runs.rows.T, runs.standardised()[1], Layout.of(runs), gradients, noise)
+
+    def layout_of(self, number: int) -> Layout:
+        """The layout, with that response's noise. A fit with gradients weighs all runs alike."""
+        if self.noise is None:
+            return self.layout
+        own = self.noise[number]
+        even = self.gradients is not None or np.ptp(own) == 0
+        least = float(own.mean() if even else own.min())
+        return Layout(
+            self.layout.aliased, max(self.layout.least_noise, least), None if even else own - least
+        )
 
     def mixed(self, responses: Floats, mixing: Floats) -> "Targets":
         """The targets for components, where the old responses = mixing @ responses."""
-        if self.gradients is None:
-            return replace(self, responses=responses)
-        unmixing = mixing.T / np.sum(mixing**2, axis=0)[:, None]
-        gradients = multiply(unmixing, self.gradients.reshape(len(mixing), -1))
-        return Targets(
-            self.columns, responses, self.layout, gradients.reshape(-1, *self.columns.shape)
-        )
+        unmixing, gradients = mixing.T / np.sum(mixing**2, axis=0)[:, None], self.gradients
+        if gradients is not None:
+            gradients = multiply(unmixing, gradients.reshape(len(mixing), -1))
+            gradients = gradients.reshape(-1, *self.columns.shape)
+        noise = None if self.noise is None else multiply(unmixing**2, self.noise)
+        return Targets(self.columns, responses, self.layout, gradients, noise)
 
     def observed(self, number: int, basis: Basis) -> Floats | None:
         """Variables x runs, if that response has any gradients."""

@@ -21,7 +21,7 @@ from sohpls._surrogates.relevance.aliases import Aliases
 from sohpls._surrogates.relevance.exact import exact_fit, simplest_exact_fit
 from sohpls._surrogates.relevance.gradients import GradientRows, Gradients
 from sohpls._surrogates.relevance.joint_model import GradientNoise, JointModel
-from sohpls._surrogates.relevance.posterior import LinearModel, Posterior
+from sohpls._surrogates.relevance.posterior import LinearModel, Posterior, WeightedModel
 from sohpls._surrogates.relevance.scales import USUAL_SPREAD, Cavities
 from sohpls._surrogates.relevance.survey import SURVEY_DEGREE, Survey, WarmStart
 from sohpls._surrogates.relevance.targets import Layout
@@ -69,7 +69,7 @@ class ScoredFit:
     gradient_factor: float = 1.0  # by which the gradients suit the values
 
 
-_Model = WeakTermsModel | LinearModel | JointModel
+_Model = WeakTermsModel | LinearModel | WeightedModel | JointModel
 
 
 def _first_that_can(models: Iterator[_Model]) -> Callable[[Floats, float], Posterior]:
@@ -97,9 +97,10 @@ class TermList:
         self._aliases = Aliases(table, found.prior.degree) if layout.aliased else None
         self._gradient_noise = GradientNoise(gradients) if gradients else None
         scattered = not (layout.aliased or layout.least_noise or gradients)
+        scattered &= layout.extra_noise is None
         self._lumping = Lumping() if scattered and len(response) >= LEAST_RUNS else None
         self._listed = [] if found.listed is None else [found.listed]
-        self._least_noise = layout.least_noise
+        self._least_noise, self._extra_noise = layout.least_noise, layout.extra_noise
         self._prior, self._table, self._response = found.prior, table, response
         self.main_effects: Floats = found.main_effects.ravel()
         self._residual, self._promising = response, _NEARLY_EXACT
@@ -201,7 +202,9 @@ class TermList:
         if self._lumping:
             yield WeakTermsModel(table, terms, others, response, self._lumping)
         columns = np.vstack([kernels.evaluate_terms(table, terms, thread_count()), others])
-        if (noise := self._gradient_noise) is None:
+        if self._extra_noise is not None:
+            yield WeightedModel(columns, response, self._extra_noise)
+        elif (noise := self._gradient_noise) is None:
             yield LinearModel(columns, response)
         else:
             rows = GradientRows(noise.gradients, table, terms)

@@ -1,0 +1,119 @@
+"""Sobol' indices of an event's indicator, from points in the event (Perrin and Defaux, 2019).
+
+Let x be in the event, whose probability is p. If x' has one input drawn afresh, that input's total
+index is P(x' is outside) / (1 - p). If x' keeps only that input, its first-order index is
+(P(x' is inside) - p) / (1 - p).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._core import map_threads, multiply
+from sohpls._distributions.inputs import Groups
+from sohpls._reliability.exploration import explore_rarer_side
+from sohpls._reliability.failure import check_assumptions
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.sampling import importance_density
+from sohpls._reliability.subset import Tail
+from sohpls._sensitivity.analysis import players
+from sohpls._sensitivity.results import SobolIndices
+from sohpls._surrogates.model import Model
+
+# The points, which fix an index to 0.004 if they take under so many seconds, and to 0.03 at least.
+_MOST_POINTS, _SECONDS, _LEAST_POINTS = 20_000, 2, 1000
+
+
+def indicator_indices(
+    event: FittedEvent, groups: Groups | None, confidence: float | None
+) -> SobolIndices:
+    """The indices are NaN if the event never or always occurs."""
+    names, members = players(event.distribution, groups)
+    sets = [np.array(own, np.intp) for own in members or np.arange(len(names))[:, None]]
+    rng = np.random.default_rng(0)
+    # An event and its complement have the same indices.
+    state, tail = explore_rarer_side(event.model, event.aimed, rng)
+    sample = _Sample(state, tail, len(sets), rng)
+    (first, total), errors = sample.indices(event.surrogate, sets)
+    found = SobolIndices(
+        names,
+        first.clip(0, 1),
+        total.clip(0, 1),
+        outputs=[event.text],
+        dependent=bool(event.distribution.copula),
+        diagnostics=check_assumptions(event, float(tail.probability())),
+    )
+    if confidence is None:
+        return found
+    own = np.array([first, total])
+    refitted = np.array([sample.indices(model, sets)[0] for model in event.refits.models])
+    # A refit under which the event never occurs leaves every index open.
+    half = np.nan_to_num(event.refits.half_width(refitted, own, confidence), nan=1.0)
+    half += ndtri((1 + confidence) / 2) * errors
+    bounds = np.stack([own - half, own + half], axis=-1).clip(0, 1)
+    return replace(found, confidence=confidence, first_interval=bounds[0], total_interval=bounds[1])
+
+
+class _Sample:
+    """Weighted points about the event, each with an independent point from the distribution."""
+
+    def __init__(self, state: LimitState, tail: Tail, sets: int, rng: np.random.Generator) -> None:
+        self._state, model = state, state.model
+        # Each set needs two evaluations, and two copies of the points.
+        cost = 2 * sets * (model.cost + model.variable_count)
+        most = min(_MOST_POINTS, 2**23 // model.variable_count)
+        count = max(_LEAST_POINTS, min(int(_SECONDS * 1e9 / cost), most))
+        u, self._weights = np.zeros((model.dimension, count)), np.zeros(count)
+        if tail.probability() > 0 and model.dimension:
+            density = importance_density(tail, rng)
+            self._weights = density.weights(u := density.draw(count, rng)) / count
+        copula, points = model.distribution.copula, model.completed(u, rng)
+        self._points, self._fresh = (
+            copula.scores(points),
+            copula.scores(rng.standard_normal(points.shape)),
+        )
+
+    def indices(self, model: Model, sets: Sequence[Ints]) -> tuple[Floats, Floats]:
+        """Shape (2, sets): the first-order and the total indices, and their standard errors."""
+        scored = model.on_scores(self._state.model.distribution)
+
+        def inside(scores: Floats) -> Floats:
+            values = scored.predict_scores(scores[scored.active])[0]
+            return (self._state.threshold.excess(values) > 0).astype(float)
+
+        chosen = inside(self._points) * self._weights > 0
+        if not chosen.any():
+            return np.full((2, len(sets)), np.nan), np.zeros((2, len(sets)))
+        points, fresh, weights = (
+            self._points[:, chosen],
+            self._fresh[:, chosen],
+            self._weights[chosen],
+        )
+        # The mean of this is p, and it cancels the scatter of an input that does not matter.
+        by_chance = inside(fresh)
+
+        def gains(own: Ints) -> Floats:
+            kept = np.isin(np.arange(len(points)), own)
+            first = inside(self._mixed(points, fresh, kept)) - by_chance
+            return np.array([first, 1 - inside(self._mixed(points, fresh, ~kept))])
+
+        values = np.stack(map_threads(gains, sets), axis=1) / (1 - weights.sum())
+        means = np.average(values, axis=-1, weights=weights)
+        squares = np.sum((weights / weights.sum() * (values - means[..., None])) ** 2, axis=-1)
+        return means, np.sqrt(squares)
+
+    def _mixed(self, points: Floats, fresh: Floats, kept: Bools) -> Floats:
+        """The points' kept scores, and for the others a draw given those."""
+        mixed: Floats = np.where(kept[:, None], points, fresh)
+        for block in self._state.model.distribution.copula.blocks:
+            if (known := kept[block.members]).any() and not known.all():
+                slopes = np.linalg.solve(
+                    block.matrix[known][:, known], block.matrix[known][:, ~known]
+                )
+                gaps = (points - fresh)[block.members[known]]
+                mixed[block.members[~known]] += multiply(slopes.T.astype(float), gaps)
+        return mixed

@@ -1,0 +1,1 @@
+"""Generalised linear models on polynomial terms: for censored runs, crashes and noise."""
