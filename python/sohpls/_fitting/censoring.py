@@ -83,15 +83,20 @@ class Censoring:
     def _whole(self) -> _Regression:
         return self._fitted(np.ones(len(self._runs), dtype=bool))
 
-    def nearness(self, rows: Floats) -> Floats:
-        """A linear fit's excess at the points over its spread, or -inf where it is clearly safe.
+    @property
+    def error(self) -> float:
+        """The standard deviation of the runs about the regression."""
+        return self._whole.error
 
-        It is not clearly safe within its error of the threshold, or of the result nearest to that.
+    def nearness(self, rows: Floats) -> tuple[Floats, Bools]:
+        """A linear fit's excess at the points over its spread, and where it is not clearly safe.
+
+        That is within its error of the threshold, or of the result nearest to the threshold.
         """
         model, scale, error = self._fitted(self._known, degree=1)
         excess = self._leaf.threshold.excess(model.predict(rows)[0])
         edge = min(0.0, float(scale(self._censored[self._known]).max()))
-        return np.where(excess > edge - NOISE_REACH * error, excess / self.spread, -np.inf)
+        return excess / self.spread, excess > edge - NOISE_REACH * error
 
     def _scaled(self, values: Floats) -> Floats:
         threshold = self._leaf.threshold
@@ -128,20 +133,25 @@ class Censoring:
 
 
 def find_collapses(fit: Fit, leaves: Sequence[Exceedance], lost: Bools) -> dict[Exceedance, Bools]:
-    """The `lost` attempts that are collapses. Each goes to the threshold that is most exceeded."""
+    """The `lost` attempts that are collapses. Each goes to the threshold that is most exceeded.
+
+    Those that a linear fit takes as clearly safe may have another cause. They count only if the
+    regression's error variance stays within twice what it is without them.
+    """
     if not lost.any():
         return {}
     able = {leaf: own for leaf in leaves if (own := Censoring(fit, leaf)).applies}
     if not able:
         return {}
-    nearness = np.array([own.nearness(fit.attempts.rows) for own in able.values()])
-    lost = lost & np.isfinite(nearness).any(axis=0)
-    return {
-        leaf: lost
-        & (nearness.argmax(axis=0) == k)
-        & ~fit.attempts.known[fit.output_number(leaf.output)]
-        for k, leaf in enumerate(able)
-    }
+    excess, near = zip(*(own.nearness(fit.attempts.rows) for own in able.values()), strict=True)
+    collapses = {}
+    for k, leaf in enumerate(able):
+        known = fit.attempts.known[fit.output_number(leaf.output)]
+        every = lost & (np.argmax(excess, axis=0) == k) & ~known
+        options = [Censoring(fit, leaf, own) for own in (every, every & near[k])]
+        alike = near[k][every].all() or options[0].error ** 2 < 2 * options[1].error ** 2
+        collapses[leaf] = every if alike else every & near[k]
+    return collapses
 
 
 def _with_values(event: FittedEvent, values: Floats, residuals: Floats) -> FittedEvent:
