@@ -45,7 +45,9 @@ class Censoring:
         # lie from each other.
         drawn = self._excess[self._known & attempts.space_filling[used]]
         lower, median, upper = np.quantile(drawn, [0.25, 0.5, 0.75])
-        self._limit = float(max(abs(median), upper - lower))
+        far = max(abs(median), upper - lower)
+        # Nothing shows the scale beyond the greatest result.
+        self._limit = float(np.clip(self._excess[self._known].max(), 0, far))
         self._beyond = self._excess > self._limit
         self._censored = np.minimum(self._excess, self._limit)
         self._runs = replace(

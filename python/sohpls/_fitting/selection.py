@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Bools
+from sohpls._base.arrays import Bools, Floats
 from sohpls._fitting.censoring import Censoring, find_collapses
 from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
@@ -85,17 +85,15 @@ class ModelSelection:
         called_for = self.always or heavy_tail or runs.dropped or not runs.space_filling.all()
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
-        unexplained = False
-        if collapsed is not None and collapsed.any():
-            lost = fit.attempts.subset(collapsed)
-            unexplained = not event.fails_at(lost.rows, lost.row_numbers).all()
-        if _error(event) * runs.scale[0] < _ADEQUATE * censoring.spread:
+        if _scatter(event) * runs.scale[0] < _ADEQUATE * censoring.spread:
             return event
         rival = censoring.event(folds)
-        other, own = map(_error, censoring.comparable(rival, event))
-        # A heavy tail spoils the interval on the output's own scale, and collapses that it takes
-        # as safe need a model of their own. So there it is that scale which must win by a margin.
-        own /= _MARGIN**2 if heavy_tail or unexplained else 1
+        other, own = map(_scatter, censoring.comparable(rival, event))
+        if collapsed is not None and collapsed.any():
+            lost = fit.attempts.subset(collapsed)
+            # Collapses that the output's own model takes as safe would need a model of their own,
+            # so it is kept only with half the error.
+            own *= 1 if event.fails_at(lost.rows, lost.row_numbers).all() else 2 / _MARGIN
         if other < _CLEAR * own:
             self.censored.add(leaf)
         return rival if other < _MARGIN * own else event
@@ -153,9 +151,19 @@ def _error(part: FittedEvent, held: Bools | None = None) -> float:
 
     Square roots are averaged, so that neither a few outliers nor a few exact runs decide.
     """
-    runs, chosen = part.runs, np.flatnonzero(part.refits.held if held is None else held)
+    errors = _errors_near(part, part.runs.values[0], part.refits.held if held is None else held)
+    return float(np.mean(np.sqrt(errors)) ** 2)
+
+
+def _scatter(part: FittedEvent) -> float:
+    """The root mean square error where the threshold is predicted, which sets an interval."""
+    predicted = part.runs.values[0] - part.refits.residuals[0]
+    return float(np.sqrt(np.mean(_errors_near(part, predicted, part.refits.held) ** 2)))
+
+
+def _errors_near(part: FittedEvent, values: Floats, held: Bools) -> Floats:
+    """The errors of the `held` runs whose `values` are nearest to the threshold, over the scale."""
+    runs, chosen = part.runs, np.flatnonzero(held)
     count = max(_LEAST_NEAR, math.ceil(0.7 * np.count_nonzero(~runs.space_filling[chosen])))
-    nearest = chosen[
-        np.argsort(np.abs(part.threshold.excess(runs.values[0, chosen])), kind="stable")[:count]
-    ]
-    return float(np.mean(np.sqrt(np.abs(part.refits.residuals[0, nearest]))) ** 2 / runs.scale[0])
+    order = np.argsort(np.abs(part.threshold.excess(values[chosen])), kind="stable")
+    return np.abs(part.refits.residuals[0, chosen[order[:count]]]) / float(runs.scale[0])

@@ -65,7 +65,7 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
     each = list(parts.values())
     if len(each) == 1:
         return each[0]
-    scales = np.array([part.runs.scale[0] or 1 + abs(part.runs.values[0, 0]) for part in each])
+    scales = np.array(list(map(_scale, each)))
     aimed = [
         part.aimed if part.runs.scale[0] else _far_from(part, scale)
         for part, scale in zip(each, scales.tolist(), strict=True)
@@ -104,6 +104,13 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         members=each,
         latent=False,
     )
+
+
+def _scale(part: FittedEvent) -> float:
+    """The unit of a part's excess. A latent value and a system are in standard deviations."""
+    if not part.runs.scale[0]:
+        return float(1 + abs(part.runs.values[0, 0]))
+    return 1.0 if part.latent or part.members else float(part.runs.scale[0])
 
 
 def _shared_runs(first: FittedEvent, parts: Sequence[FittedEvent]) -> Runs:
