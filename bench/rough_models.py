@@ -1,14 +1,17 @@
 """Models that collapse, crash or are noisy, with their failure probabilities."""
 
+import runpy
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.stats import norm
 
 import sohpls
+from functions import STANDARD
 
-STANDARD = sohpls.Normal(mean=0, std=1)
+_FRAME = Path(__file__).parents[1] / "examples" / "pushover"
 _CAPACITIES = np.array([150, 155, 200])
 
 
@@ -63,6 +66,13 @@ def noisy_plane(
     spread: Callable[[np.ndarray], np.ndarray | float],
 ) -> Callable[[np.random.Generator], Callable[[np.ndarray], np.ndarray]]:
     return lambda rng: lambda z: z[:, 0] + 0.5 * z[:, 1] + spread(z) * rng.standard_normal(len(z))
+
+
+def pushover_frame() -> Case:
+    """The example's frame. It needs OpenSeesPy."""
+    drift = runpy.run_path(str(_FRAME / "frame.py"))["drift"]
+    inputs = sohpls.read_inputs(_FRAME / "study.toml")
+    return Case(inputs, lambda rng: drift, "y > 0.025 or crashed", 2.047e-3, 200)
 
 
 CRASHING = {

@@ -14,6 +14,7 @@ PARTS = (
     "honesty",
     "failure",
     "kinks",
+    "solvers",
     "dependence",
     "sweep",
     "laws",

@@ -2,10 +2,12 @@ import os
 from contextlib import nullcontext
 
 import matplotlib
+import pandas as pd
 import pytest
 from hypothesis import settings
 
-from support import expect
+from sohpls._cli.main import main
+from support import expect, plane_runs
 
 matplotlib.use("Agg")
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
@@ -32,3 +34,21 @@ def pytest_report_header():
 @pytest.fixture
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """Runs a command in a folder with inputs.txt and runs.csv. Gives (code, out, err)."""
+    monkeypatch.chdir(tmp_path)
+    _, X, y = plane_runs(30)
+    (tmp_path / "inputs.txt").write_text("a,-1,1\nb,-1,1\n")
+    pd.DataFrame({"a": X[:, 0], " B": X[:, 1], "u": y}).to_csv("runs.csv", index_label="run")
+
+    def cli(line):
+        try:
+            code = main(line.split())
+        except SystemExit as stop:
+            code = stop.code
+        return code, *capfd.readouterr()
+
+    return cli

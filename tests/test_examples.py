@@ -11,7 +11,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import sohpls
-from support import ROOT, expect, posix_only, python
+from support import ROOT, expect, holds, posix_only, python
 
 
 def pages_with(language):
@@ -113,3 +113,18 @@ def test_the_calculix_study_agrees_with_beam_theory(tmp_path):
         12 / (E * width) * ((7 * end_load / 3 + 5 * mid_load / 6) / root**3 + end_load / 3 / tip**3)
     )
     assert_allclose(u, theory, rtol=0.03)
+
+
+@pytest.mark.slow
+def test_the_pushover_study_counts_its_collapses(tmp_path):
+    if python("-c", "import openseespy.opensees").returncode:
+        pytest.skip("OpenSeesPy cannot be loaded")
+    shutil.copytree(ROOT / "examples" / "pushover", tmp_path, dirs_exist_ok=True)
+    flags = "--json", "--event-indices", "--report", "frame.html"
+    result = python("-m", "sohpls", "run", "study.toml", *flags, cwd=tmp_path, timeout=900)
+    failure = json.loads(result.stdout)["failure"]
+    # The reference is that of bench/rough_models.py.
+    assert holds(failure["interval"], 2.047e-3) and failure["interval"][1] < 4 * 2.047e-3
+    totals = failure["indices"]["total"]
+    assert max(totals, key=totals.get) == "wind"
+    assert "Runs without a result" in (tmp_path / "frame.html").read_text("utf-8")

@@ -12,24 +12,6 @@ from support import plane_runs, python, shared
 TOTALS = pytest.approx({"a": 0.2, "b": 0.8})
 
 
-@pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
-    """Runs a command in a folder with inputs.txt and runs.csv. Gives (code, out, err)."""
-    monkeypatch.chdir(tmp_path)
-    _, X, y = plane_runs(30)
-    (tmp_path / "inputs.txt").write_text("a,-1,1\nb,-1,1\n")
-    pd.DataFrame({"a": X[:, 0], " B": X[:, 1], "u": y}).to_csv("runs.csv", index_label="run")
-
-    def cli(line):
-        try:
-            code = main(line.split())
-        except SystemExit as stop:
-            code = stop.code
-        return code, *capfd.readouterr()
-
-    return cli
-
-
 @pytest.mark.parametrize("method", ["relevance", "sohpls --degree 1", "ols"])
 def test_json_is_one_object_and_nothing_else(cli, method):
     code, out, err = cli(

@@ -9,7 +9,7 @@ from sohpls._base.arrays import Bools
 from sohpls._checks.coverage import Coverage
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.plateaus import plateau_at_threshold
 from sohpls._sensitivity.moment_check import REFUTATION_CHANCE
 
@@ -53,9 +53,13 @@ class Bounded(NamedTuple):
 
 def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> Bounded:
     """The model's result, unless the output is flat near the threshold or the count refutes it."""
-    failed = event.threshold.excess(event.runs.values[0]) > 0
+    failed = (excess := event.threshold.excess(event.runs.values[0])) > 0
     count, probability = Count.of(event.runs, event.coverage, failed), claim.probability
-    lower, upper = count.bounds(1 - confidence)
+    # An error that is filtered out may have put a run on the wrong side.
+    declared = any(part.runs.noise is not None for part in event.components)
+    reach = declared * NOISE_REACH * event.refits.noise[0] ** 0.5
+    least, most = (Count.of(event.runs, event.coverage, excess > edge) for edge in (reach, -reach))
+    lower, upper = least.bounds(1 - confidence)[0], most.bounds(1 - confidence)[1]
     outcome = "fail" if event.members or event.latent else f"are {event.threshold}"
     facts: dict[str, Any] = {"hits": count.hits, "count": count.runs, "outcome": outcome}
     for part in (own for own in event.components if not own.latent):
@@ -73,7 +77,7 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
     if any(part.latent for part in event.components) and lower <= probability <= upper:
         # A refit without the only crashes knows nothing of them, and then the count says more.
         return claim._replace(lower=max(claim.lower, lower), upper=min(claim.upper, upper))
-    if not count.refutes(probability):
+    if least.bounds(REFUTATION_CHANCE)[0] <= probability <= most.bounds(REFUTATION_CHANCE)[1]:
         return claim
     diagnostics = [
         *claim.diagnostics,

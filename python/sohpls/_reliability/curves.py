@@ -12,7 +12,7 @@ from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._reliability.counting import Count
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.failure import Sampling, failure_probability
-from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.plateaus import plateaus
 from sohpls._reliability.results import ExceedanceCurve
@@ -63,6 +63,8 @@ def quantiles(
     found: list[Diagnostic] = []
     if runs.scale[0] == 0:
         return values, []
+    # Round-off, or an error that is filtered out, may put a run on the wrong side of a quantile.
+    reach = 1e-9 * runs.scale[0] + NOISE_REACH * np.sqrt(runs.noise_variances[0])
     flat = [(value, y < value, members) for value, members in plateaus(runs)]
     for k, level in enumerate(levels):
         on_plateau = False
@@ -70,7 +72,7 @@ def quantiles(
             # The model oscillates about a plateau, so the runs say which levels lie on it.
             if count(below & ~members).share < level <= count(below | members).share:
                 values[k], on_plateau = value, True
-        under, up_to = (count(y <= values[k] + side * 1e-9 * runs.scale[0]) for side in (-1, 1))
+        under, up_to = (count(y <= values[k] + side * reach) for side in (-1, 1))
         too_high = under.share > level and under.refutes(level)
         if not on_plateau and (too_high or (up_to.share < level and up_to.refutes(level))):
             facts: dict[str, Any] = {
