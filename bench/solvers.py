@@ -6,9 +6,9 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from sklearn.linear_model import LogisticRegressionCV
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import roc_auc_score
-from sklearn.model_selection import StratifiedKFold
+from sklearn.model_selection import GridSearchCV, StratifiedKFold
 from sklearn.preprocessing import scale
 
 import sohpls
@@ -95,11 +95,11 @@ def _ranking(data: Path, seed: int) -> list[float]:
     """The area under the ROC curve of JULES's crashes, as a mean over five held-out folds."""
     X, y = (sohpls.read_table(data / "jules" / f"{name}.csv") for name in ("parameters", "outputs"))
     X, y, areas = X.values, y["npp_nlim_lnd_sum"], []
+    penalties = {"C": np.logspace(-4, 2, 7)}
     for fitted, held in StratifiedKFold(5, shuffle=True, random_state=seed).split(X, np.isnan(y)):
         ours = sohpls.RelevancePCE(degree=1).fit(X[fitted], y[fitted], drop_failed=True)
-        peer = LogisticRegressionCV(scoring="neg_log_loss").fit(
-            scale(X)[fitted], np.isnan(y[fitted])
-        )
+        peer = GridSearchCV(LogisticRegression(), penalties, scoring="neg_log_loss")
+        peer.fit(scale(X)[fitted], np.isnan(y[fitted]))
         ranks = ours.predict_crash(X[held]), peer.decision_function(scale(X)[held])
         areas.append([roc_auc_score(np.isnan(y[held]), own) for own in ranks])
     return list(np.mean(areas, axis=0))
@@ -116,7 +116,7 @@ def _epoxy(data: Path, seed: int) -> list[float]:
 def main(settings: Settings) -> None:
     names = [*CRASHING, *["pushover frame"] * bool(importlib.util.find_spec("openseespy"))]
     _probabilities("Searches", settings.size(names, names[2:3]), settings.size(10, 1), settings)
-    _probabilities("Stochastic models", list(STOCHASTIC), settings.size(40, 1), settings)
+    _probabilities("Stochastic models", list(STOCHASTIC), settings.size(100, 1), settings)
     _plain_designs(settings.size(20, 1))
     if settings.data is not None:
         areas = repeated(_ranking, [(settings.data,)], seeds := settings.size(20, 1))[0]

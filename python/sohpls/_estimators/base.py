@@ -28,7 +28,7 @@ from sohpls._distributions.inputs import Groups, Inputs, InputsLike
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary, summarise
 from sohpls._estimators.terms import coefficients, highest_degree, intercepts, multi_indices
-from sohpls._fitting.crashes import CrashRegression
+from sohpls._fitting.crashes import predict_crash
 from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
 from sohpls._fitting.model_file import write_model
 from sohpls._fitting.selection import ModelSelection
@@ -286,8 +286,8 @@ class Estimator(Regressor):
     def predict_crash(self, X: Data, *, output: str | int | None = None) -> Floats:
         """Estimate the probability that a run gives no result.
 
-        This is a Bayesian probit regression on the runs, which learns which inputs matter. It is 0
-        if every run gave a result.
+        It averages Bayesian probit regressions, weighted by how well they predict held-out runs.
+        It is 0 if every run gave a result.
 
         Parameters
         ----------
@@ -319,7 +319,7 @@ class Estimator(Regressor):
         array([0., 1.])
         """
         fit = self._fitted
-        return CrashRegression(fit, Crash(output)).probabilities(fit.distribution.rows(X))
+        return predict_crash(fit, Crash(output), fit.distribution.rows(X))
 
     def sobol(
         self,

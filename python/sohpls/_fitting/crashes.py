@@ -15,6 +15,7 @@ from sohpls._base.errors import SohplsError
 from sohpls._checks.crashes import SIGNIFICANCE, check_clustering, check_dropped, rank_scores
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._fitting.crash_prediction import fit_crash_predictor
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.counting import Count
 from sohpls._reliability.events import Crash, Exceedance, joined
@@ -39,6 +40,13 @@ def lost_runs(fit: Fit, crash: Crash) -> Bools:
         else attempts.known[[fit.output_number(crash.output)]]
     )
     return np.asarray(~known.any(axis=0))
+
+
+def predict_crash(fit: Fit, crash: Crash, rows: Floats) -> Floats:
+    if crash.output not in fit.crash_predictors:
+        design = fit.attempts, distribution_of(fit.attempts, fit.stated)
+        fit.crash_predictors[crash.output] = fit_crash_predictor(*design, lost_runs(fit, crash))
+    return fit.crash_predictors[crash.output].probabilities(rows)
 
 
 class CrashRegression:
@@ -87,15 +95,7 @@ class CrashRegression:
 
     @cached_property
     def _model(self) -> Model:
-        known = {} if self._margin else self._fit.crash_models
-        if self._crash.output not in known:
-            known[self._crash.output] = self._fitted(self._folds >= 0)
-        return known[self._crash.output]
-
-    def probabilities(self, rows: Floats) -> Floats:
-        if not self._lost.any():
-            return np.zeros(len(rows))
-        return ndtr(self._model.predict(rows) / np.sqrt(self._model.noise_variances(rows)))[0]
+        return self._fitted(self._folds >= 0)
 
     def event(self, folds: int) -> FittedEvent:
         """If every crash lies where the margin fails, the event is confined to that region.

@@ -14,6 +14,7 @@ from sohpls._diagnostics.delivery import collecting
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
 from sohpls._distributions.joint import JointDistribution
+from sohpls._fitting.crash_prediction import CrashPredictor
 from sohpls._frames.units import Units
 from sohpls._sensitivity.analysis import VarianceAnalysis
 from sohpls._surrogates.glm.noise import add_noise
@@ -38,7 +39,7 @@ class Fit:
     # By an output's name and a threshold, the kriging that has been fitted near it.
     local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
     # By an output, or None for all of them, the regression of whether a run gives no result.
-    crash_models: dict[str | int | None, Model] = field(default_factory=dict)
+    crash_predictors: dict[str | int | None, CrashPredictor] = field(default_factory=dict)
 
     @cached_property
     def runs(self) -> Runs:

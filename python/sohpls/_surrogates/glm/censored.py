@@ -124,10 +124,15 @@ def fit_censored(
 
 
 def fit_probit(
-    runs: Runs, distribution: JointDistribution, signs: Floats, others: Floats
+    runs: Runs,
+    distribution: JointDistribution,
+    signs: Floats,
+    others: Floats,
+    degree: int = 2,
+    learns_prior: bool = True,
 ) -> tuple[Expansion, Floats]:
     """The f and b for which f(x) + b @ others + e has the runs' signs."""
-    regression, sites = TermRegression(runs, distribution, 2), _Sites(signs)
+    regression, sites = TermRegression(runs, distribution, degree), _Sites(signs)
     variances = np.ones(1 + len(others))
     for _ in range(_ROUNDS):
         columns = np.vstack([regression.columns, others])
@@ -138,5 +143,6 @@ def fit_probit(
         # MacKay's update gives the constant and each of the others a variance of its own.
         left = np.sum(solution.factor[:, -len(variances) :] ** 2, axis=0) / variances
         variances = np.clip(solution.means[-len(variances) :] ** 2 / (1 - left), 1, FLAT)
-        regression.update_prior(solution)
+        if learns_prior:
+            regression.update_prior(solution)
     return latent, weights
