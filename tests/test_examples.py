@@ -127,4 +127,6 @@ def test_the_pushover_study_counts_its_collapses(tmp_path):
     assert holds(failure["interval"], 2.047e-3) and failure["interval"][1] < 4 * 2.047e-3
     totals = failure["indices"]["total"]
     assert max(totals, key=totals.get) == "wind"
-    assert "Runs without a result" in (tmp_path / "frame.html").read_text("utf-8")
+    page = (tmp_path / "frame.html").read_text("utf-8")
+    assert "Runs without a result" in page
+    assert page.index("has a model of its own") < page.index("too poor to trust")

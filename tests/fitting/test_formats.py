@@ -175,6 +175,17 @@ def test_a_model_of_version_5_opens_with_its_kriging_and_its_diagnostics(monkeyp
     assert pce.sobol().diagnostics[0].code == "dropped_runs" and pce.sobol().diagnostics[0].rows
 
 
+@allow("missing_cells", "dropped_runs", "clustered_crashes")
+def test_a_model_of_version_5_opens_with_its_crashes_and_its_noise():
+    """u = a + 0.5 e with 0.3 declared, and v = b. No result where a > 1, and no v where b > 1."""
+    pce = sohpls.load(FIXTURES / "noisy-5.sohpls")
+    assert pce.noise_variance_ == pytest.approx([0.25 - 0.09, 0], abs=0.06)
+    assert_allclose(pce.predict([[0.5, -1]]), [[0.5, -1]], atol=0.15)
+    points = [[0, 0], [0, 2], [2, 0]]
+    assert_allclose(pce.predict_crash(points), [0, 0, 1], atol=0.05)
+    assert_allclose(pce.predict_crash(points, output="v")[:2], [0, 1], atol=0.1)
+
+
 @posix_only
 def test_a_study_of_version_3_may_change_its_units_and_keep_its_runs(tmp_path, capsys):
     study = tmp_path / "study.toml"

@@ -23,6 +23,7 @@ from sohpls._estimators.summary import (
     SHOWN_OUTPUTS,
     Summary,
     leader_cells,
+    on_own_model,
     summary_paragraphs,
     verdict_on,
 )
@@ -85,6 +86,7 @@ def _as_text(
     trust = [
         "The fit is too poor to trust." * (len(summary.outputs) == 1) if poor else summary.verdict
     ]
+    trust.append(on_own_model(summary, analysis.failure))
     if _diagnostics(analysis, summary):
         trust.append("Read the warnings on standard error.")
     paragraphs = summary_paragraphs(summary, trust)

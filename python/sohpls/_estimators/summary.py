@@ -10,6 +10,7 @@ from sohpls._base.text import Cells, counted, in_series, printable
 from sohpls._diagnostics.diagnostic import Diagnostic, Result
 from sohpls._fitting.fit import Fit
 from sohpls._frames.units import Units, titled
+from sohpls._reliability.results import FailureProbability, threshold_parts
 from sohpls._sensitivity.results import SobolIndices, importance, importance_name, leading
 from sohpls._validation.result import GOOD, POOR, verdict
 
@@ -220,4 +221,17 @@ def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnost
         origin.rows if origin else 0,
         fit.runs.units,
         diagnostics=diagnostics,
+    )
+
+
+def on_own_model(summary: Summary, failure: FailureProbability | None) -> str:
+    """A sentence, if the fit is poor and the probability does not rest on it."""
+    asked = np.isin(summary.outputs, [part.output for part in threshold_parts(failure)])
+    if failure is None or not (summary.errors[asked] >= POOR).any():
+        return ""
+    if any(own.code == "poor_fit" for own in failure.diagnostics):
+        return ""
+    return (
+        "The probability has a model of its own, which was validated near the threshold. The poor "
+        "fit is that of the moments and indices."
     )

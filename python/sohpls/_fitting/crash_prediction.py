@@ -26,8 +26,8 @@ class CrashPredictor(NamedTuple):
     weights: Floats
 
     def probabilities(self, rows: Floats) -> Floats:
-        own = np.reshape([latent.predict(rows) for latent in self.latents], (-1, len(rows)))
-        return np.einsum("m,mr->r", self.weights, ndtr(own))
+        parts = zip(self.weights.tolist(), self.latents, strict=True)
+        return sum((w * ndtr(latent.predict(rows)[0]) for w, latent in parts), np.zeros(len(rows)))
 
 
 def fit_crash_predictor(

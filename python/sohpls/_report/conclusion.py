@@ -9,7 +9,7 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import in_series, shortened
 from sohpls._diagnostics.diagnostic import distinct
-from sohpls._estimators.summary import Summary, moment_spans, on_noise, tally, vouches
+from sohpls._estimators.summary import Summary, moment_spans, on_noise, on_own_model, tally, vouches
 from sohpls._reliability.results import FailureProbability, drivers, event_in_words, threshold_parts
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
@@ -32,7 +32,8 @@ def conclusion(subject: Subject) -> Iterator[Markup]:
     asked = [summary.outputs.index(name) for name in names if name in summary.outputs]
     hopeless = not (summary.errors < POOR).any() or (summary.errors[asked] >= POOR).any()
     verdict, *cautions = _on_trust(subject)
-    yield from [verdict, *lead, *cautions] if hopeless else [*lead, verdict, *cautions]
+    place = 1 if on_own_model(summary, failure) else 0 if hopeless else len(lead)
+    yield from [*lead[:place], verdict, *lead[place:], *cautions]
 
 
 def _on_trust(subject: Subject) -> Iterator[Markup]:
@@ -71,7 +72,7 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
             else "Failure"
         )
         sentences.append(f"{nearest} is driven by {named}.")
-    yield " ".join(sentences)
+    yield " ".join([*sentences, on_own_model(subject.summary, failure)]).strip()
 
 
 def _on_inputs(subject: Subject) -> Iterator[str]:
