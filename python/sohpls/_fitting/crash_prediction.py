@@ -14,7 +14,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.glm.censored import fit_probit
-from sohpls._surrogates.model import Model
+from sohpls._surrogates.model import Model, WeightedSum
 from sohpls._validation.cross_validation import assign_folds
 
 # Each model's degree, and whether its prior learns which inputs matter.
@@ -39,7 +39,9 @@ def fit_crash_predictor(
 
     def fitted(kept: Bools) -> list[Model]:
         data = attempts.subset(kept), distribution, signs[kept], np.zeros((0, kept.sum()))
-        return [fit_probit(*data, *settings)[0] for settings in _CANDIDATES]
+        fits = (fit_probit(*data, *settings) for settings in _CANDIDATES)
+        # The mean of Phi(f) over a normal posterior is Phi(mean / sqrt(1 + variance)).
+        return [WeightedSum([own.latent], np.array([1 + own.variance]) ** -0.5) for own in fits]
 
     scores = np.zeros(len(_CANDIDATES))
     for held in folds == np.unique(folds)[:, None]:

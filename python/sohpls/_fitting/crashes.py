@@ -69,7 +69,7 @@ class CrashRegression:
         others = self._regressors(kept)
         values = np.reshape([own.predict(attempts.rows[kept]) for own in others], (-1, kept.sum()))
         signs = np.where(self._lost[kept], 1.0, -1.0)
-        latent, weights = fit_probit(attempts.subset(kept), distribution, signs, values)
+        latent, weights, _ = fit_probit(attempts.subset(kept), distribution, signs, values)
         mean = WeightedSum([latent, *others], np.append(1, weights))
         variance = 1 + float(mean.predict(attempts.rows[attempts.space_filling]).var())
         mean = replace(mean, weights=mean.weights / variance**0.5)

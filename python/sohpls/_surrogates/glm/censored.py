@@ -6,6 +6,7 @@ this is probit regression, and with both it is censored regression on a learned 
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import erfcx
@@ -123,6 +124,12 @@ def fit_censored(
     return latent, MonotoneScale(start.knots, slopes)
 
 
+class Probit(NamedTuple):
+    latent: Expansion
+    weights: Floats  # of the other regressors
+    variance: float  # the posterior one of the latent value, where its sign is in doubt
+
+
 def fit_probit(
     runs: Runs,
     distribution: JointDistribution,
@@ -130,7 +137,7 @@ def fit_probit(
     others: Floats,
     degree: int = 2,
     learns_prior: bool = True,
-) -> tuple[Expansion, Floats]:
+) -> Probit:
     """The f and b for which f(x) + b @ others + e has the runs' signs."""
     regression, sites = TermRegression(runs, distribution, degree), _Sites(signs)
     variances = np.ones(1 + len(others))
@@ -145,4 +152,6 @@ def fit_probit(
         variances = np.clip(solution.means[-len(variances) :] ** 2 / (1 - left), 1, FLAT)
         if learns_prior:
             regression.update_prior(solution)
-    return latent, weights
+    # The sites' precisions are greatest in the runs near the boundary.
+    variance = np.average(solution.variances(columns), weights=sites.precisions + 1e-300)
+    return Probit(latent, weights, float(variance))
