@@ -1,4 +1,5 @@
 import os
+import shlex
 from contextlib import nullcontext
 
 import matplotlib
@@ -46,7 +47,7 @@ def cli(tmp_path, monkeypatch, capfd):
 
     def cli(line):
         try:
-            code = main(line.split())
+            code = main(shlex.split(line))
         except SystemExit as stop:
             code = stop.code
         return code, *capfd.readouterr()

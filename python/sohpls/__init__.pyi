@@ -28,6 +28,9 @@ from ._estimators.methods import load as load
 from ._estimators.summary import Summary as Summary
 from ._reliability.events import Event as Event
 from ._reliability.events import above as above
+from ._reliability.events import all_of as all_of
+from ._reliability.events import any_of as any_of
+from ._reliability.events import at_least as at_least
 from ._reliability.events import below as below
 from ._reliability.events import crashed as crashed
 from ._reliability.results import ExceedanceCurve as ExceedanceCurve

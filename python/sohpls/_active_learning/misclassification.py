@@ -96,7 +96,10 @@ class _Shortlist:
 
     def take(self) -> int:
         best = int(np.argmax(self.gains))
-        column = self._covariance[:, best]
+        # Round-off can leave a correlation above 1, which each further step would amplify.
+        left = np.diag(self._covariance).clip(0)
+        bounds = np.sqrt(left * left[best])
+        column = self._covariance[:, best].clip(-bounds, bounds)
         self._covariance = self._covariance - np.outer(column, column) / max(column[best], 1e-12)
         self._open[best] = False
         self._update()

@@ -18,7 +18,7 @@ from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._fitting.crash_prediction import fit_crash_predictor
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.counting import Count
-from sohpls._reliability.events import Crash, Exceedance, joined
+from sohpls._reliability.events import ALL, Crash, Exceedance, joined
 from sohpls._reliability.fitted_event import FittedEvent, local_event
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.glm.censored import fit_probit, inverse_mills_ratio
@@ -110,7 +110,7 @@ class CrashRegression:
         if not np.any(failing, axis=0).all():
             return event
         parts = {self._crash: event, Exceedance(None, margin.threshold): margin}
-        both = as_one(joined(list(parts), needs_all=True), parts)
+        both = as_one(joined(list(parts), ALL), parts)
         runs = both.runs.alike(outputs=event.runs.outputs)
         return replace(both, runs=runs, text=event.text, diagnostics=[], members=(), latent=True)
 

@@ -11,7 +11,16 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._fitting.censoring import Censoring, find_collapses
 from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
-from sohpls._reliability.events import Crash, Event, Exceedance, alternatives, joined, leaves, named
+from sohpls._reliability.events import (
+    ANY,
+    Crash,
+    Event,
+    Exceedance,
+    alternatives,
+    joined,
+    leaves,
+    named,
+)
 from sohpls._reliability.fitted_event import FittedEvent, fitted_event, local_event
 from sohpls._reliability.plateaus import flat_at
 from sohpls._reliability.system import as_one
@@ -63,7 +72,7 @@ class ModelSelection:
         varying = {leaf: part for leaf, part in parts.items() if part.runs.scale[0]}
         margin = None
         if crashes and varying and not fit.runs.stochastic:
-            margin = as_one(joined(list(varying), needs_all=False), varying)
+            margin = as_one(joined(list(varying), ANY), varying)
         counted = np.zeros(len(fit.attempts), dtype=bool)
         for crash in crashes:
             parts[crash] = CrashRegression(fit, crash, margin).event(folds)

@@ -39,6 +39,18 @@ def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list
     return chosen
 
 
+def is_pattern(name: str) -> bool:
+    return "*" in name or "?" in name
+
+
+def match_pattern(pattern: str, found: Sequence[str]) -> list[str]:
+    """The names that match, ignoring case if none does otherwise."""
+    # Brackets hold units and components, so they are not the shell's sets of letters.
+    text = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
+    exact = [name for name in found if re.fullmatch(text, name)]
+    return exact or [name for name in found if re.fullmatch(text, name, re.IGNORECASE)]
+
+
 def any_match(wanted: Sequence[str], labels: Any) -> bool:
     return any(matched(wanted, labels))
 

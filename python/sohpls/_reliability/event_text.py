@@ -2,14 +2,16 @@
 
 event = all-of {("or" | "|") all-of}
 all-of = item {("and" | "&") item}
-item = "(" event ")" | name sign number | number sign name | "crashed" ["(" [name] ")"]
+item = [amount "of"] "(" event ")" | name sign number | number sign name
+    | "crashed" ["(" [name] ")"]
+amount = "any" | "all" | "at least" number, which counts the alternatives in the brackets
 """
 
 import re
 
 from sohpls._base.errors import SohplsError, finite_number
 from sohpls._base.numbers import finite_or_none
-from sohpls._reliability.events import Crash, Event, Exceedance, Threshold, joined
+from sohpls._reliability.events import ALL, ANY, Crash, Event, Exceedance, Threshold, joined
 
 _SIGNS = {
     **dict.fromkeys((">", "above"), (1, False)),
@@ -17,13 +19,14 @@ _SIGNS = {
     **dict.fromkeys((">=", "\u2265"), (1, True)),
     **dict.fromkeys(("<=", "\u2264"), (-1, True)),
 }
-_JOINS = {False: ("or", "|", "||"), True: ("and", "&", "&&")}
-_MARKS = {"(", ")", *_SIGNS, *_JOINS[False], *_JOINS[True]}
+_JOINS = {ANY: ("or", "|", "||"), ALL: ("and", "&", "&&")}
+_MARKS = {"(", ")", *_SIGNS, *_JOINS[ANY], *_JOINS[ALL]}
 # A name may end in a unit, or in components in brackets: "p (kPa)", "u(2)".
 _TOKEN = re.compile(
     r"""\s*("[^"]*"|'[^']*'|[<>]=?|\|\|?|&&?|[()\u2264\u2265]"""
     r"""|[^\s"'<>|&()\u2264\u2265]+(?:\s*\((?![^()]*\b(?i:above|below)\b)[^()<>\u2264\u2265]*\))?)"""
 )
+_AMOUNT = re.compile(r"(any|all|at +least +([0-9]{1,9})) +of", re.IGNORECASE)
 _CRASHED = re.compile(r"(?i:crashed)\s*(?:\((.*)\))?")
 # Deeper brackets would exhaust Python's stack.
 _DEEPEST = 50
@@ -61,7 +64,7 @@ class _Parser:
             raise SohplsError(f"The event {text!r} has a quote that is not closed.")
 
     def whole(self) -> Event:
-        event = self._joined(False, 0)
+        event = joined(self._alternatives(0), ANY)
         if self._place < len(self._tokens):
             raise self._error("'and' or 'or'")
         return event
@@ -75,23 +78,31 @@ class _Parser:
         self._place += found
         return found
 
-    def _joined(self, needs_all: bool, depth: int) -> Event:
-        parts: list[Event] = []
-        while not parts or self._taken(*_JOINS[needs_all]):
-            parts.append(self._item(depth) if needs_all else self._joined(True, depth))
-        return joined(parts, needs_all)
+    def _alternatives(self, depth: int) -> list[Event]:
+        groups = [[self._item(depth)]]
+        while (mark := self._next) and self._taken(*_JOINS[ANY], *_JOINS[ALL]):
+            groups += [[]] * (mark in _JOINS[ANY])
+            groups[-1].append(self._item(depth))
+        return [joined(group, ALL) if group[1:] else group[0] for group in groups]
+
+    def _bracketed(self, depth: int) -> list[Event]:
+        """The alternatives that follow an opening bracket."""
+        if depth > _DEEPEST:
+            raise SohplsError(f"An event may have at most {_DEEPEST} brackets inside each other.")
+        parts = self._alternatives(depth + 1)
+        if not self._taken(")"):
+            raise self._error("')'")
+        return parts
 
     def _item(self, depth: int) -> Event:
         if self._taken("("):
-            if depth > _DEEPEST:
-                raise SohplsError(
-                    f"An event may have at most {_DEEPEST} brackets inside each other."
-                )
-            event = self._joined(False, depth + 1)
-            if not self._taken(")"):
-                raise self._error("')'")
-            return event
+            return joined(self._bracketed(depth), ANY)
         left, mark = self._operand(), self._next
+        if (amount := _AMOUNT.fullmatch(left)) and self._taken("("):
+            needed = ALL if amount[1].lower() == "all" else int(amount[2] or ANY)
+            if needed == 0:
+                raise SohplsError(f"The event {self._text[:200]!r} must need at least 1 part.")
+            return joined(self._bracketed(depth), needed)
         if mark not in _SIGNS and (found := _CRASHED.fullmatch(left)):
             name = (found[1] or "").strip()
             if found[1] is None and self._taken("("):

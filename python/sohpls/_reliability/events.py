@@ -1,8 +1,7 @@
-"""What counts as failure: an output past a threshold, and any or all of several such events."""
+"""What counts as failure: an output past a threshold, and any, all or some of several events."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import reduce
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,7 +9,10 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, whole_number
 from sohpls._base.text import listing
-from sohpls._frames.labels import match_names
+from sohpls._frames.labels import is_pattern, match_names, match_pattern
+
+# How many of its parts an event may need, besides any other number.
+ANY, ALL = 1, None
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Threshold:
 class Event:
     """What counts as failure. `above`, `below` and `crashed` make events.
 
-    Join them with ``|`` for "any of" and with ``&`` for "all of".
+    Join them with ``|`` for "any of" and with ``&`` for "all of", or with `any_of`, `all_of` and
+    `at_least`.
 
     Examples
     --------
@@ -43,10 +46,10 @@ class Event:
     """
 
     def __or__(self, other: "Event") -> "Event":
-        return joined([self, other], False) if isinstance(other, Event) else NotImplemented
+        return joined([self, other], ANY) if isinstance(other, Event) else NotImplemented
 
     def __and__(self, other: "Event") -> "Event":
-        return joined([self, other], True) if isinstance(other, Event) else NotImplemented
+        return joined([self, other], ALL) if isinstance(other, Event) else NotImplemented
 
     def __bool__(self) -> NoReturn:
         # Python's own `or` would drop one of the two in silence.
@@ -76,11 +79,19 @@ class Crash(Exceedance):
 @dataclass(frozen=True, repr=False)
 class Junction(Event):
     parts: tuple[Event, ...]
-    needs_all: bool
+    needed: int | None
+
+    @property
+    def count(self) -> int:
+        """How many parts must occur."""
+        return self.needed or len(self.parts)
 
     def __repr__(self) -> str:
-        texts = (f"({part})" if isinstance(part, Junction) else str(part) for part in self.parts)
-        return (" and " if self.needs_all else " or ").join(texts)
+        texts = [f"({part})" if isinstance(part, Junction) else str(part) for part in self.parts]
+        if self.needed in (ANY, ALL) and texts[1:]:
+            return (" or " if self.needed else " and ").join(texts)
+        amount = {ANY: "any", ALL: "all"}.get(self.needed, f"at least {self.needed}")
+        return f"{amount} of ({' or '.join(texts)})"
 
 
 def above(output: str | int, threshold: float) -> Event:
@@ -153,17 +164,98 @@ def crashed(output: str | int | None = None) -> Event:
     return Crash(None if output is None else _checked(output))
 
 
+def any_of(events: Iterable[Event]) -> Event:
+    """Make the event that any of several occurs, as in a series system.
+
+    Parameters
+    ----------
+    events : iterable of Event
+        The parts. An output's name with ``*`` or ``?`` stands for every output that it matches.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.any_of(sohpls.above(name, 2) for name in "uvw")
+    u above 2 or v above 2 or w above 2
+    """
+    return joined(_listed(events), ANY)
+
+
+def all_of(events: Iterable[Event]) -> Event:
+    """Make the event that all of several occur, as in a parallel system.
+
+    Parameters
+    ----------
+    events : iterable of Event
+        The parts. An output's name with ``*`` or ``?`` stands for every output that it matches.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.all_of([sohpls.above("u", 2), sohpls.crashed("v")])
+    u above 2 and crashed(v)
+    """
+    return joined(_listed(events), ALL)
+
+
+def at_least(k: int, events: Iterable[Event]) -> Event:
+    """Make the event that k or more of several occur, as in a k-out-of-n system.
+
+    Parameters
+    ----------
+    k : int
+        How many must occur.
+    events : iterable of Event
+        The parts. An output's name with ``*`` or ``?`` stands for every output that it matches.
+
+    Returns
+    -------
+    Event
+        The event.
+
+    Examples
+    --------
+    >>> sohpls.at_least(4, [sohpls.above("cable*", 2)])
+    at least 4 of (cable* above 2)
+    """
+    return joined(_listed(events), whole_number("k", k, 1))
+
+
+def _listed(events: Any) -> list[Event]:
+    parts = list(events) if isinstance(events, Iterable) else []
+    if not (parts and all(isinstance(part, Event) for part in parts)):
+        raise SohplsError(
+            f'events must be a list of events like sohpls.above("u", 0.1), not {events!r:.200}.'
+        )
+    return parts
+
+
 def _checked(output: Any) -> str | int:
     return output if isinstance(output, str) else whole_number("An output's place", output, 0)
 
 
-def joined(events: Sequence[Event], needs_all: bool) -> Event:
-    parts: list[Event] = []
-    for event in events:
-        alike = isinstance(event, Junction) and event.needs_all == needs_all
-        parts += event.parts if isinstance(event, Junction) and alike else [event]
-    distinct = tuple(dict.fromkeys(parts))
-    return Junction(distinct, needs_all) if distinct[1:] else distinct[0]
+def joined(events: Sequence[Event], needed: int | None) -> Event:
+    """The event that so many of the events occur. In a count, one that is repeated counts twice."""
+    parts = list(events)
+    if needed in (ANY, ALL):
+        nested = (
+            own.parts if isinstance(own, Junction) and own.needed == needed else [own]
+            for own in events
+        )
+        parts = list(dict.fromkeys(part for own in nested for part in own))
+    if any(isinstance(part, Exceedance) and is_pattern(str(part.output)) for part in parts):
+        return Junction(tuple(parts), needed)
+    if (needed or 0) > len(parts):
+        raise SohplsError(f"An event needs at least {needed} of its parts, but has {len(parts)}.")
+    return Junction(tuple(parts), needed) if parts[1:] else parts[0]
 
 
 def leaves(event: Event) -> list[Exceedance]:
@@ -175,7 +267,7 @@ def leaves(event: Event) -> list[Exceedance]:
 
 def alternatives(event: Event) -> list[Exceedance]:
     """The leaves that are each enough for the event."""
-    parts = event.parts if isinstance(event, Junction) and not event.needs_all else [event]
+    parts = event.parts if isinstance(event, Junction) and event.needed == ANY else [event]
     return [part for part in parts if isinstance(part, Exceedance)]
 
 
@@ -186,7 +278,8 @@ def counts_crashes(event: Event) -> bool:
 def named(event: Event, outputs: Sequence[str]) -> Event:
     """The event with each output spelled as in `outputs`."""
     if isinstance(event, Junction):
-        return joined([named(part, outputs) for part in event.parts], event.needs_all)
+        parts = [named(own, outputs) for part in event.parts for own in _matches(part, outputs)]
+        return joined(parts, event.needed)
     (leaf,) = leaves(event)
     if leaf == Crash(None):
         return leaf
@@ -205,19 +298,28 @@ def named(event: Event, outputs: Sequence[str]) -> Event:
     )
 
 
+def _matches(event: Event, outputs: Sequence[str]) -> list[Event]:
+    """The event for each output that its pattern matches. An exact name wins over a pattern."""
+    if not isinstance(event, Exceedance) or event.output in outputs:
+        return [event]
+    names = match_pattern(text, outputs) if is_pattern(text := str(event.output)) else []
+    return [replace(event, output=name) for name in names] or [event]
+
+
 def combined(event: Event, excesses: Mapping[Exceedance, Floats]) -> Floats:
-    """The excess of the whole: the least of all the parts', or the greatest of any."""
+    """The excess of the whole. If it needs k parts, that is the kth greatest of theirs."""
     if not isinstance(event, Junction):
         return excesses[leaves(event)[0]]
-    parts = [combined(part, excesses) for part in event.parts]
-    return reduce(np.minimum if event.needs_all else np.maximum, parts)
+    parts = np.array([combined(part, excesses) for part in event.parts])
+    if event.needed in (ANY, ALL):
+        return np.asarray(parts.max(axis=0) if event.needed else parts.min(axis=0))
+    return np.asarray(np.partition(parts, -event.count, axis=0)[-event.count])
 
 
 def deciding(event: Event, excesses: Mapping[Exceedance, Floats], sign: int) -> list[Exceedance]:
     """At one point, leaves that are enough to keep the event (+1) or its complement (-1)."""
     if not isinstance(event, Junction):
         return leaves(event)
-    parts = event.parts
-    if event.needs_all != (sign > 0):
-        parts = (max(parts, key=lambda part: sign * combined(part, excesses).item()),)
-    return [leaf for part in parts for leaf in deciding(part, excesses, sign)]
+    count = event.count if sign > 0 else len(event.parts) - event.count + 1
+    parts = sorted(event.parts, key=lambda part: -sign * combined(part, excesses).item())
+    return [leaf for part in parts[:count] for leaf in deciding(part, excesses, sign)]

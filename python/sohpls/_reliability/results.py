@@ -14,6 +14,7 @@ from sohpls._distributions.categorical import Label
 from sohpls._distributions.joint import JointDistribution, labelled_rows
 from sohpls._frames.units import Units, titled
 
+_SHOWN_PARTS = 20
 _METHOD_NAMES = {
     "monte-carlo": "Monte Carlo",
     "importance": "importance sampling",
@@ -172,13 +173,18 @@ def failure_cells(found: FailureProbability) -> Cells:
 
 
 def part_cells(found: FailureProbability) -> Cells:
-    return ["part", "probability", f"{100 * found.confidence:g}% interval"], [
+    """Of many parts, only the likeliest."""
+    parts, title = found.parts, "part"
+    if len(parts) > _SHOWN_PARTS:
+        title = f"part (the likeliest {_SHOWN_PARTS} of {len(parts):,})"
+        parts = sorted(parts, key=lambda part: -part.probability)[:_SHOWN_PARTS]
+    return [title, "probability", f"{100 * found.confidence:g}% interval"], [
         [
             event_in_words(part, found._units),
             f"{part.probability:.4g}",
             "{:.4g} to {:.4g}".format(*part.interval),
         ]
-        for part in found.parts
+        for part in parts
     ]
 
 

@@ -10,7 +10,7 @@ from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.marginals import Marginal
 from sohpls._frames.coercion import default_names
-from sohpls._frames.labels import matched
+from sohpls._frames.labels import is_pattern, match_pattern, matched
 from sohpls._tables.bookkeeping import OUTPUTS_NAME
 from sohpls._tables.table import Table
 
@@ -28,16 +28,14 @@ def columns_meant(table: Table, wanted: str, offered: Sequence[str]) -> list[str
     try:
         return table._find([wanted])
     except SohplsError:
-        if not re.search(r"[*?]", wanted):
+        if not is_pattern(wanted):
             raise
-    # Brackets hold units and components, so they are not the shell's sets of letters.
-    pattern = re.escape(wanted).replace(r"\*", ".*").replace(r"\?", ".")
-    codes = {names[0]: alias for alias, names in table._aliases.items() if len(names) == 1}
-    for case in (re.NOFLAG, re.IGNORECASE):
-        for spelling in ({}, codes):
-            matches = re.compile(pattern, case).fullmatch
-            if found := [name for name in offered if matches(spelling.get(name, name))]:
-                return found
+    codes = {alias: names[0] for alias, names in table._aliases.items() if len(names) == 1}
+    found = match_pattern(wanted, offered) or [
+        codes[own] for own in match_pattern(wanted, [*codes])
+    ]
+    if found := [name for name in offered if name in found]:
+        return found
     raise SohplsError(
         f"{table.source} has no column that matches {wanted!r}. It has {listing(offered, 30)}."
     )

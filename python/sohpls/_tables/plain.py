@@ -12,6 +12,7 @@ import numpy as np
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MAX_INPUTS, MAX_RUNS
 from sohpls._base.numbers import parse_number
+from sohpls._frames.labels import is_pattern
 from sohpls._tables.cells import table_from_rows
 from sohpls._tables.table import Table
 from sohpls._tables.text.splitting import Row, split_text
@@ -83,7 +84,7 @@ class SizeLimits:
     def check(self, text: str, source: str) -> None:
         if self.every_row and text.count("\n") > MAX_RUNS + _SPARE:
             _check_length(text, source)
-        if self.outputs is not None and not re.search(r"[*?]", "".join(self.outputs)):
+        if self.outputs is not None and not is_pattern("".join(self.outputs)):
             _check_width(text.split("\n", 3)[:3], len(self.outputs), source)
 
 
