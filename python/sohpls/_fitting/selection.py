@@ -90,19 +90,20 @@ class ModelSelection:
             return censoring.event(folds)
         event = self._chosen(fit, leaf, folds, interim)
         runs = event.runs
-        heavy_tail = censoring.spread < runs.scale[0] / 2
-        called_for = self.always or heavy_tail or runs.dropped or not runs.space_filling.all()
+        lost = fit.attempts.subset(collapsed) if collapsed is not None and collapsed.any() else None
+        spoiled = lost is not None or censoring.spread < runs.scale[0] / 2
+        # The few runs of an interim round would favour it by chance, even across a kink.
+        called_for = spoiled or not (interim or runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
         if _scatter(event) * runs.scale[0] < _ADEQUATE * censoring.spread:
             return event
         rival = censoring.event(folds)
         other, own = map(_scatter, censoring.comparable(rival, event))
-        if collapsed is not None and collapsed.any():
-            lost = fit.attempts.subset(collapsed)
-            # Collapses that the output's own model takes as safe would need a model of their own,
-            # so it is kept only with half the error.
-            own *= 1 if event.fails_at(lost.rows, lost.row_numbers).all() else 2 / _MARGIN
+        # Collapses that the output's own model takes as safe would need a model of their own, so
+        # it is kept only with half the error.
+        if lost is not None and not event.fails_at(lost.rows, lost.row_numbers).all():
+            own *= 2 / _MARGIN
         if other < _CLEAR * own:
             self.censored.add(leaf)
         return rival if other < _MARGIN * own else event
