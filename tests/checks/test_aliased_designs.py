@@ -148,7 +148,9 @@ def test_saltelli_s_rows_give_an_honest_error():
     points = inputs.sample(2000, seed=0)
     for seed in range(7):
         X = layouts.saltelli(20, 8, RNG(seed))
-        with expect("clustered_runs", "narrow_levels", also=["far_prediction"]) as caught:
+        with expect(
+            "clustered_runs", "narrow_levels", also=["far_prediction", *POOR_FIT]
+        ) as caught:
             pce = sohpls.RelevancePCE(inputs).fit(X, model(X))
             errors.append((pce.cross_validate().error, 1 - pce.score(points, model(points))))
         assert "lie in clusters" in said(caught) and "correlated" not in said(caught)

@@ -54,14 +54,13 @@ def test_a_call_warns_once_of_each_and_the_results_carry_them(table):
         (sohpls.DataWarning, "missing_cells"),
         (sohpls.DataWarning, "constant_output"),
         (sohpls.AccuracyWarning, "poor_fit"),
-        (sohpls.AccuracyWarning, "undeclared_noise"),
     ]
     assert {own.filename for own in caught} == {__file__}
-    with expect("poor_fit", "undeclared_noise"):
+    with expect("poor_fit"):
         results = pce.summary(), pce.sobol(0.95), pce.shapley(0.95), pce.cross_validate()
     for result in results:
         assert result.doubts == [str(own.message) for own in caught]
-        missing, constant, poor, _ = result.diagnostics
+        missing, constant, poor = result.diagnostics
         assert (missing.rows, constant.outputs, poor.outputs) == ((7,), ("flat",), ("noise",))
     assert str(results[0]).count("too poor to trust:") == 1
 
