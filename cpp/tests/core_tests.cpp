@@ -134,13 +134,21 @@ TEST_P(Kernels, EveryTilingGivesTheSameProduct) {
     add_product(usual, product, 1);
     expect_close(usual,
                  by_rows ? times(table, table.transpose()) : times(table.transpose(), table));
-#ifdef SOHPLS_WIDE_TILES
-    add_product(other, product, 2, kTiling<WideLanes, kWideRows>);
-    expect_close(other, usual);
-    other.setZero();
-#endif
-    add_product(other, product, 2, kTiling<Lanes, 2>);
+    add_product(other, product, 2);
     EXPECT_TRUE(other == usual);
+    const auto tiled = [&](const Tiling& tiling) {
+      Matrix result = Matrix::Zero(size, size);
+      add_product(result, product, 2, tiling);
+      return result;
+    };
+    const Matrix narrow = tiled(kTiling<Lanes, 3>);
+    EXPECT_TRUE(tiled(kTiling<Lanes, 2>) == narrow);
+    // The compiler decides whether the wide tile's multiply-adds are fused, so its last bits may
+    // differ. It is the usual tile on a processor with AVX-512.
+    expect_close(narrow, usual);
+#ifdef SOHPLS_WIDE_TILES
+    expect_close(tiled(kTiling<WideLanes, kWideRows>), usual);
+#endif
   }
 }
 
