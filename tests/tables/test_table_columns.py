@@ -102,6 +102,13 @@ def test_ansys_names_its_parameters_in_a_comment():
     assert_right(analyze("dp.csv --inputs inputs.txt"), ["u [mm]"], ["P1", "b", "P7"])
 
 
+def test_a_pattern_prefers_an_ansys_code_to_a_name_in_another_case():
+    legend = "# ,P1 - a,P2 - p4b,P3 - c,P40 - u\n#\n"
+    frame = runs().set_axis(["P1", "P2", "P3", "P40"], axis=1).rename(lambda k: f"DP {k}")
+    Path("dp.csv").write_text(legend + frame.to_csv(index_label="Name"))
+    assert_right(analyze("dp.csv --output 'P4*'"), ["u"], ["a", "p4b", "c"])
+
+
 def test_patterns():
     u = runs().u
     more = {"u[1]": u, "u1": u, "u*": u, "U2": u}

@@ -43,12 +43,18 @@ def is_pattern(name: str) -> bool:
     return "*" in name or "?" in name
 
 
-def match_pattern(pattern: str, found: Sequence[str]) -> list[str]:
-    """The names that match, ignoring case if none does otherwise."""
+def match_pattern(
+    pattern: str, found: Sequence[str], aliases: Mapping[str, str] | None = None
+) -> list[str]:
+    """The names that match, or else those whose alias does. Case is ignored only if none does."""
     # Brackets hold units and components, so they are not the shell's sets of letters.
     text = re.escape(pattern).replace(r"\*", ".*").replace(r"\?", ".")
-    exact = [name for name in found if re.fullmatch(text, name)]
-    return exact or [name for name in found if re.fullmatch(text, name, re.IGNORECASE)]
+    for case in (re.NOFLAG, re.IGNORECASE):
+        for spelling in ({}, aliases or {}):
+            matches = re.compile(text, case).fullmatch
+            if names := [name for name in found if matches(spelling.get(name, name))]:
+                return names
+    return []
 
 
 def any_match(wanted: Sequence[str], labels: Any) -> bool:

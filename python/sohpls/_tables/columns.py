@@ -30,11 +30,8 @@ def columns_meant(table: Table, wanted: str, offered: Sequence[str]) -> list[str
     except SohplsError:
         if not is_pattern(wanted):
             raise
-    codes = {alias: names[0] for alias, names in table._aliases.items() if len(names) == 1}
-    found = match_pattern(wanted, offered) or [
-        codes[own] for own in match_pattern(wanted, [*codes])
-    ]
-    if found := [name for name in offered if name in found]:
+    codes = {names[0]: alias for alias, names in table._aliases.items() if len(names) == 1}
+    if found := match_pattern(wanted, offered, codes):
         return found
     raise SohplsError(
         f"{table.source} has no column that matches {wanted!r}. It has {listing(offered, 30)}."
