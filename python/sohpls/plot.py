@@ -1,9 +1,10 @@
 """Matplotlib plots of results. Each draws on a new figure, or on the one given, and returns it."""
 
+from sohpls._report.crash_plots import crashes
 from sohpls._report.fit_plots import direction, hierarchy, main_effects, validation
 from sohpls._report.index_plots import index_map, indices
 from sohpls._report.series_plots import series, series_error, series_indices
-from sohpls._report.tail_plots import crashes, distribution, history
+from sohpls._report.tail_plots import distribution, history
 
 __all__ = [
     "crashes",

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Data, Floats, Ints
+from sohpls._base.arrays import Bools, Data, Floats
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import counted, listing, row_list
@@ -119,13 +119,9 @@ def _all_units(
     return named | read | (stated.units if stated else {}) | checked
 
 
-def result_counts(runs: Runs) -> Ints:
-    """For each output, the distinct space-filling runs that gave it."""
-    return np.array([len(np.unique(runs.copies[own & runs.space_filling])) for own in runs.known])
-
-
 def _check_size(runs: Runs) -> None:
-    counts = result_counts(runs)
+    drawn = runs.known & runs.space_filling
+    counts = np.array([len(np.unique(runs.copies[own])) for own in drawn])
     if counts.max() < MIN_RUNS:
         raise SohplsError(
             f"X must hold at least {MIN_RUNS} distinct, usable runs, but it holds {counts.max()}."

@@ -43,7 +43,7 @@ from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
 from sohpls._reliability.sampling import SAMPLING_METHODS
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
-from sohpls._surrogates.grouped import Grouped, fit_groups
+from sohpls._surrogates.grouped import GroupedOutputs, fit_groups
 from sohpls._surrogates.method import Method
 from sohpls._surrogates.methods import Screening
 from sohpls._validation.cross_validation import CrossValidation
@@ -806,7 +806,7 @@ class Estimator(Regressor):
         result = fit_groups(
             fit.runs,
             lambda runs, numbers: method.screen(
-                fit.model.outputs(numbers) if isinstance(fit.model, Grouped) else fit.model,
+                fit.model.outputs(numbers) if isinstance(fit.model, GroupedOutputs) else fit.model,
                 runs,
                 fit.distribution,
             ),

@@ -201,7 +201,8 @@ def fit(
         The units of outputs and inputs, by name. They only label the results.
     noise : float, array_like or dict, optional
         The standard deviation of errors in `y` that are to be filtered out, such as a solver's
-        tolerance: one for all runs, one for each run, or a dict of those by output.
+        tolerance: one for all runs, one for each run, or a dict of those by output. Only the
+        default method gives the precise runs more weight.
     stochastic : bool, default False
         Whether the simulator has a randomness of its own. That is part of the outcome, and enters
         variances, quantiles and probabilities. Its size may vary with the inputs.

@@ -224,10 +224,15 @@ def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnost
     )
 
 
+def is_poor_for(summary: Summary, failure: FailureProbability | None) -> bool:
+    """Whether the fit is poor for an output that has a threshold in the event."""
+    asked = np.isin(summary.outputs, [part.output for part in threshold_parts(failure)])
+    return bool((summary.errors[asked] >= POOR).any())
+
+
 def on_own_model(summary: Summary, failure: FailureProbability | None) -> str:
     """A sentence, if the fit is poor and the probability does not rest on it."""
-    asked = np.isin(summary.outputs, [part.output for part in threshold_parts(failure)])
-    if failure is None or not (summary.errors[asked] >= POOR).any():
+    if failure is None or not is_poor_for(summary, failure):
         return ""
     if any(own.code == "poor_fit" for own in failure.diagnostics):
         return ""

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
-from sohpls._surrogates.grouped import Grouped
+from sohpls._surrogates.grouped import GroupedOutputs
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.network.blend import nearest_expansion
 from sohpls._surrogates.polynomial.expansion import Expansion
@@ -13,7 +13,7 @@ from sohpls._surrogates.polynomial.expansion import Expansion
 
 def _expansions(model: Model) -> tuple[list[Expansion], Ints | slice]:
     """With each output's place among those of the expansions in turn."""
-    if isinstance(model, Grouped):
+    if isinstance(model, GroupedOutputs):
         return list(map(nearest_expansion, model.members)), model.places
     return [nearest_expansion(model)], slice(None)
 

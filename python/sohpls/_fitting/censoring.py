@@ -28,7 +28,7 @@ class _Regression(NamedTuple):
     error: float  # the standard deviation of the runs about the model
 
 
-class Censoring:
+class CensoredRegression:
     """The scale keeps the threshold in its place, and the spread of the censored values."""
 
     def __init__(self, fit: Fit, leaf: Exceedance, collapsed: Bools | None = None) -> None:
@@ -142,7 +142,7 @@ def find_collapses(fit: Fit, leaves: Sequence[Exceedance], lost: Bools) -> dict[
     """
     if not lost.any():
         return {}
-    able = {leaf: own for leaf in leaves if (own := Censoring(fit, leaf)).applies}
+    able = {leaf: own for leaf in leaves if (own := CensoredRegression(fit, leaf)).applies}
     if not able:
         return {}
     excess, near = zip(*(own.nearness(fit.attempts.rows) for own in able.values()), strict=True)
@@ -150,7 +150,7 @@ def find_collapses(fit: Fit, leaves: Sequence[Exceedance], lost: Bools) -> dict[
     for k, leaf in enumerate(able):
         known = fit.attempts.known[fit.output_number(leaf.output)]
         every = lost & (np.argmax(excess, axis=0) == k) & ~known
-        options = [Censoring(fit, leaf, own) for own in (every, every & near[k])]
+        options = [CensoredRegression(fit, leaf, own) for own in (every, every & near[k])]
         alike = near[k][every].all() or options[0].error ** 2 < 2 * options[1].error ** 2
         collapses[leaf] = every if alike else every & near[k]
     return collapses

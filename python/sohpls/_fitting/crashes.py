@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError
 from sohpls._checks.crashes import SIGNIFICANCE, check_clustering, check_dropped, rank_scores
-from sohpls._data.runs import Runs, distribution_of
+from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._fitting.crash_prediction import fit_crash_predictor
 from sohpls._fitting.fit import Fit
@@ -23,7 +23,7 @@ from sohpls._reliability.fitted_event import FittedEvent, local_event
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.glm.censored import fit_probit, inverse_mills_ratio
 from sohpls._surrogates.model import Constant, Model, ScoreModel, WeightedSum
-from sohpls._surrogates.stochastic import Noise, Stochastic
+from sohpls._surrogates.stochastic import NoiseModel, StochasticModel
 from sohpls._validation.cross_validation import CrossValidation, assign_folds
 
 
@@ -44,7 +44,7 @@ def lost_runs(fit: Fit, crash: Crash) -> Bools:
 
 def predict_crash(fit: Fit, crash: Crash, rows: Floats) -> Floats:
     if crash.output not in fit.crash_predictors:
-        design = fit.attempts, distribution_of(fit.attempts, fit.stated)
+        design = fit.attempts, fit.attempts_distribution
         fit.crash_predictors[crash.output] = fit_crash_predictor(*design, lost_runs(fit, crash))
     return fit.crash_predictors[crash.output].probabilities(rows)
 
@@ -55,10 +55,7 @@ class CrashRegression:
 
     def __init__(self, fit: Fit, crash: Crash, margin: FittedEvent | None = None) -> None:
         self._fit, self._crash, self._margin = fit, crash, margin
-        self._lost, self._distribution = (
-            lost_runs(fit, crash),
-            distribution_of(fit.attempts, fit.stated),
-        )
+        self._lost, self._distribution = lost_runs(fit, crash), fit.attempts_distribution
         self._folds = assign_folds(fit.attempts, self._distribution, int(fit.folds.max()) + 1)
 
     def _fitted(self, kept: Bools) -> Model:
@@ -73,8 +70,8 @@ class CrashRegression:
         mean = WeightedSum([latent, *others], np.append(1, weights))
         variance = 1 + float(mean.predict(attempts.rows[attempts.space_filling]).var())
         mean = replace(mean, weights=mean.weights / variance**0.5)
-        return Stochastic(
-            mean, [Noise(1 / variance)], np.eye(1), np.array([self._driver]), distribution
+        return StochasticModel(
+            mean, [NoiseModel(1 / variance)], np.eye(1), np.array([self._driver]), distribution
         )
 
     @cached_property

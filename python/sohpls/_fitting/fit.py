@@ -54,6 +54,11 @@ class Fit:
         return distribution_of(self.runs, self.stated)
 
     @cached_property
+    def attempts_distribution(self) -> JointDistribution:
+        """Where none was stated, it also has the values of the runs that gave no result."""
+        return distribution_of(self.attempts, self.stated)
+
+    @cached_property
     def coverage(self) -> Coverage:
         return find_coverage(self.runs, self.distribution)
 

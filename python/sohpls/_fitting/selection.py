@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats
-from sohpls._fitting.censoring import Censoring, find_collapses
+from sohpls._fitting.censoring import CensoredRegression, find_collapses
 from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.events import (
@@ -85,7 +85,7 @@ class ModelSelection:
         self, fit: Fit, leaf: Exceedance, collapsed: Bools | None, folds: int, interim: bool
     ) -> FittedEvent:
         """The event on the output's own scale, unless a censored regression does better."""
-        censoring = Censoring(fit, leaf, collapsed)
+        censoring = CensoredRegression(fit, leaf, collapsed)
         if interim and leaf in self.censored and censoring.applies:
             return censoring.event(folds)
         event = self._chosen(fit, leaf, folds, interim)

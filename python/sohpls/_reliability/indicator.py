@@ -37,7 +37,7 @@ def indicator_indices(
     rng = np.random.default_rng(0)
     # An event and its complement have the same indices.
     state, tail = explore_rarer_side(event.model, event.aimed, rng)
-    sample = _Sample(state, tail, len(sets), rng)
+    sample = _EventSample(state, tail, len(sets), rng)
     (first, total), errors = sample.indices(event.surrogate, sets)
     found = SobolIndices(
         names,
@@ -58,7 +58,7 @@ def indicator_indices(
     return replace(found, confidence=confidence, first_interval=bounds[0], total_interval=bounds[1])
 
 
-class _Sample:
+class _EventSample:
     """Weighted points about the event, each with an independent point from the distribution."""
 
     def __init__(self, state: LimitState, tail: Tail, sets: int, rng: np.random.Generator) -> None:

@@ -9,8 +9,16 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import in_series, shortened
 from sohpls._diagnostics.diagnostic import distinct
-from sohpls._estimators.summary import Summary, moment_spans, on_noise, on_own_model, tally, vouches
-from sohpls._reliability.results import FailureProbability, drivers, event_in_words, threshold_parts
+from sohpls._estimators.summary import (
+    Summary,
+    is_poor_for,
+    moment_spans,
+    on_noise,
+    on_own_model,
+    tally,
+    vouches,
+)
+from sohpls._reliability.results import FailureProbability, drivers, event_in_words
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
 from sohpls._sensitivity.results import importance, leading, outputs_led
@@ -28,9 +36,7 @@ def conclusion(subject: Subject) -> Iterator[Markup]:
     findings.append(on_noise(summary))
     lead = [element("p", finding, kind="lead") for finding in findings if finding]
     # A reader who stops after one line must not take away a number that cannot be trusted.
-    names = [part.output for part in threshold_parts(failure)]
-    asked = [summary.outputs.index(name) for name in names if name in summary.outputs]
-    hopeless = not (summary.errors < POOR).any() or (summary.errors[asked] >= POOR).any()
+    hopeless = not (summary.errors < POOR).any() or is_poor_for(summary, failure)
     verdict, *cautions = _on_trust(subject)
     place = 1 if on_own_model(summary, failure) else 0 if hopeless else len(lead)
     yield from [*lead[:place], verdict, *lead[place:], *cautions]

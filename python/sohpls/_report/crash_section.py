@@ -10,7 +10,7 @@ from sohpls._data.runs import Runs
 from sohpls._estimators.base import fit_of
 from sohpls._fitting.crashes import lost_runs
 from sohpls._reliability.events import Crash
-from sohpls._report import tail_plots
+from sohpls._report import crash_plots
 from sohpls._report.document import picture, table
 from sohpls._report.subject import Subject
 from sohpls._sensitivity.results import index_cells
@@ -34,7 +34,7 @@ def crash_section(subject: Subject) -> Iterator[Markup]:
             finding += " No input clearly sets them apart from the others."
         yield element("p", finding)
         yield picture(
-            partial(tail_plots.crashes, subject.surrogate, output=crash.output),
+            partial(crash_plots.crashes, subject.surrogate, output=crash.output),
             "The runs, in the inputs that best set apart those without a result.",
         )
         if clustered:

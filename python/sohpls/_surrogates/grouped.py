@@ -42,7 +42,7 @@ def fit_groups(runs: Runs, fit: Callable[[Runs, list[int]], Fitted]) -> Fitted:
             return fit(runs.some_outputs(numbers), numbers)
 
     found = map_threads(one, groups, 1 if len(runs) > MANY_RUNS else None)
-    model = Grouped([own.model for own in found], groups)
+    model = GroupedOutputs([own.model for own in found], groups)
     hierarchies = [hierarchy for own in found for hierarchy in own.hierarchies]
     return Fitted(
         model,
@@ -53,7 +53,7 @@ def fit_groups(runs: Runs, fit: Callable[[Runs, list[int]], Fitted]) -> Fitted:
 
 
 @dataclass(frozen=True, eq=False)
-class Grouped(Composite):
+class GroupedOutputs(Composite):
     members: Sequence[Model]
     groups: Sequence[list[int]]  # the numbers of each member's outputs
 
@@ -81,7 +81,7 @@ class Grouped(Composite):
             if chosen := [k for k, number in enumerate(numbers) if number in own]:
                 members.append(member.outputs([own.index(numbers[k]) for k in chosen]))
                 groups.append(chosen)
-        return Grouped(members, groups) if members[1:] else members[0]
+        return GroupedOutputs(members, groups) if members[1:] else members[0]
 
     def on_scores(self, distribution: JointDistribution) -> ScoreModel:
         return _Reordered([member.on_scores(distribution) for member in self.members], self.places)

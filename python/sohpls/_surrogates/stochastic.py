@@ -17,7 +17,7 @@ _NODES = 64
 
 
 @dataclass(frozen=True)
-class Shape:
+class SinhArcsinh:
     """Jones and Pewsey's (2009) sinh-arcsinh transform, scaled to mean 0 and variance 1.
 
     The defaults leave a normal variable as it is.
@@ -46,13 +46,13 @@ def _quadrature() -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class Noise:
+class NoiseModel:
     """One output's randomness. Its variance is size * exp(pattern), with the pattern in limits."""
 
     size: float
     pattern: ScoreModel = field(default_factory=lambda: Constant(0.0))
     limits: tuple[float, float] = (0.0, 0.0)
-    shape: Shape = field(default_factory=Shape)
+    shape: SinhArcsinh = field(default_factory=SinhArcsinh)
 
     def variances(self, rows: Floats) -> Floats:
         logs = self.pattern.predict(rows)[0]
@@ -65,11 +65,11 @@ class Noise:
 
 
 @dataclass(frozen=True, eq=False)
-class Stochastic(ScoreModel):
+class StochasticModel(ScoreModel):
     """The outputs' e are `loadings` times the standard normal variables at the places `drivers`."""
 
     mean: Model
-    noises: Sequence[Noise]
+    noises: Sequence[NoiseModel]
     loadings: Floats  # outputs x drivers, with rows of length 1
     drivers: Ints
     distribution: JointDistribution  # whose scores it takes
@@ -108,7 +108,7 @@ class Stochastic(ScoreModel):
     def noise_variances(self, rows: Floats) -> Floats:
         return np.array([noise.variances(rows) for noise in self.noises])
 
-    def outputs(self, numbers: list[int]) -> "Stochastic":
+    def outputs(self, numbers: list[int]) -> "StochasticModel":
         used = self.loadings[numbers].any(axis=0)
         return replace(
             self,

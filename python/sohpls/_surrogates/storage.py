@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._base.errors import SohplsError
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.grouped import Grouped, output_groups
+from sohpls._surrogates.grouped import GroupedOutputs, output_groups
 from sohpls._surrogates.kriging.covariance import Covariance
 from sohpls._surrogates.kriging.fit import fit_kriging
 from sohpls._surrogates.kriging.model import Kriging
@@ -27,7 +27,7 @@ Arrays = Mapping[str, Any]
 
 
 def record_model(model: Model) -> dict[str, Any]:
-    if isinstance(model, Grouped):
+    if isinstance(model, GroupedOutputs):
         return {"kind": "grouped"} | record_models(model.members)
     for kind, (owner, record, _) in _KINDS.items():
         if type(model) is owner:
@@ -43,7 +43,7 @@ def restore_model(arrays: Arrays, runs: Runs, distribution: JointDistribution) -
             restore_model(model_arrays(arrays, k), runs.some_outputs(numbers), distribution)
             for k, numbers in enumerate(groups)
         ]
-        return Grouped(members, groups)
+        return GroupedOutputs(members, groups)
     model = _KINDS[str(arrays["kind"])][2](arrays, runs, distribution)
     model.predict(runs.rows[:1]).reshape(len(runs.outputs))  # the core checks the arrays' shapes
     return model

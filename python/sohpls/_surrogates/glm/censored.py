@@ -14,7 +14,7 @@ from scipy.special import erfcx
 from sohpls._base.arrays import Bools, Floats
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.glm.regression import FLAT, Solution, TermRegression
+from sohpls._surrogates.glm.regression import FLAT, NormalPosterior, TermRegression
 from sohpls._surrogates.polynomial.expansion import Expansion
 
 # The latent scale at most doubles in a round, so these let it grow to round-off and settle.
@@ -35,7 +35,7 @@ class _Sites:
         self._signs = signs
         self.precisions, self.shifts = np.full(len(signs), 0.5), signs.copy()
 
-    def update(self, solution: Solution, columns: Floats) -> None:
+    def update(self, solution: NormalPosterior, columns: Floats) -> None:
         means, variances = (
             np.einsum("t,tr->r", solution.means, columns),
             solution.variances(columns),
@@ -124,7 +124,7 @@ def fit_censored(
     return latent, MonotoneScale(start.knots, slopes)
 
 
-class Probit(NamedTuple):
+class ProbitFit(NamedTuple):
     latent: Expansion
     weights: Floats  # of the other regressors
     variance: float  # the posterior one of the latent value, where its sign is in doubt
@@ -137,7 +137,7 @@ def fit_probit(
     others: Floats,
     degree: int = 2,
     learns_prior: bool = True,
-) -> Probit:
+) -> ProbitFit:
     """The f and b for which f(x) + b @ others + e has the runs' signs."""
     regression, sites = TermRegression(runs, distribution, degree), _Sites(signs)
     variances = np.ones(1 + len(others))
@@ -154,4 +154,4 @@ def fit_probit(
             regression.update_prior(solution)
     # The sites' precisions are greatest in the runs near the boundary.
     variance = np.average(solution.variances(columns), weights=sites.precisions + 1e-300)
-    return Probit(latent, weights, float(variance))
+    return ProbitFit(latent, weights, float(variance))

@@ -16,19 +16,19 @@ from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.glm.regression import FLAT, TermRegression
 from sohpls._surrogates.model import Model
-from sohpls._surrogates.stochastic import Noise, Shape, Stochastic
+from sohpls._surrogates.stochastic import NoiseModel, SinhArcsinh, StochasticModel
 
 # Rounds of Fisher scoring, each with one update of the prior.
 _ROUNDS = 14
 # The level of the test for lack of fit. Replicates alone are never wrong, only less precise.
-_SIGNIFICANCE = 0.05
+_LACK_OF_FIT_LEVEL = 0.05
 # This keeps the correlation of outputs whose noise is the same positive definite.
 _JITTER = 1e-9
 
 
 def add_noise(
     mean: Model, runs: Runs, distribution: JointDistribution, residuals: Floats
-) -> Stochastic:
+) -> StochasticModel:
     """The model with the randomness that the runs show. `residuals` are held-out ones."""
     noises, scores = [], np.zeros(residuals.shape)
     for number, known in enumerate(runs.known):
@@ -44,16 +44,16 @@ def add_noise(
     np.fill_diagonal(correlation, 1)
     drivers = len(distribution) + np.arange(len(noises))
     loadings = np.linalg.cholesky(correlation).astype(float)
-    return Stochastic(mean, noises, loadings, drivers, distribution)
+    return StochasticModel(mean, noises, loadings, drivers, distribution)
 
 
-def _fit_variance(runs: Runs, distribution: JointDistribution, residuals: Floats) -> Noise:
+def _fit_variance(runs: Runs, distribution: JointDistribution, residuals: Floats) -> NoiseModel:
     squares, weights = _squared_errors(runs, residuals)
     level = float(np.average(squares, weights=weights))
     # Declared errors are no part of the outcome.
     size = level - float(np.average(runs.noise_variances[0], weights=weights))
     if size <= 0 or runs.scale[0] == 0:
-        return Noise(0.0)
+        return NoiseModel(0.0)
     regression, logs = TermRegression(runs, distribution, 2), np.zeros(len(runs))
     for _ in range(_ROUNDS):
         own = size * np.exp(logs)
@@ -69,7 +69,7 @@ def _fit_variance(runs: Runs, distribution: JointDistribution, residuals: Floats
         logs += np.clip(np.einsum("t,tr->r", solution.means, regression.columns) - logs, -1, 1)
         regression.update_prior(solution)
     # Beyond the runs, the pattern may go as far again as it does among them.
-    return Noise(
+    return NoiseModel(
         size, pattern, (float(logs.min() - np.ptp(logs)), float(logs.max() + np.ptp(logs)))
     )
 
@@ -85,19 +85,19 @@ def _squared_errors(runs: Runs, residuals: Floats) -> tuple[Floats, Floats]:
         between = np.mean(point_sums(runs, residuals[None, :]) ** 2 / counts)
         if (
             fdtrc(len(counts), len(runs) - len(counts), between / pure_error(runs)[0])
-            < _SIGNIFICANCE
+            < _LACK_OF_FIT_LEVEL
         ):
             freedom = (1 - 1 / counts)[runs.copies]
             return np.nan_to_num(ratio(gaps[0] ** 2, freedom)), freedom
     return residuals**2, np.ones(len(runs))
 
 
-def _fit_shape(errors: Floats) -> Shape:
+def _fit_shape(errors: Floats) -> SinhArcsinh:
     """The likeliest shape of errors with mean 0 and variance 1, under a unit normal prior."""
     from scipy.optimize import minimize
 
     def loss(parameters: Floats) -> float:
-        shape = Shape(parameters[0], np.exp(parameters[1]))
+        shape = SinhArcsinh(parameters[0], np.exp(parameters[1]))
         mean, std = shape.moments
         unscaled = mean + std * errors
         inner = np.arcsinh(unscaled) / shape.tail - shape.skew
@@ -105,4 +105,4 @@ def _fit_shape(errors: Floats) -> Shape:
         return float(np.sum(np.sinh(inner) ** 2 / 2 - np.log(slopes)) + np.sum(parameters**2) / 2)
 
     skew, log_tail = minimize(loss, np.zeros(2), method="L-BFGS-B", bounds=[(-1.5, 1.5)] * 2).x
-    return Shape(float(skew), float(np.exp(log_tail)))
+    return SinhArcsinh(float(skew), float(np.exp(log_tail)))

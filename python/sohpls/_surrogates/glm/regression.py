@@ -27,7 +27,7 @@ _RELISTING = 5
 FLAT = 1e8
 
 
-class Solution(NamedTuple):
+class NormalPosterior(NamedTuple):
     """A normal posterior of the terms' coefficients, followed by those of any other columns."""
 
     means: Floats
@@ -58,7 +58,7 @@ class TermRegression:
 
     def solve(
         self, columns: Floats, precisions: Floats, shifts: Floats, variances: Floats
-    ) -> Solution:
+    ) -> NormalPosterior:
         """The posterior where run i adds shifts[i] f - precisions[i] f^2 / 2 to the log-likelihood.
 
         `columns` starts with the terms. `variances` are the prior ones of the others.
@@ -69,9 +69,9 @@ class TermRegression:
         normal = kernels.row_products(scaled * np.sqrt(precisions), thread_count())
         factor = inverse_factor(normal, 1.0)[0]
         pulls = np.einsum("tr,r->t", scaled, shifts)
-        return Solution(roots * solve(factor, pulls), factor * roots)
+        return NormalPosterior(roots * solve(factor, pulls), factor * roots)
 
-    def update_prior(self, solution: Solution) -> None:
+    def update_prior(self, solution: NormalPosterior) -> None:
         """This may change `columns`."""
         count = len(self._terms)
         variances = np.exp(self._prior.log_variances(self._places))
