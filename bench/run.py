@@ -17,6 +17,7 @@ PARTS = (
     "kinks",
     "solvers",
     "dependence",
+    "decisions",
     "sweep",
     "laws",
     "speed",

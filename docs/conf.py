@@ -27,6 +27,7 @@ _SECTIONS = {
     "Running a simulator": ("_running",),
     "Reports and plots": ("_report",),
     "Errors and diagnostics": ("_base", "_diagnostics"),
+    "Design optimisation": ("_optimization",),
     "Test problems": ("cases",),
 }
 

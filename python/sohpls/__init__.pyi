@@ -26,6 +26,8 @@ from ._estimators.methods import RelevancePCE as RelevancePCE
 from ._estimators.methods import fit as fit
 from ._estimators.methods import load as load
 from ._estimators.summary import Summary as Summary
+from ._optimization.optimize import optimize_design as optimize_design
+from ._optimization.results import OptimalDesign as OptimalDesign
 from ._reliability.events import Event as Event
 from ._reliability.events import above as above
 from ._reliability.events import all_of as all_of
@@ -33,10 +35,12 @@ from ._reliability.events import any_of as any_of
 from ._reliability.events import at_least as at_least
 from ._reliability.events import below as below
 from ._reliability.events import crashed as crashed
+from ._reliability.fragility import Fragility as Fragility
 from ._reliability.results import ExceedanceCurve as ExceedanceCurve
 from ._reliability.results import FailureProbability as FailureProbability
 from ._reliability.results import FailureRegion as FailureRegion
 from ._reliability.results import Quantiles as Quantiles
+from ._reliability.sensitivities import Sensitivities as Sensitivities
 from ._report.page import write_report as write_report
 from ._running.command import Command as Command
 from ._running.runner import run as run

@@ -194,6 +194,13 @@ def test_models_of_version_6_open_with_their_ridge_function_and_their_autoregres
     assert "autoregression" in series.summary().heading
 
 
+def test_a_model_of_version_7_opens_under_its_other_distribution():
+    """y = a + 2 soil, where a is normal with a mean and a deviation of 0.5, and soil is 1."""
+    pce = sohpls.load(FIXTURES / "under-7.sohpls")
+    assert (pce.mean_, pce.variance_) == pytest.approx((2.5, 0.25), rel=1e-3)
+    assert pce.under(pce.inputs).variance_ == pytest.approx(2)
+
+
 @allow(*POOR_FIT)
 def test_an_older_model_is_not_validated_by_kinds_of_model_that_it_lacks():
     pce = sohpls.load(FIXTURES / "directions-3.sohpls")

@@ -13,6 +13,7 @@ import numpy as np
 
 from sohpls._active_learning.plan import PROBING
 from sohpls._active_learning.search import Search
+from sohpls._active_learning.sequential import SequentialDesign
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, whole_number
 from sohpls._base.limits import MIN_RUNS
@@ -64,7 +65,9 @@ class Columns:
         return values, names
 
 
-def drive(search: Search, runner: Runner, columns: Columns, progress: bool | None) -> list[Record]:
+def drive(
+    search: SequentialDesign, runner: Runner, columns: Columns, progress: bool | None
+) -> list[Record]:
     """Returns every run that the search was told, with all of its outputs."""
     with (
         runner.ledger(len(search.inputs)) as ledger,
@@ -80,7 +83,7 @@ def drive(search: Search, runner: Runner, columns: Columns, progress: bool | Non
 class _Driver:
     def __init__(
         self,
-        search: Search,
+        search: SequentialDesign,
         ledger: Ledger,
         columns: Columns,
         bar: Any,
@@ -134,18 +137,18 @@ class _Driver:
 
     def finish(self) -> None:
         search, store = self._search, self._ledger.store
-        if len(self.told) == self._found:
-            if store.facts().get("converged search") == self._ending():
+        if isinstance(search, Search) and len(self.told) == self._found:
+            if store.facts().get("converged search") == self._ending(search):
                 search.settled = True
-            elif self._unmarked and self._seems_ended():
+            elif self._unmarked and self._seems_ended(search):
                 return
         while not search.done:
             self._tell(self._ask(), search.aiming)
-        if search.converged:
-            store.note({"converged search": self._ending()})
+        if isinstance(search, Search) and search.converged:
+            store.note({"converged search": self._ending(search)})
 
-    def _seems_ended(self) -> bool:
-        search, aimed = self._search, int(self._search.targeted.sum())
+    def _seems_ended(self, search: Search) -> bool:
+        aimed = int(search.targeted.sum())
         spare = _COUNTED_TWICE if search.plan.batch_size % 3 else 0
         if aimed and self._found + spare >= search.plan.max_runs:
             return True
@@ -164,9 +167,9 @@ class _Driver:
         fresh = (places < 0) | np.isin(places, self._untold)
         return asked[fresh] if fresh.any() else asked
 
-    def _ending(self) -> list[object]:
+    def _ending(self, search: Search) -> list[object]:
         """The settings that decide when a search has converged, and its runs."""
-        search, plan = self._search, self._search.plan
+        plan = search.plan
         event = named(search.event, search.outputs) if search.outputs else search.event
         if type(event) is Exceedance and not event.threshold.closed and search.outputs:
             place = self._columns.only or search.outputs.index(str(event.output))
@@ -193,10 +196,7 @@ class _Driver:
             values, outputs = self._columns.chosen(values, self._ledger.outputs)
         rows = np.array([record.row for record in batch])
         self._search.tell(rows, values, outputs, np.full(len(batch), targeted))
-        if self._search.history:
-            step = self._search.history[-1]
-            text = "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
-            self._bar.set_postfix_str(text, refresh=False)
+        self._bar.set_postfix_str(self._search.status, refresh=False)
 
     def _announce(self, rows: Floats) -> None:
         if self._found and not self._announced and self._ledger.survey(rows)[1]:

@@ -39,7 +39,7 @@ class Plan:
     @classmethod
     def checked(
         cls,
-        event: Event,
+        event: Event | None,
         max_runs: int,
         initial_runs: int | None = None,
         batch_size: int | None = None,
@@ -53,7 +53,8 @@ class Plan:
         initial_runs = whole_number("initial_runs", initial_runs, LEAST_START, max_runs)
         may_split = batch_size is None
         if batch_size is None:
-            outputs = {leaf.output for leaf in leaves(event) if not isinstance(leaf, Crash)}
+            parts = [] if event is None else leaves(event)
+            outputs = {leaf.output for leaf in parts if not isinstance(leaf, Crash)}
             batches = _SYSTEM_BATCHES if len(outputs) > 2 else _BATCHES
             batch_size = max(4, math.ceil((max_runs - initial_runs) / batches))
         return cls(

@@ -10,7 +10,7 @@ from sohpls._base.arrays import Seed
 from sohpls._base.errors import SohplsError
 from sohpls._base.files import PathLike
 from sohpls._data.noise import DeclaredNoise
-from sohpls._distributions.inputs import InputsLike, as_inputs
+from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
 from sohpls._frames.coercion import distinct_names
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
@@ -127,18 +127,41 @@ def refine_failure(
     inputs = as_inputs(inputs)
     seed = 0 if seed is None and store is not None else seed
     asked = event_from(above, below, None if event is None else output, event)
-    names = outputs or (model.outputs if isinstance(model, Command) else ())
-    if isinstance(names, str):
-        raise SohplsError(f"outputs must be a list of names, but it is {names!r}.")
-    if event is not None and names:
-        named(asked, names := distinct_names("outputs", list(names)))
+    names = output_names(model, outputs, None if event is None else asked)
     plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
     search = Search(inputs, asked, plan, DeclaredNoise(noise, stochastic))
-    plain = all(option is None for option in (store, executor, workers, timeout))
-    if plain and not isinstance(model, Command):
-        workers = 0
-    runner = Runner(
-        model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE
+    runner = search_runner(
+        model, inputs, store, executor, workers, timeout, retry_failed, same_model
     )
     records = drive(search, runner, Columns(output, event is not None, names), progress)
     return search.result(failure_report([record.attempt for record in records]))
+
+
+def output_names(
+    model: Simulator, given: Sequence[str] | None, event: Event | None
+) -> Sequence[str]:
+    """Those that are known before any run. The event must be about them."""
+    names = given or (model.outputs if isinstance(model, Command) else ())
+    if isinstance(names, str):
+        raise SohplsError(f"outputs must be a list of names, but it is {names!r}.")
+    if event is not None and names:
+        named(event, names := distinct_names("outputs", list(names)))
+    return names
+
+
+def search_runner(
+    model: Simulator,
+    inputs: Inputs,
+    store: PathLike | None,
+    executor: Executor | None,
+    workers: int | None,
+    timeout: float | None,
+    retry_failed: bool,
+    same_model: bool,
+) -> Runner:
+    """A function with no store, executor, workers or timeout is called in this process."""
+    plain = all(option is None for option in (store, executor, workers, timeout))
+    workers = 0 if plain and not isinstance(model, Command) else workers
+    return Runner(
+        model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE
+    )

@@ -32,10 +32,10 @@ _FEW_LEVELS = 8
 # With this many runs that move several inputs of a sweep at once, the unseen share is 10%.
 _FEW_TOGETHER = 30
 # Three runs are the fewest that can show a slope and check it.
-_FEW_IN_A_CATEGORY = 3
+FEW_IN_A_CATEGORY = 3
 # The probability beyond the levels that is worth a mention. Draws miss a part that should hold
 # this many of them once in 30,000 times.
-_LEAST_BEYOND, _MISSED_DRAWS = 0.01, 13
+LEAST_BEYOND, MISSED_DRAWS = 0.01, 13
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def _rare_categories(
     """Each input that has categories with too few runs, with their total probability."""
     # Where other inputs vary freely, a run or two cannot show what they do in a category.
     freely = len(levels.tied) < np.count_nonzero(levels.counts > 1) > 1
-    least = _FEW_IN_A_CATEGORY if freely else 1
+    least = FEW_IN_A_CATEGORY if freely else 1
     for j, law in inputs.categories.items():
         counts = np.bincount(places_of(law, levels.rows[:, j]), minlength=len(law.labels))
         if len(lacking := np.flatnonzero(counts < least)):
@@ -188,7 +188,7 @@ def _beyond_the_levels(inputs: JointDistribution, levels: Levels) -> Floats:
             sizes = np.bincount(codes)
             outside = ndtr(z[0]) + ndtr(-z[1])
             by_design = sizes[[0, -1]].min() >= max(3, 0.8 * sizes.mean())
-        if outside > _LEAST_BEYOND and outside * runs > (2 if by_design else _MISSED_DRAWS):
+        if outside > LEAST_BEYOND and outside * runs > (2 if by_design else MISSED_DRAWS):
             beyond[j] = outside
     return beyond
 

@@ -41,6 +41,18 @@ def _result_flags(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also give the Sobol' indices of the failure event: which inputs decide it",
     )
+    add(
+        "--under",
+        metavar="FILE",
+        help="give the results under other distributions of all or some inputs, with no refit",
+    )
+    add(
+        "--fragility",
+        action="append",
+        default=[],
+        metavar="INPUT[=VALUES]",
+        help="give the failure probability at each value of an input, as in 'P=1,2,5' or 'P=1:5'",
+    )
     add("--save", metavar="FILE", help="write the surrogate, for `sohpls predict`")
     add("--json", action="store_true", help="print one JSON object and nothing else")
 

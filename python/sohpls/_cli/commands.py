@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from sohpls import cases
+from sohpls._active_learning.results import RefinedFailure
 from sohpls._base.arrays import Data
 from sohpls._base.errors import DataWarning, SohplsError, whole_number
 from sohpls._base.files import csv_text, write_atomically
@@ -22,6 +23,7 @@ from sohpls._base.progress import say, stage, tell, tracking
 from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE
 from sohpls._cli.axis import axis_from
 from sohpls._cli.presentation import Analysis, present, sources
+from sohpls._cli.questions import Questions
 from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
 from sohpls._diagnostics.delivery import listening, warn
@@ -31,9 +33,9 @@ from sohpls._distributions.joint import labelled_rows
 from sohpls._estimators.base import Estimator, add_units
 from sohpls._estimators.methods import load, make_estimator
 from sohpls._frames.units import check_units
+from sohpls._optimization.results import binding_limit
 from sohpls._reliability.event_text import event_from
-from sohpls._reliability.events import Event, above, counts_crashes, leaves
-from sohpls._reliability.results import FailureProbability
+from sohpls._reliability.events import above, counts_crashes, leaves
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import Study, read_study
@@ -58,26 +60,27 @@ def version(options: Namespace) -> str:
 
 @_waited_for()
 def demo(options: Namespace) -> str:
-    _check_destinations(options)
+    _check_destinations(options, options.under)
+    questions = Questions.read(options, has_event=True)
     case = getattr(cases, options.case.replace("-", "_"))()
     X = case.inputs.sample(
         whole_number("--runs", options.runs, MIN_RUNS, MAX_RUNS), seed=options.seed
     )
     surrogate = _validated(_estimator(options, case.inputs), X, {"u": case.model(X)})
-    failure = _failure(surrogate, event := above("u", case.threshold), options.seed)
     record, title = sources(options, options.seed, {}), f"The {case.name}'s displacement u"
-    return present(Analysis(surrogate, event, failure, record, title=title), options)
+    found = Analysis(surrogate, above("u", case.threshold), None, record, title=title)
+    return present(_answered(found, questions, options.seed), options)
 
 
 @_waited_for()
 def analyze(options: Namespace) -> str:
     paths = [path for path in (options.runs, options.outputs) if path is not None]
-    _check_destinations(options, *paths, options.inputs)
+    _check_destinations(options, *paths, options.inputs, options.under)
     inputs = None if options.inputs is None else read_inputs(options.inputs)
     estimator = _estimator(options, inputs)
     event = None if options.event is None else event_from(None, None, None, options.event)
     judged = options.above is not None or options.below is not None
-    _check_event_indices(options, judged or event is not None)
+    questions = Questions.read(options, judged or event is not None)
     # The outputs that an event names are outputs, whatever else is.
     named = [] if event is None else [leaf.output for leaf in leaves(event)]
     wanted = [*options.output, *(str(name) for name in named if name is not None)]
@@ -114,13 +117,12 @@ def analyze(options: Namespace) -> str:
         stochastic=options.stochastic,
     )
     event = event_from(options.above, options.below, None, None) if judged else event
-    failure = None if event is None else _failure(surrogate, event, options.seed)
     files = {"Runs": options.runs, "Outputs": options.outputs, "Distributions": options.inputs}
     record = sources(options, options.seed, files)
     found = Analysis(
-        surrogate, event, failure, record, axis, chosen.notes, diagnostics=chosen.diagnostics
+        surrogate, event, None, record, axis, chosen.notes, diagnostics=chosen.diagnostics
     )
-    return present(found, options)
+    return present(_answered(found, questions, options.seed), options)
 
 
 @_waited_for()
@@ -135,8 +137,10 @@ def sample(options: Namespace) -> str:
 def run(options: Namespace) -> str:
     with _prints_to_stderr():
         study = read_study(options.study)
-        _check_event_indices(options, study.event is not None)
-        _check_destinations(options, options.study, study.store, study.results)
+        questions = Questions.read(options, study.event is not None or bool(study.problem))
+        if study.problem and (options.under or options.method != "relevance" or options.degree):
+            raise SohplsError("An optimisation takes none of --under, --method and --degree.")
+        _check_destinations(options, options.study, study.store, study.results, options.under)
         _check_destinations(Namespace(out=study.results), options.study, study.store)
         estimator = _estimator(options, study.inputs)
         if options.workers is not None:
@@ -146,26 +150,32 @@ def run(options: Namespace) -> str:
         FILE_ROWS.set((study.results.name, range(2, sys.maxsize)))  # below its header
         done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
-    return _conclude(study, done, estimator, options)
+    return _conclude(study, done, estimator, questions, options)
 
 
 @_waited_for()
-def _conclude(study: Study, done: Conducted, estimator: Estimator, options: Namespace) -> str:
-    failure: FailureProbability | None = done.refined
-    axis = axis_from(options.axis, done.y, study.units)
-    if done.refined and options.method == "relevance" and options.degree is None:
-        surrogate = done.refined.surrogate
+def _conclude(
+    study: Study, done: Conducted, estimator: Estimator, questions: Questions, options: Namespace
+) -> str:
+    axis, searched = axis_from(options.axis, done.y, study.units), done.searched
+    if searched and options.method == "relevance" and options.degree is None:
+        surrogate = searched.surrogate
     else:
         noise = {"noise": study.noise.stds, "stochastic": study.noise.stochastic}
         surrogate = _validated(
             estimator, done.X, done.y, drop_failed=True, targeted=done.targeted, **noise
         )
     add_units(surrogate, study.units)
-    if study.event is not None and failure is None:
-        failure = _failure(surrogate, study.event, study.seed)
     record = sources(options, study.seed, {"Study": options.study, "Runs": study.results})
     record["Solver"] = study.solver
-    return present(Analysis(surrogate, study.event, failure, record, axis), options)
+    found = Analysis(surrogate, study.event, None, record, axis)
+    if isinstance(searched, RefinedFailure):
+        found = replace(found, failure=searched)
+    elif searched and study.problem:
+        limit = binding_limit(searched)
+        event, failure = study.problem.limits[limit].event, searched.failures[limit]
+        found = replace(found, event=event, failure=failure, optimum=searched)
+    return present(_answered(found, questions, study.seed), options)
 
 
 @_waited_for()
@@ -227,16 +237,14 @@ def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estim
     return estimator
 
 
-def _failure(surrogate: Estimator, event: Event, seed: int) -> FailureProbability:
+def _answered(found: Analysis, questions: Questions, seed: int) -> Analysis:
+    """The analysis under the distributions that were asked for, with its probabilities."""
+    surrogate, failure = questions.restated(found.surrogate), found.failure
     with stage(_FAILURE):
-        return surrogate.failure_probability(event=event, seed=seed)
-
-
-def _check_event_indices(options: Namespace, has_event: bool) -> None:
-    if options.event_indices and not has_event:
-        raise SohplsError(
-            "--event-indices needs an event: --above, --below, --event, or a study's [failure]."
-        )
+        if found.event is not None and (failure is None or surrogate is not found.surrogate):
+            failure = surrogate.failure_probability(event=found.event, seed=seed)
+        curves = questions.fragilities(surrogate, found.event, seed)
+    return replace(found, surrogate=surrogate, failure=failure, fragilities=curves)
 
 
 def _tell(notes: Sequence[str]) -> None:

@@ -27,15 +27,21 @@ from sohpls._estimators.summary import (
     summary_paragraphs,
     verdict_on,
 )
+from sohpls._optimization.results import OptimalDesign
 from sohpls._reliability.events import Event
+from sohpls._reliability.fragility import Fragility, fragility_cells
 from sohpls._reliability.results import FailureProbability, design_values
+from sohpls._reliability.sensitivities import sensitivity_cells
 from sohpls._report.page import write_page
 from sohpls._report.series import Axis
+from sohpls._report.subject import subject_of
 from sohpls._sensitivity.results import UNDER_DEPENDENCE, SobolIndices
 from sohpls._validation.result import POOR
 
 # As many as git shows of a commit in a large project.
 _DIGEST_LETTERS = 12
+# As many inputs as the design point shows.
+_SHOWN_DERIVATIVES = 8
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,8 @@ class Analysis:
     notes: Sequence[str] = ()
     title: str | None = None
     diagnostics: Sequence[Diagnostic] = ()  # on the tables, of which the fit knows nothing
+    fragilities: Sequence[Fragility] = ()
+    optimum: OptimalDesign | None = None
 
 
 def present(analysis: Analysis, options: Namespace) -> str:
@@ -60,8 +68,9 @@ def present(analysis: Analysis, options: Namespace) -> str:
     if options.indices:
         summary.indices.to_csv(options.indices)
     if options.report:
-        record = analysis.notes, analysis.axis, analysis.sources, analysis.diagnostics
-        write_page(surrogate, options.report, analysis.failure, analysis.title, *record)
+        findings = analysis.failure, analysis.fragilities, analysis.optimum, analysis.diagnostics
+        subject = subject_of(surrogate, analysis.axis, *findings)
+        write_page(subject, options.report, analysis.title, analysis.notes, analysis.sources)
     if options.json:
         whole = _as_object(analysis, summary, grouped)
         if of_event is not None:
@@ -71,8 +80,9 @@ def present(analysis: Analysis, options: Namespace) -> str:
 
 
 def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
-    own = analysis.failure.diagnostics if analysis.failure else ()
-    return distinct([*analysis.diagnostics, *summary.diagnostics, *own])
+    results = summary, analysis.optimum or analysis.failure, *analysis.fragilities
+    found = (diagnostic for own in results if own for diagnostic in own.diagnostics)
+    return distinct([*analysis.diagnostics, *found])
 
 
 def _as_text(
@@ -99,8 +109,12 @@ def _as_text(
         paragraphs.append(["Groups of inputs", *own])
     if analysis.failure is not None:
         paragraphs += paragraphs_of(replace(analysis.failure, diagnostics=[]))
+        paragraphs.append([sensitivity_cells(analysis.failure.sensitivities, _SHOWN_DERIVATIVES)])
+    paragraphs += [[fragility_cells(curve)] for curve in analysis.fragilities]
     if of_event is not None:
         paragraphs.append(["Which inputs decide the event", *paragraphs_of(of_event)[0]])
+    if analysis.optimum:
+        paragraphs += paragraphs_of(replace(analysis.optimum, diagnostics=[]))
     lines = as_text(paragraphs).split("\n")
     # Sentences are wrapped. Tables, whose columns are two spaces apart, are not.
     return "".join((line if "  " in line else textwrap.fill(line, 100)) + "\n" for line in lines)
@@ -131,6 +145,8 @@ def _as_object(
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
         **({} if failure is None else {"failure": _failure(failure)}),
+        **({"fragility": list(map(_curve, curves))} if (curves := analysis.fragilities) else {}),
+        **({"optimum": _optimum(analysis.optimum)} if analysis.optimum else {}),
         "method": type(analysis.surrogate).__name__,
         "degree": analysis.surrogate.degree_,
         "runs": summary.runs,
@@ -163,7 +179,23 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
     parts = [{key: getattr(part, key) for key in keys} for part in found.parts]
     search = {"converged": found.converged} if isinstance(found, RefinedFailure) else {}
     whole = {key: getattr(found, key) for key in keys} | search
-    return whole | nearest | {"regions": regions, "parts": parts}
+    slopes = {
+        key: dict(zip(found.names, getattr(found.sensitivities, key).tolist(), strict=True))
+        for key in ("mean", "std")
+    }
+    return whole | nearest | {"regions": regions, "parts": parts, "sensitivities": slopes}
+
+
+def _curve(curve: Fragility) -> dict[str, Any]:
+    arrays = {key: getattr(curve, key).tolist() for key in ("values", "probabilities", "intervals")}
+    return {"name": curve.name, "event": curve.event} | arrays
+
+
+def _optimum(found: OptimalDesign) -> dict[str, Any]:
+    keys = ("design", "cost", "feasible", "converged", "runs", "limits")
+    return {key: getattr(found, key) for key in keys} | {
+        "failures": [*map(_failure, found.failures)]
+    }
 
 
 def _by_name(indices: SobolIndices) -> dict[str, Any]:
@@ -188,6 +220,7 @@ def sources(options: Namespace, seed: int, files: dict[str, PathLike | None]) ->
     record = {"Command": shlex.join(["sohpls", *options.arguments]), "Seed": str(seed)}
     if not options.report:
         return record
+    files = files | {"Asked under": options.under}
     return record | {role: _described(Path(path)) for role, path in files.items() if path}
 
 

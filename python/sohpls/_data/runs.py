@@ -195,3 +195,10 @@ def output_number(names: list[str], output: str | int | None) -> int:
     if isinstance(output, str):
         return names.index(output)
     return whole_number("output", output, 0, len(names) - 1)
+
+
+def estimating_rows(distribution: JointDistribution, runs: Runs) -> int:
+    """The rows from which the distribution was estimated, or 0 if it was stated."""
+    if distribution.origin:
+        return distribution.origin.rows
+    return 0 if distribution.stated else int(runs.space_filling.sum())

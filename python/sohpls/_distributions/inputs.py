@@ -102,7 +102,7 @@ class Inputs(Displayed):
     def from_data(cls, table: Data, *, correlated: bool = True) -> "Inputs":
         """Estimate marginals with tails, and a Gaussian copula, from a table.
 
-        No interval allows for the error of this estimate.
+        The intervals of every result include the error of this estimate.
 
         Parameters
         ----------

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from typing import Any, Literal, Self, overload
 
@@ -20,24 +21,31 @@ from sohpls._base.errors import (
     whole_number,
 )
 from sohpls._base.files import PathLike
+from sohpls._base.limits import check_memory
 from sohpls._base.progress import tracking
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn, warned
 from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._distributions.derived import conditional
 from sohpls._distributions.inputs import Groups, Inputs, InputsLike
+from sohpls._distributions.restating import place_of, restated
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary, summarise
 from sohpls._estimators.terms import coefficients, highest_degree, intercepts, multi_indices
 from sohpls._fitting.crashes import predict_crash
 from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
 from sohpls._fitting.model_file import write_model
+from sohpls._fitting.restated import RestatedFit, shift_to
 from sohpls._fitting.selection import ModelSelection
 from sohpls._frames.floats import as_floats
 from sohpls._frames.units import Units, checked_units
+from sohpls._reliability.conditional import sample_given
 from sohpls._reliability.curves import EventAbove, exceedance_curve, quantile_intervals, quantiles
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Crash, Event, above
+from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import Sampling, failure_probability, with_regions
+from sohpls._reliability.fragility import Fragility, fragility_curve, held_values
 from sohpls._reliability.indicator import indicator_indices
 from sohpls._reliability.model_check import check_against_model
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
@@ -319,7 +327,7 @@ class Estimator(Regressor):
         array([0., 1.])
         """
         fit = self._fitted
-        return predict_crash(fit, Crash(output), fit.distribution.rows(X))
+        return predict_crash(fit.original, Crash(output), fit.distribution.rows(X))
 
     def sobol(
         self,
@@ -430,7 +438,7 @@ class Estimator(Regressor):
         """Warns of what the refits show, and returns that with the diagnostics of the runs."""
         if validation is self._fitted.validation:
             self._fitted.variance.validate()
-        warn(found := self._fitted.variance.diagnostics(validation), AccuracyWarning)
+        warn(found := self._fitted.diagnose(validation), AccuracyWarning)
         return known_diagnostics(self._fitted) + found
 
     def cross_validate(self, folds: int | None = None, *, seed: Seed = 0) -> Validation:
@@ -773,6 +781,115 @@ class Estimator(Regressor):
             exceedance_curve(self._fitted.variance, number, checked, beyond, confidence, rng)
         )
 
+    def fragility(
+        self,
+        name: str,
+        values: ArrayLike | None = None,
+        *,
+        above: float | None = None,
+        below: float | None = None,
+        output: str | int | None = None,
+        event: Event | str | None = None,
+        confidence: float = 0.95,
+        seed: Seed = None,
+    ) -> Fragility:
+        """Estimate the probability of failure with one input held at each of some values.
+
+        Inputs that are correlated with it take their distribution given that value.
+
+        Parameters
+        ----------
+        name : str
+            The input's name.
+        values : array_like, optional
+            Its values, or a category's labels. By default they span those of the runs.
+        above, below : float, optional
+            The threshold beyond which the output fails. Give one of these, or `event`.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        event : Event or str, optional
+            An event on several outputs, or the same as text such as ``"u > 0.1 or v < 3"``.
+        confidence : float, default 0.95
+            The level of the intervals.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        Fragility
+            The probabilities and their intervals.
+
+        Raises
+        ------
+        SohplsError
+            If the input never varies in the runs, or is both discrete and correlated.
+
+        Warns
+        -----
+        AccuracyWarning
+            If any point of the curve is doubtful, as it is beyond the runs.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.fragility("x2", [0, 1, 2], above=2, seed=0).probabilities.round(1)
+        array([0. , 0.5, 1. ])
+        """
+        fit, asked, rng = self._fitted, event_from(above, below, output, event), generator(seed)
+        confidence, place = fraction("confidence", confidence), place_of(fit.distribution, name)
+        held = held_values(fit.original.inputs[name], name, values, fit.attempts.rows[:, place])
+        shifts = [shift_to(fit, conditional(fit.distribution, place, value)) for value in held]
+        with tracking():
+            fitted = ModelSelection(confidence).select(fit.original, asked)
+            curve = fragility_curve(fitted, place, held, shifts, confidence, rng)
+        return warned(curve)
+
+    def sample_given(self, event: Event | str, size: int, *, seed: Seed = None) -> Floats:
+        """Draw inputs from their distribution, given that an event occurs.
+
+        Parameters
+        ----------
+        event : Event or str
+            The event, or the same as text such as ``"u > 0.1 or v < 3"``.
+        size : int
+            The number of rows.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        numpy.ndarray of shape (size, inputs)
+            Values in physical units. For a rare event the rows are nearly independent.
+
+        Raises
+        ------
+        SohplsError
+            If the event never occurs under the surrogate.
+
+        Warns
+        -----
+        AccuracyWarning
+            For each diagnostic of the event's probability.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.sample_given("y > 4", 4000, seed=0).mean(axis=0).round()
+        array([1., 2.])
+        """
+        asked, rng = event_from(None, None, None, event), generator(seed)
+        size, sampling = whole_number("size", size, 1), Sampling()
+        check_memory(20 * size * self.n_features_in_, f"A sample of {size:,}", "Draw it in parts.")
+        fitted = ModelSelection(sampling.confidence).select(self._fitted, asked)
+        explored = explore_rarer_side(fitted.model, fitted.aimed, rng)
+        rows = sample_given(fitted, explored, size, rng)
+        warned(failure_probability(fitted, rng, sampling, explored))
+        return rows
+
     def screen(self, threshold: float) -> "Screened":
         """Refit on the important inputs alone, as the paper does.
 
@@ -801,7 +918,7 @@ class Estimator(Regressor):
         >>> surrogate.screen(0.5).kept_
         ['x2']
         """
-        fit = self._fitted
+        fit = self._fitted.original
         method = Screening(fit.method, fraction("threshold", threshold))
         result = fit_groups(
             fit.runs,
@@ -817,7 +934,47 @@ class Estimator(Regressor):
             )
         screened = Screened(type(self)(**self.get_params()), method.threshold)
         screened._state = Fit(method, fit.attempts, fit.stated, fit.diagnostics, result)
-        return screened
+        return screened if fit is self._fitted else screened.under(self.inputs_)
+
+    def under(self, inputs: InputsLike) -> Self:
+        """Ask the same surrogate under other distributions of its inputs, with no refit.
+
+        Held-out errors are weighted by the ratio of the densities. Categories keep the numbers that
+        stand for them, and `coefficients_` still belong to the runs' distribution.
+
+        Parameters
+        ----------
+        inputs : Inputs, dict or list
+            All the inputs, with their dependence. A dict changes only the marginals that it names,
+            and keeps the correlations of the normal scores.
+
+        Returns
+        -------
+        Estimator
+            A surrogate with every method. This one is unchanged.
+
+        Raises
+        ------
+        SohplsError
+            If the names, or the labels of a category, are not the surrogate's own.
+
+        Warns
+        -----
+        AccuracyWarning
+            If the distribution reaches where there are no runs.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> round(surrogate.under({"x2": sohpls.Normal(mean=0.5, std=0.5)}).variance_, 2)
+        2.0
+        """
+        original, other = self._fitted.original, copy(self)
+        other._state = fit = RestatedFit(original, restated(original.inputs, self.inputs_, inputs))
+        warn([own for own in fit.diagnostics if own not in original.diagnostics], AccuracyWarning)
+        return other
 
     def save(self, path: PathLike) -> None:
         """Write the fit, its runs, and any refits and kriging models to one file.

@@ -287,11 +287,13 @@ def load(path: PathLike) -> Estimator:
 
 
 def estimator_of(fitted: Fit) -> Estimator:
+    stated = fitted.original.stated
+
     def unfitted(method: Method) -> Estimator:
         if isinstance(method, Screening):
             return Screened(unfitted(method.first), method.threshold)
         assert isinstance(method, PolynomialMethod)
-        return _unfitted(fitted.stated, method.name, method.degree, method.basis, method.directions)
+        return _unfitted(stated, method.name, method.degree, method.basis, method.directions)
 
     estimator = unfitted(fitted.method)
     estimator._state = fitted

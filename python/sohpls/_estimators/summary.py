@@ -7,6 +7,7 @@ import numpy as np
 from sohpls._base.arrays import Floats, ratio
 from sohpls._base.display import Paragraph, paragraphs_of
 from sohpls._base.text import Cells, counted, in_series, printable
+from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, Result
 from sohpls._fitting.fit import Fit
 from sohpls._frames.units import Units, titled
@@ -110,7 +111,7 @@ def summary_paragraphs(summary: Summary, trust: list[str]) -> list[Paragraph]:
     more = len(rows) - len(shown)
     rest = f"... and {more:,} more, with smaller errors" * (more > 0)
     data = summary._estimated_from
-    origin = f"The intervals take the distributions as given, but those rest on {data:,} rows." * (
+    origin = f"The intervals include the error of distributions that rest on {data:,} rows." * (
         data > 0
     )
     return [
@@ -204,7 +205,7 @@ def moment_cells(summary: Summary) -> Cells:
 
 
 def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnostic]) -> Summary:
-    variance, errors, origin = fit.variance, fit.validation.errors(), fit.distribution.origin
+    variance, errors = fit.variance, fit.validation.errors()
     method = f"{name} {fit.model.description}".strip()
     return Summary(
         method if fit.runs.gradients is None else f"{method}, using gradients",
@@ -218,7 +219,7 @@ def summarise(name: str, fit: Fit, confidence: float, diagnostics: list[Diagnost
         fit.runs.stochastic,
         fit.noise_variances.copy(),
         variance.representative(errors),
-        origin.rows if origin else 0,
+        estimating_rows(fit.distribution, fit.runs),
         fit.runs.units,
         diagnostics=diagnostics,
     )

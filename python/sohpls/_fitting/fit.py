@@ -17,6 +17,7 @@ from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._fitting.crash_prediction import CrashPredictor
 from sohpls._frames.units import Units
+from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._sensitivity.analysis import VarianceAnalysis
 from sohpls._surrogates.glm.noise import add_noise
 from sohpls._surrogates.grouped import fit_groups
@@ -43,6 +44,15 @@ class Fit:
     local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
     # By an output, or None for all of them, the regression of whether a run gives no result.
     crash_predictors: dict[str | int | None, CrashPredictor] = field(default_factory=dict)
+
+    @property
+    def original(self) -> "Fit":
+        """The fit under the distribution from which the runs were drawn."""
+        return self
+
+    def restated(self, event: FittedEvent) -> FittedEvent:
+        """An event of `original`, under this fit's distribution."""
+        return event
 
     @cached_property
     def runs(self) -> Runs:
@@ -153,6 +163,10 @@ class Fit:
     @cached_property
     def variance(self) -> VarianceAnalysis:
         return VarianceAnalysis(self.validation.model, self.distribution, self.validation)
+
+    def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
+        """The reasons to doubt the model that a validation of it shows."""
+        return self.variance.diagnostics(validation)
 
     @property
     def noise_variances(self) -> Floats:

@@ -23,6 +23,7 @@ from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, restore_diagnos
 from sohpls._distributions.records import record_inputs, record_law, restore_inputs, restore_law
 from sohpls._distributions.tabulated import Tabulated
 from sohpls._fitting.fit import Fit
+from sohpls._fitting.restated import RestatedFit
 from sohpls._surrogates.method import Fitted
 from sohpls._surrogates.methods import Screening
 from sohpls._surrogates.sohpls.block_fit import Hierarchy
@@ -35,7 +36,7 @@ from sohpls._surrogates.storage import (
 )
 from sohpls._validation.folds import training_runs
 
-_FORMAT, _VERSION = "sohpls model", 6
+_FORMAT, _VERSION = "sohpls model", 7
 # How the warnings of versions 1 to 4 start, where the runs alone give them again with their codes.
 _FOUND_AGAIN = re.compile(
     r"Left out [\d,]+ failed run|The runs have only a few levels|The levels of"
@@ -43,14 +44,15 @@ _FOUND_AGAIN = re.compile(
 )
 
 
-def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
+def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
+    fit = asked.original
     runs, result = fit.attempts, fit.result
-    inputs = None if fit.stated is None else record_inputs(fit.stated)
     header = {
         "format": _FORMAT,
         "version": _VERSION,
         "method": record_method(fit.method),
-        "inputs": inputs,
+        "inputs": fit.stated and record_inputs(fit.stated),
+        "under": None if asked is fit else record_inputs(asked.inputs),
         "names": runs.names,
         "categories": [[j, record_law(law)] for j, law in runs.categories.items()],
         "outputs": runs.outputs,
@@ -75,11 +77,13 @@ def write_model(fit: Fit, path: PathLike) -> list[Diagnostic]:
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue())
-    approximate = [
-        name
-        for name, law in (inputs["laws"] if inputs else {}).items()
-        if law["kind"] == "tabulated" and not isinstance(fit.inputs[name], Tabulated)
-    ]
+    approximate = {
+        name: None
+        for own in (fit, asked)
+        for name in own.stated or ()
+        if record_law(law := own.inputs[name])["kind"] == "tabulated"
+        and not isinstance(law, Tabulated)
+    }
     return [diagnose("marginal_tabulated", inputs=approximate)] if approximate else []
 
 
@@ -106,7 +110,9 @@ def read_model(path: PathLike) -> Fit:
                 *fit.diagnostics,
                 *fit.coverage.diagnostics,
             ]
-        return fit
+        # Up to version 6, a model is always under the distribution of its runs.
+        under = header.get("under")
+        return RestatedFit(fit, restore_inputs(under)) if under else fit
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats
+from sohpls._checks.shift import DistributionShift
 from sohpls._fitting.censoring import CensoredRegression, find_collapses
 from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
@@ -25,6 +26,7 @@ from sohpls._reliability.fitted_event import FittedEvent, fitted_event, local_ev
 from sohpls._reliability.plateaus import flat_at
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.kriging.fit import MOST_RUNS
+from sohpls._surrogates.standard_space import InStandardSpace
 
 # Errors near the threshold, in standard deviations of the output. Below this, the expansion stands.
 _ADEQUATE = 0.02
@@ -54,12 +56,15 @@ class ModelSelection:
     always: bool = False  # whether to try kriging before that too
     _choices: dict[Exceedance, _Choice] = field(default_factory=dict)
     censored: set[Exceedance] = field(default_factory=set)  # where that model has clearly won
+    shift: DistributionShift | None = None  # to the distribution under which errors count
 
     def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
         """The event with its models.
 
         An `interim` one keeps recent choices and refits fewer folds.
         """
+        if fit.original is not fit:
+            return fit.restated(self.select(fit.original, event, interim))
         event, folds = named(event, fit.runs.outputs), int(fit.folds.max()) + 1
         folds = max(2, folds // len(fit.runs.outputs)) if interim else folds
         crashes = [leaf for leaf in leaves(event) if isinstance(leaf, Crash)]
@@ -96,10 +101,10 @@ class ModelSelection:
         called_for = spoiled or not (interim or runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
-        if _scatter(event) * runs.scale[0] < _ADEQUATE * censoring.spread:
+        if self._scatter(event) < _ADEQUATE * min(censoring.spread, self._spread(event)):
             return event
         rival = censoring.event(folds)
-        other, own = map(_scatter, censoring.comparable(rival, event))
+        other, own = map(self._scatter, censoring.comparable(rival, event))
         # Collapses that the output's own model takes as safe would need a model of their own, so
         # it is kept only with half the error.
         if lost is not None and not event.fails_at(lost.rows, lost.row_numbers).all():
@@ -122,7 +127,7 @@ class ModelSelection:
         last = self._choices.pop(leaf, _Choice(False, 0.0, 0))
         if interim and last.rounds_left:
             event = kriged() if last.kriging else own(folds)
-            if _error(event) <= 2 * last.error and (last.kriging or not event.near_misses):
+            if self._error(event) <= 2 * last.error and (last.kriging or not event.near_misses):
                 self._choices[leaf] = last._replace(rounds_left=last.rounds_left - 1)
                 return event
         local = math.inf
@@ -130,16 +135,48 @@ class ModelSelection:
         first = min(_FIRST_FOLDS, folds), _MARGIN if interim else _CLEAR
         for count, margin in (first, (folds, _MARGIN)):
             event = own(count)
-            error, missed = _error(event), event.near_misses > 0
+            error, missed = self._error(event), event.near_misses > 0
             if error < _ADEQUATE and not missed:
                 continue
-            local = _error(kriged(), event.refits.held)
+            local = self._error(kriged(), event.refits.held)
             if local < margin * error or (missed and local < error + _AFTER_A_NEAR_MISS):
-                self._choices[leaf] = _Choice(True, _error(kriged()), _ROUNDS * searched)
+                self._choices[leaf] = _Choice(True, self._error(kriged()), _ROUNDS * searched)
                 return kriged()
         rounds = _ROUNDS if error < _MARGIN * local else _FEW_ROUNDS * searched
         self._choices[leaf] = _Choice(False, error, rounds)
         return event
+
+    def _error(self, part: FittedEvent, held: Bools | None = None) -> float:
+        """A typical held-out error among the runs nearest to the threshold, over the spread.
+
+        Square roots are averaged, so that neither a few outliers nor a few exact runs decide.
+        """
+        held = part.refits.held if held is None else held
+        return self._mean_error(part, part.runs.values[0], held, 0.5) / self._spread(part)
+
+    def _scatter(self, part: FittedEvent) -> float:
+        """The root mean square error where the threshold is predicted, which sets an interval."""
+        predicted = part.runs.values[0] - part.refits.residuals[0]
+        return self._mean_error(part, predicted, part.refits.held, 2)
+
+    def _mean_error(self, part: FittedEvent, values: Floats, held: Bools, power: float) -> float:
+        """The power mean over the `held` runs whose `values` are nearest to the threshold."""
+        runs, chosen = part.runs, np.flatnonzero(held)
+        count = max(_LEAST_NEAR, math.ceil(0.7 * np.count_nonzero(~runs.space_filling[chosen])))
+        near = chosen[
+            np.argsort(np.abs(part.threshold.excess(values[chosen])), kind="stable")[:count]
+        ]
+        weights = self.shift.weights(runs.rows[near]) if self.shift else None
+        errors = np.abs(part.refits.residuals[0, near]) / runs.scale[0]
+        return float(runs.scale[0] * np.average(errors**power, weights=weights) ** (1 / power))
+
+    def _spread(self, part: FittedEvent) -> float:
+        """The output's standard deviation, under the distribution of `shift` if there is one."""
+        whole = float(part.runs.scale[0])
+        if self.shift is None:
+            return whole
+        own = float(InStandardSpace(part.surrogate, self.shift.asked).draw_outputs().std())
+        return min(own, whole) or whole
 
 
 def _may_censor(fit: Fit) -> bool:
@@ -154,26 +191,3 @@ def _collapses(fit: Fit, event: Event) -> dict[Exceedance, Bools]:
         lost |= isinstance(leaf, Crash) and lost_runs(fit, leaf)
     thresholds = [leaf for leaf in alternatives(event) if not isinstance(leaf, Crash)]
     return find_collapses(fit, thresholds, lost) if _may_censor(fit) else {}
-
-
-def _error(part: FittedEvent, held: Bools | None = None) -> float:
-    """A typical held-out error among the runs nearest to the threshold.
-
-    Square roots are averaged, so that neither a few outliers nor a few exact runs decide.
-    """
-    errors = _errors_near(part, part.runs.values[0], part.refits.held if held is None else held)
-    return float(np.mean(np.sqrt(errors)) ** 2)
-
-
-def _scatter(part: FittedEvent) -> float:
-    """The root mean square error where the threshold is predicted, which sets an interval."""
-    predicted = part.runs.values[0] - part.refits.residuals[0]
-    return float(np.sqrt(np.mean(_errors_near(part, predicted, part.refits.held) ** 2)))
-
-
-def _errors_near(part: FittedEvent, values: Floats, held: Bools) -> Floats:
-    """The errors of the `held` runs whose `values` are nearest to the threshold, over the scale."""
-    runs, chosen = part.runs, np.flatnonzero(held)
-    count = max(_LEAST_NEAR, math.ceil(0.7 * np.count_nonzero(~runs.space_filling[chosen])))
-    order = np.argsort(np.abs(part.threshold.excess(values[chosen])), kind="stable")
-    return np.abs(part.refits.residuals[0, chosen[order[:count]]]) / float(runs.scale[0])

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 from scipy.special import betaincinv
 
-from sohpls._base.arrays import Bools
+from sohpls._base.arrays import Bools, Floats
 from sohpls._checks.coverage import Coverage
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
@@ -18,16 +19,16 @@ from sohpls._sensitivity.moment_check import REFUTATION_CHANCE
 class Count:
     hits: int
     runs: int
+    share: float
     worth: float  # in independent draws
 
     @classmethod
-    def of(cls, runs: Runs, coverage: Coverage, in_event: Bools) -> "Count":
+    def of(
+        cls, runs: Runs, coverage: Coverage, in_event: Bools, weights: Floats | float = 1.0
+    ) -> "Count":
         drawn = runs.space_filling
-        return cls(int(in_event[drawn].sum()), int(drawn.sum()), coverage.draws)
-
-    @property
-    def share(self) -> float:
-        return self.hits / self.runs
+        share = float(np.average(in_event, weights=weights * drawn))
+        return cls(int(in_event[drawn].sum()), int(drawn.sum()), share, coverage.draws)
 
     def bounds(self, chance: float) -> tuple[float, float]:
         """Clopper and Pearson's interval, which is wrong with at most that chance."""

@@ -15,7 +15,7 @@ from sohpls._reliability.failure import Sampling, failure_probability
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.plateaus import plateaus
-from sohpls._reliability.results import ExceedanceCurve
+from sohpls._reliability.results import ExceedanceCurve, FailureProbability
 from sohpls._reliability.sampling import LIKELY, importance_density, weighted_batches
 from sohpls._reliability.subset import explore
 from sohpls._sensitivity.analysis import VarianceAnalysis
@@ -58,7 +58,11 @@ def quantiles(
 ) -> tuple[Floats, list[Diagnostic]]:
     """One output's quantiles, with diagnostics where the runs contradict or cannot confirm them."""
     runs = variance.validation.runs.output(number)
-    y, count = runs.values[0], partial(Count.of, runs, variance.validation.coverage)
+    weights = variance.validation.weights[variance.validation.runs.known[number]]
+    y, count = (
+        runs.values[0],
+        partial(Count.of, runs, variance.validation.coverage, weights=weights),
+    )
     values = np.array([_quantile(variance, number, level, rng).value for level in levels])
     found: list[Diagnostic] = []
     if runs.scale[0] == 0:
@@ -125,14 +129,9 @@ def exceedance_curve(
     if thresholds is None:
         lowest, highest = (_quantile(variance, number, q, rng).value for q in (0.01, 1 - 1e-6))
         thresholds = np.linspace(lowest, highest, 20)
-    sampling, diagnostics = Sampling(cov=0.02, confidence=confidence), []
+    sampling = Sampling(cov=0.02, confidence=confidence)
     points = [failure_probability(beyond(value), rng, sampling) for value in thresholds.tolist()]
-    if doubtful := [point for point in points if point.diagnostics]:
-        last = doubtful[-1]
-        curve = diagnose(
-            "doubtful_curve", count=len(doubtful), total=len(points), threshold=last.threshold
-        )
-        diagnostics = [curve, *last.diagnostics]
+    diagnostics = curve_diagnostics(points, [f"{value:g}" for value in thresholds])
     values = np.array([(point.probability, *point.interval) for point in points])
     # Each point has a sampling error of its own, which must not make the curve rise.
     order = np.argsort(thresholds)
@@ -142,3 +141,16 @@ def exceedance_curve(
     return ExceedanceCurve(
         thresholds, values[:, 0], values[:, 1:], _unit=unit, diagnostics=diagnostics
     )
+
+
+def curve_diagnostics(
+    points: Sequence[FailureProbability], places: Sequence[str]
+) -> list[Diagnostic]:
+    """One that lists the doubtful points, and then the last of each kind that they have."""
+    doubtful = [place for place, point in zip(places, points, strict=True) if point.diagnostics]
+    if not doubtful:
+        return []
+    kinds = {(own.code, own.inputs, own.outputs): own for one in points for own in one.diagnostics}
+    where = list(map(np.str_, doubtful))
+    whole = diagnose("doubtful_curve", count=len(doubtful), total=len(points), places=where)
+    return [whole, *kinds.values()]

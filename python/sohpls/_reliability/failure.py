@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from sohpls._checks.shift import effective_number
+from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._reliability.counting import Bounded, checked_by_count
+from sohpls._reliability.estimated_law import with_estimation_error
 from sohpls._reliability.exploration import Explored, explore_rarer_side
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.regions import failure_regions
@@ -59,7 +62,7 @@ def failure_probability(
         error = surrogate_error(state, tail, fit, confidence, rng)
     error = replace(error, shift=error.shift + fit.unseen_shift)
     probability, (lower, upper) = found.probability, _interval(found, tail, error, confidence)
-    drawn, coverage = int(runs.space_filling.sum()), fit.coverage
+    drawn, coverage = effective_number(fit.weights[runs.space_filling]), fit.coverage
     if runs.scale[0] == 0:
         # Equal outputs say nothing of the margin, so only their number bounds the probability.
         upper = 1 - (1 - confidence) ** (1 / drawn)
@@ -77,7 +80,10 @@ def failure_probability(
         upper=claim.upper + (1 - claim.upper) * unknown,
         diagnostics=check_assumptions(fit, claim.probability) + claim.diagnostics,
     )
-    return result_of(fit, claim, found, confidence)
+    result = result_of(fit, claim, found, confidence)
+    if not (rows := estimating_rows(fit.distribution, runs)):
+        return result
+    return replace(result, interval=with_estimation_error(claim, state, tail, rows, confidence))
 
 
 def result_of(
@@ -96,8 +102,8 @@ def result_of(
         fit.text,
         math.nan if fit.members or fit.latent else fit.threshold.value,
         diagnostics=claim.diagnostics,
-        _distribution=fit.distribution,
-        _units=runs.units,
+        _event=fit,
+        _surrogate_interval=(float(claim.lower), float(claim.upper)),
     )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._checks.coverage import Coverage
+from sohpls._checks.shift import DistributionShift
 from sohpls._data.runs import Runs, output_number
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.joint import JointDistribution
@@ -54,6 +55,25 @@ class FittedEvent:
     latent: bool = False  # whether the runs show only the side, as they do of a crash
     uncounted: float = 0.0  # a bound on the probability of no result, where that may hide failure
     source: Source | None = None
+    # If the runs were drawn from another distribution, the ratio of the densities at each.
+    ratios: Floats | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return np.ones(len(self.runs)) if self.ratios is None else self.ratios
+
+    def under(self, shift: DistributionShift) -> "FittedEvent":
+        """The same event and models, under another distribution."""
+        # Crashes that have a region of their own may be any share of that distribution.
+        clustered = any(own.code == "clustered_crashes" for own in self.diagnostics)
+        return replace(
+            self,
+            distribution=shift.asked,
+            coverage=shift.coverage(self.coverage),
+            members=[member.under(shift) for member in self.members],
+            uncounted=1.0 if clustered else self.uncounted,
+            ratios=shift.weights(self.runs.rows),
+        )
 
     @property
     def components(self) -> Sequence["FittedEvent"]:

@@ -1,6 +1,7 @@
 """Reliability results, and the tables in which they print."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -11,8 +12,10 @@ from sohpls._base.display import Paragraph
 from sohpls._base.text import Cells, counted
 from sohpls._diagnostics.diagnostic import Result
 from sohpls._distributions.categorical import Label
-from sohpls._distributions.joint import JointDistribution, labelled_rows
+from sohpls._distributions.joint import labelled_rows
 from sohpls._frames.units import Units, titled
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.sensitivities import Sensitivities, moment_sensitivities
 
 _SHOWN_PARTS = 20
 _METHOD_NAMES = {
@@ -62,7 +65,8 @@ class FailureProbability(Result):
     probability : float
         The estimate.
     interval : tuple of float
-        Its bounds, which cover the surrogate's error and the sampling error.
+        Its bounds, which cover the errors of the surrogate, of the sampling, and of any
+        distribution that was estimated.
     confidence : float
         The level of the interval.
     cov : float
@@ -105,14 +109,14 @@ class FailureProbability(Result):
     threshold: float
     regions: list[FailureRegion] = field(default_factory=list)
     parts: list["FailureProbability"] = field(default_factory=list)
-    _distribution: JointDistribution = field(kw_only=True)
-    _units: Units = field(kw_only=True)
+    _event: FittedEvent = field(kw_only=True)
+    _surrogate_interval: tuple[float, float] = field(kw_only=True)
     _seed: int | None = field(default=None, kw_only=True)
 
     @property
     def names(self) -> list[str]:
         """The inputs' names."""
-        return list(self._distribution.names)
+        return list(self._event.distribution.names)
 
     @property
     def design_point(self) -> Floats:
@@ -120,7 +124,7 @@ class FailureProbability(Result):
         return (
             self.regions[0].design_point
             if self.regions
-            else np.full(len(self._distribution), np.nan)
+            else np.full(len(self._event.distribution), np.nan)
         )
 
     @property
@@ -132,13 +136,21 @@ class FailureProbability(Result):
     def importance(self) -> Floats:
         """The inputs' shares of failure at the design point: its squared direction cosines."""
         return (
-            self.regions[0].importance if self.regions else np.full(len(self._distribution), np.nan)
+            self.regions[0].importance
+            if self.regions
+            else np.full(len(self._event.distribution), np.nan)
         )
 
     @property
     def reliability_index(self) -> float:
         """The generalised index, -Phi^-1(probability)."""
         return float(-ndtri(self.probability))
+
+    @cached_property
+    def sensitivities(self) -> Sensitivities:
+        """The derivatives by each input's mean and standard deviation, computed on first use."""
+        found = moment_sensitivities(self._event)
+        return replace(found, diagnostics=[*found.diagnostics, *self.diagnostics])
 
     def _paragraphs(self) -> list[Paragraph]:
         head: Paragraph = [failure_cells(self), *self.doubts]
@@ -162,7 +174,7 @@ def failure_cells(found: FailureProbability) -> Cells:
     title = (
         "P(the system fails)"
         if found.parts and len(found.event) > 60
-        else f"P({event_in_words(found, found._units)})"
+        else f"P({event_in_words(found, found._event.runs.units)})"
     )
     return [title, f"{found.probability:.4g}"], [
         [f"{100 * found.confidence:g}% interval", "{:.4g} to {:.4g}".format(*found.interval)],
@@ -180,7 +192,7 @@ def part_cells(found: FailureProbability) -> Cells:
         parts = sorted(parts, key=lambda part: -part.probability)[:_SHOWN_PARTS]
     return [title, "probability", f"{100 * found.confidence:g}% interval"], [
         [
-            event_in_words(part, found._units),
+            event_in_words(part, found._event.runs.units),
             f"{part.probability:.4g}",
             "{:.4g} to {:.4g}".format(*part.interval),
         ]
@@ -193,7 +205,7 @@ def design_values(found: FailureProbability, region: FailureRegion) -> dict[str,
     return dict(
         zip(
             found.names,
-            labelled_rows(found._distribution, region.design_point[None, :])[0],
+            labelled_rows(found._event.distribution, region.design_point[None, :])[0],
             strict=True,
         )
     )
@@ -213,7 +225,8 @@ def design_cells(found: FailureProbability, most: int) -> Cells:
     rows = drivers(found, found.regions[0], most) if found.regions else []
     header = [f"design point, at index {found.first_order_index:.3f}", "value", "importance"]
     return header, [
-        [titled(name, found._units), value, f"{share:.3f}"] for name, value, share in rows
+        [titled(name, found._event.runs.units), value, f"{share:.3f}"]
+        for name, value, share in rows
     ]
 
 
@@ -222,7 +235,7 @@ def region_cells(found: FailureProbability) -> Cells:
     return ["region, by its leading inputs", "share", "index"], [
         [
             ", ".join(
-                f"{titled(name, found._units)} = {value}"
+                f"{titled(name, found._event.runs.units)} = {value}"
                 for name, value, _ in drivers(found, region, 2)
             ),
             f"{region.share:.1%}",
@@ -230,6 +243,11 @@ def region_cells(found: FailureProbability) -> Cells:
         ]
         for region in found.regions * (len(found.regions) > 1)
     ]
+
+
+def surrogate_interval(found: FailureProbability) -> tuple[float, float]:
+    """The interval without the error of an estimated distribution, which no run can lessen."""
+    return found._surrogate_interval
 
 
 def seed_of(found: FailureProbability) -> int | None:

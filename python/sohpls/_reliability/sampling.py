@@ -89,6 +89,16 @@ def weighted_batches(
         yield excesses, weights
 
 
+def weighted_points(
+    state: LimitState, density: Mixture | None, total: int, rng: np.random.Generator
+) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Like `weighted_batches`, but with the points first."""
+    for part in batches(total, max(state.dimension, 32)):
+        count = part.stop - part.start
+        z = density.draw(count, rng) if density else rng.standard_normal((state.dimension, count))
+        yield z, state.excess(z), density.weights(z) if density else np.ones(count)
+
+
 def _average(
     method: str,
     draws: Iterator[tuple[Floats, Floats]],

@@ -83,7 +83,7 @@ def explore(
         weights.append(np.full(len(values[-1]), mass / count))
         mass *= float(inside.mean())
         seeds = np.resize(rng.permutation(np.flatnonzero(inside)), chains)
-        points, excess, step = _walk(state, points[:, seeds], excess[seeds], level, step, rng)
+        points, excess, step = walk(state, points[:, seeds], excess[seeds], level, step, rng)
     everything = np.concatenate([*values, excess])
     order = np.argsort(everything)
     all_weights = np.concatenate([*weights, np.full(count, mass / count)])
@@ -92,7 +92,7 @@ def explore(
     )
 
 
-def _walk(
+def walk(
     state: LimitState,
     z: Floats,
     excess: Floats,

@@ -1,11 +1,13 @@
 """How far the true model may lie from the surrogate at the limit state."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Floats, Ints
+from sohpls._checks.shift import effective_number
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
@@ -58,8 +60,10 @@ def surrogate_error(
     first, noise = max(float(tail.probability()), tail.point_weight), refits.noise[0]
     # The runs within a factor of about 5 in probability, or else the nearest few.
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
-    count = min(int(refits.held.sum()), max(_NEAREST_RUNS, int(np.sum(distance <= width))))
-    nearest = np.argsort(distance)[:count]
+    order, weights = np.argsort(distance)[: refits.held.sum()], event.weights
+    worth = np.cumsum(weights[order]) ** 2 / np.cumsum(weights[order] ** 2).clip(1e-300)
+    enough = np.count_nonzero(np.maximum.accumulate(worth) < _NEAREST_RUNS) + 1
+    nearest = order[: max(enough, int(np.sum(distance <= width)))]
     # A noisy run also counts if its noise reaches that far. It must not dilute the exact ones.
     reached = np.flatnonzero(distance <= width + NOISE_REACH * np.sqrt(noise))
     noisy = np.union1d(nearest, reached)
@@ -69,9 +73,9 @@ def surrogate_error(
         # Errors grow outwards, about as the square of the distance in standard deviations.
         index = max(-ndtri(min(first, 0.5)), 1.0)
         seen = -ndtri(np.clip(tail.probability(held_out[group]), tail.point_weight, 0.5))
-        growth = max(1.0, index**2 / max(float(np.mean(seen**2)), 1.0))
+        growth = max(1.0, index**2 / max(float(np.average(seen**2, weights=weights[group])), 1.0))
         residuals = state.threshold.sign * refits.residuals[0, group]
-        return _bias_and_scatter(residuals, noise[group], growth, confidence)
+        return _bias_and_scatter(residuals, noise[group], weights[group], growth, confidence)
 
     bias, scatter = np.max([error_of(group) for group in groups if len(group)], axis=0).tolist()
     observed = state.threshold.excess(runs.values[0])
@@ -92,7 +96,7 @@ def surrogate_error(
 
 
 def _bias_and_scatter(
-    residuals: Floats, noise: Floats, growth: float, confidence: float
+    residuals: Floats, noise: Floats, weights: Floats, growth: float, confidence: float
 ) -> tuple[float, float]:
     """A bound on the model's mean error, and the standard deviation of its error.
 
@@ -100,12 +104,13 @@ def _bias_and_scatter(
     noise still limits how well they show a mean error.
     """
     deviations = float(ndtri((1 + confidence) / 2))
-    noise_error = float(np.sqrt(noise.mean() / len(noise)))
+    mean, count = partial(np.average, weights=weights), effective_number(weights)
+    noise_error = float(np.sqrt(mean(noise) / count))
     # The mean square of normal noise has a variance of 2 mean(noise^2) / count.
-    explained = noise.mean() + deviations * np.sqrt(2 * np.mean(noise**2) / len(noise))
-    scatter = growth * float(np.sqrt(max(np.mean(residuals**2) - explained, 0)))
-    offset = growth * max(abs(residuals.mean()) - deviations * noise_error, 0)
-    return offset + deviations * np.hypot(scatter / np.sqrt(len(noise)), noise_error), scatter
+    explained = mean(noise) + deviations * np.sqrt(2 * mean(noise**2) / count)
+    scatter = growth * float(np.sqrt(max(mean(residuals**2) - explained, 0)))
+    offset = growth * max(abs(mean(residuals)) - deviations * noise_error, 0)
+    return offset + deviations * np.hypot(scatter / np.sqrt(count), noise_error), scatter
 
 
 def _near_limit(tail: Tail, rng: np.random.Generator) -> Ints:

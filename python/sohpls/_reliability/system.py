@@ -11,6 +11,7 @@ from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import listing
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import distinct
+from sohpls._distributions.joint import JointDistribution
 from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._surrogates.model import Composite, Model, ScoreModel, Stack
@@ -36,6 +37,9 @@ class System(Composite, ScoreModel):
 
     def __len__(self) -> int:
         return 1
+
+    def on_scores(self, distribution: JointDistribution) -> "System":
+        return replace(self, stack=self.stack.on_scores(distribution))
 
     def excesses(self, values: Floats) -> Floats:
         """Leaves x points, from their surrogates' values."""

@@ -23,7 +23,7 @@ def assumptions_section(
     facts = {**_facts(subject), **sources}
     yield table((["record", ""], [[str(name), str(value)] for name, value in facts.items()]))
     laws = "follow the stated distributions"
-    if not fit_of(subject.surrogate).stated:
+    if not (fit := fit_of(subject.surrogate)).distribution.stated:
         laws = "are distributed as in the runs, since no distributions were stated"
     elif law.origin:
         laws = f"follow distributions that were estimated from {law.origin.rows:,} rows of data"
@@ -33,6 +33,11 @@ def assumptions_section(
         "The error and the intervals come from refits without some of the runs. They cannot allow "
         "for behaviour of which no run shows a trace, or for errors in the simulator itself.",
     ]
+    if fit.original is not fit:
+        assumptions.append(
+            "The runs were drawn from other distributions than these, so their held-out errors are "
+            "weighted by the ratio of the densities."
+        )
     yield element("ul", *(element("li", line) for line in (*assumptions, *notes)))
     yield from _listed("The distributions", law_cells(law, runs.units, len(law)))
     if count := law.copula.pair_count:

@@ -18,6 +18,7 @@ from sohpls._estimators.summary import (
     tally,
     vouches,
 )
+from sohpls._optimization.results import OptimalDesign, outcome
 from sohpls._reliability.results import FailureProbability, drivers, event_in_words
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
@@ -31,6 +32,8 @@ _NAMED, _NOTABLE_SHARE, _LONGEST_EVENT = 3, 0.01, 120
 def conclusion(subject: Subject) -> Iterator[Markup]:
     summary, failure = subject.summary, subject.failure
     findings = [*(_on_failure(subject, failure) if failure else ()), *_on_inputs(subject)]
+    if subject.optimum:
+        findings.insert(0, _on_optimum(subject.optimum))
     if len(summary.outputs) == 1:
         findings.append(_on_moments(subject))
     findings.append(on_noise(summary))
@@ -46,7 +49,8 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     summary, failure = subject.summary, subject.failure
     error = summary.errors[summary.worst]
     grade = "poor" if error >= POOR else "good" if error < GOOD and vouches(summary) else "rough"
-    found = [*subject.diagnostics, *summary.diagnostics, *(failure.diagnostics if failure else ())]
+    result = subject.optimum or failure
+    found = [*subject.diagnostics, *summary.diagnostics, *(result.diagnostics if result else ())]
     # The verdict already says that a fit is poor.
     cautions = [own.message for own in distinct(found) if own.code != "poor_fit"]
     verdict = [tally(summary), summary.verdict]
@@ -56,6 +60,12 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
         verdict.append(f"Read the warning{'s' * (len(cautions) > 1)} below before relying on it.")
     yield element("p", " ".join(filter(None, verdict)), kind=grade)
     yield from (element("p", caution, kind="rough") for caution in cautions)
+
+
+def _on_optimum(optimum: OptimalDesign) -> str:
+    values = [f"{shortened(name)} = {value:.5g}" for name, value in optimum.design.items()]
+    named = f", with {in_series(values)}" if len(values) <= 2 * _NAMED else ""
+    return f"{outcome(optimum)} What follows is about that design{named}."
 
 
 def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:

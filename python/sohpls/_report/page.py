@@ -3,26 +3,28 @@
 from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version
+from typing import Any
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.files import PathLike, write_atomically
 from sohpls._base.markup import element
 from sohpls._base.text import counted
 from sohpls._diagnostics.delivery import collecting
-from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._estimators.base import Estimator
 from sohpls._frames.units import titled
+from sohpls._optimization.results import OptimalDesign, binding_limit
+from sohpls._reliability.fragility import Fragility
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.assumptions_section import assumptions_section
 from sohpls._report.conclusion import conclusion
 from sohpls._report.crash_section import crash_section
+from sohpls._report.decision_sections import change_section, optimum_section
 from sohpls._report.document import document
 from sohpls._report.failure_section import failure_section
 from sohpls._report.index_section import index_section
 from sohpls._report.output_section import output_section
 from sohpls._report.series import Axis
-from sohpls._report.series_plots import series_of
-from sohpls._report.subject import Subject
+from sohpls._report.subject import Subject, subject_of
 
 
 def write_report(
@@ -30,6 +32,8 @@ def write_report(
     path: PathLike,
     *,
     failure: FailureProbability | None = None,
+    fragility: Fragility | Sequence[Fragility] = (),
+    optimum: OptimalDesign | None = None,
     title: str | None = None,
     notes: Sequence[str] = (),
     axis: Axis | None = None,
@@ -44,7 +48,11 @@ def write_report(
     path : path-like
         The file.
     failure : FailureProbability, optional
-        A failure probability to include.
+        A failure probability to include, with what would change it.
+    fragility : Fragility or list of Fragility, optional
+        Fragility curves to include.
+    optimum : OptimalDesign, optional
+        A design optimisation to include. `failure` is then by default that of the tightest limit.
     title : str, optional
         The page's title.
     notes : list of str, optional
@@ -64,30 +72,33 @@ def write_report(
     """
     if not isinstance(sources, Mapping | None):
         raise SohplsError(f"sources must be a dict of names and texts, but it is {sources!r}.")
-    write_page(surrogate, path, failure, title, notes, axis, sources or {}, ())
+    curves: list[Any] = list(fragility) if isinstance(fragility, list | tuple) else [fragility]
+    if not all(isinstance(curve, Fragility) for curve in curves):
+        raise SohplsError("fragility must be a result of Estimator.fragility, or a list of them.")
+    if not isinstance(optimum, OptimalDesign | None):
+        raise SohplsError("optimum must be the result of optimize_design.")
+    failure = failure or (optimum.failures[binding_limit(optimum)] if optimum else None)
+    subject = subject_of(surrogate, axis, failure, curves, optimum, ())
+    write_page(subject, path, title, notes, sources or {})
 
 
 def write_page(
-    surrogate: Estimator,
+    subject: Subject,
     path: PathLike,
-    failure: FailureProbability | None,
     title: str | None,
     notes: Sequence[str],
-    axis: Axis | None,
     sources: Mapping[str, object],
-    diagnostics: Sequence[Diagnostic],
 ) -> None:
-    """`diagnostics` are those of which the fit knows nothing."""
-    series = series_of(surrogate, axis)
     with collecting():  # the page states the diagnostics, so they are not issued again
-        subject = Subject(surrogate, surrogate.summary(), failure, series, axis, diagnostics)
         title = title or f"Uncertainty in {_name(subject)}"
         made = {"Date": date.today().isoformat(), "Software": f"sohpls {version('sohpls')}"}
         body = [
             element("h1", title),
             element("p", " · ".join([subject.summary.heading, *made.values()]), kind="aside"),
             *conclusion(subject),
+            *optimum_section(subject),
             *failure_section(subject),
+            *change_section(subject),
             *crash_section(subject),
             *index_section(subject),
             *output_section(subject),

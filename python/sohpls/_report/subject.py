@@ -7,11 +7,15 @@ import numpy as np
 
 from sohpls._base.arrays import Ints
 from sohpls._data.runs import Runs
+from sohpls._diagnostics.delivery import collecting
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.summary import Summary
+from sohpls._optimization.results import OptimalDesign
+from sohpls._reliability.fragility import Fragility
 from sohpls._reliability.results import FailureProbability
 from sohpls._report.series import Axis, Series
+from sohpls._report.series_plots import series_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,9 +23,11 @@ class Subject:
     surrogate: Estimator
     summary: Summary
     failure: FailureProbability | None
+    fragilities: Sequence[Fragility]
+    optimum: OptimalDesign | None
     series: Sequence[Series]
     axis: Axis | None  # as given
-    diagnostics: Sequence[Diagnostic]  # beside those of the fit and of the failure probability
+    diagnostics: Sequence[Diagnostic]  # beside those of the fit and of the results above
 
     @property
     def runs(self) -> Runs:
@@ -32,3 +38,17 @@ class Subject:
         """The outputs that belong to no series."""
         members = [number for own in self.series for number in own.outputs]
         return np.setdiff1d(np.arange(len(self.summary.outputs)), members)
+
+
+def subject_of(
+    surrogate: Estimator,
+    axis: Axis | None,
+    failure: FailureProbability | None,
+    fragilities: Sequence[Fragility],
+    optimum: OptimalDesign | None,
+    diagnostics: Sequence[Diagnostic],
+) -> Subject:
+    series = series_of(surrogate, axis)
+    with collecting():  # the page states the diagnostics, so they are not issued again
+        summary = surrogate.summary()
+    return Subject(surrogate, summary, failure, fragilities, optimum, series, axis, diagnostics)

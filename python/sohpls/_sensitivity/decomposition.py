@@ -128,7 +128,7 @@ class Decomposition:
             found = np.zeros((outputs, len(players))), np.zeros(outputs)
         (values, whole), errors = found, np.zeros(found[0].shape)
         if sampler:
-            if kind == "second" and not self._projection_points:
+            if kind == "second" and not self._projection_points and self._exact_variances.any():
                 raise SohplsError("This model has too many terms for pairs. Use screen() first.")
             if kind == "first" and self._projection_points and groups is None:
                 # The others' parts of the remainder are far below the error of sampling them.

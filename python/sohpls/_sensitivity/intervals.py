@@ -5,9 +5,13 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, ndtri, stdtrit
 
 from sohpls._base.arrays import Bools, Floats, known_mean, ratio
+from sohpls._checks.shift import effective_number
+from sohpls._core import map_threads
+from sohpls._data.runs import estimating_rows
+from sohpls._distributions.derived import bootstrap
 from sohpls._distributions.discrete import is_constant
 from sohpls._sensitivity.decomposition import Decomposition, Members, Parts
 from sohpls._sensitivity.moment_check import MomentCheck
@@ -26,6 +30,8 @@ _LEAST_DRAWS, _DRAW_NANOSECONDS = 64, 2e7
 _UNRELIABLE = 0.05
 # Rough fits understate heavy tails. Over random models, this multiple covered what they missed.
 _UNDERSTATED = 4
+# So many replicates of an estimated distribution fix a standard error to a sixth of itself.
+_BOOTSTRAP = 20
 
 
 class _Misfit(NamedTuple):
@@ -50,6 +56,17 @@ class Intervals:
     def refitted(self) -> Decomposition:
         return Decomposition(self.validation.refits().models, self.model.distribution, rough=True)
 
+    @property
+    def _is_estimated(self) -> bool:
+        return estimating_rows(self.model.distribution, self.validation.runs) > 0
+
+    @cached_property
+    def _bootstrapped(self) -> list[Decomposition]:
+        """The model under other distributions that the same data might have given."""
+        law, model = self.model.distribution, self.validation.model
+        laws = bootstrap(law, law.origin.rows, _BOOTSTRAP) if law.origin else ()
+        return map_threads(lambda own: Decomposition([model], own, rough=True), list(laws))
+
     @cached_property
     def _tail_variances(self) -> Floats:
         """For each output, the variance that an inexact fit may miss beyond every run."""
@@ -65,7 +82,7 @@ class Intervals:
         caution = np.nan_to_num(self.validation.errors()) / _UNRELIABLE
         heavy = np.maximum(beyond - usual * variances, 0)
         # A few extreme runs can also show a tail that the model has not learned.
-        seen = np.nanvar(runs.values[:, runs.space_filling], axis=1)
+        seen = _variances(runs.values, self.validation.weights)
         seen -= runs.noise_variances.mean(axis=1)
         heavy += np.maximum(seen - 2 * variances, 0)
         missed = _UNDERSTATED * np.minimum(caution, 1) * heavy
@@ -93,8 +110,9 @@ class Intervals:
         (own, sampling), others = self.own.moments, self.refitted.moments[0]
         errors = refits.residuals[:, runs.space_filling]
         centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
-
-        clusters = len(np.unique(runs.clusters)) * runs.known.mean(axis=1)
+        weights = self.validation.weights[runs.space_filling]
+        worth = effective_number(weights) / len(weights) * runs.known.mean(axis=1)
+        clusters = len(np.unique(runs.clusters)) * worth
 
         def interval(value: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
             gaps = refitted.reshape(-1, len(value)) - value
@@ -102,15 +120,22 @@ class Intervals:
             unit = np.nanmax(np.abs(corrections), axis=1) + np.abs(gaps).max(axis=0)
             unit = np.where(unit > 0, unit, 1.0)
             scatter = refits.half_width(gaps / unit, 0.0, confidence)
-            mean_error = np.nanstd(corrections / unit[:, None], axis=1) / clusters**0.5
+            mean_error = np.sqrt(_variances(corrections / unit[:, None], weights) / clusters)
             half = unit * np.hypot(scatter, ndtri((1 + confidence) / 2) * mean_error)
             half += sampling_half_width(error, confidence)
-            ends = np.sort([value, value + known_mean(corrections)], axis=0)
+            ends = np.sort([value, value + known_mean(corrections, weights)], axis=0)
             return np.column_stack([ends[0] - half, ends[1] + half])
 
         means = interval(own.means, others.means, errors, sampling.means)
         corrections = errors * (2 * centred + errors) - refits.noise[:, runs.space_filling]
         variances = interval(own.variances, others.variances, corrections, sampling.variances)
+        if drawn := [other.moments[0] for other in self._bootstrapped]:
+            means = _joined(means, own.means, [other.means for other in drawn], confidence)
+            variances = _joined(variances, own.variances, [o.variances for o in drawn], confidence)
+        if self._is_estimated:
+            variances[:, 1] = own.variances + _skewed(
+                variances[:, 1] - own.variances, own.variances
+            )
         coverage = self.validation.coverage
         unseen = coverage.unseen_variance(own.variances)
         means += np.sqrt(unseen)[:, None] * [-1, 1]
@@ -131,12 +156,21 @@ class Intervals:
         unseen = self.validation.coverage.unseen_share
         misfit = self._misfit(parts, summed)
         normal = ndtri((1 + confidence) / 2) * np.sqrt(refits.variance(refitted, share))
-        narrow = _narrow(share, np.minimum(scatter, _calibrated(normal, misfit)), misfit)
+        # Without a stated distribution each refit has its own, whose error no residual shows.
+        stated = self.model.distribution.stated
+        least = np.minimum(scatter, _calibrated(normal, misfit)) if stated else scatter
+        narrow = _narrow(share, least, misfit)
         cautious = _cautious(share, scatter, misfit)
         rise = np.log(np.clip(misfit.unexplained, _TRUSTED, _DOUBTED) / _TRUSTED)
         untested = (unseen > 0) | (misfit.jackknife == 0)
         caution = np.maximum(rise / np.log(_DOUBTED / _TRUSTED), untested)
         reach = (1 - caution) * narrow + caution * cautious
+        if self._bootstrapped:
+            drawn = map_threads(lambda own: own.parts(kind, members), self._bootstrapped)
+            other_shares = np.nan_to_num([shares(own.values, own.whole, summed) for own in drawn])
+            reach = np.hypot(reach, _half_width(other_shares, confidence))
+        if self._is_estimated:
+            reach = _skewed(reach, np.array([1 - share, share]), np.array([share, 1 - share]))
         sampling = sampling_half_width(shares(parts.errors, parts.whole, summed), confidence)
         (below, above), (hidden, varies) = reach + sampling, self._by_design(kind, members)
         # What the design cannot show may lower any share in proportion, or add to an input's own.
@@ -174,6 +208,33 @@ def shares(values: Floats, whole: Floats, summed: bool) -> Floats:
     """Partial variances over each output's variance, or `summed` over the outputs first."""
     whole = whole[(..., *[None] * (values.ndim - 1))]
     return ratio(values.sum(axis=0), whole.sum(axis=0)) if summed else ratio(values, whole)
+
+
+def _half_width(replicates: Floats | list[Floats], confidence: float) -> Floats:
+    return stdtrit(len(replicates) - 1, (1 + confidence) / 2) * np.std(replicates, axis=0, ddof=1)
+
+
+def _joined(
+    bounds: Floats, value: Floats, replicates: Floats | list[Floats], confidence: float
+) -> Floats:
+    """The bounds of shape (outputs, 2), with an independent error that the replicates show."""
+    reach = np.hypot(bounds - value[:, None], _half_width(replicates, confidence)[:, None])
+    return value[:, None] + reach * [-1, 1]
+
+
+def _skewed(reach: Floats, value: Floats, room: Floats | float = 1.0) -> Floats:
+    """How far above a `value` its interval ends, on the scale of its logarithm or its odds.
+
+    A sample that lacks a skewed input's rare large values understates both that input's variance
+    and the error of it. The `reach` at most doubles, since a value near 0 has no such scale.
+    """
+    steps = np.nan_to_num(ratio(reach * room, value), nan=0.0)
+    return reach * np.minimum(1 + steps, 2)
+
+
+def _variances(values: Floats, weights: Floats) -> Floats:
+    """Each row's weighted variance, without the NaNs."""
+    return known_mean((values - known_mean(values, weights)[:, None]) ** 2, weights)
 
 
 def _covering(own: Floats, other: Floats, where: Bools) -> Floats:

@@ -18,6 +18,8 @@ from sohpls._base.files import csv_text, write_atomically
 from sohpls._base.progress import tell
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._distributions.joint import labelled_rows
+from sohpls._optimization.results import OptimalDesign
+from sohpls._optimization.search import DesignSearch
 from sohpls._reliability.events import counts_crashes
 from sohpls._running.command import Command, run_folder
 from sohpls._running.ledger import failure_report
@@ -32,15 +34,16 @@ class Conducted:
     X: Floats
     y: dict[str, Floats]
     targeted: Bools
-    refined: RefinedFailure | None
+    searched: RefinedFailure | OptimalDesign | None
 
 
 def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
     """Makes the missing runs, and writes all of them to the study's table of results."""
+    search, columns = _search(study), Columns(every=True, names=study.outputs or ())
     with _cluster(study.scheduler) as executor:
         runner = Runner(
             study.model,
-            study.inputs,
+            search.inputs if search else study.inputs,
             study.store,
             executor,
             study.workers,
@@ -49,23 +52,15 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
             same_model,
             PATIENCE,
         )
-        search, columns = None, Columns(every=True, names=study.outputs or ())
-        if study.event is not None and study.search:
-            plan = Plan.checked(
-                study.event, initial_runs=study.runs, seed=study.seed, **study.search
-            )
-            records = drive(
-                search := Search(study.inputs, study.event, plan, study.noise),
-                runner,
-                columns,
-                None,
-            )
+        if search:
+            records = drive(search, runner, columns, None)
         else:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
             records = runner.records(design)
     X, results = np.array([record.row for record in records]), [r.attempt for r in records]
     # Where no result is an outcome that the event counts, it is no fault to mend.
-    counted = study.event is not None and counts_crashes(study.event)
+    event = search.event if search else study.event
+    counted = event is not None and counts_crashes(event)
     if (report := failure_report(results)) and not counted:
         tell(f"Some runs gave no result. {report}")
     targeted = np.array([bool(record.targeted) for record in records])
@@ -85,6 +80,16 @@ def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
     write_atomically(study.results, csv_text(header, rows).encode())
     y = dict(zip(names, values.T, strict=True))
     return Conducted(X, y, targeted, search.result() if search else None)
+
+
+def _search(study: Study) -> Search | DesignSearch | None:
+    if not study.search:
+        return None
+    plan = Plan.checked(study.event, initial_runs=study.runs, seed=study.seed, **study.search)
+    if study.problem:
+        return DesignSearch(study.problem, plan, study.noise)
+    assert study.event is not None
+    return Search(study.inputs, study.event, plan, study.noise)
 
 
 def _folder(command: Command, record: Record, home: Path) -> str:

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sohpls._base.arrays import Floats
-from sohpls._base.errors import SohplsError, located, one_of, whole_number
+from sohpls._base.errors import SohplsError, finite_number, located, one_of, whole_number
 from sohpls._base.files import PathLike, read_bytes, read_text
 from sohpls._base.limits import MAX_RUNS, MIN_RUNS
 from sohpls._base.text import listing
@@ -18,6 +17,7 @@ from sohpls._data.noise import DeclaredNoise
 from sohpls._distributions.designs import DESIGNS
 from sohpls._distributions.inputs import Inputs
 from sohpls._frames.units import Units, checked_units
+from sohpls._optimization.problem import DesignProblem
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Simulator
@@ -41,7 +41,8 @@ class Study:
     seed: int
     design: str
     event: Event | None
-    search: dict[str, Any]  # the arguments of a search near the limit state, or empty
+    problem: DesignProblem | None
+    search: dict[str, Any]  # the arguments of a search for either of those two, or empty
     store: Path
     results: Path
     workers: int | None
@@ -53,7 +54,7 @@ def read_study(path: PathLike) -> Study:
     with located(path):
         document = parse_toml(text)
         correlation = take_correlation(document)
-        known = ("inputs", "correlation", "model", "design", "failure", "execution")
+        known = ("inputs", "correlation", "model", "design", "failure", "optimization", "execution")
         parts = section(document, "A study", known)
         if missing := [name for name in ("inputs", "model", "design") if name not in parts]:
             raise SohplsError(f"it has no [{missing[0]}] section.")
@@ -85,9 +86,17 @@ def read_study(path: PathLike) -> Study:
             ("above", "below", "output", "event", "max_runs", "batch_size", "tolerance"),
         )
         event = _event(failure, outputs) if "failure" in parts else None
+        problem = None
+        if "optimization" in parts:
+            if event is not None:
+                raise SohplsError("it has both [failure] and [optimization]. Keep one of them.")
+            keys = ("design", "cost", "limits", "max_runs", "batch_size", "tolerance")
+            failure = section(parts["optimization"], "[optimization]", keys)
+            with located("[optimization]"):
+                problem = _problem(failure, inputs, outputs, home)
         method = one_of("[design] method", design.get("method", "sobol"), DESIGNS)
-        if failure and ("max_runs" not in failure or method != "sobol"):
-            raise SohplsError("a search near the limit state needs max_runs and a Sobol' design.")
+        if (failure or problem) and ("max_runs" not in failure or method != "sobol"):
+            raise SohplsError("a search or an optimisation needs max_runs and a Sobol' design.")
         return Study(
             inputs,
             model,
@@ -100,6 +109,7 @@ def read_study(path: PathLike) -> Study:
             whole_number("[design] seed", design.get("seed", 0), 0),
             method,
             event,
+            problem,
             failure,
             home / execution.get("store", f"{stem}.db"),
             home / execution.get("results", f"{stem}-results.csv"),
@@ -119,6 +129,41 @@ def _event(failure: dict[str, Any], outputs: list[str] | None) -> Event:
         typed("event", text, str, 'text such as "u > 0.1 or v < 3"')
     event = event_from(above, below, 0 if text is output is None else output, text)
     return named(event, outputs) if outputs else event
+
+
+def _problem(
+    settings: dict[str, Any], inputs: Inputs, outputs: list[str] | None, home: Path
+) -> DesignProblem:
+    """Takes its settings out of the section."""
+    design = typed("design", settings.pop("design", None), dict, "a table such as { a = [2, 8] }")
+    cost: Any = settings.pop("cost", None)
+    if isinstance(cost, dict):
+        section(cost, "cost", design)
+        prices = {name: finite_number(f"The cost of {name!r}", cost[name]) for name in cost}
+        cost = functools.partial(_linear_cost, prices)
+    else:
+        cost = _function("cost", cost, home, 'a table such as { a = 1 }, or "model.py:cost"')
+    example = 'a list such as [{ event = "u > 0.1", probability = 0.001 }]'
+    limits = [
+        (typed("A limit's event", own.get("event"), str, "text"), own.get("probability"))
+        for given in typed("limits", settings.pop("limits", None), list, example)
+        for own in [section(given, "A limit", ("event", "probability"))]
+    ]
+    problem = DesignProblem.checked(inputs, design, cost, limits)
+    if outputs:
+        named(problem.any_failure, outputs)
+    return problem
+
+
+def _linear_cost(prices: dict[str, float], design: dict[str, float]) -> float:
+    return sum(price * design[name] for name, price in prices.items())
+
+
+def _function(key: str, given: Any, home: Path, example: str) -> "FileFunction":
+    file, _, name = typed(key, given, str, example).rpartition(":")
+    if not file:
+        raise SohplsError(f"{key} must be {example}.")
+    return FileFunction(home / file, name)
 
 
 def _take_units(settings: dict[str, Any]) -> dict[str, Any]:
@@ -141,13 +186,12 @@ def _model(
         command = Command(inputs=inputs, base=home, **settings)
         return command, command.outputs, None
     section(settings, "[model] with a function", ("function", "outputs", "timeout"))
-    file, _, name = typed("function", settings["function"], str, "text").rpartition(":")
-    if not file:
-        raise SohplsError('function must be a file and a name, as in "model.py:deflection".')
+    example = 'a file and a name, as in "model.py:deflection"'
+    function = _function("function", settings["function"], home, example)
     outputs = settings.get("outputs")
     if outputs is not None:
         outputs = [str(label) for label in typed("outputs", outputs, list, "a list of names")]
-    return FileFunction(home / file, name), outputs, settings.get("timeout")
+    return function, outputs, settings.get("timeout")
 
 
 class FileFunction:
@@ -162,8 +206,8 @@ class FileFunction:
     def _prepare(self) -> Any:
         return getattr(_load_module(self._path, self._fingerprint), self._name)
 
-    def __call__(self, X: Floats) -> Any:
-        return self._prepare()(X)
+    def __call__(self, argument: Any) -> Any:
+        return self._prepare()(argument)
 
 
 @functools.cache

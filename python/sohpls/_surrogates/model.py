@@ -195,7 +195,8 @@ class _Zero:
         return np.zeros((len(self.constant), len(x)))
 
     def partial_variances(self, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats]:
-        return np.zeros((len(self.constant), len(groups or ()) or self.input_count)), self.constant
+        players = [len(groups or ()) or self.input_count] * (2 if kind == "second" else 1)
+        return np.zeros((len(self.constant), *players)), self.constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -256,6 +257,9 @@ class Stack(Composite, ScoreModel):
 
     members: Sequence[ScoreModel]
 
+    def on_scores(self, distribution: JointDistribution) -> "Stack":
+        return replace(self, members=[member.on_scores(distribution) for member in self.members])
+
     def varying_with(self, inputs: Ints) -> "Stack":
         return replace(self, members=[member.varying_with(inputs) for member in self.members])
 
@@ -279,6 +283,9 @@ class WeightedSum(Composite, ScoreModel):
 
     def __len__(self) -> int:
         return 1
+
+    def on_scores(self, distribution: JointDistribution) -> "WeightedSum":
+        return replace(self, members=[member.on_scores(distribution) for member in self.members])
 
     def predict(self, rows: Floats) -> Floats:
         return self.constant + multiply(self.weights[None, :], super().predict(rows))
@@ -304,6 +311,18 @@ class _SomeOutputs(Composite):
 class _OnScores(Composite, ScoreModel):
     def __init__(self, model: Model, marginals: Sequence[Marginal]) -> None:
         self.members, self._marginals = [model], marginals
+
+    @property
+    def cost(self) -> float:
+        return super().cost + 30 * len(self.active)
+
+    def on_scores(self, distribution: JointDistribution) -> ScoreModel:
+        return self.members[0].on_scores(distribution)
+
+    def abridged(self) -> ScoreModel:
+        (model,) = self.members
+        cheaper = model.abridged() if isinstance(model, ScoreModel) else model
+        return self if cheaper is model else _OnScores(cheaper, self._marginals)
 
     def predict_scores(self, scores: Floats) -> Floats:
         rows = np.zeros((scores.shape[1], len(self._marginals)))

@@ -98,6 +98,12 @@ class StochasticModel(ScoreModel):
     def levels_off(self) -> bool:
         return self.mean.levels_off
 
+    def on_scores(self, distribution: JointDistribution) -> "StochasticModel":
+        if distribution is self.distribution:
+            return self
+        noises = [replace(own, pattern=own.pattern.on_scores(distribution)) for own in self.noises]
+        return replace(self, noises=noises, distribution=distribution)
+
     def without_noise(self) -> Model:
         return self.mean
 

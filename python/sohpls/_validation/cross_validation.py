@@ -77,6 +77,11 @@ class CrossValidation:
     def fold_count(self) -> int:
         return int(self.folds.max()) + 1
 
+    @cached_property
+    def weights(self) -> Floats:
+        """How much each run says of the distribution. Targeted runs say nothing of it."""
+        return self.runs.space_filling.astype(float)
+
     def with_folds(self, count: int | None, seed: Seed) -> "CrossValidation":
         folds = assign_folds(self.runs, self.distribution, count, seed)
         return replace(self, folds=folds, fold_models=[])
@@ -114,9 +119,9 @@ class CrossValidation:
             used = (
                 runs.space_filling & refits.held & (crossed_folds(runs, self.folds) == self.folds)
             )
-            errors = known_mean(squares := refits.residuals[:, used] ** 2)
+            errors = known_mean(squares := refits.residuals[:, used] ** 2, self.weights[used])
             if runs.is_noisy:
-                errors = self._less_noise(squares, refits.noise[:, used], count)
+                errors = self._less_noise(squares, used, count)
             # Runs in a few clusters see too few places, so the refits' disagreement counts too.
             if few_clusters(runs.clusters[runs.firsts]):
                 own = self.model.predict(self._draws)
@@ -125,15 +130,15 @@ class CrossValidation:
             self._errors[count] = errors
         return self._errors[count]
 
-    def _less_noise(self, squares: Floats, noise: Floats, count: int) -> Floats:
+    def _less_noise(self, squares: Floats, used: Bools, count: int) -> Floats:
         """The difference is a rough figure, so the error is at least the jackknife's variance."""
         refits, own = self.refits(count), self.model.predict(self._draws)
         predicted = np.array([model.predict(self._draws) for model in refits.models])
-        least = refits.variance(predicted, own).mean(axis=1)
+        least, noise = refits.variance(predicted, own).mean(axis=1), refits.noise[:, used]
         # A squared residual has a standard deviation in proportion to its expected value.
         expected = noise + least[:, None]
         weights = np.nan_to_num(ratio(expected.max(axis=1, keepdims=True), expected), nan=1.0) ** 2
-        errors = known_mean(squares - noise, weights)
+        errors = known_mean(squares - noise, weights * self.weights[used])
         return np.where(noise.any(axis=1), np.maximum(errors, least), errors)
 
     def errors(self, count: int | None = None) -> Floats:
@@ -141,11 +146,14 @@ class CrossValidation:
         runs, errors = self.runs, self.squared_errors(count)
         variances = np.nanvar(runs.values[:, runs.space_filling], axis=1)
         if runs.noise is not None:
-            # The variance without the noise is that of the model, and what the model lacks.
-            filtered = self.model.predict(self._draws).var(axis=1) + errors
-            filtered += self.model.noise_variances(self._draws).mean(axis=1)
+            filtered = self._model_variances() + errors
             variances = np.where(runs.noise.any(axis=1), np.minimum(filtered, variances), variances)
         return ratio(errors, np.where(runs.scale > 0, variances, 0.0))
+
+    def _model_variances(self) -> Floats:
+        """With what the model lacks, this is an output's variance without any declared noise."""
+        own = self.model.predict(self._draws).var(axis=1)
+        return own + self.model.noise_variances(self._draws).mean(axis=1)
 
     def sampling_variances(self) -> Floats:
         """For each output, the variance that the choice of the runs gives a prediction.
@@ -157,7 +165,8 @@ class CrossValidation:
         used = self.runs.space_filling
         held_out = self.refits().residuals[:, used]
         own = self.runs.values[:, used] - self.model.predict(self.runs.rows[used])
-        return np.abs(known_mean(held_out * (held_out - own))) * (1 - 1 / self.fold_count)
+        products = known_mean(held_out * (held_out - own), self.weights[used])
+        return np.abs(products) * (1 - 1 / self.fold_count)
 
     @cached_property
     def _draws(self) -> Floats:

@@ -21,8 +21,8 @@ from sohpls._distributions.discrete import Discrete
 from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._distributions.tabulated import Smoothed
 
-# The chance that independent columns are given any correlation at all.
-_SPURIOUS = 0.02
+# The chance that the columns are given any correlation, or any asymmetry, that they do not have.
+SPURIOUS = 0.02
 # With fewer rows than this for each input of a block, its matrix is too rough to use as it is.
 _ROWS_AN_INPUT = 2
 # A correlation this large is mentioned if it is dropped.
@@ -114,7 +114,7 @@ def _linked(sample: Floats, rows: float) -> list[Ints]:
     """Chance correlations would let every input stand in for the others, so only clear ones link
     two inputs. If the rest add up to more than chance gives, all the inputs are one set."""
     count = len(sample)
-    limit = math.tanh(-ndtri(_SPURIOUS / max(1, count * (count - 1))) / math.sqrt(rows - 3))
+    limit = math.tanh(-ndtri(SPURIOUS / max(1, count * (count - 1))) / math.sqrt(rows - 3))
     a, b = np.nonzero(np.triu(np.abs(sample) > limit, 1))
     sets = linked_sets(a, b, count)
     # Between the sets, each whitened, (rows - 1) r^2 sums to about a chi-squared variable.
@@ -123,7 +123,7 @@ def _linked(sample: Floats, rows: float) -> list[Ints]:
         values, vectors = np.linalg.eigh(sample[own := np.ix_(members, members)])
         apart[own], whitener[own] = False, (vectors / np.sqrt(np.maximum(values, 0.05))).T
     rest = multiply(multiply(whitener, sample), whitener.T)[apart]
-    if len(rest) and (rows - 1) * np.sum(rest**2) / 2 > chdtri(len(rest) / 2, _SPURIOUS / 10):
+    if len(rest) and (rows - 1) * np.sum(rest**2) / 2 > chdtri(len(rest) / 2, SPURIOUS / 10):
         return [np.arange(count)]
     return sets
 

@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from itertools import permutations
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import chdtri, ndtr, ndtri
 
 from sohpls._base.arrays import Floats, Ints, batches
 from sohpls._core import multiply
@@ -12,7 +13,7 @@ from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.dependence.copula import Block, Copula
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
 from sohpls._distributions.dependence.latent import latent_scores
-from sohpls._distributions.estimation.correlations import Sample, correlations, units
+from sohpls._distributions.estimation.correlations import SPURIOUS, Sample, correlations, units
 from sohpls._distributions.joint import JointDistribution
 
 # A correlation between shapes of two columns, where a Gaussian copula has none. One of Student's
@@ -20,6 +21,8 @@ from sohpls._distributions.joint import JointDistribution
 _CLEAR_MISFIT = 0.08
 # A ratio between the widths of a pair's cloud of points, in the table and under the law.
 _CLEAR_WIDTH = 1.15
+# In a narrower cloud than this correlation gives, errors in the marginals look like a curve.
+_NARROW = 0.9
 # The most strongly correlated pairs that are tested, and the draws that stand for the copula.
 _MOST_PAIRS, _DRAWS = 3000, 4096
 
@@ -31,6 +34,7 @@ def check_copula(data: Sample, copula: Copula, indicators: dict[str, Floats]) ->
     errors = float(-ndtri(FALSE_ALARM / tests))
     limit = max(errors / math.sqrt(data.worth), _CLEAR_MISFIT)
     sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
+    sizes = np.maximum(sizes, _asymmetries(scores, copula, data.worth))
     pairs = np.argwhere(np.triu((sizes > 1) & ~data.designed, 1)).tolist()
     found, thinning = sorted(pairs, key=lambda pair: -sizes[*pair]), scores.shape[1] // data.worth
     if found:
@@ -61,6 +65,37 @@ def _misfits(scores: Floats, copula: Copula) -> Floats:
             products = np.einsum("ipr,jpr->ijp", [line[a], bend[a]], rest).reshape(4, -1)
             sizes[a, b] = np.abs(products[1:]).max(axis=0)
     return np.maximum(sizes, sizes.T)
+
+
+def _asymmetries(scores: Floats, copula: Copula, worth: float) -> Floats:
+    """A score test for correlated pairs whose cloud is a cone or a curve. Above 1, it rejects.
+
+    Let p and m be the sum and the difference of two scores, each scaled to a variance of 1, and k
+    the ratio of their variances before. Then p (m^2 - 1) - (2 + k) / 3 (p^3 - 3 p) has a mean of 0
+    under a Gaussian copula, and to first order no error in the marginals moves that mean. The
+    same holds with p and m exchanged, and the two are uncorrelated.
+    """
+    sizes, ranks = np.zeros((len(scores),) * 2), scores.argsort(axis=1).argsort(axis=1)
+    # Normal scores of the ranks do not depend on the families that were fitted.
+    scores = ndtri((ranks + 0.5) / scores.shape[1])
+    limit = chdtri(2, SPURIOUS / min(max(copula.pair_count, 1), _MOST_PAIRS))
+    for block in copula.blocks:
+        for a, b, r in _pairs_to_try(block, scores.shape[1]):
+            first, second = (units(scores[own]) * scores.shape[1] ** 0.5 for own in (a, b))
+            squares = np.zeros(len(a))
+            for p, m in permutations([first + second, first - second]):
+                spreads = p.std(axis=1, keepdims=True), m.std(axis=1, keepdims=True)
+                p, m, weight = (
+                    p / spreads[0],
+                    m / spreads[1],
+                    (2 + (spreads[1] / spreads[0]) ** 2) / 3,
+                )
+                means = np.mean(p * (m**2 - 1) - weight * (p**3 - 3 * p), axis=1)
+                squares += means**2 / (2 + 6 * weight[:, 0] ** 2)
+            sizes[a, b] = (
+                squares / max(limit / worth, _CLEAR_MISFIT**2) * (np.abs(r[:, 0]) < _NARROW)
+            )
+    return np.sqrt(sizes)
 
 
 def _widths_missed(data: Sample, copula: Copula, errors: float) -> Floats:

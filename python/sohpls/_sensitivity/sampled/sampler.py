@@ -19,7 +19,7 @@ from sohpls._surrogates.standard_space import InStandardSpace
 # Past this many nanoseconds to move every input of a fit once, it is sampled in abridged form.
 _SLOWEST_SWEEP = 1e6
 # Sampling a pair costs as much as a first-order index, so only the leading players are paired.
-_PAIRED_PLAYERS = 6
+_PAIRED_PLAYERS = 8
 # A batch takes about 10 ms, and the moments usually a sixth of a second.
 _BATCH_NANOSECONDS, _USUAL_BATCHES = 1e7, 16
 
@@ -67,10 +67,15 @@ class Sampler:
         )
 
     def pairs(self, players: Sequence[Ints]) -> tuple[Floats, Floats]:
-        """Outputs x players x players, for independent inputs. Only the leading few count."""
-        values, errors = np.zeros((2, len(self.omitted), len(players), len(players)))
-        totals = self.parts("total", players)[0] / self._control.units[:, None] ** 2
-        leading = np.argsort(-totals.max(axis=0), kind="stable")[:_PAIRED_PLAYERS]
+        """Outputs x players x players, for independent inputs.
+
+        Only the players that interact most are paired. Any other pair is taken as 0, with a
+        standard error of half its bound, which is the smaller of the two players' interactions.
+        """
+        shared = np.maximum(self.parts("total", players)[0] - self.parts("first", players)[0], 0)
+        errors = np.triu(np.minimum(shared[:, :, None], shared[:, None, :]), 1) / 2
+        values, sizes = np.zeros(errors.shape), shared / self._control.units[:, None] ** 2
+        leading = np.sort(np.argsort(-sizes.max(axis=0), kind="stable")[:_PAIRED_PLAYERS])
         a, b = np.triu_indices(len(leading), 1)
         alone = [players[k] for k in leading]
         both = [np.union1d(alone[i], alone[j]) for i, j in zip(a, b, strict=True)]

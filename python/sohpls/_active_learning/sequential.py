@@ -1,0 +1,148 @@
+"""What every search has: a first design, the runs so far, and a fit of the outputs it needs."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sohpls._active_learning.plan import Plan
+from sohpls._base.arrays import Bools, Floats
+from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.limits import MIN_RUNS
+from sohpls._data.noise import DeclaredNoise
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import Diagnostic
+from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._fitting.fit import Fit, prepare_fit
+from sohpls._fitting.selection import ModelSelection
+from sohpls._reliability.events import Event, leaves, named
+from sohpls._surrogates.kriging.fit import learns_directions
+from sohpls._surrogates.methods import Relevance
+
+
+class SequentialDesign(ABC):
+    """`event` names the outputs that are fitted after each batch."""
+
+    def __init__(self, inputs: Inputs, event: Event, plan: Plan, noise: DeclaredNoise) -> None:
+        self.inputs = inputs
+        self.law = joint_distribution(inputs)
+        self.event = event
+        self.plan = plan
+        self.noise = noise.for_all_runs()
+        self.outputs: list[str] = []  # known with the first results
+        self.X, self.y = np.zeros((0, len(inputs))), np.zeros((0, 0))
+        self.targeted = np.zeros(0, dtype=bool)
+        self.selection = ModelSelection(plan.confidence, always=True)
+
+    @property
+    @abstractmethod
+    def aiming(self) -> bool:
+        """Whether `ask` gives targeted runs, and no longer the first design."""
+
+    @property
+    @abstractmethod
+    def converged(self) -> bool: ...
+
+    @property
+    @abstractmethod
+    def status(self) -> str:
+        """The latest result in a few words, for a progress bar."""
+
+    @abstractmethod
+    def _update(self, fit: Fit) -> None:
+        """Takes in the fit to the runs so far."""
+
+    @abstractmethod
+    def _aimed(self, count: int | None, left: int) -> Floats:
+        """The next `count` targeted runs, or else a batch of at most `left`."""
+
+    def rng(self, purpose: int) -> np.random.Generator:
+        """Depends only on the seed and the runs so far, so that a resumed search repeats itself."""
+        return np.random.default_rng([self.plan.seed, len(self.X), purpose])
+
+    def design(self, runs: int) -> Floats:
+        return self.inputs.sample(runs, seed=self.plan.seed)
+
+    @property
+    def done(self) -> bool:
+        return len(self.X) >= self.plan.max_runs or self.converged
+
+    def ask(self, count: int | None = None) -> Floats:
+        plan, told = self.plan, len(self.X)
+        left = max(0, plan.max_runs - told)
+        if self.aiming:
+            return self._aimed(count, left) if count or left else self.X[:0]
+        lacking = max(plan.initial_runs - told, plan.batch_size * (told >= plan.initial_runs))
+        return self.design(told + (count or min(left, lacking)))[told:]
+
+    def tell(self, rows: Floats, values: Floats, outputs: Sequence[str], marks: Bools) -> None:
+        """`values` has a column for each of `outputs`, or any number if no run gave a result."""
+        if not self.outputs and np.isfinite(values).any():
+            named(self.event, outputs)
+            self.outputs, self.y = list(outputs), np.full((len(self.X), len(outputs)), np.nan)
+        whole = np.full((len(rows), len(self.outputs)), np.nan)
+        if np.isfinite(values).any():
+            whole[:] = np.where(np.isfinite(values), values, np.nan)
+        self.X, self.y = np.vstack([self.X, rows]), np.vstack([self.y, whole])
+        self.targeted = np.append(self.targeted, marks)
+        if len(self.X) < self.plan.initial_runs or not self.outputs:
+            return
+        if set(wanted := self._wanted) <= set(self._usable):
+            self._update(self._fit(wanted))
+
+    @property
+    def _usable(self) -> list[str]:
+        """The outputs that have enough results in the design to be fitted."""
+        counts = np.isfinite(self.y[~self.targeted]).sum(axis=0)
+        return [name for name, count in zip(self.outputs, counts, strict=True) if count >= MIN_RUNS]
+
+    @property
+    def _wanted(self) -> list[str]:
+        """The outputs that the event is about, and those that show which runs gave no result."""
+        wanted = {leaf.output for leaf in leaves(named(self.event, self.outputs))}
+        known = np.isfinite(self.y)
+        shown = known[:, [name in wanted for name in self.outputs]].any(axis=1)
+        if None in wanted and (shown != known.any(axis=1)).any():
+            wanted |= set(self._usable)
+        return [name for name in self.outputs if name in wanted]
+
+    def _fit(self, outputs: Sequence[str]) -> Fit:
+        y = {name: self.y[:, self.outputs.index(name)] for name in outputs}
+        # Kriging takes the place of a network, and of a ridge function where it can.
+        wide = not learns_directions(int(self.law.uncertain.sum()), self.plan.max_runs)
+        rivals = ["autoregression"] * (len(outputs) > 1) + ["ridge"] * wide
+        return prepare_fit(
+            Relevance(None, rivals=rivals),
+            self.inputs,
+            self.X,
+            y,
+            True,
+            self.targeted,
+            noise=self.noise.of_outputs(outputs, self.outputs),
+        )
+
+    def too_few_runs(self) -> SohplsError:
+        gave = np.isfinite(self.y).all(axis=1).sum() * bool(self.outputs)
+        return SohplsError(
+            f"An estimate needs the {self.plan.initial_runs} initial runs, and at least "
+            f"{MIN_RUNS} results for each of the event's outputs. So far {gave} of "
+            f"{len(self.X)} runs gave them all."
+        )
+
+    def whole_fit(self, latest: Fit, said: Sequence[Diagnostic]) -> Fit:
+        """The fit of every output, so that places in an event mean the same to it.
+
+        It warns of the fit's diagnostics, except those that the result has or has `said`.
+        """
+        fit = latest if latest.runs.outputs == self._usable else self._fit(self._usable)
+        fit.local_models = latest.local_models
+        # The result has those on the runs without a result, unless its event counts them.
+        codes = {"dropped_runs", "clustered_crashes"} | {own.code for own in said}
+        warn([own for own in fit.diagnostics if own.code not in codes], DataWarning)
+        return fit
+
+    def run_attributes(self) -> dict[str, Any]:
+        """The attributes by which a result gives the runs."""
+        y = self.y if len(self.outputs) > 1 else self.y[:, 0]
+        return {"X": self.X.copy(), "y": y.copy(), "targeted": self.targeted.copy()}

@@ -1,0 +1,60 @@
+"""The flags that ask more of a fitted surrogate: other distributions, and fragility curves."""
+
+from argparse import Namespace
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._base.arrays import Floats
+from sohpls._base.errors import SohplsError, located
+from sohpls._base.numbers import finite_or_none
+from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._estimators.base import Estimator
+from sohpls._reliability.events import Event
+from sohpls._reliability.fragility import USUAL_VALUES, Fragility
+from sohpls._study.inputs_file import read_inputs
+
+
+@dataclass(frozen=True)
+class Questions:
+    inputs: Inputs | None
+    curves: list[str]
+
+    @classmethod
+    def read(cls, options: Namespace, has_event: bool) -> "Questions":
+        """Checks what can be checked before any run or fit."""
+        for flag in ("event_indices", "fragility"):
+            if getattr(options, flag) and not has_event:
+                raise SohplsError(
+                    f"--{flag.replace('_', '-')} needs an event: --above, --below, --event, or a "
+                    "study's [failure]."
+                )
+        return cls(None if options.under is None else read_inputs(options.under), options.fragility)
+
+    def restated(self, surrogate: Estimator) -> Estimator:
+        if (inputs := self.inputs) is None:
+            return surrogate
+        # A file with only some inputs leaves the others as they are.
+        partial = len(inputs) < surrogate.n_features_in_ and not joint_distribution(inputs).copula
+        with located("--under"):
+            return surrogate.under({name: inputs[name] for name in inputs} if partial else inputs)
+
+    def fragilities(self, surrogate: Estimator, event: Event | None, seed: int) -> list[Fragility]:
+        with located("--fragility"):
+            asked = [_name_and_values(text, surrogate.inputs_) for text in self.curves]
+            return [surrogate.fragility(*own, event=event, seed=seed) for own in asked]
+
+
+def _name_and_values(text: str, inputs: Inputs) -> tuple[str, list[str] | Floats | None]:
+    """An input's name may itself hold an equals sign."""
+    name, equals, values = text.rpartition("=")
+    if text in inputs.names or not equals:
+        return text, None
+    law, name = joint_distribution(inputs), name.strip()
+    if name in (law.names[j] for j in law.categories):
+        return name, values.split(",")
+    numbers = [finite_or_none(own.strip()) for own in values.split(":" if ":" in values else ",")]
+    if None in numbers or (":" in values and len(numbers) != 2):
+        raise SohplsError(f"the values must read like 1,2,5 or 1:5, but they are {values!r}.")
+    given = np.array(numbers, dtype=float)
+    return name, np.linspace(given[0], given[1], USUAL_VALUES) if ":" in values else given

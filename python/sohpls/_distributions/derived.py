@@ -1,0 +1,92 @@
+"""Joint distributions that are made from another: changed, conditioned, or estimated again."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from sohpls._base.arrays import Floats, Ints
+from sohpls._base.errors import SohplsError
+from sohpls._distributions.dependence.copula import Block, Copula
+from sohpls._distributions.dependence.latent import has_steps
+from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.marginals import Marginal, to_standard
+from sohpls._distributions.transformed import MovedScore
+
+
+def among(law: JointDistribution, places: Ints) -> JointDistribution:
+    """The distribution of some inputs, which are independent of all the others."""
+    names, marginals = ([own[j] for j in places] for own in (law.names, law.marginals))
+    return JointDistribution(names, marginals, law.copula.among(places))
+
+
+def without_correlation(copula: Copula, places: list[int]) -> Copula:
+    """The copula in which those inputs are independent of the others."""
+    blocks = []
+    for block in copula.blocks:
+        if (kept := ~np.isin(block.members, places)).all():
+            blocks.append(block)
+        elif kept.sum() > 1:
+            matrices = (own[np.ix_(kept, kept)] for own in (block.matrix, block.stated))
+            blocks.append(Block(block.members[kept], *matrices))
+    return replace(copula, blocks=blocks)
+
+
+def with_marginals(law: JointDistribution, changed: Mapping[int, Marginal]) -> JointDistribution:
+    """The scores keep their correlations, except those of an input that becomes fixed."""
+    copula = without_correlation(
+        law.copula, [j for j, own in changed.items() if isinstance(own, Fixed)]
+    )
+    if copula.kind == "pearson" and np.isin(copula.members, list(changed)).any():
+        # The inputs' own correlations are no longer the stated ones.
+        copula = Copula([replace(block, stated=block.matrix) for block in copula.blocks])
+    return replace(law.with_marginals(changed), copula=copula)
+
+
+def conditional(law: JointDistribution, place: int, value: float) -> JointDistribution:
+    """The distribution given one input's value. Inputs that are correlated with it follow it."""
+    changed: dict[int, Marginal] = {place: Fixed.at(value)}
+    blocks = [block for block in law.copula.blocks if place not in block.members]
+    for block in (own for own in law.copula.blocks if place in own.members):
+        if has_steps(law.marginals[place]):
+            raise SohplsError(
+                f"Input {law.names[place]!r} is discrete and correlated, so its value does not fix "
+                "the others' distribution in closed form. State that distribution with under()."
+            )
+        others = block.members != place
+        slopes = block.matrix[others, ~others]
+        covariance = block.matrix[np.ix_(others, others)] - np.outer(slopes, slopes)
+        stds = np.sqrt(np.diag(covariance))
+        means = slopes * to_standard(law.marginals[place], np.array([value]))
+        for j, mean, std in zip(block.members[others], means, stds, strict=True):
+            changed[j] = MovedScore(law.marginals[j], mean, std)
+        matrix = covariance / np.outer(stds, stds)
+        blocks += [Block(block.members[others], matrix, matrix)] * (len(stds) > 1)
+    return replace(law.with_marginals(changed), copula=Copula(blocks))
+
+
+def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDistribution]:
+    """The parametric bootstrap: what other samples of so many rows might have given as the law.
+
+    Each sample estimates the mean, spread, skewness and correlations of the normal scores.
+    """
+    rng = np.random.default_rng(0)
+    for _ in range(count):
+        scores = law.copula.scores(rng.standard_normal((len(law), rows)))
+        means, stds = scores.mean(axis=1), scores.std(axis=1, ddof=1)
+        units = (scores - means[:, None]) / stds[:, None]
+        skews = np.mean(units**3, axis=1)
+        marginals: list[Marginal] = [
+            own if isinstance(own, Fixed) else MovedScore(own, *estimates)
+            for own, *estimates in zip(law.marginals, means, stds, skews, strict=True)
+        ]
+        blocks = [_estimated(block, units[block.members]) for block in law.copula.blocks]
+        yield JointDistribution(law.names, marginals, Copula(blocks))
+
+
+def _estimated(block: Block, units: Floats) -> Block:
+    """As many rows of the block's own correlation as it has inputs keep the matrix regular."""
+    count, rows = units.shape
+    matrix = (np.einsum("ar,br->ab", units, units) + count * block.matrix) / (rows - 1 + count)
+    return Block(block.members, matrix, matrix)

@@ -1,0 +1,100 @@
+"""Another distribution for the same inputs, as a user gives it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sohpls._base.errors import SohplsError, located
+from sohpls._base.text import listing
+from sohpls._distributions.categorical import Categorical, unchecked, value_of
+from sohpls._distributions.dependence.copula import Block
+from sohpls._distributions.derived import with_marginals
+from sohpls._distributions.discrete import Discrete, Observed
+from sohpls._distributions.inputs import (
+    Inputs,
+    InputsLike,
+    as_inputs,
+    inputs_with,
+    joint_distribution,
+)
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.marginals import Marginal, outside
+from sohpls._distributions.records import record_law
+from sohpls._distributions.salib import is_problem
+from sohpls._distributions.scipy.laws import as_marginal
+
+
+def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
+    """A dict changes those of the `old` marginals that it names. Anything else states them all.
+
+    `fitted` are the inputs of the runs, which have every category.
+    """
+    law = joint_distribution(fitted)
+    if isinstance(given, Mapping) and not is_problem(given):
+        changed = {place_of(law, name): own for name, own in given.items()}
+        marginals = {j: _marginal(law, j, own) for j, own in changed.items()}
+        return inputs_with(
+            with_marginals(joint_distribution(old), marginals), old.groups, old.units
+        )
+    new = as_inputs(given)
+    names = law.names if isinstance(given, list | tuple) and len(new) == len(old) else new.names
+    if sorted(names) != sorted(law.names):
+        raise SohplsError(
+            f"The inputs must be the surrogate's own, {listing(law.names)}, but they are "
+            f"{listing(new.names)}. To change only some, pass a dict of those."
+        )
+    own = _reordered(replace(joint_distribution(new), names=list(names)), law.names)
+    own = replace(own, marginals=[_marginal(law, j, m) for j, m in enumerate(own.marginals)])
+    return inputs_with(own, new.groups or old.groups, old.units | new.units)
+
+
+def place_of(law: JointDistribution, name: Any) -> int:
+    if not isinstance(name, str) or name not in law.names:
+        raise SohplsError(f"There is no input {name!r}. The inputs are {listing(law.names, 30)}.")
+    return law.names.index(name)
+
+
+def category_value(law: Categorical, label: Any) -> float:
+    value = value_of(law, label)
+    if value is None or np.isnan(value) or outside(law, np.array([value])).any():
+        raise SohplsError(f"{label!r} is not one of its labels, {listing(law.labels, 20)}.")
+    return value
+
+
+def _reordered(law: JointDistribution, names: list[str]) -> JointDistribution:
+    places, blocks = np.array([names.index(name) for name in law.names]), []
+    for block in law.copula.blocks:
+        order = np.argsort(members := places[block.members])
+        matrices = (own[np.ix_(order, order)] for own in (block.matrix, block.stated))
+        blocks.append(Block(members[order], *matrices))
+    marginals = [law.marginals[j] for j in np.argsort(places)]
+    return replace(law, names=names, marginals=marginals, copula=replace(law.copula, blocks=blocks))
+
+
+def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal:
+    """An unchanged marginal stays the same object, by which a model knows its own closed forms."""
+    own = old.marginals[place]
+    with located(f"Input {old.names[place]!r}"):
+        if isinstance(own, Categorical):
+            new: Marginal = _categories(own, given)
+        elif isinstance(new := as_marginal(given), Categorical):
+            raise SohplsError("it was a number in the runs, so it cannot be a Categorical.")
+    if new is own or record_law(new) == record_law(own):
+        return own
+    return Discrete(new.values, new.probabilities) if isinstance(new, Observed) else new
+
+
+def _categories(old: Categorical, given: Any) -> Categorical:
+    """The labels keep the numbers that stand for them in the runs."""
+    if isinstance(given, str | int | float):
+        given = Categorical([given])
+    if not isinstance(given, Categorical):
+        raise SohplsError(f"it needs a Categorical, or one of its labels, but it is {given!r}.")
+    values = np.array([category_value(old, label) for label in given.labels])
+    places = [old.values.tolist().index(value) for value in values]
+    order = np.argsort(places)
+    return unchecked(
+        [old.labels[k] for k in sorted(places)], values[order], given.probabilities[order]
+    )

@@ -1,0 +1,106 @@
+"""Marginals that are made from another: with other moments, or with its normal score moved."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sohpls._base.arrays import Floats
+from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.marginals import (
+    Gumbel,
+    Lognormal,
+    Marginal,
+    Normal,
+    Uniform,
+    from_standard,
+    quadrature,
+    sampled_values,
+)
+
+
+def moments(law: Marginal) -> tuple[float, float]:
+    """The mean and the standard deviation."""
+    if isinstance(law, Normal | Lognormal | Gumbel):
+        return law.mean, law.std
+    if isinstance(law, Uniform):
+        return (law.lower + law.upper) / 2, (law.upper - law.lower) / math.sqrt(12)
+    nodes, weights = quadrature(law)
+    mean = float(np.sum(weights * nodes))
+    return mean, math.sqrt(np.sum(weights * (nodes - mean) ** 2))
+
+
+def with_moments(law: Marginal, mean: float, std: float) -> Marginal:
+    """One of the same family. A family that is not stated by its moments keeps its shape."""
+    if isinstance(law, Fixed):
+        return Fixed.at(mean)
+    if isinstance(law, Normal | Lognormal | Gumbel | Uniform):
+        moved = type(law)(mean=mean, std=std)
+        moved._check()
+        return moved
+    own_mean, own_std = moments(law)
+    return Rescaled(law, mean - std / own_std * own_mean, std / own_std)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rescaled(Marginal):
+    """offset + scale * (a variable of `law`)."""
+
+    law: Marginal
+    offset: float
+    scale: float
+
+    def __repr__(self) -> str:
+        return f"{self.offset:.6g} + {self.scale:.6g} * {self.law!r}"
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        lower, upper = self.law._support
+        return self.offset + self.scale * lower, self.offset + self.scale * upper
+
+    def _check(self) -> None:
+        """`law` has been checked."""
+
+    def _to_standard(self, x: Floats) -> Floats:
+        return self.law._to_standard(np.clip((x - self.offset) / self.scale, *self.law._support))
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return self.offset + self.scale * self.law._from_standard(z)
+
+    def _sampled_values(self, z: Floats) -> Floats:
+        return self.offset + self.scale * self.law._sampled_values(z)
+
+
+@dataclass(frozen=True, eq=False)
+class MovedScore(Marginal):
+    """A variable whose normal score under `law` has another mean, spread and skewness.
+
+    The skewness comes from Tukey's g-transform, (exp(g z) - 1) / g. To first order in g, that has
+    a skewness of 3 g and a mean of g / 2.
+    """
+
+    law: Marginal
+    mean: float
+    std: float
+    skewness: float = 0.0
+
+    @property
+    def _support(self) -> tuple[float, float]:
+        return self.law._support
+
+    def _check(self) -> None:
+        """`law` has been checked."""
+
+    def _scores(self, z: Floats) -> Floats:
+        g = self.skewness / 3
+        return self.mean + self.std * (np.expm1(g * z) / g - g / 2 if g else z)
+
+    def _to_standard(self, x: Floats) -> Floats:
+        t, g = (self.law._to_standard(x) - self.mean) / self.std, self.skewness / 3
+        return np.log1p(np.maximum(g * (t + g / 2), -1)) / g if g else t
+
+    def _from_standard(self, z: Floats) -> Floats:
+        return from_standard(self.law, self._scores(z))
+
+    def _sampled_values(self, z: Floats) -> Floats:
+        return sampled_values(self.law, self._scores(z))

@@ -1,0 +1,1 @@
+"""Reliability-based design optimisation: the cheapest design that meets its limits."""

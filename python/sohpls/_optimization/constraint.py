@@ -1,0 +1,103 @@
+"""A limit on a probability, as a quantile of the excess (Moustapha et al., 2016).
+
+P(excess > 0) <= p where the excess that is passed with probability p is at most 0. That quantile
+has a useful slope even where the probability is 0 or 1. It is smooth in the design, because every
+design takes the same points of standard space.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sohpls._base.arrays import Floats, Ints
+from sohpls._distributions.joint import JointDistribution
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.sampling import importance_density
+from sohpls._reliability.subset import explore
+from sohpls._surrogates.standard_space import InStandardSpace
+
+Distributions = Callable[[Floats], JointDistribution]
+
+# The quantile is a mean over levels within this factor of its own.
+_BAND = 1.25
+# The step of the differences, in the unit cube, and the most points at which they are taken.
+_STEP, _SLOPE_POINTS = 1e-5, 2000
+# The fewest points of a sample, which fix its level to about 5%.
+_LEAST_POINTS = 2000
+
+
+def limit_state(event: FittedEvent, distribution: JointDistribution) -> LimitState:
+    return LimitState(InStandardSpace(event.surrogate, distribution), event.aimed)
+
+
+class QuantileConstraint:
+    """Its importance sample suits designs near `design`. One evaluation takes about `seconds`."""
+
+    def __init__(
+        self,
+        event: FittedEvent,
+        probability: float,
+        distributions: Distributions,
+        design: Floats,
+        seconds: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._event, self._probability, self._distributions = event, probability, distributions
+        state = limit_state(event, distributions(design))
+        count = state.affordable(seconds, _LEAST_POINTS, 2**23 // max(state.dimension, 32))
+        self._points, self._weights = np.zeros((0, count)), np.ones(count)
+        if state.dimension:
+            tail = explore(state, rng, down_to=probability, most=_LEAST_POINTS)
+            density = importance_density(tail, rng, tail.excess_at(probability))
+            self._points = density.draw(count, rng)
+            self._weights = density.weights(self._points)
+        # In units of the excess's scatter, the quantile is about a shortfall in reliability index.
+        scatter = state.excess(rng.standard_normal((state.dimension, _LEAST_POINTS))).std()
+        self._unit = max(float(scatter), 1e-3 * float(event.runs.scale[0])) or 1.0
+        self._last: tuple[bytes, Ints, Floats, Floats] | None = None
+
+    def _excess(self, design: Floats, points: Floats) -> Floats:
+        return limit_state(self._event, self._distributions(design)).excess(points) / self._unit
+
+    def _levels(self, excess: Floats) -> tuple[Ints, Floats]:
+        """The points by falling excess, and the probability of passing each one."""
+        order = np.argsort(-excess, kind="stable")
+        return order, np.cumsum(self._weights[order]) / len(order)
+
+    def _band(self, design: Floats) -> tuple[Ints, Floats, Floats]:
+        """The points that make up the quantile, their shares of it, and their excesses."""
+        if self._last is None or self._last[0] != design.tobytes():
+            order, levels = self._levels(excess := self._excess(design, self._points))
+            # Each point takes the mass of Epanechnikov's kernel between its level and the last.
+            t = np.clip(np.log(levels / self._probability + 1e-300) / np.log(_BAND), -1, 1)
+            shares = np.diff((3 * t - t**3) / 4, prepend=-0.5)
+            shares[-1] += 1 - shares.sum()
+            places = order[shares > 1e-12]
+            self._last = design.tobytes(), places, shares[shares > 1e-12], excess[places]
+        return self._last[1:]
+
+    def __call__(self, design: Floats) -> float:
+        _, shares, excess = self._band(design)
+        return float(np.sum(shares * excess))
+
+    def gradient(self, design: Floats) -> Floats:
+        places, shares, excess = self._band(design)
+        some = slice(None, None, len(places) // _SLOPE_POINTS + 1)
+        points, steps = self._points[:, places[some]], np.where(design < 0.5, _STEP, -_STEP)
+        rises = [self._excess(design + step, points) - excess[some] for step in np.diag(steps)]
+        return np.average(rises, axis=1, weights=shares[some]) / steps
+
+    def runs(self, design: Floats, count: int, turned: int, rng: np.random.Generator) -> Floats:
+        """Rows about the quantile, as dense as the inputs' distribution at that design.
+
+        The last `turned` of them lie as far out, but in other directions.
+        """
+        state = limit_state(self._event, law := self._distributions(design))
+        order, levels = self._levels(self._excess(design, self._points))
+        beyond = order[: np.searchsorted(levels, 2 * self._probability) + count]
+        chances = self._weights[beyond] + 1e-300
+        chosen = rng.choice(beyond, count, replace=len(beyond) < count, p=chances / chances.sum())
+        z = state.model.completed(self._points[:, chosen], rng)
+        z[:, count - turned :] *= rng.choice([-1.0, 1.0], (len(z), turned))
+        return law.from_standard(z[: len(law)].T)

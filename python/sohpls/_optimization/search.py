@@ -1,0 +1,228 @@
+"""Spends a budget of runs on a design problem, where they can change its optimum."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sohpls._active_learning.plan import PROBING, Plan
+from sohpls._active_learning.sequential import SequentialDesign
+from sohpls._base.arrays import Bools, Floats
+from sohpls._data.noise import DeclaredNoise
+from sohpls._diagnostics.delivery import warned
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
+from sohpls._distributions.inputs import inputs_with, joint_distribution
+from sohpls._estimators.methods import estimator_of
+from sohpls._fitting.fit import Fit
+from sohpls._fitting.restated import RestatedFit, shift_to
+from sohpls._optimization.constraint import QuantileConstraint
+from sohpls._optimization.problem import DesignProblem
+from sohpls._optimization.results import OptimalDesign, Stage
+from sohpls._optimization.solver import Solution, solve
+from sohpls._optimization.survey import Survey
+from sohpls._reliability.events import named
+from sohpls._reliability.failure import WIDE, Sampling, failure_probability, with_regions
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.results import FailureProbability, seeded, surrogate_interval
+
+# The optimiser starts from the last optimum, and from so many designs of the survey.
+_STARTS = 2
+# The seconds for one evaluation of a limit, after a batch and at the end.
+_ROUGH_SECONDS, _FINE_SECONDS = 0.002, 0.1
+# The final probabilities are sampled to this coefficient of variation, in up to so many attempts.
+_FINE_COV, _ATTEMPTS = 0.004, 4
+# A fixed design variable is moved by this share of its range, so that the runs show its slope.
+_JITTER = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class _Optimum:
+    fit: Fit
+    solution: Solution
+    events: Sequence[FittedEvent]  # under the solution's distribution
+    failures: Sequence[FailureProbability]
+
+
+class DesignSearch(SequentialDesign):
+    def __init__(self, problem: DesignProblem, plan: Plan, noise: DeclaredNoise) -> None:
+        super().__init__(problem.span, problem.any_failure, plan, noise)
+        self._problem = problem
+        self._limits = np.array([limit.probability for limit in problem.limits])
+        self._latest: _Optimum | None = None
+        self._doubtful, self._cost_unit = self.X, 1.0
+        self._stages: list[Stage] = []
+        self._settled: list[bool] = []  # after each batch
+
+    @property
+    def aiming(self) -> bool:
+        return self._latest is not None
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.targeted.any()) and self._settled[-2:] == [True, True]
+
+    @property
+    def status(self) -> str:
+        return "".join(f"cost {stage.cost:.5g}" for stage in self._stages[-1:])
+
+    def _events(self, fit: Fit, interim: bool) -> list[FittedEvent]:
+        """The models are chosen by their errors at the last optimum."""
+        if self._latest:
+            law = self._problem.distribution(self._latest.solution.design, fit.distribution)
+            self.selection.shift = shift_to(fit, law)
+        events = (named(limit.event, self.outputs) for limit in self._problem.limits)
+        return [self.selection.select(fit, event, interim) for event in events]
+
+    def _optimum(
+        self,
+        fit: Fit,
+        events: Sequence[FittedEvent],
+        aims: Floats,
+        starts: Sequence[Floats],
+        sampling: Sampling,
+        rng: np.random.Generator,
+    ) -> _Optimum:
+        """The best design from those starts, at which each probability is at most its aim."""
+        distributions = partial(self._problem.distribution, fitted=fit.distribution)
+        seconds = _ROUGH_SECONDS if sampling.interim else _FINE_SECONDS
+
+        def constraints_near(design: Floats) -> list[QuantileConstraint]:
+            pairs = zip(events, aims.tolist(), strict=True)
+            return [QuantileConstraint(*own, distributions, design, seconds, rng) for own in pairs]
+
+        solutions = [
+            solve(self._problem.cost, self._cost_unit, constraints_near, start) for start in starts
+        ]
+        best = min(solutions, key=lambda own: (own.violation, own.cost))
+        shift = shift_to(fit, distributions(best.design))
+        shifted = [event.under(shift) for event in events]
+        failures = [failure_probability(event, rng, sampling) for event in shifted]
+        return _Optimum(fit, best, shifted, failures)
+
+    def _update(self, fit: Fit) -> None:
+        events, rng = self._events(fit, interim=True), self.rng(1)
+        distributions = partial(self._problem.distribution, fitted=fit.distribution)
+        survey = Survey(self._problem, events, distributions, rng)
+        starts = [
+            *survey.starts(_STARTS),
+            *([self._latest.solution.design] if self._latest else ()),
+        ]
+        self._cost_unit, plan = survey.cost_unit, self.plan
+        sampling = Sampling(cov=plan.tolerance / 8, confidence=plan.confidence, interim=True)
+        self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
+        self._doubtful = survey.doubtful_runs(best := latest.solution)
+        self._stages.append(Stage(len(self.X), best.cost, not best.violation))
+        doubts = [own for own in self._diagnostics(latest) if own.code != "dropped_runs"]
+        self._settled.append(not (doubts or len(self._doubtful) or any(self._unsure(latest))))
+
+    def _unsure(self, found: _Optimum) -> Bools:
+        """For each limit, whether its interval reaches it and is wider than the tolerance."""
+        lower, upper = np.transpose(list(map(surrogate_interval, found.failures)))
+        estimates = np.array([own.probability for own in found.failures])
+        wide = np.maximum(upper - estimates, estimates - lower) > self.plan.tolerance * self._limits
+        return wide & (lower < self._limits) & (self._limits < upper)
+
+    def _aimed(self, count: int | None, left: int) -> Floats:
+        assert self._latest is not None
+        count, rng, best = (
+            count or min(left, self.plan.batch_size),
+            self.rng(0),
+            self._latest.solution,
+        )
+        elsewhere = self._doubtful[: int(PROBING * count)]
+        # A limit gets runs as far as it is reached, and twice as many while it is unsure.
+        reached = np.minimum([own.interval[1] for own in self._latest.failures] / self._limits, 1)
+        shares = (reached + 1 / len(reached) / 4) * (1 + self._unsure(self._latest))
+        marks = (np.arange(rest := count - len(elsewhere)) + rng.random()) / rest
+        owners = np.searchsorted(np.cumsum(shares) / shares.sum(), marks).clip(max=len(shares) - 1)
+        rows = np.vstack(
+            [
+                constraint.runs(best.design, own, math.floor(PROBING * own / 2), rng)
+                for constraint, own in zip(best.constraints, np.bincount(owners), strict=False)
+                if own
+            ]
+        )
+        uncertain = joint_distribution(self._problem.inputs).uncertain
+        for j, bounds in zip(self._problem.places, self._problem.bounds.T, strict=True):
+            if not uncertain[j]:
+                moved = rows[:, j] + _JITTER * np.ptp(bounds) * rng.standard_normal(len(rows))
+                # Reflected at the bounds, so that no two runs share a value.
+                rows[:, j] = bounds[1] - np.abs(bounds[1] - bounds[0] - np.abs(moved - bounds[0]))
+        return np.vstack([rows, elsewhere])
+
+    def _diagnostics(self, found: _Optimum) -> list[Diagnostic]:
+        """A probability that is clear of its limit need not be precise."""
+        diagnostics = []
+        for own, limit in zip(found.failures, self._limits, strict=True):
+            clear = not own.interval[0] <= (1 + self.plan.tolerance) * limit < own.interval[1]
+            spared = (
+                {"wide_interval", "extrapolated_probability"}
+                if clear and self.targeted.any()
+                else ()
+            )
+            diagnostics += [one for one in own.diagnostics if one.code not in spared]
+        return distinct(diagnostics)
+
+    def _final(self, latest: _Optimum) -> _Optimum:
+        """Each aim is lowered, by at most 15%, until its interval ends within the tolerance."""
+        events, rng = self._events(latest.fit, interim=False), self.rng(2)
+        sampling, found = Sampling(cov=_FINE_COV, confidence=self.plan.confidence), latest
+        aims = self._limits * (1 - 3 * _FINE_COV)
+        for attempt in range(_ATTEMPTS):
+            found = self._optimum(latest.fit, events, aims, [found.solution.design], sampling, rng)
+            estimates, uppers = np.array(
+                [(own.probability, own.interval[1]) for own in found.failures]
+            ).T
+            over = np.minimum(uppers / (1 + self.plan.tolerance), (1 + WIDE) * estimates)
+            over = np.maximum(over, estimates) / self._limits
+            if (over <= 1).all() or found.solution.violation or attempt == _ATTEMPTS - 1:
+                break
+            aims = np.where(over > 1, aims / over * (1 - 2 * _FINE_COV), aims)
+        pairs = zip(found.failures, found.events, strict=True)
+        failures = [with_regions(*own, rng, sampling) for own in pairs]
+        return replace(found, failures=[seeded(own, self.plan.seed) for own in failures])
+
+    def result(self) -> OptimalDesign:
+        if self._latest is None:
+            raise self.too_few_runs()
+        found, problem = self._final(self._latest), self._problem
+        design, limits = found.solution.design, self._limits.tolist()
+        diagnostics = [*_check_limits(found.failures, limits, self.plan), *self._diagnostics(found)]
+        fit = self.whole_fit(found.fit, diagnostics)
+        inputs = inputs_with(
+            problem.distribution(design, self.law), self.inputs.groups, self.inputs.units
+        )
+        feasible = all(
+            own.probability <= limit for own, limit in zip(found.failures, limits, strict=True)
+        )
+        result = OptimalDesign(
+            design=problem.values(design),
+            cost=found.solution.cost,
+            feasible=feasible,
+            failures=list(found.failures),
+            limits=limits,
+            converged=self.converged and all(own.code != "limit_in_doubt" for own in diagnostics),
+            runs=len(self.X),
+            surrogate=estimator_of(RestatedFit(fit, inputs)),
+            _bounds=problem.bounds,
+            _stages=[*self._stages[:-1], Stage(len(self.X), found.solution.cost, feasible)],
+            diagnostics=diagnostics,
+            **self.run_attributes(),
+        )
+        return warned(result)
+
+
+def _check_limits(
+    failures: Sequence[FailureProbability], limits: Sequence[float], plan: Plan
+) -> list[Diagnostic]:
+    found = []
+    for own, limit in zip(failures, limits, strict=True):
+        facts: dict[str, Any] = {"event": own.event, "limit": limit}
+        if own.probability > limit:
+            found.append(diagnose("infeasible_design", probability=own.probability, **facts))
+        elif own.interval[1] > (1 + plan.tolerance) * limit:
+            found.append(diagnose("limit_in_doubt", upper=own.interval[1], **facts))
+    return found

@@ -1,0 +1,54 @@
+"""The error that a probability has because its distribution was estimated from data.
+
+Let the inputs' density be tilted by a function s of mean 0 and variance 1. Then n rows fix the size
+of that tilt to a variance of 1 / n, and the logarithm of the probability changes by E[s | failure]
+times it (the delta method). The tilts are orthonormal Hermite polynomials of the normal scores, as
+in Neyman's smooth test, so they allow for a slightly wrong family or copula too.
+"""
+
+import math
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sohpls._core import multiply
+from sohpls._reliability.counting import Bounded
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.subset import Tail
+
+# So many leading variables are tilted jointly. Products with the others would add only noise.
+_JOINT = 12
+
+
+def with_estimation_error(
+    claim: Bounded,
+    state: LimitState,
+    tail: Tail,
+    rows: int,
+    confidence: float,
+) -> tuple[float, float]:
+    """The bounds, widened on the scale of the reliability index, where the error is near normal."""
+    probability, lower, upper, _ = claim
+    random = (state.model.inputs < len(state.model.distribution)).any()
+    if not (0 < probability < 1 and random and (tail.point_excess > 0).any()):
+        return float(lower), float(upper)
+    index = ndtri(probability)
+    per_logarithm = ndtr(-abs(index)) * math.sqrt(2 * math.pi) * math.exp(index**2 / 2)
+    half = ndtri((1 + confidence) / 2) * per_logarithm * math.sqrt(_information(state, tail) / rows)
+    below, above = np.hypot(ndtri([lower, upper]) - index, half)
+    return float(ndtr(index - below)), float(ndtr(index + above))
+
+
+def _information(state: LimitState, tail: Tail) -> float:
+    """The sum of E[s | failure]^2 over the Hermite polynomials s up to degree 3."""
+    points = tail.points[:, tail.point_excess > 0]
+    u, count = points[state.model.inputs < len(state.model.distribution)], points.shape[1]
+    means, spreads = u.mean(axis=1), np.mean(u**2, axis=1) - 1
+    order = np.argsort(-(means**2) - spreads**2, kind="stable")
+    own, identity = u[order[:_JOINT]], np.eye(min(len(u), _JOINT))
+    second = multiply(own, own.T) / count - identity
+    third = multiply((own[:, None] * own).reshape(-1, count), own.T) / count
+    lower = identity[:, :, None] * own.mean(axis=1)
+    third = third.reshape(lower.shape) - lower - lower.swapaxes(0, 2) - lower.swapaxes(1, 2)
+    alone = np.sum(spreads[order[_JOINT:]] ** 2)
+    return float(np.sum(means**2) + (np.sum(second**2) + alone) / 2 + np.sum(third**2) / 6)

@@ -1,0 +1,157 @@
+"""The derivatives of a failure probability by the inputs' means and standard deviations.
+
+With g the excess, dP/dt = f(0) E[dg/dt | g = 0], where f is the density of g (Hong, Operations
+Research 57, 2009). Each input keeps its normal score as t changes. Unlike the mean of the law's
+score function, this holds for bounded inputs too, and is as precise for a minor input as for a
+major one.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sohpls._base.arrays import Floats
+from sohpls._base.display import Paragraph
+from sohpls._base.text import Cells
+from sohpls._diagnostics.diagnostic import Result, diagnose
+from sohpls._distributions.dependence.latent import has_steps
+from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.marginals import Marginal, Normal, from_standard
+from sohpls._distributions.transformed import moments, with_moments
+from sohpls._reliability.exploration import explore_rarer_side
+from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.sampling import LIKELY, importance_density, weighted_points
+from sohpls._reliability.subset import Tail
+
+# The kernel spans this factor of probability to each side of the limit state. In an exponential
+# tail its bias is then a tenth of the squared logarithm, or 0.5%.
+_BAND = 1.25
+# The step of the differences, in normal scores and in standard deviations.
+_STEP = 1e-4
+# A fixed input is given this share of its spread in the runs, so that it has a normal score.
+_NEARLY_FIXED = 1e-4
+# The fewest and the most points at which the gradient is taken.
+_LEAST_POINTS, _MOST_POINTS = 200, 20_000
+_SHOWN_INPUTS = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sensitivities(Result):
+    """How a failure probability changes with each input's mean and standard deviation.
+
+    A `Normal`, `Lognormal`, `Gumbel` or `Uniform` keeps its family, and any other distribution its
+    shape. The correlations of the normal scores stay as they are.
+
+    Attributes
+    ----------
+    names : list of str
+        The inputs' names.
+    mean, std : numpy.ndarray of shape (inputs,)
+        The probability's derivatives by each mean and each standard deviation. They are NaN for a
+        categorical or discrete input, and for one that never varies in the runs.
+    diagnostics : list of Diagnostic
+        The reasons to doubt the result. `doubts` has their messages.
+
+    Examples
+    --------
+    >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+    >>> X = inputs.sample(200, seed=0)
+    >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+    >>> surrogate.failure_probability(above=0, seed=0).sensitivities.mean.round(1)
+    array([0.2, 0.4])
+    """
+
+    names: list[str]
+    mean: Floats
+    std: Floats
+    _effects: Floats  # 2 x inputs: d ln P by each moment, in units of the standard deviation
+
+    def _paragraphs(self) -> list[Paragraph]:
+        return [[sensitivity_cells(self, _SHOWN_INPUTS), *self.doubts]]
+
+
+def leading_effects(found: Sensitivities, most: int) -> tuple[list[int], Floats]:
+    """The inputs that change the probability most, with their effects of shape (2, inputs).
+
+    An effect is the probability's change in per cent, for a step of 1% of the standard deviation.
+    """
+    sizes = np.nan_to_num(np.abs(found._effects)).max(axis=0)
+    order = np.argsort(-sizes, kind="stable")[: min(most, np.sum(sizes > 0.001 * sizes.max()))]
+    return order.tolist(), found._effects[:, order]
+
+
+def sensitivity_cells(found: Sensitivities, most: int) -> Cells:
+    places, effects = leading_effects(found, most)
+    return ["input", "dP/dmean", "dP/dstd", "mean +1% of std", "std +1%"], [
+        [found.names[j], f"{found.mean[j]:.3g}", f"{found.std[j]:.3g}", f"{a:+.2g}%", f"{b:+.2g}%"]
+        for j, (a, b) in zip(places, effects.T, strict=True)
+    ]
+
+
+def moment_sensitivities(event: FittedEvent) -> Sensitivities:
+    rng, spreads = np.random.default_rng(0), event.runs.rows.std(axis=0)
+    varied = np.ptp(event.runs.rows, axis=0) > 0
+    law = event.distribution.with_marginals(
+        {
+            j: Normal(mean=own.values[0], std=_NEARLY_FIXED * spreads[j])
+            for j, own in enumerate(event.distribution.marginals)
+            if isinstance(own, Fixed) and varied[j]
+        }
+    )
+    smooth = varied & [not has_steps(own) for own in law.marginals]
+    state, tail = explore_rarer_side(replace(event, distribution=law).model, event.aimed, rng)
+    (points, weights), model = _near_limit_state(state, tail, rng), state.model
+    slopes, stds = np.zeros((2, len(law))), np.zeros(len(law))
+    scores = np.array(model.copula.scores(points)[model.active])
+    before = model.surrogate.predict_scores(scores)[0]
+    for row, j in enumerate(model.surrogate.active.tolist()):
+        if j < len(law) and smooth[j]:
+            z = scores[row].copy()
+            scores[row] += _STEP
+            rises, scores[row] = model.surrogate.predict_scores(scores)[0] - before, z
+            slopes[:, j] = np.sum(weights * rises * _score_rates(law.marginals[j], z), axis=1)
+            stds[j] = moments(law.marginals[j])[1] * event.distribution.uncertain[j]
+    slopes = np.where(smooth, event.aimed.sign * slopes, np.nan)
+    slopes[1, smooth & ~event.distribution.uncertain] = 0
+    rarer = float(tail.probability())
+    probability = rarer if state.threshold == event.aimed else 1 - rarer
+    lacking = [law.names[j] for j in np.flatnonzero(~smooth & law.uncertain)]
+    diagnostics = [diagnose("no_derivative", inputs=lacking)] if lacking else []
+    effects = slopes * stds / (probability or np.nan)
+    return Sensitivities(list(law.names), slopes[0], slopes[1], effects, diagnostics=diagnostics)
+
+
+def _score_rates(law: Marginal, z: Floats) -> Floats:
+    """Shape (2, points): how far the value moves with each moment, in steps of its score."""
+    (mean, std), x = moments(law), from_standard(law, z)
+    step, run = _STEP * std, from_standard(law, z + _STEP) - x
+    moved = with_moments(law, mean + step, std), with_moments(law, mean, std + step)
+    return (
+        np.array([from_standard(own, z) - x for own in moved])
+        / step
+        / np.where(run > 0, run, np.inf)
+    )
+
+
+def _near_limit_state(
+    state: LimitState, tail: Tail, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """Points with weights that sum to the density of the excess at 0, by Epanechnikov's kernel."""
+    probability = float(tail.probability())
+    width = min(tail.excess_at(probability / _BAND), -tail.excess_at(_BAND * probability))
+    if not (probability > 0 and width > 0):
+        return np.zeros((state.dimension, 1)), np.zeros(1)
+    density = None if probability > 10 * LIKELY else importance_density(tail, rng, -width)
+    most = min(_MOST_POINTS, 2**22 // state.dimension)
+    wanted = state.affordable(2 / state.dimension, _LEAST_POINTS, most)
+    total, kept, masses = state.affordable(1, 20_000, 300_000), list[Floats](), []
+    for z, excess, weights in weighted_points(state, density, total, rng):
+        weights = weights * 0.75 / width * np.maximum(1 - (excess / width) ** 2, 0)
+        # A mixture's draws are sorted by component.
+        rng.shuffle(inside := np.flatnonzero(weights))
+        masses.append(weights[inside])
+        kept.append(z[:, inside[: max(wanted - sum(own.shape[1] for own in kept), 0)]])
+    points, every = np.hstack(kept), np.concatenate(masses)
+    weights = every[: points.shape[1]]
+    return points, weights * every.sum() / total / (weights.sum() or 1)
