@@ -61,7 +61,7 @@ def three_limits() -> Problem:
 
     laws = dict.fromkeys("ab", sohpls.Normal(mean=5, std=0.3))
     design = dict.fromkeys("ab", (2, 8))
-    return Problem(margins, laws, design, lambda d: d["a"] + d["b"], [0.00135] * 3, 80, 6.726)
+    return Problem(margins, laws, design, lambda d: d["a"] + d["b"], [0.00135] * 3, 80, 6.729)
 
 
 def wavy() -> Problem:

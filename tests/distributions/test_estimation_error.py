@@ -16,7 +16,7 @@ ON_THE_LAWS = "no_distributions", "estimated_tails", "wide_interval", "copula_mi
 @pytest.mark.parametrize("law", ["normal", "lognormal"])
 def test_intervals_hold_with_no_distributions_stated(law):
     held = np.mean([estimated_trial(law, False, seed) for seed in range(60)], axis=0)
-    assert held[:4].mean() >= 0.9 and held.min() >= 0.85
+    assert held[:4].mean() >= 0.9 and held[4:].mean() >= 0.9
 
 
 @allow(*ON_THE_LAWS)

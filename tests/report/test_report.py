@@ -52,7 +52,7 @@ def test_the_page_is_self_contained_and_names_stay_text(awkward, tmp_path):
         source.startswith("data:image/svg") for source in page.sources
     )
     drawn = "".join(
-        ElementTree.fromstring(base64.b64decode(page.sources[1].split(",")[1])).itertext()
+        ElementTree.fromstring(base64.b64decode(page.sources[2].split(",")[1])).itertext()
     )
     assert all(name in drawn for name in NAMES)
     order = [

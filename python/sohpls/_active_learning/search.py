@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-import numpy as np
-
 from sohpls._active_learning.batch import SearchState
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure, Step
@@ -56,10 +54,7 @@ class Search(SequentialDesign):
 
     @property
     def converged(self) -> bool:
-        if self._latest is None:
-            return False
-        # Runs that were not lost by chance have a further diagnostic.
-        if any(own.code != "dropped_runs" for own in self._latest.found.diagnostics):
+        if self._latest is None or self.calls_for_runs(self._latest.found.diagnostics):
             return False
         return self.settled or (self.within(1) and self._latest.state.has_probed)
 

@@ -122,6 +122,15 @@ class SequentialDesign(ABC):
             noise=self.noise.of_outputs(outputs, self.outputs),
         )
 
+    def calls_for_runs(self, diagnostics: Sequence[Diagnostic]) -> bool:
+        """No run can settle those on an estimated distribution, or on runs lost by chance.
+
+        Runs that were not lost by chance have a further diagnostic.
+        """
+        settled = {"dropped_runs", "estimated_tails"}
+        settled |= {own.code for own in (self.law.origin.diagnostics if self.law.origin else ())}
+        return any(own.code not in settled for own in diagnostics)
+
     def too_few_runs(self) -> SohplsError:
         gave = np.isfinite(self.y).all(axis=1).sum() * bool(self.outputs)
         return SohplsError(

@@ -115,7 +115,7 @@ class DesignSearch(SequentialDesign):
         self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
         self._doubtful = survey.doubtful_runs(best := latest.solution)
         self._stages.append(Stage(len(self.X), best.cost, not best.violation))
-        doubts = [own for own in self._diagnostics(latest) if own.code != "dropped_runs"]
+        doubts = self.calls_for_runs(self._diagnostics(latest))
         self._settled.append(not (doubts or len(self._doubtful) or any(self._unsure(latest))))
 
     def _unsure(self, found: _Optimum) -> Bools:
