@@ -28,6 +28,12 @@ def test_other_distributions_a_fragility_and_the_derivatives(cli, tmp_path):
     assert "dP/dmean" in cli(line)[1]
 
 
+def test_a_file_of_numbers_holds_those_inputs(cli, tmp_path):
+    (tmp_path / "held.toml").write_text("a = 0.5")
+    found = json.loads(cli(f"{ANALYZE} --above 1 --under held.toml --json")[1])
+    assert found["failure"]["probability"] == pytest.approx(0.375, rel=0.02)
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [

@@ -123,6 +123,37 @@ def test_a_wider_support_is_an_extrapolation():
     assert (other.predict([[1.4, 0]]), other.mean_) == pytest.approx((1.4, 0.25), rel=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("law", "value"),
+    [(stats.bernoulli(0.5), 0.5), (sohpls.Lognormal(mean=1, std=0.3), -1)],
+)
+def test_a_value_that_the_runs_could_not_have_bounds_nothing(law, value):
+    pce = fitted(lambda X: X[:, 0] + X[:, 1] / 10, sohpls.Inputs([normal(0), law]))
+    with expect("beyond_the_runs", "doubtful_curve"):
+        curve = pce.fragility("x2", [value], above=3, seed=0)
+    assert curve.intervals.tolist() == [[0, 1]]
+
+
+@allow(*UNSURE_TAIL)
+def test_the_intervals_allow_for_a_bump_between_levels():
+    def model(X):
+        return X[:, 0] + X[:, 1] + 0.5 * np.sin(np.pi * X[:, 1]) ** 2
+
+    pce = fitted(model, sohpls.Inputs([normal(0), stats.randint(0, 4)]))
+    assert codes_of(pce.fragility("x2", [1, 2], above=3, seed=0)) == []
+    with expect("beyond_the_runs", also=UNSURE_TAIL):
+        other = pce.under({"x2": sohpls.Uniform(0, 3)})
+        found = other.failure_probability(above=4, seed=0)
+    assert holds(found.interval, np.mean(model(other.inputs_.sample(10**5, seed=1)) > 4))
+
+
+@allow("beyond_the_runs", "constant_output", *POOR_FIT)
+def test_outputs_that_no_longer_vary_can_be_reported(tmp_path):
+    pce = fitted(lambda X: X[:, :1] * [1, 2], normals(2))
+    sohpls.write_report(pce.under({"x1": 0.5}), tmp_path / "page.html")
+    assert "matters most" not in (tmp_path / "page.html").read_text()
+
+
 def test_an_input_that_was_fixed_bounds_nothing():
     pce = fitted(lambda X: X @ [1, 2], sohpls.Inputs([normal(0), 1]))
     with expect("beyond_the_runs", "untried_input"):
@@ -146,7 +177,7 @@ def test_a_fit_without_distributions_takes_stated_ones():
     pce = sohpls.fit(X, X @ [1, 2])
     found = pce.under(normals(2)).failure_probability(above=5.5, seed=0)
     assert codes_of(found) == [] and holds(found.interval, stats.norm.sf(5.5 / 5**0.5))
-    with expect("no_distributions", "wide_interval"):
+    with expect("no_distributions"):
         pce.under({"x1": normal(0)}).failure_probability(above=1, seed=0)
 
 

@@ -28,7 +28,7 @@ from sohpls._distributions.tabulated import Smoothed
 
 # Two levels bound nothing. Each further level halves the unseen share, which past this many is
 # too small to mention.
-_FEW_LEVELS = 8
+FEW_LEVELS = 8
 # With this many runs that move several inputs of a sweep at once, the unseen share is 10%.
 _FEW_TOGETHER = 30
 # Three runs are the fewest that can show a slope and check it.
@@ -73,12 +73,12 @@ def find_coverage(runs: Runs, distribution: JointDistribution) -> Coverage:
     names, unseen, found = np.array(inputs.names), np.zeros(len(inputs)), []
     coarse = _sampled_coarsely(inputs, levels)
     unseen[coarse] = 2.0 ** (2 - levels.counts[coarse])
-    if len(few := coarse[levels.counts[coarse] <= _FEW_LEVELS]):
+    if len(few := coarse[levels.counts[coarse] <= FEW_LEVELS]):
         found.append(_on_few_levels(inputs, few, levels.counts[few]))
     beyond = _beyond_the_levels(inputs, levels)
-    if len(narrow := np.flatnonzero((beyond > 0) & (levels.counts > _FEW_LEVELS))):
+    if len(narrow := np.flatnonzero((beyond > 0) & (levels.counts > FEW_LEVELS))):
         found.append(diagnose("narrow_levels", inputs=names[narrow], share=beyond[narrow].max()))
-    unseen = np.maximum(unseen, _in_tails(beyond))
+    unseen = np.maximum(unseen, share_in_tails(beyond))
     if len(pairs := _hidden_by_design(inputs, levels)):
         unseen[pairs], involved = 1, names[np.unique(pairs)]
         found.append(diagnose("aliased_interactions", inputs=involved, pairs=names[pairs].tolist()))
@@ -96,7 +96,7 @@ def find_coverage(runs: Runs, distribution: JointDistribution) -> Coverage:
         found.append(diagnose("collinear_inputs", inputs=names[collinear]))
     seen = 1.0
     for j, chance, diagnostic in _rare_categories(inputs, levels):
-        seen, unseen[j] = seen * (1 - chance), max(unseen[j], _in_tails(np.array(chance)))
+        seen, unseen[j] = seen * (1 - chance), max(unseen[j], share_in_tails(np.array(chance)))
         found.append(diagnostic)
     draws = 0.0 if found else effective_count(runs.clusters[runs.space_filling])
     return Coverage(unseen, found, seen, _untried(runs, distribution), draws)
@@ -136,7 +136,7 @@ def _untried(runs: Runs, distribution: JointDistribution) -> dict[str, float]:
     return chances
 
 
-def _in_tails(probability: Floats) -> Floats:
+def share_in_tails(probability: Floats) -> Floats:
     """A linear effect has this share of its variance in the tails of a normal: E[z^2; |z| > t]."""
     return chdtrc(3, ndtri(probability / 2) ** 2)
 

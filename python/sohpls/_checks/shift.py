@@ -10,8 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Floats, Ints
-from sohpls._checks.coverage import FEW_IN_A_CATEGORY, LEAST_BEYOND, MISSED_DRAWS, Coverage
+from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._checks.coverage import (
+    FEW_IN_A_CATEGORY,
+    FEW_LEVELS,
+    LEAST_BEYOND,
+    MISSED_DRAWS,
+    Coverage,
+    share_in_tails,
+)
 from sohpls._core import multiply
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.derived import among
@@ -35,6 +42,14 @@ class _Statistic(NamedTuple):
     asked: Floats
     at_rows: Floats
     inputs: Ints  # those that it rests on most, among the ones that differ
+
+
+class _Beyond(NamedTuple):
+    """The values of a statistic that no run is near."""
+
+    inputs: Ints
+    probability: float
+    unseen: float  # the share of the output's variance that they may hide
 
 
 def effective_number(weights: Floats) -> float:
@@ -104,20 +119,26 @@ class DistributionShift:
         return weights / weights.mean()
 
     @cached_property
-    def _beyond(self) -> list[tuple[Ints, float]]:
-        """For each statistic: its inputs, and the probability of values that no run is near."""
-        found = []
-        for k, own in enumerate(self._statistics(self._rows)):
-            if k in self._drawn.categories:
-                values, counts = np.unique(own.at_rows, return_counts=True)
-                far = ~np.isin(own.asked, values[counts >= FEW_IN_A_CATEGORY])
-            else:
-                slack = _END_SPACINGS * np.ptp(own.at_rows) / len(own.at_rows)
-                far = (own.asked < own.at_rows.min() - slack) | (
-                    own.asked > own.at_rows.max() + slack
-                )
-            found.append((own.inputs, float(far.mean())))
-        return found
+    def _beyond(self) -> list[_Beyond]:
+        return [self._far_from_runs(*own) for own in enumerate(self._statistics(self._rows))]
+
+    def _far_from_runs(self, k: int, own: _Statistic) -> _Beyond:
+        """A model may keep its form into the tails. Where the first distribution has no values,
+        it has no form to keep: a function of normal scores levels off there."""
+        if k in self._drawn.categories:
+            values, counts = np.unique(own.at_rows, return_counts=True)
+            far = ~np.isin(own.asked, values[counts >= FEW_IN_A_CATEGORY])
+            return _Beyond(own.inputs, float(far.mean()), 0.0)
+        slack = _END_SPACINGS * np.ptp(own.at_rows) / len(own.at_rows)
+        far = (own.asked < own.at_rows.min() - slack) | (own.asked > own.at_rows.max() + slack)
+        if k >= len(self._places) or not slack:
+            return _Beyond(own.inputs, float(far.mean()), 0.0)
+        widths = _gap_widths(own, slack) * ~far
+        ruled_out = far & outside(self._drawn.marginals[k], own.asked)
+        # A gap hides as much as evenly spaced levels at that distance would.
+        between = 2 ** (1 - 1 / widths.max()) if widths.any() else 0.0
+        unseen = max(_hidden_by(ruled_out), min(_hidden_by(widths > 0), between))
+        return _Beyond(own.inputs, float(np.mean(far | (widths > 0))), unseen)
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
@@ -127,15 +148,15 @@ class DistributionShift:
             min(max(MISSED_DRAWS / len(self._rows), LEAST_BEYOND), 0.5),
         )
         alone = {}
-        for k, (_, share) in enumerate(self._beyond[:count]):
+        for k, (_, share, unseen) in enumerate(self._beyond[:count]):
             # The first distribution may rule a value out, however few the runs are.
             ruled_out = outside(self._drawn.marginals[k], self._draws[1][k]).mean() > LEAST_BEYOND
-            if share > least or (share > LEAST_BEYOND and ruled_out):
+            if share > least or unseen or (share > LEAST_BEYOND and ruled_out):
                 alone[self._drawn.names[k]] = share
         if alone:
             share = max(alone.values())
             return [diagnose("beyond_the_runs", "alone", "consequence", inputs=alone, share=share)]
-        places, share = max(self._beyond[count:], key=lambda own: own[1], default=([], 0.0))
+        places, share, _ = max(self._beyond[count:], key=lambda own: own[1], default=([], 0.0, 0))
         if share <= least:
             return []
         names = [self._drawn.names[k] for k in places]
@@ -145,14 +166,18 @@ class DistributionShift:
         """What the design cannot show, given what it cannot show of the first distribution."""
         if not len(self._places):
             return own
-        untried, seen = dict(own.untried), 1.0
-        for k, (name, (_, share)) in enumerate(zip(self._drawn.names, self._beyond, strict=False)):
+        untried, seen, unseen = dict(own.untried), 1.0, own.unseen.copy()
+        for k, (place, (_, share, hidden)) in enumerate(
+            zip(self._places, self._beyond, strict=False)
+        ):
+            unseen[place] = max(unseen[place], hidden)
             if k in self._drawn.categories:
                 seen *= 1 - share
-            elif share and not np.ptp(self._rows[:, self._places[k]]):
-                untried[name] = 1 - share
+            elif share and not np.ptp(self._rows[:, place]):
+                untried[self._drawn.names[k]] = 1 - share
         return replace(
             own,
+            unseen=unseen,
             diagnostics=own.diagnostics + self.diagnostics,
             seen_categories=min(own.seen_categories, seen),
             untried=untried,
@@ -169,6 +194,25 @@ def _differing(first: JointDistribution, second: JointDistribution) -> Ints:
         for block in own.blocks:
             differs[block.members] |= block.members.tobytes() + block.matrix.tobytes() not in known
     return first.copula.drivers(np.flatnonzero(differs))
+
+
+def _gap_widths(own: _Statistic, slack: float) -> Floats:
+    """For each value asked, the width of the gap that it lies in, as a share of the runs' range.
+
+    A gap has neither runs nor draws, and is as wide as that between two of a few levels.
+    """
+    known = np.unique(np.append(own.drawn, own.at_rows).clip(own.at_rows.min(), own.at_rows.max()))
+    above = np.searchsorted(known, own.asked).clip(1, len(known) - 1)
+    lower, upper = known[above - 1], known[above]
+    widths = (upper - lower) / np.ptp(known)
+    inside = np.minimum(own.asked - lower, upper - own.asked) > np.minimum(
+        slack, (upper - lower) / 4
+    )
+    return np.where(inside & (widths > 1 / FEW_LEVELS), widths, 0.0)
+
+
+def _hidden_by(draws: Bools) -> float:
+    return float(share_in_tails(draws.mean())) if draws.mean() > LEAST_BEYOND else 0.0
 
 
 def _covariance(columns: Floats) -> Floats:

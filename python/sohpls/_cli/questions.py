@@ -12,12 +12,12 @@ from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._estimators.base import Estimator
 from sohpls._reliability.events import Event
 from sohpls._reliability.fragility import USUAL_VALUES, Fragility
-from sohpls._study.inputs_file import read_inputs
+from sohpls._study.inputs_file import read_changed_inputs
 
 
 @dataclass(frozen=True)
 class Questions:
-    inputs: Inputs | None
+    inputs: Inputs | dict[str, float] | None
     curves: list[str]
 
     @classmethod
@@ -29,13 +29,16 @@ class Questions:
                     f"--{flag.replace('_', '-')} needs an event: --above, --below, --event, or a "
                     "study's [failure]."
                 )
-        return cls(None if options.under is None else read_inputs(options.under), options.fragility)
+        inputs = None if options.under is None else read_changed_inputs(options.under)
+        return cls(inputs, options.fragility)
 
     def restated(self, surrogate: Estimator) -> Estimator:
         if (inputs := self.inputs) is None:
             return surrogate
         # A file with only some inputs leaves the others as they are.
-        partial = len(inputs) < surrogate.n_features_in_ and not joint_distribution(inputs).copula
+        partial = isinstance(inputs, dict) or (
+            len(inputs) < surrogate.n_features_in_ and not joint_distribution(inputs).copula
+        )
         with located("--under"):
             return surrogate.under({name: inputs[name] for name in inputs} if partial else inputs)
 

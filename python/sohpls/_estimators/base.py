@@ -1039,7 +1039,11 @@ class Screened(Estimator):
         return Screening(self.estimator._method(), fraction("threshold", self.threshold))
 
 
-def fit_of(estimator: Estimator) -> Fit:
+def fit_of(estimator: object) -> Fit:
+    if not isinstance(estimator, Estimator):
+        raise SohplsError(
+            f"A fitted surrogate is needed, but a {type(estimator).__name__} was given."
+        )
     return estimator._fitted
 
 

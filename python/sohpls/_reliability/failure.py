@@ -92,7 +92,7 @@ def result_of(
     runs = fit.runs
     return FailureProbability(
         float(claim.probability),
-        (float(claim.lower), float(claim.upper)),
+        (float(min(claim.lower, claim.probability)), float(max(claim.upper, claim.probability))),
         confidence,
         sampled.error / claim.probability if claim.probability else math.inf,
         sampled.method,
@@ -166,6 +166,6 @@ def _check_estimate(
         found.append(diagnose("no_crashes" if fit.latent else "identical_runs"))
     elif error.reach > _FAR * probability:
         found.append(diagnose("extrapolated_probability"))
-    elif max(upper - probability, probability - lower) > WIDE * probability > 0:
+    elif max(upper - probability, probability - lower) > WIDE * (probability or 1 / len(fit.runs)):
         found.append(diagnose("wide_interval", width=WIDE))
     return found

@@ -66,10 +66,14 @@ class FittedEvent:
         """The same event and models, under another distribution."""
         # Crashes that have a region of their own may be any share of that distribution.
         clustered = any(own.code == "clustered_crashes" for own in self.diagnostics)
+        coverage, variance = shift.coverage(self.coverage), self.runs.scale[:1] ** 2
+        newly_unseen = coverage.unseen_share > self.coverage.unseen_share
         return replace(
             self,
             distribution=shift.asked,
-            coverage=shift.coverage(self.coverage),
+            coverage=coverage,
+            unseen_shift=self.unseen_shift
+            + (math.sqrt(coverage.unseen_variance(variance)[0]) if newly_unseen else 0.0),
             members=[member.under(shift) for member in self.members],
             uncounted=1.0 if clustered else self.uncounted,
             ratios=shift.weights(self.runs.rows),

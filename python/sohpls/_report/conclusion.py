@@ -101,7 +101,7 @@ def _on_inputs(subject: Subject) -> Iterator[str]:
         yield f"{by}The variance depends most on {_named(names, shares)}.{_on_the_rest(shares)}"
         return
     sentences = [_along(summary, own) for own in subject.series[:_NAMED]]
-    if not np.isnan(summary.errors[subject.scalars]).all():
+    if np.nansum(shares[subject.scalars][usable(summary.errors[subject.scalars])]) > 0:
         sentences.append(_across(summary, subject.scalars))
     yield by + " ".join(sentences)
 

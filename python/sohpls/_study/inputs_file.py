@@ -3,6 +3,7 @@
 import difflib
 import json
 import re
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -76,6 +77,17 @@ def read_inputs(path: PathLike) -> Inputs:
             correlation = take_correlation(document)
             return inputs_from_toml(document.get("inputs", document), correlation)
         return Inputs(salib_problem(lines))
+
+
+def read_changed_inputs(path: PathLike) -> Inputs | dict[str, float]:
+    """A file that changes some inputs may hold only numbers, which no `Inputs` can."""
+    with suppress(SohplsError):
+        entries = (document := parse_toml(read_text(path))).get("inputs", document)
+        if isinstance(entries, dict) and all(
+            type(own) in (int, float) for own in entries.values() or [None]
+        ):
+            return entries
+    return read_inputs(path)
 
 
 def _from_json(text: str) -> Inputs:
