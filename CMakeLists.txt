@@ -21,8 +21,9 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
-set(core_sources autoregression blocks columns dense effects gram gram_reverse leading_terms matern
-                 network_chain network_predict pls polynomials predict product scales term_sums)
+set(core_sources autoregression blocks columns dense effects gram gram_reverse leading_terms link matern
+                 network_chain network_predict pls polynomials posterior predict product scales term_sums
+                 terms)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
 
 if(NOT MSVC)

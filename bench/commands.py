@@ -14,14 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from harness import Settings, megabytes, show
+from workloads import WORKLOADS
 
 _ROOT = Path(__file__).parent.parent
-_SEARCHES = """
-import sohpls
-case = sohpls.cases.beam()
-for seed in range(5):
-    sohpls.refine_failure(case.model, case.inputs, above=case.threshold, max_runs=200, seed=seed)
-"""
 
 
 class Timing(NamedTuple):
@@ -62,7 +57,10 @@ def _commands(settings: Settings) -> dict[str, list[str]]:
     demo = ["-m", "sohpls", "demo", "beam", "--json"]
     if settings.quick:
         return {"The beam's demo": [*demo, "--method", "sohpls", "--runs", "40"]}
-    commands = {"The beam's demo": demo, "Five searches on the beam": ["-c", _SEARCHES]}
+    commands = {"The beam's demo": demo}
+    start = f"import sys; sys.path.append({str(_ROOT / 'bench')!r}); import workloads"
+    for title, workload in WORKLOADS.items():
+        commands[title] = ["-c", f"{start}; print(workloads.{workload.__name__}())"]
     for folder in ("circadapt", "rat-heart") if settings.data else ():
         tables = [str(settings.data / folder / f"{n}.csv") for n in ("parameters", "outputs")]
         commands[f"`analyze` on {folder}"] = ["-m", "sohpls", "analyze", *tables, "--json"]
@@ -70,10 +68,10 @@ def _commands(settings: Settings) -> dict[str, list[str]]:
 
 
 def _error(timing: Timing) -> str:
-    """The geometric mean of the outputs' validation errors."""
-    if not timing.output:
-        return "-"
-    errors = [own["validation_error"] for own in json.loads(timing.output)["outputs"].values()]
+    """A workload's own, or the geometric mean of the outputs' validation errors."""
+    if isinstance(found := json.loads(timing.output), float):
+        return f"{found:.2g}"
+    errors = [own["validation_error"] for own in found["outputs"].values()]
     return f"{np.exp(np.mean(np.log(errors))):.2g}"
 
 
@@ -107,7 +105,7 @@ def _refusals(settings: Settings) -> list[list[str]]:
 
 def main(settings: Settings) -> None:
     pythons: list[Path | str] = [sys.executable]
-    header = ["Command", "Time", "Validation error"]
+    header = ["Command", "Time", "Error"]
     if settings.against:
         pythons.append(_installed(settings.against, settings.out))
         header += [f"At {settings.against}", "Its error", "Speed-up"]

@@ -21,6 +21,7 @@ PARTS = (
     "sweep",
     "laws",
     "speed",
+    "growth",
     "dense",
     "commands",
 )

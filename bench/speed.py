@@ -9,7 +9,7 @@ import numpy as np
 import peers
 import sohpls
 from functions import CASES, STANDARD, problem
-from harness import Settings, alone, peak_megabytes, relative_error, short, show, silence_doubts
+from harness import Settings, alone, peak_megabytes, show, silence_doubts
 
 
 def _timed(work: Callable[[], Any], patience: float = 3.0) -> tuple[float, Any]:
@@ -70,34 +70,6 @@ def _cost(method: str, count: int, runs: int, degree: int | None, outputs: int) 
     return f"{seconds:.3g} s, {peak_megabytes():,.0f} MB"
 
 
-def _kinked_cost(count: int, runs: int, directions: bool, seed: int) -> list[float]:
-    """The seconds of a fit with its indices, and its error."""
-
-    def model(X: np.ndarray) -> np.ndarray:
-        return np.exp(0.3 * X[:, 0]) + X[:, 1] * X[:, 2] + np.abs(X[:, 3])
-
-    inputs = sohpls.Inputs(count * [STANDARD])
-    X, new = (
-        inputs.sample(runs, seed=seed, design="lhs"),
-        inputs.sample(2000, design="lhs", seed=99),
-    )
-    start = time.perf_counter()
-    pce = sohpls.RelevancePCE(inputs, directions=directions).fit(X, model(X))
-    pce.sobol()
-    return [time.perf_counter() - start, relative_error(pce.predict(new), model(new))]
-
-
-def _kinked_row(count: int, runs: int, seeds: int) -> list[object]:
-    silence_doubts()
-    _kinked_cost(4, 30, True, 0)  # so that no import is timed
-    medians = [
-        np.median([_kinked_cost(count, runs, directions, seed) for seed in range(seeds)], axis=0)
-        for directions in (True, False)
-    ]
-    cells = [cell for seconds, error in medians for cell in (f"{seconds:.3g} s", short(error))]
-    return [count, runs, *cells, f"{peak_megabytes():,.0f} MB"]
-
-
 def main(settings: Settings) -> None:
     races = settings.size([(name, 320, 3) for name in CASES], [("ishigami", 30, 2)])
     header = (
@@ -125,8 +97,3 @@ def main(settings: Settings) -> None:
         for size in settings.size(growth, [])
     ]
     show("Growth", ("Inputs", "Runs", "Degree", "Outputs", *methods[:2]), rows)
-
-    sizes = [(40, 320, 5), (40, 3200, 3), (100, 1000, 3), (1000, 1000, 1), (10_000, 1000, 1)]
-    header = ("Inputs", "Runs", "`fit`", "Error", "`RelevancePCE`", "Error", "Peak memory")
-    rows = [alone(_kinked_row, *size) for size in settings.size(sizes, [(4, 30, 1)])]
-    show("Growth on a kinked model", header, rows)

@@ -2,10 +2,14 @@
 #include <cstdio>
 
 #include "machine.hpp"
+#include "sohpls/autoregression.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/link.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
+#include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/terms.hpp"
 
 namespace sohpls {
 namespace {
@@ -107,6 +111,41 @@ void network(benchmark::State& state) {
   });
 }
 
+void autoregression(benchmark::State& state) {
+  constexpr Index kSteps = 100, kPoints = 4096;
+  const Matrix forcing = Matrix::Random(kSteps, kPoints),
+               whitening = Matrix::Random(kSteps, 16) / 8;
+  const Matrix ones = Matrix::Ones(kSteps, 4), curved = Matrix::Random(kSteps, 30) / 30;
+  // Multiply-adds: 16 to whiten four lags, 4 for their linear part, and 20 and 10 for the cubic,
+  // which also takes 10 products.
+  against_peak(state, (2.0 * 50 + 10) * forcing.size(), 1,
+               [&] { return autoregress(forcing, whitening, ones, ones, curved, 1); });
+}
+
+void posterior(benchmark::State& state) {
+  constexpr Index kTerms = 600, kRuns = 200;
+  const Matrix columns = Matrix::Random(kTerms, kRuns);
+  const Vector response = Vector::Random(kRuns), variances = Vector::Ones(kTerms);
+  // Two triangular products, and the factor with its inverse.
+  against_peak(state, kRuns * kRuns * (2.0 * kTerms + 2.0 * kRuns / 3), 1,
+               [&] { return posterior_among_runs(columns, response, variances, 0.1, 1); });
+}
+
+void link_function(benchmark::State& state) {
+  const Matrix s = Matrix::Random(3, 600);
+  const IntMatrix exponents = IntMatrix::Constant(84, 3, 6);
+  against_bandwidth(state, 8.0 * 167 * s.cols(), [&] { return link_terms(s, exponents); });
+}
+
+void sorting(benchmark::State& state) {
+  const IntMatrix terms = triples(20).colwise().reverse().replicate(2, 1);
+  against_bandwidth(state, 2 * 4.0 * terms.size(), [&] { return distinct_terms(terms); });
+}
+
+BENCHMARK(autoregression)->Unit(benchmark::kMillisecond);
+BENCHMARK(posterior)->Unit(benchmark::kMillisecond);
+BENCHMARK(link_function)->Unit(benchmark::kMicrosecond);
+BENCHMARK(sorting)->Unit(benchmark::kMicrosecond);
 BENCHMARK(enumeration)->Unit(benchmark::kMicrosecond);
 BENCHMARK(tensor_evaluation)->Unit(benchmark::kMicrosecond);
 BENCHMARK(gram)

@@ -9,11 +9,14 @@
 #include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/link.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
+#include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
 #include "sohpls/relevance.hpp"
+#include "sohpls/terms.hpp"
 #include "sohpls/waiting.hpp"
 
 namespace {
@@ -36,6 +39,12 @@ auto as_tuple(Shares shares) {
   return std::make_tuple(std::move(shares.by_block), std::move(shares.by_factor));
 }
 
+auto as_tuple(LinearPosterior found) {
+  return std::make_tuple(std::move(found.covariance.factor), found.covariance.noise,
+                         std::move(found.whitened), std::move(found.determined),
+                         std::move(found.residual));
+}
+
 void bind_terms(pybind11::module_& module) {
   bind(module, "column_extremes", &column_extremes);
   bind(module, "scaled_columns", &scaled_columns);
@@ -44,6 +53,8 @@ void bind_terms(pybind11::module_& module) {
        [](VectorIn factors, VectorIn levels, int degree, int order, Index count) {
          return leading_terms(factors, levels, {degree, order}, count);
        });
+  bind(module, "distinct_terms", &distinct_terms);
+  bind(module, "sum_over_factors", &sum_over_factors);
   bind(module, "evaluate_terms", &evaluate_terms);
   bind(module, "project_terms", &project_terms);
   bind(module, "sum_terms", &sum_terms);
@@ -79,7 +90,9 @@ void bind_regression(pybind11::module_& module) {
   bind(module, "multiply", &multiply);
   bind(module, "cross_product", &cross_product);
   bind(module, "row_products", &row_products);
-  bind(module, "inverse_factor", &inverse_factor);
+  bind(module, "inverse_factor",
+       [](In matrix, int threads) { return inverse_factor(matrix, threads); });
+  bind(module, "link_terms", &link_terms);
   bind(module, "whitened_norms", &whitened_norms);
   bind(module, "matern", &matern);
   bind(module, "autoregress", &autoregress);
@@ -89,6 +102,23 @@ void bind_regression(pybind11::module_& module) {
   bind(module, "pls_gram", [](In gram, VectorIn response, Index components) {
     return as_tuple(pls_gram(gram, response, components));
   });
+}
+
+void bind_posteriors(pybind11::module_& module) {
+  bind(module, "noisy_factor", [](In covariance, double noise, int threads) {
+    NoisyFactor found = noisy_factor(covariance, noise, threads);
+    return std::make_tuple(std::move(found.factor), found.noise);
+  });
+  bind(module, "solve_factored", &solve_factored);
+  bind(module, "posterior_among_terms",
+       [](In columns, In normal, VectorIn response, VectorIn variances, double noise, int threads) {
+         return as_tuple(
+             posterior_among_terms(columns, normal, response, variances, noise, threads));
+       });
+  bind(module, "posterior_among_runs",
+       [](In columns, VectorIn response, VectorIn variances, double noise, int threads) {
+         return as_tuple(posterior_among_runs(columns, response, variances, noise, threads));
+       });
 }
 
 void bind_relevance(pybind11::module_& module) {
@@ -147,6 +177,7 @@ PYBIND11_MODULE(SOHPLS_MODULE, module) {
   bind_terms(module);
   bind_grams(module);
   bind_regression(module);
+  bind_posteriors(module);
   bind_relevance(module);
   bind_networks(module);
   bind_waiting(module);

@@ -20,11 +20,13 @@ Factor along(const MatrixView& matrix, Zeros zeros = Zeros::kNone) {
 // products with the inverses of blocks would lose digits where A is nearly singular.
 class Elimination {
  public:
-  Elimination(const MatrixView& matrix, int threads)
+  Elimination(const MatrixView& matrix, double ridge, int threads)
       : size_(matrix.rows()),
         threads_(threads),
         upper_(matrix),
-        factor_(Matrix::Identity(size_, size_)) {}
+        factor_(Matrix::Identity(size_, size_)) {
+    upper_.diagonal().array() += ridge;
+  }
 
   Matrix factor() && {
     reduce(0, size_);
@@ -143,9 +145,9 @@ Matrix row_products(const MatrixView& rows, int threads) {
   return squared(along(rows), rows.cols(), rows.rows(), threads);
 }
 
-Matrix inverse_factor(const MatrixView& matrix, int threads) {
+Matrix inverse_factor(const MatrixView& matrix, int threads, double ridge) {
   require(matrix.rows() == matrix.cols(), "the matrix must be square");
-  return Elimination(matrix, threads).factor();
+  return Elimination(matrix, ridge, threads).factor();
 }
 
 Vector whitened_norms(const MatrixView& factor, const MatrixView& rows, int threads) {

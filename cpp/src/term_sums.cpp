@@ -1,9 +1,9 @@
 // Products with the matrix of the terms' values, without that matrix.
 //
 // Neighbouring terms that differ only in their last factor share the product of the others.
-#include "lanes.hpp"
 #include "parallel.hpp"
 #include "sohpls/polynomials.hpp"
+#include "vectors.hpp"
 
 namespace sohpls {
 namespace {
@@ -34,25 +34,6 @@ void for_each_run(const IntMatrixView& terms, Index begin, Index end, const Visi
     while (next < end && follows());
     visit(begin, next, length);
   }
-}
-
-double dot(const double* left, const double* right, Index count) {
-  constexpr Index kParts = 4;
-  Lanes sums[kParts] = {Lanes::all(0), Lanes::all(0), Lanes::all(0), Lanes::all(0)};
-  Index k = 0;
-  for (; k + kParts * kLanes <= count; k += kParts * kLanes) {
-    SOHPLS_UNROLL
-    for (Index part = 0; part < kParts; ++part) {
-      const Index at = k + part * kLanes;
-      sums[part] = multiply_add(Lanes::load(left + at), Lanes::load(right + at), sums[part]);
-    }
-  }
-  for (; k + kLanes <= count; k += kLanes) {
-    sums[0] = multiply_add(Lanes::load(left + k), Lanes::load(right + k), sums[0]);
-  }
-  double sum = ((sums[0] + sums[1]) + (sums[2] + sums[3])).sum();
-  for (; k < count; ++k) sum += left[k] * right[k];
-  return sum;
 }
 
 }  // namespace

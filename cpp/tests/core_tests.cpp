@@ -9,11 +9,14 @@
 #include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
+#include "sohpls/link.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
+#include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
 #include "sohpls/relevance.hpp"
+#include "sohpls/terms.hpp"
 
 namespace sohpls {
 namespace {
@@ -166,6 +169,32 @@ TEST_P(Kernels, EveryTilingGivesTheSameProduct) {
     expect_close(tiled(kTiling<WideLanes, kWideRows>), usual);
 #endif
   }
+}
+
+TEST_P(Kernels, BothFormsOfAPosteriorSolveTheNormalEquations) {
+  const Vector response = Vector::Random(points), ones = Vector::Ones(table.rows());
+  const LinearPosterior found = posterior_among_runs(table, response, ones, 0.5, 2);
+  const LinearPosterior other =
+      posterior_among_terms(table, row_products(table, 1), response, ones, 0.5, 2);
+  expect_close(times(table, found.residual), 0.5 * found.whitened);
+  expect_close(other.residual, found.residual);
+  expect_close(other.determined, found.determined);
+}
+
+TEST_P(Kernels, ALinkOfDegreeOneHoldsItsCoordinates) {
+  IntMatrix exponents = IntMatrix::Zero(inputs + 1, inputs);
+  exponents.bottomRows(inputs).setIdentity();
+  const Matrix terms = link_terms(x, exponents);
+  expect_close(terms.middleRows(1, inputs), x);
+  expect_close(terms.bottomRows(inputs), (x / 2).array().tanh());
+}
+
+TEST_P(Kernels, ARepeatedListHasTheSameDistinctTerms) {
+  const IntMatrix terms = lists().front();
+  const auto [distinct, places] = distinct_terms(terms.replicate(2, 1));
+  EXPECT_TRUE(distinct == terms);
+  EXPECT_TRUE(places.head(inputs) == places.tail(inputs));
+  expect_close(sum_over_factors(table.col(0), terms), x.col(0));
 }
 
 TEST_P(Kernels, ColumnsAreScaledAndBounded) {

@@ -280,3 +280,43 @@ def test_an_autoregression_matches_its_formula(core, lags, steps, points):
     found = core.autoregress(forcing, whitening, bounds, linear, curved, 1)
     assert_allclose(found, y[lags:], atol=1e-12)
     assert_array_equal(found, core.autoregress(forcing, whitening, bounds, linear, curved, 2))
+
+
+@given(st.integers(1, 70), st.integers(1, 70))
+def test_a_posterior_matches_its_formula_among_the_terms_and_among_the_runs(core, terms, runs):
+    rng = np.random.default_rng(terms)
+    columns, y, v = (
+        rng.normal(size=(terms, runs)),
+        rng.normal(size=runs),
+        rng.uniform(0.1, 2, terms),
+    )
+    covariance = np.linalg.inv(columns @ columns.T / 0.3 + np.diag(1 / v))
+    mean = covariance @ columns @ y / 0.3
+    expected = mean / v**0.5, 1 - np.diag(covariance) / v, y - mean @ columns
+    for kernel, given_ in (
+        (core.posterior_among_terms, (columns, columns @ columns.T)),
+        (core.posterior_among_runs, (columns,)),
+    ):
+        found, threaded = (np.concatenate(kernel(*given_, y, v, 0.3, n)[2:]) for n in (1, 2))
+        assert_allclose(found, np.concatenate(expected), atol=1e-9)
+        assert_array_equal(found, threaded)
+
+
+def test_a_noise_is_raised_until_the_matrix_has_a_factor(core):
+    matrix = np.array([[1, 1 + 1e-9], [1 + 1e-9, 1]])
+    factor, noise = core.noisy_factor(matrix, 0, 1)
+    assert 1e-9 < noise < 1e-7
+    assert_allclose(core.solve_factored(factor, np.ones(2)), [0.5, 0.5], rtol=1e-6)
+    with pytest.raises(ValueError, match="not positive definite"):
+        core.noisy_factor(np.array([[1.0, 2], [2, 1]]), 0, 1)
+
+
+@given(st.lists(st.lists(st.integers(0, 3), min_size=1, max_size=3), max_size=40))
+def test_terms_are_sorted_and_summed_as_python_does_it(core, lists):
+    terms = np.array([(own + [-1] * 3)[:3] for own in lists], np.int32).reshape(-1, 3)
+    distinct, places = core.distinct_terms(terms)
+    expected = sorted(set(map(tuple, lists)), key=lambda own: (len(own), own))
+    assert [tuple(own[own >= 0]) for own in distinct] == expected
+    assert_array_equal(distinct[places], terms)
+    sums = [sum(2**factor for factor in own) for own in lists]
+    assert_array_equal(core.sum_over_factors(2.0 ** np.arange(4), terms), sums)

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sohpls
 from sohpls._surrogates.autoregression import Step
+from sohpls._surrogates.relevance.fit import RelevanceFit
 from support import UNSURE_TAIL, allow, holds, normals
 
 STEPS = 16
@@ -78,3 +79,17 @@ def test_nearly_exact_steps_do_not_overflow_the_polynomials_prior():
     with np.errstate(over="raise"):
         pce = sohpls.fit(X, spring(X), normals(20))
     assert pce.score(new, spring(new)) > 0.999
+
+
+@pytest.mark.parametrize("is_series", [True, False])
+def test_further_components_are_fitted_only_if_they_could_catch_up(is_series, monkeypatch):
+    def model(z):
+        waves = np.sin(np.outer(np.arange(1, 9), np.arange(1, 41)) / 8)
+        return spring(z) if is_series else np.tanh(z[:, :8]) @ waves
+
+    calls, completed = [], RelevanceFit.completed
+    monkeypatch.setattr(RelevanceFit, "completed", lambda own: calls.append(1) or completed(own))
+    X, new = (normals(40).sample(runs, seed=runs) for runs in (150, 500))
+    pce = sohpls.RelevancePCE(normals(40), directions=True).fit(X, model(X))
+    assert bool(calls) != is_series
+    assert np.mean((pce.predict(new) - model(new)) ** 2) < 1e-2 * model(new).var()

@@ -17,9 +17,9 @@ Matrix cross_product(const MatrixView& rows, bool lower, int threads);
 // rows * rows'.
 Matrix row_products(const MatrixView& rows, int threads);
 
-// The lower triangular W with W'W = matrix^-1. Throws std::domain_error if the matrix is not
+// The lower triangular W with W'W = (matrix + ridge I)^-1. Throws std::domain_error if that is not
 // positive definite.
-Matrix inverse_factor(const MatrixView& matrix, int threads);
+Matrix inverse_factor(const MatrixView& matrix, int threads, double ridge = 0);
 
 // |factor * row|^2 for each of the rows, where the factor is lower triangular.
 Vector whitened_norms(const MatrixView& factor, const MatrixView& rows, int threads);

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from sohpls._base.progress import stage, tracking
 from sohpls._checks.shift import effective_number
 from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
@@ -118,13 +119,14 @@ def with_regions(
     regions = failure_regions(state, tail, 1 if state.threshold == aimed else -1, rng)
     effort = min(1, _FULL_PARTS / max(len(whole.members), 1))
     sampling = replace(sampling, cov=max(sampling.cov, min(0.01 / effort, 0.1)))
-    own = [
-        failure_probability(
-            part, rng, sampling, explore_rarer_side(part.model, part.aimed, rng, effort)
-        )
-        for part in whole.members
-    ]
-    return replace(found, regions=regions, parts=own)
+
+    @stage(1 / max(len(whole.members), 1))
+    def alone(part: FittedEvent) -> FailureProbability:
+        explored = explore_rarer_side(part.model, part.aimed, rng, effort)
+        return failure_probability(part, rng, sampling, explored)
+
+    with tracking():
+        return replace(found, regions=regions, parts=list(map(alone, whole.members)))
 
 
 def _interval(

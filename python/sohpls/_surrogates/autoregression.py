@@ -8,6 +8,7 @@ it need not be told which input acts when. A prediction feeds on its own earlier
 
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
+from typing import NamedTuple
 
 import numpy as np
 
@@ -74,12 +75,17 @@ class Step:
         return features.shared[self.series][self.number]
 
 
-def fit_autoregression(seen: FeatureValues, outputs: Floats) -> list[Step]:
-    """A step for each of the standardised outputs, or none if they are no series."""
+class SeriesFit(NamedTuple):
+    steps: list[Step]
+    errors: Floats  # of running forward from the runs' inputs, plus each step's leave-one-out error
+
+
+def fit_autoregression(seen: FeatureValues, outputs: Floats) -> SeriesFit | None:
+    """A step for each of the standardised outputs, if they are a series."""
     count, runs = outputs.shape
     # A step's polynomial needs two runs for each of its terms.
     if count < _LEAST_OUTPUTS or runs < 2 * len(_monomials(np.zeros(_LAGS))):
-        return []
+        return None
     padded = np.vstack([np.zeros((_LAGS, runs)), outputs])
     lags = [padded[k : k + _LAGS] for k in range(count)]
     left = [
@@ -87,15 +93,21 @@ def fit_autoregression(seen: FeatureValues, outputs: Floats) -> list[Step]:
         for own, y in zip(lags, outputs, strict=True)
     ]
     if np.median(np.var(left, axis=1)) > 1 - _EXPLAINED:
-        return []
+        return None
     one = stage(1 / count)(lambda k: _fit_step(lags[k], seen.linear, outputs[k]))
-    series = Autoregression(*map(np.array, zip(*map_threads(one, range(count)), strict=True)))
-    matches = multiply(outputs, seen.linear.T) ** 2 + runs
-    return [Step(np.arange(len(seen.linear)), series, k, matches[k]) for k in range(count)]
+    left_out, *parts = map(np.array, zip(*map_threads(one, range(count)), strict=True))
+    series, matches = Autoregression(*parts), multiply(outputs, seen.linear.T) ** 2 + runs
+    return SeriesFit(
+        [Step(np.arange(len(seen.linear)), series, k, matches[k]) for k in range(count)],
+        np.mean((series(seen.linear) - outputs) ** 2 + left_out**2, axis=1),
+    )
 
 
 def _fit_step(lags: Floats, u: Floats, y: Floats) -> tuple[Floats, ...]:
-    """A sparse Bayesian regression (Tipping, 2001). The inputs that do not act drop out."""
+    """A sparse Bayesian regression (Tipping, 2001). The inputs that do not act drop out.
+
+    Its leave-one-out residuals come before the step's row of each of an `Autoregression`'s arrays.
+    """
     # The latest lag comes first, so that the later coordinates are ever finer differences.
     latest = lags[::-1]
     whitening = inverse_factor(multiply(latest, latest.T) / len(y), 1e-8)[0][:, ::-1].copy()
@@ -108,4 +120,4 @@ def _fit_step(lags: Floats, u: Floats, y: Floats) -> tuple[Floats, ...]:
         variances = np.clip(variances * np.exp(posterior.evidence.step()[0]), 1e-18, 10)
         noise = max(posterior.noise, 1e-12)
     parts = np.split(posterior.coefficients, [1, 1 + _LAGS, 1 + _LAGS + len(curved)])
-    return whitening.ravel(), _REACH * np.abs(s).max(axis=1), *parts
+    return posterior.left_out(), whitening.ravel(), _REACH * np.abs(s).max(axis=1), *parts

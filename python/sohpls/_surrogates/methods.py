@@ -23,7 +23,7 @@ from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._surrogates.polynomial.families import BASES
 from sohpls._surrogates.polynomial.least_squares import fit_least_squares
-from sohpls._surrogates.relevance.fit import fit_relevance
+from sohpls._surrogates.relevance.fit import fit_leading, fit_relevance
 from sohpls._surrogates.relevance.gradient_check import fit_with_checked_gradients
 from sohpls._surrogates.relevance.targets import Targets
 from sohpls._surrogates.sohpls.block_fit import fit_hierarchy
@@ -98,11 +98,17 @@ class Relevance(PolynomialMethod):
         marginals = distribution.marginals
         highest = safe_degrees(ranked(distribution), runs.levels)
         basis = Basis.for_runs(marginals, highest, degree, self.basis)
-        fitter = partial(fit_relevance, basis, free_coordinates=self.basis == "auto")
+        # A check of the gradients needs every component.
+        early = self.has_candidates and runs.gradients is None
+        fitter = partial(
+            fit_leading if early else fit_relevance, basis, free_coordinates=self.basis == "auto"
+        )
         found, diagnostics = fit_with_checked_gradients(fitter, Targets.of(runs), runs)
+        if not self.has_candidates:
+            return Fitted(found.expansion(runs), diagnostics)
         kinds = tuple(MARGINS) if self.rivals is None else ("polynomials", *self.rivals)
-        candidates = BlendCandidates(found, runs, kinds, refit) if self.has_candidates else None
-        return Fitted(found.expansion(runs), diagnostics, candidates=candidates)
+        candidates = BlendCandidates(found, runs, kinds, refit).completed()
+        return Fitted(candidates.polynomials.expansion(runs), diagnostics, candidates=candidates)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,9 @@ from sohpls._core import multiply
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, sampled_values
 
+# Once an output's error is under this share of its variance, no more candidates are tried.
+GOOD_ENOUGH = 3e-5
+
 
 class ClosedForm(Protocol):
     """A function of independent inputs whose mean and partial variances are known exactly."""

@@ -18,13 +18,10 @@ from sohpls._core import map_threads
 from sohpls._core.threads import Item, Outcome
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.model import Candidates, Model
+from sohpls._surrogates.model import GOOD_ENOUGH, Candidates, Model
 from sohpls._validation.folds import crossed_folds, first_folds, training_runs
 from sohpls._validation.probes import probe_rows
 from sohpls._validation.weights import stacking_weights
-
-# Once an output's held-out error is under this share of its variance, no more candidates are tried.
-_GOOD_ENOUGH = 3e-5
 
 
 class _Refit(NamedTuple):
@@ -129,7 +126,7 @@ class Stacking:
         margins = np.array(candidates.margins)
         live = np.tile(np.arange(len(margins)) == 0, (len(self.runs.outputs), 1))
         for c in range(1, len(margins)):
-            unsettled = ~(self._errors(self._residuals(refits)).min(axis=1) < _GOOD_ENOUGH)
+            unsettled = ~(self._errors(self._residuals(refits)).min(axis=1) < GOOD_ENOUGH)
             wanted = unsettled[:, None] & (np.arange(len(margins)) == c)
             found = self._each(partial(self._predict, wanted=wanted), refits, 0.7 / len(margins))
             live |= np.any(found, axis=0)

@@ -9,11 +9,11 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._base.progress import stage
 from sohpls._core import map_threads, multiply
 from sohpls._data.runs import Runs
-from sohpls._surrogates.autoregression import Step, fit_autoregression
+from sohpls._surrogates.autoregression import SeriesFit, fit_autoregression
 from sohpls._surrogates.blend.blend import blend_of
 from sohpls._surrogates.features import Features, FeatureValues
 from sohpls._surrogates.member import Candidate
-from sohpls._surrogates.model import Model
+from sohpls._surrogates.model import GOOD_ENOUGH, Model
 from sohpls._surrogates.network.trial import network_candidate
 from sohpls._surrogates.polynomial.expansion import Coefficients, Expansion
 from sohpls._surrogates.relevance.fit import RelevanceFit, merge
@@ -23,12 +23,13 @@ from sohpls._surrogates.ridge.linear import fit_linear
 # The kinds, the cheapest first. One drops out if its error in the first folds is over so many
 # times the least. With 10 times the error it could take under a tenth off that least. A kind that
 # is of use only where it wins gets the factor of 2 to which those folds fix an error.
+_USELESS, _BEATEN = 10, 2
 MARGINS = {
     "polynomials": np.inf,
-    "linear": 10,
-    "autoregression": 2,
-    "ridge": 2,
-    "network": 10,
+    "linear": _USELESS,
+    "autoregression": _BEATEN,
+    "ridge": _BEATEN,
+    "network": _USELESS,
 }
 # The last three are fitted from so many runs. Ridge functions and networks go to so many responses.
 _LEAST_RUNS, _MOST_RESPONSES = 20, 32
@@ -51,15 +52,25 @@ class BlendCandidates:
     def margins(self) -> list[float]:
         return [MARGINS[kind] for kind in self.kinds]
 
+    def completed(self) -> "BlendCandidates":
+        """With the polynomials' further components, unless they could not catch up with the
+        autoregression."""
+        if self.polynomials.mixing is None:
+            return self
+        if "autoregression" in self.kinds and (series := self._series):
+            bounds = np.maximum(self.polynomials.least_errors / _USELESS, GOOD_ENOUGH)
+            if (series.errors < bounds).all():
+                return self
+        return replace(self, polynomials=self.polynomials.completed())
+
     def available(self, wanted: Bools) -> Bools:
         found = wanted.copy()
         for c in np.flatnonzero(wanted[:, 1:].any(axis=0)) + 1:
             kind, needs = self.kinds[c], self._mixing(self.kinds[c]) != 0
             numbers = np.flatnonzero(needs[wanted[:, c]].any(axis=0)).tolist()
             if kind == "autoregression":
-                self._found.update(
-                    {(kind, own.number): Candidate(_NO_TERMS, own) for own in self._steps}
-                )
+                steps = self._series.steps if self._series else ()
+                self._found.update({(kind, own.number): Candidate(_NO_TERMS, own) for own in steps})
             elif keys := [(kind, k) for k in numbers if (kind, k) not in self._found]:
                 one = stage(1 / len(keys))(lambda key: self._fit(*key))
                 self._found.update(zip(keys, map_threads(one, keys), strict=True))
@@ -116,12 +127,12 @@ class BlendCandidates:
         return len(self.runs) >= _LEAST_RUNS and not self.polynomials.targets.layout.aliased
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _series(self) -> SeriesFit | None:
         if not (
             self._is_scattered
             and 0 < np.count_nonzero(self.polynomials.basis.caps) <= _MOST_VARIABLES
         ):
-            return []
+            return None
         return fit_autoregression(self._seen, self.runs.standardised()[1])
 
     def _fit(self, kind: str, number: int) -> Candidate | None:

@@ -6,6 +6,7 @@ small remainder is sampled.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -13,6 +14,7 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Floats, Ints, Terms
 from sohpls._core import kernels, map_threads, multiply, term_matches, term_sum
 from sohpls._distributions.designs import unit_batches
+from sohpls._surrogates.autoregression import Step
 from sohpls._surrogates.features import HIGHEST_DEGREE, Features
 from sohpls._surrogates.member import Member
 from sohpls._surrogates.model import scores_of
@@ -33,6 +35,8 @@ POINTS, _ROUGH_POINTS = 2**14, 2**12
 _ORDER, _CANDIDATES = 4, 3000
 # A coefficient counts from this many standard errors.
 _CLEAR = 3.5
+# Terms with less of the remainder than this would take under 15% off the error of sampling it.
+_WORTH = 0.25
 # A term is left to the remainder if its mean square on the points is this far from 1. High degrees
 # of an unbounded input have most of their variance beyond them.
 _OFF = 0.2
@@ -113,7 +117,8 @@ class _Projector:
         relevance = np.zeros(len(self._variables))
         relevance[member.places] = member.relevance / member.relevance.sum() + 1e-300
         passes = _passes(self._basis, relevance[self._leading], self._rough)
-        terms, coefficients, mean = self._regression.fit(values, passes)
+        # A series has a member for each step, and its interactions are mostly many and weak.
+        terms, coefficients, mean = self._regression.fit(values, passes, isinstance(member, Step))
         terms = renumber(terms, HIGHEST_DEGREE, self._variables[self._leading], self._degree)
         terms, places = distinct_terms([plane, terms])
         sums = np.bincount(places, np.append(slopes, coefficients), len(terms))
@@ -156,12 +161,20 @@ class _Regression:
         self._table = basis.table(points)
         self._squares = self._table**2
 
-    def fit(self, values: Floats, passes: list[Terms]) -> tuple[Terms, Floats, float]:
+    @cached_property
+    def _pilot(self) -> Floats:
+        return np.ascontiguousarray(self._table[:, :_ROUGH_POINTS])
+
+    def fit(
+        self, values: Floats, passes: list[Terms], with_pilot: bool
+    ) -> tuple[Terms, Floats, float]:
         """Least squares on the terms that stand out, with the mean of what they leave.
 
         Each pass finds smaller terms, since a projection's noise falls with the rest."""
         terms, coefficients, rest = passes[0][:0], np.zeros(0), values - values.mean()
-        for candidates in passes:
+        for number, candidates in enumerate(passes):
+            if with_pilot and number and not self._is_promising(candidates, rest):
+                break
             terms, places = distinct_terms([terms, self._standing_out(candidates, rest)])
             step, rest = self._least_squares(terms, rest)
             step[places[: len(coefficients)]] += coefficients
@@ -171,6 +184,13 @@ class _Regression:
             coefficients,
             float(np.mean(values - term_sum(self._table, terms, coefficients))),
         )
+
+    def _is_promising(self, terms: Terms, rest: Floats) -> bool:
+        """Whether the first few points show terms that are worth a search at them all."""
+        if (count := self._pilot.shape[1]) == len(rest):
+            return True
+        shares = _means(self._pilot, terms, rest[:count]) ** 2
+        return shares[shares > _CLEAR**2 * rest.var() / count].sum() > _WORTH * rest.var()
 
     def _standing_out(self, terms: Terms, rest: Floats) -> Terms:
         signals = _means(self._table, terms, rest) ** 2 * len(rest) / _CLEAR**2

@@ -4,7 +4,8 @@ With t the coordinate, b[n] psi_n = (t - a[n]) psi_{n-1} - b[n-1] psi_{n-2}.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -133,15 +134,24 @@ def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
 
     Also gives the shape of x: its Hermite coefficients of degrees 2 and 3, over that of degree 1.
     """
-    law = family.law
-    if family.coordinate != "standard" or isinstance(law, Normal) or _heavy_tailed(law):
+    if family.coordinate != "standard" or isinstance(family.law, Normal):
+        return None
+    found = _physical_alternative(family.law, len(family.b))
+    # Equal laws share what was found, but a basis knows its own laws by their identity.
+    return found and (replace(found[0], law=family.law), found[1])
+
+
+# Every refit asks again, for every input.
+@lru_cache(maxsize=1024)
+def _physical_alternative(law: Marginal, degree: int) -> tuple[Family, Floats] | None:
+    if _heavy_tailed(law):
         return None
     z, weights = hermite_e.hermegauss(12)
     hermite = hermite_e.hermevander(z, 3)[:, 1:] / np.sqrt([1, 2, 6])
     shape = ((weights * from_standard(law, z))[:, None] * hermite).sum(axis=0)
     if np.abs(shape[1:]).max() < 1e-6 * shape[0]:
         return None
-    return _own_family(law, len(family.b)), shape[1:] / shape[0]
+    return _own_family(law, degree), shape[1:] / shape[0]
 
 
 def physical_family(law: Marginal, degree: int) -> Family | None:

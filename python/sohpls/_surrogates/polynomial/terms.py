@@ -57,27 +57,18 @@ def stack_terms(lists: Sequence[Terms]) -> Terms:
 
 def term_orders(terms: Terms) -> Ints:
     """How many inputs each term holds."""
-    return _row_sums(terms >= 0)
+    return kernels.sum_over_factors(np.ones(terms.max(initial=0) + 1), terms).astype(np.intp)
 
 
 def term_degrees(terms: Terms, degree: int) -> Ints:
-    return _row_sums((terms >= 0) * (terms % degree + 1))
-
-
-def _row_sums(values: Bools | Ints) -> Ints:
-    """`sum` is several times slower on such short rows."""
-    return np.einsum("ts->t", values.astype(np.intp))
+    degrees = np.tile(np.arange(1.0, degree + 1), terms.max(initial=0) // degree + 1)
+    return kernels.sum_over_factors(degrees, terms).astype(np.intp)
 
 
 def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:
     """The union of the lists, in the order that predicts fastest, and each term's place in it."""
-    terms = stack_terms(lists)
-    order = np.lexsort((*terms.T[::-1], term_orders(terms)))
-    ordered, fresh = terms[order], np.ones(len(terms), dtype=bool)
-    fresh[1:] = _row_sums(ordered[1:] != ordered[:-1])
-    places = np.empty(len(terms), dtype=np.intp)
-    places[order] = np.cumsum(fresh) - 1
-    return ordered[fresh], places
+    terms, places = kernels.distinct_terms(stack_terms(lists))
+    return terms, places.astype(np.intp)
 
 
 def renumber(terms: Terms, degree: int, new_inputs: Ints, new_degree: int) -> Terms:

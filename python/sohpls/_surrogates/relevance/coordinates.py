@@ -19,6 +19,7 @@ from sohpls._surrogates.polynomial.families import (
     physical_alternative,
     physical_family,
 )
+from sohpls._surrogates.polynomial.terms import distinct_terms
 from sohpls._surrogates.relevance.survey import SURVEY_DEGREE, Survey
 from sohpls._surrogates.relevance.term_list import ScoredFit
 
@@ -74,36 +75,43 @@ def simpler_in_x(basis: Basis, columns: Floats, scored: Sequence[ScoredFit]) -> 
     if not (inexact := [fit for fit in scored if fit.risk > 0]):
         return None
     noise = sum(fit.error for fit in inexact) / columns.shape[1]
-    least_gain, changed = max(_LEAST_GAIN, _STANDARD_ERRORS**2 * noise), {}
-    for j, family in enumerate(basis.families):
-        if family.coordinate == "physical" or isinstance(family.law, Normal) or basis.caps[j] < 4:
-            continue
-        shapes = np.vstack([_shapes(fit.coefficients, j, basis.degree) for fit in inexact])
-        if np.sum(shapes**2) < least_gain:
-            continue
-        x = columns[basis.owners[j]]
-        t = family.from_physical(x)
-        curves = (shapes @ basis.subset(np.array([j])).table(t[None, :])).T
-        in_x, in_t = _missed(curves, x), _missed(curves, t)
-        clear = (in_x < _MISSED * in_t) & (in_t - in_x > least_gain)
-        if clear.any() and (physical := physical_family(family.law, basis.degree)):
-            changed[j] = physical
+    least_gain = max(_LEAST_GAIN, _STANDARD_ERRORS**2 * noise)
+    free = [f.coordinate != "physical" and not isinstance(f.law, Normal) for f in basis.families]
+    if not any(free):
+        return None
+    products = np.sum([_shape_products(fit.coefficients, basis) for fit in inexact], axis=0)
+    large = np.einsum("jnn->j", products) >= least_gain
+    if not len(places := np.flatnonzero(free & large & (basis.caps > max(_DEGREES)))):
+        return None
+    own, x = basis.subset(places), columns[basis.owners[places]]
+    t = own.from_physical(x)
+    table = own.table(t).reshape(len(own), own.degree, -1)
+    in_x, in_t = (_missed(products[places], table, points) for points in (x, t))
+    clear = ((in_x < _MISSED * in_t) & (in_t - in_x > least_gain)).any(axis=1)
+    offers = {j: physical_family(basis.families[j].law, basis.degree) for j in places[clear]}
+    changed = {j: family for j, family in offers.items() if family}
     return basis.with_families(changed) if changed else None
 
 
-def _shapes(fit: Coefficients, j: int, degree: int) -> Floats:
-    """Coefficients of input j's polynomials: a row for each product of other factors."""
-    own = fit.terms // degree == j
-    term, slot = np.nonzero(own)
-    others = np.sort(np.where(own, -1, fit.terms)[term], axis=1)
-    rows = np.unique(others, axis=0, return_inverse=True)[1].ravel()
-    shapes = np.zeros((rows.max(initial=-1) + 1, degree))
-    shapes[rows, fit.terms[term, slot] % degree] = fit.values[0, term]
-    return shapes
+def _shape_products(fit: Coefficients, basis: Basis) -> Floats:
+    """Variables x degree x degree: S'S, where S holds the coefficients of a variable's polynomials,
+    with a row for each product of other factors."""
+    term, slot = np.nonzero(fit.terms >= 0)
+    variables, degrees = np.divmod(fit.terms[term, slot], basis.degree)
+    keys = fit.terms[term]
+    keys[np.arange(len(term)), slot] -= degrees
+    distinct, rows = distinct_terms([np.column_stack([variables, keys])])
+    shapes = np.zeros((len(distinct), basis.degree))
+    shapes[rows, degrees] = fit.values[0, term]
+    products = np.zeros((len(basis) * basis.degree, basis.degree))
+    np.add.at(products, fit.terms[term, slot], fit.values[0, term, None] * shapes[rows])
+    return products.reshape(len(basis), basis.degree, basis.degree)
 
 
-def _missed(curves: Floats, t: Floats) -> Floats:
-    """For each degree, the mean square of the curves that polynomials in t leave on the runs."""
-    polynomials = np.linalg.qr(legvander(2 * (t - t.min()) / np.ptp(t) - 1, max(_DEGREES)))[0]
-    met = np.cumsum(((polynomials.T @ curves) ** 2).sum(axis=1))
-    return (np.sum(curves**2) - met[list(_DEGREES)]) / len(t)
+def _missed(products: Floats, table: Floats, t: Floats) -> Floats:
+    """Variables x degrees: the mean square of the shapes that polynomials in t leave."""
+    unit = 2 * (t - t.min(axis=1, keepdims=True)) / np.ptp(t, axis=1, keepdims=True) - 1
+    matches = table @ np.linalg.qr(legvander(unit, max(_DEGREES)))[0]
+    met = np.cumsum(np.sum(matches * (products @ matches), axis=1), axis=1)
+    whole = np.sum(table * (products @ table), axis=(1, 2))
+    return (whole[:, None] - met[:, list(_DEGREES)]) / t.shape[1]

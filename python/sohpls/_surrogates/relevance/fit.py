@@ -1,7 +1,7 @@
 """The relevance-weighted fit of all the outputs, through principal components if they are many."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -39,7 +39,28 @@ class RelevanceFit:
     basis: Basis  # as adapted
     targets: Targets  # as fitted, which may be components
     scored: Sequence[ScoredFit]  # for the leading ones of those
-    mixing: Floats | None  # from them to the responses as given
+    loadings: Floats | None  # from all the components to the responses as given
+
+    @cached_property
+    def mixing(self) -> Floats | None:
+        """The loadings of the components that are fitted."""
+        return None if self.loadings is None else self.loadings[:, : len(self.scored)].copy()
+
+    @property
+    def least_errors(self) -> Floats:
+        """Each response's error from those components, which no further one can lower."""
+        errors = np.array([fit.error for fit in self.scored])
+        return errors if self.mixing is None else np.sum(self.mixing**2 * errors, axis=1)
+
+    def completed(self) -> "RelevanceFit":
+        """The fit with as many further components as lower its errors."""
+        if self.loadings is None:
+            return self
+        fitter, scored = _Fitter(self.basis, self.targets), list(self.scored)
+        while not _enough(self.loadings, [fit.error for fit in scored]):
+            later = range(len(scored), self.loadings.shape[1])
+            scored += fitter.fits(later[:_COMPONENTS_PER_ROUND])
+        return replace(self, scored=scored)
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -79,6 +100,11 @@ class RelevanceFit:
 
 
 def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> RelevanceFit:
+    return fit_leading(basis, targets, free_coordinates=free_coordinates).completed()
+
+
+def fit_leading(basis: Basis, targets: Targets, *, free_coordinates: bool) -> RelevanceFit:
+    """Of principal components, it fits only the first round, which chooses the coordinates."""
     components, mixing = _principal_components(targets.responses)
     every, columns = range(len(components)), targets.columns
     first = every if mixing is None else every[:_COMPONENTS_PER_ROUND]
@@ -99,9 +125,6 @@ def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> 
         others = rival.fits(first, rival.surveys(first, surveys))
         if _typical_risk(others) < _CLEAR_WIN * _typical_risk(scored):
             fitter, scored = rival, others
-    while mixing is not None and not _enough(mixing, [fit.error for fit in scored]):
-        scored += fitter.fits(every[len(scored) :][:_COMPONENTS_PER_ROUND])
-    mixing = None if mixing is None else mixing[:, : len(scored)].copy()
     return RelevanceFit(fitter.basis, targets, scored, mixing)
 
 

@@ -58,7 +58,7 @@ class LinearModel:
 
     def least_squares(self) -> tuple[Floats, Floats]:
         """The coefficients without any prior, and the residual."""
-        factor, _ = inverse_factor(self._normal.copy(), 0.0)
+        factor, _ = inverse_factor(self._normal, 0.0)
         coefficients, residual = np.zeros(len(self._columns)), self._response
         # Iterating wins back the digits that the normal equations lose.
         for _ in range(3):
@@ -75,27 +75,23 @@ class LinearModel:
         return (self._among_columns if count < runs else self._among_runs)(variances, noise)
 
     def _among_columns(self, variances: Floats, noise: float) -> Posterior:
-        root, y = np.sqrt(variances), self._response
-        factor, noise = inverse_factor(self._normal * root * root[:, None], noise)
-        whitened = solve(factor, root * np.einsum("tr,r->t", self._columns, y))
-        determined = 1 - noise * np.einsum("ab,ab->b", factor, factor)
-        residual = y - np.einsum("t,tr->r", root * whitened, self._columns)
+        factor, noise, whitened, determined, residual = kernels.posterior_among_terms(
+            self._columns, self._normal, self._response, variances, noise, thread_count()
+        )
 
         def free() -> Floats:
-            return 1 - kernels.whitened_norms(factor, self._columns.T * root, thread_count())
+            scaled = self._columns.T * np.sqrt(variances)
+            return 1 - kernels.whitened_norms(factor, scaled, thread_count())
 
-        freedom = len(y) - determined.sum()
+        freedom = len(residual) - determined.sum()
         return Posterior(variances, whitened, determined, residual, noise, freedom, free)
 
     def _among_runs(self, variances: Floats, noise: float) -> Posterior:
-        scaled, threads = np.sqrt(variances)[:, None] * self._columns, thread_count()
-        factor, noise = inverse_factor(kernels.cross_product(scaled, False, threads), noise)
-        dual, free = solve(factor, self._response), noise * np.einsum("ab,ab->b", factor, factor)
-        whitened = np.einsum("tr,r->t", scaled, dual)
-        determined = kernels.whitened_norms(factor, scaled, threads)
-        return Posterior(
-            variances, whitened, determined, noise * dual, noise, free.sum(), lambda: free
+        factor, noise, whitened, determined, residual = kernels.posterior_among_runs(
+            self._columns, self._response, variances, noise, thread_count()
         )
+        free = noise * np.einsum("ab,ab->b", factor, factor)
+        return Posterior(variances, whitened, determined, residual, noise, free.sum(), lambda: free)
 
 
 class WeightedModel:

@@ -134,7 +134,7 @@ class Prior:
         return np.column_stack([terms[:, : i.max(initial=0)], levels.astype(np.int32)])
 
     def log_variances(self, places: Terms) -> Floats:
-        return np.einsum("ts->t", np.append(self._parts, 0)[places])
+        return kernels.sum_over_factors(self._parts, places)
 
     def fit(self, places: Terms, steps: Floats, weights: Floats) -> Floats:
         """Moves those log variances by `steps`, as far as weighted least squares allows."""

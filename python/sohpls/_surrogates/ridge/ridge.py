@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from sohpls._base.arrays import Floats, Ints, batches
-from sohpls._core import multiply
+from sohpls._core import kernels, multiply
 from sohpls._surrogates.features import FeatureValues
 
 # Beyond its bounds the link continues from differences over this many standard deviations. Its
@@ -25,15 +25,7 @@ def all_exponents(directions: int, degree: int) -> Ints:
 def link_terms(s: Floats, exponents: Ints) -> Floats:
     """Terms x points: products of Hermite polynomials of the rows of s, and then of Chebyshev
     polynomials of tanh(s / 2). Those level off, where high Hermite degrees would swing."""
-    values = np.ones((int(exponents.max()) + 2, 2, *s.shape))
-    values[1] = s, np.tanh(s / 2)
-    for n in range(2, len(values) - 1):
-        values[n, 0] = (s * values[n - 1, 0] - (n - 1) ** 0.5 * values[n - 2, 0]) / n**0.5
-        values[n, 1] = 2 * values[1, 1] * values[n - 1, 1] - values[n - 2, 1]
-    terms = values[exponents[:, 0], :, 0]
-    for direction in range(1, len(s)):
-        terms *= values[exponents[:, direction], :, direction]
-    return np.vstack([terms[:, 0], terms[1:, 1]])
+    return kernels.link_terms(s, exponents.astype(np.int32))
 
 
 def link_slopes(s: Floats, exponents: Ints, coefficients: Floats) -> Floats:
