@@ -5,8 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sohpls
+from sohpls._fitting.fit import prepare_fit
 from sohpls._surrogates.autoregression import Step
-from sohpls._surrogates.relevance.fit import RelevanceFit
+from sohpls._surrogates.methods import Relevance
 from support import UNSURE_TAIL, allow, holds, normals
 
 STEPS = 16
@@ -81,15 +82,13 @@ def test_nearly_exact_steps_do_not_overflow_the_polynomials_prior():
     assert pce.score(new, spring(new)) > 0.999
 
 
-@pytest.mark.parametrize("is_series", [True, False])
-def test_further_components_are_fitted_only_if_they_could_catch_up(is_series, monkeypatch):
+@pytest.mark.parametrize("is_spring", [True, False])
+def test_further_components_are_fitted_only_if_they_could_catch_up(is_spring):
     def model(z):
         waves = np.sin(np.outer(np.arange(1, 9), np.arange(1, 41)) / 8)
-        return spring(z) if is_series else np.tanh(z[:, :8]) @ waves
+        return spring(z) if is_spring else (z[:, :8] * z[:, 8:9]) @ waves
 
-    calls, completed = [], RelevanceFit.completed
-    monkeypatch.setattr(RelevanceFit, "completed", lambda own: calls.append(1) or completed(own))
     X, new = (normals(40).sample(runs, seed=runs) for runs in (150, 500))
-    pce = sohpls.RelevancePCE(normals(40), directions=True).fit(X, model(X))
-    assert bool(calls) != is_series
-    assert np.mean((pce.predict(new) - model(new)) ** 2) < 1e-2 * model(new).var()
+    fit = prepare_fit(Relevance(None, directions=True), normals(40), X, model(X), False, None)
+    assert (len(fit._candidates().polynomials.scored) == 1) == is_spring
+    assert np.mean((fit.model.predict(new).T - model(new)) ** 2) < 1e-2 * model(new).var()

@@ -80,20 +80,29 @@ class SeriesFit(NamedTuple):
     errors: Floats  # of running forward from the runs' inputs, plus each step's leave-one-out error
 
 
-def fit_autoregression(seen: FeatureValues, outputs: Floats) -> SeriesFit | None:
-    """A step for each of the standardised outputs, if they are a series."""
+def _lags(outputs: Floats) -> list[Floats]:
+    padded = np.vstack([np.zeros((_LAGS, outputs.shape[1])), outputs])
+    return [padded[k : k + _LAGS] for k in range(len(outputs))]
+
+
+def is_series(outputs: Floats) -> bool:
+    """Whether the standardised outputs follow from those before, and have the runs to show how."""
     count, runs = outputs.shape
     # A step's polynomial needs two runs for each of its terms.
     if count < _LEAST_OUTPUTS or runs < 2 * len(_monomials(np.zeros(_LAGS))):
-        return None
-    padded = np.vstack([np.zeros((_LAGS, runs)), outputs])
-    lags = [padded[k : k + _LAGS] for k in range(count)]
+        return False
     left = [
         LinearModel(own, y).posterior(np.ones(_LAGS), _START).residual
-        for own, y in zip(lags, outputs, strict=True)
+        for own, y in zip(_lags(outputs), outputs, strict=True)
     ]
-    if np.median(np.var(left, axis=1)) > 1 - _EXPLAINED:
+    return bool(np.median(np.var(left, axis=1)) <= 1 - _EXPLAINED)
+
+
+def fit_autoregression(seen: FeatureValues, outputs: Floats) -> SeriesFit | None:
+    """A step for each of the standardised outputs, if they are a series."""
+    if not is_series(outputs):
         return None
+    (count, runs), lags = outputs.shape, _lags(outputs)
     one = stage(1 / count)(lambda k: _fit_step(lags[k], seen.linear, outputs[k]))
     left_out, *parts = map(np.array, zip(*map_threads(one, range(count)), strict=True))
     series, matches = Autoregression(*parts), multiply(outputs, seen.linear.T) ** 2 + runs

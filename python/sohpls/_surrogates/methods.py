@@ -15,6 +15,7 @@ from sohpls._checks.coverage import ranked, safe_degrees
 from sohpls._data.replicates import averaged
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.autoregression import is_series
 from sohpls._surrogates.blend.blend import nearest_expansion
 from sohpls._surrogates.blend.candidates import MARGINS, BlendCandidates
 from sohpls._surrogates.method import Fitted, Method
@@ -23,7 +24,7 @@ from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._surrogates.polynomial.families import BASES
 from sohpls._surrogates.polynomial.least_squares import fit_least_squares
-from sohpls._surrogates.relevance.fit import fit_leading, fit_relevance
+from sohpls._surrogates.relevance.fit import FEW_OUTPUTS, fit_relevance
 from sohpls._surrogates.relevance.gradient_check import fit_with_checked_gradients
 from sohpls._surrogates.relevance.targets import Targets
 from sohpls._surrogates.sohpls.block_fit import fit_hierarchy
@@ -98,17 +99,17 @@ class Relevance(PolynomialMethod):
         marginals = distribution.marginals
         highest = safe_degrees(ranked(distribution), runs.levels)
         basis = Basis.for_runs(marginals, highest, degree, self.basis)
-        # A check of the gradients needs every component.
-        early = self.has_candidates and runs.gradients is None
-        fitter = partial(
-            fit_leading if early else fit_relevance, basis, free_coordinates=self.basis == "auto"
-        )
-        found, diagnostics = fit_with_checked_gradients(fitter, Targets.of(runs), runs)
-        if not self.has_candidates:
-            return Fitted(found.expansion(runs), diagnostics)
+        fitter = partial(fit_relevance, basis, free_coordinates=self.basis == "auto")
         kinds = tuple(MARGINS) if self.rivals is None else ("polynomials", *self.rivals)
-        candidates = BlendCandidates(found, runs, kinds, refit).completed()
-        return Fitted(candidates.polynomials.expansion(runs), diagnostics, candidates=candidates)
+        targets = Targets.of(runs)
+        long = len(runs.outputs) > FEW_OUTPUTS and runs.gradients is None
+        if self.has_candidates and long and is_series(targets.responses):
+            first = BlendCandidates(fitter(targets, most_components=1), runs, kinds, refit)
+            if first.autoregression_leads:
+                return Fitted(first.polynomials.expansion(runs), candidates=first)
+        found, diagnostics = fit_with_checked_gradients(fitter, targets, runs)
+        candidates = BlendCandidates(found, runs, kinds, refit) if self.has_candidates else None
+        return Fitted(found.expansion(runs), diagnostics, candidates=candidates)
 
 
 @dataclass(frozen=True)

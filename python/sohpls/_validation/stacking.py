@@ -23,6 +23,9 @@ from sohpls._validation.folds import crossed_folds, first_folds, training_runs
 from sohpls._validation.probes import probe_rows
 from sohpls._validation.weights import stacking_weights
 
+# A candidate with so many times the least error would get a weight too small to be kept.
+_OUTCLASSED = 1e4
+
 
 class _Refit(NamedTuple):
     candidates: Candidates
@@ -161,7 +164,9 @@ class Stacking:
 
     def _solved(self, residuals: Floats, live: Bools, risks: Floats) -> Floats:
         weights, noise = np.zeros(live.shape), self.runs.noise_variances
-        for k, own in enumerate(live):
+        errors = self._errors(residuals) + risks
+        least = np.where(live, errors, np.inf).min(axis=1, keepdims=True)
+        for k, own in enumerate(live & ~(errors > _OUTCLASSED * least)):
             known = ~np.isnan(residuals[0, k])
             variances = noise[k, known] / self._scales[k] / self._scales[k]
             weights[k, own] = stacking_weights(

@@ -52,16 +52,12 @@ class BlendCandidates:
     def margins(self) -> list[float]:
         return [MARGINS[kind] for kind in self.kinds]
 
-    def completed(self) -> "BlendCandidates":
-        """With the polynomials' further components, unless they could not catch up with the
-        autoregression."""
-        if self.polynomials.mixing is None:
-            return self
-        if "autoregression" in self.kinds and (series := self._series):
-            bounds = np.maximum(self.polynomials.least_errors / _USELESS, GOOD_ENOUGH)
-            if (series.errors < bounds).all():
-                return self
-        return replace(self, polynomials=self.polynomials.completed())
+    @property
+    def autoregression_leads(self) -> bool:
+        """Whether no further components would let the polynomials catch up with it."""
+        series = self._series if "autoregression" in self.kinds else None
+        bounds = np.maximum(self.polynomials.least_errors / _USELESS, GOOD_ENOUGH)
+        return bool(series and (series.errors < bounds).all())
 
     def available(self, wanted: Bools) -> Bools:
         found = wanted.copy()

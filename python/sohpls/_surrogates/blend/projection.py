@@ -117,8 +117,10 @@ class _Projector:
         relevance = np.zeros(len(self._variables))
         relevance[member.places] = member.relevance / member.relevance.sum() + 1e-300
         passes = _passes(self._basis, relevance[self._leading], self._rough)
-        # A series has a member for each step, and its interactions are mostly many and weak.
-        terms, coefficients, mean = self._regression.fit(values, passes, isinstance(member, Step))
+        # A series has a member for each step, whose terms beyond the slopes are many and weak.
+        if is_step := isinstance(member, Step):
+            passes[0] = passes[0][passes[0][:, 0] % HIGHEST_DEGREE == 0]
+        terms, coefficients, mean = self._regression.fit(values, passes, is_step)
         terms = renumber(terms, HIGHEST_DEGREE, self._variables[self._leading], self._degree)
         terms, places = distinct_terms([plane, terms])
         sums = np.bincount(places, np.append(slopes, coefficients), len(terms))

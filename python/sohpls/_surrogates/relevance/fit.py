@@ -1,7 +1,7 @@
 """The relevance-weighted fit of all the outputs, through principal components if they are many."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -23,7 +23,7 @@ from sohpls._surrogates.relevance.targets import Targets
 from sohpls._surrogates.relevance.term_list import ScoredFit
 
 # Up to this many outputs, each gets a prior of its own, which is the more accurate way.
-_FEW_OUTPUTS = 32
+FEW_OUTPUTS = 32
 # Components are fitted so many at a time, whatever the threads, so that results repeat.
 _COMPONENTS_PER_ROUND = 4
 # Components save work only if the first half of them leave under this share of the variance.
@@ -39,28 +39,7 @@ class RelevanceFit:
     basis: Basis  # as adapted
     targets: Targets  # as fitted, which may be components
     scored: Sequence[ScoredFit]  # for the leading ones of those
-    loadings: Floats | None  # from all the components to the responses as given
-
-    @cached_property
-    def mixing(self) -> Floats | None:
-        """The loadings of the components that are fitted."""
-        return None if self.loadings is None else self.loadings[:, : len(self.scored)].copy()
-
-    @property
-    def least_errors(self) -> Floats:
-        """Each response's error from those components, which no further one can lower."""
-        errors = np.array([fit.error for fit in self.scored])
-        return errors if self.mixing is None else np.sum(self.mixing**2 * errors, axis=1)
-
-    def completed(self) -> "RelevanceFit":
-        """The fit with as many further components as lower its errors."""
-        if self.loadings is None:
-            return self
-        fitter, scored = _Fitter(self.basis, self.targets), list(self.scored)
-        while not _enough(self.loadings, [fit.error for fit in scored]):
-            later = range(len(scored), self.loadings.shape[1])
-            scored += fitter.fits(later[:_COMPONENTS_PER_ROUND])
-        return replace(self, scored=scored)
+    mixing: Floats | None  # from them to the responses as given
 
     @cached_property
     def coefficients(self) -> Coefficients:
@@ -82,6 +61,12 @@ class RelevanceFit:
         return own if self.mixing is None else multiply(self.mixing, own)
 
     @property
+    def least_errors(self) -> Floats:
+        """Each response's error from the components so far, which no further one can lower."""
+        errors = np.array([fit.error for fit in self.scored])
+        return errors if self.mixing is None else np.sum(self.mixing**2 * errors, axis=1)
+
+    @property
     def gradient_factors(self) -> Floats:
         """The factor that suits each response's gradients. Components count by their shares."""
         own = np.array([fit.gradient_factor for fit in self.scored])
@@ -99,13 +84,12 @@ class RelevanceFit:
         return own if self.mixing is None else np.einsum("kc,cjr->kjr", self.mixing, own)
 
 
-def fit_relevance(basis: Basis, targets: Targets, *, free_coordinates: bool) -> RelevanceFit:
-    return fit_leading(basis, targets, free_coordinates=free_coordinates).completed()
-
-
-def fit_leading(basis: Basis, targets: Targets, *, free_coordinates: bool) -> RelevanceFit:
-    """Of principal components, it fits only the first round, which chooses the coordinates."""
+def fit_relevance(
+    basis: Basis, targets: Targets, *, free_coordinates: bool, most_components: int | None = None
+) -> RelevanceFit:
     components, mixing = _principal_components(targets.responses)
+    if mixing is not None:
+        components, mixing = components[:most_components], mixing[:, :most_components]
     every, columns = range(len(components)), targets.columns
     first = every if mixing is None else every[:_COMPONENTS_PER_ROUND]
     targets = targets if mixing is None else targets.mixed(components, mixing)
@@ -125,6 +109,9 @@ def fit_leading(basis: Basis, targets: Targets, *, free_coordinates: bool) -> Re
         others = rival.fits(first, rival.surveys(first, surveys))
         if _typical_risk(others) < _CLEAR_WIN * _typical_risk(scored):
             fitter, scored = rival, others
+    while mixing is not None and not _enough(mixing, [fit.error for fit in scored]):
+        scored += fitter.fits(every[len(scored) :][:_COMPONENTS_PER_ROUND])
+    mixing = None if mixing is None else mixing[:, : len(scored)].copy()
     return RelevanceFit(fitter.basis, targets, scored, mixing)
 
 
@@ -175,7 +162,7 @@ def _typical_risk(scored: Sequence[ScoredFit]) -> float:
 def _principal_components(responses: Floats) -> tuple[Floats, Floats | None]:
     """Components of variance 1 with responses = mixing @ components, where that saves work."""
     count, runs = responses.shape
-    if count <= _FEW_OUTPUTS or not responses.any():
+    if count <= FEW_OUTPUTS or not responses.any():
         return responses, None
     _, sizes, components = np.linalg.svd(responses, full_matrices=False)
     if np.sum(sizes[count // 2 :] ** 2) > _LEFT_BY_HALF * np.sum(sizes**2):
