@@ -10,7 +10,7 @@ CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CU
 # The dependencies of an extra, so that adding one does not compile the package again.
 extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
 
-.PHONY: demo test test-slow docs lint cpp-test soak slurm-test bench bench-quick bench-cpp
+.PHONY: demo test test-slow docs lint cpp-test arm-test windows-test wheels soak slurm-test bench bench-quick bench-cpp
 .PRECIOUS: .venv/extra-%
 
 demo: .venv/installed
@@ -40,6 +40,25 @@ cpp-test: .venv/extra-cpp
 	$(CONFIGURE) -B build/tests -DSOHPLS_TESTS=ON
 	$(CMAKE) --build build/tests --target core_tests
 	build/tests/core_tests --gtest_brief=1
+
+# The core's tests by clang and libc++, for the target $(1). It needs GoogleTest's sources.
+cross_build = export ZIG_TARGET=$(1) && \
+	$(CONFIGURE) -B build/$(1) --toolchain wheels/zig.cmake -DSOHPLS_TESTS=ON -DCMAKE_BUILD_TYPE=Release && \
+	$(CMAKE) --build build/$(1) --target core_tests
+
+# Needs qemu-user. With musl the program is static, and needs no ARM libraries.
+arm-test: .venv/extra-cpp .venv/extra-wheels
+	$(call cross_build,aarch64-linux-musl)
+	qemu-aarch64 build/aarch64-linux-musl/core_tests --gtest_brief=1
+
+# Needs Wine.
+windows-test: .venv/extra-cpp .venv/extra-wheels
+	$(call cross_build,x86_64-windows-gnu)
+	WINEDEBUG=-all WINEPREFIX="$(CURDIR)/build/wine" wine build/x86_64-windows-gnu/core_tests.exe --gtest_brief=1
+
+# Needs 64-bit Linux, and no compiler.
+wheels: .venv/extra-wheels
+	PATH="$(CURDIR)/$(BIN):$$PATH" python wheels/build.py
 
 soak: .venv/installed .venv/extra-test
 	$(BIN)/python tests/soak.py

@@ -4,7 +4,6 @@
 
 #include <tuple>
 
-#include "cpu.hpp"
 #include "sohpls/autoregression.hpp"
 #include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
@@ -15,6 +14,7 @@
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/processor.hpp"
 #include "sohpls/relevance.hpp"
 #include "sohpls/terms.hpp"
 #include "sohpls/waiting.hpp"
@@ -173,7 +173,7 @@ void bind_networks(pybind11::module_& module) {
 }  // namespace
 
 PYBIND11_MODULE(SOHPLS_MODULE, module) {
-  module.def("cpu_has_avx2_fma", &cpu_has_avx2_fma);
+  module.def("cpu_has_avx2_fma", [] { return probe_processor().avx2_fma; });
   bind_terms(module);
   bind_grams(module);
   bind_regression(module);

@@ -1,6 +1,7 @@
 #include "product.hpp"
 
 #include "parallel.hpp"
+#include "sohpls/processor.hpp"
 
 namespace sohpls {
 namespace {
@@ -188,7 +189,8 @@ __attribute__((target("avx512f"))) void add_wide_tile(Index steps, const double*
 const Tiling& best_tiling() {
 #ifdef SOHPLS_WIDE_TILES
   static constexpr Tiling kWide{kWideRows, kPanelWidth<WideLanes>, add_wide_tile};
-  if (__builtin_cpu_supports("avx512f")) return kWide;
+  static const bool wide = probe_processor().avx512;
+  if (wide) return kWide;
 #endif
   return kTiling < Lanes, kLanes == 4 ? 4 : 3 > ;
 }

@@ -15,6 +15,7 @@
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/processor.hpp"
 #include "sohpls/relevance.hpp"
 #include "sohpls/terms.hpp"
 
@@ -234,6 +235,15 @@ TEST_P(Kernels, ANetworksResidualsAreWhatItsPredictionLeaves) {
   EXPECT_TRUE(
       sample_network(runs, Vector::Ones(inputs), 0, 1e9, {2, 14, 2, 1}, 0).weights.allFinite());
 }
+
+#if defined(__x86_64__) || defined(_M_X64) || defined(__aarch64__) || defined(_M_ARM64)
+// SSE2 and NEON hold two doubles.
+TEST(Build, UsesVectorRegisters) { EXPECT_GE(kLanes, 2); }
+#endif
+
+#ifdef __AVX2__
+TEST(Build, FindsTheInstructionsThatItRunsOn) { EXPECT_TRUE(probe_processor().avx2_fma); }
+#endif
 
 INSTANTIATE_TEST_SUITE_P(Sizes, Kernels,
                          testing::Values(std::tuple{1, 1, 1, 1}, std::tuple{2, 5, 3, 3},

@@ -3,8 +3,9 @@
 import os
 
 import pytest
+from numpy._core._multiarray_umath import __cpu_features__
 
-from sohpls._core import threads
+from sohpls._core import _baseline, threads
 
 
 @pytest.mark.parametrize(
@@ -38,3 +39,7 @@ def test_control_groups_of_both_versions(tmp_path, group, files, quotas):
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert threads._cgroup_quotas(tmp_path) == quotas
+
+
+def test_the_vector_instructions_are_those_that_numpy_finds():
+    assert _baseline.cpu_has_avx2_fma() == all(map(__cpu_features__.get, ("AVX2", "FMA3")))
