@@ -1,5 +1,6 @@
 """External programs as models."""
 
+import subprocess
 import sys
 
 import numpy as np
@@ -133,3 +134,14 @@ def test_an_executable_template_is_run_from_the_run_s_folder(tmp_path, program):
     # Windows does not look for a relative path in the run's folder, so the path is absolute.
     (folder,) = (tmp_path / "runs").iterdir()
     assert (folder / "program").read_text().strip() == str(folder / "go.sh")
+
+
+def test_a_solver_does_not_outlive_a_study_that_is_killed(tmp_path):
+    solver = "import os, time; time.sleep(1); "
+    solver += f"open({str(tmp_path / 'pid')!r}, 'w').write(f'{{os.getpid()}} ')"
+    words = [sys.executable, "-c", solver + "; time.sleep(100 + {{x}})"]
+    study = f"import sohpls; sohpls.Command({words!r}, ['x'])([[0]])"
+    with subprocess.Popen([sys.executable, "-c", study], cwd=tmp_path) as driver:
+        wait_until(lambda: (tmp_path / "pid").exists() and " " in (tmp_path / "pid").read_text())
+        driver.kill()
+    wait_until(lambda: is_gone(int((tmp_path / "pid").read_text())))

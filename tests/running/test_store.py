@@ -2,6 +2,7 @@
 
 import functools
 import json
+import os
 import sqlite3
 import sys
 import threading
@@ -128,16 +129,22 @@ def test_a_second_user_of_a_store_is_refused_but_may_read_it(tmp_path):
     first.start()
     try:
         assert busy.wait(60) and len(sohpls.read_store(store).y) == 1
-        (tmp_path / "link.db").symlink_to(store)
+        # On Windows, a link needs a privilege.
+        if (name := "link.db" if os.name == "posix" else store.name) != store.name:
+            (tmp_path / name).symlink_to(store)
         second = python(
-            "-c", "import sohpls; sohpls.run(sum, [[0]], store='link.db')", cwd=tmp_path
+            "-c", f"import sohpls; sohpls.run(sum, [[0]], store={name!r})", cwd=tmp_path
         )
     finally:
         go.set()
         first.join()
     assert "in use by another process" in second.stderr
     assert_array_equal(run(), [0, 1])
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["link.db", "runs.db"]
+    # Windows cannot delete the lock while it is open.
+    assert os.name != "posix" or sorted(path.name for path in tmp_path.iterdir()) == [
+        "link.db",
+        "runs.db",
+    ]
 
 
 def test_a_file_system_without_locks_is_refused_before_any_run(tmp_path, monkeypatch):

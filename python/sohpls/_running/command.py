@@ -26,7 +26,7 @@ from sohpls._running.attempt import RunFailedError
 from sohpls._running.fingerprint.values import digest
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
 from sohpls._running.templates import Labels, Template
-from sohpls._running.workers.processes import ProcessGroup, exit_reason, was_told_to_stop
+from sohpls._running.workers.processes import APART, ProcessGroup, exit_reason, was_told_to_stop
 
 _SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
 # The end of a solver's output that is stored, which holds its last error.
@@ -179,7 +179,7 @@ class Command:
                     stdin=subprocess.DEVNULL,
                     stdout=out,
                     stderr=err,
-                    start_new_session=True,
+                    **APART,
                 )
             except OSError as error:
                 raise RunFailedError(f"Cannot start {arguments[0]!r}: {error.strerror}.") from None

@@ -3,7 +3,6 @@
 A process pool cannot stop one run, and one crash breaks all of it. So each worker stands alone.
 """
 
-import os
 import sys
 import time
 import traceback
@@ -17,7 +16,12 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.progress import redraw
 from sohpls._base.text import spelled
 from sohpls._running.attempt import MOST_INTERRUPTIONS, Attempt, Results, Simulator, attempt
-from sohpls._running.workers.processes import ProcessGroup, exit_reason, was_told_to_stop
+from sohpls._running.workers.processes import (
+    ProcessGroup,
+    exit_reason,
+    stand_apart,
+    was_told_to_stop,
+)
 from sohpls._running.workers.starting import Start, ways_to_start
 
 # How often to look for a run that has died or overrun.
@@ -138,8 +142,7 @@ class _Worker:
 
 
 def _serve(load: Callable[[], Simulator], pipe: Any) -> None:
-    if sys.platform != "win32":
-        os.setsid()
+    stand_apart()
     try:
         model = load()
         getattr(model, "_prepare", lambda: None)()

@@ -5,8 +5,26 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from typing import Any
 
 import psutil
+
+from sohpls._running.workers.windows_job import confine
+
+# STATUS_CONTROL_C_EXIT, with which Windows ends a process whose console is closed.
+_CONSOLE_CLOSED = 0xC000013A
+# A solver must not get the terminal's Ctrl-C, or its end would be stored as a crash.
+APART: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+
+def stand_apart() -> None:
+    """Keeps the terminal's Ctrl-C from this process. The one that started it decides its end."""
+    if sys.platform == "win32":
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    else:
+        os.setsid()
 
 
 class ProcessGroup:
@@ -14,6 +32,7 @@ class ProcessGroup:
 
     def __init__(self, leader: int) -> None:
         self._leader, self._guard = leader, None
+        self._jobs = [confine(leader)] if sys.platform == "win32" else []
         if sys.platform != "win32":
             # The guard waits on a pipe from this process. If that dies, the pipe closes.
             self._guard = subprocess.Popen(
@@ -33,6 +52,8 @@ class ProcessGroup:
         for member in members:
             with suppress(psutil.Error):
                 member.kill()
+        while self._jobs:
+            self._jobs.pop()()
         if sys.platform != "win32" and self._guard is not None:
             with suppress(ProcessLookupError, PermissionError):
                 os.killpg(self._leader, signal.SIGKILL)
@@ -42,7 +63,7 @@ class ProcessGroup:
 
 def was_told_to_stop(code: int | None) -> bool:
     """Whether SIGTERM or SIGHUP ended it, as at a wall time. A shell reports 128 + signal."""
-    return sys.platform != "win32" and code in (-15, -1, 143, 129)
+    return code == _CONSOLE_CLOSED if sys.platform == "win32" else code in (-15, -1, 143, 129)
 
 
 def exit_reason(code: int | None) -> str:
