@@ -10,7 +10,7 @@ CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CU
 # The dependencies of an extra, so that adding one does not compile the package again.
 extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
 
-.PHONY: demo test test-slow docs lint cpp-test arm-test windows-test wheels soak slurm-test bench bench-quick bench-cpp
+.PHONY: demo test test-slow docs lint cpp-test arm-test clang-x86 windows-test wheels soak slurm-test bench bench-quick bench-cpp
 .PRECIOUS: .venv/extra-%
 
 demo: .venv/installed
@@ -50,6 +50,12 @@ cross_build = export ZIG_TARGET=$(1) && \
 arm-test: .venv/extra-cpp .venv/extra-wheels
 	$(call cross_build,aarch64-linux-musl)
 	qemu-aarch64 build/aarch64-linux-musl/core_tests --gtest_brief=1
+
+# Clang's warnings on the only source with code for x86-64 alone, which arm-test cannot show.
+clang-x86: .venv/extra-cpp .venv/extra-wheels
+	mkdir -p build
+	$(BIN)/python-zig c++ -target x86_64-linux-gnu -std=c++17 -mavx2 -mfma -Wall -Wextra -Wpedantic -Wshadow -Werror \
+		-Icpp/include -isystem .venv/lib/python3*/site-packages/cmeel.prefix/include/eigen3 -c cpp/src/product.cpp -o build/product.o
 
 # Needs Wine.
 windows-test: .venv/extra-cpp .venv/extra-wheels

@@ -9,6 +9,7 @@
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
+#include "sohpls/processor.hpp"
 #include "sohpls/terms.hpp"
 
 namespace sohpls {
@@ -126,8 +127,10 @@ void posterior(benchmark::State& state) {
   constexpr Index kTerms = 600, kRuns = 200;
   const Matrix columns = Matrix::Random(kTerms, kRuns);
   const Vector response = Vector::Random(kRuns), variances = Vector::Ones(kTerms);
-  // Two triangular products, and the factor with its inverse.
-  against_peak(state, kRuns * kRuns * (2.0 * kTerms + 2.0 * kRuns / 3), 1,
+  // Two triangular products, and the factor with its inverse. They use AVX-512 where there is any,
+  // which has twice the peak that was measured.
+  const double flops = kRuns * kRuns * (2.0 * kTerms + 2.0 * kRuns / 3);
+  against_peak(state, flops / (probe_processor().avx512 ? 2 : 1), 1,
                [&] { return posterior_among_runs(columns, response, variances, 0.1, 1); });
 }
 

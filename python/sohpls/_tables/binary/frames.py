@@ -45,6 +45,8 @@ def pandas_hdf5_arrays(folder: str, parts: dict[str, Any], source: str) -> Itera
         found, kind = contents(parts[part], source), attribute(parts[part], "value_type")
         if found.dtype.kind in "OS":
             return np.array(as_strings(found) if found.dtype.kind == "S" else PICKLED)
+        # Older versions of pandas name no unit, and mean nanoseconds.
+        kind += "[ns]" * (kind in ("timedelta64", "datetime64"))
         return found.astype(kind) if kind.startswith(("timedelta64", "datetime64")) else found
 
     def name(item: Any) -> str | None:
