@@ -45,6 +45,24 @@ auto as_tuple(LinearPosterior found) {
                          std::move(found.residual));
 }
 
+// Otherwise the module that was imported first translates every module's exceptions. It cannot know
+// their types if each module holds its own C++ library, as in the wheels.
+void translate(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (pybind11::error_already_set& error) {
+    error.restore();
+  } catch (const pybind11::builtin_exception& error) {
+    error.set_error();
+  } catch (const std::bad_alloc&) {
+    PyErr_NoMemory();
+  } catch (const std::logic_error& error) {
+    PyErr_SetString(PyExc_ValueError, error.what());
+  } catch (const std::exception& error) {
+    PyErr_SetString(PyExc_RuntimeError, error.what());
+  }
+}
+
 void bind_terms(pybind11::module_& module) {
   bind(module, "column_extremes", &column_extremes);
   bind(module, "scaled_columns", &scaled_columns);
@@ -173,6 +191,7 @@ void bind_networks(pybind11::module_& module) {
 }  // namespace
 
 PYBIND11_MODULE(SOHPLS_MODULE, module) {
+  pybind11::register_local_exception_translator(translate);
   module.def("cpu_has_avx2_fma", [] { return probe_processor().avx2_fma; });
   bind_terms(module);
   bind_grams(module);
