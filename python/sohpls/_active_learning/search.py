@@ -32,9 +32,8 @@ class Search(SequentialDesign):
         super().__init__(inputs, event, plan, noise)
         self.settled = False  # these very runs had converged in an earlier process
         self.history: list[Step] = []
-        self._reaches: dict[
-            int, float
-        ] = {}  # by the runs: how far the surrogate's interval reached
+        # By the number of runs, how far the surrogate's interval reached from its estimate.
+        self._reaches: dict[int, float] = {}
         self._sampling = Sampling(cov=min(0.01, plan.tolerance / 8), confidence=plan.confidence)
         self._latest: _Estimate | None = None
 
@@ -60,10 +59,10 @@ class Search(SequentialDesign):
 
     @property
     def status(self) -> str:
-        steps = self.history[-1:]
-        return "".join(
-            "P = {:.3g} ({:.3g} to {:.3g})".format(s.probability, *s.interval) for s in steps
-        )
+        if not self.history:
+            return ""
+        step = self.history[-1]
+        return "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
 
     def _aimed(self, count: int | None, left: int) -> Floats:
         assert self._latest is not None

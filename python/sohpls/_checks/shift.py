@@ -20,6 +20,7 @@ from sohpls._checks.coverage import (
     share_in_tails,
 )
 from sohpls._core import multiply
+from sohpls._data.clusters import effective_number
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.derived import among
 from sohpls._distributions.joint import JointDistribution
@@ -50,12 +51,6 @@ class _Beyond(NamedTuple):
     inputs: Ints
     probability: float
     unseen: float  # the share of the output's variance that they may hide
-
-
-def effective_number(weights: Floats) -> float:
-    """Kish's number of equally weighted runs that would tell as much."""
-    shares = weights / weights.max()
-    return float(shares.sum() ** 2 / np.sum(shares**2))
 
 
 class DistributionShift:
@@ -143,10 +138,8 @@ class DistributionShift:
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
         """One on the inputs whose new distribution would have had runs where there are none."""
-        count, least = (
-            len(self._places),
-            min(max(MISSED_DRAWS / len(self._rows), LEAST_BEYOND), 0.5),
-        )
+        count = len(self._places)
+        least = min(max(MISSED_DRAWS / len(self._rows), LEAST_BEYOND), 0.5)
         alone = {}
         for k, (_, share, unseen) in enumerate(self._beyond[:count]):
             # The first distribution may rule a value out, however few the runs are.

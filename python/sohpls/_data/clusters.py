@@ -5,7 +5,7 @@ Such runs are not independent draws, and one that is held out is given away by t
 
 import numpy as np
 
-from sohpls._base.arrays import Ints
+from sohpls._base.arrays import Floats, Ints
 from sohpls._data.levels import Levels
 
 # Rows are sorted by this many random choices of this many inputs, and neighbours are compared.
@@ -64,9 +64,16 @@ def _near_copies(levels: Levels) -> Ints:
     return clusters
 
 
+def effective_number(weights: Floats) -> float:
+    """Kish's number of equally weighted runs that would tell as much."""
+    # Scaling by a power of two keeps the squares finite, and whole weights exact.
+    scaled = np.ldexp(weights, -np.frexp(weights.max())[1])
+    return float(scaled.sum() ** 2 / np.sum(scaled**2))
+
+
 def effective_count(clusters: Ints) -> float:
     """Kish's count of independent runs, if those in one cluster are as good as copies."""
-    return float(len(clusters) ** 2 / np.sum(np.bincount(clusters) ** 2))
+    return effective_number(np.bincount(clusters).astype(float))
 
 
 def few_clusters(clusters: Ints) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._base.progress import stage, tracking
-from sohpls._checks.shift import effective_number
+from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._reliability.counting import Bounded, checked_by_count

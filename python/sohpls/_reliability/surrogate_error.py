@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Floats, Ints
-from sohpls._checks.shift import effective_number
+from sohpls._data.clusters import effective_number
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail

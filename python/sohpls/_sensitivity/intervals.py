@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from sohpls._base.arrays import Bools, Floats, known_mean, ratio
-from sohpls._checks.shift import effective_number
 from sohpls._core import map_threads
+from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
 from sohpls._distributions.derived import bootstrap
 from sohpls._distributions.discrete import is_constant

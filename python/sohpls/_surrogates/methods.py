@@ -105,7 +105,8 @@ class Relevance(PolynomialMethod):
         long = len(runs.outputs) > FEW_OUTPUTS and runs.gradients is None
         if self.has_candidates and long and is_series(targets.responses):
             first = BlendCandidates(fitter(targets, most_components=1), runs, kinds, refit)
-            if first.autoregression_leads:
+            # Outputs that do not go through components have all been fitted already.
+            if first.polynomials.mixing is None or first.autoregression_leads:
                 return Fitted(first.polynomials.expansion(runs), candidates=first)
         found, diagnostics = fit_with_checked_gradients(fitter, targets, runs)
         candidates = BlendCandidates(found, runs, kinds, refit) if self.has_candidates else None
