@@ -76,7 +76,9 @@ def test_a_killed_worker_costs_only_its_run_in_flight(tmp_path):
 def client():
     distributed = pytest.importorskip("distributed")
     settings = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
-    with distributed.Client(**settings, dashboard_address=None) as client:
+    # Even with no dashboard a scheduler takes port 8787, which another test may hold.
+    free = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with distributed.Client(**settings, scheduler_kwargs=free) as client:
         yield client
 
 
