@@ -21,9 +21,9 @@ execute_process(
   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
-set(core_sources autoregression blocks columns dense effects gram gram_reverse leading_terms link matern
-                 network_chain network_predict pls polynomials posterior predict product scales term_sums
-                 terms)
+set(core_sources autoregression blocks columns dense evidence gram gram_reverse leading_terms link matern
+                 network_chain network_predict pls polynomials posterior predict prior product
+                 ridge_descent scales survey term_list term_sums terms weak_terms)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
 
 if(NOT MSVC)
@@ -50,7 +50,7 @@ function(add_core variant)
                            -ffp-contract=fast $<$<BOOL:${SOHPLS_WERROR}>:-Werror>)
   endif()
   if(SKBUILD)
-    pybind11_add_module(_${variant} NO_EXTRAS cpp/bindings/module.cpp)
+    pybind11_add_module(_${variant} NO_EXTRAS cpp/bindings/module.cpp cpp/bindings/regression.cpp)
     target_compile_definitions(_${variant} PRIVATE SOHPLS_MODULE=_${variant})
     target_link_libraries(_${variant} PRIVATE core_${variant})
     install(TARGETS _${variant} LIBRARY DESTINATION sohpls/_core)
@@ -66,12 +66,26 @@ set(best_core core_baseline)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
   if(MSVC)
     add_core(avx2 /arch:AVX2)
+    add_core(avx512 /arch:AVX512)
   else()
     add_core(avx2 -mavx2 -mfma)
+    # GCC 12 warns of its own AVX-512 headers (its bug 105593).
+    add_core(avx512 -mfma -mavx512f -mavx512dq -mavx512vl -mprefer-vector-width=512
+             "$<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized;-Wno-maybe-uninitialized>")
   endif()
 endif()
+# The C++ tests and benchmarks take the widest core that this machine runs, or AVX2 for another.
 if(TARGET core_avx2)
   set(best_core core_avx2)
+  if((SOHPLS_TESTS OR SOHPLS_BENCHMARKS) AND NOT CMAKE_CROSSCOMPILING)
+    include(CheckCXXSourceRuns)
+    set(CMAKE_REQUIRED_INCLUDES "${PROJECT_SOURCE_DIR}/cpp/include")
+    check_cxx_source_runs("#include <sohpls/processor.hpp>
+                           int main() { return !sohpls::probe_processor().avx512; }" HAS_AVX512)
+    if(HAS_AVX512)
+      set(best_core core_avx512)
+    endif()
+  endif()
 endif()
 
 if(SOHPLS_TESTS)

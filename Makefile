@@ -51,11 +51,11 @@ arm-test: .venv/extra-cpp .venv/extra-wheels
 	$(call cross_build,aarch64-linux-musl)
 	qemu-aarch64 build/aarch64-linux-musl/core_tests --gtest_brief=1
 
-# Clang's warnings on the only source with code for x86-64 alone, which arm-test cannot show.
+# Clang's warnings with the widest registers of x86-64, which arm-test cannot show.
 clang-x86: .venv/extra-cpp .venv/extra-wheels
 	mkdir -p build
-	$(BIN)/python-zig c++ -target x86_64-linux-gnu -std=c++17 -mavx2 -mfma -Wall -Wextra -Wpedantic -Wshadow -Werror \
-		-Icpp/include -isystem .venv/lib/python3*/site-packages/cmeel.prefix/include/eigen3 -c cpp/src/product.cpp -o build/product.o
+	$(BIN)/python-zig c++ -target x86_64-linux-gnu -std=c++17 -mfma -mavx512f -mavx512dq -mavx512vl -Wall -Wextra -Wpedantic -Wshadow -Werror \
+		-Icpp/include -isystem .venv/lib/python3*/site-packages/cmeel.prefix/include/eigen3 -c cpp/src/network_chain.cpp -o build/network_chain.o
 
 # Needs Wine.
 windows-test: .venv/extra-cpp .venv/extra-wheels

@@ -9,8 +9,10 @@
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
-#include "sohpls/processor.hpp"
+#include "sohpls/ridge_descent.hpp"
+#include "sohpls/survey.hpp"
 #include "sohpls/terms.hpp"
+#include "sohpls/weak_terms.hpp"
 
 namespace sohpls {
 namespace {
@@ -127,11 +129,65 @@ void posterior(benchmark::State& state) {
   constexpr Index kTerms = 600, kRuns = 200;
   const Matrix columns = Matrix::Random(kTerms, kRuns);
   const Vector response = Vector::Random(kRuns), variances = Vector::Ones(kTerms);
-  // Two triangular products, and the factor with its inverse. They use AVX-512 where there is any,
-  // which has twice the peak that was measured.
+  const LinearModel model(columns, response, {}, 1);
+  // Two triangular products, and the factor with its inverse.
   const double flops = kRuns * kRuns * (2.0 * kTerms + 2.0 * kRuns / 3);
-  against_peak(state, flops / (probe_processor().avx512 ? 2 : 1), 1,
-               [&] { return posterior_among_runs(columns, response, variances, 0.1, 1); });
+  against_peak(state, flops, 1, [&] { return model.posterior(variances, 0.1); });
+}
+
+void lumped_posterior(benchmark::State& state) {
+  constexpr Index kRuns = 500;
+  const IntMatrix terms = triples(22);
+  const Matrix table = std::sqrt(3.0) * Matrix::Random(66, kRuns);
+  const Vector spreads = Vector::LinSpaced(terms.rows(), 1, terms.rows()).cwiseInverse() / 2;
+  const Vector response = sum_terms(table, terms, spreads, 1) + Vector::Random(kRuns) / 20;
+  const WeakTermsModel model(table, terms, Matrix(0, kRuns), response, 1);
+  // The operations of the exact posterior, whose place it takes. So it may beat the peak.
+  const double flops = kRuns * kRuns * (2.0 * terms.rows() + 2.0 * kRuns / 3);
+  measure(state, "of_fma_peak_if_exact", flops / peak[1], [&] {
+    Lumping lumping;
+    return model.posterior(spreads.cwiseAbs2(), 1e-3, lumping).value();
+  });
+}
+
+// Each factor and each block has an effect of its own.
+Prior plain_prior(Index inputs) {
+  const int parts = static_cast<int>(3 * inputs) + kCubic.count();
+  return {IntVector::LinSpaced(parts, 0, parts - 1), Matrix::Ones(parts, 1),
+          Vector::Constant(parts, -3), kCubic};
+}
+
+void survey(benchmark::State& state) {
+  constexpr Index kInputs = 40, kRuns = 320;
+  const Matrix table = Matrix::Random(3 * kInputs, kRuns);
+  const Vector response = Vector::Random(kRuns);
+  // The Gram recurrence, its reverse pass, and the inverse of the covariance.
+  const double flops = ((kGramFlops + kReverseFlops) * kInputs / 2 + kRuns) * kRuns * kRuns;
+  against_peak(state, flops, 1, [&] {
+    Prior prior = plain_prior(kInputs);
+    return survey_round(prior, table, response, Vector(), 0.1, 1);
+  });
+}
+
+void own_scales(benchmark::State& state) {
+  constexpr Index kTerms = 1000;
+  const Vector logs = Vector::Random(kTerms), halves = Vector::Constant(kTerms, 0.5);
+  const Cavities cavities({logs.cwiseAbs2(), halves}, logs);
+  // At each of 19 scales: about 30 for the likelihood with its exponential, and 7 for each spread.
+  against_peak(state, 19.0 * (30 + 3 * 7) * kTerms, 1,
+               [&] { return cavities.evidence(logs, kUsualSpread); });
+}
+
+void ridge_steps(benchmark::State& state) {
+  constexpr Index kVariables = 200, kRuns = 400;
+  const Matrix u = Matrix::Random(kVariables, kRuns), start = Matrix::Random(1, kVariables) / 8;
+  const Vector response = start.lazyProduct(u).transpose().array().tanh();
+  const Descent descent(std::make_shared<RidgeProblem>(RidgeProblem{u, response, 0, {}}),
+                        Flags::Constant(kRuns, true), start, Matrix(0, kRuns), 0.1, false, 1);
+  // Three steps, each with the normal equations of the slopes and of the link's 27 terms.
+  constexpr double kUnknowns = kVariables + 27;
+  against_peak(state, 3 * kUnknowns * kUnknowns * (kRuns + 2 * kUnknowns / 3), 1,
+               [&] { return descent.on_all_runs(1); });
 }
 
 void link_function(benchmark::State& state) {
@@ -147,6 +203,10 @@ void sorting(benchmark::State& state) {
 
 BENCHMARK(autoregression)->Unit(benchmark::kMillisecond);
 BENCHMARK(posterior)->Unit(benchmark::kMillisecond);
+BENCHMARK(lumped_posterior)->Unit(benchmark::kMillisecond);
+BENCHMARK(survey)->Unit(benchmark::kMillisecond);
+BENCHMARK(own_scales)->Unit(benchmark::kMicrosecond);
+BENCHMARK(ridge_steps)->Unit(benchmark::kMillisecond);
 BENCHMARK(link_function)->Unit(benchmark::kMicrosecond);
 BENCHMARK(sorting)->Unit(benchmark::kMicrosecond);
 BENCHMARK(enumeration)->Unit(benchmark::kMicrosecond);

@@ -1,34 +1,22 @@
-// The only code that knows Python: it converts, releases the GIL and calls.
-#include <pybind11/eigen.h>
-#include <pybind11/pybind11.h>
-
+// The module, and the kernels that keep no state.
 #include <tuple>
 
+#include "binding.hpp"
 #include "sohpls/autoregression.hpp"
 #include "sohpls/columns.hpp"
 #include "sohpls/dense.hpp"
 #include "sohpls/gram.hpp"
-#include "sohpls/link.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
 #include "sohpls/pls.hpp"
-#include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
 #include "sohpls/processor.hpp"
-#include "sohpls/relevance.hpp"
 #include "sohpls/terms.hpp"
 #include "sohpls/waiting.hpp"
 
 namespace {
 
 using namespace sohpls;
-using In = const MatrixView&;
-using VectorIn = const VectorView&;
-
-template <class Function>
-void bind(pybind11::module_& module, const char* name, Function function) {
-  module.def(name, function, pybind11::call_guard<pybind11::gil_scoped_release>());
-}
 
 auto as_tuple(PlsFit fit) {
   return std::make_tuple(std::move(fit.scores), std::move(fit.rotations), std::move(fit.loadings),
@@ -37,12 +25,6 @@ auto as_tuple(PlsFit fit) {
 
 auto as_tuple(Shares shares) {
   return std::make_tuple(std::move(shares.by_block), std::move(shares.by_factor));
-}
-
-auto as_tuple(LinearPosterior found) {
-  return std::make_tuple(std::move(found.covariance.factor), found.covariance.noise,
-                         std::move(found.whitened), std::move(found.determined),
-                         std::move(found.residual));
 }
 
 // Otherwise the module that was imported first translates every module's exceptions. It cannot know
@@ -72,8 +54,12 @@ void bind_terms(pybind11::module_& module) {
          return leading_terms(factors, levels, {degree, order}, count);
        });
   bind(module, "distinct_terms", &distinct_terms);
-  bind(module, "sum_over_factors", &sum_over_factors);
-  bind(module, "evaluate_terms", &evaluate_terms);
+  module.def("largest_terms", &largest_terms);
+  module.def("term_orders", &term_orders);
+  module.def("term_degrees", &term_degrees);
+  bind(module, "evaluate_terms", [](In table, const IntMatrixView& terms, int threads) {
+    return evaluate_terms(table, terms, threads);
+  });
   bind(module, "project_terms", &project_terms);
   bind(module, "sum_terms", &sum_terms);
   bind(module, "tabulate", [](In points, In slope, In shift, In carry, int threads) {
@@ -110,7 +96,6 @@ void bind_regression(pybind11::module_& module) {
   bind(module, "row_products", &row_products);
   bind(module, "inverse_factor",
        [](In matrix, int threads) { return inverse_factor(matrix, threads); });
-  bind(module, "link_terms", &link_terms);
   bind(module, "whitened_norms", &whitened_norms);
   bind(module, "matern", &matern);
   bind(module, "autoregress", &autoregress);
@@ -120,37 +105,6 @@ void bind_regression(pybind11::module_& module) {
   bind(module, "pls_gram", [](In gram, VectorIn response, Index components) {
     return as_tuple(pls_gram(gram, response, components));
   });
-}
-
-void bind_posteriors(pybind11::module_& module) {
-  bind(module, "noisy_factor", [](In covariance, double noise, int threads) {
-    NoisyFactor found = noisy_factor(covariance, noise, threads);
-    return std::make_tuple(std::move(found.factor), found.noise);
-  });
-  bind(module, "solve_factored", &solve_factored);
-  bind(module, "posterior_among_terms",
-       [](In columns, In normal, VectorIn response, VectorIn variances, double noise, int threads) {
-         return as_tuple(
-             posterior_among_terms(columns, normal, response, variances, noise, threads));
-       });
-  bind(module, "posterior_among_runs",
-       [](In columns, VectorIn response, VectorIn variances, double noise, int threads) {
-         return as_tuple(posterior_among_runs(columns, response, variances, noise, threads));
-       });
-}
-
-void bind_relevance(pybind11::module_& module) {
-  bind(module, "fit_effects",
-       [](const IntMatrixView& numbers, In sizes, VectorIn values, const IntMatrixView& places,
-          VectorIn gaps, VectorIn weights, int steps) {
-         return fit_effects({numbers, sizes, values}, places, gaps, weights, steps);
-       });
-  bind(module, "sum_over_scales",
-       [](VectorIn squared_scores, VectorIn log_signals, VectorIn scales, In weights) {
-         ScaleSums sums = sum_over_scales(squared_scores, log_signals, scales, weights);
-         return std::make_tuple(std::move(sums.shrinkage), std::move(sums.rest),
-                                std::move(sums.product));
-       });
 }
 
 void bind_waiting(pybind11::module_& module) {
@@ -193,11 +147,13 @@ void bind_networks(pybind11::module_& module) {
 PYBIND11_MODULE(SOHPLS_MODULE, module) {
   pybind11::register_local_exception_translator(translate);
   module.def("cpu_has_avx2_fma", [] { return probe_processor().avx2_fma; });
+  module.def("cpu_has_avx512", [] { return probe_processor().avx512; });
   bind_terms(module);
   bind_grams(module);
   bind_regression(module);
   bind_posteriors(module);
   bind_relevance(module);
+  bind_ridges(module);
   bind_networks(module);
   bind_waiting(module);
 }

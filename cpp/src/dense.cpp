@@ -106,6 +106,31 @@ Matrix squared(const Factor& factor, Index steps, Index size, int threads) {
   return product;
 }
 
+// |factor * vector|^2 for each of so many vectors.
+Vector squared_images(const MatrixView& factor, const Factor& vectors, Index count, int threads) {
+  Vector norms(count);
+  threads = threads_worth(0.25 * factor.size() * count, threads);
+  const Index parts = ceil_div(ceil_div(count, 528), threads) * threads;
+  const Index size = ceil_div(count, std::max<Index>(parts, 1) * 24) * 24;
+  parallel_ranges(count, std::max<Index>(size, 1), threads, [&](Index first, Index length) {
+    Matrix whitened = Matrix::Zero(factor.rows(), length);
+    Factor own_vectors = vectors;
+    own_vectors.data += first * vectors.stride;
+    add_product(whitened, {along(factor, Zeros::kAfterOwnStep), own_vectors, factor.cols()}, 1);
+    double* const sums = &norms[first];
+    std::fill_n(sums, length, 0.0);
+    for (Index row = 0; row < whitened.rows(); ++row) {
+      const double* const own = &whitened(row, 0);
+      for (Index j = 0; j < length; j += kLanes) {
+        const Lanes entries = Lanes::load(own + j, length - j);
+        multiply_add(entries, entries, Lanes::load(sums + j, length - j))
+            .store(sums + j, length - j);
+      }
+    }
+  });
+  return norms;
+}
+
 }  // namespace
 
 void mirror_upper(double* matrix, Index size, int threads) {
@@ -153,28 +178,13 @@ Matrix inverse_factor(const MatrixView& matrix, int threads, double ridge) {
 Vector whitened_norms(const MatrixView& factor, const MatrixView& rows, int threads) {
   require(factor.rows() == factor.cols() && rows.cols() == factor.rows(),
           "the factor must be square and as wide as the rows");
-  Vector norms(rows.rows());
-  threads = threads_worth(0.25 * factor.size() * rows.rows(), threads);
-  const Index parts = ceil_div(ceil_div(rows.rows(), 528), threads) * threads;
-  const Index size = ceil_div(rows.rows(), std::max<Index>(parts, 1) * 24) * 24;
-  parallel_ranges(rows.rows(), std::max<Index>(size, 1), threads, [&](Index first, Index length) {
-    Matrix whitened = Matrix::Zero(factor.rows(), length);
-    add_product(
-        whitened,
-        {along(factor, Zeros::kAfterOwnStep), along(rows.middleRows(first, length)), factor.cols()},
-        1);
-    double* const sums = &norms[first];
-    std::fill_n(sums, length, 0.0);
-    for (Index row = 0; row < whitened.rows(); ++row) {
-      const double* const own = &whitened(row, 0);
-      for (Index j = 0; j < length; j += kLanes) {
-        const Lanes entries = Lanes::load(own + j, length - j);
-        multiply_add(entries, entries, Lanes::load(sums + j, length - j))
-            .store(sums + j, length - j);
-      }
-    }
-  });
-  return norms;
+  return squared_images(factor, along(rows), rows.rows(), threads);
+}
+
+Vector leverages(const MatrixView& factor, const MatrixView& columns, int threads) {
+  require(factor.rows() == factor.cols() && columns.rows() == factor.rows(),
+          "the factor must be square and as tall as the columns");
+  return squared_images(factor, down(columns), columns.cols(), threads);
 }
 
 }  // namespace sohpls

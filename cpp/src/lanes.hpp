@@ -60,6 +60,9 @@ struct LanesOf {
   friend SOHPLS_INLINE LanesOf operator*(LanesOf a, LanesOf b) {
     return {Eigen::internal::pmul(a.packet, b.packet)};
   }
+  friend SOHPLS_INLINE LanesOf operator/(LanesOf a, LanesOf b) {
+    return {Eigen::internal::pdiv(a.packet, b.packet)};
+  }
   friend SOHPLS_INLINE LanesOf multiply_add(LanesOf a, LanesOf b, LanesOf addend) {
     return {Eigen::internal::pmadd(a.packet, b.packet, addend.packet)};
   }

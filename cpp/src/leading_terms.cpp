@@ -16,7 +16,7 @@ constexpr double kRoundOff = 1e-10;
 
 struct Candidate {
   double score;
-  Index arrival;  // breaks ties, so that the result does not depend on the library's heap
+  Index arrival;  // breaks ties, so that the result does not depend on the library's sorting
   Index slot;     // where its factors are kept
 
   bool operator<(const Candidate& other) const {
@@ -32,13 +32,13 @@ class Search {
         degree_(blocks.degree),
         width_(blocks.order),
         count_(count) {
-    const auto peak = [&](auto input) {
-      return factors.segment(input * degree_, degree_).maxCoeff();
-    };
     ranked_.resize(factors.size() / degree_);
+    Vector peaks(ranked_.size());
+    for (Index j = 0; j < peaks.size(); ++j)
+      peaks[j] = factors.segment(j * degree_, degree_).maxCoeff();
     std::iota(ranked_.begin(), ranked_.end(), 0);
     std::stable_sort(ranked_.begin(), ranked_.end(),
-                     [&](auto a, auto b) { return peak(a) > peak(b); });
+                     [&](auto a, auto b) { return peaks[a] > peaks[b]; });
     for (order_ = 1; order_ <= blocks.order; ++order_) {
       for (highest_ = degree_; highest_ >= order_ && level(highest_) == kNever;) --highest_;
       if (highest_ < order_) continue;
@@ -46,14 +46,15 @@ class Search {
       current_.fill(-1);
       extend(0, 0, 0, 0);
     }
-    std::sort(heap_.begin(), heap_.end());
+    keep_the_best();
+    std::sort(found_.begin(), found_.begin() + size_);
   }
 
   IntMatrix best() const {
-    IntMatrix terms(heap_.size(), width_);
+    IntMatrix terms(size_, width_);
     for (Index term = 0; term < terms.rows(); ++term) {
       std::int32_t* const own = terms.row(term).data();
-      std::copy_n(&kept_[heap_[term].slot * width_], width_, own);
+      std::copy_n(&kept_[found_[term].slot * width_], width_, own);
       std::sort(own, std::find(own, own + width_, -1));
     }
     return terms;
@@ -61,8 +62,7 @@ class Search {
 
  private:
   double level(int d) const { return levels_[block_number(degree_, order_, d)]; }
-  bool full() const { return static_cast<Index>(heap_.size()) == count_; }
-  bool beaten(double score) const { return !(score > (full() ? heap_.front().score : kNever)); }
+  bool beaten(double score) const { return !(score > least_); }
 
   // The most that `left` more inputs from `rank` on, and the level, can add to a term that has
   // reached `degree`. It is exact: a looser one costs minutes where one input towers over many.
@@ -105,7 +105,7 @@ class Search {
       std::array<double, kMaxDegree> bounds;
       const int choices = highest_ - degree;
       for (int k = 0; k < choices; ++k) bounds[k] = bound_with(left, rank, degree, k + 1);
-      // The best first, or the heap would fill again and again with terms that do not stay.
+      // The best first, or the list would fill again and again with terms that do not stay.
       while (true) {
         double* const best = std::max_element(bounds.data(), bounds.data() + choices);
         if (!promising(*best)) break;
@@ -119,26 +119,32 @@ class Search {
 
   void offer(double score) {
     if (beaten(score)) return;
-    Index slot = heap_.size();
-    if (full()) {
-      slot = heap_.front().slot;
-      std::pop_heap(heap_.begin(), heap_.end());
-      heap_.pop_back();
-    } else {
+    if (size_ == static_cast<Index>(found_.size())) {
+      found_.push_back({0, 0, size_});
       kept_.resize(kept_.size() + width_);
     }
-    std::copy_n(current_.begin(), width_, &kept_[slot * width_]);
-    heap_.push_back({score, arrivals_++, slot});
-    std::push_heap(heap_.begin(), heap_.end());
+    Candidate& own = found_[size_++];
+    own = {score, arrivals_++, own.slot};
+    std::copy_n(current_.begin(), width_, &kept_[own.slot * width_]);
+    // Selecting now and then costs less than keeping a heap.
+    if (size_ > count_ + count_ / 4) keep_the_best();
+  }
+
+  void keep_the_best() {
+    if (size_ <= count_) return;
+    std::nth_element(found_.begin(), found_.begin() + count_ - 1, found_.begin() + size_);
+    size_ = count_;
+    least_ = found_[count_ - 1].score;
   }
 
   const VectorView &scores_, &levels_;
   int degree_, width_, order_ = 0, highest_ = 0;
-  Index count_, arrivals_ = 0;
+  Index count_, arrivals_ = 0, size_ = 0;
+  double least_ = kNever;  // so many terms are known to score at least this
   std::vector<std::int32_t> ranked_, kept_;
   std::vector<double> bounds_;
   std::array<std::int32_t, kMaxDegree> current_{};
-  std::vector<Candidate> heap_;  // the worst is on top
+  std::vector<Candidate> found_;  // those from `size_` on only hold a free slot
 };
 
 }  // namespace

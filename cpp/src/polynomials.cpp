@@ -59,9 +59,12 @@ Matrix tabulate(const MatrixView& points, const Recurrence& recurrence, int thre
   return table;
 }
 
-Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int threads) {
+Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int threads,
+                      const Matrix& others) {
   check_terms(terms, table.rows());
-  Matrix values(terms.rows(), table.cols());
+  require(others.rows() == 0 || others.cols() == table.cols(), "the other rows differ in length");
+  Matrix values(terms.rows() + others.rows(), table.cols());
+  if (others.rows()) values.bottomRows(others.rows()) = others;
   parallel_ranges(terms.rows(), kTermsPerTask, threads_worth(4.0 * values.size(), threads),
                   [&](Index begin, Index length) {
                     for (Index term = begin; term < begin + length; ++term) {

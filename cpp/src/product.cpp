@@ -1,7 +1,6 @@
 #include "product.hpp"
 
 #include "parallel.hpp"
-#include "sohpls/processor.hpp"
 
 namespace sohpls {
 namespace {
@@ -38,18 +37,16 @@ Span live_entries(const Factor& factor, Span entries, Span steps) {
 // Some entries of a factor at some steps, cut into panels.
 class Panels {
  public:
-  explicit Panels(Index width) : width_(width) {}
-
   // Where an entry's own values start. They are a panel's width apart.
   const double* at(Index entry) const { return &values_[offset(entry)]; }
 
   void pack(const Factor& factor, Span entries, Span steps) {
     entries_ = entries;
     steps_ = steps;
-    const Index size = ceil_div(entries.size(), width_) * width_ * steps.size();
+    const Index size = ceil_div(entries.size(), kTileWidth) * kTileWidth * steps.size();
     if (values_.size() < size) values_.resize(size);
-    if (entries.size() % width_) values_.head(size).tail(width_ * steps.size()).setZero();
-    const Index whole = entries.begin + entries.size() / width_ * width_;
+    if (entries.size() % kTileWidth) values_.head(size).tail(kTileWidth * steps.size()).setZero();
+    const Index whole = entries.begin + entries.size() / kTileWidth * kTileWidth;
     if (factor.stride == 1) {
       copy_across(factor, whole);
     } else {
@@ -60,39 +57,37 @@ class Panels {
 
  private:
   Index offset(Index entry) const {
-    const Index place = (entry - entries_.begin) % width_;
+    const Index place = (entry - entries_.begin) % kTileWidth;
     return (entry - entries_.begin - place) * steps_.size() + place;
   }
 
   // A few steps at a time, so that both sides are walked in order.
   void copy_across(const Factor& factor, Index end) {
     constexpr Index kAtOnce = 8;
-    const Index width = width_, stride = factor.step_stride, count = steps_.size();
+    const Index stride = factor.step_stride, count = steps_.size();
     for (Index step = 0; step < count; step += kAtOnce) {
       const double* from = factor.data + (steps_.begin + step) * stride + entries_.begin;
-      double* to = values_.data() + step * width;
-      for (Index first = entries_.begin; first < end; first += width) {
+      double* to = values_.data() + step * kTileWidth;
+      for (Index first = entries_.begin; first < end; first += kTileWidth) {
         for (Index k = 0; k < std::min(kAtOnce, count - step); ++k) {
           SOHPLS_UNROLL
-          for (Index part = 0; part < 3; ++part) {
-            for (Index j = part * kLanes; j < width; j += 3 * kLanes) {
-              Lanes::load(from + k * stride + j).store(to + k * width + j);
-            }
+          for (Index j = 0; j < kTileWidth; j += kLanes) {
+            Lanes::load(from + k * stride + j).store(to + k * kTileWidth + j);
           }
         }
-        from += width;
-        to += width * count;
+        from += kTileWidth;
+        to += kTileWidth * count;
       }
     }
   }
 
   void transpose(const Factor& factor, Index end) {
-    const Index width = width_, stride = factor.stride, count = steps_.size() / kLanes * kLanes;
+    const Index stride = factor.stride, count = steps_.size() / kLanes * kLanes;
     for (Index first = entries_.begin; first < end; first += kLanes) {
       const double* const from = factor.data + first * stride + steps_.begin;
       double* const to = &values_[offset(first)];
       for (Index k = 0; k < count; k += kLanes) {
-        transpose_square(from + k, stride, to + k * width, width);
+        transpose_square(from + k, stride, to + k * kTileWidth, kTileWidth);
       }
     }
     if (count < steps_.size()) copy_singly(factor, {entries_.begin, end}, steps_.begin + count);
@@ -102,12 +97,12 @@ class Panels {
     for (Index j = entries.begin; j < entries.end; ++j) {
       double* const to = &values_[offset(j)];
       for (Index k = first_step; k < steps_.end; ++k) {
-        to[(k - steps_.begin) * width_] = factor.data[k * factor.step_stride + j * factor.stride];
+        to[(k - steps_.begin) * kTileWidth] =
+            factor.data[k * factor.step_stride + j * factor.stride];
       }
     }
   }
 
-  const Index width_;
   Span entries_{}, steps_{};
   Vector values_;
 };
@@ -115,8 +110,7 @@ class Panels {
 // One task's part of the target.
 class Block {
  public:
-  Block(Target& target, const Product& product, const Tiling& tiling)
-      : target_(target), product_(product), tiling_(tiling) {}
+  Block(Target& target, const Product& product) : target_(target), product_(product) {}
 
   void add(Span rows, Span columns) {
     if (product_.upper) rows.end = std::min(rows.end, columns.end);
@@ -137,15 +131,14 @@ class Block {
 
  private:
   void add_tiles(const Panels& left, Span rows, Span columns) const {
-    const Index width = tiling_.width;
-    for (Index top = rows.begin; top < rows.end; top += width) {
+    for (Index top = rows.begin; top < rows.end; top += kTileWidth) {
       const double *const lefts = left.at(top), *rights = right_.at(columns.begin);
-      for (Index first = columns.begin; first < columns.end; first += width) {
-        for (Index row = top; row < std::min(top + width, rows.end); row += tiling_.rows) {
-          add_tile(rows.part(row, tiling_.rows), columns.part(first, width), lefts + row - top,
+      for (Index first = columns.begin; first < columns.end; first += kTileWidth) {
+        for (Index row = top; row < std::min(top + kTileWidth, rows.end); row += kTileRows) {
+          add_tile(rows.part(row, kTileRows), columns.part(first, kTileWidth), lefts + row - top,
                    rights);
         }
-        rights += width * steps_.size();
+        rights += kTileWidth * steps_.size();
       }
     }
   }
@@ -153,63 +146,44 @@ class Block {
   void add_tile(Span rows, Span columns, const double* left, const double* right) const {
     const Span steps = live_steps(product_.left, rows, live_steps(product_.right, columns, steps_));
     if (steps.size() <= 0 || (product_.upper && rows.begin >= columns.end)) return;
-    const Index width = tiling_.width, skipped = (steps.begin - steps_.begin) * width;
+    const Index skipped = (steps.begin - steps_.begin) * kTileWidth;
     const auto add_to = [&](double* to, Index stride) {
-      tiling_.add(steps.size(), left + skipped, right + skipped, product_.sign, to, stride);
+      multiply_tile(steps.size(), left + skipped, right + skipped, product_.sign, to, stride);
     };
-    if (rows.size() == tiling_.rows && columns.size() == width) {
+    if (rows.size() == kTileRows && columns.size() == kTileWidth) {
       return add_to(&target_(rows.begin, columns.begin), target_.outerStride());
     }
-    double padded[kLargestTile];
-    std::fill_n(padded, tiling_.rows * width, 0.0);
-    add_to(padded, width);
+    double padded[kTileRows * kTileWidth] = {};
+    add_to(padded, kTileWidth);
     for (Index i = 0; i < rows.size(); ++i) {
       double* to = &target_(rows.begin + i, columns.begin);
-      for (Index j = 0; j < columns.size(); ++j) to[j] += padded[i * width + j];
+      for (Index j = 0; j < columns.size(); ++j) to[j] += padded[i * kTileWidth + j];
     }
   }
 
   Target& target_;
   const Product& product_;
-  const Tiling& tiling_;
   Span steps_{};
-  Panels left_{tiling_.width}, right_{tiling_.width};
+  Panels left_, right_;
 };
-
-#ifdef SOHPLS_WIDE_TILES
-__attribute__((target("avx512f"))) void add_wide_tile(Index steps, const double* left,
-                                                      const double* right, double sign, double* to,
-                                                      Index stride) {
-  add_tile<WideLanes, kWideRows>(steps, left, right, sign, to, stride);
-}
-#endif
 
 }  // namespace
 
-const Tiling& best_tiling() {
-#ifdef SOHPLS_WIDE_TILES
-  static constexpr Tiling kWide{kWideRows, kPanelWidth<WideLanes>, add_wide_tile};
-  static const bool wide = probe_processor().avx512;
-  if (wide) return kWide;
-#endif
-  return kTiling < Lanes, kLanes == 4 ? 4 : 3 > ;
-}
-
-void add_product(Target target, const Product& product, int threads, const Tiling& tiling) {
+void add_product(Target target, const Product& product, int threads) {
   if (target.size() == 0) return;
   threads = threads_worth(0.25 * target.size() * product.steps, threads);
   // A triangle is cut into squares, and a rectangle along its longer side.
   const auto side = [&](Index length, bool cut) {
     const Index least = threads > 1 && cut ? threads + product.upper : 1;
     const Index parts = std::max(least, ceil_div(length, kTaskSide));
-    return ceil_div(length, parts * tiling.width) * tiling.width;
+    return ceil_div(length, parts * kTileWidth) * kTileWidth;
   };
   const bool flat = target.cols() >= target.rows();
   const Index width = side(target.cols(), flat);
   const Index height = product.upper ? width : side(target.rows(), !flat);
   const Index across = ceil_div(target.cols(), width), down = ceil_div(target.rows(), height);
   parallel_for(across * down, threads, [&](Index task) {
-    Block(target, product, tiling)
+    Block(target, product)
         .add(Span{0, target.rows()}.part(task % down * height, height),
              Span{0, target.cols()}.part((across - 1 - task / down) * width, width));
   });

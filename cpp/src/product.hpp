@@ -29,7 +29,6 @@ struct Product {
   bool upper = false;
 };
 
-void add_product(Target target, const Product& product, int threads,
-                 const Tiling& tiling = best_tiling());
+void add_product(Target target, const Product& product, int threads);
 
 }  // namespace sohpls

@@ -56,51 +56,68 @@ SOHPLS_INLINE Pack combination(const float* weights, const Pack* inputs, Index c
   return (sums[0] + sums[1]) + (sums[2] + sums[3]);
 }
 
+// The three products below take one part of the packs at a time, so that the registers suffice.
+
 // units = weights' inputs, for weights of shape count x Units.
 template <Index Units>
 SOHPLS_INLINE void forward(const float* weights, const Pack* inputs, Index count, Pack* units) {
-  Pack sums[Units];
-  SOHPLS_UNROLL_UNITS
-  for (Index k = 0; k < Units; ++k) sums[k] = 0.0f;
-  for (Index j = 0; j < count; ++j) {
+  using Part = Pack::Part;
+  for (Index part = 0; part < Pack::kParts; ++part) {
+    Part sums[Units];
     SOHPLS_UNROLL_UNITS
-    for (Index k = 0; k < Units; ++k) sums[k] += weights[j * Units + k] * inputs[j];
+    for (Index k = 0; k < Units; ++k) sums[k] = Part::all(0);
+    for (Index j = 0; j < count; ++j) {
+      const Part input = inputs[j].parts[part];
+      SOHPLS_UNROLL_UNITS
+      for (Index k = 0; k < Units; ++k)
+        sums[k] = sums[k] + Part::all(weights[j * Units + k]) * input;
+    }
+    SOHPLS_UNROLL_UNITS
+    for (Index k = 0; k < Units; ++k) units[k].parts[part] = sums[k];
   }
-  SOHPLS_UNROLL_UNITS
-  for (Index k = 0; k < Units; ++k) units[k] = sums[k];
 }
 
 // inputs = weights units.
 template <Index Units>
 SOHPLS_INLINE void backward(const float* weights, const Pack* units, Index count, Pack* inputs) {
-  Pack own[Units];
-  SOHPLS_UNROLL_UNITS
-  for (Index k = 0; k < Units; ++k) own[k] = units[k];
-  for (Index j = 0; j < count; ++j) {
-    Pack even = 0.0f, odd = 0.0f;
+  using Part = Pack::Part;
+  for (Index part = 0; part < Pack::kParts; ++part) {
+    Part own[Units];
     SOHPLS_UNROLL_UNITS
-    for (Index k = 0; k < Units; k += 2) {
-      even += weights[j * Units + k] * own[k];
-      odd += weights[j * Units + k + 1] * own[k + 1];
+    for (Index k = 0; k < Units; ++k) own[k] = units[k].parts[part];
+    for (Index j = 0; j < count; ++j) {
+      const float* const row = weights + j * Units;
+      Part even = Part::all(row[0]) * own[0], odd = Part::all(row[1]) * own[1];
+      SOHPLS_UNROLL_UNITS
+      for (Index k = 2; k < Units; k += 2) {
+        even = even + Part::all(row[k]) * own[k];
+        odd = odd + Part::all(row[k + 1]) * own[k + 1];
+      }
+      inputs[j].parts[part] = even + odd;
     }
-    inputs[j] = even + odd;
   }
 }
 
 // sums += inputs units', over all the runs.
 template <Index Units>
 void correlate(const Sheet& inputs, const Sheet& units, float* sums) {
+  using Part = Pack::Part;
   for (Index j = 0; j < inputs.rows(); ++j) {
-    Pack own[Units];
-    SOHPLS_UNROLL_UNITS
-    for (Index k = 0; k < Units; ++k) own[k] = 0.0f;
-    for (Index tile = 0; tile < inputs.tiles(); ++tile) {
-      const Pack input = inputs.tile(tile)[j], *others = units.tile(tile);
+    Pack whole[Units];
+    for (Index part = 0; part < Pack::kParts; ++part) {
+      Part own[Units];
       SOHPLS_UNROLL_UNITS
-      for (Index k = 0; k < Units; ++k) own[k] += input * others[k];
+      for (Index k = 0; k < Units; ++k) own[k] = Part::all(0);
+      for (Index tile = 0; tile < inputs.tiles(); ++tile) {
+        const Part input = inputs.tile(tile)[j].parts[part];
+        const Pack* const others = units.tile(tile);
+        SOHPLS_UNROLL_UNITS
+        for (Index k = 0; k < Units; ++k) own[k] = own[k] + input * others[k].parts[part];
+      }
+      SOHPLS_UNROLL_UNITS
+      for (Index k = 0; k < Units; ++k) whole[k].parts[part] = own[k];
     }
-    SOHPLS_UNROLL_UNITS
-    for (Index k = 0; k < Units; ++k) sums[j * Units + k] += total(own[k]);
+    for (Index k = 0; k < Units; ++k) sums[j * Units + k] += total(whole[k]);
   }
 }
 

@@ -4,11 +4,13 @@
 #include <numeric>
 #include <vector>
 
+#include "selection.hpp"
+
 namespace sohpls {
 
 std::pair<IntMatrix, IntVector> distinct_terms(const IntMatrixView& terms) {
   const Index count = terms.rows(), width = terms.cols();
-  const IntVector orders = (terms.array() >= 0).cast<std::int32_t>().rowwise().sum();
+  const IntVector orders = term_orders(terms);
   const auto precedes = [&](Index a, Index b) {
     if (orders[a] != orders[b]) return orders[a] < orders[b];
     const std::int32_t *left = terms.row(a).data(), *right = terms.row(b).data();
@@ -28,13 +30,36 @@ std::pair<IntMatrix, IntVector> distinct_terms(const IntMatrixView& terms) {
   return {distinct.topRows(found), std::move(places)};
 }
 
-Vector sum_over_factors(const VectorView& values, const IntMatrixView& terms) {
-  require(terms.size() == 0 || terms.maxCoeff() < values.size(), "a factor has no value");
-  Vector sums = Vector::Zero(terms.rows());
+IntMatrix largest_terms(const IntMatrixView& terms, const VectorView& values, Index count) {
+  require(values.size() == terms.rows() && count >= 0, "each term needs a value");
+  const Vector keys = -values.cwiseAbs();
+  Places places(keys.size());
+  std::iota(places.begin(), places.end(), 0);
+  count = std::min(count, keys.size());
+  std::partial_sort(places.begin(), places.begin() + count, places.end(), [&](Index a, Index b) {
+    return is_less(keys[a], keys[b]) || (!is_less(keys[b], keys[a]) && a < b);
+  });
+  places.resize(count);
+  return taken(terms, places);
+}
+
+IntVector term_orders(const IntMatrixView& terms) {
+  IntVector orders = IntVector::Zero(terms.rows());
   for (Index term = 0; term < terms.rows(); ++term) {
-    for (const std::int32_t factor : terms.row(term)) sums[term] += factor < 0 ? 0 : values[factor];
+    for (const std::int32_t factor : terms.row(term)) orders[term] += factor >= 0;
   }
-  return sums;
+  return orders;
+}
+
+IntVector term_degrees(const IntMatrixView& terms, int degree) {
+  require(degree > 0, "a table needs a degree");
+  IntVector degrees = IntVector::Zero(terms.rows());
+  for (Index term = 0; term < terms.rows(); ++term) {
+    for (const std::int32_t factor : terms.row(term)) {
+      if (factor >= 0) degrees[term] += factor % degree + 1;
+    }
+  }
+  return degrees;
 }
 
 }  // namespace sohpls

@@ -30,4 +30,22 @@ inline void add_multiple(double multiple, const double* __restrict from, Index c
   for (Index k = 0; k < count; ++k) to[k] += multiple * from[k];
 }
 
+// rows * vector.
+inline Vector row_dots(const MatrixView& rows, const VectorView& vector) {
+  Vector sums(rows.rows());
+  for (Index row = 0; row < rows.rows(); ++row) {
+    sums[row] = dot(rows.row(row).data(), vector.data(), vector.size());
+  }
+  return sums;
+}
+
+// rows' * multiples.
+inline Vector row_sum(const VectorView& multiples, const MatrixView& rows) {
+  Vector sum = Vector::Zero(rows.cols());
+  for (Index row = 0; row < rows.rows(); ++row) {
+    add_multiple(multiples[row], rows.row(row).data(), sum.size(), sum.data());
+  }
+  return sum;
+}
+
 }  // namespace sohpls

@@ -16,7 +16,9 @@
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
 #include "sohpls/processor.hpp"
-#include "sohpls/relevance.hpp"
+#include "sohpls/ridge_descent.hpp"
+#include "sohpls/survey.hpp"
+#include "sohpls/term_list.hpp"
 #include "sohpls/terms.hpp"
 
 namespace sohpls {
@@ -32,6 +34,13 @@ void expect_close(const Matrix& actual, const Matrix& expected) {
   ASSERT_EQ(actual.rows(), expected.rows());
   ASSERT_EQ(actual.cols(), expected.cols());
   EXPECT_LE((actual - expected).norm(), 1e-9 * (1 + expected.norm()));
+}
+
+// Each factor and each block has an effect of its own.
+Prior plain_prior(int inputs, Blocks blocks) {
+  const int parts = inputs * blocks.degree + blocks.count();
+  return {IntVector::LinSpaced(parts, 0, parts - 1), Matrix::Constant(parts, 1, 1.0),
+          Vector::Constant(parts, -2), blocks};
 }
 
 // Inputs, points, degree, order.
@@ -98,88 +107,15 @@ TEST_P(Kernels, GramRecurrenceAndReversePassMatchListedTerms) {
   expect_close(kernel_shares(table, blocks, levels, dual, precision, 2).by_block.row(1), traces);
 }
 
-TEST_P(Kernels, BothFormsOfPlsAgree) {
-  Vector response = Vector::Random(points);
-  response.array() -= response.mean();
-  const PlsFit direct = pls_columns(table, response, 3);
-  const PlsFit dual = pls_gram(cross_product(table, false, 2), response, 3);
-  expect_close(dual.scores, direct.scores);
-  expect_close(times(direct.scores, direct.residual), Matrix::Zero(direct.scores.rows(), 1));
-}
-
-TEST_P(Kernels, InverseFactorInverts) {
-  const Matrix identity = Matrix::Identity(points, points);
-  const Matrix matrix = times(table.transpose(), table) + identity;
-  const Matrix factor = inverse_factor(matrix, 2);
-  expect_close(multiply(cross_product(factor, true, 2), matrix, false, 2), identity);
-  expect_close(whitened_norms(factor, table, 2),
-               times(table, factor.transpose()).rowwise().squaredNorm());
-  EXPECT_THROW(inverse_factor(-matrix, 1), std::domain_error);
-}
-
-TEST_P(Kernels, MaternFollowsTheDistances) {
-  const Matrix anchors = table.leftCols(1 + points / 2);
-  Matrix expected(points, anchors.cols());
-  for (Index a = 0; a < expected.rows(); ++a) {
-    for (Index b = 0; b < expected.cols(); ++b) {
-      const double r = (table.col(a) - anchors.col(b)).norm();
-      expected(a, b) = (1 + r) * std::exp(-r);
-    }
-  }
-  expect_close(matern(table, anchors, false, 2), expected);
-}
-
-TEST_P(Kernels, AnAutoregressionFeedsOnItsOwnValues) {
-  const Index steps = table.rows();
-  const auto constant = [&](Index count, double value) -> Matrix {
-    return Matrix::Constant(steps, count, value);
-  };
-  Matrix expected = table;
-  for (Index k = 1; k < steps; ++k) {
-    const Eigen::ArrayXXd s = 2 * expected.row(k - 1).array(), held = s.max(-1.0).min(1.0);
-    expected.row(k) += (0.2 * s + 0.1 * (held.square() + held.cube())).matrix();
-  }
-  expect_close(
-      autoregress(table, constant(1, 2), constant(1, 1), constant(1, 0.2), constant(2, 0.1), 2),
-      expected);
-}
-
-TEST_P(Kernels, EveryTilingGivesTheSameProduct) {
-  const Factor down{table.data(), points, 1}, along{table.data(), 1, points};
-  for (const bool by_rows : {false, true}) {
-    const Index size = by_rows ? table.rows() : points;
-    const Factor factor = by_rows ? along : down;
-    const Product product{factor, factor, by_rows ? points : table.rows()};
-    Matrix usual = Matrix::Zero(size, size), other = usual;
-    add_product(usual, product, 1);
-    expect_close(usual,
-                 by_rows ? times(table, table.transpose()) : times(table.transpose(), table));
-    add_product(other, product, 2);
-    EXPECT_TRUE(other == usual);
-    const auto tiled = [&](const Tiling& tiling) {
-      Matrix result = Matrix::Zero(size, size);
-      add_product(result, product, 2, tiling);
-      return result;
-    };
-    const Matrix narrow = tiled(kTiling<Lanes, 3>);
-    EXPECT_TRUE(tiled(kTiling<Lanes, 2>) == narrow);
-    // The compiler decides whether the wide tile's multiply-adds are fused, so its last bits may
-    // differ. It is the usual tile on a processor with AVX-512.
-    expect_close(narrow, usual);
-#ifdef SOHPLS_WIDE_TILES
-    expect_close(tiled(kTiling<WideLanes, kWideRows>), usual);
-#endif
-  }
-}
-
-TEST_P(Kernels, BothFormsOfAPosteriorSolveTheNormalEquations) {
+TEST_P(Kernels, APosteriorSolvesTheNormalEquations) {
   const Vector response = Vector::Random(points), ones = Vector::Ones(table.rows());
-  const LinearPosterior found = posterior_among_runs(table, response, ones, 0.5, 2);
-  const LinearPosterior other =
-      posterior_among_terms(table, row_products(table, 1), response, ones, 0.5, 2);
+  const Posterior found = LinearModel(table, response, {}, 2).posterior(ones, 0.5);
   expect_close(times(table, found.residual), 0.5 * found.whitened);
-  expect_close(other.residual, found.residual);
-  expect_close(other.determined, found.determined);
+  EXPECT_NEAR(found.free().sum(), points - found.determined.sum(), 1e-9);
+  // An even extra noise is the same as a greater common one.
+  const Vector extra = Vector::Constant(points, 0.3);
+  expect_close(LinearModel(table, response, extra, 2).posterior(ones, 0.2).whitened,
+               found.whitened);
 }
 
 TEST_P(Kernels, ALinkOfDegreeOneHoldsItsCoordinates) {
@@ -188,6 +124,10 @@ TEST_P(Kernels, ALinkOfDegreeOneHoldsItsCoordinates) {
   const Matrix terms = link_terms(x, exponents);
   expect_close(terms.middleRows(1, inputs), x);
   expect_close(terms.bottomRows(inputs), (x / 2).array().tanh());
+  const Vector coefficients = Vector::Random(terms.rows());
+  expect_close(link_values(x, exponents, coefficients), times(terms.transpose(), coefficients));
+  const Vector first = Vector::Unit(terms.rows(), 1);
+  expect_close(link_slopes(x, exponents, first).row(0), Matrix::Ones(1, points));
 }
 
 TEST_P(Kernels, ARepeatedListHasTheSameDistinctTerms) {
@@ -195,7 +135,8 @@ TEST_P(Kernels, ARepeatedListHasTheSameDistinctTerms) {
   const auto [distinct, places] = distinct_terms(terms.replicate(2, 1));
   EXPECT_TRUE(distinct == terms);
   EXPECT_TRUE(places.head(inputs) == places.tail(inputs));
-  expect_close(sum_over_factors(table.col(0), terms), x.col(0));
+  EXPECT_TRUE(term_degrees(terms, blocks.degree) == term_orders(terms));
+  EXPECT_TRUE(largest_terms(terms, Vector::LinSpaced(inputs, 1, inputs), 1) == terms.bottomRows(1));
 }
 
 TEST_P(Kernels, ColumnsAreScaledAndBounded) {
@@ -208,13 +149,81 @@ TEST_P(Kernels, ColumnsAreScaledAndBounded) {
 }
 
 TEST_P(Kernels, ALoneEffectMeetsItsPriorHalfWay) {
-  IntMatrix numbers(inputs, 2);
-  numbers << IntVector::LinSpaced(inputs, 0, inputs - 1), IntVector::Constant(inputs, -1);
-  const Matrix sizes = Matrix::Ones(inputs, 2);
-  const Vector zeros = Vector::Zero(inputs), ones = Vector::Ones(inputs);
-  expect_close(fit_effects({numbers, sizes, zeros}, numbers, ones, ones, 5), ones / 2);
-  const ScaleSums sums = sum_over_scales(ones, zeros, Vector::Ones(2), sizes);
-  expect_close(sums.shrinkage, sums.rest);
+  Prior prior = plain_prior(inputs, blocks);
+  const IntMatrix places = IntVector::LinSpaced(inputs, 0, inputs - 1);
+  const Vector ones = Vector::Ones(inputs), before = prior.log_variances(places);
+  prior.fit(places, ones, ones);
+  expect_close(prior.log_variances(places) - before, ones / 2);
+}
+
+// A normal prior shrinks an estimate by v / (v + its squared error). The mixture's mean shrinkage
+// is summed here from the normal likelihood at each scale.
+TEST(Cavities, ShrinkByTheMixturesPosteriorMean) {
+  constexpr Index kCount = 11;
+  constexpr double kDetermined = 0.4, kSpread = 1.1;
+  const Vector logs = Vector::Random(kCount).array() - 4,
+               predicted = 2 * Vector::Random(kCount).array() - 4;
+  const Vector used = 4 * Vector::Random(kCount).cwiseAbs2();
+  const Cavities cavities({used, Vector::Constant(kCount, kDetermined)}, logs);
+  const Array grid = Array::LinSpaced(19, -10.5, 16.5), wide = (-grid.abs()).exp();
+  const Array normal = (-(grid / kSpread + kSpread / 2).square() / 2).exp();
+  const Array weights = normal / normal.sum() + 0.003 * wide / wide.sum();
+  Vector expected(kCount);
+  for (Index k = 0; k < kCount; ++k) {
+    const double error = std::exp(logs[k]) * (1 - kDetermined) / kDetermined;
+    const double square = error * used[k] / (kDetermined * (1 - kDetermined));
+    const Array variances = (predicted[k] + grid).exp(), totals = variances + error;
+    const Array chances = weights * (-square / (2 * totals)).exp() / totals.sqrt();
+    const double shrinkage = (chances * variances / totals).sum() / chances.sum();
+    expected[k] = 0.2 * logs[k] + 0.8 * std::log(error * shrinkage / (1 - shrinkage));
+  }
+  expect_close(cavities.updated_logs(predicted, kSpread), expected);
+}
+
+// With fewer than 250 runs the posterior is exact, and with more the weak terms are lumped.
+TEST(TermList, FindsTwoTermsAmongMany) {
+  for (const Index runs : {61, 263}) {
+    constexpr Blocks kCubic{3, 3};
+    const Matrix table = std::sqrt(3.0) * Matrix::Random(3 * 9, runs);
+    const Vector noise = Vector::Random(runs) / 100;
+    const Vector response =
+        (0.8 * table.row(0) + 0.6 * table.row(3).cwiseProduct(table.row(6))).transpose() + noise;
+    Prior prior = plain_prior(9, kCubic);
+    SurveyRound found{{}, 0.01, 0};
+    for (int round = 0; round < 6; ++round) {
+      found = survey_round(prior, table, response, Vector(), found.noise, 2);
+    }
+    TermList list(prior, table, response, {0, {}, true}, found.main_effects, found.noise,
+                  found.error);
+    ListFit fit;
+    for (int stage = 0; stage < 3; ++stage) {
+      const Vector& parts = prior.parts();
+      list.relist(leading_terms(parts.head(27), parts.tail(6), kCubic, 150), {});
+      fit = list.iterate(3, {}, 2);
+    }
+    IntMatrix expected(2, 3);
+    expected << 0, -1, -1, 3, 6, -1;
+    EXPECT_TRUE(list.largest_first().topRows(2) == expected);
+    EXPECT_NEAR(list.main_effects()[0], 0.8, 0.01);
+    EXPECT_LT(fit.left_out.norm(), 2 * noise.norm());
+  }
+}
+
+TEST(Descent, FindsThePlaneOfAQuadraticInTwoDirections) {
+  constexpr Index kVariables = 7, kRuns = 123;
+  const Matrix u = std::sqrt(3.0) * Matrix::Random(kVariables, kRuns);
+  const Matrix truth = Matrix::Random(2, kVariables) / 2, s = times(truth, u);
+  const Vector response = s.row(0) + 0.4 * s.row(0).cwiseProduct(s.row(1));
+  Flags used = Flags::Constant(kRuns, true);
+  used.head(12) = false;
+  const Descent start(std::make_shared<RidgeProblem>(RidgeProblem{u, response, 0, {}}), used,
+                      truth + Matrix::Random(2, kVariables) / 10, Matrix(0, kRuns), 0.1, false, 2);
+  const Descent found = start.run(2).with_terms(u.topRows(1)).on_all_runs(2);
+  const Vector fitted =
+      link_values(found.coordinates(), found.exponents(), found.link_fitted_to(used, 2)) +
+      times(u.topRows(1).transpose(), found.term_coefficients());
+  EXPECT_LT((fitted - response).norm(), 1e-3 * response.norm());
+  EXPECT_FALSE(are_independent(truth.topRows(1).replicate(2, 1), u));
 }
 
 TEST_P(Kernels, ANetworksResidualsAreWhatItsPredictionLeaves) {
@@ -241,7 +250,9 @@ TEST_P(Kernels, ANetworksResidualsAreWhatItsPredictionLeaves) {
 TEST(Build, UsesVectorRegisters) { EXPECT_GE(kLanes, 2); }
 #endif
 
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+TEST(Build, FindsTheInstructionsThatItRunsOn) { EXPECT_TRUE(probe_processor().avx512); }
+#elif defined(__AVX2__)
 TEST(Build, FindsTheInstructionsThatItRunsOn) { EXPECT_TRUE(probe_processor().avx2_fma); }
 #endif
 

@@ -1,4 +1,4 @@
-"""Each C++ kernel against a slow direct formula, in both builds and on one and two threads."""
+"""Each C++ kernel against a slow direct formula, in every build and on one and two threads."""
 
 import importlib
 import itertools
@@ -11,15 +11,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.gaussian_process.kernels import Matern
 
-from sohpls._core import _baseline
+from sohpls._core import usable_variants
 from sohpls._surrogates.polynomial.terms import all_blocks
 from support import hermite_columns, multi_indices, python
 
 
-@pytest.fixture(scope="module", params=["baseline", "avx2"])
+@pytest.fixture(scope="module", params=usable_variants())
 def core(request):
-    if request.param == "avx2" and not _baseline.cpu_has_avx2_fma():
-        pytest.skip("this processor has no AVX2")
     return importlib.import_module(f"sohpls._core._{request.param}")
 
 
@@ -233,9 +231,12 @@ def test_mismatched_arrays_are_refused_and_never_read(core):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("baseline", ["0", "1"])
-def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(baseline):
-    script = """if True:
+@pytest.mark.parametrize("variant", usable_variants())
+def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(variant):
+    wider = usable_variants()[usable_variants().index(variant) + 1 :]
+    script = f"""if True:
+        import sys
+        sys.modules.update(dict.fromkeys("sohpls._core._" + name for name in {wider}))
         import hashlib, numpy as np, sohpls
         inputs = sohpls.Inputs(120 * [sohpls.Gumbel(mean=1, std=0.2)])
         X = inputs.sample(260, seed=0)
@@ -247,11 +248,8 @@ def test_whole_analyses_give_the_same_bits_on_one_and_two_threads(baseline):
             print(hashlib.sha256(np.concatenate(results)).hexdigest())
         print(sohpls._core.VARIANT)
     """
-    one, two = (
-        python("-c", script, env={"OMP_NUM_THREADS": n, "SOHPLS_BASELINE": baseline}) for n in "12"
-    )
-    tuned = baseline == "0" and _baseline.cpu_has_avx2_fma()
-    assert one.stdout.split()[2] == ("avx2" if tuned else "baseline"), one.stderr
+    one, two = (python("-c", script, env={"OMP_NUM_THREADS": n}) for n in "12")
+    assert one.stdout.split()[2] == variant, one.stderr
     assert_array_equal(one.stdout, two.stdout)
 
 
@@ -292,14 +290,19 @@ def test_a_posterior_matches_its_formula_among_the_terms_and_among_the_runs(core
     )
     covariance = np.linalg.inv(columns @ columns.T / 0.3 + np.diag(1 / v))
     mean = covariance @ columns @ y / 0.3
-    expected = mean / v**0.5, 1 - np.diag(covariance) / v, y - mean @ columns
-    for kernel, given_ in (
-        (core.posterior_among_terms, (columns, columns @ columns.T)),
-        (core.posterior_among_runs, (columns,)),
-    ):
-        found, threaded = (np.concatenate(kernel(*given_, y, v, 0.3, n)[2:]) for n in (1, 2))
-        assert_allclose(found, np.concatenate(expected), atol=1e-9)
-        assert_array_equal(found, threaded)
+    residual, leverages = y - mean @ columns, np.diag(columns.T @ covariance @ columns) / 0.3
+    expected = mean, 1 - np.diag(covariance) / v, residual, residual / (1 - leverages)
+    found, threaded = (
+        np.concatenate([own.coefficients, own.determined, own.residual, own.left_out()])
+        for own in (core.LinearModel(columns, y, None, n).posterior(v, 0.3) for n in (1, 2))
+    )
+    assert_allclose(found, np.concatenate(expected), atol=1e-9)
+    assert_array_equal(found, threaded)
+    extra = rng.random(runs)
+    weighted = columns / (0.3 + extra)
+    mean = np.linalg.solve(weighted @ columns.T + np.diag(1 / v), weighted @ y)
+    found = core.LinearModel(columns, y, extra, 1).posterior(v, 0.3)
+    assert_allclose(found.coefficients, mean, atol=1e-9)
 
 
 def test_a_noise_is_raised_until_the_matrix_has_a_factor(core):
@@ -312,11 +315,14 @@ def test_a_noise_is_raised_until_the_matrix_has_a_factor(core):
 
 
 @given(st.lists(st.lists(st.integers(0, 3), min_size=1, max_size=3), max_size=40))
-def test_terms_are_sorted_and_summed_as_python_does_it(core, lists):
+def test_terms_are_sorted_and_counted_as_python_does_it(core, lists):
     terms = np.array([(own + [-1] * 3)[:3] for own in lists], np.int32).reshape(-1, 3)
     distinct, places = core.distinct_terms(terms)
     expected = sorted(set(map(tuple, lists)), key=lambda own: (len(own), own))
     assert [tuple(own[own >= 0]) for own in distinct] == expected
     assert_array_equal(distinct[places], terms)
-    sums = [sum(2**factor for factor in own) for own in lists]
-    assert_array_equal(core.sum_over_factors(2.0 ** np.arange(4), terms), sums)
+    assert_array_equal(core.term_orders(terms), list(map(len, lists)))
+    assert_array_equal(core.term_degrees(terms, 2), [sum(f % 2 + 1 for f in own) for own in lists])
+    values = terms.sum(axis=1) - 2.0
+    leading = np.argsort(-np.abs(values), kind="stable")[:5]
+    assert_array_equal(core.largest_terms(terms, values, 5), terms[leading])

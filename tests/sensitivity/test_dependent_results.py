@@ -238,7 +238,10 @@ def test_a_search_finds_a_lognormal_margin():
     inputs = Inputs(laws, correlation={("R", "S"): 0.6}, correlation_kind="copula")
     R, S = laws["R"], laws["S"]
     spread = (R.log_std**2 + S.log_std**2 - 1.2 * R.log_std * S.log_std) ** 0.5
-    found = sohpls.refine_failure(lambda X: X[:, 0] - X[:, 2], inputs, below=0, max_runs=50, seed=0)
+    # The surrogate is exact, so a 95% interval would miss by its sampling error in 1 of 20 seeds.
+    found = sohpls.refine_failure(
+        lambda X: X[:, 0] - X[:, 2], inputs, below=0, max_runs=50, confidence=0.999, seed=0
+    )
     assert holds(found.interval, stats.norm.cdf((S.log_mean - R.log_mean) / spread))
     assert found.converged and (found.X[:, 1] == 9.81).all()
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sohpls
-from sohpls._surrogates.relevance.posterior import LinearModel
+from sohpls._surrogates.relevance.posterior import linear_model
 from support import (
     POOR_FIT,
     allow,
@@ -32,10 +32,10 @@ def test_the_posterior_matches_the_textbook_formulas(count):
     rng = np.random.default_rng(count)
     E, y, v = rng.normal(size=(15, count)), rng.normal(size=15), rng.random(count)
     precision = np.linalg.inv(E * v @ E.T + 0.1 * np.eye(15))
-    model = LinearModel(np.ascontiguousarray(E.T), y)
+    model = linear_model(np.ascontiguousarray(E.T), y)
     posterior = model.posterior(v, 0.1)
     assert_allclose(posterior.coefficients, v * (E.T @ precision @ y))
-    assert_allclose(posterior.evidence.expected, v * np.diag(E.T @ precision @ E))
+    assert_allclose(posterior.determined, v * np.diag(E.T @ precision @ E))
     assert_allclose(posterior.left_out(), precision @ y / np.diag(precision))
 
 

@@ -5,39 +5,44 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy.stats import norm
 
 import sohpls
 from sohpls._core import kernels
 from sohpls._surrogates.polynomial.basis import Basis
-from sohpls._surrogates.relevance.posterior import LinearModel
+from sohpls._surrogates.relevance.posterior import linear_model
 from sohpls._surrogates.relevance.prior import Prior
-from sohpls._surrogates.relevance.weak_terms import Lumping, WeakTermsModel
 
 
 @given(st.integers(0, 1000))
 def test_effects_are_the_ridge_solution(seed):
     rng = np.random.default_rng(seed)
     numbers, places = (rng.integers(-1, n, s, np.int32) for n, s in ((5, (7, 2)), (7, (12, 3))))
+    numbers[0, 0] = 4
     sizes, values = rng.normal(size=(7, 2)), rng.normal(size=5)
     gaps, weights = rng.normal(size=12), rng.random(12)
     parts = np.einsum("ps,pse->pe", sizes, numbers[..., None] == np.arange(5))
     design = (places[..., None] == np.arange(7)).sum(axis=1) @ parts
     normal = design.T * weights @ design + np.eye(5)
     expected = np.linalg.solve(normal, design.T * weights @ (gaps + design @ values))
-    found = kernels.fit_effects(numbers, sizes, values, places, gaps, weights, 50)
-    assert_allclose(found, expected, atol=0.05)
+    prior = kernels.Prior(numbers, sizes, np.zeros(7), 1, 1)
+    prior.resume(values)
+    prior.fit(places, gaps, weights)
+    assert_allclose(prior.effects, expected, atol=0.05)
+    assert_allclose(prior.log_variances(places), design @ prior.effects, atol=1e-12)
 
 
-def test_sums_over_scales_follow_the_normal_likelihood():
-    rng = np.random.default_rng(0)
-    scores, logs = 3 * rng.normal(size=(2, 11))
-    scales, weights = np.exp(np.arange(-3.0, 4)), rng.random((2, 7))
-    rest = 1 / (1 + np.exp(logs) * scales[:, None])
-    likelihood = norm.pdf(scores, scale=rest**-0.5)
-    found = np.array(kernels.sum_over_scales(scores**2, logs, scales, weights))
-    expected = weights @ (likelihood * [1 - rest, rest, rest * (1 - rest)])
-    assert_allclose(found / found[1, 0], expected / expected[1, 0])
+def test_a_survey_s_round_has_the_posterior_of_every_listed_term():
+    rng, laws = np.random.default_rng(0), 5 * [sohpls.Uniform(0, 1)]
+    basis = Basis.for_runs(laws, np.full(5, 3), 3, "auto")
+    table, y = basis.table(basis.from_physical(rng.random((5, 30)))), rng.normal(size=30) / 2
+    prior = Prior(basis)
+    terms = prior.leading_terms(1000, 3)
+    columns = np.vstack([kernels.evaluate_terms(table, terms, 1), np.ones(30)])
+    variances = np.append(np.exp(prior.log_variances(prior.places(terms))), 1)
+    exact, alone = linear_model(columns, y).posterior(variances, 0.1), terms[:, 1] < 0
+    effects, noise, error = kernels.survey_round(prior, table, y, np.zeros(0), 0.1, 1)
+    assert_allclose(effects[terms[alone, 0]], exact.coefficients[:-1][alone])
+    assert_allclose([noise, error], [exact.noise, exact.error])
 
 
 def drawn_problem(runs, noise):
@@ -49,8 +54,8 @@ def drawn_problem(runs, noise):
     columns = np.vstack([kernels.evaluate_terms(table, terms, 1), np.ones(runs)])
     variances = np.append(0.5 / np.arange(1, 1201) ** 2, 1)
     y = rng.normal(scale=variances**0.5) @ columns + rng.normal(scale=noise**0.5, size=runs)
-    model = WeakTermsModel(table, terms, columns[-1:], y, Lumping())
-    return model.posterior(variances, noise), LinearModel(columns, y).posterior(variances, noise)
+    lumped = kernels.lumped_posterior(table, terms, columns[-1:], y, variances, noise)
+    return lumped, linear_model(columns, y).posterior(variances, noise)
 
 
 @pytest.mark.parametrize(("runs", "noise"), [(400, 1e-3), (700, 1e-2)])

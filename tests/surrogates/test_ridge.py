@@ -10,7 +10,8 @@ from scipy.special import factorial
 from scipy.stats import norm
 
 import sohpls
-from sohpls._surrogates.ridge.ridge import Link, all_exponents, link_terms
+from sohpls._core import kernels
+from sohpls._surrogates.ridge.ridge import Link
 from support import UNSURE_TAIL, allow, holds, normals, uniforms
 
 
@@ -115,17 +116,19 @@ def test_the_search_follows_a_dense_ridge():
 
 @given(st.integers(1, 3), st.integers(1, 6), st.integers(0, 100))
 def test_a_link_s_terms_are_numpy_s_polynomials(count, degree, seed):
-    s, exponents = np.random.default_rng(seed).normal(size=(count, 5)), all_exponents(count, degree)
+    rng = np.random.default_rng(seed)
+    s, exponents = rng.normal(size=(count, 21)), rng.integers(0, degree + 1, (9, count), np.int32)
     hermite = hermite_e.hermevander(s, degree) / np.sqrt(factorial(np.arange(degree + 1)))
     expected = [
         table[np.arange(count), :, exponents].prod(axis=1)
         for table in (hermite, chebyshev.chebvander(np.tanh(s / 2), degree))
     ]
-    assert_allclose(link_terms(s, exponents), np.vstack([expected[0], expected[1][1:]]), atol=1e-12)
+    found = [kernels.link_values(s, exponents, unit) for unit in np.eye(17)]
+    assert_allclose(found, np.vstack([expected[0], expected[1][1:]]), atol=1e-12)
 
 
 def test_beyond_its_bounds_a_link_keeps_only_a_bend_that_steepens_it():
-    square, exponents = np.array([1, 0, 2**0.5, 0, 0]), all_exponents(1, 2)
+    square, exponents = np.array([1, 0, 2**0.5, 0, 0]), np.arange(3)[:, None]
     rising = Link.around(np.array([[-1.0, 2.0]]), exponents, square, 1)
     assert_allclose(rising(np.array([[0.5, 2, 12, -3]])), [0.25, 4, 144, 9])
     # 6 s - s^2 would turn round at 3. Its chord from 1.5 to 2 has the slope 2.5.

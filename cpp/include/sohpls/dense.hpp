@@ -24,4 +24,7 @@ Matrix inverse_factor(const MatrixView& matrix, int threads, double ridge = 0);
 // |factor * row|^2 for each of the rows, where the factor is lower triangular.
 Vector whitened_norms(const MatrixView& factor, const MatrixView& rows, int threads);
 
+// The same for each of the columns.
+Vector leverages(const MatrixView& factor, const MatrixView& columns, int threads);
+
 }  // namespace sohpls

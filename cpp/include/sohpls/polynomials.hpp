@@ -24,12 +24,19 @@ struct Recurrence {
 // `points` is inputs x points.
 Matrix tabulate(const MatrixView& points, const Recurrence& recurrence, int threads);
 
-// Each term's value at each point: terms x points.
-Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int threads);
+// Each term's value at each point: terms x points. Any `others` are further rows below them.
+Matrix evaluate_terms(const MatrixView& table, const IntMatrixView& terms, int threads,
+                      const Matrix& others = {});
 
 // evaluate_terms(table, terms) * weights', without that matrix. Sorted terms are the fastest.
 Matrix project_terms(const MatrixView& table, const IntMatrixView& terms, const MatrixView& weights,
                      int threads);
+
+// The same for one row of weights.
+inline Vector term_matches(const MatrixView& table, const IntMatrixView& terms,
+                           const Vector& weights, int threads) {
+  return project_terms(table, terms, weights.transpose(), threads);
+}
 
 // Likewise, its transpose * coefficients.
 Vector sum_terms(const MatrixView& table, const IntMatrixView& terms,

@@ -15,7 +15,8 @@
 namespace sohpls {
 
 struct Processor {
-  bool avx2_fma = false, avx512 = false;
+  bool avx2_fma = false;
+  bool avx512 = false;  // those too, and the subsets F, DQ, CD, BW and VL
 };
 
 #if defined(__x86_64__) || defined(_M_X64)
@@ -44,14 +45,17 @@ inline unsigned saved_registers() {
 
 // It is slow in a virtual machine, so callers keep the result.
 inline Processor probe_processor() {
-  constexpr int kFma = 1 << 12, kMaySave = 1 << 27, kAvx2 = 1 << 5, kAvx512 = 1 << 16;
+  constexpr int kFma = 1 << 12, kMaySave = 1 << 27, kAvx2 = 1 << 5;
+  constexpr unsigned kAvx512 = 1u << 16 | 1u << 17 | 1u << 28 | 1u << 30 | 1u << 31;
   constexpr unsigned kAvxRegisters = 0x06, kAvx512Registers = 0xe6;
   const int basic = cpuid(1)[2];
   if (cpuid(0)[0] < 7 || !(basic & kMaySave)) return {};
-  const int extended = cpuid(7)[1];
+  const unsigned extended = static_cast<unsigned>(cpuid(7)[1]);
   const unsigned saved = saved_registers();
-  return {(basic & kFma) && (extended & kAvx2) && (saved & kAvxRegisters) == kAvxRegisters,
-          (extended & kAvx512) && (saved & kAvx512Registers) == kAvx512Registers};
+  const bool avx2 =
+      (basic & kFma) && (extended & kAvx2) && (saved & kAvxRegisters) == kAvxRegisters;
+  return {avx2, avx2 && (extended & kAvx512) == kAvx512 &&
+                    (saved & kAvx512Registers) == kAvx512Registers};
 }
 
 #else

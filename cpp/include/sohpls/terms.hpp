@@ -11,7 +11,13 @@ namespace sohpls {
 // among them.
 std::pair<IntMatrix, IntVector> distinct_terms(const IntMatrixView& terms);
 
-// For each term, the sum of `values` at its factors.
-Vector sum_over_factors(const VectorView& values, const IntMatrixView& terms);
+// The `count` terms whose values are largest in size, the largest first. Ties keep their order.
+IntMatrix largest_terms(const IntMatrixView& terms, const VectorView& values, Index count);
+
+// How many factors each term has.
+IntVector term_orders(const IntMatrixView& terms);
+
+// Each term's total degree, where the table has `degree` rows for each input.
+IntVector term_degrees(const IntMatrixView& terms, int degree);
 
 }  // namespace sohpls

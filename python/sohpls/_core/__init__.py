@@ -1,8 +1,8 @@
 """The C++ core, in the build that suits this processor."""
 
 import importlib
-import importlib.util
 import os
+from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,18 +22,19 @@ __all__ = [
 ]
 
 
-def _choose_variant() -> str:
-    forced = os.environ.get("SOHPLS_BASELINE", "") not in ("", "0")
-    if forced or not _baseline.cpu_has_avx2_fma():
-        return "baseline"
-    return "avx2" if importlib.util.find_spec(f"{__name__}._avx2") else "baseline"
+def usable_variants() -> list[str]:
+    """The builds that are installed and that this processor can run, the fastest last."""
+    wider = {"avx2": _baseline.cpu_has_avx2_fma(), "avx512": _baseline.cpu_has_avx512()}
+    found = (name for name in wider if wider[name] and find_spec(f"{__name__}._{name}"))
+    return ["baseline", *found]
 
 
 # Once glibc has freed so large a block, it keeps smaller ones for reuse. Until then it hands each
 # back to the system, and a third of a fit's time goes into fresh pages.
 np.empty(31 * 2**20, np.uint8)
 
-VARIANT = _choose_variant()
+_FORCED = os.environ.get("SOHPLS_BASELINE", "") not in ("", "0")
+VARIANT = "baseline" if _FORCED else usable_variants()[-1]
 if TYPE_CHECKING:
     from sohpls._core import _baseline as kernels
 else:

@@ -75,7 +75,8 @@ def weighted_batches(
     """Excesses with their weights, in batches of bounded memory."""
 
     def drawn(stream: tuple[int, int]) -> tuple[Floats, Floats]:
-        count, own = stream[0], np.random.default_rng(stream[1])
+        # Drawing is much of the work, and SFC64 is the fastest of NumPy's generators.
+        count, own = stream[0], np.random.Generator(np.random.SFC64(stream[1]))
         if density is None:
             return state.excess(own.standard_normal((state.dimension, count))), np.ones(count)
         z = density.draw(count, own)

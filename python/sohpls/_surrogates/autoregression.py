@@ -17,7 +17,7 @@ from sohpls._base.progress import stage
 from sohpls._core import kernels, map_threads, multiply, thread_count
 from sohpls._core.linalg import inverse_factor
 from sohpls._surrogates.features import FeatureValues
-from sohpls._surrogates.relevance.posterior import LinearModel
+from sohpls._surrogates.relevance.posterior import linear_model
 
 # Four lags hold the state of two masses on springs, and a cubic is a spring's first stiffening.
 _LAGS = 4
@@ -92,7 +92,7 @@ def is_series(outputs: Floats) -> bool:
     if count < _LEAST_OUTPUTS or runs < 2 * len(_monomials(np.zeros(_LAGS))):
         return False
     left = [
-        LinearModel(own, y).posterior(np.ones(_LAGS), _START).residual
+        linear_model(own, y).posterior(np.ones(_LAGS), _START).residual
         for own, y in zip(_lags(outputs), outputs, strict=True)
     ]
     return bool(np.median(np.var(left, axis=1)) <= 1 - _EXPLAINED)
@@ -121,7 +121,7 @@ def _fit_step(lags: Floats, u: Floats, y: Floats) -> tuple[Floats, ...]:
     latest = lags[::-1]
     whitening = inverse_factor(multiply(latest, latest.T) / len(y), 1e-8)[0][:, ::-1].copy()
     curved = _monomials(s := multiply(whitening, lags))
-    model = LinearModel(np.vstack([np.ones(len(y)), s, curved, u]), y)
+    model = linear_model(np.vstack([np.ones(len(y)), s, curved, u]), y)
     variances = np.append(np.ones(1 + _LAGS), np.full(len(curved) + len(u), _START))
     noise = _START
     for _ in range(_ROUNDS):

@@ -26,7 +26,7 @@ from sohpls._surrogates.polynomial.terms import (
     renumber,
     sibling_factors,
 )
-from sohpls._surrogates.relevance.posterior import LinearModel
+from sohpls._surrogates.relevance.posterior import linear_model
 from sohpls._surrogates.ridge.ridge import Ridge
 
 # Far more points than runs, so that their error is well below the fit's. Refits are only compared.
@@ -137,7 +137,9 @@ class _Projector:
         families = features.basis.families
         same = [families[k] is features.whole.families[features.variables[k]] for k in ridge.places]
         s = replace(ridge, directions=ridge.directions * same).coordinates(self._seen)
-        along = LinearModel(s, values - values.mean()).posterior(np.ones(len(s)), 1e-9).coefficients
+        along = (
+            linear_model(s, values - values.mean()).posterior(np.ones(len(s)), 1e-9).coefficients
+        )
         slopes = np.einsum("a,aj->j", along, ridge.directions) * same
         terms = (self._degree * variables[:, None]).astype(np.int32)
         return terms, slopes, values - np.einsum("a,ap->p", along, s)

@@ -17,7 +17,7 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._surrogates.polynomial.terms import distinct_terms
-from sohpls._surrogates.relevance.prior import Evidence, Prior
+from sohpls._surrogates.relevance.prior import Prior
 
 # Beside every linear term, so many of the others are listed: a full quadratic in ten inputs.
 _FURTHER_TERMS = 55
@@ -76,8 +76,8 @@ class TermRegression:
         count = len(self._terms)
         variances = np.exp(self._prior.log_variances(self._places))
         left = np.sum(solution.factor[:, :count] ** 2, axis=0) / variances
-        evidence = Evidence(solution.means[:count] ** 2 / variances, np.clip(1 - left, 1e-14, 1))
-        self._prior.fit(self._places, *evidence.step())
+        used, expected = solution.means[:count] ** 2 / variances, np.clip(1 - left, 1e-14, 1)
+        self._prior.fit(self._places, *kernels.Evidence(used, expected).step())
         self._updates += 1
         if self._updates % _RELISTING == 0:
             self._list_terms()

@@ -57,12 +57,11 @@ def stack_terms(lists: Sequence[Terms]) -> Terms:
 
 def term_orders(terms: Terms) -> Ints:
     """How many inputs each term holds."""
-    return kernels.sum_over_factors(np.ones(terms.max(initial=0) + 1), terms).astype(np.intp)
+    return kernels.term_orders(terms).astype(np.intp)
 
 
 def term_degrees(terms: Terms, degree: int) -> Ints:
-    degrees = np.tile(np.arange(1.0, degree + 1), terms.max(initial=0) // degree + 1)
-    return kernels.sum_over_factors(degrees, terms).astype(np.intp)
+    return kernels.term_degrees(terms, degree).astype(np.intp)
 
 
 def distinct_terms(lists: Sequence[Terms]) -> tuple[Terms, Ints]:

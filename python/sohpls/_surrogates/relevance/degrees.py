@@ -54,8 +54,8 @@ def raise_degree(
         pairs = [state.matching_pairs()] if scanning and number < _SCANS else []
         # The first scan sees the response itself, in which larger effects can hide a pair.
         scanning = any(map(len, pairs)) or (scanning and number == 0)
-        state.relist(leading, state.suspects(reserve), *alone, *pairs)
-        scored.append(latest := state.iterate(_ROUNDS if number else _FIRST_ROUNDS))
+        lists = [leading, state.suspects(reserve), *alone, *pairs]
+        scored.append(latest := state.fit(lists, _ROUNDS if number else _FIRST_ROUNDS))
         advance(1 / _USUAL_STEPS)
         if latest.risk == 0:
             return latest
@@ -73,6 +73,5 @@ def raise_degree(
             prior.leading_terms(min(_WIDENING * count, _MOST_TERMS), degree), count
         )
         if len(wider) > count:
-            state.relist(wider)
-            best = state.iterate(_ROUNDS)
+            best = state.fit([wider], _ROUNDS)
     return replace(best, roughness=np.max([fit.roughness for fit in scored], axis=0))

@@ -7,7 +7,6 @@ from sohpls._core import kernels, thread_count
 from sohpls._surrogates.polynomial.expansion import Coefficients
 from sohpls._surrogates.polynomial.terms import term_orders
 from sohpls._surrogates.relevance.aliases import Aliases
-from sohpls._surrogates.relevance.posterior import LinearModel
 
 # A mean squared residual this small, in a variance of 1, is round-off.
 _ROUND_OFF = 1e-20
@@ -19,7 +18,7 @@ def exact_fit(table: Floats, response: Floats, ranked: Terms) -> Coefficients | 
     terms = ranked[: max(0, min(int(0.9 * runs), runs - 4))]
     while True:
         columns = np.vstack([kernels.evaluate_terms(table, terms, thread_count()), np.ones(runs)])
-        coefficients, residual = LinearModel(columns, response).least_squares()
+        coefficients, residual = kernels.least_squares(columns, response, thread_count())
         if np.mean(residual**2) > _ROUND_OFF:
             return None
         needed = coefficients[:-1] ** 2 * np.mean(columns[:-1] ** 2, axis=1) > _ROUND_OFF / runs

@@ -22,12 +22,10 @@ def survey_with_gradients(
     prior, slopes = Prior(basis, _log_relevances(gradients)), _steepest_terms(basis, gradients)
     start = Survey(prior, np.zeros((len(basis), basis.degree)), 0.01, 0.01, slopes)
     state = TermList(start, table, response, layout, gradients)
-    state.relist(prior.leading_terms(_OTHER_TERMS, SURVEY_DEGREE, order=1))
-    state.iterate(2)
+    state.fit([prior.leading_terms(_OTHER_TERMS, SURVEY_DEGREE, order=1)], 2)
     for _ in range(2):
         leading = prior.leading_terms(len(slopes) + _OTHER_TERMS, SURVEY_DEGREE)
-        state.relist(leading, state.suspects(leading))
-        state.iterate(2)
+        state.fit([leading, state.suspects(leading)], 2)
     effects = state.main_effects.reshape(len(basis), basis.degree)
     return Survey(prior, effects, state.noise, state.error, slopes, state.warm_start)
 

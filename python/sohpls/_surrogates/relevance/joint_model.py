@@ -9,7 +9,6 @@ from sohpls._base.arrays import Floats, Terms
 from sohpls._core import kernels, multiply, term_matches, thread_count
 from sohpls._core.linalg import inverse_factor, solve
 from sohpls._surrogates.relevance.gradients import GradientRows, Gradients
-from sohpls._surrogates.relevance.posterior import Posterior
 
 # Degrees of freedom of Student's law for a run's gradient: an adjoint can fail in one run.
 _OF_A_RUN = 3
@@ -95,7 +94,7 @@ class JointModel:
         self._mixed = np.vstack([products, np.zeros(products.shape[1])])
         self._normal = kernels.row_products(columns, thread_count())
 
-    def posterior(self, variances: Floats, noise: float) -> Posterior:
+    def posterior(self, variances: Floats, noise: float) -> kernels.Posterior:
         """The posterior under these variances. It also updates the gradients' noise."""
         precisions = self._noise.precisions
         noise = max(noise, _RANGE / precisions.max(), _LEAST_NOISE)
@@ -123,7 +122,7 @@ class JointModel:
         freedom = max(float(free.sum()), 1e-6)
         fixed = determined.sum() - (len(residual) - freedom)
         self._noise.learn(scale * observed - self._slopes(coefficients), fixed)
-        return Posterior(variances, whitened, determined, residual, noise, freedom, lambda: free)
+        return kernels.Posterior(variances, whitened, determined, residual, noise, freedom, free)
 
     def _slopes(self, coefficients: Floats) -> Floats:
         own, shared = np.split(coefficients, [self._mixed.shape[1]])

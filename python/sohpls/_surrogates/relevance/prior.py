@@ -1,13 +1,12 @@
-"""The prior variance of each coefficient, and the step that fits it to the runs.
+"""The effects that make up the prior variance of each coefficient, and the terms that it favours.
 
     log variance(term) = level[its block] + sum of factor[j, n] over its factors + its own part
 
 Levels and factors are sums of effects, each with a normal prior of its own. The effects are kept
-divided by their prior standard deviations.
+divided by their prior standard deviations, and the core fits them to the runs.
 """
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,14 +21,10 @@ from sohpls._surrogates.polynomial.terms import (
     list_block,
     sibling_factors,
     stack_terms,
-    term_degrees,
-    term_orders,
 )
 
 # A few hundred runs cannot determine interactions of more inputs.
 _MOST_INPUTS_IN_A_TERM = 6
-# The conjugate-gradient steps of one update, which the next update continues.
-_SOLVER_STEPS = 25
 # A bound on the terms that are listed to find enough without products of contrasts.
 _MOST_SIFTED = 30_000
 
@@ -37,31 +32,7 @@ _MOST_SIFTED = 30_000
 _Effect = tuple[Ints, Floats | float]
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """For each variance v with D = dK / d log v: `used` = a'Da, and `expected` = trace(K^-1 D).
-    The marginal likelihood's slope in log v is half their difference."""
-
-    used: Floats
-    expected: Floats
-
-    def __getitem__(self, part: slice) -> "Evidence":
-        return Evidence(self.used[part], self.expected[part])
-
-    def pooled(self, groups: Ints) -> "Evidence":
-        """The evidence on variances that the members of each group share."""
-        sums = (np.bincount(groups, own).astype(float) for own in (self.used, self.expected))
-        return Evidence(*sums)
-
-    def step(self) -> tuple[Floats, Floats]:
-        """MacKay's step in log v, and the curvature for which it is a Newton step."""
-        used, expected = np.maximum(self.used, 1e-300), np.maximum(self.expected, 1e-300)
-        step = np.clip(np.log(used) - np.log(expected), -6, 6)
-        level = np.abs(step) < 1e-6
-        return step, np.where(level, expected, (used - expected) / np.where(level, 1, step)) / 2
-
-
-class Prior:
+class Prior(kernels.Prior):
     def __init__(self, basis: Basis, log_relevances: Floats | None = None) -> None:
         """`log_relevances` shifts each variable's start, where gradients show its relevance."""
         self.degree, self.order = basis.degree, min(highest_order(basis), _MOST_INPUTS_IN_A_TERM)
@@ -69,7 +40,7 @@ class Prior:
         self.blocks = np.array(all_blocks(self.degree, self.order))
         j, n = np.divmod(np.arange(len(basis) * self.degree), self.degree)
         i, d = self.blocks.T
-        self._factor_count, self._possible = len(j), n < basis.caps[j]
+        self._impossible = np.where(n < basis.caps[j], 0, -np.inf)
         # The numbers are prior standard deviations. They are not delicate: over the benchmark
         # functions, the typical error hardly moves when one is changed by half.
         by_factor: list[_Effect] = [
@@ -85,23 +56,17 @@ class Prior:
             (np.minimum(i, 2) - 1, 2.0),  # main effects apart from interactions
             (np.arange(len(i)), 0.8),
         ]
-        self._numbers, self._sizes = _numbered([by_factor, by_block])
         # At the start each block has a share of the variance, however many terms it has.
         log_inputs = np.log(np.count_nonzero(basis.caps) or 1)
-        self._start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
+        start = np.concatenate([-2.5 * n, 0.5 - i * (1 + log_inputs)])
         if log_relevances is not None:
-            self._start[: len(j)] += log_relevances[j]
-        self.resume(np.zeros(self._numbers.max() + 1))
-
-    def resume(self, effects: Floats) -> None:
-        """They may be those of another prior on the same variables."""
-        self.effects = effects
-        self._parts = self._start + np.einsum("ps,ps->p", self._sizes, effects[self._numbers])
+            start[: len(j)] += log_relevances[j]
+        super().__init__(*_numbered([by_factor, by_block]), start, self.degree, self.order)
 
     def leading_terms(self, count: int, degree: int, order: int = _MOST_INPUTS_IN_A_TERM) -> Terms:
         """The terms of largest variance, up to a total degree and a number of inputs."""
-        factors, levels = np.split(self._parts, [self._factor_count])
-        factors = np.where(self._possible, factors, -np.inf)
+        parts, size = self.parts, len(self._impossible)
+        factors, levels = parts[:size] + self._impossible, parts[size:]
         levels = np.where((self.blocks <= (order, degree)).all(axis=1), levels, -np.inf)
         asked = count
         while True:
@@ -125,24 +90,6 @@ class Prior:
             return distinct_terms([self.leading_terms(count, degree)[skipped:]])[0]
         blocks = [Block(*block) for block in self.blocks.tolist() if block[1] <= degree]
         return stack_terms([list_block(basis, block) for block in blocks])
-
-    def places(self, terms: Terms) -> Terms:
-        """The parts that sum to each term's log variance, among the factors and then the levels."""
-        firsts = np.flatnonzero(self.blocks[:, 0] == self.blocks[:, 1])
-        i, d = term_orders(terms), term_degrees(terms, self.degree)
-        levels = self._factor_count + firsts[i - 1] + d - i
-        return np.column_stack([terms[:, : i.max(initial=0)], levels.astype(np.int32)])
-
-    def log_variances(self, places: Terms) -> Floats:
-        return kernels.sum_over_factors(self._parts, places)
-
-    def fit(self, places: Terms, steps: Floats, weights: Floats) -> Floats:
-        """Moves those log variances by `steps`, as far as weighted least squares allows."""
-        effects = kernels.fit_effects(
-            self._numbers, self._sizes, self.effects, places, steps, weights, _SOLVER_STEPS
-        )
-        self.resume(effects)
-        return self.log_variances(places)
 
 
 def _numbered(kinds: list[list[_Effect]]) -> tuple[Terms, Floats]:

@@ -8,14 +8,11 @@ import numpy as np
 from sohpls._base.arrays import Floats, Terms
 from sohpls._base.progress import advance
 from sohpls._core import kernels, thread_count
-from sohpls._core.linalg import inverse_factor, solve
 from sohpls._surrogates.polynomial.basis import Basis
-from sohpls._surrogates.relevance.posterior import next_noise
-from sohpls._surrogates.relevance.prior import Evidence, Prior
+from sohpls._surrogates.relevance.prior import Prior
 from sohpls._surrogates.relevance.targets import Layout
 
-# The lowest degree that has an input's bend and skew, and interactions of three.
-SURVEY_DEGREE = 3
+SURVEY_DEGREE = kernels.SURVEY_DEGREE
 # With more variables than this, a second survey goes on from the first.
 _MANY_VARIABLES, _FURTHER_ROUNDS = 200, 2
 # The cost grows with the cube of the runs. Two for each variable, within these bounds, rank them.
@@ -29,9 +26,7 @@ _ROUNDS, _ROUGH_ROUNDS, _FEW = 6, 5, 200
 class WarmStart(NamedTuple):
     """Where a survey with gradients has left off."""
 
-    terms: Terms
-    logs: Floats
-    determined: Floats
+    terms: kernels.TermList
     gradient_noises: Floats
 
 
@@ -55,37 +50,20 @@ def survey(
         prior.resume(earlier.effects)
         noise, rounds = earlier.noise, rounds[-_FURTHER_ROUNDS:]
     degree = min(SURVEY_DEGREE, basis.degree)
-    order = min(degree, prior.order)
     rows = np.flatnonzero(np.arange(len(table)) % basis.degree < degree)
-    blocks = np.flatnonzero(prior.blocks[:, 1] <= degree)
-    places = np.concatenate([rows, len(table) + blocks]).astype(np.int32)[:, None]
     most = min(len(response), int(np.clip(2 * len(basis), _LEAST_RUNS, _MOST_RUNS)))
     # By way of the response's order, so that the order of the rows does not count.
     ranked = np.argsort(np.abs(response), kind="stable")
     chosen = np.random.default_rng(0).permutation(ranked)[:most]
     table, response = table[np.ix_(rows, chosen)], response[chosen]
+    extra = np.zeros(0) if layout.extra_noise is None else layout.extra_noise[chosen]
     for number in rounds:
         # The first rounds move the prior a long way, for which half of those runs will do.
         runs = most if number >= _ROUGH_ROUNDS else min(most, max(most // 2, _FEW, 2 * len(basis)))
-        logs = prior.log_variances(places)
-        roots, levels = np.exp(logs[: len(rows)] / 2), np.exp(logs[len(rows) :])
-        weighted = roots[:, None] * table[:, :runs]
-        covariance = kernels.combine_grams(weighted, degree, order, levels[None, :], threads)
-        covariance = covariance.reshape(runs, runs) + 1  # the constant term has variance 1
-        if layout.extra_noise is not None:
-            covariance[np.diag_indices(runs)] += layout.extra_noise[chosen[:runs]]
-        factor, noise = inverse_factor(covariance, noise)
-        dual = solve(factor, response[:runs])
-        precision = kernels.cross_product(factor, True, threads)
-        by_block, by_factor = kernels.kernel_shares(
-            weighted, degree, order, levels, dual, precision, threads
+        projections, noise, error = kernels.survey_round(
+            prior, table[:, :runs], response[:runs], extra[:runs], noise, threads
         )
-        step, curvature = Evidence(*np.concatenate([by_factor, by_block], axis=1)).step()
-        # A term's factors and its level all step at once, so each takes half of its own step.
-        prior.fit(places, step / 2, 2 * curvature)
-        noise = next_noise(noise, noise**2 * np.sum(dual**2), noise * np.trace(precision))
         advance(1 / len(rounds))
     main_effects = np.zeros((len(basis), basis.degree))
-    projections = roots * np.einsum("fr,r->f", weighted, dual)
-    main_effects[:, :degree] = projections.reshape(-1, degree) * levels[:degree]
-    return Survey(prior, main_effects, noise, runs / np.trace(precision), effects=prior.effects)
+    main_effects[:, :degree] = projections.reshape(-1, degree)
+    return Survey(prior, main_effects, noise, error, effects=prior.effects)

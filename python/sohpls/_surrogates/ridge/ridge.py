@@ -1,45 +1,23 @@
 """A ridge function g(W u): a polynomial g, called the link, of a few directions W."""
 
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
-from sohpls._base.arrays import Floats, Ints, batches
+from sohpls._base.arrays import Floats, Ints
 from sohpls._core import kernels, multiply
 from sohpls._surrogates.features import FeatureValues
 
 # Beyond its bounds the link continues from differences over this many standard deviations. Its
 # slope at the bound itself would rest on the outermost run alone.
 _SECANT = 0.5
-# For central differences, whose error is then about 1e-10.
-_STEP = 1e-5
-
-
-def all_exponents(directions: int, degree: int) -> Ints:
-    """Terms x directions, up to a total degree, which rises from the constant."""
-    every = product(range(degree + 1), repeat=directions)
-    return np.array(sorted((own for own in every if sum(own) <= degree), key=sum))
-
-
-def link_terms(s: Floats, exponents: Ints) -> Floats:
-    """Terms x points: products of Hermite polynomials of the rows of s, and then of Chebyshev
-    polynomials of tanh(s / 2). Those level off, where high Hermite degrees would swing."""
-    return kernels.link_terms(s, exponents.astype(np.int32))
-
-
-def link_slopes(s: Floats, exponents: Ints, coefficients: Floats) -> Floats:
-    """Directions x points: the link's gradient, by central differences."""
-    steps = _STEP * np.eye(len(s))[:, :, None]
-    rises = [link_terms(s + step, exponents) - link_terms(s - step, exponents) for step in steps]
-    return np.einsum("t,atp->ap", coefficients, np.array(rises)) / (2 * _STEP)
 
 
 @dataclass(frozen=True, eq=False)
 class Link:
     """A polynomial within both a box and a ball, and at most quadratic along a ray beyond them."""
 
-    exponents: Ints
+    exponents: Ints  # terms x directions; cpp/include/sohpls/link.hpp says what the terms are
     coefficients: Floats
     box: Floats  # 2 x directions
     radius: float
@@ -64,11 +42,7 @@ class Link:
         return values
 
     def _polynomial(self, s: Floats) -> Floats:
-        values = np.empty(s.shape[1])
-        for part in batches(len(values), len(self.coefficients), 2**16):
-            terms = link_terms(s[:, part], self.exponents)
-            values[part] = np.einsum("t,tp->p", self.coefficients, terms)
-        return values
+        return kernels.link_values(s, self.exponents.astype(np.int32), self.coefficients)
 
 
 @dataclass(frozen=True, eq=False)
