@@ -90,6 +90,12 @@ def test_replicates_show_noise_and_stay_in_one_fold():
     assert not np.ptp(pce._fitted.folds.reshape(40, 4), axis=1).any()
 
 
+def test_equal_replicates_each_count():
+    z = np.repeat(INPUTS.sample(40, seed=0), 5, axis=0)
+    pce = sohpls.fit(z, z @ SLOPES + np.tile([0, 0, 0, 0, 1], 40), INPUTS, stochastic=True)
+    assert pce.mean_ == pytest.approx(0.2, abs=0.02)
+
+
 def test_overstated_noise_is_noticed():
     with expect("overstated_noise"):
         sohpls.RelevancePCE(INPUTS).fit(*noisy_runs(100, 0.1), noise=0.5).cross_validate()

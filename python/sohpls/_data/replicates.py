@@ -8,14 +8,6 @@ from sohpls._base.arrays import Floats
 from sohpls._data.runs import Runs
 
 
-def without_duplicates(runs: Runs) -> Runs:
-    """Drops the runs that repeat an earlier one, outputs and all."""
-    if len(runs.firsts) == len(runs):
-        return runs
-    firsts = np.unique(np.vstack([runs.copies, runs.values]), axis=1, return_index=True)[1]
-    return runs.subset(np.isin(np.arange(len(runs)), firsts))
-
-
 def point_sums(runs: Runs, values: Floats) -> Floats:
     """Outputs x distinct points, from outputs x runs."""
     return np.array([np.bincount(runs.copies, own) for own in values])
@@ -37,15 +29,17 @@ def averaged(runs: Runs) -> Runs:
 
     A fit to the replicates themselves would take their agreement as proof of every detail.
     """
-    runs = without_duplicates(runs)
     if len(runs.firsts) == len(runs):
         return runs
+    points = runs.subset(np.isin(np.arange(len(runs)), runs.firsts))
+    # If all replicates agree, they are copies. Otherwise equal ones each count.
+    if not pure_error(runs).any():
+        return points
     single = pure_error(runs)[:, None] + 0 * runs.values if runs.noise is None else runs.noise
     # Weights are relative, so that an exact run outweighs the others without overflow.
     unit = single.max(axis=1, keepdims=True)
     weights = 1 / np.maximum(single / np.where(unit > 0, unit, 1), np.finfo(float).eps)
     totals = point_sums(runs, weights)
-    points = runs.subset(np.isin(np.arange(len(runs)), runs.firsts))
     return replace(
         points, values=point_sums(runs, weights * runs.values) / totals, noise=unit / totals
     )
