@@ -8,6 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import sohpls
+from sohpls._running.readout import Readout
 from support import expect, is_gone, posix_only, wait_until
 
 
@@ -117,6 +118,27 @@ def test_a_pattern_of_digits_cannot_misread(tmp_path, printed, reason):
     )
     with expect("crashed_runs", match=reason):
         assert np.isnan(sohpls.run(command, [[1]])).all()
+
+
+@pytest.mark.parametrize(
+    ("pattern", "last", "expected"),
+    [
+        (r"step \d+ u1 ([0-9.]+)", "step 10 u1   -nan", np.nan),
+        (r"^step \d+ u1 ([0-9.]+)$", "step 10 u1 ***", np.nan),
+        (r"step \d+ u1 ([0-9.]+)", "step 10 u2 NaN", 0.5),
+        (r"u1 ([0-9.]+)", "u1 information", 0.5),
+        (r"u1.*?([0-9.]+)$", "*** u1 is done ***", 0.5),
+    ],
+)
+def test_a_last_step_without_a_number_hides_the_earlier_ones(tmp_path, pattern, last, expected):
+    (tmp_path / "out").write_text(f"step 9 u1 0.5\n{last}\n")
+    assert_array_equal(Readout("out", pattern).read(tmp_path), expected)
+
+
+def test_two_files_of_one_name_are_refused(tmp_path):
+    for kind in ("templates", "files"):
+        with pytest.raises(ValueError, match=f"Two {kind} are named in.txt"):
+            sohpls.Command(["x", "{{a}}"], ["a"], base=tmp_path, **{kind: ["a/in.txt", "b/in.txt"]})
 
 
 def test_no_rows_give_no_results(tmp_path):

@@ -54,6 +54,19 @@ def troubled(folder, X):
     return actions.get(kind, lambda: X[:, 0])()
 
 
+@allow("missing_cells")
+def test_a_retry_is_stored_unless_it_gives_fewer_outputs(tmp_path):
+    nan, store = np.nan, tmp_path / "runs.db"
+    for given, kept in (
+        ([1, 2, nan], [1, 2, nan]),
+        ([nan, nan, 3], [1, 2, nan]),
+        ([1, 2, 3], [1, 2, 3]),
+    ):
+        settings = {"store": store, "workers": 0, "retry_failed": True, "same_model": True}
+        assert_array_equal(sohpls.run(lambda X, y=given: [y], [[0]], **settings), [kept])
+        assert_array_equal(sohpls.read_store(store).y, [kept])
+
+
 @pytest.mark.slow
 @allow("crashed_runs")
 def test_only_missing_runs_are_made(tmp_path):

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
 from pathlib import Path
@@ -229,6 +230,9 @@ def _paths(name: str, given: Any) -> list[PathLike]:
     listed = given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(path, str | os.PathLike) for path in listed):
         raise SohplsError(f"{name} must be a list of paths, but it is {given!r}.")
+    for own, count in Counter(path.name for path in set(map(Path, listed))).items():
+        if count > 1:
+            raise SohplsError(f"Two {name} are named {own}, but a run's folder can hold only one.")
     return list(listed)
 
 

@@ -63,10 +63,10 @@ class Ledger:
                 if place < 0:
                     places[missing[number]] = place = len(self.records)
                     self.records.append(Record(wanted[number], result, targeted))
-                elif result.values is not None or self.records[place].attempt.values is None:
-                    # A retry that gives nothing leaves the outputs that the run gave before.
+                elif _known(result) >= _known(self.records[place].attempt):
+                    # A retry that gives fewer outputs leaves those that the run gave before.
                     self.records[place] = replace(self.records[place], attempt=result)
-                self.store.write(self.records[place])
+                self.store.write(self.records[place], place in self.to_retry)
                 self.to_retry.discard(place)
                 bar.update()
                 tried = len(self.records) - len(self.to_retry)
@@ -103,6 +103,10 @@ class Ledger:
             if place < 0 or place in self.to_retry:
                 copies.setdefault(row.tobytes(), []).append(k)
         return list(copies.values())
+
+
+def _known(result: Attempt) -> int:
+    return 0 if result.values is None else int(np.isfinite(result.values).sum())
 
 
 def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:

@@ -19,7 +19,7 @@ STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Only the end of a larger file is searched, which bounds the memory.
 _MOST_BYTES = 256 * 2**20
 # Fortran fills a field with stars where the number does not fit.
-_NO_NUMBER = r"[+-]?(?i:nan|inf(?:inity)?)|\*\*+"
+_NO_NUMBER = r"[+-]?(?i:nan|inf(?:inity)?)(?![A-Za-z])|\*\*+"
 
 
 def tail_of(path: Path, size: int) -> bytes:
@@ -77,9 +77,8 @@ class Readout:
             raise RunFailedError(f"Nothing in {self.file} matches {self.pattern!r}.")
         match = matches[0]
         start, end = match.span(1)
-        lead = r"\s*".join(map(re.escape, text[match.start() : start].split()))
-        if lead and (later := re.search(rf"{lead}\s*({_NO_NUMBER})", text[end:])):
-            return later[1]
+        if _has_later_gap(match):
+            return "NaN"
         cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
         if cut_start or re.match(
             r"[0-9]|\.[0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]", text[end : end + 20]
@@ -88,3 +87,17 @@ class Readout:
                 f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
             )
         return match[1]
+
+
+def _has_later_gap(match: re.Match[str]) -> bool:
+    """Whether the pattern would match again, after the same words, if each NaN were a number."""
+
+    def words(own: re.Match[str]) -> list[str]:
+        return re.findall(r"[^\d\s.+-]", own.string[own.start() : own.start(1)])
+
+    before, after = match.string[: match.start(1)], match.string[match.end() :]
+    number = before[len(before.rstrip(" \t")) :] + match[1]
+    mended, gaps = re.subn(rf"[ \t]*(?:{_NO_NUMBER})", lambda _: number, after)
+    return bool(gaps and words(match)) and any(
+        words(later) == words(match) for later in match.re.finditer(mended)
+    )

@@ -127,8 +127,8 @@ class Store:
             )
         ]
 
-    def write(self, record: Record) -> None:
-        """Committed, and so on the disk, before this returns. A result is never overwritten."""
+    def write(self, record: Record, retried: bool) -> None:
+        """Committed, and so on the disk, before this returns. Only a retry overwrites a result."""
         result = record.attempt
         values = (
             None if result.values is None else result.values.astype("<f8").tobytes(),
@@ -140,11 +140,12 @@ class Store:
         )
         columns = "outputs, log, seconds, folder, targeted"
         changes = ", ".join(f"{column} = ?" for column in columns.split(", "))
+        guard = "" if retried else "AND outputs IS NULL"
         try:
             # Two statements, because SQLite has had an upsert only since 3.24.
             with self._database:
                 for statement in (
-                    f"UPDATE runs SET {changes} WHERE inputs = ? AND outputs IS NULL",
+                    f"UPDATE runs SET {changes} WHERE inputs = ? {guard}",
                     f"INSERT OR IGNORE INTO runs ({columns}, inputs) VALUES (?, ?, ?, ?, ?, ?)",
                 ):
                     self._database.execute(statement, values)
