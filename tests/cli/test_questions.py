@@ -34,12 +34,21 @@ def test_a_file_of_numbers_holds_those_inputs(cli, tmp_path):
     assert found["failure"]["probability"] == pytest.approx(0.375, rel=0.02)
 
 
+def test_correlations_beside_numbers_are_not_passed_over(cli, tmp_path):
+    (tmp_path / "held.toml").write_text(
+        '[inputs]\na = 0.5\n[correlation]\npairs = [["a", "b", 0.5]]'
+    )
+    code, _, err = cli(f"{ANALYZE} --above 1 --under held.toml")
+    assert code == 1 and "held.toml" in err
+
+
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
         ("--fragility a", "--fragility needs an event"),
         ("--above 1 --fragility c", "no input 'c'"),
         ("--above 1 --fragility a=1:2:3", "must read like"),
+        ("--above 1 --fragility a=1:1", "must read like"),
         ("--under missing.toml", "missing.toml"),
     ],
 )

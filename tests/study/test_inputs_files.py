@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import sohpls
+from support import expect
 
 EXPECTED = sohpls.Inputs(
     {
@@ -116,6 +117,18 @@ def test_toml_that_was_pasted_from_a_page_is_read(tmp_path, name):
     (tmp_path / name).write_text(text, "utf-8")
     inputs = sohpls.read_inputs(tmp_path / name)
     assert (inputs["a"], inputs.units) == (sohpls.Normal(mean=1, std=2), {"a": "N\u00a0m"})
+
+
+def test_an_unknown_section_is_named(tmp_path):
+    (path := tmp_path / "inputs.toml").write_text(f'title = "A"\n[copula]\nr = 1\n[inputs]{TOML}')
+    with expect("unread_sections", match="no effect: '?copula'?[.]"):
+        assert sohpls.read_inputs(path).names == EXPECTED.names
+
+
+def test_a_third_parameter_is_not_taken_for_a_group(tmp_path):
+    (path := tmp_path / "inputs.txt").write_text("x, 2, 1, 0.5, weibull")
+    with pytest.raises(ValueError, match="NA for none"):
+        sohpls.read_inputs(path)
 
 
 def test_a_typographic_quote_in_toml_is_named(tmp_path):

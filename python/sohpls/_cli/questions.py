@@ -57,7 +57,7 @@ def _name_and_values(text: str, inputs: Inputs) -> tuple[str, list[str] | Floats
     if name in (law.names[j] for j in law.categories):
         return name, values.split(",")
     numbers = [finite_or_none(own.strip()) for own in values.split(":" if ":" in values else ",")]
-    if None in numbers or (":" in values and len(numbers) != 2):
+    if None in numbers or (":" in values and not len(numbers) == len(set(numbers)) == 2):
         raise SohplsError(f"the values must read like 1,2,5 or 1:5, but they are {values!r}.")
     given = np.array(numbers, dtype=float)
     return name, np.linspace(given[0], given[1], USUAL_VALUES) if ":" in values else given

@@ -8,14 +8,17 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, is_whole
 
+# A word starts after anything but a letter, or at a capital as in "RunIncomplete".
+_WORD = r"((?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
+_SUBJECT = "run|sim|simulation|solver?|solution|job|model|case|eval|analysis|task"
 FAILURE = re.compile(
-    r"fail|(?<!no )(?<!without )error|diverg|crash|abort|time[d _]*out|killed|cancel"
-    r"|(not?|non|un|in)[ _-]?(converg|success|finish|complete|valid|ok\b)",
+    r"(?<!\bno )(?<!without )(fail|error)|diverg|crash|abort|time[d _]*out|killed|cancel"
+    rf"|(not|{_WORD}(no|non|un|in))[ _-]?(converg|success|finish|complete|valid|ok\b)",
     re.IGNORECASE,
 )
 _SUCCESS = re.compile(
-    r"ok\b|okay|succe|done|complete|converged|finished|pass|valid|good|normal|solved|collated"
-    r"|up.to.date|warn|no error|0$",
+    rf"(({_SUBJECT})[ _-]?)?(ok\b|okay|succe|done|complete|converged|finished|pass|valid|good"
+    r"|normal|solved|collated|up.to.date|warn|no (error|fail))|0$",
     re.IGNORECASE,
 )
 # As programs write them, and as spreadsheets do in their commonest languages.
@@ -32,8 +35,7 @@ _TRUTH = dict.fromkeys(_TRUE.split(), 1) | dict.fromkeys(_FALSE.split(), 0)
 
 def _named(words: str) -> re.Pattern[str]:
     """Names are compared in lower case, without spaces or punctuation."""
-    subject = "run|sim|simulation|solver?|solution|job|model|case|eval|analysis|task"
-    return re.compile(rf"({subject})?(is|has|did|flag)?({words})(flag|status|runs?)?")
+    return re.compile(rf"({_SUBJECT})?(is|has|did|flag)?({words})(flag|status|runs?)?")
 
 
 _SAYS_FAILED = _named(

@@ -9,10 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._base.errors import SohplsError, finite_number, located, one_of, positive_number
+from sohpls._base.errors import (
+    DataWarning,
+    SohplsError,
+    finite_number,
+    located,
+    one_of,
+    positive_number,
+)
 from sohpls._base.files import PathLike, read_text
 from sohpls._base.numbers import finite_or_none
+from sohpls._base.text import listing
 from sohpls._base.toml import FENCE, parse_toml, section, suggestion, typed
+from sohpls._diagnostics.delivery import warn
+from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.dependence.statement import KINDS, matrix_pairs
 from sohpls._distributions.discrete import SUM_TOLERANCE, Discrete
@@ -34,6 +44,15 @@ _ALIASES = {
 # A row of SALib's may start with a bracket too, as in "[Ca], 0, 1", but numbers follow it.
 _JSON_START = r"""\{(?![^"':]*\}.*\d)"""
 _TOML_START = r"""\[(?![^"'#]*\][^#=]*\d)|("[^"]*"|[\w.-]+)\s*="""
+STUDY_SECTIONS = (
+    "inputs",
+    "correlation",
+    "model",
+    "design",
+    "failure",
+    "optimization",
+    "execution",
+)
 Pairs = list[tuple[tuple[str, str], Any]]
 
 
@@ -75,19 +94,29 @@ def read_inputs(path: PathLike) -> Inputs:
         if str(path).lower().endswith(".toml") or re.match(_TOML_START, first):
             document = parse_toml(text)
             correlation = take_correlation(document)
-            return inputs_from_toml(document.get("inputs", document), correlation)
+            return inputs_from_toml(_entries(document, path), correlation)
         return Inputs(salib_problem(lines))
 
 
 def read_changed_inputs(path: PathLike) -> Inputs | dict[str, float]:
     """A file that changes some inputs may hold only numbers, which no `Inputs` can."""
     with suppress(SohplsError):
-        entries = (document := parse_toml(read_text(path))).get("inputs", document)
-        if isinstance(entries, dict) and all(
-            type(own) in (int, float) for own in entries.values() or [None]
-        ):
-            return entries
+        document = parse_toml(read_text(path))
+        entries = document.get("inputs", document)
+        plain = take_correlation(document) is None and isinstance(entries, dict)
+        if plain and all(type(own) in (int, float) for own in entries.values() or [None]):
+            return dict(_entries(document, path))
     return read_inputs(path)
+
+
+def _entries(document: dict[str, Any], path: PathLike) -> Any:
+    """Those of the inputs. The file may be a study, and may have a title or other remarks."""
+    if "inputs" not in document:
+        return document
+    others = [key for key in document if key not in STUDY_SECTIONS]
+    if unread := [key for key in others if isinstance(document[key], dict | list)]:
+        warn([diagnose("unread_sections", source=str(path), keys=listing(unread))], DataWarning)
+    return document["inputs"]
 
 
 def _from_json(text: str) -> Inputs:

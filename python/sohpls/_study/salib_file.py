@@ -28,7 +28,9 @@ def salib_problem(lines: list[str]) -> dict[str, list[Any]]:
         if count == 0 and not problem["names"] and name.lower() in ("name", "parameter", "input"):
             continue  # a header
         group, kind, *extra = [*rest[count:], "", ""]
-        if count < 2 or any(extra) or (group in LAWS and not kind):
+        # Where the group is left out, a distribution or a last parameter stands in its place.
+        misplaced = (group in LAWS and not kind) or (kind and (values[count] or 0) % 1)
+        if count < 2 or any(extra) or misplaced:
             raise SohplsError(
                 f"row {number} must read 'name, a, b', then perhaps a group (NA for none), then "
                 f"perhaps a distribution. It reads {line[:80]!r}."

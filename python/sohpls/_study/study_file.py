@@ -23,7 +23,12 @@ from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Simulator
 from sohpls._running.command import Command
 from sohpls._running.fingerprint.values import digest
-from sohpls._study.inputs_file import inputs_from_toml, read_inputs, take_correlation
+from sohpls._study.inputs_file import (
+    STUDY_SECTIONS,
+    inputs_from_toml,
+    read_inputs,
+    take_correlation,
+)
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
 
@@ -54,8 +59,7 @@ def read_study(path: PathLike) -> Study:
     with located(path):
         document = parse_toml(text)
         correlation = take_correlation(document)
-        known = ("inputs", "correlation", "model", "design", "failure", "optimization", "execution")
-        parts = section(document, "A study", known)
+        parts = section(document, "A study", STUDY_SECTIONS)
         if missing := [name for name in ("inputs", "model", "design") if name not in parts]:
             raise SohplsError(f"it has no [{missing[0]}] section.")
         stated = parts["inputs"]
