@@ -189,7 +189,13 @@ def test_a_mended_law_can_be_pickled_and_saved(tmp_path):
 
 @pytest.mark.parametrize(
     "law",
-    [stats.beta(2, 5), stats.triang(0.3), stats.gamma(3, 1e9), *NO_POLYNOMIAL_IN_Z],
+    [
+        stats.beta(2, 5),
+        stats.triang(0.3),
+        stats.gamma(3, 1e9),
+        stats.gumbel_r(3, 2),
+        *NO_POLYNOMIAL_IN_Z,
+    ],
     ids=named,
 )
 def test_a_surrogate_s_quick_quantiles_lie_between_scipy_s_close_ones(law):

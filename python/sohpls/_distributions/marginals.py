@@ -7,6 +7,7 @@ classes are public, so their methods are private, and other layers call the func
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError, finite_number, positive_number
+from sohpls._distributions.quantile_curve import QuantileCurve
 
 # Beyond this, a tail probability underflows.
 LARGEST_Z = 37.0
@@ -210,7 +212,19 @@ class Gumbel(_ByMoments):
         return ndtri_exp(-np.exp((self.mean - x) / self._scale - np.euler_gamma))
 
     def _from_standard(self, z: Floats) -> Floats:
-        return self.mean - self._scale * (np.log(-log_ndtr(z)) + np.euler_gamma)
+        return self.mean + self._scale * _centred_gumbel(z)
+
+    def _sampled_values(self, z: Floats) -> Floats:
+        return self.mean + self._scale * _gumbel_curve()(z)
+
+
+def _centred_gumbel(z: Floats) -> Floats:
+    return -(np.log(-log_ndtr(z)) + np.euler_gamma)
+
+
+@cache
+def _gumbel_curve() -> QuantileCurve:
+    return QuantileCurve(_centred_gumbel)
 
 
 @dataclass(frozen=True, init=False)
