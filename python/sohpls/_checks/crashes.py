@@ -30,6 +30,8 @@ def check_missing_cells(runs: Runs) -> list[Diagnostic]:
 
 def check_clustering(attempts: Runs, known: Bools) -> list[Diagnostic]:
     """Whether the inputs tell which runs gave a result. `known` is outputs x runs."""
+    if known.all():
+        return []
     patterns = [own for own in np.unique(~known, axis=0) if own.any() and not own.all()]
     causes = [_causes(attempts, lost, SIGNIFICANCE / len(patterns)) for lost in patterns]
     names = dict.fromkeys(attempts.names[j] for own in causes for j in own)
