@@ -22,7 +22,7 @@ execute_process(
 find_package(Eigen3 3.4 REQUIRED NO_MODULE HINTS "${eigen_prefix}")
 
 set(core_sources autoregression blocks columns dense evidence gram gram_reverse leading_terms link matern
-                 network_chain network_predict pls polynomials posterior predict prior product
+                 network_chain network_predict piecewise pls polynomials posterior predict prior product
                  ridge_descent scales survey term_list term_sums terms weak_terms)
 list(TRANSFORM core_sources REPLACE "(.+)" "${PROJECT_SOURCE_DIR}/cpp/src/\\1.cpp")
 

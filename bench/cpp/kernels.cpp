@@ -6,6 +6,7 @@
 #include "sohpls/gram.hpp"
 #include "sohpls/link.hpp"
 #include "sohpls/network.hpp"
+#include "sohpls/piecewise.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
@@ -196,6 +197,14 @@ void link_function(benchmark::State& state) {
   against_bandwidth(state, 8.0 * 167 * s.cols(), [&] { return link_terms(s, exponents); });
 }
 
+void piecewise(benchmark::State& state) {
+  const Vector points = Vector::Random(10000);
+  const Matrix quintics = Matrix::Random(1024, 6);
+  // Each point reads itself and six coefficients, and writes one value.
+  against_bandwidth(state, 8.0 * 8 * points.size(),
+                    [&] { return piecewise_polynomial(points, quintics, -1, 2.0 / 1024); });
+}
+
 void sorting(benchmark::State& state) {
   const IntMatrix terms = triples(20).colwise().reverse().replicate(2, 1);
   against_bandwidth(state, 2 * 4.0 * terms.size(), [&] { return distinct_terms(terms); });
@@ -208,6 +217,7 @@ BENCHMARK(survey)->Unit(benchmark::kMillisecond);
 BENCHMARK(own_scales)->Unit(benchmark::kMicrosecond);
 BENCHMARK(ridge_steps)->Unit(benchmark::kMillisecond);
 BENCHMARK(link_function)->Unit(benchmark::kMicrosecond);
+BENCHMARK(piecewise)->Unit(benchmark::kMicrosecond);
 BENCHMARK(sorting)->Unit(benchmark::kMicrosecond);
 BENCHMARK(enumeration)->Unit(benchmark::kMicrosecond);
 BENCHMARK(tensor_evaluation)->Unit(benchmark::kMicrosecond);

@@ -8,6 +8,7 @@
 #include "sohpls/gram.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
+#include "sohpls/piecewise.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/predict.hpp"
 #include "sohpls/processor.hpp"
@@ -48,6 +49,7 @@ void translate(std::exception_ptr thrown) {
 void bind_terms(pybind11::module_& module) {
   bind(module, "column_extremes", &column_extremes);
   bind(module, "scaled_columns", &scaled_columns);
+  bind(module, "piecewise_polynomial", &piecewise_polynomial);
   bind(module, "enumerate_block", &enumerate_block);
   bind(module, "leading_terms",
        [](VectorIn factors, VectorIn levels, int degree, int order, Index count) {

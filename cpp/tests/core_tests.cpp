@@ -12,6 +12,7 @@
 #include "sohpls/link.hpp"
 #include "sohpls/matern.hpp"
 #include "sohpls/network.hpp"
+#include "sohpls/piecewise.hpp"
 #include "sohpls/pls.hpp"
 #include "sohpls/posterior.hpp"
 #include "sohpls/predict.hpp"
@@ -146,6 +147,14 @@ TEST_P(Kernels, ColumnsAreScaledAndBounded) {
   expect_close(scaled_columns(rows, places, ones, ones, 2 * ones, 2),
                (rows.transpose().array().log() - 1) / 2);
   expect_close(column_extremes(rows, 2).row(1), rows.colwise().maxCoeff());
+}
+
+TEST(Piecewise, EndsAtItsLastCell) {
+  // x^2 on the two cells from 1 to 5.
+  const Matrix coefficients{{1, 4, 4}, {9, 12, 4}};
+  const Vector inside{{1, 2.5, 3, 4.999}}, outside{{0.999, 5, 1e300, std::nan("")}};
+  expect_close(piecewise_polynomial(inside, coefficients, 1, 2), inside.cwiseAbs2());
+  EXPECT_TRUE(piecewise_polynomial(outside, coefficients, 1, 2).array().isNaN().all());
 }
 
 TEST_P(Kernels, ALoneEffectMeetsItsPriorHalfWay) {

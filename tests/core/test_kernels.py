@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.interpolate import PPoly
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.gaussian_process.kernels import Matern
 
@@ -220,6 +221,17 @@ def test_column_kernels_match_numpy(core, count, width):
     assert_close(core.scaled_columns(rows, places, logs, centres, scales, 2), expected.T)
     rows[rng.integers(count, size=3), rng.integers(width, size=3)] = np.nan, np.inf, -np.inf
     assert_array_equal(core.column_extremes(rows, 2), [rows.min(axis=0), rows.max(axis=0)])
+
+
+@given(st.integers(1, 40), st.integers(0, 6))
+def test_piecewise_polynomials_match_scipy(core, cells, degree):
+    rng = np.random.default_rng([cells, degree])
+    coefficients, start, width = rng.normal(size=(cells, degree + 1)), rng.normal(), rng.random()
+    points = np.append(start + width * rng.uniform(-1, cells + 1, 100), [np.nan, np.inf, -np.inf])
+    powers = (coefficients / width ** np.arange(degree + 1)).T[::-1]
+    expected = PPoly(powers, start + width * np.arange(cells + 1), extrapolate=False)(points)
+    found = core.piecewise_polynomial(points, coefficients, start, width)
+    assert_allclose(found, expected, atol=1e-9)
 
 
 def test_mismatched_arrays_are_refused_and_never_read(core):

@@ -13,6 +13,8 @@ from typing import Any, Generic, TypeVar
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+_ROOT = Path("/")
+
 
 class _Stopped(BaseException):
     """Ends a thread whose results are no longer wanted."""
@@ -21,7 +23,7 @@ class _Stopped(BaseException):
 def processor_count() -> int:
     """The processors that this process may use, within a Slurm job's or a container's quota."""
     affinity = getattr(os, "sched_getaffinity", None)
-    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, *_cgroup_quotas(Path("/"))]
+    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, *_cgroup_quotas(_ROOT)]
     job = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
     return max(1, min(limits + ([int(job)] if job.isdecimal() else [])))
 

@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import polynomial
 
 from sohpls._base.arrays import Floats
+from sohpls._core import kernels
 
 # The curve covers |z| up to here, in so many cells for each unit of z.
 _REACH, _CELLS_PER_UNIT = 8, 64
@@ -34,18 +35,11 @@ class QuantileCurve:
             errors = np.abs(polynomial.polyval([1 / 3, 2 / 3], powers) - own[:, 1:]).max(axis=1)
             slopes = rises[:, 1 - _STENCIL[0]] * _CELLS_PER_UNIT
             good = errors <= _ERROR_IN_Z * slopes + 4 * np.spacing(np.abs(own[:, 0]))
-        # A cell at either end stands for all that is out of reach.
-        self._good = np.pad(good, 1)
-        self._powers = np.pad(np.where(good, powers, 0), ((0, 0), (1, 1)))
+        self._powers = np.where(good, powers, np.nan).T.copy()
 
     def __call__(self, z: Floats) -> Floats:
-        place = np.fmin(np.fmax((z + _REACH) * _CELLS_PER_UNIT + 1, 0), _CELLS + 1)
-        cells = place.astype(np.intp)
-        place -= cells
-        x = self._powers[-1].take(cells)
-        for coefficients in self._powers[-2::-1]:
-            x *= place
-            x += coefficients.take(cells)
-        if not (good := self._good.take(cells)).all():
-            x[~good] = self._exact(z[~good])
+        width = 1 / _CELLS_PER_UNIT
+        x = kernels.piecewise_polynomial(z.ravel(), self._powers, -_REACH, width).reshape(z.shape)
+        if (left := np.isnan(x)).any():
+            x[left] = self._exact(z[left])
         return x
