@@ -47,6 +47,7 @@ class BlendCandidates:
     kinds: tuple[str, ...]  # the first is "polynomials"
     brief: bool  # whether networks have short chains, as they do in a refit
     _found: dict[tuple[str, int], Candidate | None] = field(default_factory=dict, init=False)
+    _series_fits: list[SeriesFit | None] = field(default_factory=list, init=False)
 
     @property
     def margins(self) -> list[float]:
@@ -122,14 +123,15 @@ class BlendCandidates:
         """On a grid, no run is between the levels, where flexible models would differ."""
         return len(self.runs) >= _LEAST_RUNS and not self.polynomials.targets.layout.aliased
 
-    @cached_property
+    @property
     def _series(self) -> SeriesFit | None:
-        if not (
-            self._is_scattered
-            and 0 < np.count_nonzero(self.polynomials.basis.caps) <= _MOST_VARIABLES
-        ):
+        variables = np.count_nonzero(self.polynomials.basis.caps)
+        if not (self._is_scattered and 0 < variables <= _MOST_VARIABLES):
             return None
-        return fit_autoregression(self._seen, self.runs.standardised()[1])
+        # Python 3.11's cached_property has one lock for all instances, so refits would take turns.
+        if not self._series_fits:
+            self._series_fits.append(fit_autoregression(self._seen, self.runs.standardised()[1]))
+        return self._series_fits[0]
 
     def _fit(self, kind: str, number: int) -> Candidate | None:
         error = float(np.mean(self.polynomials.scored[number].left_out ** 2))
