@@ -43,6 +43,8 @@ def write(u, **flag):
         ("status", ("Run completed", "Run incomplete")),
         ("status", ("run_ok", "SolverUnconverged")),
         ("status", ("no failure", "failure")),
+        ("status", ("0 errors", "10 errors")),
+        ("status", ("completed with 0 failures", "run 0 failed")),
         ("State", ("COMPLETED", "OUT_OF_MEMORY")),
         ("Bemerkung", ("success", "crashed")),
     ],

@@ -12,13 +12,14 @@ from sohpls._base.arrays import Bools, Floats, is_whole
 _WORD = r"((?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
 _SUBJECT = "run|sim|simulation|solver?|solution|job|model|case|eval|analysis|task"
 FAILURE = re.compile(
-    r"(?<!\bno )(?<!without )(fail|error)|diverg|crash|abort|time[d _]*out|killed|cancel"
+    r"(?<!\bno )(?<!without )(?!(?<=\b0 )(failure|error)s)(fail|error)"
+    r"|diverg|crash|abort|time[d _]*out|killed|cancel"
     rf"|(not|{_WORD}(no|non|un|in))[ _-]?(converg|success|finish|complete|valid|ok\b)",
     re.IGNORECASE,
 )
 _SUCCESS = re.compile(
     rf"(({_SUBJECT})[ _-]?)?(ok\b|okay|succe|done|complete|converged|finished|pass|valid|good"
-    r"|normal|solved|collated|up.to.date|warn|no (error|fail))|0$",
+    r"|normal|solved|collated|up.to.date|warn|(no|0) (error|fail))|0$",
     re.IGNORECASE,
 )
 # As programs write them, and as spreadsheets do in their commonest languages.
