@@ -6,6 +6,8 @@ from scipy.special import fdtrc, ndtr
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.dependence.detection import centred_ranks
+from sohpls._distributions.estimation.correlations import units
 
 # The chance that a test takes losses at random for a pattern.
 SIGNIFICANCE = 0.01
@@ -40,7 +42,7 @@ def check_clustering(attempts: Runs, known: Bools) -> list[Diagnostic]:
 
 def rank_scores(values: Floats, lost: Bools) -> Floats:
     """For each row, the standard normal statistic of Wilcoxon's test that lost runs lie higher."""
-    return np.sqrt(len(lost) - 1) * np.sum(_unit_ranks(values) * _unit(lost.astype(float)), axis=1)
+    return np.sqrt(len(lost) - 1) * np.sum(_unit_ranks(values) * units(lost.astype(float)), axis=1)
 
 
 def input_scores(attempts: Runs, lost: Bools) -> Floats:
@@ -60,18 +62,11 @@ def _causes(attempts: Runs, lost: Bools, chance: float) -> Ints:
     count, freedom = len(scores), len(lost) - len(scores) - 1
     if freedom < 1:
         return order[:0]
-    target = _unit(lost.astype(float))
+    target = units(lost.astype(float))
     left = np.sum((target - np.linalg.lstsq(ranks.T, target)[0] @ ranks) ** 2)
     together = fdtrc(count, freedom, (1 - left) / count / (max(left, 1e-300) / freedom))
     return order[scores[order] > 1] if 2 * together < chance else order[:0]
 
 
 def _unit_ranks(values: Floats) -> Floats:
-    """Each row's ranks, centred and of length 1. Equal values share their mean rank."""
-    pairs = zip(np.sort(values, axis=1), values, strict=True)
-    return _unit(np.array([own.searchsorted(x) + own.searchsorted(x, "right") for own, x in pairs]))
-
-
-def _unit(values: Floats) -> Floats:
-    centred = values - values.mean(axis=-1, keepdims=True)
-    return centred / np.maximum(np.linalg.norm(centred, axis=-1, keepdims=True), 1e-300)
+    return units(centred_ranks(values)[0])

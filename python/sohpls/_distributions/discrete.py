@@ -15,7 +15,7 @@ from sohpls._distributions.marginals import Marginal
 from sohpls._frames.floats import as_floats
 
 # How far from 1 stated probabilities may sum. Thirds are typed as 0.333.
-SUM_TOLERANCE = 2e-3
+_SUM_TOLERANCE = 2e-3
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,7 +107,7 @@ def checked_probabilities(given: Any, count: int, noun: str) -> Floats:
         raise SohplsError(
             f"There must be one probability for each {noun}: {count}, not {weights.size}."
         )
-    if not (weights > 0).all() or not abs((total := math.fsum(weights)) - 1) < SUM_TOLERANCE:
+    if not (weights > 0).all() or not abs((total := math.fsum(weights)) - 1) < _SUM_TOLERANCE:
         raise SohplsError(
             f"probabilities must be above 0 and sum to 1, but they are {listing(weights)}."
         )

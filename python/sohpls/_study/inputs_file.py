@@ -15,7 +15,6 @@ from sohpls._base.errors import (
     finite_number,
     located,
     one_of,
-    positive_number,
 )
 from sohpls._base.files import PathLike, read_text
 from sohpls._base.numbers import finite_or_none
@@ -25,7 +24,7 @@ from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.dependence.statement import KINDS, matrix_pairs
-from sohpls._distributions.discrete import SUM_TOLERANCE, Discrete
+from sohpls._distributions.discrete import Discrete, checked_probabilities
 from sohpls._distributions.inputs import Inputs
 from sohpls._distributions.marginals import Gumbel, Lognormal, Normal, Uniform
 from sohpls._distributions.records import scipy_family
@@ -228,18 +227,14 @@ def _discrete(fields: dict[str, Any]) -> Discrete:
     values = [
         _number("A value", value) for value in typed("values", fields.get("values"), list, "a list")
     ]
-    chances = typed(
-        "probabilities",
-        fields.get("probabilities", [1 / max(1, len(values))] * len(values)),
-        list,
-        "a list",
-    )
-    if not values or len(chances) != len(values):
-        raise SohplsError("discrete needs some values, and one probability for each.")
-    weights = np.array([positive_number("A probability", chance) for chance in chances])
-    order = np.argsort(values)
-    total = weights.sum() if abs(weights.sum() - 1) < SUM_TOLERANCE else 1
-    return Discrete(np.array(values)[order], weights[order] / total)
+    if not values:
+        raise SohplsError("discrete needs some values.")
+    if (chances := fields.get("probabilities")) is not None:
+        chances = [
+            _number("A probability", p) for p in typed("probabilities", chances, list, "a list")
+        ]
+    weights, order = checked_probabilities(chances, len(values), "value"), np.argsort(values)
+    return Discrete(np.array(values)[order], weights[order])
 
 
 def correlation_arguments(given: Any) -> dict[str, Any]:

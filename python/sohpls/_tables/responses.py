@@ -8,6 +8,7 @@ from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._base.errors import SohplsError
 from sohpls._diagnostics.delivery import collecting
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._distributions.dependence.detection import alternates, centred_ranks
 from sohpls._estimators.methods import RelevancePCE
 
 # Held-out errors, as shares of the column's variance. An independent input gives 1 or more.
@@ -35,7 +36,8 @@ def check_for_outputs(
     own = np.array([places[name] for name in names])
     beside = np.array(sorted(places[name] for name in outputs if name in places), dtype=int)
     design = X[np.isfinite(X).all(axis=1)]  # with the failed runs, which complete its pattern
-    untried, stratified = _could_respond(design), _look_stratified(design)
+    # In a short Sobol' sequence, some columns nearly follow from others.
+    untried, stratified = _could_respond(design), alternates(centred_ranks(design.T)[0])
     runs = np.random.default_rng(0).permutation(runs)[:_MOST_RUNS]
     X, y = X[runs], y[runs]
     limits = np.where(stratified | (len(X) < _FEW_RUNS), _EXACT, _CLEAR)
@@ -119,11 +121,3 @@ def _is_predicted(column: Floats, others: Floats, limit: float) -> bool:
         if len(errors) >= 40:
             break
     return bool(errors.mean() < limit * column.var())
-
-
-def _look_stratified(X: Floats) -> Bools:
-    """In a short Sobol' sequence some columns nearly follow from others. Each gives itself away:
-    runs 2k and 2k + 1 lie on opposite sides of its median."""
-    side = np.sign(X - np.median(X, axis=0))
-    same = side[:-1] * side[1:] > 0
-    return np.minimum(same[::2].mean(axis=0), same[1::2].mean(axis=0)) < 0.1
