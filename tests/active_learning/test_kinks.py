@@ -34,6 +34,18 @@ def test_kinks_and_separate_regions(name, padded, runs, regions):
     assert regions <= np.median([len(found.regions) for found in results]) <= regions + 1
 
 
+@pytest.mark.slow
+@allow(*UNSURE_TAIL)
+@pytest.mark.parametrize("seed", range(4))
+def test_a_narrow_region_is_not_left_to_polynomials_that_look_adequate(seed):
+    """Their error there is under 2% of the spread, and still triples or halves the probability."""
+    plan = {"max_runs": 150, "batch_size": 18, "tolerance": 0.01, "seed": seed}
+    found = sohpls.refine_failure(limit_states.rp25, normals(2), below=0, **plan)
+    again = found.surrogate.failure_probability(below=0, seed=0)
+    truth = limit_states.probability("rp25", False, 20)
+    assert_allclose([found.probability, again.probability], truth, rtol=0.08)
+
+
 @allow(*UNSURE_TAIL)
 def test_a_saved_search_keeps_its_answer(tmp_path):
     found, truth = search("four_branches", False, 80)

@@ -175,6 +175,9 @@ class Fit:
             return self.variance.decomposition.noise
         return known_mean(self.runs.noise_variances, self.runs.known.astype(float))
 
+    def has_local_model(self, number: int, threshold: float) -> bool:
+        return (self.runs.outputs[number], threshold) in self.local_models
+
     def local_validation(self, number: int, threshold: float) -> CrossValidation:
         """That of one output's kriging near a threshold."""
         runs = self.runs.output(number)

@@ -28,7 +28,7 @@ from sohpls._reliability.system import as_one
 from sohpls._surrogates.kriging.fit import MOST_RUNS
 from sohpls._surrogates.standard_space import InStandardSpace
 
-# Errors near the threshold, in standard deviations of the output. Below this, the expansion stands.
+# Errors near the threshold, in standard deviations of the output. Below this, no rival is fitted.
 _ADEQUATE = 0.02
 # What kriging's error must be under, as a share of the expansion's: over all the folds, and over
 # the first few. Its refits keep its variances, so it must win by a margin.
@@ -136,7 +136,9 @@ class ModelSelection:
         for count, margin in (first, (folds, _MARGIN)):
             event = own(count)
             error, missed = self._error(event), event.near_misses > 0
-            if error < _ADEQUATE and not missed:
+            # Even an adequate error can blur a narrow region, so kriging that is at hand competes.
+            at_hand = last.kriging or fit.has_local_model(number, leaf.threshold.value)
+            if error < _ADEQUATE and not missed and not (at_hand and count == folds):
                 continue
             local = self._error(kriged(), event.refits.held)
             if local < margin * error or (missed and local < error + _AFTER_A_NEAR_MISS):
