@@ -328,3 +328,11 @@ def test_a_csv_is_analysed_without_importing_pandas_or_xarray():
     T.to_csv("runs", index=False)
     imported = python("-X", "importtime", "-m", "sohpls", "analyze", "runs", "--degree", "1").stderr
     assert " numpy\n" in imported and " pandas\n" not in imported and " xarray\n" not in imported
+
+
+def test_a_pytables_table_with_a_boolean_column():
+    tables = pytest.importorskip("tables")
+    records = np.rec.fromarrays([[1.5, 2.5, 3.7], [True, False, True]], names="a,braced")
+    with tables.open_file("runs", "w") as file:
+        file.create_table("/", "runs", records).attrs.checked = np.True_
+    assert sohpls.read_table("runs").values.tolist() == [[1.5, 1], [2.5, 0], [3.7, 1]]

@@ -38,7 +38,13 @@ def read_hdf5(data: bytes, source: str, group: str | None) -> Table:
 def _plain(path: str, dataset: Any, source: str) -> list[Array]:
     if dataset.shape is None or sum(length != 1 for length in dataset.shape) > 2:
         return [Array(path)]
-    values, stated = contents(dataset, source), dict(dataset.attrs)
+    # Other attributes may have types that h5py cannot read.
+    used = (
+        key
+        for key in dataset.attrs
+        if key in (*PACKING, "units") or _NAMES_ATTRIBUTE.fullmatch(key)
+    )
+    values, stated = contents(dataset, source), {key: dataset.attrs[key] for key in used}
     values = values.squeeze() if values.ndim > 2 else values
     if values.dtype.names:
         return fields_of(path, values)

@@ -73,13 +73,17 @@ def contents(dataset: Any, source: str) -> Any:
     import h5py
 
     check_readable(dataset, source)
+    # PyTables stores True and False in fields of one bit, which HDF5 converts to no other type.
+    kind = dataset.id.get_type()
+    plain = not dataset.dtype.hasobject and dataset.dtype.itemsize == kind.get_size()
+    if plain and kind.detect_class(h5py.h5t.BITFIELD):
+        stored = np.empty(dataset.shape, dataset.dtype)
+        dataset.id.read(h5py.h5s.ALL, h5py.h5s.ALL, stored, kind)
+        return stored if stored.dtype.names else stored.astype(bool)
     values = np.asarray(dataset[()])
     if h5py.check_string_dtype(dataset.dtype) and values.dtype.kind == "O":
         return np.array(as_strings(values), dtype=str).reshape(values.shape)
-    # PyTables stores True and False as bit fields, and MATLAB as bytes of the class "logical".
-    bits = dataset.id.get_type().get_class() == h5py.h5t.BITFIELD
-    logical = attribute(dataset, "MATLAB_class") == "logical"
-    return values.astype(bool) if bits or logical else values
+    return values.astype(bool) if attribute(dataset, "MATLAB_class") == "logical" else values
 
 
 def attribute(item: Any, name: str) -> str:
