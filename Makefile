@@ -1,7 +1,10 @@
 # Each target does its own set-up in .venv. It needs Python 3.11 or later and a C++17 compiler.
 PYTHON ?= python3
 BIN := .venv/bin
-SOURCES := pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
+# pip takes every version from this file, also for the build. `make lock` renews it.
+LOCK := requirements.lock
+INSTALL := PIP_CONSTRAINT=$(LOCK) PIP_BUILD_CONSTRAINT=$(LOCK) $(BIN)/python -m pip install --quiet
+SOURCES := $(LOCK) pyproject.toml CMakeLists.txt $(shell find cpp/bindings cpp/include cpp/src python -type f -not -name '*.pyc')
 CPP_FILES := $(shell find cpp bench -name '*.cpp' -o -name '*.hpp')
 NUMERICAL_TESTS := tests/surrogates/test_paper_method.py tests/sensitivity/test_indices.py tests/core/test_network_kernels.py
 SLURM := slurmctld slurmd slurm-client munge iproute2
@@ -10,7 +13,7 @@ CONFIGURE := $(CMAKE) -S . -G Ninja -DSOHPLS_WERROR=ON -DPython_EXECUTABLE="$(CU
 # The dependencies of an extra, so that adding one does not compile the package again.
 extra = $(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["project"]["optional-dependencies"]["$(1)"], sep="\n")'
 
-.PHONY: demo test test-slow docs lint cpp-test arm-test clang-x86 windows-test wheels soak slurm-test bench bench-quick bench-cpp
+.PHONY: demo test test-slow docs lint lock cpp-test arm-test clang-x86 windows-test wheels soak slurm-test bench bench-quick bench-cpp
 .PRECIOUS: .venv/extra-%
 
 demo: .venv/installed
@@ -34,6 +37,12 @@ lint: .venv/installed .venv/extra-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/vulture
+
+# The newest versions that pyproject.toml allows, for every platform and Python.
+lock: .venv/extra-lock
+	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' > .venv/build.txt
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras --no-annotate \
+		--custom-compile-command "make lock" --output-file $(LOCK) pyproject.toml .venv/build.txt
 
 # Needs GoogleTest.
 cpp-test: .venv/extra-cpp
@@ -94,10 +103,10 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/installed: $(SOURCES) | $(BIN)/python
-	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) .
+	$(INSTALL) $(PIP_FLAGS) .
 	touch $@
 
-.venv/extra-%: pyproject.toml | $(BIN)/python
+.venv/extra-%: $(LOCK) pyproject.toml | $(BIN)/python
 	$(call extra,$*) > $@.txt
-	$(BIN)/python -m pip install --quiet --requirement $@.txt
+	$(INSTALL) --requirement $@.txt
 	touch $@

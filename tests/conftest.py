@@ -1,6 +1,5 @@
 import os
 import shlex
-from contextlib import nullcontext
 
 import matplotlib
 import pandas as pd
@@ -18,8 +17,7 @@ settings.load_profile("quick")
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item):
     """Applies the `allow` marks, also to the fixtures that are set up for the test."""
-    codes = [code for mark in item.iter_markers("allow") for code in mark.args]
-    with expect(also=codes) if codes else nullcontext():
+    with expect(also=[code for mark in item.iter_markers("allow") for code in mark.args]):
         return (yield)
 
 

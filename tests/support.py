@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 import time
+import traceback
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
@@ -39,18 +40,38 @@ POOR_FIT = (
 
 @contextmanager
 def expect(*codes, match=None, also=()):
-    """Yields the warnings of a block that must issue each code, and may issue those in `also`."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", sohpls.SohplsWarning)
+    """Yields the diagnostics of a block that must issue each code, and may issue those in `also`.
+
+    Any other warning is an error if it arises inside sohpls. A test's own set-up may warn.
+    """
+    caught, outer = [], warnings.showwarning
+
+    def judge(message, *details, **more):
+        code = message.code if isinstance(message, sohpls.SohplsWarning) else None
+        if code is not None:
+            caught.append(warnings.WarningMessage(message, *details[:3]))
+        if code in (*codes, *also):
+            return
+        if outer.__name__ == "judge":
+            outer(message, *details, **more)
+        elif code is not None or _is_inside_sohpls():
+            raise message
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", append=True)
+        warnings.showwarning = judge
         yield caught
     issued = {own.message.code: [] for own in caught}
     for own in caught:
         issued[own.message.code].append(str(own.message))
-        if own.message.code not in (*codes, *also):
-            warnings.warn(own.message, stacklevel=3)
     assert set(codes) <= set(issued)
     if match:
         assert any(re.search(match, text) for code in codes for text in issued[code]), issued
+
+
+def _is_inside_sohpls():
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(name.partition(".")[0] == "sohpls" for name in modules)
 
 
 def codes_of(result):
