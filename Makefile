@@ -75,8 +75,9 @@ windows-test: .venv/extra-cpp .venv/extra-wheels
 wheels: .venv/extra-wheels
 	PATH="$(CURDIR)/$(BIN):$$PATH" python wheels/build.py
 
+# Needs Linux. It mounts a small disk, in a namespace of its own.
 soak: .venv/installed .venv/extra-test
-	$(BIN)/python tests/soak.py
+	unshare --map-root-user --mount $(BIN)/python tests/soak.py
 
 # Needs root on Debian or Ubuntu. It installs Slurm, and runs it where only loopback exists.
 # The second address is for glibc, which resolves nothing on a host that has only 127.0.0.1.

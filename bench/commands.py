@@ -25,7 +25,7 @@ class Timing(NamedTuple):
     output: str
 
 
-def _installed(commit: str, folder: Path) -> Path:
+def installed(commit: str, folder: Path) -> Path:
     """The interpreter of an environment that holds that commit, which is kept for later runs."""
     name = subprocess.check_output(["git", "rev-parse", commit], cwd=_ROOT, text=True).strip()
     home = folder.resolve() / name
@@ -107,7 +107,7 @@ def main(settings: Settings) -> None:
     pythons: list[Path | str] = [sys.executable]
     header = ["Command", "Time", "Error"]
     if settings.against:
-        pythons.append(_installed(settings.against, settings.out))
+        pythons.append(installed(settings.against, settings.out))
         header += [f"At {settings.against}", "Its error", "Speed-up"]
     races = [_race(*own, pythons, settings.size(3, 1)) for own in _commands(settings).items()]
     show("Whole commands", header, races)

@@ -24,6 +24,7 @@ PARTS = (
     "growth",
     "dense",
     "commands",
+    "runner",
 )
 
 if __name__ == "__main__":
@@ -36,7 +37,7 @@ if __name__ == "__main__":
         "--out", type=Path, default=Path("build/results"), help="for figures and references"
     )
     parser.add_argument("--data", type=Path, help="the real runs; see docs/benchmarks.md")
-    parser.add_argument("--against", metavar="COMMIT", help="to time whole commands on as well")
+    parser.add_argument("--against", metavar="COMMIT", help="a commit to time as well")
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
     silence_doubts()

@@ -30,15 +30,15 @@ def pytest_report_header():
     return f"sohpls core: {VARIANT}, OMP_NUM_THREADS={os.environ.get('OMP_NUM_THREADS')}"
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
+    """Every test starts in one, since a study that fails saves its runs in the working folder."""
     monkeypatch.chdir(tmp_path)
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch, capfd):
+def cli(tmp_path, capfd):
     """Runs a command in a folder with inputs.txt and runs.csv. Gives (code, out, err)."""
-    monkeypatch.chdir(tmp_path)
     _, X, y = plane_runs(30)
     (tmp_path / "inputs.txt").write_text("a,-1,1\nb,-1,1\n")
     pd.DataFrame({"a": X[:, 0], " B": X[:, 1], "u": y}).to_csv("runs.csv", index_label="run")

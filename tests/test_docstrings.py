@@ -52,7 +52,6 @@ def test_the_docstring_is_valid(name):
     assert [error for error in validate(name)["errors"] if error[0] not in ignored] == []
 
 
-@pytest.mark.usefixtures("empty_folder")
 @pytest.mark.parametrize("name", [name for name in PUBLIC if ">>>" in (PUBLIC[name].__doc__ or "")])
 def test_the_examples_run(name):
     names = {"np": np, "sohpls": sohpls}

@@ -43,7 +43,7 @@ from ._reliability.results import Quantiles as Quantiles
 from ._reliability.sensitivities import Sensitivities as Sensitivities
 from ._report.page import write_report as write_report
 from ._running.command import Command as Command
-from ._running.runner import run as run
+from ._running.run import run as run
 from ._running.store import StoredRuns as StoredRuns
 from ._running.store import read_store as read_store
 from ._sensitivity.results import ShapleyEffects as ShapleyEffects

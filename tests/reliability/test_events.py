@@ -190,7 +190,6 @@ def test_ask_and_tell_with_an_event():
     assert_allclose([search.result().probability, named.probability], P[0] + P[1], rtol=0.03)
 
 
-@pytest.mark.usefixtures("empty_folder")
 def test_a_study_and_a_table_take_an_event_as_text(capsys, monkeypatch):
     Path("model.py").write_text("def f(X):\n    return X * [1, 100]")
     laws = "".join(f'{name} = {{ distribution = "normal", mean = 0, std = 1 }}\n' for name in "ab")

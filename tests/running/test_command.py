@@ -43,7 +43,7 @@ def test_each_kind_of_bad_run_is_recorded_with_its_output(tmp_path):
             1) wait;;
             2) echo 5; echo diverged >&2; exit 4;;
             3) echo 1 2;;
-            4) kill -9 $$;;
+            4) kill -SEGV $$;;
             5) echo NaN;;
             *) echo {{k}};;
         esac"""
@@ -53,7 +53,7 @@ def test_each_kind_of_bad_run_is_recorded_with_its_output(tmp_path):
     assert_array_equal(y, [0, *5 * [np.nan], 6])
     for log, reason in zip(
         sohpls.read_store(tmp_path / "runs.db").logs[1:],
-        ["time limit", "diverged", "'1 2'", "signal 9", "'NaN'"],
+        ["time limit", "diverged", "'1 2'", "signal 11", "'NaN'"],
         strict=False,
     ):
         assert reason in log
@@ -104,7 +104,6 @@ def test_a_changed_script_is_another_model(tmp_path):
     ("printed", "reason"),
     [
         ("f = 0.1\nf =  NaN", "not a finite.*NaN'"),
-        ("f = 1.5D+03", "longer number"),
         ("f = 2\nf = *****", "not a finite"),
     ],
 )
@@ -118,6 +117,14 @@ def test_a_pattern_of_digits_cannot_misread(tmp_path, printed, reason):
     )
     with expect("crashed_runs", match=reason):
         assert np.isnan(sohpls.run(command, [[1]])).all()
+
+
+def test_a_pattern_that_cuts_a_number_stops_the_study_at_once(tmp_path):
+    words = [sys.executable, "-c", "print('1.5D+03')", "{{a}}"]
+    command = sohpls.Command(words, ["a"], outputs={"f": {"pattern": "^([0-9.]+)"}}, base=tmp_path)
+    with pytest.raises(sohpls.SohplsError, match="longer number"):
+        sohpls.run(command, [[1], [2]], workers=0)
+    assert len(list(tmp_path.glob("runs/*"))) == 1
 
 
 @pytest.mark.parametrize(

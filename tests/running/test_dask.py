@@ -1,5 +1,6 @@
 """A real cluster on loopback: a scheduler and two workers, each a process of its own."""
 
+import ctypes
 import json
 import os
 import signal
@@ -9,9 +10,11 @@ import threading
 import time
 from contextlib import ExitStack
 
+import numpy as np
 import pytest
 
 import sohpls
+from running.ways import dask_client
 from support import lines_of, plane, plane_runs, posix_only, wait_until
 
 MODEL = """
@@ -19,7 +22,7 @@ import os, pathlib, time
 def model(X):
     home = pathlib.Path(__file__).parent
     with (home / "log").open("a") as log:
-        log.write(f"{os.getpid()}\\n")
+        log.write(f"{os.getppid()}\\n")
     while len((home / "log").read_text().split()) > 24 and not (home / "go").exists():
         time.sleep(0.05)
     return X[:, 0] + 2 * X[:, 1]
@@ -74,11 +77,7 @@ def test_a_killed_worker_costs_only_its_run_in_flight(tmp_path):
 
 @pytest.fixture
 def client():
-    distributed = pytest.importorskip("distributed")
-    settings = {"processes": False, "n_workers": 1, "threads_per_worker": 1}
-    # Even with no dashboard a scheduler takes port 8787, which another test may hold.
-    free = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    with distributed.Client(**settings, scheduler_kwargs=free) as client:
+    with dask_client(threads=1, processes=False) as client:
         yield client
 
 
@@ -87,14 +86,45 @@ def slow_plane(X):
     return plane(X)
 
 
-@pytest.mark.parametrize("delay", [None, 1])
+@pytest.mark.parametrize("delay", [None, 5])
 def test_a_closed_client_gives_a_clear_error_and_loses_nothing(client, tmp_path, delay):
     _, X, y = plane_runs(100)
     closing = threading.Timer(delay or 0, client.close)
     closing.start()
     closing.join(None if delay is None else 0)
-    with pytest.raises(sohpls.SohplsError, match=r"left \d+ runs unmade.*client is closed"):
+    with pytest.raises(sohpls.SohplsError, match=r"left \d+ runs unmade.*[Cc]lient is closed"):
         sohpls.run(slow_plane, X, executor=client, store=tmp_path / "runs.db")
     closing.join()
     stored = sohpls.read_store(tmp_path / "runs.db").y
     assert set(stored) <= set(y) and (len(stored) > 0) == (delay is not None)
+
+
+@pytest.mark.slow
+@posix_only
+def test_runs_avoid_a_worker_that_lacks_the_solver(tmp_path):
+    (solver := tmp_path / "bin" / "my-solver").parent.mkdir()
+    solver.write_text("#!/bin/sh\nsleep 0.1\necho $1\n")
+    solver.chmod(0o755)
+    path, rows = f"{solver.parent}:{os.environ['PATH']}", np.arange(30.0)
+    command = sohpls.Command("my-solver {{x}}", ["x"], base=tmp_path)
+    with dask_client(workers=3, threads=1) as client:
+        client.run(lambda: os.environ.update(PATH=path), workers=list(client.nthreads())[:1])
+        assert sohpls.run(command, rows, executor=client).tolist() == rows.tolist()
+
+
+@pytest.mark.slow
+@posix_only
+def test_a_solver_has_the_job_s_processors_and_may_hold_the_gil(tmp_path, monkeypatch):
+    dask = pytest.importorskip("dask")
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "8")
+
+    def model(X):
+        ctypes.PyDLL(None).sleep(12)
+        return [int(os.environ["OMP_NUM_THREADS"])]
+
+    impatient = {
+        "distributed.scheduler.worker-ttl": "1s",
+        "distributed.scheduler.allowed-failures": 0,
+    }
+    with dask.config.set(impatient), dask_client(threads=2) as client:
+        assert sohpls.run(model, [[1]], executor=client) == 4

@@ -20,11 +20,14 @@ from numpy.testing import assert_allclose
 from scipy import interpolate, sparse, stats
 
 import sohpls
-from sohpls._running.fingerprint.walk import fingerprint
+from sohpls._running.fingerprint.walk import Walk
 from support import ROOT, normals, python
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
 X = np.array([[1.0, 2.0], [3.0, 4.0]])
+
+
+def fingerprint(model):
+    return Walk(model).fingerprint()
 
 
 def run(model, rows=X, **options):

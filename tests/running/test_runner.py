@@ -99,7 +99,7 @@ def test_a_bad_run_costs_only_itself_and_leaves_nothing_behind(tmp_path):
     ):
         assert reason in logs[kind]
     children = [path.name.split()[1] for path in tmp_path.glob("child *")]
-    wait_until(lambda: len(children) == 2 and all(map(is_gone, children)), 10)
+    wait_until(lambda: len(children) == 1 + 3 and all(map(is_gone, children)), 10)
 
 
 def test_a_model_that_never_works_is_an_error_with_its_reason():

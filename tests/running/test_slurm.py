@@ -6,6 +6,7 @@ import re
 import socket
 import subprocess
 import sys
+import time
 from collections import Counter
 from contextlib import ExitStack
 
@@ -34,13 +35,14 @@ SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 ReturnToService=2
 KillWait=5
-NodeName=localhost NodeAddr=127.0.0.1 CPUs={jobs} RealMemory=16000 State=UNKNOWN
+NodeName=localhost NodeAddr=127.0.0.1 CPUs={processors} RealMemory=16000 State=UNKNOWN
 PartitionName=batch Nodes=localhost Default=YES State=UP
 """
 SOLVER = """
 import os, pathlib, sys, time
 with pathlib.Path(__file__).with_name("log").open("a") as log:
     log.write(f"{os.environ['SLURM_JOB_ID']} {sys.argv[1]}\\n")
+assert os.environ["OMP_NUM_THREADS"] == "8"
 time.sleep(5)
 print(float(sys.argv[1]) + 2 * float(sys.argv[2]))
 """
@@ -56,7 +58,7 @@ def recipe():
 
 def test_a_study_outlives_its_jobs(tmp_path, monkeypatch):
     assert [name for _, name in socket.if_nameindex()] == ["lo"], "Slurm must have no network"
-    (tmp_path / "slurm.conf").write_text(SLURM.format(home=tmp_path, jobs=JOBS))
+    (tmp_path / "slurm.conf").write_text(SLURM.format(home=tmp_path, processors=8 * JOBS))
     (tmp_path / "munge.key").write_bytes(os.urandom(128))
     (tmp_path / "solver.py").write_text(SOLVER)
     (tmp_path / "inputs.txt").write_text("a -1 1\nb -1 1\n")
@@ -86,6 +88,9 @@ def test_a_study_outlives_its_jobs(tmp_path, monkeypatch):
             f"[execution]\n{cluster.stdout.readline()}"
         )
         study = python("-m", "sohpls", "run", "study.toml", "--json", timeout=600)
+        # By default, Dask would give up every idle job after three seconds.
+        time.sleep(10)
+        assert subprocess.getoutput("squeue --noheader")
         cluster.communicate("\n", timeout=60)
     assert study.returncode == 0, study.stderr
     result, log = json.loads(study.stdout), [line.split() for line in lines_of(tmp_path / "log")]

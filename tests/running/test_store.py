@@ -17,7 +17,7 @@ from scipy import stats
 
 import sohpls
 from sohpls._cli.main import main
-from sohpls._running.ledger import match_rows
+from sohpls._running.matching import match_rows
 from support import UNSURE_TAIL, allow, lines_of, normals, plane, plane_runs, python
 
 
@@ -93,11 +93,11 @@ def test_close_rows_that_are_asked_for_together_stay_apart(tmp_path):
 
 def test_it_says_what_it_found_before_any_new_run(tmp_path, capsys):
     _, X, y = plane_runs(10)
-    said = []
-    model, run = runner(tmp_path, lambda X: said.append(capsys.readouterr().err) or plane(X))
+    model, run = runner(tmp_path, lambda X: print("run", file=sys.stderr) or plane(X))
     run(X[:6])
     assert_array_equal(run(X[2:] * (1 + 1e-13))[:4], y[2:6])
-    assert model.calls == 10 and said[:6] == 6 * [""]
+    said = capsys.readouterr().err.splitlines()
+    assert model.calls == 10 and said[:6] == 6 * ["run"]
     assert "Found 4 of these runs" in said[6] and "make 4. It also holds 2 other runs" in said[6]
 
 
@@ -140,11 +140,6 @@ def test_a_second_user_of_a_store_is_refused_but_may_read_it(tmp_path):
         first.join()
     assert "in use by another process" in second.stderr
     assert_array_equal(run(), [0, 1])
-    # Windows cannot delete the lock while it is open.
-    assert os.name != "posix" or sorted(path.name for path in tmp_path.iterdir()) == [
-        "link.db",
-        "runs.db",
-    ]
 
 
 def test_a_file_system_without_locks_is_refused_before_any_run(tmp_path, monkeypatch):

@@ -209,7 +209,7 @@ def test_a_crash_in_a_process_pool_costs_only_its_run():
 def test_an_executor_that_was_shut_down_gives_a_clear_error():
     with ThreadPoolExecutor() as pool:
         pass
-    with pytest.raises(sohpls.SohplsError, match=r"left 1 runs unmade.*shutdown"):
+    with pytest.raises(sohpls.SohplsError, match=r"left 1 run unmade.*shutdown"):
         sohpls.run(plane, [[0, 1]], executor=pool)
 
 
@@ -232,8 +232,8 @@ def test_a_run_that_is_told_to_stop_is_made_again_and_not_called_failed(tmp_path
         command = sohpls.Command(line, ["a"], shell=True, base=tmp_path)
         assert sohpls.run(command, [[2]], executor=pool) == 2
         always = sohpls.Command("kill $$ # {{a}}", ["a"], shell=True, base=tmp_path)
-        with expect("crashed_runs", match="signal 15"):
-            assert np.isnan(sohpls.run(always, [[2]], executor=pool))
+        with pytest.raises(sohpls.SohplsError, match=r"fault of the machine.*signal 15"):
+            sohpls.run(always, [[2]], executor=pool)
 
 
 def test_more_workers_than_windows_can_wait_on(tmp_path):

@@ -14,7 +14,6 @@ import sohpls
 from sohpls._cli.main import main
 from support import FIXTURES, STANDARD, allow
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
 LAWS = """
 [inputs]
 a = { distribution = "normal", mean = 0, std = 1 }

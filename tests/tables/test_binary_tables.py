@@ -16,8 +16,6 @@ from sohpls._cli.main import main
 from support import expect
 from table_support import analyze, assert_right, refusal, runs
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
-
 NAMES = ["a", "b", "c"]
 X, Y = runs()[NAMES].to_numpy(), runs().u.to_numpy()
 COLUMNS = {name: values.to_numpy() for name, values in runs().items()}

@@ -12,8 +12,6 @@ from sohpls._tables.failures import find_sentinels
 from support import expect, uniforms
 from table_support import analyze, assert_right, refusal, runs
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
-
 
 def write(u, **flag):
     """Run 7, in row 9, has the output u, and the second of each flag's two values."""

@@ -19,8 +19,6 @@ import sohpls
 from support import expect, python
 from table_support import analyze, assert_right, refusal, runs
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
-
 NAMES = ["a", "b", "c"]
 T = runs()
 LABELS = {

@@ -13,8 +13,6 @@ from sohpls._tables.responses import check_for_outputs
 from support import expect, shared
 from table_support import analyze, assert_right, refusal, runs
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
-
 
 def body(separator=","):
     return runs().to_csv(header=False, index=False, sep=separator)

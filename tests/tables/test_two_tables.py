@@ -7,8 +7,6 @@ import pytest
 
 from table_support import analyze, assert_right, refusal, runs
 
-pytestmark = pytest.mark.usefixtures("empty_folder")
-
 ORDER = np.random.default_rng(0).permutation(24)
 NAMED = [f"DP {k}" for k in range(24)]
 MIXED = [*range(23), "base"]

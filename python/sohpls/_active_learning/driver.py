@@ -5,27 +5,27 @@ its fits differ. So the stored runs are told to it, and it is not trusted to ask
 """
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from sohpls._active_learning.outputs import Columns, sentinels_in
 from sohpls._active_learning.plan import PROBING
 from sohpls._active_learning.search import Search
 from sohpls._active_learning.sequential import SequentialDesign
 from sohpls._base.arrays import Floats
-from sohpls._base.errors import SohplsError, whole_number
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.progress import progress_bar, tell
 from sohpls._base.text import counted
 from sohpls._data.noise import DeclaredNoise
-from sohpls._frames.coercion import default_names
 from sohpls._frames.labels import match_names
 from sohpls._reliability.events import Exceedance, leaves, named
 from sohpls._running.ledger import Ledger, failure_report
 from sohpls._running.runner import Runner
-from sohpls._running.store import Record, as_outputs
+from sohpls._running.store import Record
 
 # A version 1 store does not say whether its search had converged. It is taken to have if it stops
 # after a whole batch, with an interval within this many tolerances.
@@ -34,53 +34,20 @@ _LENIENCE = 1.5
 _COUNTED_TWICE = 3
 
 
-@dataclass(frozen=True)
-class Columns:
-    """Which of the model's results a search is told."""
-
-    only: str | int | None = None  # the one that is wanted
-    every: bool = False
-    names: Sequence[str] = ()  # if they are stated
-
-    def chosen(self, values: Floats, labels: Sequence[str]) -> tuple[Floats, list[str]]:
-        """`labels` are the model's own, if it gives any."""
-        width = values.shape[1]
-        if isinstance(self.only, str):
-            values, names = replace(self, only=None, every=True).chosen(values, labels)
-            (place,) = match_names([self.only], names, "The model's result")
-            return values[:, [place]], [names[place]]
-        if not self.every:
-            if self.only is None and width > 1:
-                raise SohplsError(
-                    f"The model has {width} outputs. Choose one with output, or give an event."
-                )
-            place = whole_number("output", self.only or 0, 0, width - 1)
-            known = labels or (self.names if len(self.names) == width else ())
-            return values[:, [place]], [known[place] if known else "y"]
-        names = list(self.names or labels or (default_names(width, "y") if width > 1 else ["y"]))
-        if len(names) != width:
-            raise SohplsError(f"{len(names)} outputs are named, but the model gives {width}.")
-        if sorted(labels) == sorted(names):
-            values = values[:, [*map(labels.index, names)]]
-        return values, names
+@contextmanager
+def driven(search: SequentialDesign, runner: Runner, columns: Columns) -> Iterator["Driver"]:
+    """Takes the search to its end. An error inside the block loses none of the runs either."""
+    runner.seed, runner.replicates = search.plan.seed, search.noise.is_declared
+    with runner.ledger(len(search.inputs)) as ledger:
+        with progress_bar(search.plan.max_runs, "run", runner.progress) as bar:
+            driver = Driver(search, ledger, columns, bar, runner.progress)
+            driver.tell_design_runs()
+            driver.tell_targeted_runs()
+            driver.finish()
+        yield driver
 
 
-def drive(
-    search: SequentialDesign, runner: Runner, columns: Columns, progress: bool | None
-) -> list[Record]:
-    """Returns every run that the search was told, with all of its outputs."""
-    with (
-        runner.ledger(len(search.inputs)) as ledger,
-        progress_bar(search.plan.max_runs, "run", progress) as bar,
-    ):
-        driver = _Driver(search, ledger, columns, bar, progress)
-        driver.tell_design_runs()
-        driver.tell_targeted_runs()
-        driver.finish()
-    return driver.told
-
-
-class _Driver:
+class Driver:
     def __init__(
         self,
         search: SequentialDesign,
@@ -89,7 +56,7 @@ class _Driver:
         bar: Any,
         progress: bool | None,
     ) -> None:
-        self._search, self._ledger, self._columns = search, ledger, columns
+        self._search, self.ledger, self._columns = search, ledger, columns
         self._bar, self._progress = bar, progress
         self._found, self._announced = len(ledger.records), False
         self._unmarked = all(record.targeted is None for record in ledger.records)
@@ -98,9 +65,9 @@ class _Driver:
 
     def tell_design_runs(self) -> None:
         """Tell the stored space-filling runs, and as much of the design as the budget allows."""
-        search, records = self._search, self._ledger.records
+        search, records = self._search, self.ledger.records
         design = search.design(max(search.plan.initial_runs, self._found))
-        places = self._ledger.places(design)
+        places = self.ledger.places(design)
         # A version 1 store has the design of this search, or else holds no search at all.
         searched = np.count_nonzero(places >= 0) >= MIN_RUNS
         in_design = set(places.tolist())
@@ -126,19 +93,19 @@ class _Driver:
         search = self._search
         while self._untold:
             asked = self._ask()
-            places = self._ledger.places(asked)
+            places = self.ledger.places(asked)
             stored = np.isin(places, self._untold)
             # Where the search repeats itself, it keeps its order and completes its last batch.
             whole = stored.all() or np.count_nonzero(stored) == len(self._untold)
             if not (len(asked) and whole and search.aiming):
                 batch = self._untold[: search.plan.batch_size]
-                asked = np.array([self._ledger.records[k].row for k in batch])
+                asked = np.array([self.ledger.records[k].row for k in batch])
             self._tell(asked, True)
 
     def finish(self) -> None:
-        search, store = self._search, self._ledger.store
+        search, store = self._search, self.ledger.store
         if isinstance(search, Search) and len(self.told) == self._found:
-            if store.facts().get("converged search") == self._ending(search):
+            if store.facts.get("converged search") == self._ending(search):
                 search.settled = True
             elif self._unmarked and self._seems_ended(search):
                 return
@@ -163,7 +130,7 @@ class _Driver:
     def _ask(self) -> Floats:
         """The search's next batch, less any rows it has been told, so that none counts twice."""
         asked = self._search.ask()
-        places = self._ledger.places(asked)
+        places = self.ledger.places(asked)
         fresh = (places < 0) | np.isin(places, self._untold)
         return asked[fresh] if fresh.any() else asked
 
@@ -183,27 +150,31 @@ class _Driver:
         if not len(rows):
             return
         self._announce(rows)
-        told = set(self._ledger.places(rows).tolist())
+        told = set(self.ledger.places(rows).tolist())
         self._untold = [k for k in self._untold if k not in told]
-        batch = self._ledger.obtain(rows, self._bar, targeted)
+        batch = self.ledger.obtain(rows, self._bar, targeted)
         self.told += [replace(record, targeted=targeted) for record in batch]
-        results = [record.attempt for record in self.told]
-        if all(result.values is None for result in results):
-            failure_report(results)
-        values = as_outputs(results).reshape(len(results), -1)[-len(batch) :]
-        outputs: list[str] = []
-        if any(result.values is not None for result in results):
-            values, outputs = self._columns.chosen(values, self._ledger.outputs)
+        results = [record.attempt.outputs for record in self.told]
+        values, outputs = np.full((len(batch), 1), np.nan), self._search.outputs
+        if any(results):
+            values, names = self._columns.chosen(results)
+            # The first results settle the outputs, though a later curve may be longer.
+            outputs = outputs or names
+            values = values[:, match_names(outputs, names, "The model's result")]
+            marked = sentinels_in(values, outputs, self._search.event)[0]
+            values = np.where(marked, np.nan, values)[-len(batch) :]
+        else:
+            failure_report(self.told)
         rows = np.array([record.row for record in batch])
         self._search.tell(rows, values, outputs, np.full(len(batch), targeted))
         self._bar.set_postfix_str(self._search.status, refresh=False)
 
     def _announce(self, rows: Floats) -> None:
-        if self._found and not self._announced and self._ledger.survey(rows)[1]:
+        if self._found and not self._announced and self.ledger.survey(rows)[1]:
             self._announced = True
-            most = max(0, self._search.plan.max_runs - self._found) + len(self._ledger.to_retry)
+            most = max(0, self._search.plan.max_runs - self._found) + len(self.ledger.to_retry)
             tell(
-                f"Found {counted(self._found, 'run')} in {self._ledger.store}, and will make up "
-                f"to {most:,}.",
+                f"Found {counted(self._found, 'run')} in {self.ledger.store.path}, and will make "
+                f"up to {most:,}.",
                 self._progress,
             )

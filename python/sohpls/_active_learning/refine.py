@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from sohpls._active_learning.driver import Columns, drive
+from sohpls._active_learning.driver import driven
+from sohpls._active_learning.outputs import Columns
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._active_learning.search import Search
@@ -10,14 +11,15 @@ from sohpls._base.arrays import Seed
 from sohpls._base.errors import SohplsError
 from sohpls._base.files import PathLike
 from sohpls._data.noise import DeclaredNoise
-from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
+from sohpls._distributions.inputs import InputsLike, as_inputs
 from sohpls._frames.coercion import distinct_names
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event, named
-from sohpls._running.attempt import Executor, Simulator
+from sohpls._running.attempt import Simulator
 from sohpls._running.command import Command
 from sohpls._running.ledger import failure_report
-from sohpls._running.runner import PATIENCE, Runner
+from sohpls._running.runner import Runner
+from sohpls._running.workers.executors import Executor
 
 
 def refine_failure(
@@ -106,7 +108,8 @@ def refine_failure(
     Raises
     ------
     SohplsError
-        If the first 12 runs all give no result, or the store belongs to another study.
+        If the first 12 runs all give no result, a fault of the machine lasts, or the store belongs
+        to another study. With no store, the message names a file that holds the finished runs.
 
     Warns
     -----
@@ -130,11 +133,13 @@ def refine_failure(
     names = output_names(model, outputs, None if event is None else asked)
     plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
     search = Search(inputs, asked, plan, DeclaredNoise(noise, stochastic))
-    runner = search_runner(
-        model, inputs, store, executor, workers, timeout, retry_failed, same_model
+    columns = Columns(output, event is not None, names, asked, search.noise)
+    runner = Runner(
+        *(model, inputs, store, executor, workers, timeout, retry_failed, same_model, progress),
+        check_outputs=columns.check,
     )
-    records = drive(search, runner, Columns(output, event is not None, names), progress)
-    return search.result(failure_report([record.attempt for record in records]))
+    with driven(search, runner.in_process_by_default(), columns) as driver:
+        return search.result(failure_report(driver.told))
 
 
 def output_names(
@@ -147,21 +152,3 @@ def output_names(
     if event is not None and names:
         named(event, names := distinct_names("outputs", list(names)))
     return names
-
-
-def search_runner(
-    model: Simulator,
-    inputs: Inputs,
-    store: PathLike | None,
-    executor: Executor | None,
-    workers: int | None,
-    timeout: float | None,
-    retry_failed: bool,
-    same_model: bool,
-) -> Runner:
-    """A function with no store, executor, workers or timeout is called in this process."""
-    plain = all(option is None for option in (store, executor, workers, timeout))
-    workers = 0 if plain and not isinstance(model, Command) else workers
-    return Runner(
-        model, inputs, store, executor, workers, timeout, retry_failed, same_model, PATIENCE
-    )

@@ -1,11 +1,10 @@
-"""Reading and writing files without surprises."""
+"""Reading files, and tables as text."""
 
 import codecs
 import csv
 import io
 import os
 import re
-import secrets
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -62,27 +61,6 @@ def _mostly_utf8(data: bytes) -> str | None:
 
 def read_text(path: PathLike) -> str:
     return decode(read_bytes(path), path)
-
-
-def write_atomically(path: PathLike, data: bytes) -> None:
-    """The file holds either its old content or all of the new, whatever interrupts the write."""
-    target = Path(path)
-    try:
-        if target.exists() and not target.is_file():
-            target.write_bytes(data)  # a pipe or a device, which must not be replaced
-            return
-        target = target.resolve()
-        draft = target.with_name(f".{secrets.token_hex(6)}.tmp")
-        try:
-            with draft.open("xb") as file:
-                file.write(data)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(target)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise SohplsError(f"Cannot write {path}: {error.strerror}.") from None
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -16,9 +16,17 @@ import numpy as np
 from sohpls import cases
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._base.arrays import Data
+from sohpls._base.destinations import (
+    REPORT,
+    SAVED_MODEL,
+    FileKind,
+    check_destination,
+    table_kind,
+    write_atomically,
+)
 from sohpls._base.errors import DataWarning, SohplsError, whole_number
-from sohpls._base.files import csv_text, write_atomically
-from sohpls._base.limits import MAX_RUNS, MIN_RUNS
+from sohpls._base.files import csv_text
+from sohpls._base.limits import MAX_DEGREE, MAX_RUNS, MIN_RUNS
 from sohpls._base.progress import say, stage, tell, tracking
 from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE
 from sohpls._cli.axis import axis_from
@@ -36,9 +44,10 @@ from sohpls._frames.units import check_units
 from sohpls._optimization.results import binding_limit
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import above, counts_crashes, leaves
+from sohpls._sensitivity.results import INDEX_TABLE
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
-from sohpls._study.study_file import Study, read_study
+from sohpls._study.study_file import RESULTS_ENDING, Study, read_study
 from sohpls._tables.plain import SizeLimits
 from sohpls._tables.reader import load_table
 from sohpls._tables.selection import points_of, select
@@ -46,6 +55,8 @@ from sohpls._tables.table import notes_without, source_rows
 
 # Shares of a command's time. The rest is for the indices and the files.
 _READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
+# The files that the flags ask for.
+_KINDS = {"report": REPORT, "indices": INDEX_TABLE, "save": SAVED_MODEL}
 
 
 @contextmanager
@@ -131,7 +142,10 @@ def sample(options: Namespace) -> str:
     inputs = read_inputs(options.inputs)
     runs = whole_number("--runs", options.runs, 1)
     X = inputs.sample(runs, seed=options.seed, design=options.design)
-    return _table(inputs.names, labelled_rows(joint_distribution(inputs), X), options.out)
+    rows = labelled_rows(joint_distribution(inputs), X)
+    return _table(
+        inputs.names, rows, options.out, table_kind("a design of these inputs", inputs.names)
+    )
 
 
 def run(options: Namespace) -> str:
@@ -143,12 +157,16 @@ def run(options: Namespace) -> str:
         _check_destinations(options, options.study, study.store, study.results, options.under)
         _check_destinations(Namespace(out=study.results), options.study, study.store)
         estimator = _estimator(options, study.inputs)
+        questions.check(study.inputs)
         if options.workers is not None:
             study = replace(
                 study, workers=whole_number("--workers", options.workers, 0), scheduler=None
             )
         FILE_ROWS.set((study.results.name, range(2, sys.maxsize)))  # below its header
-        done = conduct(study, retry_failed=options.retry_failed, same_model=options.same_model)
+        written = [Path(path) for flag in _KINDS if (path := getattr(options, flag))]
+        done = conduct(
+            study, retry_failed=options.retry_failed, same_model=options.same_model, written=written
+        )
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
     return _conclude(study, done, estimator, questions, options)
 
@@ -196,7 +214,11 @@ def predict(options: Namespace) -> str:
     rows = zip(
         labelled_rows(joint_distribution(inputs), X), np.column_stack(columns).tolist(), strict=True
     )
-    return _table(header, [point + results for point, results in rows], options.out)
+    known = [*header, *(f"{name} std" for name in outputs), "crash probability"]
+    kind = table_kind("a table of this model's predictions", known)
+    if str(options.out).endswith(RESULTS_ENDING) and Path(options.out).exists():
+        raise SohplsError(f"Cannot write {options.out}: it may hold a study's runs.")
+    return _table(header, [point + results for point, results in rows], options.out, kind)
 
 
 _COMMANDS = {own.__name__: own for own in (version, demo, analyze, sample, run, predict)}
@@ -221,6 +243,8 @@ def execute(options: Namespace) -> str:
 
 
 def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
+    if options.degree is not None:
+        whole_number("--degree", options.degree, 1, MAX_DEGREE)
     return make_estimator(inputs, options.method, options.degree)
 
 
@@ -252,18 +276,18 @@ def _tell(notes: Sequence[str]) -> None:
         tell(note)
 
 
-def _table(header: Sequence[str], rows: list[list[Any]], path: str | None) -> str:
+def _table(header: Sequence[str], rows: list[list[Any]], path: str | None, kind: FileKind) -> str:
     text = csv_text(header, rows)
     if path is None:
         return text
-    write_atomically(path, text.encode())
+    write_atomically(path, text.encode(), kind)
     return ""
 
 
 def _check_destinations(options: Namespace, *sources: Any) -> None:
-    """Before any work: each file to write has a folder, and is none of the other files."""
+    """Before any work: each file to write may be written, and is none of the other files."""
     taken = {Path(source).resolve() for source in sources if source is not None}
-    for flag in ("report", "indices", "save", "out"):
+    for flag in (*_KINDS, "out"):
         if (given := getattr(options, flag, None)) is None:
             continue
         path = Path(given).resolve()
@@ -271,9 +295,8 @@ def _check_destinations(options: Namespace, *sources: Any) -> None:
             raise SohplsError(
                 f"Writing {given} would overwrite a file that this command also uses."
             )
-        if path.is_dir() or not path.parent.is_dir():
-            reason = "it is a folder" if path.is_dir() else "its folder does not exist"
-            raise SohplsError(f"Cannot write {given}: {reason}.")
+        if flag in _KINDS:
+            check_destination(given, _KINDS[flag])
         taken.add(path)
 
 

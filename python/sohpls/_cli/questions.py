@@ -8,7 +8,8 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, located
 from sohpls._base.numbers import finite_or_none
-from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._distributions.inputs import Inputs, InputsLike, joint_distribution
+from sohpls._distributions.restating import place_of, restated
 from sohpls._estimators.base import Estimator
 from sohpls._reliability.events import Event
 from sohpls._reliability.fragility import USUAL_VALUES, Fragility
@@ -32,15 +33,28 @@ class Questions:
         inputs = None if options.under is None else read_changed_inputs(options.under)
         return cls(inputs, options.fragility)
 
-    def restated(self, surrogate: Estimator) -> Estimator:
-        if (inputs := self.inputs) is None:
-            return surrogate
-        # A file with only some inputs leaves the others as they are.
+    def check(self, inputs: Inputs) -> None:
+        """Refuses questions that cannot be asked of these inputs."""
+        if self.inputs is not None:
+            with located("--under"):
+                restated(inputs, inputs, self._changes(len(inputs)))
+        with located("--fragility"):
+            for text in self.curves:
+                place_of(joint_distribution(inputs), _name_and_values(text, inputs)[0])
+
+    def _changes(self, count: int) -> InputsLike:
+        """A file with only some of the `count` inputs leaves the others as they are."""
+        inputs = self.inputs or {}
         partial = isinstance(inputs, dict) or (
-            len(inputs) < surrogate.n_features_in_ and not joint_distribution(inputs).copula
+            len(inputs) < count and not joint_distribution(inputs).copula
         )
+        return {name: inputs[name] for name in inputs} if partial else inputs
+
+    def restated(self, surrogate: Estimator) -> Estimator:
+        if self.inputs is None:
+            return surrogate
         with located("--under"):
-            return surrogate.under({name: inputs[name] for name in inputs} if partial else inputs)
+            return surrogate.under(self._changes(surrogate.n_features_in_))
 
     def fragilities(self, surrogate: Estimator, event: Event | None, seed: int) -> list[Fragility]:
         with located("--fragility"):

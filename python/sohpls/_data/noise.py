@@ -24,6 +24,11 @@ class DeclaredNoise:
         if not isinstance(self.stochastic, bool | np.bool_):
             raise SohplsError(f"stochastic must be True or False, but it is {self.stochastic!r}.")
 
+    @property
+    def is_declared(self) -> bool:
+        """Whether two runs at one point may give different results."""
+        return bool(self.stochastic) or self.stds is not None
+
     def for_all_runs(self) -> "DeclaredNoise":
         """Itself, once checked to hold for runs that have yet to be made."""
         for std in self.stds.values() if isinstance(self.stds, Mapping) else [self.stds]:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from copy import copy
+from copy import copy, deepcopy
 from dataclasses import replace
 from typing import Any, Literal, Self, overload
 
@@ -38,6 +38,7 @@ from sohpls._fitting.model_file import write_model
 from sohpls._fitting.restated import RestatedFit, shift_to
 from sohpls._fitting.selection import ModelSelection
 from sohpls._frames.floats import as_floats
+from sohpls._frames.run_outputs import RunOutputs
 from sohpls._frames.units import Units, checked_units
 from sohpls._reliability.conditional import sample_given
 from sohpls._reliability.curves import EventAbove, exceedance_curve, quantile_intervals, quantiles
@@ -47,9 +48,13 @@ from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import Sampling, failure_probability, with_regions
 from sohpls._reliability.fragility import Fragility, fragility_curve, held_values
 from sohpls._reliability.indicator import indicator_indices
-from sohpls._reliability.model_check import check_against_model
+from sohpls._reliability.model_check import check_against_model, in_fitted_order
 from sohpls._reliability.results import ExceedanceCurve, FailureProbability, Quantiles, seeded
 from sohpls._reliability.sampling import SAMPLING_METHODS
+from sohpls._running.fingerprint.library_objects import library_parts
+from sohpls._running.ledger import failure_report
+from sohpls._running.runner import Runner
+from sohpls._running.workers.executors import Executor
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogates.grouped import GroupedOutputs, fit_groups
 from sohpls._surrogates.method import Method
@@ -601,6 +606,13 @@ class Estimator(Regressor):
         event: Event | str | None = None,
         confidence: float = 0.95,
         seed: Seed = None,
+        store: PathLike | None = None,
+        executor: Executor | None = None,
+        workers: int | None = None,
+        timeout: float | None = None,
+        retry_failed: bool = False,
+        same_model: bool = False,
+        progress: bool | None = None,
     ) -> FailureProbability:
         """Estimate the probability of failure without bias, from more runs of the simulator.
 
@@ -609,7 +621,7 @@ class Estimator(Regressor):
 
         Parameters
         ----------
-        model : callable
+        model : callable or Command
             The simulator, from an array of shape (runs, inputs) to the outputs. A run that gives
             no result counts as a failure.
         above, below : float, optional
@@ -623,7 +635,9 @@ class Estimator(Regressor):
         confidence : float, default 0.95
             The level of the intervals.
         seed : int or numpy.random.Generator, optional
-            Makes the result repeatable.
+            Makes the result repeatable. With a `store` the default is 0.
+        store, executor, workers, timeout, retry_failed, same_model, progress : optional
+            Where and how the runs are made, as for `refine_failure`.
 
         Returns
         -------
@@ -644,13 +658,27 @@ class Estimator(Regressor):
         >>> result.runs
         300
         """
+        seed = 0 if seed is None and store is not None else seed
         asked, rng = event_from(above, below, output, event), generator(seed)
         runs, confidence = whole_number("runs", runs, 10), fraction("confidence", confidence)
-        fitted = ModelSelection(confidence).select(self._fitted, asked)
-        found = check_against_model(asked, fitted, model, self.outputs_, runs, confidence, rng)
-        return warned(
-            seeded(with_regions(found, fitted, rng, Sampling(confidence=confidence)), seed)
-        )
+        fitted, outputs = ModelSelection(confidence).select(self._fitted, asked), self.outputs_
+        runner = Runner(
+            *(model, self.inputs_, store, executor, workers, timeout),
+            *(retry_failed, same_model, progress),
+            seed=int(deepcopy(rng).integers(2**63)),
+            in_random_order=False,
+            replicates=self._fitted.runs.stochastic,
+            check_outputs=lambda first: in_fitted_order(asked, [first], outputs),
+        ).in_process_by_default()
+        with runner.ledger(self.n_features_in_) as ledger:
+
+            def simulate(rows: Floats) -> list[RunOutputs | None]:
+                failure_report(records := runner.records(ledger, rows, targeted=True))
+                return [record.attempt.outputs for record in records]
+
+            found = check_against_model(asked, fitted, simulate, outputs, runs, confidence, rng)
+            found = with_regions(found, fitted, rng, Sampling(confidence=confidence))
+            return warned(seeded(found, seed))
 
     @overload
     def quantile(
@@ -1045,6 +1073,15 @@ def fit_of(estimator: object) -> Fit:
             f"A fitted surrogate is needed, but a {type(estimator).__name__} was given."
         )
     return estimator._fitted
+
+
+@library_parts.register
+def _predictions(estimator: Estimator) -> tuple[str, dict[str, Any]]:
+    """A store knows a surrogate inside a model by these, which outlast a release."""
+    if not estimator.__sklearn_is_fitted__():
+        return library_parts.dispatch(object)(estimator)
+    fit = fit_of(estimator)
+    return type(estimator).__name__, {"predictions": fit.model.predict(fit.runs.rows)}
 
 
 def add_units(estimator: Estimator, units: Units) -> None:

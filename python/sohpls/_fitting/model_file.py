@@ -15,8 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from sohpls._base.destinations import SAVED_MODEL, write_atomically
 from sohpls._base.errors import SohplsError, one_of
-from sohpls._base.files import PathLike, check_version, read_bytes, write_atomically
+from sohpls._base.files import PathLike, check_version, read_bytes
 from sohpls._checks.crashes import check_dropped
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, restore_diagnostics
@@ -76,7 +77,7 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
     arrays |= record_models([result.model, *fit.fold_models, *fit.local_models.values()])
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
-    write_atomically(path, buffer.getvalue())
+    write_atomically(path, buffer.getvalue(), SAVED_MODEL)
     approximate = {
         name: None
         for own in (fit, asked)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-from sohpls._active_learning.driver import Columns, drive
+from sohpls._active_learning.driver import driven
+from sohpls._active_learning.outputs import Columns
 from sohpls._active_learning.plan import Plan
-from sohpls._active_learning.refine import output_names, search_runner
+from sohpls._active_learning.refine import output_names
 from sohpls._base.arrays import Seed
 from sohpls._base.files import PathLike
 from sohpls._data.noise import DeclaredNoise
@@ -12,7 +13,9 @@ from sohpls._distributions.inputs import InputsLike, as_inputs
 from sohpls._optimization.problem import Cost, DesignProblem, Limits
 from sohpls._optimization.results import OptimalDesign
 from sohpls._optimization.search import DesignSearch
-from sohpls._running.attempt import Executor, Simulator
+from sohpls._running.attempt import Simulator
+from sohpls._running.runner import Runner
+from sohpls._running.workers.executors import Executor
 
 
 def optimize_design(
@@ -119,8 +122,11 @@ def optimize_design(
     seed = 0 if seed is None and store is not None else seed
     plan = Plan.checked(None, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
     search = DesignSearch(problem, plan, DeclaredNoise(noise, stochastic))
-    runner = search_runner(
-        model, search.inputs, store, executor, workers, timeout, retry_failed, same_model
+    columns = Columns(None, True, names, problem.any_failure, search.noise)
+    runner = Runner(
+        *(model, search.inputs, store, executor, workers, timeout),
+        *(retry_failed, same_model, progress),
+        check_outputs=columns.check,
     )
-    drive(search, runner, Columns(every=True, names=names), progress)
-    return search.result()
+    with driven(search, runner.in_process_by_default(), columns):
+        return search.result()

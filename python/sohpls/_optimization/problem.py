@@ -29,6 +29,9 @@ Limits: TypeAlias = Sequence[tuple[Event | str, float]]
 _MOST_VARIABLES, _MOST_LIMITS = 100, 100
 # Subset simulation resolves no smaller probability.
 _LEAST_LIMIT = 1e-12
+# The designs at which the cost is tried before any run. They find a fault in 1% of the bounds 19
+# times in 20.
+_COST_TRIALS = 300
 
 
 class Limit(NamedTuple):
@@ -56,7 +59,8 @@ class DesignProblem:
         places = [place_of(joint_distribution(inputs), name) for name in design]
         bounds = np.array([_bounds(name, inputs[name], own) for name, own in design.items()]).T
         problem = cls(inputs, places, bounds, cost, _limits(limits))
-        problem.cost(np.full(len(places), 0.5))
+        for trial in np.random.default_rng(0).random((_COST_TRIALS, len(places))):
+            problem.cost(trial)
         return problem
 
     @property

@@ -1,15 +1,16 @@
 """A failure probability from the true model, with the surrogate only guiding the sampling."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
-from sohpls._base.arrays import Bools, Data, Floats
+from sohpls._base.arrays import Bools, Floats
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._frames.coercion import as_results, in_output_order
+from sohpls._frames.run_outputs import RunOutputs, output_table
 from sohpls._reliability.counting import Bounded
 from sohpls._reliability.events import Crash, Event, Exceedance, combined, leaves, named
 from sohpls._reliability.exploration import explore_rarer_side
@@ -27,7 +28,7 @@ _EXPLORING = 0.3
 def check_against_model(
     event: Event,
     fit: FittedEvent,
-    simulator: Callable[[Floats], Data],
+    simulate: Callable[[Floats], Sequence[RunOutputs | None]],
     outputs: list[str],
     runs: int,
     confidence: float,
@@ -47,7 +48,7 @@ def check_against_model(
         full[state.model.inputs],
         fit.distribution.from_standard(full[: len(fit.distribution)].T),
     )
-    failed, lost = _outcomes(event, simulator(rows), outputs, runs)
+    failed, lost = _outcomes(event, simulate(rows), outputs)
     rarer = failed if state.threshold == threshold else ~failed
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
     probability = own.probability + corrections.mean()
@@ -65,17 +66,28 @@ def check_against_model(
     return result_of(fit, Bounded(probability, lower, upper, diagnostics), sampled, confidence)
 
 
-def _outcomes(event: Event, results: Data, outputs: list[str], runs: int) -> tuple[Bools, Bools]:
-    """Which runs failed, and which of them only because an output is missing.
-
-    The simulator's results may hold only the one output that the event needs.
-    """
-    parts = leaves(event := named(event, outputs))
-    needed = {leaf.output for leaf in parts} - {None}
+def in_fitted_order(
+    event: Event, results: Sequence[RunOutputs | None], outputs: list[str]
+) -> Floats:
+    """Outputs x runs. The simulator's results may hold only the one output that the event needs."""
+    needed = {leaf.output for leaf in leaves(named(event, outputs))} - {None}
+    table, names = output_table(results)
+    if not any(results):
+        return np.full((len(outputs), len(results)), np.nan)
+    is_named = any(own.layout for own in results if own)
+    given = dict(zip(names, table.T, strict=True)) if is_named else table
     widths = (1, len(outputs)) if len(needed) <= 1 else (len(outputs),)
-    ordered = in_output_order("The model's result", results, outputs)
-    values = as_results("The model's result", ordered, runs, widths).T
-    values = np.broadcast_to(np.where(np.isfinite(values), values, np.nan), (len(outputs), runs))
+    ordered = in_output_order("The model's result", given, outputs)
+    values = as_results("The model's result", ordered, len(results), widths).T
+    return np.broadcast_to(values, (len(outputs), len(results)))
+
+
+def _outcomes(
+    event: Event, results: Sequence[RunOutputs | None], outputs: list[str]
+) -> tuple[Bools, Bools]:
+    """Which runs failed, and which of them only because an output is missing."""
+    parts = leaves(event := named(event, outputs))
+    values = in_fitted_order(event, results, outputs)
     excesses: dict[Exceedance, Any] = {}
     for leaf in parts:
         own = values if leaf.output is None else values[[outputs.index(str(leaf.output))]]

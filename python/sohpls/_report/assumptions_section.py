@@ -9,6 +9,7 @@ from sohpls._distributions.wording import correlation_cells, law_cells
 from sohpls._estimators.base import fit_of
 from sohpls._reliability.results import seed_of
 from sohpls._report.document import folded, table
+from sohpls._report.privacy import shareable
 from sohpls._report.subject import Subject
 
 # The correlations that are listed, and the rows of a table that is not folded.
@@ -21,7 +22,9 @@ def assumptions_section(
     runs, law = subject.runs, joint_distribution(subject.surrogate.inputs_)
     yield element("h2", "Data, method and assumptions")
     facts = {**_facts(subject), **sources}
-    yield table((["record", ""], [[str(name), str(value)] for name, value in facts.items()]))
+    yield table(
+        (["record", ""], [[str(name), shareable(str(value))] for name, value in facts.items()])
+    )
     laws = "follow the stated distributions"
     if not (fit := fit_of(subject.surrogate)).distribution.stated:
         laws = "are distributed as in the runs, since no distributions were stated"
@@ -38,7 +41,7 @@ def assumptions_section(
             "The runs were drawn from other distributions than these, so their held-out errors are "
             "weighted by the ratio of the densities."
         )
-    yield element("ul", *(element("li", line) for line in (*assumptions, *notes)))
+    yield element("ul", *(element("li", line) for line in (*assumptions, *map(shareable, notes))))
     yield from _listed("The distributions", law_cells(law, runs.units, len(law)))
     if count := law.copula.pair_count:
         strongest = f"{_PAIRS} strongest of {count:,} " * (count > _PAIRS)

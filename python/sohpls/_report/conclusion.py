@@ -20,6 +20,7 @@ from sohpls._estimators.summary import (
 )
 from sohpls._optimization.results import OptimalDesign, outcome
 from sohpls._reliability.results import FailureProbability, drivers, event_in_words
+from sohpls._report.privacy import shareable
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
 from sohpls._sensitivity.results import importance, leading, outputs_led
@@ -52,7 +53,7 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     result = subject.optimum or failure
     found = [*subject.diagnostics, *summary.diagnostics, *(result.diagnostics if result else ())]
     # The verdict already says that a fit is poor.
-    cautions = [own.message for own in distinct(found) if own.code != "poor_fit"]
+    cautions = [shareable(own.message) for own in distinct(found) if own.code != "poor_fit"]
     verdict = [tally(summary), summary.verdict]
     if isinstance(failure, RefinedFailure):
         (verdict if failure.converged else cautions).append(search_outcome(failure))

@@ -5,8 +5,9 @@ from datetime import date
 from importlib.metadata import version
 from typing import Any
 
+from sohpls._base.destinations import REPORT, write_atomically
 from sohpls._base.errors import SohplsError
-from sohpls._base.files import PathLike, write_atomically
+from sohpls._base.files import PathLike
 from sohpls._base.markup import element
 from sohpls._base.text import counted
 from sohpls._diagnostics.delivery import collecting
@@ -104,7 +105,7 @@ def write_page(
             *output_section(subject),
             *assumptions_section(subject, {**made, **sources}, notes),
         ]
-    write_atomically(path, document(title, body).encode())
+    write_atomically(path, document(title, body).encode(), REPORT)
 
 
 def _name(subject: Subject) -> str:

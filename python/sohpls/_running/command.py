@@ -6,7 +6,6 @@ import os
 import shlex
 import shutil
 import subprocess
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import compress
@@ -22,20 +21,28 @@ from sohpls._base.text import listing
 from sohpls._base.toml import typed
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.marginals import outside
 from sohpls._frames.coercion import as_rows
-from sohpls._running.attempt import RunFailedError
+from sohpls._frames.run_outputs import RunOutputs
+from sohpls._running.attempt import Fault, RunFailedError, check_room, out_of_time
+from sohpls._running.fingerprint.files import SCRIPTS, words_in_text
 from sohpls._running.fingerprint.values import digest
 from sohpls._running.readout import STDERR, STDOUT, Readout, tail_of
-from sohpls._running.templates import Labels, Template
-from sohpls._running.workers.processes import APART, ProcessGroup, exit_reason, was_told_to_stop
+from sohpls._running.templates import Labels, Template, as_written, check_format
+from sohpls._running.workers.folder import new_run_folder
+from sohpls._running.workers.processes import APART, ProcessGroup, exit_reason
 
-_SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
+# The size of the design on which the formats are tried.
+_FORMAT_TRIALS = 64
 # The end of a solver's output that is stored, which holds its last error.
 _LOG_BYTES = 2000
 
 
 class Command:
     """An external program as a simulator. Each run gets a new folder.
+
+    The variable ``SOHPLS_SEED`` holds a seed for the run. Exit code 75 says that the machine was at
+    fault, as when no licence is free, and the run is then made again.
 
     Parameters
     ----------
@@ -87,8 +94,11 @@ class Command:
         base: PathLike = ".",
     ) -> None:
         self.names, home = [str(name) for name in inputs], Path(base).absolute()
+        self._home, self._inputs = home, inputs if isinstance(inputs, Inputs) else self.names
+        options = {"templates": templates, "files": files, "outputs": outputs, "timeout": timeout}
+        self._given: Any = {"command": command, **options, "shell": shell, "folder": folder}
         self._law = joint_distribution(inputs) if isinstance(inputs, Inputs) else None
-        self._labels = labels_by_value(self._law)
+        self._labels = _labels_by_value(self._law)
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
         self._files = [home / path for path in _paths("files", files)]
@@ -107,9 +117,12 @@ class Command:
             Template(str(local.get(k, word)), self.names, self._labels, shell)
             for k, word in enumerate(words)
         ]
-        used = set().union(*(text.names for text in (*self._arguments, *self._templates.values())))
+        self._formats: dict[str, set[str]] = {}
+        for template in (*self._arguments, *self._templates.values()):
+            for name, style in template.formats:
+                self._formats.setdefault(name, set()).add(style)
         needed = compress(self.names, self._law.uncertain) if self._law else self.names
-        if unused := [name for name in needed if name not in used]:
+        if unused := [name for name in needed if name not in self._formats]:
             raise SohplsError(
                 f"No template or argument has a {{{{placeholder}}}} for {listing(unused)}."
             )
@@ -132,7 +145,9 @@ class Command:
     def __call__(self, X: Data) -> Floats:
         """Run the program on each row of X, one after another, and return the outputs."""
         rows = self._rows(X)
-        values = np.array([self._run_in_folder(row)[0] for row in rows])
+        self._check_formats(rows)
+        seeds = np.random.default_rng().integers(1, 2**31, len(rows)).tolist()
+        values = np.array([own.values for own, _ in map(self._run_in_folder, rows, seeds)])
         values = values.reshape(len(rows), len(self.outputs))
         return values[:, 0] if len(self.outputs) == 1 else values
 
@@ -142,23 +157,66 @@ class Command:
             return as_rows("X", X, self.names)
         return self._law.rows(X) if self._labels else self._law.numbers(X)
 
-    def _run_in_folder(self, row: Floats) -> tuple[list[float], str]:
+    def _renewed(self, inputs: Inputs | None) -> "Command":
+        """The same command with its files as they are now, once checked against these inputs."""
+        if inputs is not None and inputs.names != self.names:
+            raise SohplsError("inputs must have the Command's names, in the same order.")
+        if inputs is not None and _labels_by_value(joint_distribution(inputs)) != self._labels:
+            raise SohplsError("Give the Command these same inputs, so that it knows their labels.")
+        renewed = Command(inputs=self._inputs, base=self._home, **self._given)
+        if inputs is not None:
+            renewed._law = joint_distribution(inputs)
+            renewed._check_formats(inputs.sample(_FORMAT_TRIALS, seed=0))
+        return renewed
+
+    def _check_formats(self, rows: Floats) -> None:
+        for name, values in zip(self.names, rows.T, strict=True):
+            for style in self._formats.get(name, set()) - {""} if len(rows) > 1 else ():
+                check_format(name, style, values)
+
+    def _as_given(self, rows: Floats) -> Floats:
+        """The rows as the solver gets them, where an input has one format that is not d."""
+        rows = rows.copy()
+        for j, name in enumerate(self.names):
+            style, *others = self._formats.get(name, {""})
+            if style and not others and not style.endswith("d"):
+                written = as_written(rows[:, j], style)
+                keep = outside(self._law.marginals[j], written) if self._law else False
+                rows[:, j] = np.where(keep, rows[:, j], written)
+        return rows
+
+    def _references(self) -> tuple[set[str], set[Path]]:
+        """The words that may name the command's files, and the folder in which to look."""
+        words = [argument.text for argument in self._arguments]
+        texts = [" ".join(words), *(template.text for template in self._templates.values())]
+        programs = filter(None, map(shutil.which, words_in_text(texts[0])))
+        copied = (str(member) for path in self._files for member in _members(path))
+        return {*words, *programs, *copied}.union(*map(words_in_text, texts)), {self._home}
+
+    def _run_in_folder(self, row: Floats, seed: int) -> tuple[RunOutputs, str]:
         values = dict(zip(self.names, row.tolist(), strict=True))
-        self._folder.mkdir(parents=True, exist_ok=True)
-        # A new folder for every attempt, so that an old result can never be read for a new one.
-        folder = Path(tempfile.mkdtemp(prefix=_folder_prefix(row), dir=self._folder))
-        for path in self._files:
-            (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
-        for name, template in self._templates.items():
-            (folder / name).write_bytes(template.fill(values).encode(errors="surrogateescape"))
-            (folder / name).chmod((folder / name).stat().st_mode | self._execute_bits[name])
         try:
-            self._execute([argument.fill(values) for argument in self._arguments], folder)
+            folder = new_run_folder(self._folder, row)
+            for path in self._files:
+                (shutil.copytree if path.is_dir() else shutil.copy)(path, folder / path.name)
+            for name, template in self._templates.items():
+                (folder / name).write_bytes(template.fill(values).encode(errors="surrogateescape"))
+                (folder / name).chmod((folder / name).stat().st_mode | self._execute_bits[name])
+            return self._solve(values, folder, seed), folder.name
+        except OSError as error:
+            raise RunFailedError(f"Cannot set up a run's folder: {error}.", Fault.MACHINE) from None
+
+    def _solve(self, values: dict[str, float], folder: Path, seed: int) -> RunOutputs:
+        try:
+            try:
+                self._execute([argument.fill(values) for argument in self._arguments], folder, seed)
+            finally:
+                check_room(folder)
             results = [readout.read(folder) for readout in self._readouts.values()]
             if all(map(math.isnan, results)):
                 files = listing(dict.fromkeys(readout.file for readout in self._readouts.values()))
                 raise RunFailedError(f"What the run wrote in {files} is not a finite number.")
-            return results, folder.name
+            return RunOutputs(np.array(results), tuple((name, None) for name in self.outputs))
         except RunFailedError as error:
             paths = [path for name in (STDOUT, STDERR) if (path := folder / name).exists()]
             tails = [tail_of(path, _LOG_BYTES).decode(errors="replace").strip() for path in paths]
@@ -167,7 +225,7 @@ class Command:
             error.args, error.folder = (f"{error}{last} See {folder}\n{printed}",), folder.name
             raise
 
-    def _execute(self, arguments: list[str], folder: Path) -> None:
+    def _execute(self, arguments: list[str], folder: Path, seed: int) -> None:
         # Windows looks for a relative program in this process's folder, and not in the child's.
         if not self._shell and (program := shutil.which(folder / arguments[0])):
             arguments = [str(program), *arguments[1:]]
@@ -177,6 +235,7 @@ class Command:
                     arguments[0] if self._shell else arguments,
                     shell=self._shell,
                     cwd=folder,
+                    env=os.environ | {"PWD": str(folder), "SOHPLS_SEED": str(seed)},
                     stdin=subprocess.DEVNULL,
                     stdout=out,
                     stderr=err,
@@ -187,34 +246,21 @@ class Command:
         group = ProcessGroup(process.pid)
         try:
             if code := process.wait(self._timeout):
-                failure = RunFailedError(f"The command {exit_reason(code)}.")
-                failure.interrupted = was_told_to_stop(code)
-                raise failure
+                raise RunFailedError(f"The command {exit_reason(code)}.")
         except subprocess.TimeoutExpired:
-            raise RunFailedError(f"The run passed its time limit of {self._timeout:g} s.") from None
+            raise RunFailedError(out_of_time(self._timeout)) from None
         finally:
             group.kill()
             process.wait()
 
 
-def labels_by_value(law: JointDistribution | None) -> Labels:
+def _labels_by_value(law: JointDistribution | None) -> Labels:
     if law is None:
         return {}
     return {
         law.names[j]: dict(zip(own.values.tolist(), map(str, own.labels), strict=True))
         for j, own in law.categories.items()
     }
-
-
-def run_folder(command: Command, row: Floats, name: str) -> Path | None:
-    """The folder of that name, or the row's newest one for a store that did not record it."""
-    if name:
-        return command._folder / name
-    return max(command._folder.glob(f"{_folder_prefix(row)}*"), key=os.path.getmtime, default=None)
-
-
-def _folder_prefix(row: Floats) -> str:
-    return f"{digest(row.tolist())[:8]}-"
 
 
 def _split(line: str, windows: bool) -> list[str]:
@@ -259,7 +305,7 @@ def _words(command: Any, shell: bool) -> list[str]:
 
 def _local_programs(words: list[str], home: Path, copied: set[str]) -> dict[int, Path]:
     """The program, or the script that it is given, where that is a file beside the study."""
-    candidates = words[: 2 if words[1:] and words[1].lower().endswith(_SCRIPTS) else 1]
+    candidates = words[: 2 if words[1:] and words[1].lower().endswith(SCRIPTS) else 1]
     return {
         place: home / word
         for place, word in enumerate(candidates)
@@ -269,10 +315,9 @@ def _local_programs(words: list[str], home: Path, copied: set[str]) -> dict[int,
     }
 
 
+def _members(path: Path) -> list[Path]:
+    return sorted(filter(Path.is_file, path.rglob("*"))) if path.is_dir() else [path]
+
+
 def _content_digest(path: Path) -> list[str]:
-    members = (
-        sorted(member for member in path.rglob("*") if member.is_file())
-        if path.is_dir()
-        else [path]
-    )
-    return [hashlib.sha256(read_bytes(member)).hexdigest() for member in members]
+    return [hashlib.sha256(read_bytes(member)).hexdigest() for member in _members(path)]

@@ -1,186 +1,191 @@
 """The runs of a study so far. Those that it lacks are made, and stored as they finish."""
 
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
-from sohpls._base.text import listing, spelled
-from sohpls._running.attempt import Attempt, Results
+from sohpls._base.text import spelled
+from sohpls._frames.run_outputs import RunOutputs, output_table
+from sohpls._running.attempt import Attempt, Request
+from sohpls._running.dispatch import MOST_ATTEMPTS, Results, machine_fault
+from sohpls._running.matching import match_rows
 from sohpls._running.store import Record, Store
 
-# Other processors and releases of SciPy have moved values by up to 2.5e-11 of their size. A step
-# of 1e-8, as for a finite difference, is another run.
-_TOLERANCE = 2e-10
-# The usual steps of finite differences: powers of ten, and the root of the machine epsilon.
-_STEPS = np.array([1e-8, 2.0**-26, 1e-7, 1e-6, 1e-5, 1e-4])
-# What a few operations may change in a value, relative to its size.
-_ROUND_OFF = 16 * np.finfo(float).eps
+# If this many first runs all give no result, the set-up is wrong and the study stops.
+PATIENCE = 12
+LOG_INTRODUCTION = " The first: "
+# A repeated run agrees to single precision, which allows for another order of a solver's sums.
+_REPEAT_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Rules:
+    retry_failed: bool
+    time_limit: float | None
+    replicates: bool  # whether each copy of a row is a run of its own
+    in_random_order: bool  # whether the first runs show that the simulator works at all
+    as_given: Callable[[Floats], Floats]  # the rows as the simulator gets them
+    check_model: Callable[[], object]  # called before each attempt is stored
+    check_outputs: Callable[[RunOutputs], object]  # called with the first result
 
 
 class Ledger:
     def __init__(
-        self,
-        store: Store,
-        width: int,
-        make: Callable[[list[Floats]], Results],
-        retry_failed: bool,
-        patience: int | None,
+        self, store: Store, make: Callable[[list[Request]], Results], rules: Rules
     ) -> None:
-        self.store, self.records = store, store.records()
-        self._width, self._make, self._patience = width, make, patience
-        failed = {k for k, record in enumerate(self.records) if not record.attempt.is_complete}
-        self.to_retry = failed if retry_failed else set()
-        self.outputs: list[str] = store.facts().get("outputs", [])  # if the model names them
+        self.store, self._make, self._rules = store, make, rules
+        usable = [own for own in store.records if rules.replicates or not own.replicate]
+        keys = self._stored_keys(usable)
+        self.records = list(
+            {key.tobytes(): own for key, own in zip(keys, usable, strict=True)}.values()
+        )
+        self.to_retry = {k for k, own in enumerate(self.records) if self._is_open(own.attempt)}
+        self._has_result = any(record.attempt.outputs for record in self.records)
+        self._served = Counter[bytes]()
+        self._is_checked = self.has_run = False
+
+    def _is_open(self, made: Attempt) -> bool:
+        """Whether a stored run is to be made again."""
+        if made.fault or made.had_less_time_than(self._rules.time_limit):
+            return True
+        return self._rules.retry_failed and (
+            not made.outputs or bool(np.isnan(made.outputs.values).any())
+        )
+
+    def _stored_keys(self, records: list[Record]) -> Floats:
+        rows = np.reshape([own.row for own in records], (-1, self.store.facts["width"]))
+        return np.column_stack(
+            [self._rules.as_given(rows) + 0.0, [own.replicate for own in records]]
+        )
+
+    def _keys(self, rows: Floats, served: Counter[bytes]) -> Floats:
+        """Each row as the simulator gets it, with its replicate's number. It adds to `served`."""
+        rows, replicates = self._rules.as_given(rows) + 0.0, []
+        for row in map(np.ndarray.tobytes, rows):
+            replicates.append(served[row])
+            served[row] += self._rules.replicates
+        return np.column_stack([rows, replicates])
 
     def places(self, rows: Floats) -> Ints:
         """Each row's place in `records`, or -1."""
-        stored = np.reshape([record.row for record in self.records], (-1, self._width))
-        return match_rows(rows, stored)
+        return match_rows(self._keys(rows, self._served.copy()), self._stored_keys(self.records))
 
     def survey(self, rows: Floats) -> tuple[int, int]:
         """How many distinct rows are stored, and how many runs it would take to have them all."""
-        places = self.places(rows)
-        return len(set(places.tolist()) - {-1}), len(self._missing(rows, places))
+        places, keys = self.places(rows), self._keys(rows, self._served.copy())
+        return len(set(places.tolist()) - {-1}), len(self._missing(keys, places))
+
+    def _missing(self, keys: Floats, places: Ints) -> list[list[int]]:
+        """For each run to make, the rows that are copies of it."""
+        copies: dict[bytes, list[int]] = {}
+        for k, (key, place) in enumerate(zip(keys, places.tolist(), strict=True)):
+            if place < 0 or place in self.to_retry:
+                copies.setdefault(key.tobytes(), []).append(k)
+        return list(copies.values())
 
     def obtain(self, rows: Floats, bar: Any, targeted: bool = False) -> list[Record]:
         """A record for each row. One that was stored keeps the bits at which it was run."""
-        places = self.places(rows)
-        missing = self._missing(rows, places)
+        places, keys = self.places(rows), self._keys(rows, self._served)
+        missing = self._missing(keys, places)
         bar.update(len(rows) - len(missing))
-        wanted = [rows[k] if places[k] < 0 else self.records[places[k]].row for k, *_ in missing]
-        given = [record.attempt.values for record in self.records]
-        widths = {len(values) for values in given if values is not None}
-        with closing(self._make(wanted)) as results:
-            for number, result in results:
-                place = int(places[missing[number][0]])
-                result = self._in_order(_of_one_width(result, widths))
-                if place < 0:
-                    places[missing[number]] = place = len(self.records)
-                    self.records.append(Record(wanted[number], result, targeted))
-                elif _known(result) >= _known(self.records[place].attempt):
-                    # A retry that gives fewer outputs leaves those that the run gave before.
-                    self.records[place] = replace(self.records[place], attempt=result)
-                self.store.write(self.records[place], place in self.to_retry)
-                self.to_retry.discard(place)
+        wanted = [
+            Record(keys[k, :-1], int(keys[k, -1]), Attempt(None), targeted)
+            if places[k] < 0
+            else self.records[places[k]]
+            for k, *_ in missing
+        ]
+        with closing(self._outcomes([Request(own.row, own.replicate) for own in wanted])) as made:
+            for number, attempt in made:
+                copies = missing[number]
+                places[copies] = self._keep(wanted[number], attempt, int(places[copies[0]]))
                 bar.update()
-                tried = len(self.records) - len(self.to_retry)
-                if not widths and self._patience and tried >= self._patience:
-                    failure_report([record.attempt for record in self.records])
-        return [self._labelled(self.records[place]) for place in places]
+                # Runs that fail at once finish first, so the design's own order decides.
+                if self._rules.in_random_order and not self._has_result:
+                    first = set(places[:PATIENCE].tolist())
+                    if len(first) == PATIENCE and first.isdisjoint({-1, *self.to_retry}):
+                        failure_report(self.records)
+        return [self.records[place] for place in places]
 
-    def _labelled(self, record: Record) -> Record:
-        """The store keeps the outputs' names once, and every run's values in their order."""
-        return replace(record, attempt=replace(record.attempt, names=tuple(self.outputs)))
+    def _keep(self, record: Record, made: Attempt, place: int) -> int:
+        """Stores the attempt, and gives its record's place."""
+        self.has_run = True
+        self._rules.check_model()
+        if place < 0:
+            place = len(self.records)
+            self.records.append(record)
+        # A retry that gives fewer outputs leaves those that the run gave before.
+        if _known(made) >= _known(record.attempt):
+            self.records[place] = Record(record.row, record.replicate, made, record.targeted)
+        self.to_retry.discard(place)
+        self.store.write(self.records[place])
+        if made.outputs and not self._is_checked:
+            self._has_result = self._is_checked = True
+            self._rules.check_outputs(made.outputs)
+        return place
 
-    def _in_order(self, result: Attempt) -> Attempt:
-        """Labelled values in the order of the first run's, however a dict lists them."""
-        if result.values is None or not result.names:
-            return result
-        if not self.outputs:
-            self.outputs = list(result.names)
-            self.store.note({"outputs": self.outputs})
-        if sorted(result.names) != sorted(self.outputs):
-            own, others = listing(result.names), listing(self.outputs)
-            log = f"The model returned {own}, but other runs gave {others}."
-            return replace(result, values=None, log=log)
-        same = list(result.names) == self.outputs
-        return (
-            result
-            if same
-            else replace(result, values=result.values[[*map(result.names.index, self.outputs)]])
-        )
+    def _outcomes(self, requests: list[Request]) -> Results:
+        """A run that is always killed has failed only if the machine then repeats a good run."""
+        killed, streak, left = list[tuple[int, Attempt]](), 0, len(requests)
+        with closing(self._make(requests)) as results:
+            for number, made in results:
+                streak = streak + 1 if made.fault else 0
+                if made.fault is None:
+                    left -= 1
+                    yield number, made
+                    continue
+                killed.append((number, made))
+                if streak == PATIENCE:
+                    raise machine_fault(made, left)
+        if killed and not (self._has_result and self._repeat(self._most_extreme()).outputs):
+            raise machine_fault(killed[0][1], left)
+        for number, made in killed:
+            log = f"In each of {MOST_ATTEMPTS} attempts, while other runs worked: {made.log}"
+            yield number, replace(made, log=log)
 
-    def _missing(self, rows: Floats, places: Ints) -> list[list[int]]:
-        """For each run to make, the rows that are copies of it."""
-        copies: dict[bytes, list[int]] = {}
-        for k, (row, place) in enumerate(zip(rows + 0.0, places.tolist(), strict=True)):
-            if place < 0 or place in self.to_retry:
-                copies.setdefault(row.tobytes(), []).append(k)
-        return list(copies.values())
+    def _most_extreme(self) -> Record:
+        """The run with the result farthest from the others, which most of a model takes part in."""
+        good = [record for record in self.records if record.attempt.outputs]
+        values = output_table([record.attempt.outputs for record in good])[0]
+        ranks = np.nan_to_num(values).argsort(axis=0).argsort(axis=0)
+        return good[int(np.abs(ranks - (len(good) - 1) / 2).sum(axis=1).argmax())]
 
+    def _repeat(self, record: Record) -> Attempt:
+        ((_, made),) = self._make([Request(record.row, record.replicate)])
+        return made
 
-def _known(result: Attempt) -> int:
-    return 0 if result.values is None else int(np.isfinite(result.values).sum())
-
-
-def _of_one_width(result: Attempt, widths: set[int]) -> Attempt:
-    if result.values is None:
-        return result
-    if widths and len(result.values) not in widths:
-        log = f"The model returned {result.values}, but other runs gave {min(widths)} values."
-        return replace(result, values=None, log=log)
-    widths.add(len(result.values))
-    return result
+    def repeats_a_result(self) -> bool:
+        """Makes one stored run again, and says whether it gives the same outputs."""
+        record = self._most_extreme()
+        if (made := self._repeat(record)).fault:
+            raise machine_fault(made, 1)
+        old, new = output_table([record.attempt.outputs, made.outputs])[0]
+        return np.allclose(new, old, rtol=_REPEAT_TOLERANCE, atol=0, equal_nan=True)
 
 
-def failure_report(results: list[Attempt]) -> str:
+def _known(made: Attempt) -> int:
+    return int(np.isfinite(made.outputs.values).sum()) if made.outputs else 0
+
+
+def outputs_of(records: Sequence[Record], stated: Sequence[str] = ()) -> tuple[Floats, list[str]]:
+    return output_table([record.attempt.outputs for record in records], stated)
+
+
+def failure_report(records: Sequence[Record]) -> str:
     """Why runs gave no result, or nothing if all gave one. It is an error if none did."""
-    failed = [place for place, result in enumerate(results) if result.values is None]
+    failed = [record.attempt for record in records if record.attempt.outputs is None]
     if not failed:
         return ""
-    first = results[failed[0]].log.partition("\n")[0]
     retry = spelled("retry_failed=True", "--retry-failed")
-    if len(failed) == len(results) >= MIN_RUNS:
+    if len(failed) == len(records) >= MIN_RUNS:
         raise SohplsError(
-            f"All {len(results):,} runs so far failed. Once the cause is mended, run them again "
-            f"with {retry}. The first: {first}"
+            f"All {len(records):,} runs so far failed. Once the cause is mended, run them again "
+            f"with {retry}.{LOG_INTRODUCTION}{failed[0].cause}"
         )
-    return f"{retry} runs them again. The first: {first}"
-
-
-def match_rows(rows: Floats, stored: Floats) -> Ints:
-    """For each row its place in `stored`, or -1. Rows that differ never share a stored run."""
-    places = {row.tobytes(): place for place, row in enumerate(stored + 0.0)}  # -0 becomes 0
-    matches = np.array([places.get(row.tobytes(), -1) for row in rows + 0.0], dtype=np.intp)
-    free = np.setdiff1d(np.arange(len(stored)), matches)
-    if not len(free) or (matches >= 0).all():
-        return matches
-    unmatched = np.flatnonzero(matches < 0)
-    distinct, copies = np.unique(rows[unmatched] + 0.0, axis=0, return_inverse=True)
-    slack = _slack(distinct, np.vstack([rows, stored]))
-    nearest = _nearest(distinct, slack, stored[free])[copies.ravel()]
-    matches[unmatched] = np.where(nearest < 0, -1, free[nearest])
-    return matches
-
-
-def _slack(rows: Floats, everything: Floats) -> Floats:
-    lowest, highest = everything.min(axis=0), everything.max(axis=0)
-    # A value near 0 among both signs is a difference of larger numbers, and has their error.
-    sizes = np.abs(rows) + np.where((lowest < 0) & (highest > 0), (highest - lowest) / 100, 0)
-    # Under a large offset, it is the spread that tells runs apart.
-    scales = np.minimum(np.minimum(sizes, 1e4 * np.abs(rows)), 100 * (highest - lowest))
-    return _TOLERANCE * scales + _ROUND_OFF * sizes
-
-
-def _is_a_step(gaps: Floats, row: Floats) -> Bools:
-    """Whether a gap is a round finite-difference step, which may lie within the slack."""
-    ulps = np.spacing(np.abs(row))[:, None]
-    return ((np.abs(gaps[..., None] - _STEPS) <= ulps) & (1000 * ulps < _STEPS)).any(axis=(1, 2))
-
-
-def _nearest(rows: Floats, slack: Floats, stored: Floats) -> Ints:
-    # Rows are sorted along one direction, in which those within the slack are close too.
-    sizes = np.abs(rows).max(axis=0)
-    direction = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)
-    marks, own = stored @ direction, rows @ direction
-    order, reach = np.argsort(marks), slack @ direction + 2 * len(sizes) * _ROUND_OFF
-    starts, ends = (np.searchsorted(marks, own + side * reach, sorter=order) for side in (-1, 1))
-    pairs = []
-    for row in np.flatnonzero(ends > starts):
-        candidates = order[starts[row] : ends[row]]
-        gaps = np.abs(stored[candidates] - rows[row])
-        worst = (gaps / np.maximum(slack[row], 1e-300)).max(axis=1)
-        worst[_is_a_step(gaps, rows[row])] = np.inf
-        pairs += [(gap, row, k) for gap, k in zip(worst, candidates, strict=True)]
-    matches, taken = np.full(len(rows), -1), set()
-    for gap, row, place in sorted(pairs):
-        if gap <= 1 and matches[row] < 0 and place not in taken:
-            matches[row] = place
-            taken.add(place)
-    return matches
+    return f"{retry} runs them again.{LOG_INTRODUCTION}{failed[0].cause}"

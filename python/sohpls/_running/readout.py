@@ -13,13 +13,18 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.files import decode
 from sohpls._base.numbers import finite_or_none
 from sohpls._base.toml import section, typed
-from sohpls._running.attempt import RunFailedError
+from sohpls._running.attempt import Fault, RunFailedError
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 # Only the end of a larger file is searched, which bounds the memory.
 _MOST_BYTES = 256 * 2**20
 # Fortran fills a field with stars where the number does not fit.
 _NO_NUMBER = r"[+-]?(?i:nan|inf(?:inity)?)(?![A-Za-z])|\*\*+"
+# A number with a decimal comma, or with commas or points between its thousands.
+_WITH_COMMA = re.compile(
+    r"(?<![\d.,])(\d{1,3}(,\d{3})+(\.\d+)?|(\d{1,3}(\.\d{3})+|\d+),\d+)([eEdD][+-]?\d+)?(?![.,]?\d)"
+)
+_NEEDS_POINT = "The solver must print a decimal point and no comma, as it does with LC_ALL=C."
 
 
 def tail_of(path: Path, size: int) -> bytes:
@@ -66,6 +71,8 @@ class Readout:
         found = text.strip().rpartition("\n")[2] if self.pattern is None else self._last_match(text)
         if re.fullmatch(_NO_NUMBER, found.strip()):
             return math.nan
+        if _WITH_COMMA.fullmatch(found.strip().lstrip("+-")):
+            raise RunFailedError(f"{self.file} gives {found!r}. {_NEEDS_POINT}", Fault.SETUP)
         if (value := finite_or_none(found.strip())) is None:
             raise RunFailedError(f"{self.file} gives {found[:80]!r}, which is not a finite number.")
         return value
@@ -79,13 +86,20 @@ class Readout:
         start, end = match.span(1)
         if _has_later_gap(match):
             return "NaN"
+        cut = f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
         cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
         if cut_start or re.match(
             r"[0-9]|\.[0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]", text[end : end + 20]
         ):
-            raise RunFailedError(
-                f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
-            )
+            raise RunFailedError(f"{cut} Use (\\S+) as its group.", Fault.SETUP)
+        # A comma that the pattern spells out and passes over separates two numbers.
+        spelled_out = "," in re.sub(r"\[.*?\]|\{.*?\}", "", match.re.pattern)
+        for number in _WITH_COMMA.finditer(text, text.rfind("\n", 0, start) + 1):
+            if number.start() >= end:
+                break
+            cut_before = number.start() < start < number.end() and not spelled_out
+            if cut_before or (end < number.end() and not (spelled_out and match.end() > end + 1)):
+                raise RunFailedError(f"{cut} {_NEEDS_POINT}", Fault.SETUP)
         return match[1]
 
 

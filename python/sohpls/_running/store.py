@@ -5,8 +5,8 @@ docs/formats.md describes it. A change to the tables needs a new version and a m
 
 import json
 import sqlite3
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
+import zlib
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -16,156 +16,173 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError
 from sohpls._base.files import PathLike, check_version
-from sohpls._base.text import listing
+from sohpls._base.progress import tell
+from sohpls._frames.run_outputs import RunOutputs, output_table
 from sohpls._running.attempt import Attempt
-from sohpls._running.claims import first_change, refusal
 
 # SQLite's application_id, which is "sohp" in ASCII, and the store's version.
-_APPLICATION, _VERSION = 0x736F6870, 4
-# Step k takes a store from version k to k + 1. An empty file is at version 0.
-_STEPS = (
-    f"""PRAGMA application_id = {_APPLICATION};
-    CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL);
-    CREATE TABLE runs (
-        inputs BLOB NOT NULL UNIQUE, outputs BLOB, log TEXT NOT NULL, seconds REAL NOT NULL
-    );""",
-    """ALTER TABLE runs ADD COLUMN folder TEXT NOT NULL DEFAULT '';
-    ALTER TABLE runs ADD COLUMN targeted INTEGER;""",
-    "",  # the facts of a study may hold categories, fixed inputs and a correlation
-    "DELETE FROM study WHERE key = 'rounded model';",  # the fingerprint has a part for each setting
+_APPLICATION, _VERSION = 0x736F6870, 5
+_NEW_TABLES = (
+    "DROP TABLE IF EXISTS runs",
+    "DROP TABLE IF EXISTS study",
+    "CREATE TABLE study (key TEXT PRIMARY KEY, value TEXT NOT NULL)",
+    """CREATE TABLE runs (
+        outputs BLOB, layout TEXT NOT NULL, checksum INTEGER NOT NULL, log TEXT NOT NULL,
+        seconds REAL NOT NULL, folder TEXT NOT NULL, targeted INTEGER, inputs BLOB NOT NULL,
+        replicate INTEGER NOT NULL, UNIQUE (inputs, replicate)
+    )""",
+    f"PRAGMA application_id = {_APPLICATION}",
+    f"PRAGMA user_version = {_VERSION}",
 )
+# Two statements, because SQLite has had an upsert only since 3.24.
+_WRITE_RUN = (
+    """UPDATE runs SET outputs = ?, layout = ?, checksum = ?, log = ?, seconds = ?, folder = ?,
+    targeted = ? WHERE inputs = ? AND replicate = ?""",
+    "INSERT OR IGNORE INTO runs VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)",
+)
+# How long a write waits for a reader before the study goes on, and how long anything else waits.
+_SHORT_WAIT_SECONDS, LONG_WAIT_SECONDS = 2, 60
 
 
 @dataclass(frozen=True, eq=False)
 class Record:
     row: Floats
+    replicate: int
     attempt: Attempt
     targeted: bool | None  # whether a search aimed it; version 1 did not say
 
 
 class Store:
-    """An open run store. With no path, the runs are kept in memory."""
+    """An open run store, which is read once. With no path, nothing is written."""
 
     def __init__(self, path: PathLike | None) -> None:
-        self._path, self._version = path, 0
-        with self._explained():
-            self._database = sqlite3.connect(
-                ":memory:" if path is None else Path(path).absolute(), timeout=60
-            )
+        self.path, self.facts, self.records = path, dict[str, Any](), list[Record]()
+        self.unsaved: list[tuple[str, tuple[Any, ...]]] = []  # statements with their values
+        self._version, self._wait = 0, _SHORT_WAIT_SECONDS
+        place = ":memory:" if path is None else Path(path).absolute()
         try:
-            self._check_format()
-        except BaseException:
-            self.close()
+            self._database = sqlite3.connect(place, timeout=LONG_WAIT_SECONDS, isolation_level=None)
+            try:
+                self._read()
+            except BaseException:
+                self.close()
+                raise
+        except SohplsError:
             raise
+        except (sqlite3.Error, ValueError, TypeError, KeyError, IndexError) as error:
+            raise SohplsError(
+                f"Cannot use {path} as a run store: {error}. If it is damaged or cut short, "
+                "restore it from a copy. If its file system has no working locks, put it on a "
+                "local disk."
+            ) from None
 
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except sqlite3.Error as error:
-            raise SohplsError(f"Cannot use {self._path} as a run store: {error}.") from None
-
-    def _query(self, statement: str, *values: Any) -> list[Any]:
-        with self._explained(), self._database:
-            return self._database.execute(statement, values).fetchall()
-
-    def _check_format(self) -> None:
-        if not self._query("SELECT name FROM sqlite_master"):
-            return
-        if self._query("PRAGMA application_id")[0][0] != _APPLICATION:
-            raise SohplsError(f"{self._path} is another program's database, not a run store.")
-        self._version = self._query("PRAGMA user_version")[0][0]
-        check_version(self._path, self._version, _VERSION)
-
-    def __str__(self) -> str:
-        return str(self._path)
+    def _read(self) -> None:
+        query = self._database.execute
+        # FULL does not sync the journal's removal, so a power cut could undo the last commit.
+        query("PRAGMA synchronous = EXTRA")
+        query("PRAGMA fullfsync = ON")
+        with self._database:
+            query("BEGIN")
+            if self.path is None or not query("SELECT name FROM sqlite_master").fetchall():
+                return
+            keys = "application_id", "user_version", "page_count", "page_size", "integrity_check"
+            kind, self._version, pages, size, verdict = (
+                query(f"PRAGMA {key}").fetchall()[0][0] for key in keys
+            )
+            if kind != _APPLICATION:
+                raise SohplsError(f"{self.path} is another program's database, not a run store.")
+            check_version(self.path, self._version, _VERSION)
+            if verdict != "ok" or Path(self.path).stat().st_size < pages * size:
+                raise ValueError("its pages are not whole")
+            self.facts = {key: json.loads(value) for key, value in query("SELECT * FROM study")}
+            rows = query("SELECT * FROM runs ORDER BY rowid")
+            columns = [column[0] for column in rows.description]
+            # Up to version 4, the outputs' names stand once, and version 1 lacks two more columns.
+            layout = json.dumps([(name, None) for name in self.facts.pop("outputs", ())])
+            older = {"layout": layout, "replicate": 0, "folder": "", "targeted": None}
+            self.records = [_record(older | dict(zip(columns, row, strict=True))) for row in rows]
 
     def close(self) -> None:
         self._database.close()
 
-    def facts(self) -> dict[str, Any]:
-        found = self._query("SELECT key, value FROM study") if self._version else []
-        return {key: json.loads(value) for key, value in found}
-
-    def note(self, facts: dict[str, Any]) -> None:
-        with self._explained(), self._database:
-            self._database.executemany(
-                "INSERT OR REPLACE INTO study VALUES (?, ?)",
-                [(key, json.dumps(value)) for key, value in facts.items()],
-            )
-
-    def claim(self, study: dict[str, Any], model: Any, same_model: bool) -> None:
-        """Refuse a store whose results belong to another study, and record this one.
+    def begin(self, facts: dict[str, Any], afresh: bool = False) -> None:
+        """Upgrades or empties the store, and adds the facts.
 
         It writes, so a store that cannot take a run fails before one is made.
         """
-        stored = self.facts()
-        change = first_change(stored, study, model)
-        # If only failures are stored, the change may be their cure.
-        afresh = change and not self._query("SELECT 1 FROM runs WHERE outputs IS NOT NULL LIMIT 1")
-        if change and not afresh and (reason := refusal(change, stored, study, same_model)):
-            raise SohplsError(f"{self._path} {reason}")
-        steps = [*_STEPS[self._version :], f"PRAGMA user_version = {_VERSION};"]
-        steps += ["DELETE FROM runs; DELETE FROM study;"] if afresh else []
-        with self._explained():
-            self._database.executescript(f"BEGIN IMMEDIATE; {' '.join(steps)} COMMIT;")
-        self._version = _VERSION
-        self.note(study)
+        if afresh:
+            self.facts.clear()
+            self.records.clear()
+        if self.path is not None and (afresh or self._version < _VERSION):
+            self.unsaved += [(statement, ()) for statement in _NEW_TABLES]
+            for record in self.records:
+                self._queue(record)
+        self.facts.pop("rounded model", None)  # up to version 3
+        self.note(self.facts | facts)
 
-    def records(self) -> list[Record]:
-        """Every run, in the order in which they first finished."""
-        newer = "folder, targeted" if self._version > 1 else "'', NULL"
-        query = f"SELECT inputs, outputs, log, seconds, {newer} FROM runs ORDER BY rowid"
-        return [
-            Record(
-                np.frombuffer(inputs, "<f8"),
-                Attempt(outputs and np.frombuffer(outputs, "<f8"), log, seconds, folder),
-                None if targeted is None else bool(targeted),
-            )
-            for inputs, outputs, log, seconds, folder, targeted in (
-                self._query(query) if self._version else ()
-            )
-        ]
+    def note(self, facts: dict[str, Any]) -> None:
+        self.facts |= facts
+        if facts and self.path is not None:
+            statement = "INSERT OR REPLACE INTO study VALUES (?, ?)"
+            self.unsaved += [(statement, (key, json.dumps(own))) for key, own in facts.items()]
+            self.save()
 
-    def write(self, record: Record, retried: bool) -> None:
-        """Committed, and so on the disk, before this returns. Only a retry overwrites a result."""
-        result = record.attempt
+    def write(self, record: Record) -> None:
+        """The run is on the disk when this returns, unless a reader holds the store."""
+        if self.path is not None:
+            self._queue(record)
+            self.save()
+
+    def _queue(self, record: Record) -> None:
+        made = record.attempt
+        outputs = made.outputs and made.outputs.values.astype("<f8").tobytes()
+        layout = json.dumps(made.outputs.layout if made.outputs else ())
         values = (
-            None if result.values is None else result.values.astype("<f8").tobytes(),
-            result.log.encode(errors="replace").decode(),
-            result.seconds,
-            result.folder,
+            *(outputs, layout, _checksum(outputs, layout)),
+            *(made.log.encode(errors="replace").decode(), made.seconds, made.folder),
             record.targeted,
             (record.row + 0.0).astype("<f8").tobytes(),  # adding 0 turns -0 into 0
+            record.replicate,
         )
-        columns = "outputs, log, seconds, folder, targeted"
-        changes = ", ".join(f"{column} = ?" for column in columns.split(", "))
-        guard = "" if retried else "AND outputs IS NULL"
+        self.unsaved += [(statement, values) for statement in _WRITE_RUN]
+
+    def save(self, wait: int | None = None) -> None:
+        """Commits what is unsaved. While another program holds the store, it stays unsaved."""
         try:
-            # Two statements, because SQLite has had an upsert only since 3.24.
+            self._database.execute(f"PRAGMA busy_timeout = {1000 * (wait or self._wait)}")
             with self._database:
-                for statement in (
-                    f"UPDATE runs SET {changes} WHERE inputs = ? {guard}",
-                    f"INSERT OR IGNORE INTO runs ({columns}, inputs) VALUES (?, ?, ?, ?, ?, ?)",
-                ):
+                self._database.execute("BEGIN IMMEDIATE")
+                for statement, values in self.unsaved:
                     self._database.execute(statement, values)
+            self.unsaved, self._wait = [], _SHORT_WAIT_SECONDS
         except sqlite3.Error as error:
-            gave = "" if result.values is None else f", and gave {listing(result.values, 50)}"
-            raise SohplsError(
-                f"Cannot write to {self._path}: {error}. The earlier runs are safe. Once there is "
-                "room on its disk, the same call resumes. The run that could not be stored was at "
-                f"{listing(record.row)}{gave}."
-            ) from None
+            if getattr(error, "sqlite_errorcode", None) != sqlite3.SQLITE_BUSY:
+                raise SohplsError(
+                    f"Cannot write to {self.path}: {error}. The earlier runs are safe. Once its "
+                    "disk has room and can be written to, the same call resumes."
+                ) from None
+            if self._wait:
+                tell(f"A reader holds {self.path}. New runs wait in memory until it lets go.")
+            self._wait = 0
 
 
-def as_outputs(results: list[Attempt]) -> Floats:
-    """Shape (runs,) or (runs, outputs), with NaN for the failed runs."""
-    width = next((len(result.values) for result in results if result.values is not None), 1)
-    values = np.full((len(results), width), np.nan)
-    for row, result in zip(values, results, strict=True):
-        if result.values is not None:
-            row[:] = result.values
-    return values[:, 0] if width == 1 else values
+def _checksum(outputs: bytes | None, layout: str) -> int:
+    """The inputs need none, since SQLite checks them against the copy in its index."""
+    return zlib.crc32((outputs or b"") + layout.encode())
+
+
+def _record(cells: dict[str, Any]) -> Record:
+    outputs, layout, targeted = cells["outputs"], cells["layout"], cells["targeted"]
+    if "checksum" in cells and cells["checksum"] != _checksum(outputs, layout):
+        raise ValueError("a run's outputs do not match their checksum")
+    rest = cells["log"], cells["seconds"], cells["folder"]
+    if outputs is None:
+        made = Attempt.failed(*rest)
+    else:
+        parts = tuple((name, steps) for name, steps in json.loads(layout))
+        made = Attempt(RunOutputs(np.frombuffer(outputs, "<f8"), parts), *rest)
+    row = np.frombuffer(cells["inputs"], "<f8")
+    return Record(row, cells["replicate"], made, None if targeted is None else bool(targeted))
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,12 +195,14 @@ class StoredRuns:
         The inputs.
     y : numpy.ndarray of shape (runs,) or (runs, outputs)
         The outputs, with NaN where a run gave no result.
+    outputs : list of str
+        The outputs' names, which are y or y1, y2, ... if the simulator gave none.
     logs : list of str
         Why each run gave no result, if it gave none.
     seconds : numpy.ndarray of shape (runs,)
         How long each took.
     folders : list of str
-        The name of each run's folder for a `Command`, and otherwise empty text.
+        The name of each run's folder, or empty text for a function's run that wrote no file.
 
     Examples
     --------
@@ -197,6 +216,7 @@ class StoredRuns:
     logs: list[str]
     seconds: Floats
     folders: list[str]
+    outputs: list[str]
 
 
 def read_store(path: PathLike) -> StoredRuns:
@@ -215,7 +235,7 @@ def read_store(path: PathLike) -> StoredRuns:
     Raises
     ------
     SohplsError
-        If the file is no store, or comes from a later release.
+        If the file is no store, is damaged, or comes from a later release.
 
     Examples
     --------
@@ -226,12 +246,13 @@ def read_store(path: PathLike) -> StoredRuns:
     if not Path(path).is_file():
         raise SohplsError(f"Cannot read {path}: there is no such file.")
     with closing(Store(path)) as store:
-        records = store.records()
-    results = [record.attempt for record in records]
+        attempts = [record.attempt for record in store.records]
+    values, names = output_table([made.outputs for made in attempts])
     return StoredRuns(
-        np.array([record.row for record in records]),
-        as_outputs(results),
-        [result.log for result in results],
-        np.array([result.seconds for result in results]),
-        [result.folder for result in results],
+        np.array([record.row for record in store.records]),
+        values if len(names) > 1 else values[:, 0],
+        [made.log for made in attempts],
+        np.array([made.seconds for made in attempts]),
+        [made.folder for made in attempts],
+        names,
     )

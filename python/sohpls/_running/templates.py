@@ -6,6 +6,9 @@ import shlex
 from collections.abc import Mapping, Sequence
 from unicodedata import normalize
 
+import numpy as np
+
+from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
 
@@ -15,6 +18,9 @@ _FORMAT = re.compile(r"[<>]?[+ ]?0?[0-9]{0,2}(\.[0-9]{1,2})?[eEfFgG]|[0-9]{0,2}d
 _PLAIN_WORD = re.compile(r"[\w.+-]+")
 # After one of these, how a shell reads a quote no longer follows from the quotes before it.
 _NESTING = re.compile(r"[`\\#]|\$[({']|<<")
+# Rounding errors may be this share of an input's standard deviation, which is 1% of its variance.
+# Those of a fixed input may be 1% of its value.
+_MOST_ROUNDING = 0.1
 
 # For each categorical input, the label of each of its values.
 Labels = Mapping[str, Mapping[float, str]]
@@ -47,17 +53,40 @@ class Template:
             self._fields[match.start()] = name, style, words
 
     @property
-    def names(self) -> set[str]:
-        return {name for name, _, _ in self._fields.values()}
+    def formats(self) -> set[tuple[str, str]]:
+        """Each placeholder's input and format."""
+        return {(name, style) for name, style, _ in self._fields.values()}
 
     def fill(self, values: Mapping[str, float]) -> str:
         def written(match: re.Match[str]) -> str:
             name, style, words = self._fields[match.start()]
             if words:
                 return words[min(words, key=lambda value: abs(value - values[name]))]
-            return format(round(values[name]) if style.endswith("d") else values[name], style)
+            return _formatted(values[name], style)
 
         return _PLACEHOLDER.sub(written, self.text)
+
+
+def _formatted(value: float, style: str) -> str:
+    return format(round(value) if style.endswith("d") else value, style)
+
+
+def as_written(values: Floats, style: str) -> Floats:
+    return np.array([float(_formatted(value, style)) for value in values.tolist()])
+
+
+def check_format(name: str, style: str, values: Floats) -> None:
+    """Refuses a format that rounds the input away. The format d is meant to round."""
+    written = as_written(values, style)
+    errors, varies = written - values, np.ptp(values) > 0
+    scale = values.std() * _MOST_ROUNDING if varies else abs(values[0]) * _MOST_ROUNDING**2
+    lost = np.ptp(written) == 0 and (varies or written[0] == 0 != values[0])
+    if lost or (not style.endswith("d") and np.sqrt(np.mean(errors**2)) > scale):
+        worst = np.abs(errors).argmax()
+        raise SohplsError(
+            f"The format in {{{{{name}:{style}}}}} rounds the input too coarsely: "
+            f"{values[worst]:g} becomes {written[worst]:g}. Give it more digits."
+        )
 
 
 def _quoted(label: str, before: str) -> str:

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
+from sohpls._base.destinations import table_kind, write_atomically
 from sohpls._base.display import Paragraph
-from sohpls._base.files import PathLike, csv_text, write_atomically
+from sohpls._base.files import PathLike, csv_text
 from sohpls._base.text import Cells, counted
 from sohpls._data.runs import output_number
 from sohpls._diagnostics.diagnostic import Result
@@ -45,6 +46,11 @@ def _figures(
         spans = [f"{lower:.4f} to {upper:.4f}" for lower, upper in bounds]
         columns[f"{100 * confidence:g}% for {title.split()[0]}"] = spans
     return columns
+
+
+_KINDS = "first", "total", "shapley"
+_INDEX_COLUMNS = [kind + end for kind in _KINDS for end in ("", "_lower", "_upper")]
+INDEX_TABLE = table_kind("a table of indices", ["output", "input", *_INDEX_COLUMNS])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,9 +193,8 @@ class SobolIndices(Result):
         >>> surrogate.sobol().to_csv("indices.csv")
         """
         columns = _as_columns(self)
-        write_atomically(
-            path, csv_text(list(columns), zip(*columns.values(), strict=True)).encode()
-        )
+        text = csv_text(list(columns), zip(*columns.values(), strict=True))
+        write_atomically(path, text.encode(), INDEX_TABLE)
 
     def _paragraphs(self) -> list[Paragraph]:
         ranking, remark = importance(averaged(self)), UNDER_DEPENDENCE * self.dependent

@@ -3,30 +3,31 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from sohpls._active_learning.driver import Columns, drive
+from sohpls._active_learning.driver import driven
+from sohpls._active_learning.outputs import Columns, sentinels_in
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._active_learning.search import Search
 from sohpls._base.arrays import Bools, Floats
+from sohpls._base.destinations import check_destination
 from sohpls._base.errors import SohplsError
-from sohpls._base.files import csv_text, write_atomically
 from sohpls._base.progress import tell
-from sohpls._distributions.inputs import joint_distribution
-from sohpls._distributions.joint import labelled_rows
+from sohpls._base.text import listing, row_list
+from sohpls._frames.run_outputs import RunOutputs
+from sohpls._frames.units import checked_units
 from sohpls._optimization.results import OptimalDesign
 from sohpls._optimization.search import DesignSearch
 from sohpls._reliability.events import counts_crashes
-from sohpls._running.command import Command, run_folder
 from sohpls._running.ledger import failure_report
-from sohpls._running.runner import PATIENCE, Runner
-from sohpls._running.store import Record, as_outputs
-from sohpls._study.study_file import Study
-from sohpls._tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
+from sohpls._running.runner import Runner
+from sohpls._study.results_table import results_kind, write_results
+from sohpls._study.study_file import Study, check_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,49 +38,64 @@ class Conducted:
     searched: RefinedFailure | OptimalDesign | None
 
 
-def conduct(study: Study, *, retry_failed: bool, same_model: bool) -> Conducted:
-    """Makes the missing runs, and writes all of them to the study's table of results."""
-    search, columns = _search(study), Columns(every=True, names=study.outputs or ())
+def conduct(
+    study: Study, *, retry_failed: bool, same_model: bool, written: list[Path]
+) -> Conducted:
+    """Makes the missing runs, and writes all of them to the study's table of results.
+
+    `written` has the other files that the command writes.
+    """
+    check_destination(study.results, results_kind(study))
+    search = _search(study)
+    event = search.event if search else study.event
+    columns = Columns(None, True, study.outputs or (), event, study.noise)
     with _cluster(study.scheduler) as executor:
         runner = Runner(
-            study.model,
-            search.inputs if search else study.inputs,
-            study.store,
-            executor,
-            study.workers,
-            study.timeout,
-            retry_failed,
-            same_model,
-            PATIENCE,
+            *(study.model, search.inputs if search else study.inputs, study.store, executor),
+            *(study.workers, study.timeout, retry_failed, same_model),
+            seed=study.seed,
+            replicates=study.noise.is_declared,
+            folder=study.folder,
+            study_files=[study.path, study.results, *written],
+            check_outputs=partial(_check_outputs, study, columns),
         )
         if search:
-            records = drive(search, runner, columns, None)
+            with driven(search, runner, columns) as driver:
+                records, ledger = driver.told, driver.ledger
         else:
             design = study.inputs.sample(study.runs, seed=study.seed, design=study.design)
-            records = runner.records(design)
-    X, results = np.array([record.row for record in records]), [r.attempt for r in records]
+            with runner.ledger(len(study.inputs)) as ledger:
+                records = runner.records(ledger, design)
     # Where no result is an outcome that the event counts, it is no fault to mend.
-    event = search.event if search else study.event
-    counted = event is not None and counts_crashes(event)
-    if (report := failure_report(results)) and not counted:
+    if (report := failure_report(records)) and (event is None or not counts_crashes(event)):
         tell(f"Some runs gave no result. {report}")
-    targeted = np.array([bool(record.targeted) for record in records])
-    values = as_outputs(results).reshape(len(X), -1)
-    labels = next((result.names for result in results if result.names), ())
-    values, names = columns.chosen(values, labels)
-    header = [*study.inputs.names, *names]
-    points = labelled_rows(joint_distribution(study.inputs), X)
-    rows = [point + outputs for point, outputs in zip(points, values.tolist(), strict=True)]
-    texts = {}
-    if targeted.any():
-        texts[PURPOSE] = [TARGETED if aimed else DESIGN for aimed in targeted]
-    if isinstance(study.model, Command):
-        texts[FOLDER] = [_folder(study.model, record, study.results.parent) for record in records]
-    header += texts
-    rows = [[*row, *(column[k] for column in texts.values())] for k, row in enumerate(rows)]
-    write_atomically(study.results, csv_text(header, rows).encode())
-    y = dict(zip(names, values.T, strict=True))
-    return Conducted(X, y, targeted, search.result() if search else None)
+    write_results(study, records, ledger.records)
+    values, names = columns.chosen([record.attempt.outputs for record in records])
+    marked, failing = sentinels_in(values, names, event)
+    if failing.any() and not search:
+        raise SohplsError(
+            f"{_marks(values, failing)} is a common mark for no result, and it also counts as a "
+            "failure. If these runs do fail, add 'or crashed' to the event. If the value is real, "
+            "shift or rescale the output."
+        )
+    if marked.any():
+        tell(f"{_marks(values, marked)} is a common mark for no result, and is taken as that.")
+    y = dict(zip(names, np.where(marked, np.nan, values).T, strict=True))
+    X, targeted = np.array([own.row for own in records]), [bool(own.targeted) for own in records]
+    return Conducted(X, y, np.array(targeted), search.result() if search else None)
+
+
+def _check_outputs(study: Study, columns: Columns, first: RunOutputs) -> None:
+    columns.check(first)
+    if first.layout and all(steps is None for _, steps in first.layout):
+        names = columns.chosen([first])[1]
+        check_names(study.inputs, names)
+        checked_units(study.units, names)
+
+
+def _marks(values: Floats, marks: Bools) -> str:
+    rows = row_list(np.flatnonzero(marks.any(axis=1)))
+    return f"The result {listing(np.unique(values[marks]), 3, 'g')} in {rows}"
 
 
 def _search(study: Study) -> Search | DesignSearch | None:
@@ -90,13 +106,6 @@ def _search(study: Study) -> Search | DesignSearch | None:
         return DesignSearch(study.problem, plan, study.noise)
     assert study.event is not None
     return Search(study.inputs, study.event, plan, study.noise)
-
-
-def _folder(command: Command, record: Record, home: Path) -> str:
-    """A run's folder relative to that of the results, so that the two can move together."""
-    if (path := run_folder(command, record.row, record.attempt.folder)) is None:
-        return ""
-    return (path.relative_to(home) if path.is_relative_to(home) else path).as_posix()
 
 
 @contextmanager

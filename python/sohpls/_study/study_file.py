@@ -2,10 +2,10 @@
 
 import functools
 import importlib.util
-import shlex
+import re
 import sys
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from sohpls._base.errors import SohplsError, finite_number, located, one_of, whole_number
@@ -23,6 +23,7 @@ from sohpls._reliability.events import Event, named
 from sohpls._running.attempt import Simulator
 from sohpls._running.command import Command
 from sohpls._running.fingerprint.values import digest
+from sohpls._running.modules import users_folders
 from sohpls._study.inputs_file import (
     STUDY_SECTIONS,
     inputs_from_toml,
@@ -31,16 +32,19 @@ from sohpls._study.inputs_file import (
 )
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
+RESULTS_ENDING = "-results.csv"
 
 
 @dataclass(frozen=True)
 class Study:
+    path: Path
     inputs: Inputs
     model: Simulator
     outputs: list[str] | None
     units: Units  # of the outputs
     noise: DeclaredNoise
-    solver: str  # as the file names it
+    solver: str  # the name of its program or function, without arguments or folders
+    folder: Path  # for the runs' folders
     timeout: float | None  # of a function; a command keeps its own
     runs: int
     seed: int
@@ -82,8 +86,7 @@ def read_study(path: PathLike) -> Study:
         # These say how to read the runs, and are no part of what a store knows the model by.
         noise = DeclaredNoise(settings.pop("noise", None), settings.pop("stochastic", False))
         model, outputs, timeout = _model(settings, inputs, home, stem)
-        if clash := [name for name in outputs or () if name in inputs.names]:
-            raise SohplsError(f"{listing(clash)} names both an input and an output.")
+        check_names(inputs, outputs or [])
         failure = section(
             parts.get("failure", {}),
             "[failure]",
@@ -102,12 +105,14 @@ def read_study(path: PathLike) -> Study:
         if (failure or problem) and ("max_runs" not in failure or method != "sobol"):
             raise SohplsError("a search or an optimisation needs max_runs and a Sobol' design.")
         return Study(
+            Path(path),
             inputs,
             model,
             outputs,
             checked_units(units, outputs or units),
             noise.for_all_runs().of_outputs(outputs, outputs) if outputs else noise.for_all_runs(),
-            shlex.join(map(str, solver)) if isinstance(solver, list) else str(solver),
+            _program_name(solver),
+            home / settings["folder"],
             timeout,
             whole_number("[design] runs", design.get("runs"), MIN_RUNS, MAX_RUNS),
             whole_number("[design] seed", design.get("seed", 0), 0),
@@ -116,10 +121,23 @@ def read_study(path: PathLike) -> Study:
             problem,
             failure,
             home / execution.get("store", f"{stem}.db"),
-            home / execution.get("results", f"{stem}-results.csv"),
+            home / execution.get("results", stem + RESULTS_ENDING),
             execution.get("workers"),
             execution.get("scheduler"),
         )
+
+
+def check_names(inputs: Inputs, outputs: list[str]) -> None:
+    if clash := [name for name in outputs if name in inputs.names]:
+        raise SohplsError(f"{listing(clash)} names both an input and an output.")
+
+
+def _program_name(solver: Any) -> str:
+    """A shell's line may start by setting variables, whose values may be secret."""
+    if not isinstance(solver, list):
+        solver = re.findall(r"""(?:"[^"]*"|'[^']*'|\S)+""", solver)
+    program = next((str(word) for word in solver if "=" not in str(word)), "")
+    return PureWindowsPath(program.strip("\"'")).name  # it knows both kinds of separator
 
 
 def _event(failure: dict[str, Any], outputs: list[str] | None) -> Event:
@@ -185,11 +203,11 @@ def _model(
 ) -> tuple[Simulator, list[str] | None, float | None]:
     if ("command" in settings) == ("function" in settings):
         raise SohplsError("[model] needs either a command or a function.")
+    typed("folder", settings.setdefault("folder", f"{stem}-runs"), str, "text")
     if "command" in settings:
-        typed("folder", settings.setdefault("folder", f"{stem}-runs"), str, "text")
         command = Command(inputs=inputs, base=home, **settings)
         return command, command.outputs, None
-    section(settings, "[model] with a function", ("function", "outputs", "timeout"))
+    section(settings, "[model] with a function", ("function", "outputs", "timeout", "folder"))
     example = 'a file and a name, as in "model.py:deflection"'
     function = _function("function", settings["function"], home, example)
     outputs = settings.get("outputs")
@@ -209,6 +227,10 @@ class FileFunction:
 
     def _prepare(self) -> Any:
         return getattr(_load_module(self._path, self._fingerprint), self._name)
+
+    def _references(self) -> tuple[set[str], set[Path]]:
+        """The words that may name the function's files, and the folders in which to look."""
+        return {str(self._path)}, {self._path.parent, Path.cwd(), *map(Path, users_folders())}
 
     def __call__(self, argument: Any) -> Any:
         return self._prepare()(argument)

@@ -1,5 +1,6 @@
 """Objects of libraries within a model: their code is left alone, and their data is a setting."""
 
+import functools
 import inspect
 import re
 import sys
@@ -13,7 +14,6 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.random_field import RandomField
-from sohpls._estimators.base import Estimator, fit_of
 from sohpls._frames.labels import frame_labels
 
 _STANDARD_LIBRARY = sysconfig.get_path("stdlib")
@@ -40,6 +40,7 @@ def is_library(value: Any, models_package: str) -> bool:
     return package == "sohpls" or bool(installed)
 
 
+@functools.singledispatch
 def library_parts(value: Any) -> tuple[str, dict[str, Any]]:
     """The name of a library's object, and the parts that say what it does."""
     name, attributes = type(value).__name__, dict(getattr(value, "__dict__", {}))
@@ -47,9 +48,6 @@ def library_parts(value: Any) -> tuple[str, dict[str, Any]]:
         slots = (key for key, member in vars(kind).items() if inspect.ismemberdescriptor(member))
         attributes |= {key: getattr(value, key, None) for key in slots}
     # The private attributes of this package's objects change between releases.
-    if isinstance(value, Estimator) and value.__sklearn_is_fitted__():
-        fitted = fit_of(value)
-        return name, {"predictions": fitted.model.predict(fitted.runs.rows)}
     if isinstance(value, Inputs):
         return name, {
             "names": value.names,

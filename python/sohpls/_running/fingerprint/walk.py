@@ -15,12 +15,13 @@ from collections import Counter, deque
 from collections.abc import Collection, Mapping, Sequence, Set
 from dataclasses import is_dataclass
 from itertools import accumulate
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
+from sohpls._running.fingerprint.files import words_in_code, words_in_text
 from sohpls._running.fingerprint.library_objects import is_library, library_parts, package_of
 from sohpls._running.fingerprint.source import (
     ANY_ITEM,
@@ -42,15 +43,6 @@ _NAME = re.compile(r"(?![0-9a-f]{16})[^\W\d]\w*")
 _CONSTRUCTORS = {"__init__", "__post_init__"}
 
 
-def fingerprint(model: Any) -> Fingerprint:
-    walk = _Walk(model)
-    # The code that one pass finds may use further attributes, or write to some that were taken.
-    while True:
-        known, found = walk.knowledge, walk.digests()
-        if walk.knowledge == known:
-            return found
-
-
 def differences(old: Fingerprint, new: Fingerprint, state: Collection[str] = ()) -> list[str]:
     """The outermost paths that differ, apart from those in the model's `state`."""
     changed = {path for path in old | new if old.get(path) != new.get(path)}
@@ -62,7 +54,7 @@ def differences(old: Fingerprint, new: Fingerprint, state: Collection[str] = ())
     )
 
 
-class _Walk:
+class Walk:
     """Goes through the objects that a model refers to, and learns what its code does to them."""
 
     def __init__(self, model: Any) -> None:
@@ -75,18 +67,31 @@ class _Walk:
         # By an object's id and a key. The values are the objects, so that no id is used again.
         self._read: dict[tuple[int, Any], Any] = {}
         self._written: dict[tuple[int, Any], Any] = {}
+        # What leads to the model's files, and the objects whose state may be hidden from the walk.
+        self.words, self.folders = set[str](), set[Path]()
+        self.code_files, self.module_files = set[str](), set[str]()
+        self.library_objects: list[Any] = []
+
+    def fingerprint(self) -> Fingerprint:
+        """The code that one pass finds may use further attributes, or write to some it took."""
+        while True:
+            known, found = self._knowledge, self._digests()
+            if self._knowledge == known:
+                return found
 
     @property
-    def knowledge(self) -> int:
+    def _knowledge(self) -> int:
         return len(self._names) + len(self._read) + len(self._written)
 
-    def digests(self) -> Fingerprint:
+    def _digests(self) -> Fingerprint:
+        self.library_objects.clear()
         found: Fingerprint = {}
         seen: dict[int, tuple[str, Any]] = {}
         queue = deque([("model", self._model, 0)])
         while queue:
             path, value, depth = queue.popleft()
             own: object = plain_text(value)
+            self._note_words(value)
             if own is None and id(value) in seen and not isinstance(value, tuple | frozenset):
                 own = "the same as", seen[id(value)][0]
             elif own is None:
@@ -99,6 +104,14 @@ class _Walk:
                     queue += ((f"{path}.{name}", part, depth) for name, part in parts.items())
             found[path] = digest(own)[:16]
         return found
+
+    def _note_words(self, value: Any) -> None:
+        if isinstance(value, str | PurePath):
+            self.words |= {str(value), *(words_in_text(str(value)) if " " in str(value) else ())}
+        elif package_of(value) == "sohpls" and hasattr(type(value), "_references"):
+            words, folders = value._references()
+            self.words |= words
+            self.folders |= folders
 
     def _is_users(self, value: Any) -> bool:
         return not is_library(value, self._package)
@@ -130,14 +143,17 @@ class _Walk:
         if isinstance(value, FunctionType):
             return self._function(value)
         if isinstance(value, ModuleType):
-            return "module", self._globals(
-                vars(value), self._names if self._is_users(value) else ()
-            )
+            if not self._is_users(value):
+                return "module", {}
+            self.module_files.add(getattr(value, "__file__", None) or "")
+            return "module", self._globals(vars(value), self._names)
         if isinstance(value, type):
             return value.__name__, self._class_members(value, None)
         kind, items = self._items(value)
         if not self._is_users(value):
             name, attributes = library_parts(value)
+            if kind is None and not isinstance(value, Namespace | SimpleNamespace):
+                self.library_objects.append(value)
             return kind or name, self._settings(value, attributes) | items
         members = self._class_members(type(value), value)
         for name, attribute in list(getattr(value, "__dict__", {}).items()):
@@ -194,6 +210,8 @@ class _Walk:
         if not self._is_users(function):
             return function.__name__, parts
         read = set()
+        self.code_files.add(code.co_filename)
+        self.words |= words_in_code(code)
         for part in nested_code(code):
             self._names.update(part.co_names)
             for step in dis.get_instructions(part):
@@ -213,6 +231,7 @@ class _Walk:
             if type(value) in (dict, Namespace, SimpleNamespace):
                 self._global_options.add(id(value))
             if isinstance(value, str | PurePath) and os.path.isabs(value):
+                self._note_words(value)
                 found[name] = PurePath(value).name if PurePath(value).suffix else ""
         return self._settings(namespace, {k: v for k, v in found.items() if not k.startswith("__")})
 

@@ -33,13 +33,14 @@ def quiet_forks() -> Iterator[None]:
         yield
 
 
-def make_fork_safe() -> bool:
+def make_fork_safe(harmless: set[int | None]) -> bool:
     """Ends the pools that start again on demand, and says whether that leaves any others."""
-    frames, own = sys._current_frames(), threading.get_ident()
+    frames, harmless = sys._current_frames(), harmless | {threading.get_ident()}
     _pause_openmp()
     for ident, frame in frames.items():
         modules = (step.f_globals.get("__name__", "") for step, _ in traceback.walk_stack(frame))
-        if ident != own and not {name.partition(".")[0] for name in modules} & _HARMLESS_PACKAGES:
+        packages = {name.partition(".")[0] for name in modules}
+        if ident not in harmless and packages.isdisjoint(_HARMLESS_PACKAGES):
             return False
     # OpenBLAS ends its threads at a fork.
     with quiet_forks():

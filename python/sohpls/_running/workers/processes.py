@@ -11,12 +11,17 @@ import psutil
 
 from sohpls._running.workers.windows_job import confine
 
-# STATUS_CONTROL_C_EXIT, with which Windows ends a process whose console is closed.
-_CONSOLE_CLOSED = 0xC000013A
+# A guard waits on a pipe from this process. If that dies, the pipe closes.
+_GUARD = 'read -r _; "$1" -c "$2" "$0"; kill -s KILL -- "-$0"'
+_KILL_FAMILY = f"import sys, {__name__} as own; own.kill_family(int(sys.argv[1]))"
+_guard_pipes = set[Any]()
 # A solver must not get the terminal's Ctrl-C, or its end would be stored as a crash.
 APART: dict[str, Any] = {"start_new_session": True}
 if sys.platform == "win32":
     APART = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    # A fork would keep the pipes open after the death of this process.
+    os.register_at_fork(after_in_child=lambda: [pipe.close() for pipe in _guard_pipes])
 
 
 def stand_apart() -> None:
@@ -28,42 +33,48 @@ def stand_apart() -> None:
 
 
 class ProcessGroup:
-    """A process that leads a group of its own, with everything that it starts."""
+    """A process that leads a session of its own, with everything that it starts."""
 
     def __init__(self, leader: int) -> None:
-        self._leader, self._guard = leader, None
-        self._jobs = [confine(leader)] if sys.platform == "win32" else []
-        if sys.platform != "win32":
-            # The guard waits on a pipe from this process. If that dies, the pipe closes.
+        self._leader, self._is_killed = leader, False
+        if sys.platform == "win32":
+            self._end_job = confine(leader)
+        else:
             self._guard = subprocess.Popen(
-                ["/bin/sh", "-c", 'read -r _; kill -s KILL -- "-$0"', str(leader)],
+                ["/bin/sh", "-c", _GUARD, str(leader), sys.executable, _KILL_FAMILY],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
+                cwd="/",
                 start_new_session=True,
             )
+            _guard_pipes.add(self._guard.stdin)
 
     def kill(self) -> None:
-        # Descendants may have left the group, as the ranks of an MPI job do.
-        members = []
-        with suppress(psutil.Error):
-            leader = psutil.Process(self._leader)
-            members = [leader, *leader.children(recursive=True)]
-        for member in members:
-            with suppress(psutil.Error):
-                member.kill()
-        while self._jobs:
-            self._jobs.pop()()
-        if sys.platform != "win32" and self._guard is not None:
-            with suppress(ProcessLookupError, PermissionError):
-                os.killpg(self._leader, signal.SIGKILL)
+        if self._is_killed:
+            return
+        self._is_killed = True
+        kill_family(self._leader)
+        if sys.platform == "win32":
+            self._end_job()
+        else:
+            _guard_pipes.discard(self._guard.stdin)
             with self._guard:
                 self._guard.kill()
 
 
-def was_told_to_stop(code: int | None) -> bool:
-    """Whether SIGTERM or SIGHUP ended it, as at a wall time. A shell reports 128 + signal."""
-    return code == _CONSOLE_CLOSED if sys.platform == "win32" else code in (-15, -1, 143, 129)
+def kill_family(leader: int) -> None:
+    """Kills a process, its descendants, and the orphans in the sessions that any of them leads."""
+    family = {leader}
+    with suppress(psutil.Error):
+        family |= {child.pid for child in psutil.Process(leader).children(recursive=True)}
+    for pid in psutil.pids():
+        with suppress(OSError, psutil.Error):
+            if pid in family or (sys.platform != "win32" and os.getsid(pid) in family):
+                psutil.Process(pid).kill()
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(leader, signal.SIGKILL)
 
 
 def exit_reason(code: int | None) -> str:

@@ -5,18 +5,19 @@ import importlib
 import io
 import numbers
 import pickle
-import site
 import sys
-import sysconfig
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.machinery import EXTENSION_SUFFIXES
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
 from sohpls._running.attempt import Simulator
+from sohpls._running.fingerprint.files import file_digest
+from sohpls._running.modules import users_folders, users_modules
+from sohpls._running.streams import GLOBAL_GENERATORS
 from sohpls._running.workers.module_state import State, capture, restore_on_import
 
 # The script's other values travel only up to this size. A notebook can hold gigabytes.
@@ -25,21 +26,36 @@ _MOST_BYTES = 2**20
 
 @dataclass(frozen=True)
 class Parcel:
+    folders: list[str]  # where the user's modules are
+    sources: dict[str, str]  # the digest of each of those modules' files
     states: dict[str, State]
     model: bytes
 
     def open(self) -> Simulator:
+        sys.path[:0] = self.folders
         restore_on_import(self.states)
-        values, model = _Unpacker(io.BytesIO(self.model)).load()
+        values, model, initializer = _Unpacker(io.BytesIO(self.model)).load()
         vars(sys.modules["__main__"]).update(values)
+        model = prepared(model, initializer)
+        for name in self.sources.keys() & sys.modules.keys():
+            if file_digest(path := str(sys.modules[name].__file__)) != self.sources[name]:
+                raise ImportError(f"{path} differs from the file with which the study began")
         return model
 
 
-def pack(model: Simulator) -> Parcel:
+def prepared(model: Simulator, initializer: Callable[[], object] | None) -> Simulator:
+    """The model, once this process is set up for it."""
+    for step in (getattr(model, "_prepare", None), initializer):
+        if step is not None:
+            step()
+    return model
+
+
+def pack(model: Simulator, initializer: Callable[[], object] | None) -> Parcel:
     """Raises whatever pickling does, if the model holds something that cannot leave."""
     import cloudpickle
 
-    script, own = vars(sys.modules["__main__"]), _users_modules()
+    script, own = vars(sys.modules["__main__"]), users_modules()
     # A module that is still being imported is a script in all but name, and must not run again.
     running = [own.pop(name) for name in list(own) if _is_running(own[name])]
     # What the model shares with a module stays shared: it may set a value there for the solver.
@@ -50,6 +66,8 @@ def pack(model: Simulator) -> Parcel:
         if not (key.startswith("__") or isinstance(value, numbers.Number | str | bytes | tuple))
         and not (value is None or callable(value) or isinstance(value, ModuleType))
     }
+    # SciPy's distributions draw from NumPy's global generator, which must stay the global one.
+    homes[id(GLOBAL_GENERATORS[0])] = "numpy.random.mtrand", "_rand"
     script_globals = _ScriptGlobals()
 
     class Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -63,16 +81,18 @@ def pack(model: Simulator) -> Parcel:
     try:
         for module in running:
             cloudpickle.register_pickle_by_value(module)
-        packer.dump((values, model))
+        packer.dump((values, model, initializer))
     finally:
         for module in running:
             cloudpickle.unregister_pickle_by_value(module)
-    return Parcel({name: capture(module) for name, module in own.items()}, buffer.getvalue())
+    sources = {name: file_digest(str(module.__file__)) for name, module in own.items()}
+    states = {name: capture(module) for name, module in own.items()}
+    return Parcel(users_folders(), sources, states, buffer.getvalue())
 
 
 def compiled_state() -> str | None:
     """Something of the user's own whose memory no pickle can reach, if there is any."""
-    for name, module in _users_modules().items():
+    for name, module in users_modules().items():
         if str(module.__file__).endswith(tuple(EXTENSION_SUFFIXES)):
             return name
         for key, value in list(vars(module).items()):
@@ -104,21 +124,3 @@ def _is_plain(value: Any, depth: int = 3) -> bool:
 
 def _is_running(module: ModuleType) -> bool:
     return getattr(module.__spec__, "_initializing", False)
-
-
-def _users_modules() -> dict[str, ModuleType]:
-    """The imported modules that are not installed: the script's neighbours, and checkouts."""
-    libraries = [*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib"))]
-    libraries += [site.getusersitepackages(), str(Path(__file__).parents[3])]
-    # Windows keeps the standard library's compiled modules apart from the others.
-    installed = (*libraries, str(Path(sys.base_prefix) / "DLLs"))
-    modules = {}
-    for name, module in list(sys.modules.items()):
-        # A lazy module has a type of its own, and would load if it were asked anything.
-        facts = vars(module) if type(module) is ModuleType else {}
-        path = facts.get("__file__")
-        if not isinstance(path, str) or facts.get("__name__") != name or name == "__main__":
-            continue
-        if not (path.startswith(installed) or "site-packages" in path or "dist-packages" in path):
-            modules[name] = module
-    return modules
