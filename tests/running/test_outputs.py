@@ -121,7 +121,7 @@ def test_replicates_are_made_once_and_resume():
     assert len(calls) == len(set(more)) == 4
 
 
-@allow(*UNSURE_TAIL, "few_levels", "repeated_runs")
+@allow(*UNSURE_TAIL, "poor_fit")
 def test_a_stochastic_search_over_discrete_inputs_makes_every_run_and_resumes():
     calls, rng = [], np.random.default_rng(0)
     inputs = sohpls.Inputs([stats.randint(0, 3), stats.randint(0, 2)])

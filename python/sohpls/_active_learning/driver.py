@@ -68,6 +68,9 @@ class Driver:
         search, records = self._search, self.ledger.records
         design = search.design(max(search.plan.initial_runs, self._found))
         places = self.ledger.places(design)
+        # With discrete inputs, a targeted run may lie on a later point of the design by chance.
+        later = places[search.plan.initial_runs :]
+        later[np.isin(later, [k for k, record in enumerate(records) if record.targeted])] = -1
         # A version 1 store has the design of this search, or else holds no search at all.
         searched = np.count_nonzero(places >= 0) >= MIN_RUNS
         in_design = set(places.tolist())

@@ -148,19 +148,20 @@ class Runner:
         has_results = any(record.attempt.outputs for record in ledger.records)
         if not has_results or (self.store is not None and not ledger.store.unsaved):
             return ""
-        for folder in (os.curdir, tempfile.gettempdir()):
-            path = Path(folder, f"sohpls-runs-{secrets.token_hex(4)}.db").absolute()
+        for folder in (os.curdir, None):  # the second is the folder for temporary files
+            path = ""
             try:
-                path.touch(0o600)
-                with closing(Store(path)) as store:
+                handle, path = tempfile.mkstemp(".db", "sohpls-runs-", folder)
+                os.close(handle)
+                with closing(Store(path := os.path.abspath(path))) as store:
                     store.records += ledger.records
                     claim = self._claim or ModelClaim(self.model, self.study_files, store)
                     store.begin(ledger.store.facts | claim.facts())
             except (OSError, SohplsError):
                 with suppress(OSError):
-                    path.unlink()
+                    os.remove(path)
                 continue
-            remedy = spelled(f"pass store={str(path)!r}", "put it in the place of the study's")
+            remedy = spelled(f"pass store={path!r}", "put it in the place of the study's")
             saved = f"The {counted(len(ledger.records), 'finished run')} can be found in {path}"
             return f"{saved}. read_store reads that file. To resume, {remedy}."
         row, made = ledger.records[-1].row, ledger.records[-1].attempt
