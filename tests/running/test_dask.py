@@ -11,6 +11,7 @@ import time
 from contextlib import ExitStack
 
 import numpy as np
+import psutil
 import pytest
 
 import sohpls
@@ -128,3 +129,24 @@ def test_a_solver_has_the_job_s_processors_and_may_hold_the_gil(tmp_path, monkey
     }
     with dask.config.set(impatient), dask_client(threads=2) as client:
         assert sohpls.run(model, [[1]], executor=client) == 4
+
+
+DRIVER = """
+import os, pathlib, sys, time
+import distributed, sohpls
+def model(X, log=pathlib.Path("log").resolve()):
+    log.write_text(f"{os.getpid()}\\n")
+    time.sleep(600)
+sohpls.run(model, [[1.0]], executor=distributed.Client(sys.argv[1]))
+"""
+
+
+@pytest.mark.slow
+@posix_only
+def test_a_killed_driver_leaves_no_run_on_the_cluster(tmp_path):
+    with dask_client() as client:
+        command = [sys.executable, "-c", DRIVER, client.scheduler.address]
+        with subprocess.Popen(command, cwd=tmp_path) as driver:
+            wait_until(lambda: lines_of(tmp_path / "log"))
+            driver.kill()
+        wait_until(lambda: not psutil.pid_exists(int(lines_of(tmp_path / "log")[0])))

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from sohpls._core.threads import processor_count
@@ -30,7 +31,12 @@ class Batch:
     settings: RunSettings
 
 
-def host(batch: Batch, request: Request, environment: dict[str, str] | None = None) -> Attempt:
+def host(
+    batch: Batch,
+    request: Request,
+    environment: dict[str, str] | None = None,
+    is_cancelled: Callable[[], bool] = lambda: False,
+) -> Attempt:
     ended = _batches.setdefault(batch.name, threading.Event())
     try:
         worker = _take_idle(batch.name) or Worker(
@@ -40,7 +46,7 @@ def host(batch: Batch, request: Request, environment: dict[str, str] | None = No
         return cannot_load(f"{error!r}.")
     worker.give(request)
     while (made := worker.result(worker.pipe.poll(POLL_SECONDS))) is None:
-        if ended.is_set():
+        if ended.is_set() or is_cancelled():
             worker.stop()
             return Attempt(None, "The study has ended.", fault=Fault.MACHINE)
     if not worker.is_stopped:
@@ -58,7 +64,10 @@ def host_on_dask(batch: Batch, request: Request) -> tuple[Attempt, str]:
     worker, job = get_worker(), os.environ.get("SLURM_CPUS_PER_TASK", "")
     share = max(1, (int(job) if job.isdecimal() else processor_count()) // worker.state.nthreads)
     limits = {name: str(share) for name in _THREAD_LIMITS if os.environ.get(name) == "1"}
-    return host(batch, request, limits if worker.nanny else None), worker.address
+    # Dask cancels the tasks of a client that was killed, but it cannot stop their threads.
+    task = worker.state.tasks[worker.get_current_task()]
+    made = host(batch, request, limits if worker.nanny else None, lambda: task.state == "cancelled")
+    return made, worker.address
 
 
 def end_batch(name: str) -> None:
