@@ -311,7 +311,7 @@ sohpls.run(model, [[1], [2]], store=HERE / "runs.db", workers=0)
     assert (again.returncode, again.stdout) == (0, ""), again.stderr
 
 
-@pytest.mark.parametrize("version", [1, 3, 4])
+@pytest.mark.parametrize("version", [1, 3, 4, 5])
 @pytest.mark.parametrize("name", ["partial", "object"])
 def test_a_callable_s_store_from_any_release_resumes(name, version, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tests" / "fixtures")

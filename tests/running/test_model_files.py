@@ -1,7 +1,9 @@
 """A store knows a model by the files that it names, and repeats a run where it cannot see."""
 
 import os
+import sqlite3
 import sys
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -119,6 +121,21 @@ def test_a_file_that_the_model_writes_is_no_change():
     model(X)
     run(model)
     assert Path("calls.log").read_text().count("run") == 5
+
+
+def test_a_log_is_no_change_to_a_store_that_was_upgraded_without_a_run():
+    def model(X):
+        with open("calls.log", "a") as log:
+            log.write("run\n")
+        return X[:, 0]
+
+    run(model)
+    with closing(sqlite3.connect("runs.db")) as database, database:
+        database.execute("DELETE FROM study WHERE key IN ('files', 'written files')")
+    for calls in (3, 5, 6):  # one stored run is repeated, which shows that the model writes it
+        run(model)
+        assert Path("calls.log").read_text().count("run") == calls
+        model(X)
 
 
 def counting(function):

@@ -76,16 +76,23 @@ class ModelClaim:
         self._has_run = False
 
     def change(self) -> str | None:
-        stored, files = self._stored, self._identity.files_by_name
+        stored = self._stored
         if isinstance(settings := stored.get("model", self._identity.settings), str):
             known = not old_fingerprints(self._model).isdisjoint(
                 [settings, stored.get("rounded model")]
             )
             return None if known else ANOTHER_MODEL
-        old = {name: own for name, own in stored.get("files", {}).items() if name in files}
-        changed = [name for name in old.keys() - self._written if old[name] != files[name]]
+        changed = [*self._changed_files()]
+        if "written files" not in stored:  # no run has shown yet which data files are logs
+            changed = [
+                path.name for path in self._stamps if path.name in changed and is_program(path)
+            ]
         changed = changed or differences(settings, self._identity.settings, stored.get("state", ()))
         return f"{ANOTHER_MODEL}: it differs in {listing(sorted(changed), 3)}" if changed else None
+
+    def _changed_files(self) -> set[str]:
+        old, new = self._stored.get("files", {}), self._identity.files_by_name
+        return {name for name in old.keys() & new.keys() if old[name] != new[name]} - self._written
 
     def is_in_doubt(self) -> bool:
         """Whether only a repeated run can tell. Stores before version 5 give no reason to doubt."""
@@ -93,7 +100,7 @@ class ModelClaim:
             return False
         came_or_went = self._stored["files"].keys() ^ self._identity.files_by_name.keys()
         known = self._identity.surroundings in set(self._stored["surroundings"]) - {None}
-        return not known or not came_or_went <= self._written
+        return not known or bool(came_or_went - self._written or self._changed_files())
 
     def facts(self) -> Facts:
         own, known = self._identity, self._stored.get("surroundings", [])

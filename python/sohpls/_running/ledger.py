@@ -93,10 +93,10 @@ class Ledger:
     def obtain(self, rows: Floats, bar: Any, targeted: bool = False) -> list[Record]:
         """A record for each row. One that was stored keeps the bits at which it was run."""
         places, keys = self.places(rows), self._keys(rows, self._served)
-        missing = self._missing(keys, places)
+        missing, unmade = self._missing(keys, places), Attempt(None)
         bar.update(len(rows) - len(missing))
         wanted = [
-            Record(keys[k, :-1], int(keys[k, -1]), Attempt(None), targeted)
+            Record(keys[k, :-1], int(keys[k, -1]), unmade, targeted)
             if places[k] < 0
             else self.records[places[k]]
             for k, *_ in missing
@@ -121,7 +121,7 @@ class Ledger:
             place = len(self.records)
             self.records.append(record)
         # A retry that gives fewer outputs leaves those that the run gave before.
-        if _known(made) >= _known(record.attempt):
+        if not record.attempt.outputs or _known(made) >= _known(record.attempt):
             self.records[place] = Record(record.row, record.replicate, made, record.targeted)
         self.to_retry.discard(place)
         self.store.write(self.records[place])

@@ -126,11 +126,14 @@ class Runner:
         has_results = any(record.attempt.outputs for record in store.records)
         if change and has_results and (columns or not self.same_model):
             raise refusal(self.store, change, may_vouch=not columns)
-        if claim and has_results and not self.same_model and claim.is_in_doubt():
+        in_doubt = claim and has_results and not self.same_model and claim.is_in_doubt()
+        if in_doubt:
             tell("The model may have changed, so one stored run is made again.", self.progress)
             if not self._new_ledger(store).repeats_a_result():
                 raise refusal(self.store, f"{ANOTHER_MODEL}: a repeated run gives another result")
         store.begin(facts | (claim.facts() if claim else {}), bool(change) and not has_results)
+        if claim and in_doubt:
+            claim.note_state()
         return self._new_ledger(store)
 
     def _new_ledger(self, store: Store) -> Ledger:

@@ -104,11 +104,11 @@ def _peek(generator: Any) -> str:
 
 
 def _seeded(generator: Any, digest: bytes) -> Any:
-    bits, words = getattr(generator, "_bit_generator", generator), np.frombuffer(digest, "<u4")
+    bits = getattr(generator, "_bit_generator", generator)
     if isinstance(generator, random.Random):
         generator.seed(int.from_bytes(digest))
     elif bits is not generator and type(bits) is np.random.MT19937:
-        generator.seed(words)
+        generator.seed(np.frombuffer(digest, "<u4"))
     else:
-        bits.__setstate__(type(bits)(words).__getstate__())
+        bits.__setstate__(type(bits)(np.frombuffer(digest, "<u4")).__getstate__())
     return generator
