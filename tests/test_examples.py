@@ -102,8 +102,9 @@ def test_the_calculix_study_agrees_with_beam_theory(tmp_path):
     flags = "--json", "--report", "report.html"
     result = python("-m", "sohpls", "run", "study.toml", *flags, cwd=tmp_path)
     page = (tmp_path / "report.html").read_text("utf-8")
-    for phrase in ("ccx cantilever", "above 0.026 m is", "The search converged", "E [Pa]"):
+    for phrase in ("ccx", "above 0.026 m is", "The search converged", "E [Pa]"):
         assert phrase in page
+    assert "ccx cantilever" not in page
     assert json.loads(result.stdout)["outputs"]["deflection"]["validation_error"] < 1e-3
     with expect("table_note", match="purpose"):
         E, _, width, root, tip, end_load, mid_load, u = sohpls.read_table(

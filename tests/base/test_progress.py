@@ -6,6 +6,7 @@ import re
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -76,11 +77,14 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, capsys, tmp_path, stream):
 def test_the_bar_of_runs_appears_before_the_first_one_ends(monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
 
+    shown, write = Path("shown").resolve(), terminal.write
+    terminal.write = lambda text: (shown.touch() if "0/1" in text else None, write(text))[1]
+
     def model(X):
         deadline = time.monotonic() + 20
-        while "0/1" not in terminal.getvalue() and time.monotonic() < deadline:
+        while not shown.exists() and time.monotonic() < deadline:
             time.sleep(0.01)
-        return np.array([float("0/1" in terminal.getvalue())])
+        return np.array([float(shown.exists())])
 
     with ThreadPoolExecutor(1) as executor:
         assert sohpls.run(model, np.zeros((1, 2)), executor=executor) == [1]

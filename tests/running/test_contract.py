@@ -132,6 +132,22 @@ def test_each_run_writes_in_its_own_folder_and_reads_the_study_s(run_apart, tmp_
     assert decks == stored.X[:, 0].tolist() and "trial" in Path("deck").read_text()
 
 
+@pytest.mark.parametrize("after_a_trial", [False, True])
+def test_runs_share_no_scratch_file_in_an_existing_subfolder(run_apart, after_a_trial):
+    def model(X):
+        Path("work/deep/in.txt").write_text(str(X[0, 0]))
+        Path(f"results/{X[0, 0]}.txt").write_text("")
+        time.sleep(0.2)
+        return [float(Path("work/deep/in.txt").read_text())]
+
+    Path("work/deep").mkdir(parents=True)
+    Path("results").mkdir()
+    if after_a_trial:
+        model(np.array([[1.0]]))
+    assert run_apart(model, [[1.0], [2.0], [3.0], [4.0]]).tolist() == [1, 2, 3, 4]
+    assert len(os.listdir("results")) == 4
+
+
 def test_a_crash_or_an_overrun_costs_only_its_run(run_apart):
     def model(X):
         if X[0, 0] == 1:

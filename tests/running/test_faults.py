@@ -217,3 +217,16 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     print(*pool.map(job, [0]))
 """
     assert python("-c", script).stdout == "7.0\n"
+
+
+@posix_only
+@pytest.mark.parametrize(
+    "line", ["no-such-solver", "exit 75", "echo No space left on device >&2; exit 1"]
+)
+def test_a_fault_of_a_solver_that_a_function_starts_is_not_stored(line):
+    def model(X):
+        subprocess.run(line, shell=True, check=True, capture_output=True)
+
+    with pytest.raises(sohpls.SohplsError, match="unmade"):
+        sohpls.run(model, [[1.0]], store="runs.db", workers=0)
+    assert len(sohpls.read_store("runs.db").X) == 0

@@ -1,5 +1,6 @@
 """A store knows a model by the files that it names, and repeats a run where it cannot see."""
 
+import json
 import os
 import sqlite3
 import sys
@@ -184,3 +185,35 @@ def test_an_object_without_a_pickle_is_always_tried():
     for _ in range(3):
         run(model)
     assert model.calls == 3 + 2
+
+
+@pytest.mark.parametrize("steps", [(2.0, 3.0), (2, 3)])
+def test_a_setting_that_the_model_may_assign_is_found_by_one_repeated_run(steps):
+    class Solver:
+        def __init__(self, step):
+            self.step = step
+
+        def __call__(self, X):
+            while self.step > 100:
+                self.step /= 2
+            return X[:, 0] * self.step
+
+    run(Solver(steps[0]))
+    with pytest.raises(sohpls.SohplsError, match="a repeated run gives another result"):
+        run(Solver(steps[1]))
+
+
+@pytest.mark.parametrize("through_settings", [False, True])
+def test_a_data_file_is_found_in_nested_folders_and_through_a_settings_file(through_settings):
+    def nested(X):
+        return X[:, 0] * float((Path("data") / "steel" / "k.txt").read_text())
+
+    def indirect(X):
+        return X[:, 0] * float(Path(json.loads(Path("case.json").read_text())["table"]).read_text())
+
+    Path("data").mkdir()
+    write({"data/steel/k.txt": "2", "case.json": '{"table": "data/steel/k.txt"}'})
+    run(model := indirect if through_settings else nested)
+    write({"data/steel/k.txt": "3"})
+    with pytest.raises(sohpls.SohplsError, match=r"differs in 'k\.txt'"):
+        run(model)

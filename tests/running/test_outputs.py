@@ -190,3 +190,15 @@ def test_check_failure_resumes_from_a_store_and_agrees_with_a_check_in_this_proc
     assert_allclose(
         [apart.interval, again.interval], 2 * [surrogate.check_failure(model, **options).interval]
     )
+
+
+def test_a_curve_of_one_point_keeps_its_value():
+    with expect("missing_cells"):
+        y = sohpls.run(lambda X: {"V": 10 + np.arange(X[0, 0])}, [[1.0], [2.0]], workers=0)
+    np.testing.assert_array_equal(y, [[10, np.nan], [10, 11]])
+
+
+def test_a_seed_repeats_a_study_whose_model_has_its_own_generator():
+    rng = np.random.default_rng(1)
+    first, second = (sohpls.run(lambda X: rng.random(1), [[1.0]], seed=1, workers=0) for _ in "ab")
+    assert first == second

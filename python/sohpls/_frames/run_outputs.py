@@ -32,8 +32,8 @@ def run_outputs(returned: Any) -> RunOutputs:
     labels = column_labels(returned) or []
     names = distinct_names(_RESULT, labels)
     if labels and isinstance(returned, Mapping):
-        parts = [_of_one_run(returned[label]) for label in labels]
-        steps = [None if part.shape in ((), (1,)) else part.size for part in parts]
+        parts = [_of_one_run(returned[label], f"{_RESULT} {label!r}") for label in labels]
+        steps = [part.size if part.ndim else None for part in parts]
         values = np.concatenate(parts, axis=None)
     else:
         values, steps = _of_one_run(returned).ravel(), [None] * len(names)
@@ -41,8 +41,8 @@ def run_outputs(returned: Any) -> RunOutputs:
     return RunOutputs(finite, tuple(zip(names, steps, strict=True)))
 
 
-def _of_one_run(data: Any) -> Floats:
-    values = as_floats(_RESULT, data)
+def _of_one_run(data: Any, subject: str = _RESULT) -> Floats:
+    values = as_floats(subject, data)
     if values.shape[:-1] not in ((), (1,)):
         raise SohplsError(f"For one run, the model returned an array of shape {values.shape}.")
     return values

@@ -1,7 +1,9 @@
 """One attempt at a run: a result, the simulator's failure to give one, or a fault around it."""
 
 import errno
+import os
 import re
+import subprocess
 import tempfile
 import time
 import traceback
@@ -25,19 +27,23 @@ _MACHINE_FAULT = re.compile(
     r"No space left on device|Disk quota exceeded|Text file busy|Stale (NFS )?file handle"
     r"|Input/output error|Read-only file system|Too many open files|Device or resource busy"
     r"|Resource temporarily unavailable|\[WinError (32|112)\]|error while loading shared libraries"
-    r"|: command not found|: \d+: \S+: not found|exited with code (75|126|127)\b|^Cannot start '"
-    r"|, in _execute_child$|^(ModuleNotFound|Import)Error: |^The run's workers kept dying",
+    r"|: command not found|: \d+: \S+: not found|(exited with code|exit status) (75|126|127)\b"
+    r"|^Cannot start '|, in _execute_child$|^(ModuleNotFound|Import)Error: "
+    r"|^The run's workers kept dying",
     re.MULTILINE,
 )
 # SIGHUP, SIGKILL and SIGTERM, also as a shell reports them, and Windows' STATUS_CONTROL_C_EXIT.
 _KILL = re.compile(
-    r"killed by signal (1|9|15)\b|exited with code (129|137|143|3221225786)\b|\d Killed\b|^Killed$"
+    r"killed by signal (1|9|15)\b|(exited with code|exit status) (129|137|143|3221225786)\b"
+    r"|died with <Signals.SIG(HUP|KILL|TERM)|\d Killed\b|^Killed$"
     r"|MemoryError|Cannot allocate memory|std::bad_alloc",
     re.MULTILINE,
 )
 _TIME_LIMIT = re.compile(r"The run passed its time limit of (\S+) s\.")
 # A write that fails on a full disk leaves less room than this, which is 16 blocks of 4 kB.
 _PROBE = bytes(2**16)
+# The last characters that a log keeps of what a solver said to the function that started it.
+_SOLVER_WORDS = 2000
 
 
 class Fault(Enum):
@@ -133,6 +139,10 @@ def _outputs_of(model: Simulator, row: Floats) -> RunOutputs:
         file = f" for {error.filename!r}" if isinstance(error, OSError) and error.filename else ""
         log = f"The model raised {error!r}{file} at {where.filename}, line {where.lineno}."
         log += f"\n{traceback.format_exc()}"
+        if isinstance(error, subprocess.CalledProcessError) and (
+            said := error.stderr or error.output
+        ):
+            log += os.fsdecode(said[-_SOLVER_WORDS:])
     else:
         try:
             outputs = run_outputs(returned)

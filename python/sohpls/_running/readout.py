@@ -64,11 +64,13 @@ class Readout:
         """
         try:
             text = decode(tail_of(folder / self.file, _MOST_BYTES), self.file)
+            text = text.replace("\u2212", "-")
         except OSError:
             raise RunFailedError(f"The run wrote no {self.file}.") from None
         except SohplsError as error:
             raise RunFailedError(str(error)) from None
         found = text.strip().rpartition("\n")[2] if self.pattern is None else self._last_match(text)
+        found = found.rstrip(",;")
         if re.fullmatch(_NO_NUMBER, found.strip()):
             return math.nan
         if _WITH_COMMA.fullmatch(found.strip().lstrip("+-")):
@@ -89,7 +91,8 @@ class Readout:
         cut = f"The pattern takes only {match[1]!r} of a longer number in {self.file}."
         cut_start = re.fullmatch(r"[-.][0-9.]", text[max(0, start - 1) : start + 1])
         if cut_start or re.match(
-            r"[0-9]|\.[0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]", text[end : end + 20]
+            r"[0-9]|[.'][0-9]|[eEdD]?[+-][0-9]{2}(?![0-9]*\.)|[eEdD][+-]?[0-9]",
+            text[end : end + 20],
         ):
             raise RunFailedError(f"{cut} Use (\\S+) as its group.", Fault.SETUP)
         # A comma that the pattern spells out and passes over separates two numbers.

@@ -97,7 +97,9 @@ class Runner:
                 stack.enter_context(_locked(self.store))
             store = stack.enter_context(closing(Store(self.store)))
             ledger = self._claimed(store, facts)
-            stack.callback(lambda: advance(self.model) if self._drew else None)
+            stack.callback(
+                lambda: advance(self.model) if self._drew and self.seed is None else None
+            )
             try:
                 try:
                     yield ledger

@@ -23,10 +23,10 @@ _LARGEST_SEED = 2**31 - 1
 
 
 def stream_keys(seed: int | None) -> list[str]:
-    """What decides the seeds for a command, and the streams of the two global generators."""
+    """What decides a command's seeds, the model's own streams, and the two global ones."""
     if seed is None:
-        return [secrets.token_hex(), *map(_peek, GLOBAL_GENERATORS)]
-    return [f"{seed} {use}" for use in ("command", "numpy", "random")]
+        return [secrets.token_hex(), "", *map(_peek, GLOBAL_GENERATORS)]
+    return [f"{seed} {use}" for use in ("command", "own", "numpy", "random")]
 
 
 class SeededModel:
@@ -34,7 +34,7 @@ class SeededModel:
 
     def __init__(self, model: Simulator, keys: list[str], candidates: Callable[[], Any]) -> None:
         self._model, self._command_key, self._candidates = model, keys[0], candidates
-        self._keys = dict(zip(GLOBAL_GENERATORS, keys[1:], strict=True))
+        self._own_key, self._keys = keys[1], dict(zip(GLOBAL_GENERATORS, keys[2:], strict=True))
         self._states: dict[Any, Any] = {}
         self._module_count = 0
 
@@ -47,7 +47,7 @@ class SeededModel:
             self._module_count = len(sys.modules)
             for generator in _generators(self._candidates()) - self._states.keys():
                 self._states[generator] = generator.__getstate__()
-                self._keys.setdefault(generator, _peek(generator))
+                self._keys.setdefault(generator, self._own_key + _peek(generator))
         seeds = [(generator, _digest(key, run)) for generator, key in self._keys.items()]
         for generator, digest in seeds:
             _seeded(generator, digest)

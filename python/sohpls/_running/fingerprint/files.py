@@ -16,6 +16,7 @@ from sohpls._running.modules import is_library_path
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")
 _WORD = re.compile(r"(?<![\w.+-])(?![\d+-])[\w.+~/\\${}-]+")
 _COMMENT = re.compile(r"^\s*(#|%|!|//|\*\*).*", re.MULTILINE)
+_SETTINGS = (".json", ".toml", ".yaml", ".yml", ".ini", ".cfg")
 # A larger file is data or a compiled program, and is not searched for names.
 _MOST_BYTES = 2**20
 # No file system allows a longer path.
@@ -76,7 +77,12 @@ def named_files(
         paths = {path for path in paths if len(path) < _LONGEST_PATH and "\0" not in path}
         # A path may be put together from a variable or a folder's name and a file's name.
         paths |= {re.sub(r"^(\$[^/]*|(\.\./)*\.\.)?/", "", path) for path in paths}
-        near = near | {path for path in _existing(paths, near) if path.is_dir()}
+        inner, downwards = near, paths
+        while (
+            inner := {path.resolve() for path in _existing(downwards, inner) if path.is_dir()}
+            - near
+        ):
+            near, downwards = near | inner, {path for path in paths if not path.startswith(".")}
         for path in map(Path.resolve, _existing(paths, near)):
             if path.is_file() and path.stat().st_size and not (path in found or path in ignored):
                 found.add(path)
@@ -95,7 +101,8 @@ def _existing(paths: set[str], folders: set[Path]) -> Iterator[Path]:
 
 
 def _words_in_file(path: Path) -> set[str]:
-    if is_program(path) and path.stat().st_size < _MOST_BYTES and not is_library_path(str(path)):
+    has_names = is_program(path) or path.suffix.lower() in _SETTINGS
+    if has_names and path.stat().st_size < _MOST_BYTES and not is_library_path(str(path)):
         with suppress(OSError, SyntaxError, ValueError):
             if path.suffix == ".py":
                 return words_in_code(compile(path.read_bytes(), path, "exec"))

@@ -54,6 +54,7 @@ class Identity:
             state,
             sorted(map(file_digest, installed | walked)),
             [(name, os.environ[name]) for name in sorted(variables)],
+            *sorted(walk.assigned),
         )
         digests = {path: file_digest(path) for path in files - installed}
         return cls(settings, digests, state and surroundings)

@@ -3,6 +3,7 @@
 import ast
 import functools
 import inspect
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from types import CodeType, FunctionType
@@ -121,6 +122,13 @@ def accesses(
                     yield container, ANY_ITEM, True
             case ast.Call(func=ast.Attribute(value=owner, attr=method)) if method in _GROWING:
                 yield _value_of(owner, scope), ANY_ITEM, True
+
+
+def counters(code: CodeType) -> set[Any]:
+    """The names, attributes and keys that the code adds to with +=."""
+    nodes = ast.walk(tree) if (tree := _definition(code)) else ()
+    sums = (node for node in nodes if isinstance(node, ast.AugAssign) and type(node.op) is ast.Add)
+    return {re.findall(r"\w+", ast.unparse(node.target))[-1] for node in sums}
 
 
 def _has_a_fixed_key(node: ast.AST) -> TypeGuard[ast.Attribute | ast.Subscript]:

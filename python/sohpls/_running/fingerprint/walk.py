@@ -27,6 +27,7 @@ from sohpls._running.fingerprint.source import (
     ANY_ITEM,
     accesses,
     bound_names,
+    counters,
     described_code,
     nested_code,
 )
@@ -71,6 +72,8 @@ class Walk:
         self.words, self.folders = set[str](), set[Path]()
         self.code_files, self.module_files = set[str](), set[str]()
         self.library_objects: list[Any] = []
+        # The plain values that the model may assign, which may be settings all the same.
+        self.assigned, self._counters = set[str](), set[Any]()
 
     def fingerprint(self) -> Fingerprint:
         """The code that one pass finds may use further attributes, or write to some it took."""
@@ -81,10 +84,11 @@ class Walk:
 
     @property
     def _knowledge(self) -> int:
-        return len(self._names) + len(self._read) + len(self._written)
+        return len(self._names) + len(self._read) + len(self._written) + len(self._counters)
 
     def _digests(self) -> Fingerprint:
         self.library_objects.clear()
+        self.assigned.clear()
         found: Fingerprint = {}
         seen: dict[int, tuple[str, Any]] = {}
         queue = deque([("model", self._model, 0)])
@@ -118,6 +122,12 @@ class Walk:
 
     def _settings(self, owner: Any, parts: Mapping[Any, Any]) -> dict[Any, Any]:
         items = list(parts.items())
+        self.assigned.update(
+            f"{key} {plain_text(part)}"
+            for key, part in items
+            if (id(owner), key) in self._written and key not in self._counters
+            if isinstance(part, int | float | str)
+        )
         return {key: part for key, part in items if (id(owner), key) not in self._written}
 
     def _in_use(self, value: Any, parts: dict[str, Any]) -> dict[str, Any]:
@@ -242,6 +252,7 @@ class Walk:
         if isinstance(function, MethodType):
             function, arguments = function.__func__, [function.__self__, *arguments]
         if isinstance(function, FunctionType) and self._is_users(function):
+            self._counters |= counters(function.__code__)
             for owner, key, writes in accesses(function, arguments, keywords):
                 owner = vars(owner) if isinstance(owner, ModuleType) else owner
                 self._note(self._written if writes else self._read, owner, key)

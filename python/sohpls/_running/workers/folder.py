@@ -5,6 +5,7 @@ import shutil
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from sohpls._base.arrays import Floats
 from sohpls._running.fingerprint.values import digest
@@ -30,6 +31,43 @@ def run_folder(parent: Path, row: Floats, name: str) -> Path | None:
     return max(parent.glob(f"{_prefix(row)}*"), key=os.path.getmtime, default=None)
 
 
+def _fill(image: Path, folder: Path, copies: int = 0) -> None:
+    """Gives the image copies of the folder's newest files, and links to its other entries."""
+    # Another process may remove an entry meanwhile, and a folder above may be unreadable.
+    with suppress(FileNotFoundError, PermissionError):
+        files = [(path.stat(), path) for path in folder.iterdir() if copies and path.is_file()]
+        room = _MOST_BYTES
+        for facts, path in sorted(files, key=lambda own: -own[0].st_mtime)[:copies]:
+            if facts.st_size <= room and os.access(path, os.R_OK):
+                room -= facts.st_size
+                shutil.copy2(path, image)
+    with suppress(PermissionError):
+        for name in set(os.listdir(folder)).difference(os.listdir(image)):
+            os.symlink(folder / name, image / name)
+
+
+def unshare_before_writing(image: Path, event: str, arguments: tuple[Any, ...]) -> None:
+    """An audit hook. A run that overwrites a file in a linked subfolder gets its own image of it.
+
+    Otherwise runs would share their scratch files. A new file goes to the folder itself.
+    """
+    if event != "open" or not arguments[2] & os.O_TRUNC or isinstance(arguments[0], int):
+        return
+    path = Path(os.path.abspath(os.fsdecode(arguments[0])))
+    links = [own for own in path.parents if image in own.parents and own.is_symlink()]
+    try:
+        # Of runs that write one new file at the same time, only the first makes it.
+        path.touch(exist_ok=False) if links else None
+    except FileExistsError:
+        for own in path.parents[: path.parents.index(links[-1]) + 1][::-1]:
+            folder = own.resolve()
+            own.unlink()
+            own.mkdir()
+            _fill(own, folder, _MOST_COPIES)
+        if path.is_symlink():
+            path.unlink()
+
+
 class WorkingFolder:
     """A temporary image of `home` and the folders above it, made of links and of copies.
 
@@ -43,18 +81,9 @@ class WorkingFolder:
         }
         self.path = self._images[home]
         self.path.mkdir(parents=True, exist_ok=True)
-        # Another process may remove an entry meanwhile, and a folder above may be unreadable.
-        with suppress(FileNotFoundError, PermissionError):
-            files = [(path.stat(), path) for path in home.iterdir() if path.is_file()]
-            room = _MOST_BYTES
-            for facts, path in sorted(files, key=lambda own: -own[0].st_mtime)[:_MOST_COPIES]:
-                if facts.st_size <= room and os.access(path, os.R_OK):
-                    room -= facts.st_size
-                    shutil.copy2(path, self.path)
+        _fill(self.path, home, _MOST_COPIES)
         for folder, image in self._images.items():
-            with suppress(PermissionError):
-                for name in set(os.listdir(folder)).difference(os.listdir(image)):
-                    os.symlink(os.path.join(folder, name), os.path.join(image, name))
+            _fill(image, folder)
         self._first = self._stamps()
 
     def _stamps(self) -> dict[str, int]:

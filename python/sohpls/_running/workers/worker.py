@@ -9,6 +9,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ import numpy as np
 from sohpls._base.text import spelled
 from sohpls._running.attempt import Attempt, Fault, Request, Simulator, out_of_time
 from sohpls._running.streams import SeededModel
-from sohpls._running.workers.folder import WorkingFolder
+from sohpls._running.workers.folder import WorkingFolder, unshare_before_writing
 from sohpls._running.workers.processes import ProcessGroup, exit_reason, stand_apart
 from sohpls._running.workers.starting import Start
 
@@ -111,6 +112,8 @@ def _serve(load: Callable[[], Simulator], pipe: Any, keys: list[str], folder: Pa
     except (Exception, SystemExit) as error:
         pipe.send("".join(traceback.format_exception_only(error)).strip() + ".")
         return
+    if folder:
+        sys.addaudithook(partial(unshare_before_writing, folder.resolve()))
     made = None
     while True:
         # The process is killed and not asked to exit, so nothing may wait in a buffer.
