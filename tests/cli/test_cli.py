@@ -74,7 +74,7 @@ def test_gaps_are_refused_by_row_or_dropped_on_request(cli):
     frame = pd.read_csv("runs.csv")
     frame.loc[4, "u"] = np.nan
     frame.to_csv("runs.csv", index=False)
-    assert "runs.csv, row 6, column 'u'" in cli("analyze runs.csv")[2]
+    assert "row 6 of runs.csv, column 'u'" in cli("analyze runs.csv")[2]
     assert json.loads(cli("analyze runs.csv --drop-failed --json")[1])["dropped_runs"] == 1
 
 
@@ -156,13 +156,13 @@ def test_real_runs_in_two_files(capsys):
 
 
 @pytest.mark.parametrize(("name", "every"), [("flag", 2), ("flag", 5), ("status", 2)])
-def test_a_column_that_may_be_a_switch_stays_an_input_with_a_warning(cli, name, every):
+def test_a_column_that_may_be_a_switch_is_refused_until_it_is_kept(cli, name, every):
     frame = pd.read_csv("runs.csv")
     frame[name] = 1 * (np.random.default_rng(0).permutation(30) % every == 0)
     frame.assign(u=frame["u"] + 3 * frame[name]).to_csv("runs.csv", index=False)
-    found = json.loads(cli("analyze runs.csv --output u --drop-failed --json")[1])
+    assert f"--keep {name!r}" in cli("analyze runs.csv --output u --drop-failed")[2]
+    found = json.loads(cli(f"analyze runs.csv --output u --keep {name} --json")[1])
     assert found["runs"] == 30 and found["outputs"]["u"]["total"][name] > 0.3
-    assert "not taken for the runs' status" in found["warnings"][0]
 
 
 @pytest.mark.parametrize("listed", ["", 'model.outputs = ["v", "u"]'])

@@ -130,9 +130,11 @@ def test_a_frame_s_text_is_an_input_if_it_is_a_category(tmp_path):
     assert pce.inputs_["soil"].labels == sorted(SOILS)
     pce.save(tmp_path / "model")
     assert_allclose(sohpls.load(tmp_path / "model").predict(frame), model(X), atol=1e-8)
-    for extra in {"run": [f"r{k}" for k in range(120)]}, {"status": ["ok", "failed"] * 60}:
-        with pytest.raises(SohplsError, match=f"'{next(iter(extra))}' of X holds text"):
-            sohpls.fit(frame.assign(**extra), model(X))
+    with expect("table_note", match="'run', which labels the runs"):
+        labelled = sohpls.fit(frame.assign(run=[f"r{k}" for k in range(120)]), model(X))
+    assert labelled.inputs_.names == list(frame)
+    with pytest.raises(SohplsError, match="'status' marks failed runs"):
+        sohpls.fit(frame.assign(status=["ok", "failed"] * 60), model(X))
     frame.loc[3, "soil"] = None
     with expect("dropped_runs", match="Left out 1 failed run"):
         assert sohpls.fit(frame, model(X), drop_failed=True).dropped_ == 1

@@ -127,16 +127,16 @@ def test_what_else_is_doubtful():
     rng = np.random.default_rng(0)
     a, b = rng.standard_normal((2, 300))
     table = {"a": a, "b": np.append(np.nan, a[1:] + b[1:]), "soil": np.where(b > 0, "clay", "sand")}
-    table |= {"run": [f"r{k}" for k in range(300)], "w": np.append(rng.random(299), -9999)}
+    table |= {"run": [f"r{k}" for k in range(300)], "w": np.append(rng.random(299), -7777.5)}
     with expect(
-        "data_outlier", "dependent_category", "incomplete_rows", "marginal_misfit", "text_column"
+        "data_outlier", "dependent_category", "incomplete_rows", "marginal_misfit", "table_note"
     ) as caught:
         assert Inputs.from_data(table).names == ["a", "b", "soil", "w"]
     for part in (
-        "column: 'run'",
+        "column 'run'",
         "1 row with missing",
         "category of 'soil'",
-        "-9999 in row 299",
+        "-7777.5 in row 299",
     ):
         assert part in said(caught)
     with expect("dependence_ignored"):

@@ -209,3 +209,14 @@ def test_a_surrogate_s_quick_quantiles_lie_between_scipy_s_close_ones(law):
     assert_array_equal(
         sampled_values(marginal, far), Inputs([law]).from_standard(far.clip(-40, 40))
     )
+
+
+def test_a_made_distribution_whose_inverse_scipy_cannot_call_is_still_right():
+    made = sohpls.Inputs([stats.make_distribution(stats.triang)(c=0.3)])
+    frozen = sohpls.Inputs([stats.triang(0.3)])
+    np.testing.assert_allclose(made.sample(64, seed=0), frozen.sample(64, seed=0), atol=1e-6)
+
+
+def test_a_class_is_no_distribution():
+    with pytest.raises(sohpls.SohplsError, match="Normal is a class"):
+        sohpls.Inputs({"a": stats.Normal})

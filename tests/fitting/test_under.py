@@ -219,3 +219,10 @@ def test_a_simulator_s_randomness_stays():
 def test_other_inputs_are_refused(product, laws, cause):
     with pytest.raises(sohpls.SohplsError, match=cause):
         product.under(laws)
+
+
+def test_holding_every_input_is_refused():
+    inputs = sohpls.Inputs({"a": sohpls.Uniform(0, 1), "c": sohpls.Categorical(["p", "q"])})
+    X = inputs.sample(30, seed=0)
+    with pytest.raises(sohpls.SohplsError, match="nothing varies"):
+        sohpls.fit(X, X.sum(axis=1), inputs).under({"a": 0.5, "c": "q"})

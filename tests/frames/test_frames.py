@@ -112,11 +112,13 @@ def test_rows_with_the_same_labels_in_another_order_are_paired_by_label(pce):
     assert_allclose(search.result().y, Y)
 
 
-def test_rows_that_may_only_have_been_renumbered_keep_their_places_with_a_warning():
+def test_rows_that_may_only_have_been_renumbered_are_refused():
     frame, outputs = FRAME[::-1], OUTPUTS[::-1]
     for pair in (frame, outputs.reset_index(drop=True)), (frame.reset_index(drop=True), outputs):
-        with expect("paired_by_position"):
-            assert sohpls.fit(*pair, INPUTS).score(FRAME, OUTPUTS) == pytest.approx(1)
+        with pytest.raises(sohpls.SohplsError, match="pass to_numpy"):
+            sohpls.fit(*pair, INPUTS)
+        surrogate = sohpls.fit(pair[0], pair[1].to_numpy(), INPUTS)
+        assert_allclose(surrogate.predict(FRAME), OUTPUTS, atol=1e-9)
 
 
 MILLISECONDS = np.round(1000 * (Y + 5)).astype("m8[ms]")

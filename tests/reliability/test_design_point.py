@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import stats
+from scipy.special import ndtri
 
 import sohpls
 from sohpls import Categorical, Inputs, Lognormal, Normal
@@ -113,7 +114,7 @@ def test_the_likeliest_category_to_fail_in():
     found = failure(
         inputs, lambda X: X[:, 0] + np.array([0, 2, 0.5])[X[:, 1].astype(int)], 100, above=4
     )
-    cost = 2 * np.log(0.7 / 0.05)
+    cost = ndtri(0.05 / 2) ** 2
     assert_allclose(found.design_point, [2, 1, 1], atol=1e-4)
     assert_allclose(found.importance, np.array([4, cost, 0]) / (4 + cost), atol=1e-4)
     assert "peat" in repr(found)

@@ -263,3 +263,31 @@ def test_a_rare_category_that_the_search_tried_is_not_called_constant():
         found = sohpls.refine_failure(lambda X: X @ [1, 3], inputs, above=3.5, max_runs=40, seed=0)
     assert np.ptp(found.X[~found.targeted, 1]) == 0 < np.ptp(found.X[:, 1])
     assert not any("never vary" in str(warning.message) for warning in caught)
+
+
+def steps_from_rest():
+    X, t = normals(2).sample(60, seed=0), np.linspace(0, 1, 5)
+    y = {f"x{k}": X[:, 0] * own + X[:, 1] * own**2 for k, own in enumerate(t)}
+    return sohpls.fit(X, y | {"v": X[:, 1]}, normals(2))
+
+
+@allow("constant_output", "extrapolated_probability", "identical_runs")
+def test_a_step_at_rest_does_not_widen_a_first_passage():
+    found = steps_from_rest().failure_probability(event="any of (x* > 5)", seed=0)
+    assert found.interval == pytest.approx([norm.sf(5 / 2**0.5)] * 2, rel=0.1)
+
+
+@allow("constant_output")
+@pytest.mark.parametrize(
+    "event", ["x* > 1 and v > 0", sohpls.above("v", 0) & sohpls.above("x*", 1)]
+)
+def test_a_pattern_beside_and_must_say_whether_any_or_all_is_meant(event):
+    with pytest.raises(sohpls.SohplsError, match=r"'x\*' stands beside 'and'"):
+        steps_from_rest().failure_probability(event=event)
+
+
+def test_events_that_are_nested_too_deeply_are_refused():
+    event = sohpls.above(0, 1)
+    with pytest.raises(sohpls.SohplsError, match="brackets inside each other"):
+        for k in range(500):
+            event = (event | sohpls.above(0, k)) & sohpls.above(1, -k)

@@ -38,11 +38,11 @@ def test_units_reach_the_results_and_the_saved_model(tmp_path, capsys, header):
     assert "threshold [mm]" in repr(loaded.exceedance([0.0], seed=0))
 
 
-def test_a_table_in_other_units_than_its_inputs_gets_a_warning(tmp_path, capsys):
+def test_a_table_in_other_units_than_its_inputs_is_refused(tmp_path, capsys):
+    flags = "--inputs", str(tmp_path / "inputs.toml"), "--save", (model := str(tmp_path / "model"))
+    assert main(["analyze", table(tmp_path, "a [kN],b,u", *plane_runs()[1:]), *flags]) == 0
     path = table(tmp_path, "a [N],b,u", *plane_runs()[1:])
-    model = str(tmp_path / "model")
-    assert main(["analyze", path, "--inputs", str(tmp_path / "inputs.toml"), "--save", model]) == 0
-    assert main(["predict", model, path]) == 0
+    assert main(["analyze", path, *flags]) == main(["predict", model, path]) == 1
     assert capsys.readouterr().err.count("'a' in N and not kN") == 2
 
 

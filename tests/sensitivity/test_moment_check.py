@@ -176,7 +176,7 @@ def test_a_wild_output_is_named_with_its_row(rows, value, text):
     inputs, X, y = plane_runs(200)
     y[rows], y[3] = value, np.nan
     with expect("missing_cells", "poor_fit", also=[*POOR_FIT, "output_outlier"]) as caught:
-        sohpls.fit(X, {"fine": X[:, 0], "u": y}, inputs, drop_failed=True, method="ols")
+        sohpls.fit(X, {"fine": X[:, 0], "u": y}, inputs, drop_failed=True, method="ols", missing=[])
     assert re.search(f"Output 'u' is {text}", said(caught))
 
 

@@ -95,7 +95,10 @@ def test_from_a_design_to_a_report_and_a_prediction(capsys):
     assert_allclose([float(row["u"]) for row in rows], runs.u, atol=1e-8)
     Path("runs.csv").write_text(Path("runs.csv").read_text().replace("none", "mud"))
     assert main(["predict", "m", "runs.csv"]) == 1
-    assert "column 'soil': 'mud' is not one of '=clay'" in capsys.readouterr().err
+    assert (
+        "'soil' is 'mud' in row 2 of runs.csv, but its labels are '=clay'"
+        in capsys.readouterr().err
+    )
 
 
 @pytest.mark.parametrize("kind", ["csv", "xlsx", "parquet"])
@@ -133,7 +136,7 @@ def test_codes_and_a_category_in_two_tables(capsys):
     assert found["outputs"]["u"]["validation_error"] < 1e-12
     results.sort_values("steel").to_csv("out.csv", index=False)
     assert main(["analyze", "in.csv", "out.csv"]) == 1
-    assert "but it is paired with out.csv" in capsys.readouterr().err
+    assert "but its copy in out.csv" in capsys.readouterr().err
 
 
 def test_a_table_with_no_header_keeps_its_order(capsys):

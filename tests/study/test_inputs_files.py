@@ -120,8 +120,10 @@ def test_toml_that_was_pasted_from_a_page_is_read(tmp_path, name):
 
 
 def test_an_unknown_section_is_named(tmp_path):
-    (path := tmp_path / "inputs.toml").write_text(f'title = "A"\n[copula]\nr = 1\n[inputs]{TOML}')
-    with expect("unread_sections", match="no effect: '?copula'?[.]"):
+    (path := tmp_path / "inputs.toml").write_text(
+        f'title = "A"\n[about]\nby = "me"\n[inputs]{TOML}'
+    )
+    with expect("unread_sections", match="no effect: '?about'?[.]"):
         assert sohpls.read_inputs(path).names == EXPECTED.names
 
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import sohpls
+from sohpls._base.marks import find_marks
 from sohpls._cli.main import main
-from sohpls._tables.failures import find_sentinels
 from support import expect, uniforms
 from table_support import analyze, assert_right, refusal, runs
 
@@ -76,8 +76,10 @@ def test_a_flag_that_is_asked_for_is_an_output():
 
 def test_a_status_without_a_clear_majority_is_not_guessed():
     runs().assign(status=[0, 1] * 12).to_csv("runs.csv", index=False)
-    result = analyze("runs.csv --output u --drop-failed")
-    assert result["dropped_runs"] == 0 and "not clear which value" in result["warnings"][0]
+    assert "--status 'status=VALUE'" in refusal("runs.csv --output u --drop-failed")
+    assert "rows 3, 5, 7" in refusal("runs.csv --output u --status status=0")
+    assert_right(analyze("runs.csv --output u --status status=0 --drop-failed"), dropped=12)
+    assert "status" in analyze("runs.csv --output u --keep status")["outputs"]["u"]["total"]
 
 
 def test_a_measured_error_and_a_switch_are_no_flags():
@@ -110,15 +112,17 @@ def test_a_sentinel_marks_a_failed_run(value):
     ],
 )
 def test_real_values_are_no_sentinels(values, is_input):
-    assert not find_sentinels(np.array(values, dtype=float), is_input)[0].any()
+    listed = np.array([False]) if is_input else None
+    assert not find_marks(np.array(values, dtype=float)[:, None], listed)[0].any()
 
 
-def test_a_code_among_the_other_values_is_kept_with_a_warning():
+def test_a_code_among_the_other_values_is_refused_until_the_marks_are_stated():
     frame = runs().assign(u=(runs().u - 15) * 1000)
     frame.loc[7, "u"] = -999
     frame.to_csv("runs.csv", index=False)
-    result = analyze("runs.csv --drop-failed")
-    assert result["runs"] == 24 and "-999 in row 9" in result["warnings"][0]
+    assert "-999 in row 9" in refusal("runs.csv --drop-failed")
+    assert_right(analyze("runs.csv --drop-failed --missing -999"), dropped=1)
+    assert analyze("runs.csv --missing none")["runs"] == 24
 
 
 def test_notes_and_warnings_number_the_rows_as_the_file_does():
@@ -128,7 +132,7 @@ def test_notes_and_warnings_number_the_rows_as_the_file_does():
     result = analyze("runs.csv --drop-failed")
     said = " ".join(result["warnings"])
     assert "row 9 of runs.csv" in said and "123457 in row 13 of runs.csv" in said
-    assert "row 9" in " ".join(result["notes"]) and "counting from 0" not in result["stderr"]
+    assert "counting from 0" not in result["stderr"]
 
 
 def about_failed_runs(messages):

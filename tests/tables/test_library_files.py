@@ -173,9 +173,10 @@ def test_true_and_false_in_other_languages(words):
     assert_right(analyze("runs --drop-failed"), dropped=5)
 
 
-def test_a_status_in_unknown_words_gets_a_warning():
+def test_a_status_in_unknown_words_is_refused_until_it_is_stated():
     T.assign(converged=["tak", "nie"] * 12).to_csv("runs", index=False)
-    assert "'converged' was not taken for the runs' status" in analyze("runs")["warnings"][0]
+    assert "which of 'nie', 'tak' means success" in refusal("runs")
+    assert_right(analyze("runs --status converged=tak --drop-failed"), dropped=12)
 
 
 @pytest.mark.parametrize("failed", [10, 15])
@@ -201,8 +202,8 @@ def test_text_that_pandas_pickled_is_not_passed_over_in_silence(monkeypatch):
     T.assign(status="ok", soil=["clay", "sand"] * 12).to_hdf("runs", key="runs")
     monkeypatch.setattr("pickle.loads", None)
     assert "pickled column 'status'" in refusal("runs --drop-failed")
-    assert_right(found := analyze("runs --ignore status"))
-    assert "pickled column 'soil'" in found["warnings"][0]
+    assert "pickled column 'soil'" in refusal("runs --ignore status")
+    assert_right(analyze("runs --ignore status soil"))
 
 
 @pytest.mark.parametrize("write", ["to_parquet", "to_csv"])
@@ -227,8 +228,7 @@ def test_an_auxiliary_coordinate_or_a_date_is_neither_input_nor_output(engine, o
     data["day"] = "index", pd.date_range("2020", periods=24, freq="B")
     data.to_netcdf("runs", engine=engine)
     assert_right(found := analyze(f"runs {options}"))
-    assert "'wall_time', 'day'" in found["warnings"][0]
-    assert not analyze("runs --ignore wall_time day")["warnings"]
+    assert "'wall_time', which is stored as a coordinate" in " ".join(found["notes"])
     assert "wall_time" in analyze("runs --output wall_time --ignore u")["outputs"]
 
 

@@ -9,7 +9,9 @@ import pytest
 from scipy.stats import qmc
 
 import sohpls
-from sohpls._tables.responses import check_for_outputs
+from sohpls._data.runs import Runs
+from sohpls._distributions.unstated import Roles
+from sohpls._fitting.responses import refuse_responses
 from support import expect, shared
 from table_support import analyze, assert_right, refusal, runs
 
@@ -128,20 +130,17 @@ def test_ignore_reaches_the_second_table():
 @pytest.mark.parametrize("order", ["abcuv", "abcvu", "uvabc", "vuabc"])
 def test_a_second_response_is_noticed(formula, order):
     runs().assign(v=runs().eval(formula))[list(order)].to_csv("runs.csv", index=False)
-    assert "--ignore 'v'," in analyze("runs.csv --output u")["warnings"][0]
-
-
-def test_the_warning_reaches_the_terminal_and_the_report():
-    runs().eval("v = a * b").to_csv("runs.csv", index=False)
-    result = analyze("runs.csv --output u --report r.html")
-    assert f"warning: {result['warnings'][0]}" in result["stderr"]
-    assert "taken as an input" in Path("r.html").read_text(encoding="utf-8")
+    assert "--ignore 'v'," in refusal("runs.csv --output u")
+    assert "v" in analyze("runs.csv --output u --keep v")["outputs"]["u"]["total"]
 
 
 def doubts(X):
     names = [f"x{k}" for k in range(X.shape[1])]
-    found = check_for_outputs([*names, "y"], names, X, ["y"], X[:, :1] + X[:, 1:2] ** 2)
-    return [diagnostic.message for diagnostic in found]
+    try:
+        refuse_responses(Runs(names, X, ["y"], X.T[:1] + X.T[1:2] ** 2, X[:, 0] < np.inf), Roles())
+    except sohpls.SohplsError as error:
+        return [str(error)]
+    return []
 
 
 def test_a_response_is_noticed_among_more_inputs_than_runs():
@@ -164,5 +163,5 @@ def test_the_notes_on_real_runs_are_true():
     result = analyze(f"'{path}' --output Lift Drag --ignore 'dlift*' 'ddrag*'")
     assert len(result["outputs"]["Lift"]["total"]) == 18 and result["warnings"] == []
     assert result["notes"] == [f"{path}: Left out column 'Run', which numbers the runs."]
-    warning = analyze(f"'{path}' --output Lift Drag")["warnings"][0]
+    warning = refusal(f"'{path}' --output Lift Drag")
     assert "--ignore 'd" in warning and "'x" not in warning

@@ -70,8 +70,8 @@ def test_numbers_from_0_and_from_1_are_paired_in_order():
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"Name": ["DP 1", *NAMED[1:]]}, "rows 2, 3, column 'Name': the label 'DP 1' is used more"),
-        ({"Name": ["DP 99", *NAMED[1:]]}, "row 2, column 'Name': run 'DP 99' is not in X.csv"),
+        ({"Name": ["DP 1", *NAMED[1:]]}, "the label 'DP 1' is used more"),
+        ({"Name": ["DP 99", *NAMED[1:]]}, "only the second has 'DP 99'"),
     ],
 )
 def test_labels_that_do_not_fit_are_refused(other, message):
@@ -122,6 +122,7 @@ def test_labels_with_spaces_survive_any_separator_and_a_failed_first_run(separat
     assert_right(analyze("X.csv Y.csv --drop-failed"), dropped=1)
 
 
-def test_run_numbers_out_of_order_in_one_table_alone_get_a_warning():
+def test_run_numbers_out_of_order_in_one_table_alone_are_refused():
     write({}, {"run": range(24)})
-    assert "'run' are out of order" in analyze("X.csv Y.csv")["warnings"][0]
+    assert "'run' are out of order" in refusal("X.csv Y.csv")
+    assert analyze("X.csv Y.csv --ignore run")["runs"] == 24

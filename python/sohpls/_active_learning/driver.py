@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._active_learning.outputs import Columns, sentinels_in
+from sohpls._active_learning.outputs import Columns
 from sohpls._active_learning.plan import PROBING
 from sohpls._active_learning.search import Search
 from sohpls._active_learning.sequential import SequentialDesign
@@ -164,7 +164,7 @@ class Driver:
             # The first results settle the outputs, though a later curve may be longer.
             outputs = outputs or names
             values = values[:, match_names(outputs, names, "The model's result")]
-            marked = sentinels_in(values, outputs, self._search.event)[0]
+            marked = self._columns.marks(values, outputs, self._search.event)[0]
             values = np.where(marked, np.nan, values)[-len(batch) :]
         else:
             failure_report(self.told)

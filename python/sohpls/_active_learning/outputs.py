@@ -7,11 +7,12 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError, whole_number
+from sohpls._base.marks import find_marks
 from sohpls._data.noise import DeclaredNoise
+from sohpls._data.roles import without_unconverged
 from sohpls._frames.labels import match_names
 from sohpls._frames.run_outputs import RunOutputs, output_table
 from sohpls._reliability.events import Event, counts_crashes, leaves, named
-from sohpls._tables.failures import find_sentinels
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,11 @@ class Columns:
     names: Sequence[str] = ()  # if they are stated
     event: Event | None = None
     noise: DeclaredNoise = field(default_factory=DeclaredNoise)
+    missing: Floats | None = None  # the values that stand for no result, if they are stated
 
     def chosen(self, runs: Sequence[RunOutputs | None]) -> tuple[Floats, list[str]]:
         values, names = output_table(runs, self.names)
+        values = without_unconverged(names, values, drop_failed=True)
         if isinstance(self.only, str):
             (place,) = match_names([self.only], names, "The model's result")
         elif self.every:
@@ -43,7 +46,7 @@ class Columns:
 
     def check(self, first: RunOutputs) -> None:
         """Refuses names that the first result lacks, unless a longer curve could have them."""
-        curves = tuple(f"{name}_" for name, steps in first.layout if steps is not None)
+        curves = tuple(f"{name}_" for name, steps in first.layout if steps)
         parts = [] if self.event is None else leaves(self.event)
         asked = [self.only, *self.names, *(part.output for part in parts)]
         if not any(str(name).startswith(curves) for name in asked):
@@ -52,16 +55,16 @@ class Columns:
             if self.event is not None:
                 named(self.event, names)
 
+    def marks(self, values: Floats, names: list[str], event: Event | None) -> tuple[Bools, Bools]:
+        """The values such as -9999 that stand for no result, and those that may mean failure.
 
-def sentinels_in(values: Floats, names: list[str], event: Event | None) -> tuple[Bools, Bools]:
-    """The values such as -9999 that stand for no result, and those that may mean failure.
-
-    The second kind lies beyond a threshold of an event that does not count crashes.
-    """
-    marked = np.transpose([find_sentinels(column)[0] for column in values.T])
-    failing = np.zeros_like(marked)
-    if event is not None and marked.any() and not counts_crashes(event):
-        for leaf in leaves(named(event, names)):
-            j = names.index(str(leaf.output))
-            failing[:, j] |= marked[:, j] & (leaf.threshold.excess(values[:, j]) > 0)
-    return marked & ~failing, failing
+        The second kind lies beyond a threshold of an event that does not count crashes.
+        """
+        marked, failing = find_marks(values)[0], np.zeros(values.shape, dtype=bool)
+        if self.missing is not None:
+            return np.isin(values, self.missing), failing
+        if event is not None and marked.any() and not counts_crashes(event):
+            for leaf in leaves(named(event, names)):
+                j = names.index(str(leaf.output))
+                failing[:, j] |= marked[:, j] & (leaf.threshold.excess(values[:, j]) > 0)
+        return marked & ~failing, failing

@@ -120,6 +120,7 @@ class SequentialDesign(ABC):
             True,
             self.targeted,
             noise=self.noise.of_outputs(outputs, self.outputs),
+            missing=(),
         )
 
     def calls_for_runs(self, diagnostics: Sequence[Diagnostic]) -> bool:

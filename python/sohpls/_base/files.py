@@ -1,13 +1,14 @@
 """Reading files, and tables as text."""
 
-import codecs
 import csv
 import io
+import math
 import os
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeAlias
+
+import charset_normalizer
 
 from sohpls._base.errors import SohplsError
 
@@ -15,12 +16,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 # A spreadsheet reads a cell that starts with one of these as a formula.
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -32,31 +28,11 @@ def read_bytes(path: PathLike) -> bytes:
 
 def decode(data: bytes, path: PathLike) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and data.count(0) > len(data) / 4:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise SohplsError(f"{path} is not a text file, or it is cut short.") from None
-        text = _mostly_utf8(data) or data.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise SohplsError(f"{path} is not a text file, or it is damaged: it holds null bytes.")
+    found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf).best()
+    if found is None or "\0" in (text := str(found)):
+        raise SohplsError(f"{path} is not a text file, or it is damaged or cut short.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _mostly_utf8(data: bytes) -> str | None:
-    """UTF-8 into which an editor has put a few Windows-1252 bytes."""
-    text = data.decode(errors="surrogateescape")
-    if not re.search("[^\x00-\x7f\udc80-\udcff]", text):
-        return None
-    return re.sub(
-        "[\udc80-\udcff]",
-        lambda stray: stray[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
-        text,
-    )
 
 
 def read_text(path: PathLike) -> str:

@@ -3,6 +3,10 @@
 import math
 import re
 
+import numpy as np
+
+from sohpls._base.arrays import Floats
+
 _EXPONENT = r"(?:[eEdDqQ][+-]?[0-9]+)?"
 _USUAL = re.compile(r"[+-]?[0-9]+(?:\.[0-9]*)?(?:[eE][+-]?[0-9]+)?")
 _PLAIN = re.compile(rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
@@ -10,6 +14,7 @@ _PLAIN = re.compile(rf"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+){_EXPONENT}")
 _BARE_EXPONENT = re.compile(r"([+-]?[0-9]*\.[0-9]+)([+-][0-9]{3})")
 _SPACED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:['\u2019\u00a0\u202f ][0-9]{3})+(?:\.[0-9]+)?")
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}(?:,[0-9]{3})+(?:\.[0-9]+)?")
+_PLAIN_CHARACTERS = re.compile(r"[-+.0-9eE]*")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _LETTERS = str.maketrans("dDqQ", "eeee")
 _NO_VALUE = re.compile(
@@ -39,6 +44,14 @@ def parse_number(cell: str, decimal: str = ".") -> float | None:
     if _GROUPED.fullmatch(text) or _SPACED.fullmatch(text):
         return float(re.sub(r"[^0-9.+-]", "", text))
     return None
+
+
+def plain_numbers(cells: list[str]) -> Floats | None:
+    """The values, if all are written as programs usually do. NumPy reads those far faster."""
+    try:
+        return np.array(cells, float) if _PLAIN_CHARACTERS.fullmatch("".join(cells)) else None
+    except ValueError:
+        return None
 
 
 def is_number(cell: str) -> bool:

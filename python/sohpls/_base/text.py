@@ -1,13 +1,23 @@
 """Plain-text lists and tables."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import NamedTuple
 
 # The header and the rows of a table.
 Cells = tuple[list[str], list[list[str]]]
 
-# For each row of the arrays in hand, its row in the file that they were read from.
-FILE_ROWS: ContextVar[tuple[str, Sequence[int]] | None] = ContextVar("file_rows", default=None)
+
+class FileRows(NamedTuple):
+    """For each row of the arrays in hand, its row in the file that they were read from."""
+
+    source: str
+    numbers: Sequence[int]
+    elsewhere: Mapping[str, "FileRows"] = {}  # for the columns that come from another file
+
+
+FILE_ROWS: ContextVar[FileRows | None] = ContextVar("file_rows", default=None)
 ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
 
 
@@ -26,13 +36,24 @@ def listing(items: Iterable[object], most: int = 8, spec: str = "") -> str:
 def file_rows(rows: Iterable[int]) -> list[int]:
     """Rows of the caller's arrays, or on the command line the same rows of the user's file."""
     file = FILE_ROWS.get()
-    return [file[1][row] if file else row for row in rows]
+    return [file.numbers[row] if file else row for row in rows]
 
 
-def row_list(rows: Iterable[int]) -> str:
-    numbers, file = file_rows(rows), FILE_ROWS.get()
-    origin = f"of {file[0]}" if file else "(counting from 0)"
+def row_list(rows: Iterable[int], column: str = "") -> str:
+    file = (own := FILE_ROWS.get()) and own.elsewhere.get(column, own)
+    numbers = [file.numbers[row] if file else row for row in rows]
+    origin = f"of {file.source}" if file else "(counting from 0)"
     return f"{'rows' if numbers[1:] else 'row'} {listing(numbers)} {origin}"
+
+
+@contextmanager
+def naming_rows(file: FileRows) -> Iterator[None]:
+    """Inside, messages number the rows as the file does."""
+    token = FILE_ROWS.set(file)
+    try:
+        yield
+    finally:
+        FILE_ROWS.reset(token)
 
 
 def counted(count: int, noun: str) -> str:

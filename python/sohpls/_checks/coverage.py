@@ -18,10 +18,11 @@ from sohpls._data.clusters import effective_count
 from sohpls._data.levels import Levels
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._distributions.categorical import Categorical, places_of, rearranged
+from sohpls._distributions.categorical import Categorical, rearranged
+from sohpls._distributions.columns import extremes
 from sohpls._distributions.dependence.detection import FALSE_ALARM, unexplained_shares
 from sohpls._distributions.dependence.latent import has_steps
-from sohpls._distributions.discrete import Discrete, Observed, nearest_places
+from sohpls._distributions.discrete import Discrete, Observed, isolated_values, nearest_places
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._distributions.tabulated import Smoothed
@@ -78,7 +79,7 @@ def find_coverage(runs: Runs, distribution: JointDistribution) -> Coverage:
     beyond = _beyond_the_levels(inputs, levels)
     if len(narrow := np.flatnonzero((beyond > 0) & (levels.counts > FEW_LEVELS))):
         found.append(diagnose("narrow_levels", inputs=names[narrow], share=beyond[narrow].max()))
-    unseen = np.maximum(unseen, share_in_tails(beyond))
+    unseen = np.maximum(unseen, share_in_tails(np.maximum(beyond, _missed(inputs, levels))))
     if len(pairs := _hidden_by_design(inputs, levels)):
         unseen[pairs], involved = 1, names[np.unique(pairs)]
         found.append(diagnose("aliased_interactions", inputs=involved, pairs=names[pairs].tolist()))
@@ -109,13 +110,19 @@ def _rare_categories(
     # Where other inputs vary freely, a run or two cannot show what they do in a category.
     freely = len(levels.tied) < np.count_nonzero(levels.counts > 1) > 1
     least = FEW_IN_A_CATEGORY if freely else 1
-    for j, law in inputs.categories.items():
-        counts = np.bincount(places_of(law, levels.rows[:, j]), minlength=len(law.labels))
-        if len(lacking := np.flatnonzero(counts < least)):
+    for j, law in enumerate(inputs.marginals):
+        if not isinstance(law, Discrete) or isinstance(law, Observed):
+            continue
+        counts = np.bincount(nearest_places(law, levels.rows[:, j]), minlength=len(law.values))
+        if isinstance(law, Categorical):
+            labels, lacking = law.labels, np.flatnonzero(counts < least)
+        else:
+            labels, lacking = law.values.tolist(), _stands_apart(law, counts)
+        if len(lacking):
             chance = float(law.probabilities[lacking].sum())
             sentences = "few" if counts[lacking].any() else "none", "consequence"
             facts: dict[str, Any] = {
-                "labels": [law.labels[k] for k in lacking],
+                "labels": [labels[k] for k in lacking],
                 "least": least,
                 "chance": chance,
             }
@@ -124,6 +131,16 @@ def _rare_categories(
                 chance,
                 diagnose("rare_category", *sentences, inputs=[inputs.names[j]], **facts),
             )
+
+
+def _stands_apart(marginal: Discrete, counts: Ints) -> Ints:
+    """The rare numbers without a run whose neighbours are further off than the runs' whole range.
+
+    No trend leads to them. An input that never varies is left to `_untried`.
+    """
+    gaps = np.diff(marginal.values, prepend=-np.inf, append=np.inf)
+    apart = np.minimum(gaps[:-1], gaps[1:]) > (np.ptp(marginal.values[counts > 0]) or np.inf)
+    return np.flatnonzero(apart & isolated_values(marginal) & (counts == 0))
 
 
 def _untried(runs: Runs, distribution: JointDistribution) -> dict[str, float]:
@@ -191,6 +208,18 @@ def _beyond_the_levels(inputs: JointDistribution, levels: Levels) -> Floats:
         if outside > LEAST_BEYOND and outside * runs > (2 if by_design else MISSED_DRAWS):
             beyond[j] = outside
     return beyond
+
+
+def _missed(inputs: JointDistribution, levels: Levels) -> Floats:
+    """Each input's probability outside the runs' range, where that is most of it, or else 0.
+
+    Runs that are in another unit miss their distribution so.
+    """
+    ends, missed = extremes(levels.rows), np.zeros(len(inputs))
+    for j, marginal in enumerate(inputs.marginals):
+        if levels.counts[j] > FEW_LEVELS and not isinstance(marginal, Discrete):
+            missed[j] = 1 - np.ptp(ndtr(to_standard(marginal, ends[:, j])))
+    return np.where((missed > 0.5) & (missed * len(levels.rows) > MISSED_DRAWS), missed, 0)
 
 
 def _on_few_levels(inputs: JointDistribution, few: Ints, counts: Ints) -> Diagnostic:

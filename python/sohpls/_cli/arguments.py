@@ -1,6 +1,7 @@
 """The commands and their flags. Nothing heavy is imported here."""
 
 import argparse
+import math
 import re
 from typing import Any, NoReturn
 
@@ -57,6 +58,20 @@ def _result_flags(parser: argparse.ArgumentParser) -> None:
     add("--json", action="store_true", help="print one JSON object and nothing else")
 
 
+def _missing_flag(parser: argparse.ArgumentParser) -> None:
+    def mark(text: str) -> float:
+        return math.nan if text == "none" else float(text)
+
+    parser.add_argument(
+        "--missing",
+        action="extend",
+        nargs="+",
+        type=mark,
+        metavar="VALUE",
+        help="the values that stand for no result, or 'none' (default: codes such as -9999)",
+    )
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="sohpls",
@@ -87,6 +102,16 @@ def build_parser() -> argparse.ArgumentParser:
     several: dict[str, Any] = {"action": "extend", "nargs": "+", "default": [], "metavar": "NAME"}
     add("--output", help="the output columns, by name, number or pattern ('u*')", **several)
     add("--ignore", help="columns that are neither inputs nor wanted outputs, likewise", **several)
+    add("--keep", help="columns that are inputs, whatever they look like, likewise", **several)
+    add(
+        "--status",
+        help="a column that says how the runs went, with a value that means success",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="NAME=VALUE",
+    )
+    add("--steps", metavar="NAME", help="the column of steps, if a run has a row for each step")
     add(
         "--gradients",
         help="the columns of the outputs' derivatives by the inputs, likewise",
@@ -135,6 +160,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="give the probability of an event, such as 'u > 0.1 or v < 3 or crashed'",
     )
     add("--seed", type=int, default=0)
+    _missing_flag(analyze)
     _result_flags(analyze)
 
     sample = command("sample", "write a design of runs to make")
@@ -155,6 +181,7 @@ def build_parser() -> argparse.ArgumentParser:
         action="store_true",
         help="keep the stored runs although the model's files changed",
     )
+    _missing_flag(run)
     _result_flags(run)
 
     predict = command("predict", "evaluate a saved surrogate")

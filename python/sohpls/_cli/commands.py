@@ -24,23 +24,28 @@ from sohpls._base.destinations import (
     table_kind,
     write_atomically,
 )
-from sohpls._base.errors import DataWarning, SohplsError, whole_number
+from sohpls._base.errors import SohplsError, whole_number
 from sohpls._base.files import csv_text
 from sohpls._base.limits import MAX_DEGREE, MAX_RUNS, MIN_RUNS
+from sohpls._base.marks import stated_marks
 from sohpls._base.progress import say, stage, tell, tracking
-from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE
+from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE, FileRows, naming_rows
 from sohpls._cli.axis import axis_from
 from sohpls._cli.presentation import Analysis, present, sources
 from sohpls._cli.questions import Questions
 from sohpls._cli.stopping import promptly_stoppable
 from sohpls._core import VARIANT
-from sohpls._diagnostics.delivery import listening, warn
+from sohpls._data.intake import as_runs
+from sohpls._data.runs import distribution_of
+from sohpls._diagnostics.delivery import listening
 from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.joint import labelled_rows
-from sohpls._estimators.base import Estimator, add_units
+from sohpls._distributions.unstated import Roles, StatedColumns
+from sohpls._estimators.base import Estimator, add_units, fit_of
 from sohpls._estimators.methods import load, make_estimator
-from sohpls._frames.units import check_units
+from sohpls._fitting.responses import refuse_responses
+from sohpls._frames.labels import is_pattern
 from sohpls._optimization.results import binding_limit
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import above, counts_crashes, leaves
@@ -48,10 +53,11 @@ from sohpls._sensitivity.results import INDEX_TABLE
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import RESULTS_ENDING, Study, read_study
-from sohpls._tables.plain import SizeLimits
+from sohpls._tables.histories import as_histories
 from sohpls._tables.reader import load_table
-from sohpls._tables.selection import points_of, select
+from sohpls._tables.selection import Request, Selection, points_of, select
 from sohpls._tables.table import notes_without, source_rows
+from sohpls._tables.text.size import SizeLimits
 
 # Shares of a command's time. The rest is for the indices and the files.
 _READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
@@ -97,42 +103,33 @@ def analyze(options: Namespace) -> str:
     wanted = [*options.output, *(str(name) for name in named if name is not None)]
     # An event that counts crashes says that runs without a result are expected.
     drop_failed = options.drop_failed or (event is not None and counts_crashes(event))
+    flags = options.ignore, options.keep, options.status, options.steps, options.gradients
+    asked = Request(wanted, *flags, options.noise, drop_failed)
     with stage(_READING):
-        tables = [load_table(paths[0], options.sheet, _size_limits(options, wanted, drop_failed))]
-        tables += [load_table(path, options.sheet) for path in paths[1:]]
-        chosen = select(
-            tables, inputs, wanted, options.ignore, drop_failed, options.gradients, options.noise
-        )
+        names = [*wanted, *options.ignore, *options.keep, *(inputs or ())]
+        tables = [load_table(paths[0], options.sheet, names, _size_limits(options, asked))]
+        tables += [load_table(path, options.sheet, names) for path in paths[1:]]
+        chosen = select(tables, inputs, asked)
+    FILE_ROWS.set(chosen.rows)
+    chosen = as_histories(chosen, inputs is not None, drop_failed)
+    FILE_ROWS.set(chosen.rows)
     _tell(chosen.notes)
-    warn(chosen.diagnostics, DataWarning)
     if judged and len(chosen.y) > 1:
         raise SohplsError(
             "--above and --below need one output. Choose it with --output, or use --event."
         )
     axis = axis_from(options.axis, chosen.y, chosen.units)
-    source, rows = source_rows(tables[0])
-    if options.correlated:
-        drawn = slice(None) if chosen.targeted is None else ~chosen.targeted
-        FILE_ROWS.set((source, np.array(rows)[drawn].tolist()))
-        estimator.inputs = Inputs.from_data({name: x[drawn] for name, x in chosen.X.items()})
-    FILE_ROWS.set((source, rows))
-    surrogate = _validated(
-        estimator,
-        chosen.X,
-        chosen.y,
-        drop_failed=drop_failed,
-        targeted=chosen.targeted,
-        gradients=chosen.gradients,
-        units=chosen.units,
-        noise=chosen.noise,
-        stochastic=options.stochastic,
-    )
+    intake = {"drop_failed": drop_failed, "targeted": chosen.targeted, "missing": options.missing}
+    with _noting(chosen.notes):
+        if options.correlated:
+            estimator.inputs = _estimated_inputs(chosen, intake)
+        noise = {"noise": chosen.noise, "stochastic": options.stochastic}
+        settings = {"gradients": chosen.gradients, "units": chosen.units, **noise, **intake}
+        surrogate = _validated(estimator, chosen.X, chosen.y, **settings)
     event = event_from(options.above, options.below, None, None) if judged else event
     files = {"Runs": options.runs, "Outputs": options.outputs, "Distributions": options.inputs}
     record = sources(options, options.seed, files)
-    found = Analysis(
-        surrogate, event, None, record, axis, chosen.notes, diagnostics=chosen.diagnostics
-    )
+    found = Analysis(surrogate, event, None, record, axis, chosen.notes)
     return present(_answered(found, questions, options.seed), options)
 
 
@@ -162,10 +159,14 @@ def run(options: Namespace) -> str:
             study = replace(
                 study, workers=whole_number("--workers", options.workers, 0), scheduler=None
             )
-        FILE_ROWS.set((study.results.name, range(2, sys.maxsize)))  # below its header
+        FILE_ROWS.set(FileRows(study.results.name, range(2, sys.maxsize)))  # below its header
         written = [Path(path) for flag in _KINDS if (path := getattr(options, flag))]
         done = conduct(
-            study, retry_failed=options.retry_failed, same_model=options.same_model, written=written
+            study,
+            retry_failed=options.retry_failed,
+            same_model=options.same_model,
+            written=written,
+            missing=stated_marks(options.missing),
         )
     _tell([f"The {len(done.X):,} runs are in {study.results}."])
     return _conclude(study, done, estimator, questions, options)
@@ -180,6 +181,8 @@ def _conclude(
         surrogate = searched.surrogate
     else:
         noise = {"noise": study.noise.stds, "stochastic": study.noise.stochastic}
+        # A search has taken every other value as real.
+        noise["missing"] = () if searched else options.missing
         surrogate = _validated(
             estimator, done.X, done.y, drop_failed=True, targeted=done.targeted, **noise
         )
@@ -199,21 +202,19 @@ def _conclude(
 @_waited_for()
 def predict(options: Namespace) -> str:
     _check_destinations(options, options.model, options.points)
-    surrogate, points = load(options.model), load_table(options.points, options.sheet)
+    surrogate = load(options.model)
     inputs, outputs = surrogate.inputs_, surrogate.outputs_
+    points = load_table(options.points, options.sheet, inputs.names)
     _tell(notes_without(points, inputs.names))
     FILE_ROWS.set(source_rows(points))
-    given, units = points_of(points, inputs)
-    X = joint_distribution(inputs).rows(given)
-    warn(check_units(points.source, units, surrogate.units_), DataWarning)
+    X = fit_of(surrogate).rows(points_of(points, inputs))
     columns = [*surrogate.predict(X, return_std=True)] if options.std else [surrogate.predict(X)]
     header = [*inputs.names, *outputs, *(f"{name} std" for name in outputs if options.std)]
     if options.crash:
         header.append("crash probability")
         columns.append(surrogate.predict_crash(X))
-    rows = zip(
-        labelled_rows(joint_distribution(inputs), X), np.column_stack(columns).tolist(), strict=True
-    )
+    given = labelled_rows(fit_of(surrogate).original.distribution, X)
+    rows = zip(given, np.column_stack(columns).tolist(), strict=True)
     known = [*header, *(f"{name} std" for name in outputs), "crash probability"]
     kind = table_kind("a table of this model's predictions", known)
     if str(options.out).endswith(RESULTS_ENDING) and Path(options.out).exists():
@@ -248,9 +249,34 @@ def _estimator(options: Namespace, inputs: Inputs | None) -> Estimator:
     return make_estimator(inputs, options.method, options.degree)
 
 
-def _size_limits(options: Namespace, outputs: list[str], drop_failed: bool) -> SizeLimits:
-    chosen = options.inputs or options.ignore or options.gradients or options.noise
-    return SizeLimits(options.method != "ols" and not drop_failed, None if chosen else outputs)
+@contextmanager
+def _noting(notes: list[str]) -> Iterator[None]:
+    """Inside, what is said of a table joins the notes, and is no warning."""
+
+    def note(diagnostic: Diagnostic) -> None:
+        if diagnostic.message not in notes:
+            notes.append(diagnostic.message)
+            tell(diagnostic.message)
+
+    with listening(note, only="table_note"):
+        yield
+
+
+def _estimated_inputs(chosen: Selection, intake: dict[str, Any]) -> Inputs:
+    """The joint distribution of the inputs in the runs that were drawn from it."""
+    refuse_responses(runs := as_runs(None, chosen.X, chosen.y, **intake), chosen.X.roles)
+    runs = runs.subset(runs.space_filling)
+    columns = StatedColumns(distribution_of(runs, None).labelled(runs.rows))
+    columns.roles = Roles(kept=runs.names)
+    numbers = [chosen.rows.numbers[row] for row in runs.row_numbers]
+    with naming_rows(chosen.rows._replace(numbers=numbers)):
+        return Inputs.from_data(columns)
+
+
+def _size_limits(options: Namespace, asked: Request) -> SizeLimits:
+    chosen = options.inputs or asked.ignore or asked.gradients or asked.noise
+    outputs = None if chosen or is_pattern("".join(asked.outputs)) else len(asked.outputs)
+    return SizeLimits(options.method != "ols" and not (asked.drop_failed or asked.steps), outputs)
 
 
 def _validated(estimator: Estimator, X: Data, y: Data, **settings: Any) -> Estimator:

@@ -53,7 +53,6 @@ class Analysis:
     axis: Axis | None = None
     notes: Sequence[str] = ()
     title: str | None = None
-    diagnostics: Sequence[Diagnostic] = ()  # on the tables, of which the fit knows nothing
     fragilities: Sequence[Fragility] = ()
     optimum: OptimalDesign | None = None
 
@@ -68,7 +67,7 @@ def present(analysis: Analysis, options: Namespace) -> str:
     if options.indices:
         summary.indices.to_csv(options.indices)
     if options.report:
-        findings = analysis.failure, analysis.fragilities, analysis.optimum, analysis.diagnostics
+        findings = analysis.failure, analysis.fragilities, analysis.optimum
         subject = subject_of(surrogate, analysis.axis, *findings)
         write_page(subject, options.report, analysis.title, analysis.notes, analysis.sources)
     if options.json:
@@ -82,7 +81,7 @@ def present(analysis: Analysis, options: Namespace) -> str:
 def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
     results = summary, analysis.optimum or analysis.failure, *analysis.fragilities
     found = (diagnostic for own in results if own for diagnostic in own.diagnostics)
-    return distinct([*analysis.diagnostics, *found])
+    return distinct(found)
 
 
 def _as_text(

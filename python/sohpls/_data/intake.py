@@ -7,21 +7,38 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Data, Floats
 from sohpls._base.errors import SohplsError
-from sohpls._base.limits import MIN_RUNS
-from sohpls._base.text import counted, listing, row_list
+from sohpls._base.limits import MIN_RUNS, check_memory
+from sohpls._base.marks import stated_marks, without_marks
+from sohpls._base.text import counted, listing, row_list, spelled
 from sohpls._data.gradients import as_gradients
 from sohpls._data.noise import DeclaredNoise
+from sohpls._data.roles import (
+    Columns,
+    failed_runs,
+    find_steps,
+    refuse_if_it_matters,
+    steps_refusal,
+    without_unconverged,
+)
 from sohpls._data.runs import Runs
 from sohpls._distributions.categorical import in_neutral_order
+from sohpls._distributions.discrete import Discrete
 from sohpls._distributions.inputs import Inputs, joint_distribution
-from sohpls._distributions.unstated import read_unstated
-from sohpls._frames.coercion import check_finite, output_names
+from sohpls._distributions.unstated import (
+    Unstated,
+    cells_or_numbers,
+    left_out_notes,
+    read_unstated,
+    roles_of,
+    tell_of_table,
+)
+from sohpls._frames.coercion import column_labels, output_names, units_in
 from sohpls._frames.floats import as_floats
+from sohpls._frames.labels import candidates
 from sohpls._frames.pairing import in_order_of, row_labels
-from sohpls._frames.units import Units, checked_units, plain_unit, unit_in
-from sohpls._frames.xarrays import as_pandas, stated_units
-
-_DROP_HINT = " If these runs failed and may be left out, pass drop_failed=True."
+from sohpls._frames.run_labels import AUXILIARY, REMARKS
+from sohpls._frames.units import Units, check_units, checked_units, unit_in
+from sohpls._frames.xarrays import as_pandas
 
 
 def as_runs(
@@ -33,30 +50,27 @@ def as_runs(
     gradients: Data | None = None,
     units: Units | None = None,
     noise: DeclaredNoise | None = None,
+    missing: Data | None = None,
 ) -> Runs:
     """Every run whose inputs are known, whether it gave a result or not."""
-    own_units = _own_units(X) | _own_units(y)
+    given_X, given_y = X, y
     X = as_pandas(X, stated.names if stated else (), y)
     y = in_order_of(X, y)
     outputs, values = _as_outputs(y)
     # Further arguments are paired with X, or with y if only y labels the runs.
     leader = X if isinstance(row_labels(X), list) or row_labels(y) is None else y
     if stated:
-        law = joint_distribution(stated)
-        names, rows, categories = law.names, law.numbers(X), law.categories
-    else:
-        names, rows, categories = read_unstated("X", X)
-    _check_lengths(rows, values)
-    if not drop_failed:
-        check_finite("X", rows, _DROP_HINT)
-        check_finite("y", values, _DROP_HINT)
+        check_units(spelled("X", "The table"), units_in(given_X, stated.names), stated.units)
+    (names, rows, categories, _), values = _settled(
+        stated, X, outputs, values, drop_failed, missing
+    )
     if stated and len(rows):
         joint_distribution(stated).check_support(rows, rows.min(axis=0), rows.max(axis=0))
     placed: Any = np.isfinite(rows).all(axis=1)
-    values = np.where(np.isfinite(values), values, np.nan)
     kept: Any = placed & np.isfinite(values).any(axis=1)
     drawn = ~as_mask(in_order_of(leader, targeted, "X and targeted"), len(rows))
     neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
+    own_units = units_in(given_X, names) | units_in(given_y, outputs)
     units = _all_units([*names, *outputs], own_units, stated, units)
     rows = np.ascontiguousarray(rows)
     every = Runs(names, rows, outputs, values.T, drawn, categories=neutral, units=units)
@@ -69,6 +83,63 @@ def as_runs(
     )
     _check_size(runs)
     return runs
+
+
+def _settled(
+    stated: Inputs | None, X: Any, outputs: list[str], y: Floats, drop_failed: bool, missing: Any
+) -> tuple[Unstated, Floats]:
+    """The inputs and the outputs once each column has a role, with NaN where a run gave none."""
+    roles, marks, spare = (
+        roles_of(X),
+        stated_marks(missing),
+        _columns_without_a_role(X, stated, len(y)),
+    )
+    copies = [
+        name
+        for name, own in zip(outputs, y.T, strict=True)
+        if name in spare and _is_copy(spare[name], own)
+    ]
+    spare = {name: column for name, column in spare.items() if name not in (*copies, *roles.kept)}
+    roles = roles._replace(left_out=dict.fromkeys(spare, "")) if stated else roles
+    failed, notes = failed_runs(spare, y, drop_failed, roles)
+    if stated:
+        law = joint_distribution(stated)
+        found = Unstated(law.names, law.numbers(X), law.categories, {})
+        listed = np.array([isinstance(own, Discrete) for own in law.marginals])
+    else:
+        found = read_unstated("X", X, copies)
+        listed = np.isin(range(len(found.names)), list(found.categories))
+    _check_lengths(found.rows, y)
+    inputs = dict(zip(found.names, found.rows.T, strict=True)) if stated and spare else None
+    if steps := find_steps(spare, inputs):
+        raise steps_refusal(steps.name)
+    y = without_unconverged(outputs, np.where(failed[:, None], np.nan, y), drop_failed)
+    rows, input_notes = without_marks("X", found.names, found.rows, drop_failed, marks, listed)
+    y, output_notes = without_marks("y", outputs, y, drop_failed, marks)
+    for name, role in found.left_out.items():
+        if role in (REMARKS, AUXILIARY) and name in spare:
+            refuse_if_it_matters(name, spare[name], rows, y, role)
+    untold = {
+        name: role
+        for name, role in found.left_out.items()
+        if name not in roles.left_out or role == AUXILIARY
+    }
+    tell_of_table("X", left_out_notes(untold) + notes + input_notes)
+    tell_of_table("y", output_notes)
+    return found._replace(rows=rows), y
+
+
+def _columns_without_a_role(X: Any, stated: Inputs | None, runs: int) -> Columns:
+    """The labelled columns that are not known to be inputs."""
+    labels = column_labels(X) or []
+    taken = candidates(stated.names, list(map(str, labels))).values() if stated and labels else ()
+    places = sorted(set(range(len(labels))).difference(*taken))
+    found = {str(labels[k]): cells_or_numbers(X[labels[k]]) for k in places}
+    return {name: own for name, own in found.items() if own is not None and len(own) == runs > 0}
+
+
+def _is_copy(column: Any, output: Floats) -> bool:
+    return np.array_equal(column == "True" if column.dtype.kind == "U" else column, output, True)
 
 
 def _check_lengths(rows: Floats, values: Floats) -> None:
@@ -88,6 +159,10 @@ def _as_outputs(y: Any) -> tuple[list[str], Floats]:
             f"y must have shape (runs,) or (runs, outputs), but it has shape {values.shape}."
         )
     values = values[:, None] if values.ndim == 1 else values
+    # A fit holds the outputs, their standardised values, and its predictions and residuals.
+    check_memory(
+        4 * values.size, f"A fit to y of shape {values.shape}", "Fit fewer outputs at a time."
+    )
     return output_names(y, values.shape[1]), values
 
 
@@ -101,22 +176,15 @@ def as_mask(targeted: Any, runs: int) -> Bools:
     return mask
 
 
-def _own_units(data: Data) -> dict[str, str]:
-    """The units that a table from `read_table` or an xarray object carries."""
-    units = getattr(data, "units", None)  # a frame's column may be called "units" too
-    return units if isinstance(units, dict) else stated_units(data)
-
-
 def _all_units(
-    names: list[str], own: Units, stated: Inputs | None, given: Units | None
+    names: list[str], own: dict[str, str], stated: Inputs | None, given: Units | None
 ) -> dict[str, str]:
     """The units by name. Given ones override the inputs' own, and those override a table's."""
-    read = {name: plain_unit(own[name]) for name in names if plain_unit(own.get(name, ""))}
     named = {name: unit_in(name) for name in names if unit_in(name)}
     checked = checked_units({} if given is None else given, names)
     if clash := [name for name, unit in checked.items() if named.get(name, unit) != unit]:
         raise SohplsError(f"units gives {listing(clash)} another unit than its name does.")
-    return named | read | (stated.units if stated else {}) | checked
+    return named | own | (stated.units if stated else {}) | checked
 
 
 def _check_size(runs: Runs) -> None:

@@ -34,9 +34,13 @@ def warn(diagnostics: Iterable[Diagnostic], category: type[SohplsWarning]) -> No
 
 
 @contextmanager
-def listening(listener: Callable[[Diagnostic], None]) -> Iterator[None]:
-    """Inside, diagnostics go to the listener and are not issued as warnings."""
-    token = _listener.set(listener)
+def listening(listener: Callable[[Diagnostic], None], only: str = "") -> Iterator[None]:
+    """Inside, diagnostics go to the listener and are not issued as warnings.
+
+    If it takes `only` one code, the others go to the listener that was there before.
+    """
+    outer = _listener.get() or listener
+    token = _listener.set(lambda own: (listener if only in ("", own.code) else outer)(own))
     try:
         yield
     finally:

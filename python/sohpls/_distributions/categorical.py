@@ -1,6 +1,7 @@
 """An input whose values are labels with no order."""
 
 import math
+import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import cached_property
@@ -178,7 +179,9 @@ def _checked_labels(labels: Any) -> list[Label]:
             f"There must be 1 to {MOST_CATEGORIES} labels, but there are {len(checked):,}."
         )
     for label in checked:
-        text = isinstance(label, str) and label.strip() and " ".join(label.split()).isprintable()
+        # Some scripts are spelt with joiners and marks of direction, which do not print.
+        shown = re.sub("[\u00ad\u200b-\u200f]", "", label) if isinstance(label, str) else ""
+        text = isinstance(label, str) and shown.strip() and " ".join(shown.split()).isprintable()
         if not (text and len(label.splitlines()) == 1) and not (
             isinstance(label, int | float) and math.isfinite(label)
         ):

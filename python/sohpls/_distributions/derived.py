@@ -7,6 +7,8 @@ import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
+from sohpls._core import multiply
+from sohpls._distributions.categorical import Categorical, unchecked
 from sohpls._distributions.dependence.copula import Block, Copula
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Fixed
@@ -69,10 +71,16 @@ def conditional(law: JointDistribution, place: int, value: float) -> JointDistri
 def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDistribution]:
     """The parametric bootstrap: what other samples of so many rows might have given as the law.
 
-    Each sample estimates the mean, spread, skewness and correlations of the normal scores.
+    Each sample estimates the mean, spread, skewness and correlations of the normal scores, and the
+    categories' shares. Where no distribution was stated, only those shares are drawn.
     """
     rng = np.random.default_rng(0)
-    for _ in range(count):
+    drawn = {j: _other_shares(own, rows, count, rng) for j, own in law.categories.items()}
+    for replicate in range(count):
+        shares = {j: own[replicate] for j, own in drawn.items()}
+        if law.origin is None:
+            yield law.with_marginals(shares)
+            continue
         scores = law.copula.scores(rng.standard_normal((len(law), rows)))
         means, stds = scores.mean(axis=1), scores.std(axis=1, ddof=1)
         units = (scores - means[:, None]) / stds[:, None]
@@ -82,7 +90,19 @@ def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDi
             for own, *estimates in zip(law.marginals, means, stds, skews, strict=True)
         ]
         blocks = [_estimated(block, units[block.members]) for block in law.copula.blocks]
-        yield JointDistribution(law.names, marginals, Copula(blocks))
+        yield JointDistribution(law.names, marginals, Copula(blocks)).with_marginals(shares)
+
+
+def _other_shares(
+    marginal: Categorical, rows: int, count: int, rng: np.random.Generator
+) -> list[Categorical]:
+    """The root of a share has a variance of 1 / (4 rows), before the shares are normalised."""
+    z = rng.standard_normal((count, len(marginal.labels)))
+    # With their own covariance taken out, a few draws have the right scatter.
+    left, _, right = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)
+    z = multiply(left, right) * np.sqrt(max(count - 1, z.shape[1]))
+    shares = (np.sqrt(marginal.probabilities) + z / (2 * rows**0.5)) ** 2
+    return [unchecked(marginal.labels, marginal.values, own / own.sum()) for own in shares]
 
 
 def _estimated(block: Block, units: Floats) -> Block:

@@ -16,6 +16,8 @@ from sohpls._frames.floats import as_floats
 
 # How far from 1 stated probabilities may sum. Thirds are typed as 0.333.
 _SUM_TOLERANCE = 2e-3
+# The smallest first level of subset simulation, of 1,000 points, has 20 at a value this likely.
+RARE = 0.02
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,10 +39,11 @@ class Discrete(Marginal):
         if not ((self.probabilities > 0).all() and abs(self.probabilities.sum() - 1) < 1e-6):
             raise SohplsError("its probabilities must be above 0 and sum to 1.")
 
-    def _levels(self, part: float) -> Floats:
+    def _levels(self, part: float | Floats, places: Ints | slice = slice(None)) -> Floats:
         """z at `part` of the way through each value's probability, from the nearer tail."""
         p = self.probabilities
-        below, above = np.cumsum(p) - (1 - part) * p, np.cumsum(p[::-1])[::-1] - part * p
+        below = np.cumsum(p)[places] - (1 - part) * p[places]
+        above = np.cumsum(p[::-1])[::-1][places] - part * p[places]
         z = ndtri(np.minimum(below, above))
         return np.where(below < above, z, -z)
 
@@ -112,6 +115,21 @@ def checked_probabilities(given: Any, count: int, noun: str) -> Floats:
             f"probabilities must be above 0 and sum to 1, but they are {listing(weights)}."
         )
     return weights / total
+
+
+def isolated_values(marginal: Discrete) -> Bools:
+    """The values that are far rarer than one next to them, unlike those of a gradual tail."""
+    padded = np.pad(marginal.probabilities, 1)
+    return marginal.probabilities < RARE * np.maximum(padded[:-2], padded[2:])
+
+
+def scores_within(marginal: Discrete, places: Ints, parts: Floats) -> Floats:
+    """Normal scores of the values at those places, `parts` of the way through their steps."""
+    return marginal._levels(parts, places)
+
+
+def places_at_scores(marginal: Discrete, z: Floats) -> Ints:
+    return np.searchsorted(marginal._steps, z)
 
 
 def nearest_places(law: Discrete, x: Floats) -> Ints:

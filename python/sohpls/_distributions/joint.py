@@ -102,26 +102,35 @@ class JointDistribution:
         whole[:, ~given] = [self.marginals[j]._support[0] for j in np.flatnonzero(~given)]
         return whole
 
-    def rows(self, X: Data) -> Floats:
-        """X as a checked array."""
-        rows = self.numbers(X)
+    def rows(self, X: Data, other: "JointDistribution | None" = None) -> Floats:
+        """X as a checked array. It may also take the values that the `other` distribution has."""
+        rows = (
+            self.with_marginals(other.categories) if other and other is not self else self
+        ).numbers(X)
         if len(rows) == 0:
             return rows
         lowest, highest = extremes(rows)
         if not np.isfinite([lowest, highest]).all():
             check_finite("X", rows)
-        self.check_support(rows, lowest, highest)
+        self.check_support(rows, lowest, highest, other)
         return rows
 
-    def check_support(self, rows: Floats, lowest: Floats, highest: Floats) -> None:
+    def check_support(
+        self,
+        rows: Floats,
+        lowest: Floats,
+        highest: Floats,
+        other: "JointDistribution | None" = None,
+    ) -> None:
         for place, (name, law) in enumerate(zip(self.names, self.marginals, strict=True)):
             lower, upper = law._support
             gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
             if not gapped and lower <= lowest[place] and highest[place] <= upper:
                 continue
-            if len(bad := np.flatnonzero(outside(law, rows[:, place]))):
+            column, wider = rows[:, place], (other or self).marginals[place]
+            if len(bad := np.flatnonzero(outside(law, column) & outside(wider, column))):
                 raise SohplsError(
-                    f"Input {name!r} lies outside the support of {described(law)} in "
+                    f"Input {name!r} lies outside the support of {described(wider)} in "
                     f"{row_list(bad)}: {listing(rows[bad, place])}."
                 )
 

@@ -113,10 +113,23 @@ def quadrature(marginal: Marginal) -> tuple[Floats, Floats]:
     return marginal._quadrature()
 
 
-@dataclass(frozen=True, kw_only=True)
+def stated_cov(marginal: Marginal) -> float | None:
+    """The coefficient of variation, if the marginal was stated by it."""
+    return getattr(marginal, "_cov", None)
+
+
+@dataclass(frozen=True, init=False)
 class _ByMoments(Marginal):
     mean: float
     std: float
+
+    def __init__(self, *, mean: float, std: float | None = None, cov: float | None = None) -> None:
+        if (std is None) == (cov is None):
+            raise SohplsError(f"{type(self).__name__} takes mean, and either std or cov.")
+        if cov is not None:
+            std = finite_number("cov", cov) * abs(finite_number("mean", mean))
+            vars(self)["_cov"] = cov
+        vars(self).update(mean=mean, std=std)
 
     def _check(self) -> None:
         finite_number("mean", self.mean)
@@ -130,8 +143,8 @@ class Normal(_ByMoments):
     ----------
     mean : float
         The mean of the variable itself.
-    std : float
-        Its standard deviation.
+    std, cov : float
+        Its standard deviation, or else that over its mean. A design variable keeps the one given.
 
     Examples
     --------
@@ -153,8 +166,8 @@ class Lognormal(_ByMoments):
     ----------
     mean : float
         The mean of the variable itself.
-    std : float
-        Its standard deviation.
+    std, cov : float
+        Its standard deviation, or else that over its mean. A design variable keeps the one given.
 
     Examples
     --------
@@ -194,8 +207,8 @@ class Gumbel(_ByMoments):
     ----------
     mean : float
         The mean of the variable itself.
-    std : float
-        Its standard deviation.
+    std, cov : float
+        Its standard deviation, or else that over its mean. A design variable keeps the one given.
 
     Examples
     --------

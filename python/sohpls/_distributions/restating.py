@@ -10,7 +10,7 @@ from sohpls._base.errors import SohplsError, located
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical, unchecked, value_of
 from sohpls._distributions.dependence.copula import Block
-from sohpls._distributions.derived import with_marginals
+from sohpls._distributions.derived import with_marginals, without_correlation
 from sohpls._distributions.discrete import Discrete, Observed
 from sohpls._distributions.inputs import (
     Inputs,
@@ -24,6 +24,7 @@ from sohpls._distributions.marginals import Marginal, outside
 from sohpls._distributions.records import record_law
 from sohpls._distributions.salib import is_problem
 from sohpls._distributions.scipy.laws import as_marginal
+from sohpls._frames.units import check_units
 
 
 def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
@@ -35,10 +36,10 @@ def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
     if isinstance(given, Mapping) and not is_problem(given):
         changed = {place_of(law, name): own for name, own in given.items()}
         marginals = {j: _marginal(law, j, own) for j, own in changed.items()}
-        return inputs_with(
-            with_marginals(joint_distribution(old), marginals), old.groups, old.units
-        )
+        found = with_marginals(_released(law, joint_distribution(old), marginals), marginals)
+        return inputs_with(found, old.groups, old.units)
     new = as_inputs(given)
+    check_units("The new distribution", new.units, old.units)
     names = law.names if isinstance(given, list | tuple) and len(new) == len(old) else new.names
     if sorted(names) != sorted(law.names):
         raise SohplsError(
@@ -48,6 +49,32 @@ def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
     own = _reordered(replace(joint_distribution(new), names=list(names)), law.names)
     own = replace(own, marginals=[_marginal(law, j, m) for j, m in enumerate(own.marginals)])
     return inputs_with(own, new.groups or old.groups, old.units | new.units)
+
+
+def _released(
+    fitted: JointDistribution, old: JointDistribution, changed: Mapping[int, Marginal]
+) -> JointDistribution:
+    """The old distribution, with the correlations that the changed inputs lost by being fixed."""
+    fixed = np.flatnonzero(~old.uncertain).tolist()
+    if not (released := [j for j in fixed if j in changed and j in fitted.copula.members]):
+        return old
+    expected, found = without_correlation(fitted.copula, fixed).blocks, old.copula.blocks
+    if len(expected) != len(found) or not all(
+        np.array_equal(own.members, other.members) and np.allclose(own.matrix, other.matrix)
+        for own, other in zip(expected, found, strict=True)
+    ):
+        raise SohplsError(
+            f"Input {old.names[released[0]]!r} is fixed, and other correlations have been stated "
+            "since the fit, so its own are not known. Pass Inputs with all the correlations."
+        )
+    return with_marginals(
+        fitted,
+        {
+            j: own
+            for j, own in enumerate(old.marginals)
+            if j not in changed and own is not fitted.marginals[j]
+        },
+    )
 
 
 def place_of(law: JointDistribution, name: Any) -> int:

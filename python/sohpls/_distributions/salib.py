@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import zip_longest
 from typing import Any
 
 from sohpls._base.errors import SohplsError, finite_number, located, one_of, positive_number
@@ -75,6 +76,11 @@ def from_problem(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
             counts, make = LAWS[one_of("its dist", kind, LAWS)]
             if not hasattr(bounds, "__len__") or len(bounds) not in counts:
                 raise SohplsError(f"{kind} takes {counts[0]} numbers, but it has {bounds!r}.")
-            laws[name] = make(*(finite_number("a bound", value) for value in bounds))
+            ends = (-math.inf, math.inf) if kind == "truncnorm" else ()
+            open_ends = [
+                end if value == end else None for value, end in zip(bounds, ends, strict=False)
+            ]
+            numbers = zip_longest(bounds, open_ends)
+            laws[name] = make(*(end or finite_number("a bound", value) for value, end in numbers))
         groups.setdefault(name if group in (None, "NA") else str(group), []).append(name)
     return laws, groups if list(groups) != names else {}

@@ -1,16 +1,19 @@
 """A table whose inputs nobody has stated: its names, its numbers, and its columns of categories."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import DataWarning, SohplsError
 from sohpls._base.limits import MAX_INPUTS
 from sohpls._base.numbers import finite_or_none
+from sohpls._base.text import FILE_ROWS, listing, spelled
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import (
@@ -23,20 +26,38 @@ from sohpls._distributions.categorical import (
 )
 from sohpls._frames.coercion import as_rows, column_labels, default_names, distinct_names
 from sohpls._frames.floats import as_floats, columns_of, is_absent
-from sohpls._frames.status import speaks_of_failure, status_in_words
+from sohpls._frames.run_labels import role_of_numbers, role_of_text
+from sohpls._frames.status import find_status
 from sohpls._frames.xarrays import as_pandas
 
-# A column with more distinct labels is taken for names or remarks, and not for categories.
-MOST_LABELS = 30
 # A column of remarks is mostly empty.
 _LEAST_FILLED = 0.8
 _TRUTH = ("false", "true")
 
 
-def as_category(name: str, cells: Sequence[str], declared: bool = False) -> Categorical | str:
-    """The law of a column of a few repeated labels, or else the reason why it is none.
+class Roles(NamedTuple):
+    """What a file or the command line has settled about the columns of a table."""
 
-    One whose type `declared` it a category is taken at its word.
+    kept: Collection[str] = ()  # inputs, whatever they look like
+    left_out: Mapping[str, str] = {}  # those that are no inputs, each with what it does if known
+    statuses: Mapping[str, list[str]] = {}  # each with the values that mean success
+    order: Sequence[str] | None = None  # all the table's columns, or none if it has no outputs
+    steps: str | None = None
+
+
+class StatedColumns(dict[str, Any]):
+    roles = Roles()
+    units: dict[str, str]
+
+
+def roles_of(data: Any) -> Roles:
+    return data.roles if isinstance(data, StatedColumns) else Roles()
+
+
+def as_category(cells: Sequence[str], declared: bool = False) -> Categorical | str:
+    """The distribution of a column of repeated labels, or else the reason why it has none.
+
+    One that was `declared` a category is taken at its word.
     """
     counts = Counter(" ".join(cell.split()) for cell in cells)
     # So common an NA is more likely a label, such as North America.
@@ -48,12 +69,10 @@ def as_category(name: str, cells: Sequence[str], declared: bool = False) -> Cate
     if {text.casefold() for text in counts.keys() - blanks} == set(_TRUTH):
         counts = Counter(text.casefold() for text in counts.elements() if text not in blanks)
     counts = Counter({text: count for text, count in counts.items() if text not in blanks})
-    filled, most = counts.total(), MOST_CATEGORIES if declared else MOST_LABELS
-    if len(counts) > most or (not declared and 3 * len(counts) > filled):
-        return f"has {len(counts):,} labels, where categories may have {min(most, filled // 3)}"
-    if status_in_words(name, list(cells)) or (not declared and speaks_of_failure(counts)):
-        return "seems to say how each run went"
-    if len(counts) < 2 or not all(map(str.isprintable, counts)):
+    filled = counts.total()
+    if len(counts) > (most := MOST_CATEGORIES if declared else min(MOST_CATEGORIES, filled // 3)):
+        return f"has {len(counts):,} labels, where categories may have {most}"
+    if len(counts) < 2:
         return "has no two labels that could be categories"
     if not declared and filled < _LEAST_FILLED * len(cells):
         return f"is empty in {len(cells) - filled:,} of {len(cells):,} rows"
@@ -69,39 +88,85 @@ def _typed(text: str) -> Label:
     return int(text) if text.isdecimal() and str(int(text)) == text else text
 
 
-def read_unstated(
-    argument: str, data: Any, strict: bool = True
-) -> tuple[list[str], Floats, dict[int, Categorical]]:
-    """Other columns of text are refused. If not `strict`, they are left out with a warning."""
-    data = as_pandas(data)
+def text_role(name: str, cells: list[str], declared: bool = False) -> Categorical | str:
+    """A column's categories, or what it does if it is no input. Any other text is refused."""
+    if isinstance(found := as_category(cells, declared), Categorical):
+        return found
+    if not declared and (role := role_of_text(name, cells)):
+        return role
+    remedy = spelled(
+        "If it holds categories, state it as a Categorical. If it is no input, leave it out.",
+        f"If it holds categories, pass --keep {name!r}. If it is no input, pass --ignore {name!r}.",
+    )
+    raise SohplsError(
+        f"Column {name!r} holds text, such as {max(cells, key=bool)[:40]!r}, but it {found}. If it "
+        f"holds numbers, write them alone, with any unit in the column's name. {remedy}"
+    )
+
+
+class Unstated(NamedTuple):
+    names: list[str]
+    rows: Floats
+    categories: dict[int, Categorical]
+    left_out: dict[str, str]  # what each of the other columns does
+
+
+def read_unstated(argument: str, data: Any, others: Collection[str] = ()) -> Unstated:
+    """The inputs among the columns, which are not the `others`, run labels or a clear status."""
+    roles, data = roles_of(data), as_pandas(data)
     if (columns := columns_of(argument, data)) is None:
         columns = _array_columns(argument, data)
-    names = distinct_names(argument, column_labels(data) or default_names(len(columns)))
-    if not 1 <= len(names) <= MAX_INPUTS:
+    labels = column_labels(data)
+    names = distinct_names(argument, labels or default_names(len(columns)))
+    if not 1 <= len(names) - len(roles.left_out) <= MAX_INPUTS:
         raise _wrong_shape(argument, as_floats(argument, data).shape)
-    laws, others = {}, {}
+    found, left_out = (
+        dict[str, Categorical](),
+        {**roles.left_out, **dict.fromkeys(others, "is an output")},
+    )
     for name, column in zip(names, columns, strict=True):
+        if name in left_out or (own := cells_or_numbers(column, bool(labels))) is None:
+            continue
+        role: Categorical | str | None = None
+        settled = name in roles.kept
+        if not settled and (status := find_status(name, own)) and status.clear:
+            role = "is the runs' status"
+        elif own.dtype.kind == "f":
+            role = None if settled else role_of_numbers(name, own)
+        elif not (len(set(own) - {""}) < 2 and _serves_as_numbers(column, own.tolist())):
+            declared = settled or _is_declared(column) or _serves_as_numbers(column, own.tolist())
+            role = text_role(name, own.tolist(), declared)
+        if isinstance(role, Categorical):
+            found[name] = role
+        elif role:
+            left_out[name] = role
+    kept = {name: own for name, own in zip(names, columns, strict=True) if name not in left_out}
+    if not kept:
+        raise SohplsError(f"{argument} has no column of inputs, but only {listing(names)}.")
+    if not found and not left_out:
+        return Unstated(names, as_rows(argument, data, names), {}, {})
+    categories = {j: found[name] for j, name in enumerate(kept) if name in found}
+    coders = {j: partial(coded, list(kept)[j], own) for j, own in categories.items()}
+    return Unstated(list(kept), as_floats(argument, kept, coders), categories, left_out)
+
+
+def left_out_notes(left_out: Mapping[str, str]) -> list[str]:
+    return [f"Left out column {name!r}, which {role}." for name, role in left_out.items()]
+
+
+def tell_of_table(argument: str, notes: Sequence[str]) -> None:
+    source = file.source if (file := FILE_ROWS.get()) else argument
+    warn((diagnose("table_note", source=source, note=note) for note in notes), DataWarning)
+
+
+def cells_or_numbers(column: Any, numbers_too: bool = True) -> NDArray[Any] | None:
+    """The column as text if it holds words, or else as floats if it can be."""
+    with suppress(ValueError):
         if cells := _words(column):
-            found = as_category(name, cells, _is_declared(column))
-            if isinstance(found, Categorical):
-                laws[name] = found
-            elif not _serves_as_numbers(column, cells) or (
-                not strict and status_in_words(name, cells)
-            ):
-                others[name] = found
-    for name, reason in others.items():
-        if strict or len(others) == len(names):
-            raise SohplsError(
-                f"Column {name!r} of {argument} holds text, but it {reason}. Leave it out, or "
-                "state the inputs with a Categorical for it."
-            )
-        warn([diagnose("text_column", inputs=[name], reason=reason)], DataWarning)
-    if not laws and not others:
-        return names, as_rows(argument, data, names), {}
-    kept = {name: column for name, column in zip(names, columns, strict=True) if name not in others}
-    categories = {j: law for j, name in enumerate(kept) if (law := laws.get(name))}
-    coders = {j: partial(coded, list(kept)[j], law) for j, law in categories.items()}
-    return list(kept), as_floats(argument, kept, coders), categories
+            return np.array(cells)
+        if numbers_too and (values := as_floats("X", column)).ndim == 1:
+            return values
+    return None
 
 
 def _array_columns(argument: str, data: Any) -> list[Any]:
@@ -149,4 +214,4 @@ def _words(column: Any) -> list[str] | None:
         isinstance(item, str | bool) and not is_blank(cell) and finite_or_none(cell.strip()) is None
         for item, cell in zip(items, cells, strict=True)
     )
-    return cells if declared or 5 * words > len(cells) else None
+    return cells if declared or 5 * words > len(list(filter(None, cells))) else None

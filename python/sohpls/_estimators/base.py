@@ -27,6 +27,7 @@ from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn, warned
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.derived import conditional
+from sohpls._distributions.discrete import is_constant
 from sohpls._distributions.inputs import Groups, Inputs, InputsLike
 from sohpls._distributions.restating import place_of, restated
 from sohpls._estimators.regressor import Regressor
@@ -96,6 +97,7 @@ class Estimator(Regressor):
         units: Units | None = None,
         noise: Data | None = None,
         stochastic: bool = False,
+        missing: Data | None = None,
     ) -> Self:
         """Fit the surrogate to runs.
 
@@ -125,6 +127,9 @@ class Estimator(Regressor):
         stochastic : bool, default False
             Whether the simulator has a randomness of its own. That is part of the outcome, and
             enters variances, quantiles and probabilities. Its size may vary with the inputs.
+        missing : list of float, optional
+            The values that stand for no result, or [] for none. By default a code such as -9999
+            does if it lies far from the other values, and a value that leaves a doubt is refused.
 
         Returns
         -------
@@ -157,7 +162,7 @@ class Estimator(Regressor):
             )
         declared = DeclaredNoise(noise, stochastic)
         fit = prepare_fit(
-            method, self.inputs, X, y, drop_failed, targeted, gradients, units, declared
+            method, self.inputs, X, y, drop_failed, targeted, gradients, units, declared, missing
         )
         warn(fit.diagnostics, DataWarning)
         with tracking():
@@ -206,14 +211,14 @@ class Estimator(Regressor):
     @property
     def mean_(self) -> float | Floats:
         """Each output's mean under the distribution. It warns if the runs contradict it."""
-        check = self._fitted.variance.check
+        check = self._fitted.variance.reported
         warn(check.diagnostics(check.refutes_mean, self.outputs_), AccuracyWarning)
         return _per_output(check.claimed.means)
 
     @property
     def variance_(self) -> float | Floats:
         """Each output's variance under the distribution. It warns if the runs contradict it."""
-        check = self._fitted.variance.check
+        check = self._fitted.variance.reported
         warn(check.diagnostics(check.refutes_variance, self.outputs_), AccuracyWarning)
         return _per_output(check.claimed.variances)
 
@@ -291,7 +296,7 @@ class Estimator(Regressor):
         array([3.])
         """
         fit = self._fitted
-        rows = fit.distribution.rows(X)
+        rows = fit.rows(X)
         warn(fit.training_range.check(rows), AccuracyWarning)
         values = _per_output(fit.model.predict(rows)).T
         return (values, _per_output(fit.variance.predictive_std(rows)).T) if return_std else values
@@ -332,7 +337,7 @@ class Estimator(Regressor):
         array([0., 1.])
         """
         fit = self._fitted
-        return predict_crash(fit.original, Crash(output), fit.distribution.rows(X))
+        return predict_crash(fit.original, Crash(output), fit.rows(X))
 
     def sobol(
         self,
@@ -393,6 +398,10 @@ class Estimator(Regressor):
             return warned(indicator_indices(fitted, groups, confidence))
         confidence, diagnostics = self._validated(confidence)
         found = self._fitted.variance.sobol(groups, pairs, confidence)
+        if groups is None and (stated := self.inputs_.groups):
+            found = replace(
+                found, _of_groups=self._fitted.variance.sobol(stated, pairs, confidence)
+            )
         return replace(found, diagnostics=diagnostics)
 
     def shapley(
@@ -1001,6 +1010,8 @@ class Estimator(Regressor):
         """
         original, other = self._fitted.original, copy(self)
         other._state = fit = RestatedFit(original, restated(original.inputs, self.inputs_, inputs))
+        if all(map(is_constant, fit.distribution.marginals)) and not fit.runs.stochastic:
+            raise SohplsError("Every input is held at one value, so nothing varies. Use predict.")
         warn([own for own in fit.diagnostics if own not in original.diagnostics], AccuracyWarning)
         return other
 

@@ -169,6 +169,7 @@ def fit(
     units: Units | None = None,
     noise: Data | None = None,
     stochastic: bool = False,
+    missing: Data | None = None,
 ) -> Estimator:
     """Fit a surrogate to runs, and warn if it is too poor to trust.
 
@@ -203,6 +204,9 @@ def fit(
     stochastic : bool, default False
         Whether the simulator has a randomness of its own. That is part of the outcome, and enters
         variances, quantiles and probabilities. Its size may vary with the inputs.
+    missing : list of float, optional
+        The values that stand for no result, or [] for none. By default a code such as -9999 does
+        if it lies far from the other values, and a value that leaves a doubt is refused.
 
     Returns
     -------
@@ -239,6 +243,7 @@ def fit(
         units=units,
         noise=noise,
         stochastic=stochastic,
+        missing=missing,
     )
     _spot_check(estimator)
     return estimator

@@ -17,7 +17,7 @@ from sohpls._frames.pairing import in_order_of
 from sohpls._frames.xarrays import as_pandas
 
 _ROUTED = {
-    "fit": ("drop_failed", "targeted", "gradients", "units", "noise", "stochastic"),
+    "fit": ("drop_failed", "targeted", "gradients", "units", "noise", "stochastic", "missing"),
     "predict": ("return_std",),
     "score": ("sample_weight",),
 }
@@ -72,7 +72,11 @@ class Regressor(ABC):
             np.average((observed - guess) ** 2, axis=0, weights=weights)
             for guess in (predicted, centre)
         )
-        return float(1 - np.mean(ratio(missed, spread)))
+        # As in scikit-learn, a constant output scores 1 if it is met and else 0.
+        met = np.isclose(predicted, observed, rtol=1e-12, atol=0).all(axis=0)
+        return float(
+            np.mean(np.where(np.ptp(observed, axis=0) > 0, 1 - ratio(missed, spread), met))
+        )
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the constructor's arguments.

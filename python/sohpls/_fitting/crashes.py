@@ -116,7 +116,7 @@ class CrashRegression:
         folds = min(folds, len(self._margin.refits.models)) if self._margin else folds
         attempts, signs = self._fit.attempts, np.where(self._lost, 1.0, -1.0)[None, :]
         runs = attempts.alike(outputs=[str(self._crash)], values=signs, gradients=None, noise=None)
-        design = runs, self._distribution, self._fit.coverage
+        design = runs, self._distribution, self._fit.attempts_coverage
         event = local_event(
             CrossValidation(self._model, *design, self._fitted, self._folds), self._crash, folds
         )
@@ -149,7 +149,7 @@ def with_uncounted_runs(
     uncounted = attempts.dropped / (attempts.dropped + int(attempts.space_filling.sum()))
     pattern = check_clustering(attempts, ~lost[None, :]) or _check_margins(event, attempts, lost)
     if pattern:
-        uncounted += (1 - uncounted) * Count.of(attempts, fit.coverage, lost).bounds(
+        uncounted += (1 - uncounted) * Count.of(attempts, fit.attempts_coverage, lost).bounds(
             1 - confidence
         )[1]
     diagnostics = [*event.diagnostics, *check_dropped(rest), *pattern]

@@ -1,24 +1,29 @@
 """What a fitted estimator holds: runs, a distribution, a model and its validation."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 from sohpls._base.arrays import Bools, Data, Floats, Ints, known_mean
 from sohpls._base.progress import stage
+from sohpls._base.text import spelled
 from sohpls._checks.coverage import Coverage, find_coverage
 from sohpls._checks.design import check_runs
 from sohpls._checks.outliers import TrainingRange
 from sohpls._data.intake import as_runs
 from sohpls._data.noise import DeclaredNoise
 from sohpls._data.runs import Runs, distribution_of, inputs_of, output_number
-from sohpls._diagnostics.delivery import collecting
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._distributions.inputs import Inputs, InputsLike, as_inputs
 from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.unstated import roles_of
 from sohpls._fitting.crash_prediction import CrashPredictor
-from sohpls._frames.units import Units
+from sohpls._fitting.responses import refuse_responses
+from sohpls._frames.coercion import column_labels, units_in
+from sohpls._frames.units import Units, check_units
+from sohpls._frames.xarrays import as_pandas
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._sensitivity.analysis import VarianceAnalysis
+from sohpls._sensitivity.losses import Losses
 from sohpls._surrogates.glm.noise import add_noise
 from sohpls._surrogates.grouped import fit_groups
 from sohpls._surrogates.kriging.fit import fit_kriging
@@ -74,6 +79,18 @@ class Fit:
     @cached_property
     def coverage(self) -> Coverage:
         return find_coverage(self.runs, self.distribution)
+
+    @cached_property
+    def attempts_coverage(self) -> Coverage:
+        """A run without a result still shows whether runs crash there."""
+        if self.attempts is self.runs:
+            return self.coverage
+        return find_coverage(self.attempts, self.attempts_distribution)
+
+    def rows(self, X: Data) -> Floats:
+        """Points to predict at, which may follow this distribution or that of the runs."""
+        check_units(spelled("X", "The table"), units_in(X, self.runs.names), self.runs.units)
+        return self.distribution.rows(X, self.original.distribution)
 
     @cached_property
     def training_range(self) -> TrainingRange:
@@ -162,7 +179,14 @@ class Fit:
 
     @cached_property
     def variance(self) -> VarianceAnalysis:
-        return VarianceAnalysis(self.validation.model, self.distribution, self.validation)
+        own = self.validation.model, self.distribution, self.validation
+        # Where no distribution was stated, it is already that of the runs that gave a result.
+        attempts = self.attempts if self.distribution.stated else self.runs
+        return VarianceAnalysis(*own, Losses(attempts, partial(self._weights, attempts)))
+
+    def _weights(self, runs: Runs) -> Floats:
+        """What each run counts for under this distribution."""
+        return runs.space_filling.astype(float)
 
     def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
         """The reasons to doubt the model that a validation of it shows."""
@@ -208,13 +232,15 @@ def prepare_fit(
     gradients: Data | None = None,
     units: Units | None = None,
     noise: DeclaredNoise | None = None,
+    missing: Data | None = None,
 ) -> Fit:
     """Refuses what cannot be fitted and diagnoses the rest, but fits nothing yet."""
     stated = None if inputs is None else as_inputs(inputs)
-    with collecting() as diagnostics:
-        attempts = as_runs(stated, X, y, drop_failed, targeted, gradients, units, noise)
-    fit = Fit(method, attempts, stated, diagnostics)
+    attempts = as_runs(stated, X, y, drop_failed, targeted, gradients, units, noise, missing)
+    fit = Fit(method, attempts, stated, diagnostics := list[Diagnostic]())
     method.check_count(len(fit.runs.firsts))
+    if stated is None and column_labels(as_pandas(X)):
+        refuse_responses(attempts, roles_of(X))
     if gradients is not None and attempts.gradients is None:
         diagnostics.append(diagnose("gradients_missing"))
     diagnostics += check_runs(attempts, fit.runs, fit.distribution, fit.coverage)

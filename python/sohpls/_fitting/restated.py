@@ -3,8 +3,10 @@
 from dataclasses import replace
 from functools import cached_property
 
+from sohpls._base.arrays import Floats
 from sohpls._checks.design import check_tails
 from sohpls._checks.shift import DistributionShift
+from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 from sohpls._distributions.discrete import Observed
 from sohpls._distributions.inputs import Inputs, joint_distribution
@@ -44,6 +46,9 @@ class RestatedFit(Fit):
     @cached_property
     def validation(self) -> CrossValidation:
         return Reweighted(self.original.validation, self._shift)
+
+    def _weights(self, runs: Runs) -> Floats:
+        return self._shift.weights(runs.rows) * runs.space_filling
 
     def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
         """The runs can contradict a model only under their own distribution."""

@@ -11,9 +11,10 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing, row_list
 from sohpls._frames.floats import Coders
 from sohpls._frames.floats import as_floats as as_floats
-from sohpls._frames.labels import any_match, frame_labels, is_series
+from sohpls._frames.labels import any_match, candidates, frame_labels, is_series
 from sohpls._frames.labels import match_names as match_names
-from sohpls._frames.xarrays import as_pandas
+from sohpls._frames.units import plain_unit, unit_in
+from sohpls._frames.xarrays import as_pandas, stated_units
 
 
 def column_labels(data: Any) -> list[Any] | None:
@@ -49,6 +50,19 @@ def labels_in(data: Any, names: Sequence[str]) -> list[Any] | None:
     if isinstance(data, list | tuple) and len(data):
         return _row_labels(data[0], names, listed=True) or _row_labels(data, names)
     return _row_labels(data, names) or column_labels(data)
+
+
+def units_in(data: Any, names: Sequence[str]) -> dict[str, str]:
+    """The units that a table's attributes or labels give the columns with these names."""
+    stated = getattr(data, "units", None)  # a frame's column may be called "units" too
+    stated = stated if isinstance(stated, dict) else stated_units(data)
+    labels = list(dict.fromkeys(map(str, [*(labels_in(data, names) or ()), *stated])))
+    found = {
+        name: plain_unit(stated.get(labels[places[0]], "")) or unit_in(labels[places[0]])
+        for name, places in (candidates(names, labels).items() if labels else ())
+        if places
+    }
+    return {name: unit for name, unit in found.items() if unit}
 
 
 def _row_labels(data: Any, names: Sequence[str], listed: bool = False) -> list[Any] | None:
@@ -111,10 +125,10 @@ def as_results(argument: str, data: Any, runs: int, widths: Sequence[int] = ()) 
     return rows
 
 
-def check_finite(argument: str, rows: Floats, remedy: str = "") -> None:
+def check_finite(argument: str, rows: Floats) -> None:
     if not np.isfinite(rows).all():
         bad = np.flatnonzero(~np.isfinite(rows).all(axis=1))
-        raise SohplsError(f"{argument} has NaN or infinity in {row_list(bad)}.{remedy}")
+        raise SohplsError(f"{argument} has NaN or infinity in {row_list(bad)}.")
 
 
 def default_names(count: int, stem: str = "x") -> list[str]:

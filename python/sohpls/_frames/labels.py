@@ -12,7 +12,7 @@ from sohpls._base.text import listing
 def frame_labels(data: Any) -> list[Any]:
     """The column labels of a dict, a structured array, or a pandas, polars or Arrow table."""
     if isinstance(data, Mapping):
-        return list(data)
+        return [] if hasattr(data, "toarray") else list(data)  # a sparse array may be a dict
     if hasattr(type(data), "collect"):
         raise SohplsError("A lazy frame holds no values yet. Pass its collect().")
     if fields := getattr(getattr(data, "dtype", None), "names", None):
@@ -28,7 +28,7 @@ def is_series(data: Any) -> bool:
 
 def match_names(wanted: Sequence[str], found: Sequence[str], where: str) -> list[int]:
     """The place in `found` of each wanted name: exact, or else ignoring case and spaces."""
-    places = _candidates(wanted, found)
+    places = candidates(wanted, found)
     if missing := [name for name in wanted if not places[name]]:
         raise SohplsError(f"{where} has no column {listing(missing)}. It has {listing(found, 30)}.")
     if repeated := [name for name in wanted if len(places[name]) > 1]:
@@ -62,11 +62,11 @@ def any_match(wanted: Sequence[str], labels: Any) -> bool:
 
 
 def matched(wanted: Sequence[str], labels: Any) -> list[bool]:
-    places = _candidates(wanted, [str(label) for label in labels])
+    places = candidates(wanted, [str(label) for label in labels])
     return [bool(places[name]) for name in wanted]
 
 
-def _candidates(wanted: Sequence[str], found: Sequence[str]) -> dict[str, list[int]]:
+def candidates(wanted: Sequence[str], found: Sequence[str]) -> dict[str, list[int]]:
     exact: dict[str, list[int]] = {}
     loose: dict[str, list[tuple[int, str]]] = {}
     taken = set(wanted)

@@ -4,25 +4,35 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
-from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
-from sohpls._diagnostics.delivery import warn
-from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._frames.labels import is_series
 from sohpls._frames.xarrays import as_pandas
 
 
-def rows_by_label(wanted: Sequence[Hashable], found: Sequence[Hashable], both: str) -> list[int]:
+def rows_by_label(
+    wanted: Sequence[Hashable],
+    found: Sequence[Hashable],
+    both: str,
+    remedy: str = "To pair the rows by position, leave out the labels.",
+    may_lack: bool = False,
+) -> list[int]:
     """The place in `found` of each label in `wanted`. `both` names the two sides in an error.
 
     A `range` stands for rows that were given no labels and are only counted. Unless the other
-    side has the same numbers, the rows then stay in their order.
+    side has the same numbers, the rows then stay in their order. If `found` may lack runs, their
+    place is -1.
     """
     first, second = set(wanted), set(found)
     counted = isinstance(wanted, range) or isinstance(found, range)
     if list(wanted) == list(found) or (counted and first != second):
         return list(range(len(found)))
-    if first != second:
+    if repeats := list(Counter(wanted) - Counter(first) | Counter(found) - Counter(second)):
+        raise SohplsError(
+            f"{both} list their runs differently, and the label {listing(repeats)} is used more "
+            f"than once. Give each run a label of its own. {remedy}"
+        )
+    if second - first or (first - second and not may_lack):
         sides = {"first": (wanted, second), "second": (found, first)}
         parts = [
             f"only the {side} has {listing(lone)}"
@@ -31,15 +41,10 @@ def rows_by_label(wanted: Sequence[Hashable], found: Sequence[Hashable], both: s
         ]
         raise SohplsError(
             f"{both} must label the same runs, but {', and '.join(parts)}. Give a run without a "
-            "result NaN. To pair the rows by position, leave out the labels."
-        )
-    if repeats := list(Counter(wanted) - Counter(first) | Counter(found) - Counter(second)):
-        raise SohplsError(
-            f"{both} list their runs differently, and the label {listing(repeats)} is used more "
-            "than once. Give each run a label of its own."
+            f"result NaN. {remedy}"
         )
     places = {label: row for row, label in enumerate(found)}
-    return [places[label] for label in wanted]
+    return [places.get(label, -1) for label in wanted]
 
 
 def row_labels(data: Any) -> Sequence[Hashable] | None:
@@ -66,9 +71,11 @@ def in_order_of(leader: Any, data: Any, both: str = "X and y", columns: Sequence
     # inputs by position. That cannot be told from results that were shuffled themselves.
     counted = isinstance(wanted, range) or isinstance(found, range)
     if Counter(wanted) == Counter(found) and (counted or len(set(found)) < len(found)):
-        first, second = listing(wanted, 4), listing(found, 4)
-        warn([diagnose("paired_by_position", both=both, first=first, second=second)], DataWarning)
-        return data
+        raise SohplsError(
+            f"{both} have the same row labels in another order: {listing(wanted, 4)} against "
+            f"{listing(found, 4)}. One side may have been numbered afresh. To pair them by "
+            "position, pass to_numpy(). To pair them by label, pass the sort_index() of each."
+        )
     return data.iloc[rows_by_label(wanted, found, both)]
 
 

@@ -2,11 +2,13 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sohpls._base.arrays import Bools, Floats, is_whole
+from sohpls._frames.units import without_unit
 
 # A word starts after anything but a letter, or at a capital as in "RunIncomplete".
 _WORD = r"((?<![a-z])|(?-i:(?<=[a-z])(?=[A-Z])))"
@@ -41,7 +43,7 @@ def _named(words: str) -> re.Pattern[str]:
 
 _SAYS_FAILED = _named(
     "fail(ed|ure)?|crash(ed)?|diverged|abort(ed)?|timed?out|killed|invalid|err(or)?|bad"
-    "|(not|non|un)converged"
+    "|(not|non|un)(converged|success(ful)?)"
 )
 _SAYS_SUCCEEDED = _named("success(ful)?|succeeded|converged|ok|valid|completed?|finished|done")
 _EXIT_CODE = _named("(exit|return|ret|err|error|fail|failure)(code|status)|errno|ierr|ifail")
@@ -49,80 +51,99 @@ _STATUS = _named("status(code)?|flag|exitflag|istat|convergence|completion")
 _TEXT_STATUS = _named("state|outcome|result|termination")
 
 
-@dataclass(frozen=True, eq=False)
-class Flag:
+# Words that can describe only a run, and never the structure, whatever stands before them.
+_OF_THE_SOLVER = re.compile(
+    r"((not|non|un)?(converged|success(ful)?)|diverged|succeeded|crashed|aborted|timedout"
+    r"|(exit|return|error)(code|status|flag))(flag)?"
+)
+_OF_ANYTHING = re.compile(r"(status|failed|failure|error|valid|ok)(flag)?")
+
+
+class Status(NamedTuple):
     failed: Bools
     rule: str  # what was taken to mean failure
     clear: bool = True
 
 
-def status_in_numbers(name: str, values: Floats) -> Flag | None:
-    return _from_numbers(_plain(name), values)
+def find_status(name: str, column: NDArray[Any]) -> Status | None:
+    """What a column of floats or of text says of each run, if it may be a status."""
+    plain, words = _plain(name), ("0", "1")
+    if column.dtype.kind == "U":
+        cells = column.tolist()
+        if not any(cells) or not all(cell.casefold() in _TRUTH for cell in cells if cell):
+            return _from_words(plain, cells)
+        column = np.array([_TRUTH.get(cell.casefold(), np.nan) for cell in cells], dtype=float)
+        plain = "success" if _STATUS.fullmatch(plain) and "flag" not in plain else plain
+        words = ("false", "true")
+    if _is_status_name(plain):
+        return _from_numbers(plain, column, words)
+    # A switch such as `valve_status` is seldom designed with one rare value.
+    if _ending(name, _OF_ANYTHING) and set(column) == {0, 1} and abs(column.mean() - 0.5) > 1 / 6:
+        return Status(column != np.median(column), "", clear=False)
+    return None
 
 
-def status_in_words(name: str, cells: list[str]) -> Flag | None:
-    plain = _plain(name)
-    if any(cells) and all(cell.casefold() in _TRUTH for cell in cells if cell):
-        values = np.array([_TRUTH.get(cell.casefold(), np.nan) for cell in cells], dtype=float)
-        if _STATUS.fullmatch(plain) and "flag" not in plain:
-            plain = "success"
-        return _from_numbers(plain, values, ("false", "true"))
-    return _from_words(plain, cells)
+def is_about_the_solver(name: str) -> bool:
+    return bool(_ending(name, _OF_THE_SOLVER))
 
 
-def is_status_name(name: str) -> bool:
-    kinds = (_STATUS, _EXIT_CODE, _SAYS_FAILED, _SAYS_SUCCEEDED)
-    return any(kind.fullmatch(_plain(name)) for kind in kinds)
-
-
-def speaks_of_failure(counts: Counter[str]) -> bool:
-    """Whether labels tell of failed runs, and not of a crash test or of killed steel."""
-    failed = sum(count for text, count in counts.items() if FAILURE.search(text))
-    plainly = any(_SUCCESS.match(text) or "fail" in text.casefold() for text in counts)
-    return failed > 0 and (plainly or 5 * failed < counts.total())
+def _is_status_name(plain: str) -> bool:
+    return any(
+        kind.fullmatch(plain) for kind in (_STATUS, _EXIT_CODE, _SAYS_FAILED, _SAYS_SUCCEEDED)
+    )
 
 
 def _plain(name: str) -> str:
-    return re.sub(r"[\W_]", "", name).casefold()
+    """The name in lower case, without punctuation or a prefix as in `results:converged`."""
+    last = re.split(r"[:/.](?=\w)", without_unit(name))[-1]
+    return _ending(last, _OF_THE_SOLVER) or re.sub(r"[\W_]", "", last).casefold()
 
 
-def _from_numbers(name: str, values: Floats, words: tuple[str, str] = ("0", "1")) -> Flag | None:
+def _ending(name: str, pattern: re.Pattern[str]) -> str:
+    """The name's last words, joined and in lower case, if they match."""
+    words = re.findall(r"[A-Z]?[a-z]+|[A-Z]+|\d+", without_unit(name))
+    endings = ("".join(words[-count:]).casefold() for count in (3, 2, 1))
+    return next(filter(pattern.fullmatch, endings), "")
+
+
+def _from_numbers(name: str, values: Floats, words: tuple[str, str]) -> Status | None:
     says_failed, says_succeeded = _SAYS_FAILED.fullmatch(name), _SAYS_SUCCEEDED.fullmatch(name)
-    coded = _EXIT_CODE.fullmatch(name)
-    if not (says_failed or says_succeeded or coded or _STATUS.fullmatch(name)):
-        return None
     given = values[~np.isnan(values)]
     if not len(given) or not is_whole(given):
         return None
     binary, counts = set(given) <= {0, 1}, Counter(given.tolist())
     if says_failed and set(given) == {1}:
-        return Flag(values == 1, words[1])  # the other runs were left blank
+        return Status(values == 1, words[1])  # the other runs were left blank
     # A column called "error" may also measure something, but then it is seldom 0.
-    if coded or (says_failed and (binary or 2 * counts[0] > len(given))):
-        return Flag(values != 0, "anything but " + words[0])
+    if _EXIT_CODE.fullmatch(name) or (says_failed and (binary or 2 * counts[0] > len(given))):
+        return Status(values != 0, "anything but " + words[0])
     if says_succeeded and set(given) <= {-1, 0, 1}:
-        return Flag(values != 1, "anything but " + words[1])
+        return Status(values != 1, "anything but " + words[1])
     if says_failed or says_succeeded:
         return None
-    if name.endswith("exitflag") and counts.most_common(1)[0][0] > 0:
-        return Flag(~(values > 0), "anything but a positive number")  # as MATLAB's solvers do
-    # Programs differ on whether 0 or 1 is good, so only a clear majority can tell.
     usual, count = counts.most_common(1)[0]
-    shown = words[int(usual)] if binary else f"{usual:g}"
-    rule = f"anything but its usual value, {shown},"
-    return Flag(values != usual, rule, clear=name != "flag" and 3 * count >= 2 * len(values))
+    if name.endswith("exitflag") and usual > 0:
+        return Status(~(values > 0), "anything but a positive number")  # as MATLAB's solvers do
+    # Programs differ on whether 0 or 1 is good, so only a clear majority can tell.
+    rule = f"anything but its usual value, {words[int(usual)] if binary else f'{usual:g}'},"
+    clear = count == len(values) or (name != "flag" and 3 * count >= 2 * len(values))
+    return Status(values != usual, rule, clear)
 
 
-def _from_words(name: str, cells: list[str]) -> Flag | None:
+def _from_words(name: str, cells: list[str]) -> Status | None:
     bad = np.array([bool(FAILURE.search(cell)) for cell in cells])
     good = ~bad & np.array([bool(_SUCCESS.match(cell)) for cell in cells])
     other = ~bad & ~good & np.array([cell not in ("", "-") for cell in cells])
-    if is_status_name(name) or _TEXT_STATUS.fullmatch(name):
+    if _is_status_name(name) or _TEXT_STATUS.fullmatch(name):
+        if not (bad.any() or good.any()):
+            unknown = _is_status_name(name) and len(set(cells)) > 1
+            return Status(bad, "", clear=False) if unknown else None
         # Beside a word for success, any other word is a reason, such as MAXITER or PENDING.
         bad |= other & good.any()
     elif other.any() or not good.any():
-        return None
-    if not (bad.any() or good.any()):
-        return None
+        # Labels may also tell of a crash test or of killed steel, but those are seldom rare.
+        plainly = good.any() or any("fail" in cell.casefold() for cell in cells)
+        doubtful = 0 < bad.sum() < len(cells) and (plainly or 5 * bad.sum() < len(cells))
+        return Status(bad, "", clear=False) if doubtful else None
     words = sorted({cell[:40] for cell, failed in zip(cells, bad, strict=True) if failed})
-    return Flag(bad, " or ".join(map(repr, words[:4])))
+    return Status(bad, " or ".join(map(repr, words[:4])))

@@ -1,12 +1,12 @@
 """Units are text that goes with a name. Nothing is ever converted."""
 
 import re
+import unicodedata
 from collections.abc import Collection, Mapping
 from typing import TypeAlias
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 
 Units: TypeAlias = Mapping[str, str]
 
@@ -52,13 +52,19 @@ def checked_units(units: object, names: Collection[str]) -> dict[str, str]:
     return {name: plain_unit(unit) for name, unit in units.items() if plain_unit(unit)}
 
 
-def check_units(source: str, read: Units, known: Units) -> list[Diagnostic]:
-    """Compare a table's units with the stated ones, ignoring spaces, powers and products."""
-    differences = ", ".join(
+def check_units(source: str, read: Units, known: Units) -> None:
+    """Refuses other units than the known ones. Spaces and the spelling of powers do not count."""
+
+    def spelling(unit: str) -> str:
+        return re.sub(r"[\s^*·]", "", unicodedata.normalize("NFKC", unit)).replace("°", "deg")
+
+    differences = [
         f"{name!r} in {read[name]} and not {unit}"
         for name, unit in known.items()
-        if re.sub(r"[\s^*]", "", read.get(name, unit)) != re.sub(r"[\s^*]", "", unit)
-    )
-    return (
-        [diagnose("unit_mismatch", source=source, differences=differences)] if differences else []
-    )
+        if spelling(read.get(name, unit)) != spelling(unit)
+    ]
+    if differences:
+        raise SohplsError(
+            f"{source} gives other units than were stated: {', '.join(differences)}. Nothing is "
+            "converted. Convert the values, or spell the units alike if they mean the same."
+        )

@@ -54,8 +54,8 @@ def optimize_design(
     inputs : Inputs, dict or list
         The inputs' distributions. A design variable that has no scatter is any number here.
     design : dict of str to tuple of float
-        The inputs whose means, or fixed values, are to be chosen, each with its bounds. Their
-        standard deviations stay.
+        The inputs whose means, or fixed values, are to be chosen, each with its bounds. Each
+        keeps the `std` or the `cov` by which it was stated.
     cost : callable
         The cost to minimise, from a dict of the design's values. It is called thousands of times.
     limits : list of tuple

@@ -15,7 +15,7 @@ from sohpls._distributions.derived import with_marginals, without_correlation
 from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
 from sohpls._distributions.joint import JointDistribution
-from sohpls._distributions.marginals import Marginal, Uniform, from_standard
+from sohpls._distributions.marginals import Marginal, Uniform, from_standard, stated_cov
 from sohpls._distributions.restating import place_of
 from sohpls._distributions.tabulated import GRID, Smoothed
 from sohpls._distributions.transformed import moments, with_moments
@@ -77,6 +77,10 @@ class DesignProblem:
             return finite_number(f"The cost of {values}", self.cost_function(dict(values)))
         except KeyError as error:
             raise SohplsError(f"cost asks for {error}, but the design is {values}.") from None
+        except SohplsError:
+            raise
+        except Exception as error:
+            raise SohplsError(f"cost raised {error!r} at the design {values}.") from error
 
     @cached_property
     def _stds(self) -> list[float]:
@@ -84,7 +88,7 @@ class DesignProblem:
 
     def _marginals(self, design: Floats) -> dict[int, Marginal]:
         means = zip(self.places, self.values(design).items(), self._stds, strict=True)
-        return {j: with_moments(self.inputs[name], mean, std) for j, (name, mean), std in means}
+        return {j: _moved(self.inputs[name], mean, std) for j, (name, mean), std in means}
 
     def distribution(self, design: Floats, fitted: JointDistribution) -> JointDistribution:
         """The inputs' distribution at a design. The other inputs keep the `fitted` marginals."""
@@ -112,6 +116,12 @@ class DesignProblem:
         return inputs_with(law, self.inputs.groups, self.inputs.units)
 
 
+def _moved(marginal: Marginal, mean: float, std: float) -> Marginal:
+    """It keeps its standard deviation, unless it was stated by its coefficient of variation."""
+    cov = stated_cov(marginal)
+    return with_moments(marginal, mean, std if cov is None else cov * abs(mean))
+
+
 def _bounds(name: str, law: Marginal, given: Any) -> tuple[float, float]:
     with located(f"Design variable {name!r}"):
         if has_steps(law) and not isinstance(law, Fixed):
@@ -121,7 +131,9 @@ def _bounds(name: str, law: Marginal, given: Any) -> tuple[float, float]:
         lower, upper = (finite_number("a bound", bound) for bound in given)
         if lower >= upper:
             raise SohplsError(f"its lower bound {lower:g} must be below its upper one, {upper:g}.")
-        with_moments(law, lower, moments(law)[1])
+        if stated_cov(law) and lower <= 0 <= upper:
+            raise SohplsError("it is stated by its 'cov', so its bounds must not enclose 0.")
+        _moved(law, lower, moments(law)[1])
     return lower, upper
 
 

@@ -37,7 +37,7 @@ class OptimalDesign(Result):
     limits : list of float
         The greatest probabilities that were allowed.
     converged : bool
-        Whether the search met its tolerance, and did not merely spend its budget.
+        Whether the search met its tolerance at an optimum, and did not merely spend its budget.
     runs : int
         The simulator runs that were made.
     surrogate : Estimator

@@ -52,7 +52,7 @@ class DesignSearch(SequentialDesign):
         self._problem = problem
         self._limits = np.array([limit.probability for limit in problem.limits])
         self._latest: _Optimum | None = None
-        self._doubtful, self._cost_unit = self.X, 1.0
+        self._doubtful = self.X
         self._stages: list[Stage] = []
         self._settled: list[bool] = []  # after each batch
 
@@ -93,9 +93,7 @@ class DesignSearch(SequentialDesign):
             pairs = zip(events, aims.tolist(), strict=True)
             return [QuantileConstraint(*own, distributions, design, seconds, rng) for own in pairs]
 
-        solutions = [
-            solve(self._problem.cost, self._cost_unit, constraints_near, start) for start in starts
-        ]
+        solutions = [solve(self._problem.cost, constraints_near, start) for start in starts]
         best = min(solutions, key=lambda own: (own.violation, own.cost))
         shift = shift_to(fit, distributions(best.design))
         shifted = [event.under(shift) for event in events]
@@ -110,7 +108,7 @@ class DesignSearch(SequentialDesign):
             *survey.starts(_STARTS),
             *([self._latest.solution.design] if self._latest else ()),
         ]
-        self._cost_unit, plan = survey.cost_unit, self.plan
+        plan = self.plan
         sampling = Sampling(cov=plan.tolerance / 8, confidence=plan.confidence, interim=True)
         self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
         self._doubtful = survey.doubtful_runs(best := latest.solution)
@@ -198,13 +196,14 @@ class DesignSearch(SequentialDesign):
         feasible = all(
             own.probability <= limit for own, limit in zip(found.failures, limits, strict=True)
         )
+        doubted = any(own.code == "limit_in_doubt" for own in diagnostics)
         result = OptimalDesign(
             design=problem.values(design),
             cost=found.solution.cost,
             feasible=feasible,
             failures=list(found.failures),
             limits=limits,
-            converged=self.converged and all(own.code != "limit_in_doubt" for own in diagnostics),
+            converged=self.converged and found.solution.optimal and not doubted,
             runs=len(self.X),
             surrogate=estimator_of(RestatedFit(fit, inputs)),
             _bounds=problem.bounds,

@@ -33,7 +33,7 @@ class Survey:
     ) -> None:
         self._designs = unit_design("sobol", _DESIGNS, len(problem.places), rng)
         self._costs = np.array([problem.cost(design) for design in self._designs])
-        self.cost_unit = float(self._costs.std()) or 1.0
+        self._cost_unit = float(self._costs.std()) or 1.0
         laws = list(map(distributions, self._designs))
         found = [
             _margins(event, limit.probability, laws, rng)
@@ -52,7 +52,7 @@ class Survey:
 
     def doubtful_runs(self, best: Solution) -> Floats:
         """One run for each design that might be better than the best, the least sure first."""
-        cheaper = self._costs < best.cost - _LEAST_SAVING * self.cost_unit
+        cheaper = self._costs < best.cost - _LEAST_SAVING * self._cost_unit
         doubtful = (cheaper | (best.violation > 0)) & (self._certainties < _SURE)
         return self._rows[doubtful][np.argsort(self._certainties[doubtful], kind="stable")]
 

@@ -52,6 +52,20 @@ class Bounded(NamedTuple):
     diagnostics: list[Diagnostic]
 
 
+def _is_outdone(part: FittedEvent, event: FittedEvent) -> bool:
+    """Whether another output comes nearer to the same threshold than a constant one does.
+
+    The steps of a history that starts from rest do so, and they show its margin.
+    """
+    own = part.threshold.excess(part.runs.values[0, :1])[0]
+    others = (
+        other
+        for other in event.components
+        if other.threshold == part.threshold and not other.latent
+    )
+    return any(own < min(0, part.threshold.excess(other.runs.values[0]).max()) for other in others)
+
+
 def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> Bounded:
     """The model's result, unless the output is flat near the threshold or the count refutes it."""
     failed = (excess := event.threshold.excess(event.runs.values[0])) > 0
@@ -64,7 +78,7 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
     outcome = "fail" if event.members or event.latent else f"are {event.threshold}"
     facts: dict[str, Any] = {"hits": count.hits, "count": count.runs, "outcome": outcome}
     for part in (own for own in event.components if not own.latent):
-        constant = part.runs.scale[0] == 0 < event.runs.scale[0]
+        constant = part.runs.scale[0] == 0 < event.runs.scale[0] and not _is_outdone(part, event)
         value = plateau_at_threshold(part.runs, part.refits, part.threshold)
         if constant or value is not None:
             # A system's other components still give their share.

@@ -1,12 +1,14 @@
 """The failing point that is nearest to the origin of standard space, from one start."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats, Ints
-from sohpls._distributions.discrete import Discrete
+from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.marginals import from_standard, to_standard
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.system import System
@@ -17,14 +19,16 @@ _STEP, _SETTLED = 1e-4, 1e-3
 _SMALL = 12
 # The most gradients that span the search, and the most values of an input that count as discrete.
 _MOST_DIRECTIONS, _MOST_VALUES = 30, 50
+# Two values are as bad as each other if their effects differ by under this share of the range.
+_TIED = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class DesignPoint:
     u: Floats
     free: Floats  # its part that the discrete inputs do not fix
-    # Signed distances whose squares sum to that of the index. A discrete input's is the distance
-    # at which a normal density would have fallen as far as its value's probability has.
+    # Signed distances whose squares sum to that of the index. A discrete input's is its value's
+    # normal score, with the values in the order of their effect.
     distances: Floats
 
     @property
@@ -37,17 +41,13 @@ class DesignPointSearch:
 
     def __init__(self, state: LimitState) -> None:
         self._state, model = state, state.model
-        marginals = model.distribution.marginals
-        laws = {row: marginals[j] for row, j in enumerate(model.inputs) if j < len(marginals)}
         # A fine grid, such as a column's own values, is as good as continuous.
         self._discrete = {
-            row: law
-            for row, law in laws.items()
-            if isinstance(law, Discrete) and len(law.values) <= _MOST_VALUES
+            row: own
+            for row, own in state.discrete.items()
+            if len(own.values) <= _MOST_VALUES or isinstance(own, Categorical)
         }
-        stepped = any(
-            isinstance(law, Discrete) for row, law in laws.items() if row not in self._discrete
-        )
+        stepped = len(self._discrete) < len(state.discrete)
         self._step = 0.3 if stepped else _STEP
         self._rounds = int(np.clip(5e8 / model.cost / model.dimension, 8, _MOST_DIRECTIONS))
 
@@ -96,13 +96,15 @@ class DesignPointSearch:
     def from_start(self, start: Floats) -> DesignPoint:
         rows = np.array(self.conditions(start[:, None])[0])
         if not self._discrete:
-            return self._described(self._nearest(start, rows))
-        best = self._described(self._nearest(self._at_values(start, self._values(start)), rows))
+            return self._described(self._nearest(start, rows), rows)
+        best = self._described(
+            self._nearest(self._at_values(start, self._values(start)), rows), rows
+        )
         for _ in range(3):
             values = self._likelier_values(best, rows)
             if np.array_equal(values, self._values(best.u)):
                 break
-            found = self._described(self._nearest(self._at_values(best.u, values), rows))
+            found = self._described(self._nearest(self._at_values(best.u, values), rows), rows)
             if found.index >= best.index or not self._fails(found.u, rows):
                 break
             best = found
@@ -156,24 +158,32 @@ class DesignPointSearch:
             u, arrived = moved, bool(np.abs(found.x - start).max() < 0.99 * stride)
         return u
 
+    def _options(self, u: Floats, rows: Ints) -> Iterator[tuple[Floats, Floats]]:
+        """For each discrete input: how far each value moves the limit state, and its distance."""
+        values = self._values(u)
+        slopes = np.linalg.norm(self._free(self._slopes(u, np.eye(len(u)), rows).T), axis=0)
+        for k, marginal in enumerate(self._discrete.values()):
+            options = np.where(np.arange(len(values)) == k, marginal.values[:, None], values)
+            points = np.array([self._at_values(u, option) for option in options]).T
+            gains = (self._excesses(points)[rows] / slopes.clip(1e-100)[:, None]).min(axis=0)
+            # The probability of a worse value, with half of that of the values that are as bad.
+            gaps = gains - gains[:, None]
+            sides = np.sign(gaps) * (np.abs(gaps) > _TIED * np.ptp(gains))
+            yield gains, np.maximum(-ndtri((1 + sides) / 2 @ marginal.probabilities), 0)
+
     def _likelier_values(self, point: DesignPoint, rows: Ints) -> Floats:
         """Each input's best value, if the limit state only moves in parallel with it."""
-        values, length = self._values(point.u), float(np.linalg.norm(point.free))
-        slopes = np.linalg.norm(
-            self._free(self._slopes(point.u, np.eye(len(point.u)), rows).T), axis=0
-        )
-        for k, law in enumerate(self._discrete.values()):
-            options = np.where(np.arange(len(values)) == k, law.values[:, None], values)
-            points = np.array([self._at_values(point.u, option) for option in options]).T
-            gains = (self._excesses(points)[rows] / slopes.clip(1e-100)[:, None]).min(axis=0)
-            costs = np.maximum(length - gains, 0) ** 2 - 2 * np.log(law.probabilities)
-            values[k] = law.values[np.argmin(costs)]
-        return values
+        length, values = float(np.linalg.norm(point.free)), []
+        options = self._options(point.u, rows)
+        for marginal, (gains, distances) in zip(self._discrete.values(), options, strict=True):
+            costs = np.maximum(length - gains, 0) ** 2 + distances**2
+            values.append(marginal.values[np.lexsort((-marginal.probabilities, costs))[0]])
+        return np.array(values)
 
-    def _described(self, u: Floats) -> DesignPoint:
+    def _described(self, u: Floats, rows: Ints) -> DesignPoint:
         distances, tied = u.copy(), self._state.model.copula.members
-        for row, law in self._discrete.items():
+        options = self._options(u, rows) if self._discrete else ()
+        for (row, marginal), (_, own) in zip(self._discrete.items(), options, strict=True):
             if row not in tied:
-                chance = law.probabilities[law.values == from_standard(law, u[[row]])][0]
-                distances[row] = np.sqrt(2 * np.log(law.probabilities.max() / chance))
+                distances[row] = own[marginal.values == from_standard(marginal, u[[row]])][0]
         return DesignPoint(u, self._free(u), distances)

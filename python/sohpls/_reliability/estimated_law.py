@@ -12,6 +12,8 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._core import multiply
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.discrete import places_at_scores
 from sohpls._reliability.counting import Bounded
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
@@ -42,7 +44,21 @@ def with_estimation_error(
 def _information(state: LimitState, tail: Tail) -> float:
     """The sum of E[s | failure]^2 over the Hermite polynomials s up to degree 3."""
     points = tail.points[:, tail.point_excess > 0]
-    u, count = points[state.model.inputs < len(state.model.distribution)], points.shape[1]
+    smooth, count, of_shares = (
+        state.model.inputs < len(state.model.distribution),
+        points.shape[1],
+        0.0,
+    )
+    for row, marginal in state.discrete.items():
+        if isinstance(marginal, Categorical) and row not in state.model.copula.members:
+            # The tilts of a category's shares are complete, and their sum is Pearson's statistic.
+            seen = np.bincount(
+                places_at_scores(marginal, points[row]), minlength=len(marginal.values)
+            )
+            of_shares += float(np.sum((seen / count) ** 2 / marginal.probabilities)) - 1
+            smooth[row] = False
+    if not len(u := points[smooth]):
+        return max(of_shares, 0)
     means, spreads = u.mean(axis=1), np.mean(u**2, axis=1) - 1
     order = np.argsort(-(means**2) - spreads**2, kind="stable")
     own, identity = u[order[:_JOINT]], np.eye(min(len(u), _JOINT))
@@ -51,4 +67,6 @@ def _information(state: LimitState, tail: Tail) -> float:
     lower = identity[:, :, None] * own.mean(axis=1)
     third = third.reshape(lower.shape) - lower - lower.swapaxes(0, 2) - lower.swapaxes(1, 2)
     alone = np.sum(spreads[order[_JOINT:]] ** 2)
-    return float(np.sum(means**2) + (np.sum(second**2) + alone) / 2 + np.sum(third**2) / 6)
+    return of_shares + float(
+        np.sum(means**2) + (np.sum(second**2) + alone) / 2 + np.sum(third**2) / 6
+    )

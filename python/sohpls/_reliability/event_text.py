@@ -11,7 +11,17 @@ import re
 
 from sohpls._base.errors import SohplsError, finite_number
 from sohpls._base.numbers import finite_or_none
-from sohpls._reliability.events import ALL, ANY, Crash, Event, Exceedance, Threshold, joined
+from sohpls._reliability.events import (
+    ALL,
+    ANY,
+    DEEPEST,
+    Crash,
+    Event,
+    Exceedance,
+    Threshold,
+    both,
+    joined,
+)
 
 _SIGNS = {
     **dict.fromkeys((">", "above"), (1, False)),
@@ -28,8 +38,6 @@ _TOKEN = re.compile(
 )
 _AMOUNT = re.compile(r"(any|all|at +least +([0-9]{1,9})) +of", re.IGNORECASE)
 _CRASHED = re.compile(r"(?i:crashed)\s*(?:\((.*)\))?")
-# Deeper brackets would exhaust Python's stack.
-_DEEPEST = 50
 
 
 def event_from(
@@ -83,12 +91,12 @@ class _Parser:
         while (mark := self._next) and self._taken(*_JOINS[ANY], *_JOINS[ALL]):
             groups += [[]] * (mark in _JOINS[ANY])
             groups[-1].append(self._item(depth))
-        return [joined(group, ALL) if group[1:] else group[0] for group in groups]
+        return [both(group) if group[1:] else group[0] for group in groups]
 
     def _bracketed(self, depth: int) -> list[Event]:
         """The alternatives that follow an opening bracket."""
-        if depth > _DEEPEST:
-            raise SohplsError(f"An event may have at most {_DEEPEST} brackets inside each other.")
+        if depth > DEEPEST:
+            raise SohplsError(f"An event may have at most {DEEPEST} brackets inside each other.")
         parts = self._alternatives(depth + 1)
         if not self._taken(")"):
             raise self._error("')'")

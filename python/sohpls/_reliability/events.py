@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -13,6 +14,8 @@ from sohpls._frames.labels import is_pattern, match_names, match_pattern
 
 # How many of its parts an event may need, besides any other number.
 ANY, ALL = 1, None
+# Deeper brackets would exhaust Python's stack.
+DEEPEST = 50
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Event:
         return joined([self, other], ANY) if isinstance(other, Event) else NotImplemented
 
     def __and__(self, other: "Event") -> "Event":
-        return joined([self, other], ALL) if isinstance(other, Event) else NotImplemented
+        return both([self, other]) if isinstance(other, Event) else NotImplemented
 
     def __bool__(self) -> NoReturn:
         # Python's own `or` would drop one of the two in silence.
@@ -60,6 +63,8 @@ class Event:
 class Exceedance(Event):
     output: str | int | None  # a name, a place, or the only one
     threshold: Threshold
+    # Whether it was joined by `and`, which does not say how a pattern's outputs are joined.
+    beside_and: bool = field(default=False, compare=False, kw_only=True)
 
     def __repr__(self) -> str:
         name = self.output if isinstance(self.output, str) else f"output {self.output or 0}"
@@ -80,6 +85,10 @@ class Crash(Exceedance):
 class Junction(Event):
     parts: tuple[Event, ...]
     needed: int | None
+
+    @cached_property
+    def depth(self) -> int:
+        return 1 + max(part.depth if isinstance(part, Junction) else 0 for part in self.parts)
 
     @property
     def count(self) -> int:
@@ -242,6 +251,14 @@ def _checked(output: Any) -> str | int:
     return output if isinstance(output, str) else whole_number("An output's place", output, 0)
 
 
+def both(events: Sequence[Event]) -> Event:
+    """The events joined by `and`."""
+    marked = (
+        replace(own, beside_and=True) if isinstance(own, Exceedance) else own for own in events
+    )
+    return joined(list(marked), ALL)
+
+
 def joined(events: Sequence[Event], needed: int | None) -> Event:
     """The event that so many of the events occur. In a count, one that is repeated counts twice."""
     parts = list(events)
@@ -251,6 +268,8 @@ def joined(events: Sequence[Event], needed: int | None) -> Event:
             for own in events
         )
         parts = list(dict.fromkeys(part for own in nested for part in own))
+    if any(isinstance(part, Junction) and part.depth > 2 * DEEPEST + 2 for part in parts):
+        raise SohplsError(f"An event may have at most {DEEPEST} brackets inside each other.")
     if any(isinstance(part, Exceedance) and is_pattern(str(part.output)) for part in parts):
         return Junction(tuple(parts), needed)
     if (needed or 0) > len(parts):
@@ -303,6 +322,11 @@ def _matches(event: Event, outputs: Sequence[str]) -> list[Event]:
     if not isinstance(event, Exceedance) or event.output in outputs:
         return [event]
     names = match_pattern(text, outputs) if is_pattern(text := str(event.output)) else []
+    if event.beside_and and names[1:]:
+        raise SohplsError(
+            f"The pattern {text!r} stands beside 'and', where it may mean any or all of its "
+            f"outputs. Write 'any of ({event})' or 'all of ({event})'."
+        )
     return [replace(event, output=name) for name in names] or [event]
 
 

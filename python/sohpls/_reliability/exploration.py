@@ -1,9 +1,12 @@
 """A first sample of the tail in which failure lies, from which the other samplers start."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats
+from sohpls._distributions.discrete import Discrete
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, widened
@@ -34,7 +37,9 @@ def explore_rarer_side(
 def broad_density(state: LimitState, tail: Tail, rng: np.random.Generator) -> Mixture:
     """An importance density that covers the known failure, and all as far out in local inputs."""
     model = state.model
-    local = np.isin(model.inputs, model.distribution.copula.drivers(model.surrogate.local_inputs))
+    rough = np.union1d(model.surrogate.local_inputs, model.inputs[list(state.rare)])
+    local = np.isin(model.inputs, model.distribution.copula.drivers(rough.astype(np.intp)))
+    local[list(tail.rare)] = False
     distance = 1 - ndtri(np.clip(tail.probability(), 1e-8, 0.02))
     return widened(importance_density(tail, rng), local, float(distance))
 
@@ -42,7 +47,7 @@ def broad_density(state: LimitState, tail: Tail, rng: np.random.Generator) -> Mi
 def _explored(state: LimitState, rng: np.random.Generator) -> Tail:
     """Subset simulation follows the slope, so it misses a region behind a kink or a jump. Where the
     surrogate can have one, a broad density looks for it, and is then fitted to what it found."""
-    if not len(state.model.surrogate.local_inputs):
+    if not state.is_rough:
         return explore(state, rng)
     tail = explore(state, rng, most=_CHAIN_POINTS)
     for _ in range(2):
@@ -50,16 +55,20 @@ def _explored(state: LimitState, rng: np.random.Generator) -> Tail:
         points = density.draw(_DRAWS, rng)
         if not ((excess := state.excess(points)) > 0).any():
             break
-        tail = _weighted_tail(points, excess, density.weights(points) / _DRAWS, rng)
+        tail = _weighted_tail(points, excess, density.weights(points) / _DRAWS, tail.rare, rng)
     return tail
 
 
 def _weighted_tail(
-    points: Floats, excess: Floats, weights: Floats, rng: np.random.Generator
+    points: Floats,
+    excess: Floats,
+    weights: Floats,
+    rare: Mapping[int, Discrete],
+    rng: np.random.Generator,
 ) -> Tail:
     order = np.argsort(excess)
     falling = np.cumsum(weights[order[::-1]])
     top = order[::-1][: np.searchsorted(falling, _LEVEL * weights[excess > 0].sum()) + 1]
     mass = float(weights[top].sum())
     kept = rng.choice(top, _KEPT, p=weights[top] / mass)
-    return Tail(excess[order], weights[order], points[:, kept], excess[kept], mass / _KEPT, 2)
+    return Tail(excess[order], weights[order], points[:, kept], excess[kept], mass / _KEPT, 2, rare)

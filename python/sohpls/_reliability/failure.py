@@ -10,7 +10,7 @@ from sohpls._base.progress import stage, tracking
 from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._reliability.counting import Bounded, checked_by_count
+from sohpls._reliability.counting import Bounded, Count, checked_by_count
 from sohpls._reliability.estimated_law import with_estimation_error
 from sohpls._reliability.exploration import Explored, explore_rarer_side
 from sohpls._reliability.fitted_event import FittedEvent
@@ -84,7 +84,15 @@ def failure_probability(
     result = result_of(fit, claim, found, confidence)
     if not (rows := estimating_rows(fit.distribution, runs)):
         return result
-    return replace(result, interval=with_estimation_error(claim, state, tail, rows, confidence))
+    lower, upper = with_estimation_error(claim, state, tail, rows, confidence)
+    rarer = min(claim.probability, 1 - claim.probability)
+    if rarer * rows < _ROWS_BEYOND and (rarer == 0 or not fit.distribution.stated):
+        # Where the distribution has no tail to go by, its rows say no more than their count.
+        least, most = Count(0, rows, claim.probability, rows).bounds(1 - confidence)
+        lower, upper = (
+            (lower, max(upper, most)) if rarer == claim.probability else (min(lower, least), upper)
+        )
+    return replace(result, interval=(lower, upper))
 
 
 def result_of(

@@ -1,10 +1,13 @@
 """The event of failure, as a function of standard normal variables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sohpls._base.arrays import Floats
+from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.discrete import RARE, Discrete, Observed, isolated_values
 from sohpls._reliability.events import Threshold
 from sohpls._surrogates.standard_space import InStandardSpace
 
@@ -20,6 +23,28 @@ class LimitState:
     @property
     def dimension(self) -> int:
         return self.model.dimension
+
+    @cached_property
+    def discrete(self) -> dict[int, Discrete]:
+        """By row, the inputs that take listed values."""
+        marginals = self.model.distribution.marginals
+        found = {row: marginals[j] for row, j in enumerate(self.model.inputs) if j < len(marginals)}
+        return {row: own for row, own in found.items() if isinstance(own, Discrete)}
+
+    @cached_property
+    def rare(self) -> dict[int, Discrete]:
+        """Those of them with a rare value that no slope leads to."""
+        return {
+            row: own
+            for row, own in self.discrete.items()
+            if own.probabilities.min() < RARE and not isinstance(own, Observed)
+            if isinstance(own, Categorical) or isolated_values(own).any()
+        }
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether failure may lie behind a kink, a jump or a rare value."""
+        return bool(len(self.model.surrogate.local_inputs) or self.rare)
 
     def excess(self, z: Floats) -> Floats:
         return self.threshold.excess(self.model(z)[0])

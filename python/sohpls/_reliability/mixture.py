@@ -1,11 +1,14 @@
 """An importance density: a mixture of normals, fitted to points that fail."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._core import multiply
+from sohpls._distributions.discrete import Discrete, places_at_scores, scores_within
 
 # Below 1/sqrt(2), the weights' variance could be infinite.
 _NARROWEST = 0.75
@@ -15,11 +18,26 @@ _SIZES = (1, 2, 4, 8, 16)
 _WIDE_SHARE = 0.4
 
 
+class ValueShares(NamedTuple):
+    """How often a density draws each value of a discrete input."""
+
+    row: int
+    marginal: Discrete
+    shares: Floats
+
+    def evened(self, part: float) -> "ValueShares":
+        """With that part of the draws spread evenly over the values."""
+        return self._replace(shares=(1 - part) * self.shares + part / len(self.shares))
+
+
 @dataclass(frozen=True, eq=False)
 class Mixture:
+    """In the rows of `values` every component is standard, and only the values' shares differ."""
+
     shares: Floats  # components
     means: Floats  # components x dimension
     stds: Floats
+    values: Sequence[ValueShares] = ()
 
     def draw(self, count: int, rng: np.random.Generator) -> Floats:
         z = rng.standard_normal((self.means.shape[1], count))
@@ -29,6 +47,9 @@ class Mixture:
         ):
             part *= std[:, None]
             part += mean[:, None]
+        for row, marginal, shares in self.values:
+            places = rng.choice(len(shares), count, p=shares)
+            z[row] = scores_within(marginal, places, rng.uniform(1e-6, 1 - 1e-6, count))
         return z
 
     def weights(self, z: Floats) -> Floats:
@@ -37,12 +58,30 @@ class Mixture:
         logs = multiply((1 - precision) / 2, z * z) + multiply(self.means * precision, z)
         own = np.log(self.shares) - (np.log(self.stds) + self.means**2 * precision / 2).sum(axis=1)
         logs += own[:, None]
+        for row, marginal, shares in self.values:
+            logs += np.log(shares / marginal.probabilities)[places_at_scores(marginal, z[row])]
         largest = logs.max(axis=0)
         return np.exp(-largest) / np.exp(logs - largest).sum(axis=0)
 
 
-def fit_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixture:
-    """`lineage` is each point's chain. Half of the chains choose the number of components."""
+def fit_mixture(
+    points: Floats, lineage: Ints, rare: Mapping[int, Discrete], rng: np.random.Generator
+) -> Mixture:
+    """`lineage` is each point's chain, and `rare` has the rows whose values get shares."""
+    values, points = [], points.copy()
+    for row, marginal in rare.items():
+        seen = np.bincount(places_at_scores(marginal, points[row]), minlength=len(marginal.values))
+        shares = ValueShares(row, marginal, 0.9 * seen / seen.sum() + 0.1 * marginal.probabilities)
+        # Whatever the points show, a part of the draws has some input at an unusual value.
+        values.append(shares.evened(_WIDE_SHARE / len(rare)))
+        points[row] = rng.standard_normal(points.shape[1])
+    found = _normal_mixture(points, lineage, rng)
+    found.means[:, list(rare)], found.stds[:, list(rare)] = 0, 1
+    return replace(found, values=values)
+
+
+def _normal_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixture:
+    """Half of the chains choose the number of components."""
     # A chain's points are correlated, so they tell less than as many independent ones.
     worth = min(1.0, 1.5 * len(np.unique(lineage)) / len(lineage))
     half = lineage % 2 == 0
@@ -56,12 +95,16 @@ def fit_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixt
 
 
 def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
-    """The density with one more component, which spreads the local inputs to that distance."""
+    """The density with one more component, which spreads the local inputs to that distance.
+
+    About two of the discrete inputs are at unusual values in each of its draws.
+    """
     stds = np.where(local, max(1.3, 0.8 * distance / np.sqrt(max(2, local.sum()))), 1.0)
     return Mixture(
         np.append((1 - _WIDE_SHARE) * density.shares, _WIDE_SHARE),
         np.vstack([density.means, np.zeros(len(local))]),
         np.vstack([density.stds, stds]),
+        [own.evened(min(0.5, 2 / len(density.values))) for own in density.values],
     )
 
 

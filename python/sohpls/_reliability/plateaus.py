@@ -51,15 +51,27 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
 def adjusted_threshold(threshold: Threshold, runs: Runs, refits: Refits) -> Threshold:
     """The event with a threshold that suits the surrogate's values.
 
-    By a plateau, that is where as many held-out predictions pass it as runs fail. Elsewhere it is
-    moved only so that round-off cannot carry a value that equals it across.
+    By a plateau, that is where as many held-out predictions pass it as runs fail. For an output in
+    whole steps, it lies between two steps. Elsewhere it is moved only so that round-off cannot
+    carry a value that equals it across.
     """
     y, shift = runs.values[0], _ROUND_OFF * float(runs.scale[0]) * (-1 if threshold.closed else 1)
     if plateau_at_threshold(runs, refits, threshold) is not None:
         falling: Floats = np.sort(threshold.excess(y - refits.residuals[0]))[::-1]
         failed = int(np.count_nonzero(threshold.excess(y) > 0))
         shift = float(np.pad(falling, 1, mode="edge")[failed : failed + 2].mean())
+    elif step := _step_through(runs, threshold.value):
+        shift = np.sign(shift) * step / 2
     return replace(threshold, value=threshold.value + threshold.sign * shift)
+
+
+def _step_through(runs: Runs, value: float) -> float:
+    """The step of a grid that holds the value and all those of the output, or else 0."""
+    levels = np.unique(runs.values[0])
+    if not 1 < len(levels) <= len(runs.firsts) / 2:
+        return 0.0
+    steps = (levels - value) / (step := float(np.diff(levels).min()))
+    return step if np.allclose(steps, steps.round(), rtol=0, atol=1e-6) else 0.0
 
 
 def flat_at(runs: Runs, threshold: Threshold) -> bool:

@@ -45,7 +45,7 @@ def estimate(
         return Estimate(0.0, tail.resolution, "subset", len(tail.excess))
     if method == "monte-carlo" or (method == "auto" and first >= LIKELY):
         return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
-    if method == "auto" and len(state.model.surrogate.local_inputs):
+    if state.is_rough:
         method = "importance"  # subset simulation would be no safe fall-back
     if method != "subset":
         draws = weighted_batches(state, importance_density(tail, rng), most, rng)
@@ -66,7 +66,7 @@ def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0
     chosen = np.flatnonzero(tail.point_excess >= min(beyond, top_tenth))
     # The first level's points are independent.
     lineage = chosen % chains if tail.levels > 1 else chosen
-    return fit_mixture(tail.points[:, chosen], lineage, rng)
+    return fit_mixture(tail.points[:, chosen], lineage, tail.rare, rng)
 
 
 def weighted_batches(

@@ -5,12 +5,14 @@ number of inputs. Every region that a level reaches keeps its share of the chain
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from sohpls._base.arrays import Floats
+from sohpls._distributions.discrete import Discrete
 from sohpls._reliability.limit_state import LimitState
 
 # The length of a chain, which is one over Au and Beck's level probability of 0.1.
@@ -31,6 +33,7 @@ class Tail:
     point_excess: Floats
     point_weight: float
     levels: int
+    rare: Mapping[int, Discrete]  # by row, the independent inputs that have a rare value
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -87,8 +90,9 @@ def explore(
     everything = np.concatenate([*values, excess])
     order = np.argsort(everything)
     all_weights = np.concatenate([*weights, np.full(count, mass / count)])
+    rare = {row: own for row, own in state.rare.items() if row not in state.model.copula.members}
     return Tail(
-        everything[order], all_weights[order], points, excess, mass / count, len(values) + 1
+        everything[order], all_weights[order], points, excess, mass / count, len(values) + 1, rare
     )
 
 

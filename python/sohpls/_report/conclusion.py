@@ -51,7 +51,7 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     error = summary.errors[summary.worst]
     grade = "poor" if error >= POOR else "good" if error < GOOD and vouches(summary) else "rough"
     result = subject.optimum or failure
-    found = [*subject.diagnostics, *summary.diagnostics, *(result.diagnostics if result else ())]
+    found = [*summary.diagnostics, *(result.diagnostics if result else ())]
     # The verdict already says that a fit is poor.
     cautions = [shareable(own.message) for own in distinct(found) if own.code != "poor_fit"]
     verdict = [tally(summary), summary.verdict]

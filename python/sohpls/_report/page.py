@@ -79,7 +79,7 @@ def write_report(
     if not isinstance(optimum, OptimalDesign | None):
         raise SohplsError("optimum must be the result of optimize_design.")
     failure = failure or (optimum.failures[binding_limit(optimum)] if optimum else None)
-    subject = subject_of(surrogate, axis, failure, curves, optimum, ())
+    subject = subject_of(surrogate, axis, failure, curves, optimum)
     write_page(subject, path, title, notes, sources or {})
 
 

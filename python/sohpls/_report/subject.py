@@ -8,7 +8,6 @@ import numpy as np
 from sohpls._base.arrays import Ints
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.delivery import collecting
-from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.summary import Summary
 from sohpls._optimization.results import OptimalDesign
@@ -27,7 +26,6 @@ class Subject:
     optimum: OptimalDesign | None
     series: Sequence[Series]
     axis: Axis | None  # as given
-    diagnostics: Sequence[Diagnostic]  # beside those of the fit and of the results above
 
     @property
     def runs(self) -> Runs:
@@ -46,9 +44,8 @@ def subject_of(
     failure: FailureProbability | None,
     fragilities: Sequence[Fragility],
     optimum: OptimalDesign | None,
-    diagnostics: Sequence[Diagnostic],
 ) -> Subject:
     series = series_of(surrogate, axis)
     with collecting():  # the page states the diagnostics, so they are not issued again
         summary = surrogate.summary()
-    return Subject(surrogate, summary, failure, fragilities, optimum, series, axis, diagnostics)
+    return Subject(surrogate, summary, failure, fragilities, optimum, series, axis)

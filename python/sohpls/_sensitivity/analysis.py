@@ -1,11 +1,12 @@
 """The analysis of variance of any model: its moments and indices, and the reasons to doubt them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import call
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats, outliers, ratio
 from sohpls._base.errors import SohplsError
@@ -18,6 +19,7 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._sensitivity.decomposition import Decomposition, Members
 from sohpls._sensitivity.direction import Direction, leading_direction
 from sohpls._sensitivity.intervals import Intervals, shares
+from sohpls._sensitivity.losses import Losses
 from sohpls._sensitivity.moment_check import MomentCheck, Moments, check_moments
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogates.model import Model
@@ -38,6 +40,7 @@ class VarianceAnalysis:
     model: Model
     distribution: JointDistribution
     validation: CrossValidation
+    losses: Losses | None = None
     _directions: dict[int, Direction | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -52,6 +55,30 @@ class VarianceAnalysis:
     def check(self) -> MomentCheck:
         model, validation = InStandardSpace(self.model, self.distribution), self.validation
         return check_moments(model, self.moments, validation.runs, validation.coverage.draws)
+
+    @cached_property
+    def _conditioned(self) -> tuple[Moments, Moments] | None:
+        return self.losses.conditioned(self.model, self.moments) if self.losses else None
+
+    @property
+    def reported(self) -> MomentCheck:
+        """`check`, with each output's moments over the runs that give it."""
+        return (
+            replace(self.check, claimed=self._conditioned[0]) if self._conditioned else self.check
+        )
+
+    def moment_intervals(self, confidence: float) -> tuple[Floats, Floats]:
+        """Those of the `reported` means and variances."""
+        if self._conditioned is None:
+            return self.intervals.of_moments(confidence, self.check)
+        (given, errors), sides = self._conditioned, ndtri((1 + confidence) / 2) * np.array([-1, 1])
+        shifts = given.means - self.moments.means, given.variances - self.moments.variances
+        reaches = errors.means, errors.variances
+        moves = [
+            shift[:, None] + np.outer(error, sides)
+            for shift, error in zip(shifts, reaches, strict=True)
+        ]
+        return self.intervals.of_moments(confidence, self.reported, *moves)
 
     @cached_property
     def intervals(self) -> Intervals:
@@ -135,13 +162,13 @@ class VarianceAnalysis:
             diagnostic = diagnose("inflated_variance", ratio=inflation[worst], mean=mean, std=std)
             found.append(about_outputs(diagnostic, outputs, inflation > 0, worst))
         # A poor fit misses variance as a matter of course, and has a diagnostic of its own.
-        refuted = self.check.refutes & (inflation == 0) & (errors < POOR)
-        found += self.check.diagnostics(refuted, outputs) + check_noise(validation, count)
+        refuted = self.reported.refutes & (inflation == 0) & (errors < POOR)
+        found += self.reported.diagnostics(refuted, outputs) + check_noise(validation, count)
         return found + _suspect_runs(validation.runs, validation.refits(count), errors)
 
     def representative(self, errors: Floats) -> list[bool]:
         """For each output, whether its validation error holds over the whole distribution."""
-        doubted = self.check.refutes | (self._inflation(errors) > 0)
+        doubted = self.reported.refutes | (self._inflation(errors) > 0)
         return (~doubted & (not self.validation.coverage.diagnostics)).tolist()
 
     def _inflation(self, errors: Floats) -> Floats:

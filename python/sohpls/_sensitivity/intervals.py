@@ -8,11 +8,14 @@ import numpy as np
 from scipy.special import chdtrc, ndtri, stdtrit
 
 from sohpls._base.arrays import Bools, Floats, known_mean, ratio
+from sohpls._checks.outliers import FAR_Z
 from sohpls._core import map_threads
 from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
 from sohpls._distributions.derived import bootstrap
 from sohpls._distributions.discrete import is_constant
+from sohpls._distributions.marginals import from_standard
+from sohpls._distributions.tails import lacks_variance
 from sohpls._sensitivity.decomposition import Decomposition, Members, Parts
 from sohpls._sensitivity.moment_check import MomentCheck
 from sohpls._sensitivity.sampled.averaging import sampling_half_width
@@ -64,7 +67,8 @@ class Intervals:
     def _bootstrapped(self) -> list[Decomposition]:
         """The model under other distributions that the same data might have given."""
         law, model = self.model.distribution, self.validation.model
-        laws = bootstrap(law, law.origin.rows, _BOOTSTRAP) if law.origin else ()
+        rows = estimating_rows(law, self.validation.runs)
+        laws = bootstrap(law, rows, _BOOTSTRAP) if rows and (law.origin or law.categories) else ()
         return map_threads(lambda own: Decomposition([model], own, rough=True), list(laws))
 
     @cached_property
@@ -91,6 +95,20 @@ class Intervals:
         return missed
 
     @cached_property
+    def _is_unbounded(self) -> Bools:
+        """For each output, whether it follows an input of infinite variance into its tail.
+
+        It does if its effect grows faster there than the input's normal score.
+        """
+        marginals, runs = self.model.distribution.marginals, self.validation.runs
+        found = np.zeros(len(runs.outputs), dtype=bool)
+        for j in (j for j, own in enumerate(marginals) if lacks_variance(own)):
+            x = from_standard(marginals[j], np.array([-1.0, 0, 1, -FAR_Z, FAR_Z]))
+            usual, whole = (np.ptp(self.own.main_effect(j, own), axis=1) for own in (x[:3], x))
+            found |= whole > np.maximum(FAR_Z * usual, runs.scale)
+        return found
+
+    @cached_property
     def _prediction_variances(self) -> Floats:
         """0 where the narrow interval is untested: under correlation, or for refuted moments."""
         model = self.validation.model
@@ -99,14 +117,20 @@ class Intervals:
         draws = int(max(_LEAST_DRAWS, _DRAW_NANOSECONDS / model.cost))
         return self.validation.mean_prediction_variances(draws) * ~self.check.refutes
 
-    def of_moments(self, confidence: float) -> tuple[Floats, Floats]:
+    def of_moments(
+        self,
+        confidence: float,
+        check: MomentCheck,
+        mean_moves: Floats | float = 0.0,
+        variance_moves: Floats | float = 0.0,
+    ) -> tuple[Floats, Floats]:
         """Those of the means and of the variances, each of shape (outputs, 2).
 
         With f the model and e its error, the output has mean E f + E e and variance
         Var f + 2 Cov(f, e) + Var e. The held-out residuals estimate the terms in e, and the
-        jackknife gives the scatter of the others.
+        jackknife gives the scatter of the others. The moves are added to the ends.
         """
-        runs, refits, check = self.validation.runs, self.validation.refits(), self.check
+        runs, refits = self.validation.runs, self.validation.refits()
         (own, sampling), others = self.own.moments, self.refitted.moments[0]
         errors = refits.residuals[:, runs.space_filling]
         centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
@@ -138,9 +162,10 @@ class Intervals:
             )
         coverage = self.validation.coverage
         unseen = coverage.unseen_variance(own.variances)
-        means += np.sqrt(unseen)[:, None] * [-1, 1]
+        means += np.sqrt(unseen)[:, None] * [-1, 1] + mean_moves
+        variances += variance_moves
         variances[:, 0] = np.maximum(variances[:, 0], 0) * (1 - coverage.unseen_share)
-        variances[:, 1] += unseen + self._tail_variances
+        variances[:, 1] += unseen + self._tail_variances + np.where(self._is_unbounded, np.inf, 0)
         return (
             _covering(means, check.mean_bounds(1 - confidence), check.refutes),
             _covering(variances, check.variance_bounds(1 - confidence), check.refutes),
@@ -175,6 +200,7 @@ class Intervals:
         (below, above), (hidden, varies) = reach + sampling, self._by_design(kind, members)
         # What the design cannot show may lower any share in proportion, or add to an input's own.
         bounds = np.stack([(share - below) * (1 - unseen), share + above + hidden], axis=-1)
+        bounds[self._is_unbounded.any() if summed else self._is_unbounded] = 0, 1
         return (np.clip(bounds, 0, 1) + 0.0) * varies[..., None]
 
     def _misfit(self, parts: Parts, summed: bool) -> _Misfit:

@@ -108,6 +108,7 @@ class SobolIndices(Result):
     dependent: bool = False
     shapley: Floats | None = None
     shapley_interval: Floats | None = None
+    _of_groups: "SobolIndices | None" = None  # if the inputs have groups, which SALib reports
 
     def of_output(self, output: str | int) -> "SobolIndices":
         """Select one output's indices.
@@ -136,7 +137,13 @@ class SobolIndices(Result):
         arrays = {
             key: value[number] for key, value in vars(self).items() if isinstance(value, np.ndarray)
         }
-        return replace(self, outputs=[self.outputs[number]], aggregated=None, **arrays)
+        return replace(
+            self,
+            outputs=[self.outputs[number]],
+            aggregated=None,
+            _of_groups=self._of_groups and self._of_groups.of_output(number),
+            **arrays,
+        )
 
     def to_salib(self) -> SalibResult:
         """Convert the indices to SALib's form.
@@ -144,7 +151,7 @@ class SobolIndices(Result):
         Returns
         -------
         SalibResult
-            A dict with SALib's keys.
+            A dict with SALib's keys. As in SALib, it is of the groups if the inputs have any.
 
         Examples
         --------
@@ -154,7 +161,7 @@ class SobolIndices(Result):
         >>> surrogate.sobol().to_salib()["ST"].round(3)
         array([0.2, 0.8])
         """
-        return _as_salib(self)
+        return _as_salib(self._of_groups or self)
 
     def to_frame(self) -> "pandas.DataFrame":
         """Convert the indices to a data frame.

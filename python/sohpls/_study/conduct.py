@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sohpls._active_learning.driver import driven
-from sohpls._active_learning.outputs import Columns, sentinels_in
+from sohpls._active_learning.outputs import Columns
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._active_learning.search import Search
@@ -39,7 +39,12 @@ class Conducted:
 
 
 def conduct(
-    study: Study, *, retry_failed: bool, same_model: bool, written: list[Path]
+    study: Study,
+    *,
+    retry_failed: bool,
+    same_model: bool,
+    written: list[Path],
+    missing: Floats | None,
 ) -> Conducted:
     """Makes the missing runs, and writes all of them to the study's table of results.
 
@@ -48,7 +53,7 @@ def conduct(
     check_destination(study.results, results_kind(study))
     search = _search(study)
     event = search.event if search else study.event
-    columns = Columns(None, True, study.outputs or (), event, study.noise)
+    columns = Columns(None, True, study.outputs or (), event, study.noise, missing)
     with _cluster(study.scheduler) as executor:
         runner = Runner(
             *(study.model, search.inputs if search else study.inputs, study.store, executor),
@@ -71,12 +76,12 @@ def conduct(
         tell(f"Some runs gave no result. {report}")
     write_results(study, records, ledger.records)
     values, names = columns.chosen([record.attempt.outputs for record in records])
-    marked, failing = sentinels_in(values, names, event)
+    marked, failing = columns.marks(values, names, event)
     if failing.any() and not search:
         raise SohplsError(
             f"{_marks(values, failing)} is a common mark for no result, and it also counts as a "
             "failure. If these runs do fail, add 'or crashed' to the event. If the value is real, "
-            "shift or rescale the output."
+            "pass --missing none."
         )
     if marked.any():
         tell(f"{_marks(values, marked)} is a common mark for no result, and is taken as that.")
@@ -87,7 +92,7 @@ def conduct(
 
 def _check_outputs(study: Study, columns: Columns, first: RunOutputs) -> None:
     columns.check(first)
-    if first.layout and all(steps is None for _, steps in first.layout):
+    if first.layout and all(steps in (None, 1) for _, steps in first.layout):
         names = columns.chosen([first])[1]
         check_names(study.inputs, names)
         checked_units(study.units, names)

@@ -112,10 +112,25 @@ def _entries(document: dict[str, Any], path: PathLike) -> Any:
     """Those of the inputs. The file may be a study, and may have a title or other remarks."""
     if "inputs" not in document:
         return document
-    others = [key for key in document if key not in STUDY_SECTIONS]
+    others = {key: own for key, own in document.items() if key not in STUDY_SECTIONS}
+    names = {*document["inputs"]} if isinstance(document["inputs"], dict) else set()
+    for key, value in others.items():
+        if not _is_a_remark(value, names):
+            raise SohplsError(
+                f"{key!r} is not known, and would have no effect. Dependence is stated under "
+                "[correlation], and each input under [inputs]. Make anything else a comment."
+            )
     if unread := [key for key in others if isinstance(document[key], dict | list)]:
         warn([diagnose("unread_sections", source=str(path), keys=listing(unread))], DataWarning)
     return document["inputs"]
+
+
+def _is_a_remark(value: Any, names: set[str]) -> bool:
+    """Whether it holds only words and dates, and no input's name."""
+    if isinstance(value, dict | list):
+        parts = [*value, *value.values()] if isinstance(value, dict) else value
+        return all(_is_a_remark(part, names) for part in parts)
+    return not isinstance(value, int | float) and value not in names
 
 
 def _from_json(text: str) -> Inputs:
@@ -197,8 +212,7 @@ def _law(fields: dict[str, Any]) -> Any:
         section(numbers, kind, ("mean", "std", "cov"))
         if "mean" not in numbers or ("std" in numbers) == ("cov" in numbers):
             raise SohplsError(f"{kind} takes mean, and either std or cov.")
-        std = numbers["std"] if "std" in numbers else numbers["cov"] * abs(numbers["mean"])
-        return _BY_MOMENTS[kind](mean=numbers["mean"], std=std)
+        return _BY_MOMENTS[kind](**numbers)
     if kind == "uniform":
         return Uniform(**section(numbers, kind, ("lower", "upper", "mean", "std")))
     if (family := scipy_family(kind)) is None:

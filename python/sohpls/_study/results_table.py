@@ -13,12 +13,12 @@ from sohpls._base.files import csv_text
 from sohpls._base.progress import tell
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._distributions.joint import labelled_rows
+from sohpls._frames.run_labels import DESIGN, FOLDER, PURPOSE, TARGETED
 from sohpls._running.command import Command
 from sohpls._running.ledger import outputs_of
 from sohpls._running.store import Record
 from sohpls._running.workers.folder import run_folder
 from sohpls._study.study_file import RESULTS_ENDING, Study
-from sohpls._tables.bookkeeping import DESIGN, FOLDER, PURPOSE, TARGETED
 
 
 def results_kind(study: Study) -> FileKind:

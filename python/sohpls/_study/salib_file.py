@@ -1,5 +1,6 @@
 """SALib's parameter file as a problem dict."""
 
+import math
 import re
 from typing import Any
 
@@ -7,6 +8,8 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.numbers import finite_or_none
 from sohpls._distributions.salib import LAWS
 from sohpls._tables.text.splitting import split_line
+
+_OPEN_ENDS = {"inf": math.inf, "+inf": math.inf, "-inf": -math.inf}
 
 
 def salib_problem(lines: list[str]) -> dict[str, list[Any]]:
@@ -22,7 +25,9 @@ def salib_problem(lines: list[str]) -> dict[str, list[Any]]:
         name, *rest = cells
         rest = [cell.lower() if cell.lower() in LAWS else cell for cell in rest]
         values = [
-            finite_or_none(cell.replace(",", ".") if separator == ";" else cell) for cell in rest
+            _OPEN_ENDS.get(cell.lower())
+            or finite_or_none(cell.replace(",", ".") if separator == ";" else cell)
+            for cell in rest
         ]
         count = _parameter_count(rest, values)
         if count == 0 and not problem["names"] and name.lower() in ("name", "parameter", "input"):

@@ -11,7 +11,7 @@ from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.marginals import Marginal
 from sohpls._frames.coercion import default_names
 from sohpls._frames.labels import is_pattern, match_pattern, matched
-from sohpls._tables.bookkeeping import OUTPUTS_NAME
+from sohpls._tables.binary.arrays import OUTPUTS_NAME
 from sohpls._tables.table import Table
 
 
@@ -38,21 +38,19 @@ def columns_meant(table: Table, wanted: str, offered: Sequence[str]) -> list[str
     )
 
 
-def ignored_columns(tables: Sequence[Table], ignored: Sequence[str]) -> list[set[str]]:
-    """For each table, the columns to ignore. Each name must be found in some table."""
+def named_in_each(tables: Sequence[Table], names: Sequence[str]) -> list[set[str]]:
+    """For each table, the columns that are meant. Each name must be found in some table."""
     found: list[set[str]] = [set() for _ in tables]
-    for wanted in ignored:
+    for wanted in names:
         errors: list[str] = []
-        named = any(wanted in table._all_names for table in tables)
-        for table, names in zip(tables, found, strict=True):
+        named = any(wanted in table._order for table in tables)
+        for table, own in zip(tables, found, strict=True):
             # A number, or a name that the reader made up, means a column of the first table.
-            made_up = not table._has_names or (
-                wanted.isdecimal() and wanted not in table._all_names
-            )
+            made_up = not table._has_names or (wanted.isdecimal() and wanted not in table._order)
             if table is not tables[0] and made_up and not errors:
                 continue
             try:
-                names.update(columns_meant(table, wanted, [] if named else table._all_names))
+                own.update(columns_meant(table, wanted, [] if named else table._order))
             except SohplsError as error:
                 errors.append(str(error))
         if len(errors) == len(tables):
@@ -65,9 +63,9 @@ def without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
     return [name for name in names if name not in dropped]
 
 
-def laws_to_find(table: Table, inputs: Inputs) -> dict[str, Marginal]:
+def marginals_to_find(table: Table, inputs: Inputs) -> dict[str, Marginal]:
     """A table with a header need not have the fixed inputs."""
-    present = joint_distribution(inputs).uncertain | matched(inputs.names, table._all_names)
+    present = joint_distribution(inputs).uncertain | matched(inputs.names, table._order)
     wanted = present | (not table._has_names)
     return {name: inputs[name] for name, kept in zip(inputs, wanted, strict=True) if kept}
 
@@ -111,7 +109,7 @@ def default_outputs(
             results = stated or [name for name in offered if name in vector] or offered[-1:]
         elif not columns_named(table, list(inputs)):
             numeric = [law for law in inputs.values() if not _is_worded(law)]
-            results = stated or offered[len(numeric if table._categories else inputs) :]
+            results = stated or offered[len(numeric if table.columns != table.names else inputs) :]
         notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
     if not results:
         raise SohplsError(f"{table.source} has no column left for an output.")

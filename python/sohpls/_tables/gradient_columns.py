@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from sohpls._base.text import counted, listing
 from sohpls._data.gradients import input_named_in
 from sohpls._distributions.categorical import is_blank
 from sohpls._frames.units import without_unit
-from sohpls._tables.columns import columns_meant, without
+from sohpls._tables.columns import columns_meant
 from sohpls._tables.table import Table
 
 
@@ -22,9 +23,10 @@ def find_gradients(
     errors = []
     for number in reversed(range(len(tables))):
         table = tables[number]
-        offered = without(
-            table._order, {*unwanted[number], *named, *table._categories, *table._bookkeeping}
-        )
+        # A column that is wholly empty is unknown, like any of its cells.
+        empty = (name for name, cells in table._cells.items() if all(map(is_blank, cells)))
+        numeric = {*table.names, *empty}.difference(unwanted[number], named)
+        offered = [name for name in table._order if name in numeric]
         try:
             return number, [columns_meant(table, pattern, offered) for pattern in patterns]
         except SohplsError as error:
@@ -32,13 +34,17 @@ def find_gradients(
     raise SohplsError(" ".join(errors))
 
 
-def derivatives_in(table: Table, name: str) -> Floats:
-    """A column that is wholly empty is unknown, like any of its cells."""
-    if name in table._columns:
-        return table._select([name])[:, 0]
-    if not all(map(is_blank, table._cells.get(name, ()))):
-        raise SohplsError(f"{table.source}: column {name!r} holds text, and not gradients.")
-    return np.full(len(table), np.nan)
+def gradients_by_output(
+    table: Table, rows: Any, matches: list[list[str]], *roles: Any
+) -> dict[str, dict[str, Floats]]:
+    """The derivatives in those rows. The further arguments are those of `assign_gradients`."""
+
+    def derivatives(name: str) -> Floats:
+        empty = all(map(is_blank, table._cells.get(name, "0")))
+        return (np.full(len(table), np.nan) if empty else table._select([name])[:, 0])[rows]
+
+    assigned = assign_gradients(matches, *roles).items()
+    return {output: {name: derivatives(own[name]) for name in own} for output, own in assigned}
 
 
 def assign_gradients(
@@ -61,8 +67,8 @@ def assign_gradients(
                     f"{counted(len(numeric), 'numeric input')}: {listing(own)}. Give one for each, "
                     f"in their order, or put its name in its column's, as in 'dy_d{inputs[0]}'."
                 )
-        assigned[output] = {str(name): column for name, column in zip(named, own, strict=True)}
-        pairs = (f"{column} by {name}" for name, column in assigned[output].items())
+        assigned[output] = dict(zip(map(str, named), own, strict=True))
+        pairs = (f"{column} by {name}" for name, column in zip(named, own, strict=True))
         notes.append(f"Took the gradients of {output!r} from {listing(pairs, 3)}.")
     return assigned
 

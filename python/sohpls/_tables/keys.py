@@ -1,26 +1,24 @@
 """The columns by which the rows of two tables could be matched."""
 
 import re
-import unicodedata
 from collections.abc import Collection, Hashable, Iterator
-from dataclasses import dataclass
 from enum import IntEnum
-from functools import cached_property
+from itertools import product
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats, Ints, is_whole
-from sohpls._base.errors import SohplsError
+from sohpls._base.arrays import Floats, is_whole
 from sohpls._base.numbers import parse_number
-from sohpls._tables.bookkeeping import RUN_NAME, UNNAMED, counts_rows
+from sohpls._base.text import listing
+from sohpls._distributions.categorical import loosely
+from sohpls._frames.run_labels import RUN_NAME, UNNAMED
 from sohpls._tables.table import Table
 
 # PEST++ numbers its own runs, and gives the label of the inputs' row in this column.
 _REFERENCE = re.compile(r"input[ _.-]?(run|sample|row|case)?[ _.-]?(id|index|name)", re.IGNORECASE)
 # To be looked up among the original's values, a copy needs six digits.
 _ROUNDING = 1e-5
-# To confirm a pairing, it may be off by this share of the original's range.
-_COPY_ERROR = 0.01
 
 
 class Trust(IntEnum):
@@ -30,132 +28,125 @@ class Trust(IntEnum):
     LABELS = 3
 
 
-@dataclass(frozen=True, eq=False)
-class Labels:
+class Key(NamedTuple):
+    """Columns of the inputs' table with each run's label, and the same for the outputs' table."""
+
     names: list[str]
-    values: list[Hashable]
+    labels: list[Any]
+    other_names: list[str]
+    other_labels: list[Any]
+    trust: Trust = Trust.LABELS
+    copied: bool = False  # whether the columns are inputs that the outputs' table repeats
 
-    @cached_property
-    def distinct(self) -> set[Hashable]:
-        return set(self.values)
-
-    @cached_property
-    def numbers(self) -> Floats | None:
-        whole = all(isinstance(value, float) for value in self.values)
-        return np.array(self.values) if whole else None
-
-    @property
-    def count_rows(self) -> bool:
-        return self.numbers is not None and counts_rows(self.numbers)
+    def __str__(self) -> str:
+        own, other = listing(self.names), listing(self.other_names)
+        return own if own == other else f"{own} (in the outputs, {other})"
 
     @property
-    def repeat(self) -> bool:
-        return len(self.distinct) < len(self.values)
+    def repeats(self) -> bool:
+        return any(len(set(own)) < len(own) for own in (self.labels, self.other_labels))
 
+    @property
+    def counts_rows(self) -> list[bool]:
+        sides = self.labels, self.other_labels
+        return [own in ([*range(len(own))], [*range(1, len(own) + 1)]) for own in sides]
 
-@dataclass(frozen=True, eq=False)
-class Key:
-    own: Labels  # of the inputs
-    other: Labels  # of the outputs
-    trust: Trust
-    copied: bool = False
+    @property
+    def merit(self) -> tuple[int, ...]:
+        """What ranks keys that are not trusted as labels."""
+        common = len(set(self.labels) & set(self.other_labels))
+        return () if self.trust == Trust.LABELS else (-sum(self.counts_rows), common)
 
     @property
     def in_step(self) -> bool:
         """Equal row by row, or apart by a constant, as when one table counts from 0."""
-        own, other = self.own.numbers, self.other.numbers
-        if own is None or other is None or len(own) != len(other):
-            return self.own.values == self.other.values
-        return bool(np.ptp(own - other) == 0)
-
-    @cached_property
-    def rows(self) -> Ints:
-        """For each row of the inputs, its row in the outputs, or -1."""
-        if self.in_step:
-            return np.arange(len(self.own.values))
-        places = {label: row for row, label in enumerate(self.other.values)}
-        return np.array([places.get(label, -1) for label in self.own.values])
+        own, other = self.labels, self.other_labels
+        if len(own) == len(other) and _are_numbers(own + other):
+            return bool(np.ptp(np.subtract(own, other)) == 0)
+        return own == other
 
 
-def find_keys(first: Table, last: Table) -> list[Key]:
+def _are_numbers(labels: list[Any]) -> bool:
+    return all(isinstance(label, int | float) for label in labels)
+
+
+def find_keys(first: Table, last: Table) -> Iterator[Key]:
     shared = shared_columns(first, last)
-    own, others = _label_columns(first, set(shared)), _label_columns(last, set(shared.values()))
+    own, others = _label_columns(first, shared), _label_columns(last, shared.values())
     if any(map(_REFERENCE.fullmatch, others)):
         others = {name: labels for name, labels in others.items() if name.casefold() != "run_id"}
-    keys = [
-        Key(own[a], others[b], trust)
-        for a in own
-        for b in others
-        if (trust := _trust(own[a], others[b], shared.get(a) == b)) is not None
-    ]
-    copies = {a: b for a, b in shared.items() if a not in own and b not in others}
-    return [*keys, *_copy_key(first, last, copies)]
+    for a, b in product(own, others):
+        key = Key([a], own[a], [b], _spelt_as(own[a], others[b]))
+        if (trust := _trust(key, shared.get(a) == b)) is not None:
+            yield key._replace(trust=trust)
+    copies = {
+        a: snapped.tolist()
+        for a, b in shared.items()
+        if a not in own and b not in others and a in first._columns and b in last._columns
+        if np.isfinite(snapped := originals(last._columns[b], first._columns[a])).all()
+    }
+    # Together, the columns that the outputs repeat may tell every run from the others.
+    rows = list(zip(*(first._columns[a].tolist() for a in copies), strict=True))
+    found = list(zip(*copies.values(), strict=True))
+    key = Key(list(copies), rows, [shared[a] for a in copies], found, copied=True)
+    if copies and not key.repeats and set(found) <= set(rows):
+        yield key
 
 
-def _label_columns(table: Table, shared: set[str]) -> dict[str, Labels]:
-    found = {}
-    for name in table._all_names:
-        if name in table._texts:
-            labels = Labels([name], _as_labels(table._texts[name]))
-        elif name in table._bookkeeping or (name in shared and RUN_NAME.fullmatch(name)):
-            labels = Labels([name], table._columns[name].tolist())
-        else:
-            continue
-        # Words that mostly repeat are categories.
-        if 2 * len(labels.distinct) > len(table) or RUN_NAME.fullmatch(name):
-            found[name] = labels
-    return found
+def _label_columns(table: Table, shared: Collection[str]) -> dict[str, list[Hashable]]:
+    found = {
+        name: _as_labels(list(map(str, table._as_written(name).tolist())))
+        for name in table._order
+        if name in table._texts
+        or name in table._left_out
+        or (name in shared and RUN_NAME.fullmatch(name))
+    }
+    # Words that mostly repeat are categories.
+    return {
+        name: labels
+        for name, labels in found.items()
+        if 2 * len(set(labels)) > len(table) or RUN_NAME.fullmatch(name)
+    }
 
 
 def _as_labels(cells: list[str]) -> list[Hashable]:
-    """7, 07 and 7.0 are one label. So are BASE and base, unless a table has both."""
-    cells = [" ".join(unicodedata.normalize("NFKC", cell).split()) for cell in cells]
-    folded = [cell.casefold() for cell in cells]
-    cells = folded if len(set(folded)) == len(set(cells)) else cells
-    return [cell if (number := parse_number(cell)) is None else number for cell in cells]
+    """7, 07 and 7.0 are one label."""
+    numbers = map(parse_number, cells)
+    return [cell if x is None or x % 1 else int(x) for cell, x in zip(cells, numbers, strict=True)]
 
 
-def _trust(own: Labels, other: Labels, same_name: bool) -> Trust | None:
-    names = [*own.names, *other.names]
+def _spelt_as(known: list[Any], labels: list[Any]) -> list[Any]:
+    """BASE and base are one label, unless a table has both."""
+    spellings = {loosely(str(own)): own for own in known} | dict(zip(known, known, strict=True))
+    return [spellings.get(own, spellings.get(loosely(str(own)), own)) for own in labels]
+
+
+def _trust(key: Key, same_name: bool) -> Trust | None:
+    names, own, other = [*key.names, *key.other_names], set(key.labels), set(key.other_labels)
     unnamed = any(map(UNNAMED.fullmatch, names))
-    same_name = same_name and not unnamed
-    numbers = own.numbers is not None and other.numbers is not None
-    common = len(own.distinct & other.distinct)
-    if not same_name and any(2 * len(side.distinct) <= len(side.values) for side in (own, other)):
+    same_name, numbers = same_name and not unnamed, [_are_numbers([*side]) for side in (own, other)]
+    if not same_name and (
+        2 * len(own) <= len(key.labels) or 2 * len(other) <= len(key.other_labels)
+    ):
         return None
-    if 2 * common <= min(len(own.distinct), len(other.distinct)):
-        labelled = same_name and common > 0 and RUN_NAME.fullmatch(names[0])
-        return Trust.FEW_IN_COMMON if numbers or labelled else None
-    if (own.numbers is None and other.numbers is None) or _REFERENCE.fullmatch(names[1]):
+    if 2 * len(common := own & other) <= min(len(own), len(other)):
+        labelled = same_name and common and RUN_NAME.fullmatch(names[0])
+        return Trust.FEW_IN_COMMON if all(numbers) or labelled else None
+    if not any(numbers) or _REFERENCE.fullmatch(names[1]):
         return Trust.LABELS
     if same_name:
-        return Trust.ROW_COUNTS if own.count_rows and other.count_rows else Trust.LABELS
-    separate = unnamed or own.count_rows or other.count_rows or common < len(other.distinct)
-    return Trust.OTHER_NAMES if separate else Trust.LABELS
-
-
-def _copy_key(first: Table, last: Table, shared: dict[str, str]) -> Iterator[Key]:
-    """Columns that the outputs repeat. Together they may tell every run from the others."""
-    copies = {
-        a: snapped
-        for a, b in shared.items()
-        if a in first._columns and b in last._columns
-        if np.isfinite(snapped := originals(last._columns[b], first._columns[a])).all()
-    }
-    own = Labels(list(copies), list(zip(*(first._columns[a] for a in copies), strict=True)))
-    other = Labels([shared[a] for a in copies], list(zip(*copies.values(), strict=True)))
-    if copies and not (own.repeat or other.repeat) and other.distinct <= own.distinct:
-        yield Key(own, other, Trust.LABELS, copied=True)
+        return Trust.ROW_COUNTS if all(key.counts_rows) else Trust.LABELS
+    return Trust.OTHER_NAMES if unnamed or any(key.counts_rows) or other - own else Trust.LABELS
 
 
 def shared_columns(first: Table, last: Table) -> dict[str, str]:
     """The first table's names that the last has too, and how it spells them."""
-    exact = set(last._all_names).difference(last._made_up)
+    exact = set(last._order).difference(last._made_up)
     # Inputs E and outputs e are different things, unless their values turn out to agree.
     loose = {"".join(name.split()).casefold(): name for name in sorted(exact)}
     found = {
         name: name if name in exact else loose.get("".join(name.split()).casefold())
-        for name in first._all_names
+        for name in first._order
         if name not in first._made_up
     }
     return {name: other for name, other in found.items() if other is not None}
@@ -169,34 +160,3 @@ def originals(copy: Floats, original: Floats) -> Floats:
     nearest = levels[np.searchsorted(levels[1:] / 2 + levels[:-1] / 2, copy)]
     tolerance = 0 if is_whole(original) and is_whole(copy) else _ROUNDING
     return np.where(np.isclose(copy, nearest, rtol=tolerance, atol=0), nearest, np.nan)
-
-
-def repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> list[str]:
-    """The last table's copies of the first's columns. Raises if they refute the pairing `rows`."""
-    repeated, present = [], np.flatnonzero(rows >= 0)
-    for name, other in shared_columns(first, last).items():
-        if name not in first._columns or other not in last._columns or name in first._bookkeeping:
-            continue
-        own, copy = first._columns[name][present], last._columns[other][rows[present]]
-        both = np.isfinite(own) & np.isfinite(copy)
-        if not both.any():
-            continue
-        own, copy = own[both], copy[both]
-        if not (wrong := _differ(own, copy)).any():
-            repeated.append(other)
-        elif other not in ignored and (
-            2 * np.isfinite(originals(copy, first._columns[name])).sum() > len(copy)
-            or not _differ(np.sort(own), np.sort(copy)).any()
-        ):
-            run = present[both][wrong][0]
-            raise SohplsError(
-                f"{first._place(run, name)} holds {own[wrong][0]:g}, but its copy in "
-                f"{last.source}, row {last._rows[rows[run]]}, holds {copy[wrong][0]:g}, so the "
-                "rows do not belong together. Give both tables a column of the runs' labels, or "
-                "rename this one if it is no copy."
-            )
-    return repeated
-
-
-def _differ(own: Floats, copy: Floats) -> Bools:
-    return ~np.isclose(copy, own, rtol=1e-5, atol=_COPY_ERROR * np.ptp(own))

@@ -1,160 +1,132 @@
 """Which row of a table of outputs belongs to each row of a table of inputs."""
 
-from collections import Counter
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Ints, is_whole
+from sohpls._base.arrays import Bools, Floats, Ints, is_whole
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import counted, listing
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._tables.bookkeeping import UNNAMED
-from sohpls._tables.keys import Key, Labels, Trust, find_keys, repeated_columns
-from sohpls._tables.table import Table
+from sohpls._base.text import counted, listing, naming_rows, row_list
+from sohpls._frames.pairing import rows_by_label
+from sohpls._tables.keys import Key, Trust, find_keys, originals, shared_columns
+from sohpls._tables.table import Table, source_rows
+
+# To confirm a pairing, a copy of an input may be off by this share of the input's range.
+_COPY_ERROR = 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class Pairing:
+class Pairing(NamedTuple):
     rows: Ints  # in the outputs, for each row of the inputs; -1 where there is none
-    notes: list[str] = field(default_factory=list)
+    note: str = ""
     labels: Collection[str] = ()  # columns of the inputs that turned out only to name the runs
     repeated: Collection[str] = ()  # columns of the outputs that the inputs have too
     absence: str = ""  # a sentence on the runs that have no outputs
-    diagnostics: Sequence[Diagnostic] = ()
 
 
 def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
-    def is_ignored(key: Key) -> bool:
-        return any(name in ignored for name in (*key.own.names, *key.other.names))
-
-    def rank(key: Key) -> tuple[int, ...]:
-        sound = not (key.own.repeat or key.other.repeat)
-        # Repeated labels are an error, unless labels that are as good do not repeat.
-        rank = (key.trust, sound, not is_ignored(key))
-        common = len(key.own.distinct & key.other.distinct)
-        counting = key.own.count_rows + key.other.count_rows
-        return rank if key.trust == Trust.LABELS else (*rank, -counting, common)
-
-    # An ignored column still matches the rows if it can, since their order is a worse guide.
-    keys = [
-        key
-        for key in find_keys(first, last)
-        if not (key.in_step and key.own.repeat)
-        and not (is_ignored(key) and _fault(key, first, last))
-    ]
-    if keys:
-        key = max(keys, key=rank)
-        if fault := _fault(key, first, last):
-            raise SohplsError(fault)
-        rivals = [other for other in keys if not np.array_equal(other.rows, key.rows)]
-        if rival := next((other for other in rivals if rank(other) == rank(key)), None):
-            run = np.flatnonzero(rival.rows != key.rows)[0]
+    ranked = []
+    for key in find_keys(first, last):
+        is_ignored = not {*key.names, *key.other_names}.isdisjoint(ignored)
+        try:
+            rows: Ints | SohplsError = _rows(key, first, last)
+        except SohplsError as error:
+            rows = error
+        # An ignored column still matches the rows if it can, since their order is a worse guide.
+        if not (key.in_step and key.repeats) and not (is_ignored and isinstance(rows, Exception)):
+            ranked.append(((key.trust, not key.repeats, not is_ignored, key.merit), key, rows))
+    if not ranked:
+        return _in_order(first, last, ignored)
+    rank, key, rows = max(ranked, key=lambda own: own[0])
+    if isinstance(rows, SohplsError):
+        raise rows
+    for other_rank, rival, others in ranked:
+        if other_rank == rank and not np.array_equal(np.asarray(others), rows):
             raise SohplsError(
-                f"{first.source}, row {first._rows[run]}: {_title(key)} and {_title(rival)} match "
-                f"it with different rows of {last.source}. Delete or --ignore the wrong one."
+                f"{key} and {rival} match the runs of {first.source} with different rows of "
+                f"{last.source}. Delete or --ignore the wrong one."
             )
-        rows, notes = key.rows, [_matched_note(key, rivals)]
-        absence = _absence(key, first, last)
-        labels = _labels_among_copies(first, key.own.names) if key.copied else key.own.names
-    elif len(first) == len(last):
-        rows, labels, absence = np.arange(len(first)), [], ""
-        notes = ["Paired the rows in order, since the tables share no column of distinct labels."]
-    else:
-        raise SohplsError(_unequal(first, last))
-    _check_categories(first, last, rows, ignored)
-    repeated = repeated_columns(first, last, rows, ignored)
-    diagnostics = [] if keys or repeated else [*_disorder(first), *_disorder(last)]
-    return Pairing(rows, notes, labels, repeated, absence, diagnostics)
+    absence, absent = "", np.flatnonzero(rows < 0)
+    if len(absent):
+        with naming_rows(source_rows(first)):
+            absence = (
+                f"{last.source} has no row for {counted(len(absent), 'run')}: {key.names[0]!r} "
+                f"{listing(key.labels[k] for k in absent)}, in {row_list(absent)}."
+            )
+    labels = _labels_among_copies(first, key.names) if key.copied else key.names
+    repeated = _repeated_columns(first, last, rows, ignored)
+    return Pairing(rows, f"Matched the rows by {key}.", labels, repeated, absence)
 
 
-def _check_categories(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> None:
-    """Labels that both tables have must agree in the rows that were paired."""
-    for name in sorted(first._categories.keys() & last._categories.keys() - {*ignored}):
-        own, other = first._cells[name], last._cells[name]
-        for run in np.flatnonzero(rows >= 0).tolist() if set(own) & set(other) else ():
-            if own[run] != other[rows[run]]:
-                raise SohplsError(
-                    f"{first._place(run, name)} is {own[run]!r}, but it is paired with "
-                    f"{last.source}, row {last._rows[rows[run]]}, where that is "
-                    f"{other[rows[run]]!r}. List the runs in one order, or label them in both."
-                )
-
-
-def _disorder(table: Table) -> list[Diagnostic]:
-    return [
-        diagnose("unordered_rows", source=table.source, column=name)
-        for name in table._bookkeeping
-        if (np.diff(table._columns[name]) < 0).any()
-    ][:1]
-
-
-def _fault(key: Key, first: Table, last: Table) -> str | None:
+def _rows(key: Key, first: Table, last: Table) -> Ints:
     if key.in_step:
-        return None
-    remedy = "Correct the labels, or pair the rows in order with --ignore"
-    for table, labels in ((first, key.own), (last, key.other)):
-        if labels.repeat:
-            label = Counter(labels.values).most_common(1)[0][0]
-            runs = [run for run, value in enumerate(labels.values) if value == label]
-            return (
-                f"{table.source}, {table._rows_of(runs)}, column {labels.names[0]!r}: the label "
-                f"{_shown(table, labels, runs[0])} is used more than once, so the rows cannot be "
-                f"matched. {remedy} {labels.names[0]!r}."
-            )
-    if key.trust < Trust.ROW_COUNTS and len(first) != len(last):
-        # Outputs that were numbered afresh, or from 1 and not 0, would all be matched wrongly.
-        shifted = 0 in key.own.distinct and 0 not in key.other.distinct
-        if key.other.count_rows or shifted or key.trust == Trust.FEW_IN_COMMON:
-            return _unequal(first, last)
-    if orphans := [k for k, label in enumerate(key.other.values) if label not in key.own.distinct]:
-        return (
-            f"{last.source}, {last._rows_of(orphans)}, column {key.other.names[0]!r}: run "
-            f"{_shown(last, key.other, orphans[0])} is not in {first.source}. Delete outputs that "
-            f"have no inputs. {remedy} {key.other.names[0]!r}."
+        return np.arange(len(first))
+    # Outputs that were numbered afresh, or from 1 and not 0, would all be matched wrongly.
+    afresh = key.counts_rows[1] or (0 in key.labels and 0 not in key.other_labels)
+    if key.trust == Trust.FEW_IN_COMMON or (key.trust == Trust.OTHER_NAMES and afresh):
+        _check_lengths(first, last)
+    both = f"Column {key} of {first.source} and {last.source}"
+    remedy = f"Or pair the rows in order with --ignore {key.other_names[0]!r}."
+    return np.array(rows_by_label(key.labels, key.other_labels, both, remedy, may_lack=True))
+
+
+def _check_lengths(first: Table, last: Table) -> None:
+    if len(first) != len(last):
+        raise SohplsError(
+            f"{first.source} has {counted(len(first), 'run')}, but {last.source} has "
+            f"{len(last):,}. To match the rows, give both a column of the runs' labels, under one "
+            "name."
         )
-    return None
 
 
-def _absence(key: Key, first: Table, last: Table) -> str:
-    if not len(runs := np.flatnonzero(key.rows < 0)):
-        return ""
-    labels = ", ".join(_shown(first, key.own, run) for run in runs[:8]) + ", ..." * (len(runs) > 8)
-    return (
-        f"{last.source} has no row for {counted(len(runs), 'run')} of {first.source}: "
-        f"{key.own.names[0]!r} {labels}, in {first._rows_of(runs)}. Such runs count as failed."
-    )
+def _in_order(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
+    _check_lengths(first, last)
+    repeated = _repeated_columns(first, last, rows := np.arange(len(first)), ignored)
+    for table in () if repeated else (first, last):
+        for name in table._left_out.keys() & table._columns.keys() - {*ignored}:
+            if (np.diff(table._columns[name]) < 0).any():
+                raise SohplsError(
+                    f"{table.source}: the run numbers in column {name!r} are out of order, and the "
+                    "other table has none to match them with. Sort the rows, or if both tables "
+                    f"list the runs in one order, pass --ignore {name!r}."
+                )
+    note = "Paired the rows in order, since the tables share no column of distinct labels."
+    return Pairing(rows, note, repeated=repeated)
 
 
-def _unequal(first: Table, last: Table) -> str:
-    return (
-        f"{first.source} has {counted(len(first), 'run')}, but {last.source} has {len(last):,}. To "
-        "match the rows, give both a column of the runs' labels, under one name."
-    )
+def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> list[str]:
+    """The last table's copies of the first's columns. Raises if they refute the pairing `rows`."""
+    repeated, present = [], np.flatnonzero(rows >= 0)
+    for name, other in shared_columns(first, last).items():
+        own, copy = first._as_written(name)[present], last._as_written(other)[rows[present]]
+        if name in first._left_out or own.dtype.kind != copy.dtype.kind:
+            continue
+        if own.dtype.kind == "U":
+            wrong, is_copy = own != copy, bool(set(own) & set(copy)) and name not in first._statuses
+        elif (both := np.isfinite(own) & np.isfinite(copy)).any():
+            wrong = both & _differ(own, copy)
+            is_copy = (
+                2 * np.isfinite(originals(copy[both], first._columns[name])).sum() > both.sum()
+            )
+            is_copy |= not _differ(np.sort(own[both]), np.sort(copy[both])).any()
+        else:
+            continue
+        if not wrong.any():
+            repeated.append(other)
+        elif is_copy and other not in ignored:
+            run = int(wrong.argmax())
+            raise SohplsError(
+                f"{first._place(present[run], name)} holds {own[run]}, but its copy in "
+                f"{last._place(rows[present[run]], other)} holds {copy[run]}, so the rows do not "
+                "belong together. Give both tables a column of the runs' labels, or rename this "
+                "one if it is no copy."
+            )
+    return repeated
 
 
-def _shown(table: Table, labels: Labels, run: int) -> str:
-    name = labels.names[0]
-    if name in table._texts:
-        return repr(table._texts[name][run])
-    return f"{table._columns[name][run]:.15g}"
-
-
-def _title(key: Key) -> str:
-    own, other = listing(key.own.names), listing(key.other.names)
-    return own if own == other else f"{own} (in the outputs, {other})"
-
-
-def _matched_note(key: Key, rivals: list[Key]) -> str:
-    if key.in_step and key.own.values != key.other.values:
-        return f"Paired the rows in order, since {_title(key)} differs only by a constant."
-    note = f"Matched the rows by {_title(key)}."
-    for rival in rivals:
-        names = (*rival.own.names, *rival.other.names)
-        if rival.other.distinct <= rival.own.distinct and not any(map(UNNAMED.fullmatch, names)):
-            return f"{note} By {_title(rival)} they would be paired differently."
-    return note
+def _differ(own: Floats, copy: Floats) -> Bools:
+    spread = np.nanmax(own) - np.nanmin(own)
+    return ~np.isclose(copy, own, rtol=1e-5, atol=_COPY_ERROR * spread)
 
 
 def _labels_among_copies(table: Table, names: list[str]) -> list[str]:

@@ -1,19 +1,26 @@
 """Chooses the reader of a file by its first bytes, and not by its name."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from sohpls._base.errors import DataWarning, SohplsError
 from sohpls._base.files import PathLike, decode, read_bytes
+from sohpls._base.marks import find_marks, marks_sentence
+from sohpls._base.text import naming_rows
+from sohpls._data.roles import status_sentence
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._frames.run_labels import AUXILIARY
 from sohpls._tables.binary.frames import read_numpy, read_parquet
 from sohpls._tables.binary.hdf5 import read_hdf5
 from sohpls._tables.binary.matlab import is_matlab4, read_matlab, read_matlab73
 from sohpls._tables.binary.netcdf import read_netcdf3
 from sohpls._tables.binary.workbook import read_workbook
-from sohpls._tables.bookkeeping import FOLDER
 from sohpls._tables.cells import table_from_rows
-from sohpls._tables.failures import check_marks
-from sohpls._tables.plain import SizeLimits, read_plain
-from sohpls._tables.table import Table
+from sohpls._tables.columns import without
+from sohpls._tables.table import Table, source_rows
+from sohpls._tables.text.size import SizeLimits
 from sohpls._tables.text.splitting import split_text
 
 _UNREAD = {
@@ -60,27 +67,36 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     ['load', 'u']
     """
     table = load_table(path, sheet)
-    notes = table._notes_without([FOLDER, *table._categories])
+    notes = table.notes
     notes += [
-        f"Column {name!r} holds labels, so it is among the table's columns but not its values."
-        for name in table._categories
+        f"Column {name!r} holds text, so it is among the table's columns but not its values."
+        for name in without(table.columns, table.names)
     ]
     auxiliary = (name for name in table.names if name in table._auxiliary)
-    notes += [
-        f"Column {name!r} is stored as a coordinate, an index or a date." for name in auxiliary
-    ]
-    diagnostics = [diagnose("table_note", source=table.source, note=note) for note in notes]
-    warn(diagnostics + check_marks(table), DataWarning)
+    notes += [f"Column {name!r} {AUXILIARY}." for name in auxiliary]
+    values = np.column_stack([table._columns[name] for name in table.names])
+    with naming_rows(source_rows(table)):
+        statuses = table._statuses.items()
+        marks = [
+            status_sentence(name, own) for name, own in statuses if own.clear and own.failed.any()
+        ]
+        if (marked := find_marks(values, np.zeros(len(table.names), bool))[0]).any():
+            marks.append(marks_sentence(table.names, values, marked))
+    told = [("table_note", note) for note in notes] + [("marked_runs", note) for note in marks]
+    warn((diagnose(code, source=table.source, note=note) for code, note in told), DataWarning)
     return table
 
 
-def load_table(path: PathLike, sheet: str | None = None, limits: SizeLimits | None = None) -> Table:
+def load_table(
+    path: PathLike, sheet: str | None, wanted: Sequence[str] = (), limits: SizeLimits | None = None
+) -> Table:
+    """`wanted` has the names that the user gave, by which a header is known."""
     data, source = read_bytes(path), str(path)
     for start, reason in _UNREAD.items():
         if data.startswith(start):
             raise SohplsError(f"{source} is {reason}.")
     if data.startswith(b"PK\x03\x04") and b"xl/" in data and b"[Content_Types].xml" in data:
-        return read_workbook(data, source, sheet)
+        return read_workbook(data, source, sheet, list(wanted))
     if data.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         return read_numpy(data, source)
     if data.startswith(b"MATLAB 7.3 MAT-file"):
@@ -98,5 +114,4 @@ def load_table(path: PathLike, sheet: str | None = None, limits: SizeLimits | No
     text = decode(data, source)
     if limits:
         limits.check(text, source)
-    plain = read_plain(text, source)
-    return table_from_rows(*split_text(text, source), source) if plain is None else plain
+    return table_from_rows(*split_text(text, source), source, list(wanted))

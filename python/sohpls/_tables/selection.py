@@ -1,198 +1,196 @@
-"""Which columns of the user's tables are inputs and which are outputs."""
+"""Which columns of the user's files are inputs and which are outputs, as the arguments of a fit."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError
-from sohpls._base.limits import MAX_INPUTS
-from sohpls._base.text import listing
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._base.marks import refuse_unless_dropped
+from sohpls._base.text import FileRows, listing
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.inputs import Inputs, joint_distribution
-from sohpls._frames.status import Flag, is_status_name
-from sohpls._frames.units import Units, check_units
-from sohpls._tables.bookkeeping import FOLDER, PICKLED, PURPOSE, TARGETED
+from sohpls._distributions.unstated import Roles, StatedColumns
+from sohpls._frames.run_labels import AUXILIARY, PURPOSE, TARGETED
 from sohpls._tables.columns import (
     columns_meant,
     columns_named,
     default_outputs,
-    ignored_columns,
     input_columns,
-    laws_to_find,
+    marginals_to_find,
+    named_in_each,
     output_labels,
     with_output_aliases,
     without,
 )
-from sohpls._tables.failures import RunFilter
-from sohpls._tables.gradient_columns import assign_gradients, derivatives_in, find_gradients
+from sohpls._tables.gradient_columns import find_gradients, gradients_by_output
 from sohpls._tables.noise_columns import find_noise, noise_by_output
 from sohpls._tables.pairing import Pairing, pair
-from sohpls._tables.plain import too_wide
-from sohpls._tables.responses import check_for_outputs
-from sohpls._tables.table import Table, find_flags, notes_without
+from sohpls._tables.table import Table, notes_without, source_rows
+from sohpls._tables.text.size import check_width
 
 
-@dataclass(frozen=True, eq=False)
-class Selection:
-    X: dict[str, NDArray[Any]]  # an unstated category has its labels
-    y: dict[str, Floats]  # NaN where a run failed
-    targeted: Bools | None
+class Request(NamedTuple):
+    """What the command line says of the columns."""
+
+    outputs: Sequence[str]
+    ignore: Sequence[str]
+    keep: Sequence[str]
+    status: Sequence[str]
+    steps: str | None
+    gradients: Sequence[str]
+    noise: Sequence[str]
+    drop_failed: bool
+
+
+class Selection(NamedTuple):
+    X: StatedColumns  # the inputs, and the spare columns that may bear on the fit
+    y: dict[str, Floats]
+    units: dict[str, str]  # of the outputs
+    rows: FileRows
     notes: list[str]
-    diagnostics: list[Diagnostic]
-    gradients: dict[str, dict[str, Floats]] | None  # by output and input
-    units: dict[str, str]
-    noise: dict[str, float | Floats] | None  # standard deviations, by output
+    targeted: Bools | None = None
+    gradients: dict[str, dict[str, Floats]] | None = None  # by output and input
+    noise: dict[str, float | Floats] | None = None  # standard deviations, by output
 
 
-def select(
+def select(tables: Sequence[Table], inputs: Inputs | None, asked: Request) -> Selection:
+    """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
+    first, last, notes = tables[0], tables[-1], list[str]()
+    if first is not last and not last._has_names:
+        tables = [first, last := with_output_aliases(last)]
+    unwanted, kept = named_in_each(tables, asked.ignore), named_in_each(tables, asked.keep)[0]
+    named = [*asked.outputs, *(inputs or ())]
+    holder, derivatives = find_gradients(tables, asked.gradients, unwanted, named)
+    unwanted[holder] |= {name for own in derivatives for name in own}
+    for source in (noises := find_noise(tables, asked.noise)):
+        unwanted[source.table] |= {source.std} if isinstance(source.std, str) else set()
+    pairing = (
+        Pairing(np.arange(len(first)))
+        if first is last
+        else pair(first, last, unwanted[0] | unwanted[1])
+    )
+    if pairing.absence:
+        refuse_unless_dropped(pairing.absence, asked.drop_failed)
+    statuses, steps = (
+        _stated_statuses(tables, asked.status),
+        first._find([asked.steps] if asked.steps else []),
+    )
+    aside = [{*unwanted[k], *statuses, *steps, *own._statuses} for k, own in enumerate(tables)]
+    columns, results = _inputs_and_outputs(
+        tables, inputs, asked.outputs, aside, kept, pairing, notes
+    )
+    labels, rows = output_labels(tables, results, asked.outputs), pairing.rows
+    y = np.where(rows[:, None] < 0, np.nan, last._select(results)[rows])
+    X, origins = (
+        input_values(first, columns, inputs),
+        dict.fromkeys(labels, source_rows(last, rows)),
+    )
+    worded = [
+        name
+        for name in X
+        if X[name].dtype.kind == "U" or (inputs and isinstance(inputs[name], Categorical))
+    ]
+    for name in () if inputs else worded:
+        shown = listing(sorted({*X[name].tolist()}))
+        notes.append(f"Took column {name!r} as an input with the categories {shown}.")
+    found = tables[holder], rows if holder else slice(None), derivatives
+    gradients = gradients_by_output(*found, list(X), labels, worded, notes) if derivatives else None
+
+    spare = without(first._order, {*unwanted[0], *columns.values(), *results * (first is last)})
+    X |= {name: first._as_written(name) for name in spare}
+    for name in without([*last._statuses, *statuses], {*unwanted[-1], *results}):
+        if first is not last and name in last._order:
+            own = f"{name} [{last.source}]" if name in X else name
+            X[own], origins[own] = last._as_written(name)[rows], source_rows(last, rows)
+    roles = dict.fromkeys(first._auxiliary, AUXILIARY) | first._left_out
+    left_out = {name: roles.get(name, "") for name in without(list(X), columns)}
+    X.roles = Roles(kept, left_out, statuses, first._order if first is last else [], *steps)
+    for table, ignored in zip(tables, unwanted, strict=True):
+        table._refuse_unread(without(table._order, ignored))
+        notes += notes_without(table, {*ignored, *columns.values(), *results})
+    return Selection(
+        X,
+        dict(zip(labels, y.T, strict=True)),
+        _units(last, dict(zip(labels, results, strict=True))),
+        source_rows(first)._replace(elsewhere=origins),
+        [*notes, *filter(None, [pairing.note, pairing.absence])],
+        first._as_written(PURPOSE) == TARGETED if PURPOSE in first._texts else None,
+        gradients,
+        noise_by_output(noises, tables, rows, labels),
+    )
+
+
+def _stated_statuses(tables: Sequence[Table], texts: Sequence[str]) -> dict[str, list[str]]:
+    """The values that mean success, by column. Each text is COLUMN=VALUE."""
+    stated: dict[str, list[str]] = {}
+    for name, equals, value in (text.partition("=") for text in texts):
+        if not equals:
+            raise SohplsError(f"--status takes the value that means success, as in '{name}=0'.")
+        for column in set[str]().union(*named_in_each(tables, [name])):
+            stated.setdefault(column, []).append(value.strip())
+    return stated
+
+
+def _inputs_and_outputs(
     tables: Sequence[Table],
     inputs: Inputs | None,
     outputs: Sequence[str],
-    ignored: Sequence[str],
-    drop_failed: bool,
-    gradients: Sequence[str] = (),
-    noise: Sequence[str] = (),
-) -> Selection:
-    """One table holds both sides. Of two, the first holds the inputs and the second the outputs."""
-    first, last, run_filter = tables[0], tables[-1], RunFilter(drop_failed)
-    if first is not last and not last._has_names:
-        last = with_output_aliases(last)
-        tables = [first, last]
-    unwanted, flags = ignored_columns(tables, ignored), [find_flags(table) for table in tables]
-    holder, matches = find_gradients(tables, gradients, unwanted, [*outputs, *(inputs or ())])
-    unwanted[holder] |= {name for own in matches for name in own}
-    for source in (noises := find_noise(tables, noise)):
-        unwanted[source.table] |= {source.std} if isinstance(source.std, str) else set()
-    pairing = Pairing(np.arange(len(first)))
-    if first is not last:
-        pairing = pair(first, last, unwanted[0] | unwanted[1])
-    laws = laws_to_find(first, inputs) if inputs else {}
-    labelled = not inputs or bool(joint_distribution(inputs).categories)
-    free = without(
-        first.columns if labelled else first.names, {*unwanted[0], *flags[0], *pairing.labels}
-    )
-    offered = without(last.names, {*unwanted[-1], *flags[-1], *pairing.repeated, *last._auxiliary})
+    aside: list[set[str]],
+    kept: set[str],
+    pairing: Pairing,
+    notes: list[str],
+) -> tuple[dict[str, str], list[str]]:
+    """Each input's column, and the outputs' columns. Those `aside` are neither unless named."""
+    first, last = tables[0], tables[-1]
+    marginals = marginals_to_find(first, inputs) if inputs else {}
+    offered = without(last.names, {*aside[-1], *pairing.repeated, *last._auxiliary, *kept})
     if first is last and inputs:
-        offered = without(offered, columns_named(first, list(laws)))
+        offered = without(offered, columns_named(first, list(marginals)))
     meant = [name for wanted in outputs for name in columns_meant(last, wanted, offered)]
-    results = list(dict.fromkeys(meant)) or default_outputs(tables, laws, offered, run_filter.notes)
-    candidates = without(free, results if first is last else {*results} & {*pairing.repeated})
-    main = without(candidates, first._auxiliary) or candidates
-    columns = input_columns(first, list(laws), main) if inputs else main
+    results = list(dict.fromkeys(meant)) or default_outputs(tables, marginals, offered, notes)
+    taken = results if first is last else {*results} & {*pairing.repeated}
+    free = without(_possible_inputs(first, inputs), {*aside[0], *pairing.labels, *taken})
+    free = without(free, first._auxiliary) or free
+    unstated = without(first._order, {*first._order} - kept - {*free})
+    columns = input_columns(first, list(marginals), free) if inputs else unstated
     if not columns or (first is last and set(columns) & set(results)):
         raise SohplsError(f"{first.source} must have input columns apart from {listing(results)}.")
-    if len(columns) > MAX_INPUTS:
-        raise SohplsError(too_wide(first.source, len(columns)))
-
-    run_filter.notes.extend(pairing.notes)
-    run_filter.diagnostics.extend(pairing.diagnostics)
-    if not inputs and (aside := without(candidates, main)):
-        run_filter.diagnostics.append(
-            diagnose("auxiliary_column", source=first.source, columns=aside)
-        )
-    found = {} if inputs else {name: first._categories.get(name) for name in columns}
-    run_filter.notes.extend(_category_notes(first.source, found))
-    run_filter.notes.extend(
-        _left_out_notes(first, candidates if inputs else main, columns, pairing, bool(outputs))
-    )
-    used = [{*columns, *results}] if first is last else [set(columns), set(results)]
-    failed = [
-        _review(*facts, run_filter) for facts in zip(tables, flags, used, unwanted, strict=True)
-    ]
-    if pairing.absence:
-        run_filter.refuse_unless_dropped(pairing.absence)
-        run_filter.notes.append(pairing.absence)
-    X = run_filter.inputs(first, list(zip(columns, (laws or found).values(), strict=True)))
-    y = run_filter.outputs(last, results)[pairing.rows]
-    y[failed[0] | failed[-1][pairing.rows] | (pairing.rows < 0)] = np.nan
-    if first is last and not inputs:
-        run_filter.diagnostics.extend(check_for_outputs(first.columns, columns, X, results, y))
-
-    purposes, labels = first._texts.get(PURPOSE), output_labels(tables, results, outputs)
-    derivatives, rows = None, pairing.rows if holder else slice(None)
-    if matches:
-        categories = [name for name, law in (laws or found).items() if isinstance(law, Categorical)]
-        derivatives = {
-            output: {
-                name: derivatives_in(tables[holder], own)[rows] for name, own in by_input.items()
-            }
-            for output, by_input in assign_gradients(
-                matches, list(laws or found), labels, categories, run_filter.notes
-            ).items()
-        }
-    units = _units(first, columns, list(laws or found)) | _units(last, results, labels)
-    run_filter.diagnostics.extend(check_units(first.source, units, inputs.units if inputs else {}))
-    return Selection(
-        {
-            name: first[name] if found.get(name) else x
-            for name, x in zip(laws or found, X.T, strict=True)
-        },
-        dict(zip(labels, y.T, strict=True)),
-        None if purposes is None else np.array(purposes) == TARGETED,
-        run_filter.notes,
-        run_filter.diagnostics,
-        derivatives,
-        units | (inputs.units if inputs else {}),
-        noise_by_output(noises, tables, pairing.rows, labels),
-    )
+    check_width(first.source, len(columns))
+    reasons = {
+        "which the inputs file does not name": without(free, columns),
+        "which labels the runs": without([*{*first.names} & {*pairing.labels}], columns),
+        "where the outputs only repeat the inputs": () if outputs else pairing.repeated,
+    }
+    notes += [f"Left out {listing(names)}, {reason}." for reason, names in reasons.items() if names]
+    return dict(zip(marginals or columns, columns, strict=True)), results
 
 
-def points_of(table: Table, inputs: Inputs) -> tuple[dict[str, Floats], Units]:
-    """The inputs' columns with their units, in a table of points to predict at."""
-    laws = laws_to_find(table, inputs)
-    candidates = table.columns if joint_distribution(inputs).categories else table.names
-    columns = input_columns(table, list(laws), candidates)
-    values = RunFilter(None).inputs(table, list(zip(columns, laws.values(), strict=True)))
-    return dict(zip(laws, values.T, strict=True)), _units(table, columns, list(laws))
+def _possible_inputs(table: Table, inputs: Inputs | None) -> list[str]:
+    return table.columns if not inputs or joint_distribution(inputs).categories else table.names
 
 
-def _category_notes(source: str, laws: Mapping[str, Categorical | None]) -> list[str]:
-    return [
-        f"{source}: Took column {name!r} as an input with the categories "
-        f"{listing(law.labels)}. If it is none, pass --ignore {name!r}."
-        for name, law in laws.items()
-        if law
-    ]
+def input_values(table: Table, columns: dict[str, str], inputs: Inputs | None) -> StatedColumns:
+    """Each input's numbers, or its labels if it is a category."""
+
+    def values(name: str, column: str) -> Any:
+        worded = isinstance(inputs[name], Categorical) if inputs else column not in table._columns
+        has_labels = worded and column in table._cells
+        return np.array(table._cells[column]) if has_labels else table._select([column])[:, 0]
+
+    X = StatedColumns({name: values(name, column) for name, column in columns.items()})
+    X.units = _units(table, columns)
+    return X
 
 
-def _left_out_notes(
-    table: Table, candidates: list[str], columns: list[str], pairing: Pairing, outputs_named: bool
-) -> list[str]:
-    unstated = without(candidates, {*columns, *table._categories})
-    labels = without([*{*table.names} & {*pairing.labels}], columns)
-    reasons = (
-        (unstated, "which the inputs file does not name"),
-        (labels, "which labels the runs"),
-        (() if outputs_named else pairing.repeated, "where the outputs only repeat the inputs"),
-    )
-    return [f"Left out {listing(names)}, {reason}." for names, reason in reasons if names]
+def points_of(table: Table, inputs: Inputs) -> StatedColumns:
+    """The inputs' columns, in a table of points to predict at."""
+    names = list(marginals_to_find(table, inputs))
+    columns = input_columns(table, names, _possible_inputs(table, inputs))
+    return input_values(table, dict(zip(names, columns, strict=True)), inputs)
 
 
-def _units(table: Table, columns: Sequence[str], names: Sequence[str]) -> dict[str, str]:
+def _units(table: Table, columns: dict[str, str]) -> dict[str, str]:
     units = table.units
-    return {name: units[own] for name, own in zip(names, columns, strict=True) if own in units}
-
-
-def _review(
-    table: Table, flags: dict[str, Flag], used: set[str], ignored: set[str], run_filter: RunFilter
-) -> Bools:
-    """Notes what is left out of the table, and gives the runs that its flags call failed."""
-    obeyed = {name: flags[name] for name in without(list(flags), used | ignored)}
-    run_filter.notes.extend(notes_without(table, {PURPOSE, FOLDER, *obeyed, *ignored, *used}))
-    for name in without(list(table._texts), ignored):
-        if PICKLED in table._texts[name]:
-            pickled = diagnose("pickled_column", source=table.source, columns=[name])
-            if is_status_name(name):
-                raise SohplsError(f"{pickled} It may mark failed runs.")
-            run_filter.diagnostics.append(pickled)
-    unknown_words = [name for name in table._categories if is_status_name(name)]
-    if unclear := without([*find_flags(table, clear=False), *unknown_words], ignored):
-        run_filter.diagnostics.append(
-            diagnose("unclear_status", source=table.source, columns=unclear)
-        )
-    return run_filter.flagged(table, obeyed)
+    return {name: units[own] for name, own in columns.items() if own in units}

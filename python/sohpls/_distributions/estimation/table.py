@@ -7,6 +7,7 @@ import numpy as np
 
 from sohpls._base.arrays import outliers
 from sohpls._base.errors import DataWarning, SohplsError
+from sohpls._base.marks import find_marks, marks_sentence
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.categorical import Categorical, places_of
@@ -18,7 +19,7 @@ from sohpls._distributions.estimation.correlations import Sample, estimate_corre
 from sohpls._distributions.estimation.marginals import estimate_marginal, fits_badly
 from sohpls._distributions.estimation.misfit import check_copula
 from sohpls._distributions.joint import JointDistribution, Origin
-from sohpls._distributions.unstated import read_unstated
+from sohpls._distributions.unstated import left_out_notes, read_unstated, roles_of, tell_of_table
 
 # With fewer rows, the families of marginals cannot be told apart.
 _LEAST_ROWS = 10
@@ -29,7 +30,11 @@ INPUT_OUTLIER_GAP = 100
 def estimate_law(table: Any, correlated: bool) -> JointDistribution:
     if isinstance(table, str | os.PathLike):
         raise SohplsError("table must hold the values themselves. Pass sohpls.read_table(path).")
-    names, rows, categories = read_unstated("table", table, strict=False)
+    names, rows, categories, left_out = read_unstated("table", table)
+    tell_of_table("table", left_out_notes(left_out))
+    marks = find_marks(rows, np.isin(range(len(names)), list(categories)))[0]
+    if marks.any() and not roles_of(table).kept:
+        raise SohplsError(f"{marks_sentence(names, rows, marks)} Write NaN there.")
     whole = np.isfinite(rows).all(axis=1)
     numbers, rows, diagnostics = np.flatnonzero(whole), rows[whole], []
     if len(rows) < _LEAST_ROWS:

@@ -92,6 +92,8 @@ def _evaluate(law: Any, frozen_name: str, newer_name: str, values: Floats) -> Fl
     try:
         with np.errstate(all="ignore"):
             return np.asarray(method(values), dtype=float)
+    except TypeError:  # SciPy 1.17 cannot call some inverses of what make_distribution gives
+        return np.full(values.shape, np.nan)
     except (ArithmeticError, RuntimeError, ValueError):
         if values.size == 1:
             return np.full(values.shape, np.nan)

@@ -114,6 +114,8 @@ def as_marginal(law: Any) -> Marginal:
         return Fixed.at(float(law))
     if hasattr(law, "integrate_box_1d"):
         return from_kernel_density(law)
+    if isinstance(law, type):
+        raise SohplsError(f"{law.__name__} is a class. Call it with its parameters.")
     if not (hasattr(law, "cdf") and hasattr(law, "support")):
         raise SohplsError(
             "it must be a distribution of one variable, such as sohpls.Normal(mean=0, std=1) or "

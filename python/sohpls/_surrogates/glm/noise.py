@@ -68,9 +68,15 @@ def _fit_variance(runs: Runs, distribution: JointDistribution, residuals: Floats
         # Far from the optimum, a full step of Fisher scoring can overshoot.
         logs += np.clip(np.einsum("t,tr->r", solution.means, regression.columns) - logs, -1, 1)
         regression.update_prior(solution)
-    # Beyond the runs, the pattern may go as far again as it does among them.
-    return NoiseModel(
-        size, pattern, (float(logs.min() - np.ptp(logs)), float(logs.max() + np.ptp(logs)))
+    # Beyond the runs, the pattern may go as far again as it does among them, but no variance is
+    # above the largest square.
+    most = float(np.log(squares.max() / size))
+    limits = float(logs.min() - np.ptp(logs)), min(float(logs.max() + np.ptp(logs)), most)
+    found = NoiseModel(size, pattern, limits)
+    # The regression matches the mean ratio of the squares to their variances. Under heavy tails
+    # that leaves the mean variance below the pooled one, so it is scaled to that.
+    return replace(
+        found, size=size**2 / float(np.average(found.variances(runs.rows), weights=weights))
     )
 
 

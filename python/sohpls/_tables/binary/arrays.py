@@ -1,6 +1,7 @@
 """A named array from a file, before it is known which of its axes counts the runs."""
 
 import importlib
+import re
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
@@ -10,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from sohpls._base.errors import SohplsError
-from sohpls._tables.bookkeeping import INPUTS_NAME, OUTPUTS_NAME
+
+INPUTS_NAME = re.compile(r"x|in(puts?)?|par(am|ameter)?s?|samples?|factors?", re.IGNORECASE)
+OUTPUTS_NAME = re.compile(r"y|out(puts?)?|responses?|results?|qois?|targets?", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)

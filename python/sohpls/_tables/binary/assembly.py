@@ -60,7 +60,7 @@ def table_from_arrays(
             f"{counted(runs, 'run')}."
         )
     ordered = [kept[array.path] for array in arrays if array.path in kept]
-    return _table(ordered, names, Table(source, notes, {}, range(1, runs + 1)))
+    return _table(ordered, names, Table(source, notes, range(1, runs + 1)))
 
 
 def _in_one_order(arrays: Sequence[Array], source: str) -> list[Array]:

@@ -10,12 +10,12 @@ import numpy as np
 
 from sohpls._base.errors import SohplsError
 from sohpls._frames.pairing import row_labels
+from sohpls._frames.run_labels import UNNAMED_INDEX, labels_runs
 from sohpls._tables.binary.arrays import Array, fields_of, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents
-from sohpls._tables.bookkeeping import PICKLED, UNNAMED_INDEX, labels_runs
 from sohpls._tables.cells import as_strings
-from sohpls._tables.table import Table
+from sohpls._tables.table import PICKLED, Table
 
 
 def read_numpy(data: bytes, source: str) -> Table:
@@ -43,6 +43,7 @@ def pandas_hdf5_arrays(folder: str, parts: dict[str, Any], source: str) -> Itera
 
     def values(part: str) -> Any:
         found, kind = contents(parts[part], source), attribute(parts[part], "value_type")
+        kind = kind or attribute(parts[part], "kind")  # as an index states it
         if found.dtype.kind in "OS":
             return np.array(as_strings(found) if found.dtype.kind == "S" else PICKLED)
         # Older versions of pandas name no unit, and mean nanoseconds.

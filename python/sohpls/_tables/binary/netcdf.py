@@ -8,16 +8,18 @@ import numpy as np
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
-from sohpls._distributions.unstated import MOST_LABELS
+from sohpls._frames.run_labels import labels_runs
+from sohpls._frames.status import find_status
 from sohpls._frames.xarrays import COLUMN_DIMENSION, RUN_DIMENSION, run_dimension, text_labels
 from sohpls._tables.binary.arrays import Array, is_within, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.packing import decoded
-from sohpls._tables.bookkeeping import labels_runs
 from sohpls._tables.cells import as_strings
 from sohpls._tables.table import Table
 
 _GRID = "sohpls grid"
+# A coordinate with more words than this labels runs, and is no factor of a sweep.
+_MOST_LEVELS = 30
 # xarray's open_groups ignores decode_cf=False, so its decoders are turned off by name.
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords")
 
@@ -79,7 +81,7 @@ def _table(groups: dict[str, Any], source: str) -> Table:
 def _is_grid(array: Any, along: Any) -> bool:
     """Whether it holds a sweep over its coordinates, and no table of runs by named columns."""
     others, values = [axis for axis in array.dims if axis != along], array[along].values
-    labelled = len(values) > MOST_LABELS if values.dtype.kind in "OSU" else labels_runs(values)
+    labelled = len(values) > _MOST_LEVELS if values.dtype.kind in "OSU" else labels_runs(values)
     columns = (axis for axis in others if labelled or COLUMN_DIMENSION.fullmatch(axis))
     named = any(text_labels(array, axis) for axis in columns)
     return bool(others) and not (named or RUN_DIMENSION.fullmatch(along))
@@ -91,6 +93,11 @@ def _arrays(group: str, dataset: Any, along: Any) -> Iterator[Array]:
         array, path = dataset[name], f"{group}/{name}".strip("/")
         if array.dtype.kind in "OS":
             array = array.copy(data=np.reshape(as_strings(array.values), array.shape))
+        if array.ndim == 1 and {"flag_values", "flag_meanings"} <= array.attrs.keys():
+            codes, words = np.ravel(array.flag_values).tolist(), array.flag_meanings.split()
+            meanings = dict(zip(codes, words, strict=False))
+            cells = np.array([meanings.get(code, str(code)) for code in array.values.tolist()])
+            array = array.copy(data=cells) if find_status(name, cells) else array
         rows = [along] if along in array.dims else list(filter(RUN_DIMENSION.fullmatch, array.dims))
         if not rows:
             if name not in dataset.dims:  # a list of text may name a matrix's columns

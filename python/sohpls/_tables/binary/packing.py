@@ -29,6 +29,10 @@ def decoded(variables: Any, attributes: Any = None, netcdf: bool = True) -> Any:
             least, most = stated.get("valid_min", least), stated.get("valid_max", most)
             fill = _DEFAULT_FILL.get(values.dtype.str[1:], np.nan)
             unwritten = (values == fill) & (netcdf and "_FillValue" not in stated)
+            bounds = [np.asarray(stated[key]).dtype.kind for key in _MARKS[2:] if key in stated]
+            if values.dtype.kind != "f" and "f" in bounds:
+                # A range in floats beside packed integers is in the unpacked units.
+                values = values * stated.get("scale_factor", 1) + stated.get("add_offset", 0)
             invalid[name] = (values < least) | (values > most) | unwritten
     durations = xarray.coders.CFTimedeltaCoder(decode_via_units=False)
     found = xarray.decode_cf(dataset, decode_times=False, decode_timedelta=durations)

@@ -15,7 +15,7 @@ from sohpls._tables.table import Table
 from sohpls._tables.text.splitting import Row
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
+def read_workbook(data: bytes, source: str, sheet: str | None, wanted: list[str]) -> Table:
     with parsing(source, ".xlsx"):
         written, hidden = _cells(data, saved_values=False)
         formulas = any(cell.data_type == "f" for rows in written.values() for cell in chain(*rows))
@@ -43,7 +43,7 @@ def read_workbook(data: bytes, source: str, sheet: str | None) -> Table:
             f"in {listing(cell.coordinate for cell in cells)}. The first is {formula[:60]!r}. Open "
             "the workbook in a spreadsheet program, recalculate it and save it."
         )
-    table = table_from_rows(sheets[title], "", source)
+    table = table_from_rows(sheets[title], "", source, wanted)
     if sheet is None and (others := [other for other in sizes if other != title and sizes[other]]):
         table._notes.append(f"Read sheet {title!r}, and not {listing(others)}. See --sheet.")
     return table

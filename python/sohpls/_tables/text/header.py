@@ -5,6 +5,7 @@ from collections import Counter
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.numbers import is_number, is_value
+from sohpls._frames.labels import any_match, is_pattern, match_pattern
 from sohpls._frames.units import SYMBOLS, plain_unit
 from sohpls._tables.text.splitting import Row
 
@@ -25,24 +26,38 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[: max((k + 1 for k, cell in enumerate(cells) if cell), default=0)]
 
 
-def _as_names(row: Row, width: int, columns: list[int]) -> list[str] | None:
+def _as_names(row: Row, width: int, columns: list[int], wanted: list[str]) -> list[str] | None:
     """The row as a name for each column, if it can be one."""
-    readings = [row.cells]
-    if row.text:
+    readings, text = [row.cells], row.text.strip()
+    if text:
         # Names may hold single spaces, or have their units after them.
+        whole = "".join(rf"{re.escape(name)}(?!\S)|" for name in wanted if " " in name)
         readings += [
-            re.split(r"\s{2,}|\t", row.text.strip()),
-            re.findall(r"\S+(?: [\[(].*?[\])])?", row.text),
-            padded_names(row.text),
+            re.split(r"\s{2,}|\t", text),
+            re.findall(rf"(?:{whole}\S+)(?: [\[(].*?[\])])?", text),
+            padded_names(text),
         ]
     elif len(rejoined := rejoined_names(row.cells)) == width:
         readings = [rejoined]
+    if names_any(wanted, listed := re.split(r"\s*[|,;]\s*|\s+", text or " ".join(row.cells))):
+        # A line that holds the user's names may have a tag before them, and its own separator.
+        listed = trimmed(listed[listed[0].endswith(":") :])
+        readings = [listed, *readings] if row.comment else [*readings, listed]
     for cells in readings:
-        if len(cells) == width or (not row.text and len(trimmed(cells)) > columns[-1]):
+        if len(cells) == width or (not text and len(trimmed(cells)) > columns[-1]):
             named = sum(bool(cells[k]) for k in columns)
             if named >= max(1, len(columns) - 1):
                 return cells + [""] * (width - len(cells))
     return None
+
+
+def names_any(wanted: list[str], cells: list[str]) -> bool:
+    """Whether a name or a pattern that the user gave is among the cells. A number is neither."""
+    names = [name for name in wanted if not is_number(name)]
+    patterns = [name for name in names if is_pattern(name) and name.strip("*?")]
+    return bool(names) and (
+        any_match(names, cells) or any(match_pattern(own, cells) for own in patterns)
+    )
 
 
 def unread_header(skipped: list[Row], header: int | None, width: int) -> list[str]:
@@ -62,9 +77,24 @@ def unread_header(skipped: list[Row], header: int | None, width: int) -> list[st
 
 
 def find_header(
-    above: list[Row], width: int, columns: list[int], labelled_rows: bool, source: str
+    above: list[Row],
+    width: int,
+    columns: list[int],
+    labelled_rows: bool,
+    source: str,
+    wanted: list[str],
 ) -> tuple[list[str] | None, list[Row]]:
-    readings = [(row, names) for row in above if (names := _as_names(row, width, columns))]
+    readings = [(row, names) for row in above if (names := _as_names(row, width, columns, wanted))]
+    titled = any(not row.comment and not _UNIT.fullmatch(own[columns[-1]]) for row, own in readings)
+    # A header may have no name for the labels of the runs.
+    shorter = (
+        [(row, _as_names(row, width - 1, [k - 1 for k in columns if k], wanted)) for row in above]
+        if labelled_rows and columns[-1] and wanted
+        else []
+    )
+    for row, names in [*((row, ["", *own]) for row, own in shorter if own), *readings][::-1]:
+        if names_any(wanted, names) and not (row.comment and titled):
+            return names, [other for other in above if other is not row]
     plain = [(row, names) for row, names in readings if not row.comment]
     # A comment such as "Model: beam.mph" states a fact, however many words it has.
     commented = [

@@ -5,11 +5,13 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from sohpls._base.errors import SohplsError
-from sohpls._base.numbers import is_missing, is_number, is_value
+from sohpls._base.limits import MIN_RUNS
+from sohpls._base.numbers import is_missing, is_number, is_value, plain_numbers
 from sohpls._base.text import listing
 from sohpls._tables.text.header import (
     find_header,
     find_units,
+    names_any,
     parameter_names,
     picked,
     trimmed,
@@ -30,7 +32,9 @@ class Layout:
     units: dict[str, str] = field(default_factory=dict)
 
 
-def find_layout(rows: list[Row], source: str) -> Layout:
+def find_layout(rows: list[Row], source: str, wanted: list[str]) -> Layout:
+    """`wanted` has the names that the user gave, by which a header is known."""
+    rows = _upright(rows, wanted)
     live = [row for row in rows if not row.comment]
     numeric = [row for row in live if any(map(is_number, row.cells))]
     if not numeric:
@@ -49,6 +53,15 @@ def find_layout(rows: list[Row], source: str) -> Layout:
                 return row
         raise SohplsError(f"{source}, row {sample[0].number}: no row has a number in every column.")
 
+    # What stands above a header is a preamble, unless it is as wide as the runs.
+    for place, row in enumerate(rows[: rows.index(sample[0])]):
+        if len(row.cells) == usual and not row.comment:
+            if all(row.cells) and not any(map(is_value, row.cells)):
+                rows = [
+                    replace(own, comment=True) if _is_run(own, columns) else own
+                    for own in rows[:place]
+                ] + rows[place:]
+            break
     merged = merge_levels(rows, first_run(rows), columns)
     rows, start = merged.rows, first_run(merged.rows)
     above = rows[: rows.index(start)]
@@ -72,7 +85,7 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     labelled_rows = len(labels) == len(body) and (
         0 not in columns or all(map(str.isdecimal, labels))
     )
-    names, skipped = find_header(above, usual, columns, labelled_rows, source)
+    names, skipped = find_header(above, usual, columns, labelled_rows, source, wanted)
     header = next((row.number for row in above if row not in skipped), None)
     notes = merged.notes + unread_header(skipped, header, usual)
     meanings = parameter_names(names or [], skipped)
@@ -97,7 +110,31 @@ def find_layout(rows: list[Row], source: str) -> Layout:
     )
 
 
+def _upright(rows: list[Row], wanted: list[str]) -> list[Row]:
+    """The rows, or the columns if a name that the user gave heads a row of numbers."""
+    heads = [row for row in rows if not row.comment and not is_value(row.cells[0])]
+    numeric = [
+        row
+        for row in heads
+        if holds_numbers(row.cells[1:][-MIN_RUNS:]) and len(row.cells) > MIN_RUNS
+    ]
+    others = (row.cells[row in numeric :] for row in heads[: len(heads) if numeric else 0])
+    if not names_any(wanted, [row.cells[0] for row in numeric]) or any(
+        names_any(wanted, cells) for cells in others
+    ):
+        return rows
+    width = max(len(trimmed(row.cells)) for row in numeric)
+    lines = [
+        (row.cells + [""] * width)[:width]
+        for row in rows
+        if not row.comment and 2 * len(trimmed(row.cells)) > width
+    ]
+    return [Row(number, list(cells)) for number, cells in enumerate(zip(*lines, strict=True), 1)]
+
+
 def holds_numbers(cells: list[str]) -> bool:
+    if cells and plain_numbers(cells) is not None:
+        return True
     present = [cell for cell in cells if not is_missing(cell)]
     return 2 * sum(map(is_number, present)) > len(present)
 

@@ -1,15 +1,15 @@
 """Finds a response among the columns that were taken for inputs: the others predict it."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._base.errors import SohplsError
-from sohpls._diagnostics.delivery import collecting
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._base.text import listing, spelled
+from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.dependence.detection import alternates, centred_ranks
-from sohpls._estimators.methods import RelevancePCE
+from sohpls._distributions.unstated import Roles
+from sohpls._frames.coercion import default_names
+from sohpls._surrogates.methods import Relevance
 
 # Held-out errors, as shares of the column's variance. An independent input gives 1 or more.
 _HOPELESS, _CLEAR, _EXACT = 0.7, 0.1, 1e-3
@@ -23,15 +23,14 @@ _MOST_FOUND = 4
 _PLACE_BONUS = 0.2
 
 
-def check_for_outputs(
-    order: Sequence[str], names: Sequence[str], X: Floats, outputs: Sequence[str], y: Floats
-) -> list[Diagnostic]:
-    """`order` holds the table's columns, `names` those of X, and `outputs` those of y."""
+def refuse_responses(attempts: Runs, roles: Roles) -> None:
+    names, X, outputs, y = attempts.names, attempts.rows, attempts.outputs, attempts.values.T
+    order, kept = [*names, *outputs] if roles.order is None else roles.order, roles.kept
     usable = np.isfinite(X).all(axis=1) & np.isfinite(y).all(axis=1)
     # A repeated run would predict its own copy.
     runs = np.flatnonzero(usable)[np.sort(np.unique(X[usable], axis=0, return_index=True)[1])]
-    if len(runs) < _LEAST_RUNS or len(names) < 2:
-        return []
+    if len(runs) < _LEAST_RUNS or len(names) < 2 or not order:
+        return
     places = {name: place for place, name in enumerate(order)}
     own = np.array([places[name] for name in names])
     beside = np.array(sorted(places[name] for name in outputs if name in places), dtype=int)
@@ -52,12 +51,18 @@ def check_for_outputs(
             remaining[column] = True
         else:
             break
-    if not found:
-        return []
-    culprits = [names[column] for column in sorted(found)]
-    sentences = "several" if found[1:] else "one", "more" if len(found) == _MOST_FOUND else ""
-    columns = " ".join(map(repr, culprits))
-    return [diagnose("output_among_inputs", *sentences, inputs=culprits, columns=columns)]
+    if culprits := [names[column] for column in sorted(found) if names[column] not in kept]:
+        columns = " ".join(map(repr, culprits))
+        remedy = spelled(
+            "Leave out any output. If it is an input, state the inputs, as with Inputs.from_data.",
+            f"If so, pass --ignore {columns}, or name it with --output. If it is an input, pass "
+            f"--keep {columns}, or name the inputs with --inputs.",
+        )
+        more = " There may be more such columns." * (len(found) == _MOST_FOUND)
+        raise SohplsError(
+            f"Column {listing(culprits)} is close to a function of the other columns, so it may be "
+            f"an output, which would spoil the indices of the inputs.{more} {remedy}"
+        )
 
 
 def _standardised(columns: Floats) -> Floats:
@@ -106,13 +111,14 @@ def _suspects(
 
 def _is_predicted(column: Floats, others: Floats, limit: float) -> bool:
     column = _standardised(column[:, None])[:, 0]
+    names = default_names(others.shape[1])
     folds, errors = np.arange(len(column)) % _FOLDS, np.empty(0)
     for fold in range(_FOLDS):
         held = folds == fold
         try:
-            with collecting():
-                fit = RelevancePCE(degree=_DEGREE).fit(others[~held], column[~held])
-                errors = np.append(errors, (fit.predict(others[held]) - column[held]) ** 2)
+            runs = Runs(names, others, ["y"], column[None], folds >= 0).subset(~held)
+            model = Relevance(_DEGREE).fit(runs, distribution_of(runs, None)).model
+            errors = np.append(errors, (model.predict(others[held])[0] - column[held]) ** 2)
         except SohplsError:
             return False  # the user's own fit will say what is wrong
         # Most suspects are cleared by the first fold.
@@ -120,4 +126,6 @@ def _is_predicted(column: Floats, others: Floats, limit: float) -> bool:
             return False
         if len(errors) >= 40:
             break
-    return bool(errors.mean() < limit * column.var())
+    # One of two correlated inputs is predicted no better by all the columns than by the other.
+    by_one = 1 - np.max((column @ _standardised(others)) ** 2)
+    return bool(errors.mean() < max(_EXACT, min(limit, by_one / 2)) * column.var())
