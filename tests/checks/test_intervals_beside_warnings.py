@@ -59,6 +59,17 @@ def test_the_moments_of_an_ended_curve_are_those_of_the_runs_that_give_it():
     assert np.mean(held) >= 0.85 and np.mean(means) == pytest.approx(truth.mean(), abs=0.1)
 
 
+@allow("dropped_runs", "clustered_crashes")
+def test_under_another_distribution_only_the_crashes_there_move_the_moments():
+    X = normals(2).sample(200, seed=0)
+    y = np.where(X[:, 0] > 1, np.nan, X.sum(axis=1))
+    surrogate = sohpls.fit(X, y, normals(2), drop_failed=True, degree=1)
+    clear = surrogate.under({"x1": -1.0})
+    assert [clear.mean_, clear.variance_] == pytest.approx([-1, 1], abs=1e-3)
+    near = surrogate.under({"x1": sohpls.Normal(mean=0.5, std=0.5)})
+    assert near.mean_ == pytest.approx(stats.truncnorm(-np.inf, 1, 0.5, 0.5).mean(), abs=0.04)
+
+
 @allow(*POOR_FIT)
 def test_heavy_tailed_scatter_has_the_pooled_variance_of_its_replicates():
     ratios = []

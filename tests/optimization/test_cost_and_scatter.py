@@ -14,11 +14,11 @@ pytestmark = allow(*UNSURE_TAIL)
 NEEDED = 10 + stats.norm.isf(0.01)
 
 
-def cheapest(cost):
+def cheapest(cost, upper=20):
     return sohpls.optimize_design(
         lambda X: X[:, :3].sum(axis=1) - X[:, 3],
         {**dict.fromkeys("abc", 1.0), "load": sohpls.Normal(mean=10, std=1)},
-        design=dict.fromkeys("abc", (0, 20)),
+        design=dict.fromkeys("abc", (0, upper)),
         cost=cost,
         limits=[("y < 0", 0.01)],
         max_runs=40,
@@ -39,6 +39,31 @@ def test_a_rounded_cost_reaches_the_optimum(rounded):
         lambda d: float(rounded(10 * (d["a"] ** 2 + 2 * d["b"] ** 2 + 4 * d["c"] ** 2)))
     )
     assert best.cost == pytest.approx(10 * NEEDED**2 / 1.75, rel=0.01)
+
+
+@pytest.mark.parametrize(("power", "upper"), [(2, 1e4), (3, 500)])
+def test_wide_bounds_do_not_hide_the_optimum(power, upper):
+    best = cheapest(lambda d: sum(size**power for size in d.values()), upper)
+    assert best.converged
+    assert_allclose(list(best.design.values()), NEEDED / 3, rtol=0.03)
+
+
+@allow("rare_category", "constant_input")
+def test_a_category_that_the_first_runs_lack_is_run():
+    best = sohpls.optimize_design(
+        lambda X: X[:, 0] - X[:, 1] - 10 * X[:, 2],
+        {
+            "a": 1.0,
+            "s": sohpls.Normal(mean=10, std=1),
+            "c": sohpls.Categorical([0, 1], [0.99, 0.01]),
+        },
+        design={"a": (10, 30)},
+        cost=lambda d: d["a"],
+        limits=[("y < 0", 1e-3)],
+        max_runs=40,
+        seed=0,
+    )
+    assert best.design["a"] == pytest.approx(20 + stats.norm.isf(0.1), abs=0.1)
 
 
 def test_a_search_that_still_improves_has_not_converged(monkeypatch):

@@ -10,8 +10,8 @@ from support import STANDARD, UNSURE_TAIL, allow, codes_of, expect, holds
 pytestmark = allow(*UNSURE_TAIL, "no_derivative", "quantile_extrapolated")
 
 
-def switched(marginal, count=1):
-    """An exact fit of b + 10 times the sum of some switches, asked under that marginal for each."""
+def switched(marginal, count=1, jump=10):
+    """An exact fit of b plus a jump for each of some switches, asked under that marginal."""
     coin = (
         sohpls.Categorical([0, 1])
         if isinstance(marginal, sohpls.Categorical)
@@ -20,7 +20,7 @@ def switched(marginal, count=1):
     names = [f"s{k}" for k in range(count)]
     inputs = sohpls.Inputs({"b": STANDARD} | dict.fromkeys(names, coin))
     X = inputs.sample(60 + 4 * count, seed=0, design="random")
-    surrogate = sohpls.fit(X, X[:, 0] + 10 * X[:, 1:].sum(axis=1), inputs, degree=1)
+    surrogate = sohpls.fit(X, X[:, 0] + jump * X[:, 1:].sum(axis=1), inputs, degree=1)
     return surrogate.under(dict.fromkeys(names, marginal))
 
 
@@ -46,6 +46,17 @@ def test_two_rare_values_among_many_are_found():
 def test_a_quantile_beyond_a_rare_value_is_found():
     found = switched(stats.bernoulli(1e-5)).quantile(1 - 5e-6, seed=0)
     assert found == pytest.approx(10, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    "marginal", [sohpls.Categorical([0, 1], [1 - 1e-6, 1e-6]), stats.bernoulli(1e-6)]
+)
+def test_a_rare_value_has_its_share_of_the_variance(marginal):
+    surrogate = switched(marginal, jump=3000)
+    assert surrogate.variance_ == pytest.approx(10, rel=1e-3)
+    indices = surrogate.sobol(0.95, pairs=True)
+    for found in (indices.first, indices.total, surrogate.shapley().effects):
+        assert found == pytest.approx([0.1, 0.9], abs=1e-3)
 
 
 def test_a_rare_number_that_no_run_has_counts_in_the_upper_end():
@@ -77,8 +88,9 @@ def test_a_count_at_its_threshold_leaves_the_other_derivatives_right():
     inputs = sohpls.Inputs({"a": STANDARD, "k": stats.binom(6, 0.5)})
     X = inputs.sample(100, seed=0)
     surrogate = sohpls.fit(X, {"u": X[:, 0], "n": X[:, 1]}, inputs)
-    slope = surrogate.failure_probability(event="u > 1 and n <= 1", seed=0).sensitivities.mean[0]
-    assert slope == pytest.approx(stats.norm.pdf(1) * 7 / 64, rel=0.1)
+    found = surrogate.failure_probability(event="u > 1 and n <= 1", seed=0)
+    assert found.interval == pytest.approx([stats.norm.sf(1) * 7 / 64] * 2, rel=0.1)
+    assert found.sensitivities.mean[0] == pytest.approx(stats.norm.pdf(1) * 7 / 64, rel=0.1)
 
 
 @pytest.mark.slow
@@ -96,6 +108,18 @@ def test_shares_from_data_have_an_error(estimated):
         intervals = summary.mean_intervals, summary.variance_intervals, failure.interval
         held.append(list(map(holds, intervals, [0.8, 1 / 12 + 0.81, 0.1])))
     assert (np.sum(held, axis=0) >= 17).all()
+
+
+@allow("no_distributions", "estimated_tails")
+def test_the_error_of_shares_reaches_restated_fits_quantiles_and_event_indices():
+    wall, steel = np.random.default_rng(0).random(100), np.arange(100) < 7
+    surrogate = sohpls.fit({"wall": wall, "steel": steel}, wall + 3 * steel, degree=1)
+    restated = surrogate.under({"wall": sohpls.Uniform(0.2, 0.8)})
+    # Seven rows in a hundred are well within what a share of 0.1 gives.
+    assert holds(restated.failure_probability(above=2, seed=0).interval, 0.1)
+    assert holds(restated.summary().mean_intervals, 0.8)
+    assert holds(surrogate.quantile(0.92, confidence=0.95, seed=0).intervals, 3.2)
+    assert holds(surrogate.sobol(0.95, event="y > 0.8").first_interval[1], 2 / 7)
 
 
 @allow("dropped_runs", "clustered_crashes", "rare_category")

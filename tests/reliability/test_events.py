@@ -275,6 +275,8 @@ def steps_from_rest():
 def test_a_step_at_rest_does_not_widen_a_first_passage():
     found = steps_from_rest().failure_probability(event="any of (x* > 5)", seed=0)
     assert found.interval == pytest.approx([norm.sf(5 / 2**0.5)] * 2, rel=0.1)
+    safe = steps_from_rest().failure_probability(event="all of (x* < 5)", seed=0)
+    assert safe.interval == pytest.approx([1 - found.probability] * 2, abs=2e-5)
 
 
 @allow("constant_output")

@@ -50,6 +50,7 @@ def test_ordinary_columns_need_no_argument():
         ("newton_converged", 1 * ~BAD),
         ("run_not_converged", 1 * BAD),
         ("femExitCode", 3 * BAD),
+        ("trial_status", np.where(BAD, "ABANDONED", "COMPLETED")),
         ("results:status", np.where(BAD, "failed", "ok")),
     ],
 )
@@ -72,6 +73,8 @@ RARE = np.arange(48) % 6 == 1
         ("Konvergiert", 1 * ~RARE, RARE),
         ("status", 1 * ~RARE, ~RARE),
         ("mesh_ok", 1 * ~RARE, False),
+        ("rc", 139 * RARE, False),
+        ("Ende", np.where(RARE, "stopped", "completed"), False),
         ("log", np.where(RARE, "the solver diverged", ""), False),
     ],
 )
@@ -92,7 +95,7 @@ def test_an_output_that_says_a_run_did_not_converge_is_obeyed(cli):
     assert found["validation_error"] < 1e-9
 
 
-@pytest.mark.parametrize("mark", [-1, -2, -9999, 1e30])
+@pytest.mark.parametrize("mark", [0, -1, -1.5, -9999, 1e30])
 def test_a_mark_is_refused_until_it_is_stated(mark):
     refused(frame := T.assign(u=np.where(BAD, mark, T.u + 100)), "mark")
     assert_right(analyze(f"runs.csv --missing {mark} --drop-failed"), dropped=4)
@@ -101,7 +104,12 @@ def test_a_mark_is_refused_until_it_is_stated(mark):
         assert fit(frame, missing=[]).dropped_ == 0
 
 
-def test_zeros_in_every_output_may_be_a_mark_but_a_floor_is_none():
+def test_a_stated_mark_is_found_in_single_precision():
+    frame = T.assign(u=np.where(BAD, -999.9, T.u).astype(np.float32))
+    assert fit(frame, missing=[-999.9], drop_failed=True).dropped_ == 4
+
+
+def test_zeros_far_from_the_others_may_be_a_mark_but_a_floor_is_none():
     y = {"u": (T.u + 100) * ~BAD, "v": T.a * ~BAD}
     with pytest.raises(sohpls.SohplsError, match=r"missing=\[0\]"):
         sohpls.fit(T, y, INPUTS)
@@ -122,7 +130,7 @@ def test_a_mark_among_the_inputs_spoils_no_distribution():
 def test_a_study_s_marks_can_be_stated(cli):
     Path("m.py").write_text("def f(X):\n    return [-1 if X[0, 1] > 2.8 else 100 + X[0, 0]]")
     Path("s.toml").write_text(f'model.function = "m.py:f"\ndesign.runs = 30\n{INPUTS_FILE}')
-    assert "--missing -1" in cli("run s.toml --workers 0")[2]
+    assert "pass --missing -1. " in cli("run s.toml --workers 0")[2]
     found = json.loads(cli("run s.toml --json --degree 1 --missing -1")[1])
     assert found["dropped_runs"] > 3 and found["outputs"]["y"]["validation_error"] < 1e-9
 
@@ -255,16 +263,53 @@ def numbered(separator):
         "Sweep\nleft,right,top\n0,49,12\nrun,a,b,c,u\n" + numbered(","),
         T.T.rename(columns="case {}".format).to_csv(),
         T.T.to_csv(header=False),
+        "# a b c u\n# u is in mm\n" + T.to_csv(header=False, index=False, sep=" "),
+        'VARIABLES = "a", "b", "c", "u"\nZONE I=24, J=1, F=POINT\n'
+        + T.to_csv(header=False, index=False, sep=" "),
+        "#! FIELDS a b c u\n" + T.to_csv(header=False, index=False, sep=" "),
+        "Sweep,,,,\nleft,right,top,,\n0,49,12,7,\nrun,a,b,c,u\n" + numbered(","),
         "Study 1\n"
         + T.T.assign(unit="m")[["unit", *range(24)]].rename(columns="S{}".format).to_csv(),
     ],
-    ids=range(8),
+    ids=range(12),
 )
 def test_a_header_is_found_by_the_names_that_were_given(text):
     Path("runs.txt").write_text(text)
     assert_right(analyze("runs.txt --output u"))
     Path("inputs.txt").write_text("a,2,3\nb,2,3\nc,2,3\n")
     assert_right(analyze("runs.txt --inputs inputs.txt"))
+
+
+def test_joined_files_whose_headers_differ_are_refused():
+    halves = T[:12], T[12:][[*"bacu"]]
+    Path("runs.txt").write_text("".join("%" + own.to_csv(index=False, sep=" ") for own in halves))
+    assert "row 14: this header has the columns in another order" in refusal("runs.txt")
+
+
+def test_a_first_column_that_counts_and_moves_the_output_is_refused():
+    frame = runs(60)
+    frame.assign(u=frame.u + frame.index / 9).to_csv("runs.csv", index_label="blades")
+    assert "--keep 'blades'" in refusal("runs.csv")
+    assert analyze("runs.csv --keep blades")["outputs"]["u"]["validation_error"] < 1e-9
+
+
+def test_a_column_of_run_numbers_pairs_frames_as_it_pairs_files():
+    X, y = T.drop(columns="u").assign(run=range(24)), T[["u"]].assign(run=range(24))[::-1]
+    for outputs in (y.reset_index(drop=True), y.set_index("run").u):
+        assert_allclose(sohpls.fit(X, outputs, INPUTS).predict(T), T.u)
+    X.to_csv("X.csv", index=False)
+    y.assign(run=y.run.map("job{}".format)).rename(columns={"run": "folder"}).to_csv(
+        "Y.csv", index=False
+    )
+    assert "out of order" in refusal("X.csv Y.csv")
+
+
+def test_steps_may_be_dates():
+    frame = long_table()
+    frame.assign(time=frame.time.map({0: "2024-01-01", 0.5: "2024-01-02", 1: "2024-01-03"})).to_csv(
+        "runs.csv", index=False
+    )
+    assert_right(analyze("runs.csv --output u"), [f"u(time=2024-01-0{k})" for k in (1, 2, 3)])
 
 
 def test_names_with_spaces_are_found_in_a_header_of_spaces():

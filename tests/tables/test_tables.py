@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import sohpls
+from sohpls._base.files import decode
 from support import allow, expect
 
 NAMES = ["E", "Größe", "u"]
@@ -225,6 +226,17 @@ def test_missing_values_are_nan_and_keep_their_rows(read):
 def test_ambiguity_is_an_error_that_says_where(read, content, message):
     with pytest.raises(sohpls.SohplsError, match=f"runs.csv.*{message}"):
         _ = read(content).values
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(
+        st.sampled_from(["Größe", "µ", "°C", "\u2013", "€", "\b\b\f", "{^~%#", "1.5", ",", "\n"])
+    ),
+    st.sampled_from(["utf-8", "utf-8-sig", "cp1252", "utf-16", "utf-32"]),
+)
+def test_text_of_any_symbols_is_decoded_as_it_was_written(pieces, encoding):
+    assert decode(f"{''.join(pieces)}0".encode(encoding), "log") == f"{''.join(pieces)}0"
 
 
 def test_a_pickle_in_a_numpy_file_is_never_loaded(read):

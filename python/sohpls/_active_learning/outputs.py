@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError, whole_number
-from sohpls._base.marks import find_marks
+from sohpls._base.marks import find_marks, is_among
 from sohpls._data.noise import DeclaredNoise
 from sohpls._data.roles import without_unconverged
 from sohpls._frames.labels import match_names
@@ -62,7 +62,7 @@ class Columns:
         """
         marked, failing = find_marks(values)[0], np.zeros(values.shape, dtype=bool)
         if self.missing is not None:
-            return np.isin(values, self.missing), failing
+            return is_among(values, self.missing), failing
         if event is not None and marked.any() and not counts_crashes(event):
             for leaf in leaves(named(event, names)):
                 j = names.index(str(leaf.output))

@@ -11,7 +11,7 @@ from sohpls._base.text import listing, row_list, spelled
 
 # The usual codes for no result: runs of nines, the limits of integers, and a few others.
 _NINES = [10**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01, 0.001)]
-_INTEGER_LIMITS = [2**15 - 1, 2**15, 2**31 - 1, 2**31]
+_INTEGER_LIMITS = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1]
 _EXACT_CODES = [sign * size for size in _NINES + _INTEGER_LIMITS for sign in (-1, 1)]
 _EXACT_CODES += [-99, -99.9, -99.99, -888, -8888, -999.25]
 _CODES = np.unique([*_EXACT_CODES, *np.array(_EXACT_CODES, np.float32).tolist()])
@@ -57,14 +57,15 @@ def without_marks(
     clear, doubtful = find_marks(values, listed)
     if missing is not None:
         # An output's mark, such as 0, may be an ordinary value of an input.
-        clear = np.isin(values, missing) & (clear | doubtful | (listed is None))
+        clear = is_among(values, missing) & (clear | doubtful | (listed is None))
     real = f" If the value is real, pass {spelled('missing=[]', '--missing none')}."
     if missing is None and doubtful.any():
         value = values[doubtful][0]
         stated = spelled(f"missing=[{value:.10g}]", f"--missing {value:.10g}")
+        stated += spelled(" with drop_failed=True", " with --drop-failed") * (not drop_failed)
         raise SohplsError(
             f"{_where(names, values, doubtful)} may mark runs that gave no result. If it does, "
-            f"pass {stated} with {spelled('drop_failed=True', '--drop-failed')}.{real}"
+            f"pass {stated}.{real}"
         )
     if not clear.any():
         return (np.where(gaps, np.nan, values) if gaps.any() else values), []
@@ -93,14 +94,18 @@ def find_marks(values: Floats, listed: Bools | None = None) -> tuple[Bools, Bool
         return clear, doubtful
     # A mark among an input's own values would hardly move a fit, so its extremes tell enough.
     seen = values if listed is None else np.array([f.reduce(values) for f in (np.fmin, np.fmax)])
-    suspect = (
-        np.isin(seen, _CODES) | (np.abs(seen) >= _HUGE) | ((seen < 0) & (seen == seen.round()))
-    )
-    for j in np.flatnonzero(suspect.any(axis=0) & (True if listed is None else ~listed)):
+    suspect = (np.isin(seen, _CODES) | (np.abs(seen) >= _HUGE)).any(axis=0)
+    suspect |= _round_minima(values).any(axis=0)
+    for j in np.flatnonzero(suspect & (True if listed is None else ~listed)):
         clear[:, j], doubtful[:, j] = _in_column(values[:, j], listed is not None)
-    if listed is None and values.shape[1] > 1:
-        doubtful |= _in_every_output(values)[:, None] & ~clear
     return clear, doubtful
+
+
+def _round_minima(values: Floats) -> Bools:
+    """The cells with their column's least value, if that is at most 0 and is whole or repeated."""
+    least = np.fmin.reduce(values)
+    at_least = values == least
+    return at_least & (least <= 0) & ((least == least.round()) | (at_least.sum(axis=0) > 1))
 
 
 def _in_column(values: Floats, is_input: bool) -> tuple[Bools, Bools]:
@@ -110,8 +115,8 @@ def _in_column(values: Floats, is_input: bool) -> tuple[Bools, Bools]:
     decades = np.log10(size[huge])
     huge[huge] = (np.abs(decades - decades.round()) < 0.005) | (decades > 38)
     rest = np.isfinite(values) & ~coded & ~huge
-    lowest = rest & (values == np.min(values, where=rest, initial=0)) & (values < 0)
-    lowest &= values == values.round()
+    # An input may well be switched off in some runs.
+    lowest = rest & _round_minima(values) & ~(is_input & (values == 0))
     others = values[rest & ~lowest]
     distinct, none = len(np.unique(others)), np.zeros(len(values), dtype=bool)
     if not distinct or (is_input and 2 * distinct <= max(len(others), 4)):
@@ -119,7 +124,7 @@ def _in_column(values: Floats, is_input: bool) -> tuple[Bools, Bools]:
     low, high = np.min(values[rest]), np.max(values[rest])
     apart = _is_apart(values, values[rest]) | ((values < 0) & (len(others) >= 10) & (low >= 0))
     clear = (coded & apart) | (huge & (size / _RATIO > max(-low, high)))
-    # Among numbers with many digits, a code or a whole number far below is hardly a coincidence.
+    # Among numbers with many digits, a code or a round value far below is hardly a coincidence.
     many_digits = 2 * np.count_nonzero(others.round(1) != others) > len(others)
     varied = 2 * distinct > len(others) >= 10
     likely = (many_digits or (varied and np.count_nonzero(coded) > 2)) & coded & (size > 100)
@@ -131,10 +136,7 @@ def _is_apart(values: Floats, others: Floats) -> Bools:
     return (values < others.min() - reach) | (values > others.max() + reach)
 
 
-def _in_every_output(values: Floats) -> Bools:
-    """The runs in which all the outputs are one whole number, far from some output's others."""
-    same = (values == values[:, :1].round()).all(axis=1)
-    others = values[~same & np.isfinite(values).all(axis=1)]
-    if len(np.unique(values[same, 0])) != 1 or len(np.unique(others[:, 0])) < 10:
-        return np.zeros_like(same)
-    return same & any(np.ptp(x) > 0 and _is_apart(values[same, 0], x)[0] for x in others.T)
+def is_among(values: Floats, marks: Floats) -> Bools:
+    """A file may hold its numbers in single precision."""
+    with np.errstate(over="ignore"):
+        return np.isin(values, np.append(marks, marks.astype(np.float32)))

@@ -61,6 +61,10 @@ class DistributionShift:
         self._drawn, self._rows = among(drawn, self._places), rows
         self._own = among(asked, self._places)
 
+    @property
+    def differs(self) -> bool:
+        return len(self._places) > 0
+
     @cached_property
     def _draws(self) -> list[Floats]:
         u = np.random.default_rng(0).standard_normal((_DRAWS, len(self._places)))

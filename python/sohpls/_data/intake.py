@@ -35,8 +35,8 @@ from sohpls._distributions.unstated import (
 from sohpls._frames.coercion import column_labels, output_names, units_in
 from sohpls._frames.floats import as_floats
 from sohpls._frames.labels import candidates
-from sohpls._frames.pairing import in_order_of, row_labels
-from sohpls._frames.run_labels import AUXILIARY, REMARKS
+from sohpls._frames.pairing import by_run_column, in_order_of, row_labels
+from sohpls._frames.run_labels import AUXILIARY, REMARKS, ROW_COUNT
 from sohpls._frames.units import Units, check_units, checked_units, unit_in
 from sohpls._frames.xarrays import as_pandas
 
@@ -55,7 +55,7 @@ def as_runs(
     """Every run whose inputs are known, whether it gave a result or not."""
     given_X, given_y = X, y
     X = as_pandas(X, stated.names if stated else (), y)
-    y = in_order_of(X, y)
+    y = in_order_of(X, by_run_column(X, y))
     outputs, values = _as_outputs(y)
     # Further arguments are paired with X, or with y if only y labels the runs.
     leader = X if isinstance(row_labels(X), list) or row_labels(y) is None else y
@@ -117,7 +117,7 @@ def _settled(
     rows, input_notes = without_marks("X", found.names, found.rows, drop_failed, marks, listed)
     y, output_notes = without_marks("y", outputs, y, drop_failed, marks)
     for name, role in found.left_out.items():
-        if role in (REMARKS, AUXILIARY) and name in spare:
+        if role in (REMARKS, AUXILIARY, ROW_COUNT) and name in spare:
             refuse_if_it_matters(name, spare[name], rows, y, role)
     untold = {
         name: role

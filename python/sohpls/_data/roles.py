@@ -119,7 +119,7 @@ class Steps(NamedTuple):
 def find_steps(columns: Columns, stated: Columns | None) -> Steps | None:
     """`stated` has the inputs' columns. Without it, each of `columns` may be an input."""
     numeric = [name for name, own in columns.items() if own.dtype.kind == "f"]
-    timed = [name for name in numeric if _STEP_NAME.fullmatch(without_unit(name))]
+    timed = [name for name in columns if _STEP_NAME.fullmatch(without_unit(name))]
     key = run_key(columns, stated)
     for name in timed + [name for name in numeric if (key or stated) and name not in timed]:
         if name == key or RUN_NAME.fullmatch(name) or _REPLICATE_NAME.fullmatch(name):
@@ -145,7 +145,9 @@ def run_key(columns: Columns, stated: Columns | None) -> str | None:
         runs = group_numbers([columns[name]])
         if MIN_RUNS <= runs.max() + 1 <= len(runs) / 2:
             inputs = (own for other, own in (stated or columns).items() if other != name)
-            if any((own != own[0]).any() and is_fixed_by(runs, own) for own in inputs):
+            # An input may be written only in its run's first row.
+            given = ((runs[own == own], own[own == own]) for own in inputs)
+            if any(len(set(own)) > 1 and is_fixed_by(groups, own) for groups, own in given):
                 return name
     return None
 
@@ -170,7 +172,7 @@ def group_numbers(columns: list[NDArray[Any]]) -> Ints:
 
 
 def is_fixed_by(groups: Ints, column: NDArray[Any]) -> bool:
-    return bool(group_numbers([groups, column]).max() == groups.max())
+    return bool(group_numbers([groups, column]).max() + 1 == len(np.unique(groups)))
 
 
 def refuse_if_it_matters(name: str, column: NDArray[Any], X: Floats, y: Floats, why: str) -> None:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import count
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -15,7 +15,13 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
 from sohpls._base.numbers import finite_or_none
 from sohpls._base.text import listing, row_list
-from sohpls._distributions.discrete import Discrete, checked_probabilities
+from sohpls._distributions.discrete import (
+    RARE,
+    Discrete,
+    Observed,
+    checked_probabilities,
+    isolated_values,
+)
 from sohpls._frames.floats import as_floats, is_absent
 
 Label: TypeAlias = str | bool | int | float
@@ -97,6 +103,18 @@ class Categorical(Discrete):
         exact = dict(zip(map(str, self.labels), self.values.tolist(), strict=True))
         loose = {loosely(label): value for label, value in exact.items()}
         return (loose if len(loose) == len(exact) else {}) | exact
+
+
+def has_rare_value(marginal: object) -> TypeGuard[Discrete]:
+    """Whether it has a value that a sample may lack, and to which no trend leads."""
+    if not isinstance(marginal, Discrete) or isinstance(marginal, Observed):
+        return False
+    rare = (
+        marginal.probabilities < RARE
+        if isinstance(marginal, Categorical)
+        else isolated_values(marginal)
+    )
+    return bool(rare.any())
 
 
 def loosely(text: str) -> str:

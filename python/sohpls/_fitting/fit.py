@@ -1,12 +1,13 @@
 """What a fitted estimator holds: runs, a distribution, a model and its validation."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 from sohpls._base.arrays import Bools, Data, Floats, Ints, known_mean
 from sohpls._base.progress import stage
 from sohpls._base.text import spelled
 from sohpls._checks.coverage import Coverage, find_coverage
+from sohpls._checks.crashes import check_clustering
 from sohpls._checks.design import check_runs
 from sohpls._checks.outliers import TrainingRange
 from sohpls._data.intake import as_runs
@@ -179,14 +180,17 @@ class Fit:
 
     @cached_property
     def variance(self) -> VarianceAnalysis:
-        own = self.validation.model, self.distribution, self.validation
-        # Where no distribution was stated, it is already that of the runs that gave a result.
-        attempts = self.attempts if self.distribution.stated else self.runs
-        return VarianceAnalysis(*own, Losses(attempts, partial(self._weights, attempts)))
+        return VarianceAnalysis(
+            self.validation.model, self.distribution, self.validation, self.losses
+        )
 
-    def _weights(self, runs: Runs) -> Floats:
-        """What each run counts for under this distribution."""
-        return runs.space_filling.astype(float)
+    def losses(self) -> Losses | None:
+        """Where no distribution was stated, it is already that of the runs that gave a result."""
+        runs = self.attempts if self.distribution.stated else self.runs
+        if not check_clustering(runs, runs.known):
+            return None
+        drawn = runs.space_filling
+        return Losses(runs.rows[drawn], runs.known[:, drawn].astype(float), predicted=False)
 
     def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
         """The reasons to doubt the model that a validation of it shows."""

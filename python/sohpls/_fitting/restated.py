@@ -3,10 +3,11 @@
 from dataclasses import replace
 from functools import cached_property
 
-from sohpls._base.arrays import Floats
+import numpy as np
+from scipy.special import ndtr
+
 from sohpls._checks.design import check_tails
 from sohpls._checks.shift import DistributionShift
-from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 from sohpls._distributions.discrete import Observed
 from sohpls._distributions.inputs import Inputs, joint_distribution
@@ -14,9 +15,14 @@ from sohpls._distributions.joint import JointDistribution, Origin
 from sohpls._distributions.restating import restated
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._sensitivity.losses import Losses
+from sohpls._surrogates.glm.censored import fit_probit
 from sohpls._surrogates.method import Fitted
 from sohpls._validation.cross_validation import CrossValidation
 from sohpls._validation.reweighted import Reweighted
+
+# They fix a moment's move to about 2% of a standard deviation.
+_DRAWS = 2048
 
 
 class RestatedFit(Fit):
@@ -47,8 +53,20 @@ class RestatedFit(Fit):
     def validation(self) -> CrossValidation:
         return Reweighted(self.original.validation, self._shift)
 
-    def _weights(self, runs: Runs) -> Floats:
-        return self._shift.weights(runs.rows) * runs.space_filling
+    def losses(self) -> Losses | None:
+        """The chances come from a probit regression for each pattern of missing results."""
+        if (own := self.original.losses()) is None or not self._shift.differs:
+            return own
+        rows, design = self.distribution.sample(_DRAWS, 0), self.original.attempts_distribution
+        patterns, places = np.unique(self.attempts.known, axis=0, return_inverse=True)
+        chances = np.ones((len(patterns), len(rows)))
+        for chance, known in zip(chances, patterns, strict=True):
+            if not known.all():
+                found = fit_probit(
+                    self.attempts, design, 2.0 * known - 1, np.zeros((0, len(known)))
+                )
+                chance[:] = ndtr(found.latent.predict(rows)[0])
+        return Losses(rows, chances[places.ravel()], predicted=True)
 
     def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
         """The runs can contradict a model only under their own distribution."""
@@ -66,6 +84,8 @@ def _in_terms_of(original: Fit, inputs: Inputs) -> JointDistribution:
     law = joint_distribution(inputs)
     same = {j for j, name in enumerate(inputs) if inputs[name] is original.inputs[name]}
     law = law.with_marginals({j: original.distribution.marginals[j] for j in same})
-    if not any(isinstance(own, Observed) for own in law.marginals):
+    # A category's shares were counted in the runs too, if no distribution was stated for them.
+    counted = not original.distribution.stated and not same.isdisjoint(law.categories)
+    if not (counted or any(isinstance(own, Observed) for own in law.marginals)):
         return law
     return replace(law, stated=False, origin=Origin(int(original.runs.space_filling.sum()), ()))

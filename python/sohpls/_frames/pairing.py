@@ -4,9 +4,12 @@ from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
-from sohpls._frames.labels import is_series
+from sohpls._frames.labels import frame_labels, is_series
+from sohpls._frames.run_labels import RUN_NAME
 from sohpls._frames.xarrays import as_pandas
 
 
@@ -77,6 +80,20 @@ def in_order_of(leader: Any, data: Any, both: str = "X and y", columns: Sequence
             "position, pass to_numpy(). To pair them by label, pass the sort_index() of each."
         )
     return data.iloc[rows_by_label(wanted, found, both)]
+
+
+def by_run_column(X: Any, y: Any) -> Any:
+    """y in the order of X and without its labels, if a column of X such as `run` labels both."""
+    outputs, index = frame_labels(y), getattr(y, "index", None)
+    for key in (own for own in frame_labels(X) if RUN_NAME.fullmatch(str(own))):
+        if (key in outputs and outputs[1:]) or getattr(index, "name", None) == key:
+            labels = [
+                np.asarray(own).tolist() for own in (X[key], y[key] if key in outputs else index)
+            ]
+            rows = rows_by_label(labels[0], labels[1], f"Column {key!r} of X and y")
+            columns = {own: y[own] for own in outputs if own != key} or {y.name or "y": y}
+            return {name: np.asarray(own)[rows] for name, own in columns.items()}
+    return y
 
 
 def _first_column(data: Any) -> Any:

@@ -15,6 +15,7 @@ PURPOSE, DESIGN, TARGETED = "sohpls purpose", "design", "targeted"
 FOLDER = "sohpls folder"
 # The roles of columns that are left out only if the outputs do not differ with them.
 REMARKS, AUXILIARY = "seems to hold remarks", "is stored as a coordinate, an index or a date"
+ROW_COUNT = "numbers the runs, as far as its values tell"
 # What the reader and pandas call an index that was given no name.
 UNNAMED_INDEX = "column 1"
 UNNAMED = re.compile(rf"unnamed: 0|{UNNAMED_INDEX}|__index_level_0__", re.IGNORECASE)
@@ -55,7 +56,7 @@ def role_of_numbers(name: str, values: Floats, first: bool = False) -> str | Non
         return None
     distinct = len(np.unique(values))
     if (
-        (first and (counts_rows(values) or UNNAMED.fullmatch(name)))
+        (first and UNNAMED.fullmatch(name))
         or (first and RUN_DIMENSION.fullmatch(name) and distinct == len(values))
         or (RUN_NAME.fullmatch(name) and distinct >= _NEARLY_ALL * len(values))
         or (_OTHER_ID.fullmatch(name) and distinct == len(values))
@@ -63,7 +64,7 @@ def role_of_numbers(name: str, values: Floats, first: bool = False) -> str | Non
         return "numbers the runs"
     if _STAGE_NAME.fullmatch(name) and set(np.diff(values)) <= {0, 1}:
         return "numbers the stages of the study"
-    return None
+    return ROW_COUNT if first and counts_rows(values) else None
 
 
 def role_of_text(name: str, cells: list[str]) -> str | None:

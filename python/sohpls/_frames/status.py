@@ -24,6 +24,7 @@ _SUCCESS = re.compile(
     r"|normal|solved|collated|up.to.date|warn|(no|0) (error|fail))|0$",
     re.IGNORECASE,
 )
+_FINISHED = re.compile(r"completed$|converged$|succe(ss|eded)$|finished$", re.IGNORECASE)
 # As programs write them, and as spreadsheets do in their commonest languages.
 _TRUE = (
     "true t .true. yes y wahr ja vrai oui verdadero vero verdadeiro sí sì si sim waar sant "
@@ -56,7 +57,7 @@ _OF_THE_SOLVER = re.compile(
     r"((not|non|un)?(converged|success(ful)?)|diverged|succeeded|crashed|aborted|timedout"
     r"|(exit|return|error)(code|status|flag))(flag)?"
 )
-_OF_ANYTHING = re.compile(r"(status|failed|failure|error|valid|ok)(flag)?")
+_OF_ANYTHING = re.compile(r"(status|failed|failure|error|valid|ok|rc|info|conv|qc)(flag)?")
 
 
 class Status(NamedTuple):
@@ -71,15 +72,16 @@ def find_status(name: str, column: NDArray[Any]) -> Status | None:
     if column.dtype.kind == "U":
         cells = column.tolist()
         if not any(cells) or not all(cell.casefold() in _TRUTH for cell in cells if cell):
-            return _from_words(plain, cells)
+            return _from_words(plain, cells, bool(_ending(name, _OF_ANYTHING)))
         column = np.array([_TRUTH.get(cell.casefold(), np.nan) for cell in cells], dtype=float)
         plain = "success" if _STATUS.fullmatch(plain) and "flag" not in plain else plain
         words = ("false", "true")
     if _is_status_name(plain):
         return _from_numbers(plain, column, words)
     # A switch such as `valve_status` is seldom designed with one rare value.
-    if _ending(name, _OF_ANYTHING) and set(column) == {0, 1} and abs(column.mean() - 0.5) > 1 / 6:
-        return Status(column != np.median(column), "", clear=False)
+    if _ending(name, _OF_ANYTHING) and is_whole(column):
+        unusual = column != np.median(column)
+        return Status(unusual, "", clear=False) if 0 < 3 * unusual.sum() < len(column) else None
     return None
 
 
@@ -130,20 +132,24 @@ def _from_numbers(name: str, values: Floats, words: tuple[str, str]) -> Status |
     return Status(values != usual, rule, clear)
 
 
-def _from_words(name: str, cells: list[str]) -> Status | None:
+def _from_words(name: str, cells: list[str], may_be_status: bool) -> Status | None:
     bad = np.array([bool(FAILURE.search(cell)) for cell in cells])
     good = ~bad & np.array([bool(_SUCCESS.match(cell)) for cell in cells])
     other = ~bad & ~good & np.array([cell not in ("", "-") for cell in cells])
-    if _is_status_name(name) or _TEXT_STATUS.fullmatch(name):
+    # One of many states may be OK, which is also Oklahoma.
+    by_name = (may_be_status or _TEXT_STATUS.fullmatch(name)) and (
+        bad.any() or 2 * good.sum() >= len(cells)
+    )
+    if _is_status_name(name) or by_name:
         if not (bad.any() or good.any()):
-            unknown = _is_status_name(name) and len(set(cells)) > 1
-            return Status(bad, "", clear=False) if unknown else None
+            return Status(bad, "", clear=False) if len(set(cells)) > 1 else None
         # Beside a word for success, any other word is a reason, such as MAXITER or PENDING.
         bad |= other & good.any()
     elif other.any() or not good.any():
         # Labels may also tell of a crash test or of killed steel, but those are seldom rare.
         plainly = good.any() or any("fail" in cell.casefold() for cell in cells)
         doubtful = 0 < bad.sum() < len(cells) and (plainly or 5 * bad.sum() < len(cells))
+        doubtful |= other.any() and any(_FINISHED.match(cell) for cell in set(cells))
         return Status(bad, "", clear=False) if doubtful else None
     words = sorted({cell[:40] for cell, failed in zip(cells, bad, strict=True) if failed})
     return Status(bad, " or ".join(map(repr, words[:4])))

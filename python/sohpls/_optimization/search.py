@@ -1,7 +1,7 @@
 """Spends a budget of runs on a design problem, where they can change its optimum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,9 +11,12 @@ import numpy as np
 from sohpls._active_learning.plan import PROBING, Plan
 from sohpls._active_learning.sequential import SequentialDesign
 from sohpls._base.arrays import Bools, Floats
+from sohpls._checks.coverage import FEW_IN_A_CATEGORY, FEW_LEVELS
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
+from sohpls._distributions.categorical import Categorical, has_rare_value
+from sohpls._distributions.discrete import nearest_places
 from sohpls._distributions.inputs import inputs_with, joint_distribution
 from sohpls._estimators.methods import estimator_of
 from sohpls._fitting.fit import Fit
@@ -149,7 +152,23 @@ class DesignSearch(SequentialDesign):
                 moved = rows[:, j] + _JITTER * np.ptp(bounds) * rng.standard_normal(len(rows))
                 # Reflected at the bounds, so that no two runs share a value.
                 rows[:, j] = bounds[1] - np.abs(bounds[1] - bounds[0] - np.abs(moved - bounds[0]))
+        for row, (j, value) in zip(
+            rows[: math.ceil(len(rows) / 2)], self._rare_values(), strict=False
+        ):
+            row[j] = value
         return np.vstack([rows, elsewhere])
+
+    def _rare_values(self) -> Iterator[tuple[int, float]]:
+        """An input's place and a value, for each run that a category or a rare number lacks."""
+        for j, marginal in enumerate(self.law.marginals):
+            if isinstance(marginal, Categorical) or (
+                has_rare_value(marginal) and len(marginal.values) <= FEW_LEVELS
+            ):
+                counts = np.bincount(
+                    nearest_places(marginal, self.X[:, j]), minlength=len(marginal.values)
+                )
+                for value in np.repeat(marginal.values, np.maximum(FEW_IN_A_CATEGORY - counts, 0)):
+                    yield j, value
 
     def _diagnostics(self, found: _Optimum) -> list[Diagnostic]:
         """A probability that is clear of its limit need not be precise."""

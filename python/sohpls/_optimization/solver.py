@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats
+from sohpls._base.arrays import Floats
 from sohpls._optimization.constraint import QuantileConstraint
 
 # The constraints are aimed this far below 0, so that the optimiser's own tolerance cannot pass it.
@@ -20,8 +20,9 @@ _RESTARTS = 8
 _LEAST_SAVING = 1e-3
 # SLSQP and the linear programme reach a bound of the unit cube to within round-off.
 _AT_A_BOUND = 1e-9
-# The steps of the cost's differences, in the unit cube. A rounded cost needs a long one.
-_STEPS = (1e-5, 1e-3, 1e-2, 0.05, 0.2)
+# The cost's differences take this share of a variable's length, or more until they are so many
+# times the cost's own resolution.
+_STEP, _RESOLUTIONS = 1e-4, 20
 
 Cost = Callable[[Floats], float]
 
@@ -51,38 +52,55 @@ def solve(
         if not found.violation:
             found = _descended(cost, found)
         if np.abs((design := found.design) - start).max() < _NEAR:
-            return found._replace(cost=cost(design))
-    return found._replace(cost=cost(design), optimal=False)
+            break
+    return found._replace(cost=cost(design))
 
 
 def _descended(cost: Cost, found: Solution) -> Solution:
-    """SLSQP's tolerance is absolute, so each start measures the cost by what is left to move.
+    """SLSQP's steps and its tolerance are absolute, so each start takes new units.
 
     A dear variable that is best left at its bound is held there, and does not count.
     """
+    constraints = found.constraints
     for _ in range(_RESTARTS):
-        start, slopes = found.design, _cost_slopes(cost, found.design)
-        step = _linear_step(slopes, found)
+        start, lengths = found.design, _lengths(found)
+        slopes_at = partial(_cost_slopes, cost, lengths, _resolution(cost, start))
+        step = _linear_step(slopes := slopes_at(start), found)
         free = (np.abs(step) > _AT_A_BOUND) | (np.minimum(start, 1 - start) > _AT_A_BOUND)
-        if not (unit := float(np.abs(slopes * free).max())):
+        if not (unit := float(np.abs(slopes * lengths * free).max())):
             return found._replace(optimal=True)
         scaled = partial(_relative, cost, cost(start), unit)
-        # A part of the linear step shows a saving that SLSQP has missed.
-        trials = [
-            _cheapest(scaled, found.constraints, start, free),
-            *(start + step / 4**k for k in range(4)),
-        ]
-        feasible = (
-            own for own in sorted(trials, key=scaled) if not found._replace(design=own).violation
+        local = _minimum(
+            scaled,
+            partial(_masked, slopes_at, free / unit),
+            start,
+            np.array([np.where(free, 0, start), np.where(free, 1, start)]),
+            lengths,
+            lambda own: -_MARGIN - np.array([one(own) for one in constraints]),
+            lambda own: -np.array([one.gradient(own) for one in constraints]),
         )
-        found = found._replace(design=min(start, next(feasible), key=scaled))
+        if found._replace(design=local).violation:
+            local = _least_infeasible(constraints, local)
+        # A part of the linear step shows a saving that SLSQP has missed.
+        trials = sorted([start, local, *(start + step / 4**k for k in range(6))], key=scaled)
+        found = next(own for one in trials if not (own := found._replace(design=one)).violation)
         if scaled(found.design) >= -_LEAST_SAVING:
             return found._replace(optimal=True)
     return found
 
 
+def _lengths(found: Solution) -> Floats:
+    """How far each variable must move to change a constraint by 1, whatever its bounds."""
+    slopes = np.abs([own.gradient(found.design) for own in found.constraints])
+    return 1 / np.maximum(slopes.max(axis=0), 1)
+
+
 def _relative(cost: Cost, origin: float, unit: float, design: Floats) -> float:
     return (cost(design) - origin) / unit
+
+
+def _masked(slopes_at: Callable[[Floats], Floats], factors: Floats, design: Floats) -> Floats:
+    return slopes_at(design) * factors
 
 
 def _linear_step(slopes: Floats, found: Solution) -> Floats:
@@ -99,76 +117,65 @@ def _linear_step(slopes: Floats, found: Solution) -> Floats:
     return np.zeros(len(design)) if step is None else step
 
 
-def _cost_slopes(cost: Cost, design: Floats) -> Floats:
-    """Central differences, each over the shortest step that one of twice the length confirms."""
+def _resolution(cost: Cost, design: Floats) -> float:
+    """The least change of the cost near a design, which is the step of its rounding if any."""
+    here, steps = cost(design), np.outer(2.0 ** np.arange(-50, 0), np.where(design < 0.5, 1, -1))
+    return next(filter(None, (abs(cost(design + step) - here) for step in steps)), 0.0)
 
-    def slope(axis: Floats, step: float) -> float:
-        lower, upper = (np.clip(design + side * step * axis, 0, 1) for side in (-1, 1))
-        return (cost(upper) - cost(lower)) / float(np.sum(upper - lower))
 
-    def confirmed(axis: Floats) -> float:
-        for step in _STEPS:
-            if (found := slope(axis, step)) and abs(
-                slope(axis, 2.1 * step) / found - 1
-            ) < step**0.5:
-                break
-        return found
-
-    return np.array(list(map(confirmed, np.eye(len(design)))))
+def _cost_slopes(cost: Cost, lengths: Floats, resolution: float, design: Floats) -> Floats:
+    """By central differences, over steps that a rounded cost can resolve."""
+    slopes, here = np.zeros(len(design)), cost(design)
+    for j, axis in enumerate(np.eye(len(design))):
+        step, change = _STEP * lengths[j] / 2, -1.0
+        while change < _RESOLUTIONS * resolution and step < 0.25:
+            step *= 2
+            lower, upper = (np.clip(design + side * step * axis, 0, 1) for side in (-1, 1))
+            below, above = cost(lower) - here, cost(upper) - here
+            slopes[j], change = (above - below) / (upper[j] - lower[j]), abs(above) + abs(below)
+    return slopes
 
 
 def _minimum(
     objective: Cost,
     gradient: Callable[[Floats], Floats],
     start: Floats,
-    lower: Floats,
-    upper: Floats,
+    bounds: Floats,
+    lengths: Floats,
     slacks: Callable[[Floats], Floats],
     slopes: Callable[[Floats], Floats],
 ) -> Floats:
-    """Subject to slacks >= 0, with every variable within its bounds."""
+    """Subject to slacks >= 0 and the bounds, with each variable in units of its length."""
     from scipy.optimize import Bounds, minimize
 
+    def point(steps: Floats) -> Floats:
+        return np.clip(start + lengths * steps, *bounds)
+
     found = minimize(
-        objective,
-        start,
+        lambda steps: objective(point(steps)),
+        np.zeros(len(start)),
         method="SLSQP",
-        jac=gradient,
-        bounds=Bounds(lower, upper),
-        constraints={"type": "ineq", "fun": slacks, "jac": slopes},
+        jac=lambda steps: gradient(point(steps)) * lengths,
+        bounds=Bounds(*((bounds - start) / lengths)),
+        constraints={
+            "type": "ineq",
+            "fun": lambda steps: slacks(point(steps)),
+            "jac": lambda steps: slopes(point(steps)) * lengths,
+        },
         options={"ftol": _MARGIN / 10, "maxiter": 30},
     )
-    return np.clip(found.x, lower, upper)
-
-
-def _cheapest(
-    cost: Cost, constraints: Sequence[QuantileConstraint], start: Floats, free: Bools
-) -> Floats:
-    """`start` is feasible, and so is the result. Only the `free` variables move."""
-    design = _minimum(
-        cost,
-        lambda own: _cost_slopes(cost, own) * free,
-        start,
-        np.where(free, 0, start),
-        np.where(free, 1, start),
-        lambda own: -_MARGIN - np.array([constraint(own) for constraint in constraints]),
-        lambda own: -np.array([constraint.gradient(own) for constraint in constraints]),
-    )
-    if Solution(design, 0, constraints).violation:
-        design = _least_infeasible(constraints, design)
-    improved = cost(design) < cost(start) and not Solution(design, 0, constraints).violation
-    return design if improved else start
+    return point(found.x)
 
 
 def _least_infeasible(constraints: Sequence[QuantileConstraint], start: Floats) -> Floats:
     """Minimises a bound on all the constraints, which is the last variable."""
-    worst = Solution(start, 0, constraints).violation
+    worst, ones = Solution(start, 0, constraints).violation, np.ones(len(start) + 1)
     design = _minimum(
         lambda own: own[-1],
         lambda own: np.eye(len(own))[-1],
         np.append(start, worst + _MARGIN),
-        np.zeros(len(start) + 1),
-        np.append(np.ones(len(start)), np.inf),
+        np.array([0 * ones, np.append(ones[1:], np.inf)]),
+        ones,
         lambda own: own[-1] - _MARGIN - np.array([one(own[:-1]) for one in constraints]),
         lambda own: np.array([np.append(-one.gradient(own[:-1]), 1) for one in constraints]),
     )[:-1]

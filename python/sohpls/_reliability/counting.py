@@ -63,7 +63,9 @@ def _is_outdone(part: FittedEvent, event: FittedEvent) -> bool:
         for other in event.components
         if other.threshold == part.threshold and not other.latent
     )
-    return any(own < min(0, part.threshold.excess(other.runs.values[0]).max()) for other in others)
+    side = np.sign(own)
+    excesses = (part.threshold.excess(other.runs.values[0]) for other in others)
+    return any((side * excess < abs(own)).any() for excess in excesses) and bool(own)
 
 
 def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> Bounded:

@@ -5,9 +5,10 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Floats
+from sohpls._data.runs import estimating_rows
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._reliability.counting import Count
 from sohpls._reliability.events import Threshold
@@ -109,13 +110,35 @@ def quantile_intervals(
     for bounds, value in zip(intervals, values.tolist(), strict=True):
         found = failure_probability(beyond(value), rng, sampling)
         diagnostics += found.diagnostics
-        for side, level in enumerate(1 - np.array(found.interval)):
-            sign, reach = 2 * side - 1, np.inf
-            if _RESOLVED < level < 1 - _RESOLVED:
-                end = _quantile(variance, number, level, rng)
-                reach = max(0, sign * (value - end.value)) + deviations * end.error
+        levels = 1 - np.array(found.interval)
+        for side, level in enumerate(levels):
+            sign = 2 * side - 1
+            reach = _reach(variance, number, level, value, -sign, deviations, rng)
+            if estimating_rows(variance.distribution, variance.validation.runs):
+                # An error of the distribution moves the level, and may pass a gap in the output.
+                moved = ndtr(
+                    2 * ndtri(np.clip(1 - found.probability, _RESOLVED, 1 - _RESOLVED))
+                    - ndtri(level)
+                )
+                reach = max(reach, _reach(variance, number, moved, value, sign, deviations, rng))
             bounds[side] = value + sign * reach
     return intervals, distinct(diagnostics)
+
+
+def _reach(
+    variance: VarianceAnalysis,
+    number: int,
+    level: float,
+    value: float,
+    sign: int,
+    deviations: float,
+    rng: np.random.Generator,
+) -> float:
+    """How far the quantile at that level lies above (+1) or below (-1) a value, with its error."""
+    if not _RESOLVED < level < 1 - _RESOLVED:
+        return np.inf
+    end = _quantile(variance, number, level, rng)
+    return max(0, sign * (end.value - value)) + deviations * end.error
 
 
 def exceedance_curve(

@@ -13,7 +13,10 @@ from scipy.special import ndtri
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._core import map_threads, multiply
+from sohpls._data.runs import estimating_rows
+from sohpls._distributions.derived import bootstrap
 from sohpls._distributions.inputs import Groups
+from sohpls._distributions.joint import JointDistribution, Origin
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import check_assumptions
 from sohpls._reliability.fitted_event import FittedEvent
@@ -21,6 +24,7 @@ from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import importance_density
 from sohpls._reliability.subset import Tail
 from sohpls._sensitivity.analysis import players
+from sohpls._sensitivity.intervals import REPLICATES, bootstrap_half_width
 from sohpls._sensitivity.results import SobolIndices
 from sohpls._surrogates.model import Model
 
@@ -53,6 +57,10 @@ def indicator_indices(
     refitted = np.array([sample.indices(model, sets)[0] for model in event.refits.models])
     # A refit under which the event never occurs leaves every index open.
     half = np.nan_to_num(event.refits.half_width(refitted, own, confidence), nan=1.0)
+    if rows := estimating_rows(event.distribution, event.runs):
+        others = bootstrap(replace(event.distribution, origin=Origin(rows, ())), rows, REPLICATES)
+        drawn = [sample.indices(event.surrogate, sets, other)[0] for other in others]
+        half = np.hypot(half, np.nan_to_num(bootstrap_half_width(drawn, confidence), nan=1.0))
     half += ndtri((1 + confidence) / 2) * errors
     bounds = np.stack([own - half, own + half], axis=-1).clip(0, 1)
     return replace(found, confidence=confidence, first_interval=bounds[0], total_interval=bounds[1])
@@ -77,9 +85,11 @@ class _EventSample:
             copula.scores(rng.standard_normal(points.shape)),
         )
 
-    def indices(self, model: Model, sets: Sequence[Ints]) -> tuple[Floats, Floats]:
+    def indices(
+        self, model: Model, sets: Sequence[Ints], marginals: JointDistribution | None = None
+    ) -> tuple[Floats, Floats]:
         """Shape (2, sets): the first-order and the total indices, and their standard errors."""
-        scored = model.on_scores(self._state.model.distribution)
+        scored = model.on_scores(marginals or self._state.model.distribution)
 
         def inside(scores: Floats) -> Floats:
             values = scored.predict_scores(scores[scored.active])[0]

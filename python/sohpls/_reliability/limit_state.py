@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sohpls._base.arrays import Floats
-from sohpls._distributions.categorical import Categorical
-from sohpls._distributions.discrete import RARE, Discrete, Observed, isolated_values
+from sohpls._distributions.categorical import has_rare_value
+from sohpls._distributions.discrete import Discrete
 from sohpls._reliability.events import Threshold
 from sohpls._surrogates.standard_space import InStandardSpace
 
@@ -34,12 +34,7 @@ class LimitState:
     @cached_property
     def rare(self) -> dict[int, Discrete]:
         """Those of them with a rare value that no slope leads to."""
-        return {
-            row: own
-            for row, own in self.discrete.items()
-            if own.probabilities.min() < RARE and not isinstance(own, Observed)
-            if isinstance(own, Categorical) or isolated_values(own).any()
-        }
+        return {row: own for row, own in self.discrete.items() if has_rare_value(own)}
 
     @property
     def is_rough(self) -> bool:

@@ -60,18 +60,21 @@ def adjusted_threshold(threshold: Threshold, runs: Runs, refits: Refits) -> Thre
         falling: Floats = np.sort(threshold.excess(y - refits.residuals[0]))[::-1]
         failed = int(np.count_nonzero(threshold.excess(y) > 0))
         shift = float(np.pad(falling, 1, mode="edge")[failed : failed + 2].mean())
-    elif step := _step_through(runs, threshold.value):
-        shift = np.sign(shift) * step / 2
+    elif (between := between_steps(threshold, runs)) != threshold:
+        return between
     return replace(threshold, value=threshold.value + threshold.sign * shift)
 
 
-def _step_through(runs: Runs, value: float) -> float:
-    """The step of a grid that holds the value and all those of the output, or else 0."""
+def between_steps(threshold: Threshold, runs: Runs) -> Threshold:
+    """The same event, half a step away if the threshold lies on the grid of an output's values."""
     levels = np.unique(runs.values[0])
     if not 1 < len(levels) <= len(runs.firsts) / 2:
-        return 0.0
-    steps = (levels - value) / (step := float(np.diff(levels).min()))
-    return step if np.allclose(steps, steps.round(), rtol=0, atol=1e-6) else 0.0
+        return threshold
+    steps = (levels - threshold.value) / (step := float(np.diff(levels).min()))
+    if not np.allclose(steps, steps.round(), rtol=0, atol=1e-6):
+        return threshold
+    shift = threshold.sign * step * (-0.5 if threshold.closed else 0.5)
+    return replace(threshold, value=threshold.value + shift)
 
 
 def flat_at(runs: Runs, threshold: Threshold) -> bool:

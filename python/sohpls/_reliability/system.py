@@ -14,6 +14,7 @@ from sohpls._diagnostics.diagnostic import distinct
 from sohpls._distributions.joint import JointDistribution
 from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
 from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.plateaus import between_steps
 from sohpls._surrogates.model import Composite, Model, ScoreModel, Stack
 from sohpls._validation.cross_validation import Refits
 
@@ -87,7 +88,10 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         np.array, zip(*(_at_runs(part, runs) for part in each), strict=True)
     )
     excesses = whole.excesses(observed - residuals)
-    exact = [part.threshold if part.runs.scale[0] else aimed[k] for k, part in enumerate(each)]
+    exact = [
+        between_steps(part.threshold, part.runs) if part.runs.scale[0] else aimed[k]
+        for k, part in enumerate(each)
+    ]
     observed = whole.joined(replace(whole, aimed=exact).excesses(observed))
     held_out = whole.joined(excesses)
     leading = np.abs(excesses - held_out).argmin(axis=0, keepdims=True)

@@ -1,5 +1,6 @@
 """The analysis of variance of any model: its moments and indices, and the reasons to doubt them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import call
@@ -40,7 +41,7 @@ class VarianceAnalysis:
     model: Model
     distribution: JointDistribution
     validation: CrossValidation
-    losses: Losses | None = None
+    losses: Callable[[], Losses | None] = lambda: None
     _directions: dict[int, Direction | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -58,7 +59,7 @@ class VarianceAnalysis:
 
     @cached_property
     def _conditioned(self) -> tuple[Moments, Moments] | None:
-        return self.losses.conditioned(self.model, self.moments) if self.losses else None
+        return losses.conditioned(self.model, self.moments) if (losses := self.losses()) else None
 
     @property
     def reported(self) -> MomentCheck:

@@ -14,6 +14,7 @@ from sohpls._base.errors import SohplsError
 from sohpls._core import map_threads
 from sohpls._distributions.joint import JointDistribution
 from sohpls._sensitivity.moment_check import Moments
+from sohpls._sensitivity.sampled.rare_values import with_rare_effects
 from sohpls._sensitivity.sampled.sampler import Sampler
 from sohpls._surrogates.model import JoinedForms, Model, Stack, inexact_main_effects
 from sohpls._surrogates.standard_space import InStandardSpace
@@ -45,7 +46,9 @@ class Decomposition:
         if self._models[0] is not models[0]:
             draws = distribution.sample(_NOISE_DRAWS, 0, "lhs")
             self.noise = np.concatenate([own.noise_variances(draws).mean(axis=1) for own in models])
-        splits = map_threads(lambda model: model.split(distribution, rough), self._models)
+        whole = map_threads(lambda model: model.split(distribution, rough), self._models)
+        self._listed = JoinedForms([split.exact for split in whole], slice(None))
+        splits = [with_rare_effects(split, distribution) for split in whole]
         self._exact = JoinedForms([split.exact for split in splits], slice(None))
         self._projection_points = max(split.projection_points for split in splits)
         self._inexact = inexact_main_effects(splits)
@@ -128,7 +131,8 @@ class Decomposition:
             found = np.zeros((outputs, len(players))), np.zeros(outputs)
         (values, whole), errors = found, np.zeros(found[0].shape)
         if sampler:
-            if kind == "second" and not self._projection_points and self._exact_variances.any():
+            listed = self._listed.partial_variances("total", None) if kind == "second" else None
+            if listed and listed[1].any() and not self._projection_points:
                 raise SohplsError("This model has too many terms for pairs. Use screen() first.")
             if kind == "first" and self._projection_points and groups is None:
                 # The others' parts of the remainder are far below the error of sampling them.

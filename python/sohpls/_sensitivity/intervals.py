@@ -34,7 +34,7 @@ _UNRELIABLE = 0.05
 # Rough fits understate heavy tails. Over random models, this multiple covered what they missed.
 _UNDERSTATED = 4
 # So many replicates of an estimated distribution fix a standard error to a sixth of itself.
-_BOOTSTRAP = 20
+REPLICATES = 20
 
 
 class _Misfit(NamedTuple):
@@ -68,7 +68,7 @@ class Intervals:
         """The model under other distributions that the same data might have given."""
         law, model = self.model.distribution, self.validation.model
         rows = estimating_rows(law, self.validation.runs)
-        laws = bootstrap(law, rows, _BOOTSTRAP) if rows and (law.origin or law.categories) else ()
+        laws = bootstrap(law, rows, REPLICATES) if rows and (law.origin or law.categories) else ()
         return map_threads(lambda own: Decomposition([model], own, rough=True), list(laws))
 
     @cached_property
@@ -193,7 +193,7 @@ class Intervals:
         if self._bootstrapped:
             drawn = map_threads(lambda own: own.parts(kind, members), self._bootstrapped)
             other_shares = np.nan_to_num([shares(own.values, own.whole, summed) for own in drawn])
-            reach = np.hypot(reach, _half_width(other_shares, confidence))
+            reach = np.hypot(reach, bootstrap_half_width(other_shares, confidence))
         if self._is_estimated:
             reach = _skewed(reach, np.array([1 - share, share]), np.array([share, 1 - share]))
         sampling = sampling_half_width(shares(parts.errors, parts.whole, summed), confidence)
@@ -236,7 +236,7 @@ def shares(values: Floats, whole: Floats, summed: bool) -> Floats:
     return ratio(values.sum(axis=0), whole.sum(axis=0)) if summed else ratio(values, whole)
 
 
-def _half_width(replicates: Floats | list[Floats], confidence: float) -> Floats:
+def bootstrap_half_width(replicates: Floats | list[Floats], confidence: float) -> Floats:
     return stdtrit(len(replicates) - 1, (1 + confidence) / 2) * np.std(replicates, axis=0, ddof=1)
 
 
@@ -244,7 +244,7 @@ def _joined(
     bounds: Floats, value: Floats, replicates: Floats | list[Floats], confidence: float
 ) -> Floats:
     """The bounds of shape (outputs, 2), with an independent error that the replicates show."""
-    reach = np.hypot(bounds - value[:, None], _half_width(replicates, confidence)[:, None])
+    reach = np.hypot(bounds - value[:, None], bootstrap_half_width(replicates, confidence)[:, None])
     return value[:, None] + reach * [-1, 1]
 
 

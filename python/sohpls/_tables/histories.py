@@ -1,8 +1,11 @@
 """A long table, which has a row for each step of a run, as runs with an output for each step."""
 
-import numpy as np
+from typing import Any
 
-from sohpls._base.arrays import Floats, Ints
+import numpy as np
+from numpy.typing import NDArray
+
+from sohpls._base.arrays import Ints
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import FileRows, row_list
@@ -25,23 +28,22 @@ def as_histories(chosen: Selection, has_inputs: bool, drop_failed: bool) -> Sele
     )
     if not (steps and steps.certain):
         return chosen
-    if chosen.gradients or chosen.noise or X[steps.name].dtype.kind != "f":
-        raise SohplsError(
-            f"The steps in {steps.name!r} must be numbers, with no --gradients or --noise."
-        )
+    if chosen.gradients or chosen.noise:
+        raise SohplsError(f"A table with steps in {steps.name!r} takes no --gradients or --noise.")
     failed = failed_runs(spare, np.column_stack([*chosen.y.values()]), drop_failed, roles)[0]
     inputs = {name: own for name, own in inputs.items() if name not in (steps.name, steps.key)}
     runs = group_numbers([X[steps.key]] if steps.key else [*inputs.values()])
     for name in (name for name, column in inputs.items() if not is_fixed_by(runs, column)):
         raise SohplsError(
-            f"Column {name!r} changes from step to step. Name it with --output or --ignore."
+            f"Column {name!r} changes from step to step. Name it with --output or --ignore, or "
+            "if it is an input, repeat it in each row."
         )
     levels, rows = _rows_by_step(steps.name, X[steps.name], runs)
     y, units, firsts = {}, {}, np.unique(runs, return_index=True)[1]
     for name, column in chosen.y.items():
         for level, own in zip(levels, rows.T, strict=True):
             stem = without_unit(name)
-            label = f"{stem}({without_unit(steps.name)}={level:.10g}){name[len(stem) :]}"
+            label = f"{stem}({without_unit(steps.name)}={level}){name[len(stem) :]}"
             y[label] = np.where((own < 0) | failed[own], np.nan, column[own])
             units[label] = chosen.units.get(name, "")
     each_run = StatedColumns({name: own[firsts] for name, own in inputs.items()})
@@ -51,12 +53,12 @@ def as_histories(chosen: Selection, has_inputs: bool, drop_failed: bool) -> Sele
     return Selection(each_run, y, units, where, [*chosen.notes, note])
 
 
-def _rows_by_step(name: str, steps: Floats, runs: Ints) -> tuple[Floats, Ints]:
+def _rows_by_step(name: str, steps: NDArray[Any], runs: Ints) -> tuple[list[str], Ints]:
     """The steps that enough runs reach, and each run's row for each, or -1 where it has none."""
     levels, places, counts = np.unique(steps, return_inverse=True, return_counts=True)
     rows = np.full((runs.max() + 1, len(levels)), -1)
     rows[runs, places] = np.arange(len(runs))
-    if len(lost := np.flatnonzero((rows[runs, places] != np.arange(len(runs))) | np.isnan(steps))):
+    if len(lost := np.flatnonzero((rows[runs, places] != np.arange(len(runs))) | (steps != steps))):
         raise SohplsError(
             f"Column {name!r} must count the steps of each run, but a step is missing or comes "
             f"twice in {row_list(lost)}. Give each run a label of its own, in a column 'run'."
@@ -66,4 +68,4 @@ def _rows_by_step(name: str, steps: Floats, runs: Ints) -> tuple[Floats, Ints]:
             f"The runs do not share their steps in column {name!r}. Interpolate them to the same "
             "steps, or keep one row a run."
         )
-    return levels[kept], rows[:, kept]
+    return [own if isinstance(own, str) else f"{own:.10g}" for own in levels[kept]], rows[:, kept]

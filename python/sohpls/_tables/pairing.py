@@ -1,5 +1,6 @@
 """Which row of a table of outputs belongs to each row of a table of inputs."""
 
+import re
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -83,8 +84,11 @@ def _in_order(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
     _check_lengths(first, last)
     repeated = _repeated_columns(first, last, rows := np.arange(len(first)), ignored)
     for table in () if repeated else (first, last):
-        for name in table._left_out.keys() & table._columns.keys() - {*ignored}:
-            if (np.diff(table._columns[name]) < 0).any():
+        for name in table._left_out.keys() - {*ignored}:
+            # A label such as job12 has a number too.
+            numbered = [re.fullmatch(r"(\D*)(\d+)\D*", cell) for cell in table._texts.get(name, ())]
+            numbers = table._columns.get(name, [int(own[2]) for own in numbered if own])
+            if len(numbers) == len(table) and (np.diff(numbers) < 0).any():
                 raise SohplsError(
                     f"{table.source}: the run numbers in column {name!r} are out of order, and the "
                     "other table has none to match them with. Sort the rows, or if both tables "

@@ -1,5 +1,6 @@
 """Chooses the reader of a file by its first bytes, and not by its name."""
 
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -111,7 +112,7 @@ def load_table(
         return read_parquet(data, source)
     if any(data.startswith(_HDF5, start) for start in _HDF5_STARTS):
         return read_hdf5(data, source, sheet)
-    text = decode(data, source)
+    text = unicodedata.normalize("NFC", decode(data, source))
     if limits:
         limits.check(text, source)
     return table_from_rows(*split_text(text, source), source, list(wanted))

@@ -5,11 +5,14 @@ from collections import Counter
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.numbers import is_number, is_value
+from sohpls._base.text import listing
 from sohpls._frames.labels import any_match, is_pattern, match_pattern
 from sohpls._frames.units import SYMBOLS, plain_unit
 from sohpls._tables.text.splitting import Row
 
 _UNIT = re.compile(rf"|-+|\[.*\]|\(.*\)|units?|none|{SYMBOLS}")
+_BARE_NAME = re.compile(r'[^\s|,;"]+')
+_TAG = re.compile(r"^\W*(\w+\s*[:=]|[A-Z_]{3,}\s)")
 # A longer cell is a description, and not a unit.
 _LONGEST_UNIT = 24
 # COMSOL pads each name to 25 characters, the first with its "% ". After a name that fills them
@@ -39,10 +42,9 @@ def _as_names(row: Row, width: int, columns: list[int], wanted: list[str]) -> li
         ]
     elif len(rejoined := rejoined_names(row.cells)) == width:
         readings = [rejoined]
-    if names_any(wanted, listed := re.split(r"\s*[|,;]\s*|\s+", text or " ".join(row.cells))):
+    if names_any(wanted, listed := _BARE_NAME.findall(line := text or " ".join(row.cells))):
         # A line that holds the user's names may have a tag before them, and its own separator.
-        listed = trimmed(listed[listed[0].endswith(":") :])
-        readings = [listed, *readings] if row.comment else [*readings, listed]
+        readings += [listed, _BARE_NAME.findall(_TAG.sub("", line))]
     for cells in readings:
         if len(cells) == width or (not text and len(trimmed(cells)) > columns[-1]):
             named = sum(bool(cells[k]) for k in columns)
@@ -85,16 +87,28 @@ def find_header(
     wanted: list[str],
 ) -> tuple[list[str] | None, list[Row]]:
     readings = [(row, names) for row in above if (names := _as_names(row, width, columns, wanted))]
-    titled = any(not row.comment and not _UNIT.fullmatch(own[columns[-1]]) for row, own in readings)
     # A header may have no name for the labels of the runs.
-    shorter = (
-        [(row, _as_names(row, width - 1, [k - 1 for k in columns if k], wanted)) for row in above]
-        if labelled_rows and columns[-1] and wanted
-        else []
-    )
-    for row, names in [*((row, ["", *own]) for row, own in shorter if own), *readings][::-1]:
-        if names_any(wanted, names) and not (row.comment and titled):
-            return names, [other for other in above if other is not row]
+    for row in above if labelled_rows and columns[-1] and wanted else ():
+        names = _as_names(row, width - 1, [k - 1 for k in columns if k], wanted)
+        if names and names_any(wanted, names) and all(row is not own for own, _ in readings):
+            readings = sorted([*readings, (row, ["", *names])], key=lambda own: own[0].number)
+    titled = any(not row.comment and not _UNIT.fullmatch(own[columns[-1]]) for row, own in readings)
+    named = [
+        (row, own)
+        for row, own in readings
+        if names_any(wanted, own) and not (row.comment and titled)
+    ]
+    if named and (titled or not named[-1][0].comment):
+        named = named[-1:]
+    # A remark such as "u in mm" may hold a name too, but beside common words.
+    named = [pair for pair in named if not _is_prose(pair[1])] or named
+    if named:
+        if len({tuple(own) for _, own in named}) > 1:
+            raise SohplsError(
+                f"{source}: each of the rows {listing(row.number for row, _ in named)} could be "
+                "the header. Delete those that are not."
+            )
+        return named[-1][1], [row for row in above if row is not named[-1][0]]
     plain = [(row, names) for row, names in readings if not row.comment]
     # A comment such as "Model: beam.mph" states a fact, however many words it has.
     commented = [
@@ -126,6 +140,12 @@ def find_header(
     raise SohplsError(
         f"{source}, row {last.number}, column {width}: the header has {width - 1} names, but the "
         f"rows have {width} columns. Give every column a name."
+    )
+
+
+def _is_prose(names: list[str]) -> bool:
+    return not {"in", "is", "of", "the", "and", "for", "as", "versus", "vs", "=", ":"}.isdisjoint(
+        names
     )
 
 

@@ -55,8 +55,8 @@ def find_layout(rows: list[Row], source: str, wanted: list[str]) -> Layout:
 
     # What stands above a header is a preamble, unless it is as wide as the runs.
     for place, row in enumerate(rows[: rows.index(sample[0])]):
-        if len(row.cells) == usual and not row.comment:
-            if all(row.cells) and not any(map(is_value, row.cells)):
+        if len(trimmed(row.cells)) == usual and not row.comment:
+            if not any(map(is_value, row.cells)):
                 rows = [
                     replace(own, comment=True) if _is_run(own, columns) else own
                     for own in rows[:place]
@@ -91,6 +91,12 @@ def find_layout(rows: list[Row], source: str, wanted: list[str]) -> Layout:
     meanings = parameter_names(names or [], skipped)
     if names and (repeats := [row for row in body if trimmed(row.cells) == trimmed(names)]):
         body, skipped = [row for row in body if row not in repeats], skipped + repeats
+    for row in rows[len(above) :]:
+        if names and row.comment and sorted(row.cells) == sorted(names) and row.cells != names:
+            raise SohplsError(
+                f"{source}, row {row.number}: this header has the columns in another order than "
+                "the first. Give all the rows one order."
+            )
     if numbers := [row.number for row in skipped if not row.comment]:
         notes.append(f"Skipped row {listing(numbers)} as titles or units.")
     if disabled := [
