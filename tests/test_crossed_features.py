@@ -129,6 +129,19 @@ def test_an_exact_fit_gives_the_exact_answers(stated, changed, effects, lost, in
 
 
 @pytest.mark.slow
+def test_subset_simulation_is_not_biased_where_its_chains_seldom_change_their_discrete_values():
+    stated, sizes = Stated(0.0, 0, None, (0.4, 0.3, 0.3)), (1.0, -1.0)
+    means, variances = stated.moments(sizes)
+    thresholds = means + np.sqrt(variances) * [4.5, 1]
+    surrogate, both = fitted(stated, sizes, 81, lost=True), events(thresholds)[2]
+    options = {"event": both, "method": "subset", "cov": 0.02, "max_samples": 4_000_000}
+    found = [surrogate.failure_probability(**options, seed=seed) for seed in range(3)]
+    truth = stated.probabilities(sizes, thresholds)[2]
+    scores = [(1 - truth / own.probability) / own.cov for own in found]
+    assert abs(np.mean(scores)) < 3 / np.sqrt(len(scores))
+
+
+@pytest.mark.slow
 @CROSSED
 @given(drawn, changes, effects, st.booleans(), st.sampled_from([0, 1.0]), st.integers(0, 99))
 def test_a_loaded_model_answers_as_the_saved_one_did(stated, changed, effects, lost, noise, seed):

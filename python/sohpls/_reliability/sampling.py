@@ -20,6 +20,8 @@ _SECONDS = 10
 
 # A batch is drawn from so many streams, whatever the number of threads.
 _STREAMS = 4
+# Subset simulation is repeated at least so often, and it keeps every level's excesses in memory.
+_REPEATS, _LARGEST_LEVEL = 4, 200_000
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,11 @@ def estimate(
             return found
         if 1 / (first * cov**2) < 2 * most:
             return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
-    return _repeat_subsets(lambda: explore(state, rng), cov, most)
+    # The bias of subset simulation falls with the size of its levels and not with repeats, so the
+    # budget goes on a few large ones.
+    needed = tail.relative_variance * len(tail.point_excess) / cov**2
+    size = int(np.clip(min(needed, most / tail.levels) / _REPEATS, 1000, _LARGEST_LEVEL))
+    return _repeat_subsets(lambda: explore(state, rng, least=size), cov, most)
 
 
 def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0) -> Mixture:
@@ -134,5 +140,5 @@ def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
             float(np.var(estimates, ddof=len(estimates) > 1)), tail.relative_variance * mean**2
         )
         error = math.sqrt(variance / len(estimates))
-        if count >= most or (len(estimates) >= 4 and error <= cov * mean):
+        if count >= most or (len(estimates) >= _REPEATS and error <= cov * mean):
             return Estimate(mean, error or tail.resolution, "subset", count)

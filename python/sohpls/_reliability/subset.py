@@ -64,11 +64,18 @@ class Tail:
 
 
 def explore(
-    state: LimitState, rng: np.random.Generator, down_to: float | None = None, most: int = 10_000
+    state: LimitState,
+    rng: np.random.Generator,
+    down_to: float | None = None,
+    least: int = 1000,
+    most: int = 10_000,
 ) -> Tail:
-    """Descend until a tenth of a level fails, or else until its probability is `down_to`."""
-    most = int(np.clip(2e7 / max(1, state.dimension), 2000, most))
-    chains = state.affordable(0.3, 1000, most) // CHAIN
+    """Descend until a tenth of a level fails, or else until its probability is `down_to`.
+
+    A level has from `least` to `most` points, as time and memory allow.
+    """
+    most = int(np.clip(2e7 / max(1, state.dimension), 2000, max(least, most)))
+    chains = state.affordable(0.3, min(least, most), most) // CHAIN
     count = chains * CHAIN
     points = rng.standard_normal((state.dimension, count))
     excess, mass, step = state.excess(points), 1.0, 0.6
