@@ -52,7 +52,8 @@ def _with_warnings(call: Callable[[], Any]) -> tuple[Any, list[str]]:
 def judge(seed: int, ordinary: bool = False) -> Outcome:
     trial = make_trial(seed, ORDINARY, wild=False) if ordinary else make_trial(seed)
     truth = true_answers(trial, np.random.default_rng(seed))
-    pce, said = _with_warnings(lambda: sohpls.fit(trial.X, trial.y, trial.inputs))
+    # An outlier such as -9999 is a mark of a missing value, which is otherwise refused.
+    pce, said = _with_warnings(lambda: sohpls.fit(trial.X, trial.y, trial.inputs, drop_failed=True))
     summary, on_summary = _with_warnings(pce.summary)
     failure, on_failure = _with_warnings(
         lambda: pce.failure_probability(**truth.event, cov=0.02, seed=seed)
