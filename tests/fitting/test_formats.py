@@ -14,6 +14,7 @@ from scipy import stats
 
 import sohpls
 from sohpls._cli.main import main
+from sohpls._distributions.marginals import stated_cov
 from sohpls._surrogates.kriging import fit as kriging
 from sohpls._surrogates.sohpls import block_fit
 from support import (
@@ -199,6 +200,22 @@ def test_a_model_of_version_7_opens_under_its_other_distribution():
     pce = sohpls.load(FIXTURES / "under-7.sohpls")
     assert (pce.mean_, pce.variance_) == pytest.approx((2.5, 0.25), rel=1e-3)
     assert pce.under(pce.inputs).variance_ == pytest.approx(2)
+
+
+def test_a_model_of_version_8_remembers_which_inputs_were_stated_by_their_cov():
+    inputs = sohpls.load(FIXTURES / "cov-8.sohpls").inputs
+    assert [(own.mean, own.std, stated_cov(own)) for own in (inputs["r"], inputs["s"])] == [
+        (20, 2, 0.1),
+        (10, 2, None),
+    ]
+
+
+def test_an_input_keeps_its_cov_through_saving(tmp_path):
+    inputs = sohpls.Inputs({"r": sohpls.Gumbel(mean=-7, cov=0.3), "s": stats.norm()})
+    X = inputs.sample(20, seed=0)
+    sohpls.OLS(inputs, 1).fit(X, X[:, 1]).save(tmp_path / "model")
+    loaded = sohpls.load(tmp_path / "model").inputs["r"]
+    assert loaded == inputs["r"] and stated_cov(loaded) == 0.3
 
 
 @allow(*POOR_FIT)

@@ -18,6 +18,7 @@ from sohpls._distributions.marginals import (
     Normal,
     Uniform,
     from_standard,
+    stated_cov,
 )
 from sohpls._distributions.scipy.discrete import LongTailed
 from sohpls._distributions.scipy.functions import family_of, parameters_of
@@ -48,6 +49,7 @@ def record_inputs(inputs: Inputs) -> dict[str, Any]:
     ]
     return {
         "laws": record_laws(inputs),
+        "covs": {name: float(cov) for name in inputs if (cov := stated_cov(inputs[name]))},
         "groups": inputs.groups,
         "units": inputs.units,
         "correlation": {"kind": law.copula.kind, "blocks": blocks},
@@ -60,7 +62,11 @@ def record_laws(inputs: Inputs) -> dict[str, Any]:
 
 
 def restore_inputs(record: dict[str, Any]) -> Inputs:
-    laws = {name: as_marginal(restore_law(**law)) for name, law in record["laws"].items()}
+    scatter = {name: {"std": None, "cov": cov} for name, cov in record["covs"].items()}
+    laws = {
+        name: as_marginal(restore_law(**law | scatter.get(name, {})))
+        for name, law in record["laws"].items()
+    }
     blocks = [
         Block(np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"]))
         for b in record["correlation"]["blocks"]

@@ -37,7 +37,7 @@ from sohpls._surrogates.storage import (
 )
 from sohpls._validation.folds import training_runs
 
-_FORMAT, _VERSION = "sohpls model", 7
+_FORMAT, _VERSION = "sohpls model", 8
 # How the warnings of versions 1 to 4 start, where the runs alone give them again with their codes.
 _FOUND_AGAIN = re.compile(
     r"Left out [\d,]+ failed run|The runs have only a few levels|The levels of"
@@ -104,6 +104,7 @@ def read_model(path: PathLike) -> Fit:
         for migrate in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
             header = migrate(header)
         header, arrays = _from_version_4(header, arrays) if version <= 4 else (header, arrays)
+        header = _from_version_7(header) if version <= 7 else header
         fit = _restore(_from_version_5(header) if version <= 5 else header, arrays)
         if version <= 4:
             fit.diagnostics = [
@@ -164,6 +165,12 @@ def _from_version_5(header: dict[str, Any]) -> dict[str, Any]:
     """
     rivals = ["network"] * header["method"]["directions"]
     return header | {"method": header["method"] | {"rivals": rivals}, "single folds": True}
+
+
+def _from_version_7(header: dict[str, Any]) -> dict[str, Any]:
+    """In version 7 no input is stated by its coefficient of variation."""
+    stated = filter(header.get, ("inputs", "under"))
+    return header | {key: header[key] | {"covs": {}} for key in stated}
 
 
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
