@@ -12,6 +12,7 @@ from scipy import stats
 
 import sohpls
 from sohpls._diagnostics.delivery import collecting
+from sohpls._reliability.limit_state import LimitState
 
 LABELS = ["clay", "sand", "rock"]
 CROSSED = settings(
@@ -129,16 +130,17 @@ def test_an_exact_fit_gives_the_exact_answers(stated, changed, effects, lost, in
 
 
 @pytest.mark.slow
-def test_subset_simulation_is_not_biased_where_its_chains_seldom_change_their_discrete_values():
+def test_subset_simulation_of_a_costly_model_with_discrete_inputs_holds_the_truth(monkeypatch):
+    monkeypatch.setattr(LimitState, "affordable", lambda _self, _seconds, least, _most: least)
     stated, sizes = Stated(0.0, 0, None, (0.4, 0.3, 0.3)), (1.0, -1.0)
     means, variances = stated.moments(sizes)
     thresholds = means + np.sqrt(variances) * [4.5, 1]
     surrogate, both = fitted(stated, sizes, 81, lost=True), events(thresholds)[2]
     options = {"event": both, "method": "subset", "cov": 0.02, "max_samples": 4_000_000}
-    found = [surrogate.failure_probability(**options, seed=seed) for seed in range(3)]
+    found = [surrogate.failure_probability(**options, seed=seed) for seed in range(6)]
     truth = stated.probabilities(sizes, thresholds)[2]
-    scores = [(1 - truth / own.probability) / own.cov for own in found]
-    assert abs(np.mean(scores)) < 3 / np.sqrt(len(scores))
+    assert sum(own.interval[0] <= truth <= own.interval[1] for own in found) >= 5
+    assert np.mean([own.probability for own in found]) == pytest.approx(truth, rel=0.15)
 
 
 @pytest.mark.slow

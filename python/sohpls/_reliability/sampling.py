@@ -20,8 +20,10 @@ _SECONDS = 10
 
 # A batch is drawn from so many streams, whatever the number of threads.
 _STREAMS = 4
-# Subset simulation is repeated at least so often, and it keeps every level's excesses in memory.
-_REPEATS, _LARGEST_LEVEL = 4, 200_000
+# So many repeats of subset simulation give its error to within a fifth.
+_REPEATS = 14
+# Every level's excesses are kept in memory.
+_LARGEST_LEVEL = 200_000
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def estimate(
     # The bias of subset simulation falls with the size of its levels and not with repeats, so the
     # budget goes on a few large ones.
     needed = tail.relative_variance * len(tail.point_excess) / cov**2
-    size = int(np.clip(min(needed, most / tail.levels) / _REPEATS, 1000, _LARGEST_LEVEL))
+    size = int(np.clip(min(needed, most / (tail.levels * _REPEATS)), 1000, _LARGEST_LEVEL))
     return _repeat_subsets(lambda: explore(state, rng, least=size), cov, most)
 
 
@@ -141,4 +143,6 @@ def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
         )
         error = math.sqrt(variance / len(estimates))
         if count >= most or (len(estimates) >= _REPEATS and error <= cov * mean):
+            # The relative bias is of the order of one repeat's relative variance.
+            error = math.hypot(error, variance / mean) if mean else 0.0
             return Estimate(mean, error or tail.resolution, "subset", count)
