@@ -146,9 +146,24 @@ def test_models_of_version_1_open(name):
     assert_allclose(np.concatenate([np.ravel(part) for part in found]), expected[name], atol=1e-9)
 
 
-def test_a_model_of_version_3_opens_with_its_network_and_gradients():
-    pce = sohpls.load(FIXTURES / "directions-3.sohpls")
-    assert_allclose(pce.predict(2 * np.eye(6)[:2]), [1.4799700812, -0.0295613871], atol=1e-9)
+def released_models():
+    for version in 4, 7:
+        for name, figures in json.loads((FIXTURES / f"models-{version}.json").read_text()).items():
+            yield pytest.param(f"{name}-{version}.sohpls", figures, id=f"{name}-{version}")
+
+
+@allow(*POOR_FIT, "missing_cells", "dropped_runs", "clustered_crashes")
+@pytest.mark.parametrize(("name", "figures"), list(released_models()))
+def test_a_model_gives_the_figures_of_the_release_that_wrote_it(name, figures, tmp_path):
+    sohpls.load(FIXTURES / name).save(tmp_path / "again")
+    for pce in sohpls.load(FIXTURES / name), sohpls.load(tmp_path / "again"):
+        assert_allclose(pce.predict(figures["X"]), figures["predictions"], atol=1e-9)
+        if "error" in figures:
+            assert_allclose(pce.cross_validate().error, figures["error"], rtol=1e-6, atol=1e-9)
+
+
+def test_a_model_of_version_4_opens_with_its_gradients():
+    pce = sohpls.load(FIXTURES / "network-4.sohpls")
     assert pce.directions and pce._fitted.runs.gradients.shape == (1, 6, 24)
 
 
@@ -161,25 +176,25 @@ def test_a_model_of_version_4_opens_with_its_units():
 def test_a_model_of_version_4_keeps_each_of_its_warnings_once():
     found = sohpls.load(FIXTURES / "warnings-4.sohpls").summary()
     assert codes_of(found) == ["dropped_runs", "few_levels"]
-    assert found.doubts[0].startswith("Left out 1 failed run")
+    assert found.diagnostics[0].message.startswith("Left out 1 failed run")
     (kept,) = sohpls.load(FIXTURES / "mismatch-4.sohpls").sobol().diagnostics
     assert kept.code == "saved_warning" and "do not follow the stated distribution" in kept.message
 
 
-@allow("dropped_runs", *UNSURE_TAIL)
-def test_a_model_of_version_5_opens_with_its_kriging_and_its_diagnostics(monkeypatch, tmp_path):
+@allow(*UNSURE_TAIL, *POOR_FIT)
+def test_a_model_of_version_7_opens_with_its_kriging(monkeypatch, tmp_path):
     monkeypatch.setattr(kriging, "learn_covariance", lambda *_: pytest.fail("kriging was refitted"))
-    sohpls.load(FIXTURES / "kriging-5.sohpls").save(tmp_path / "again")
+    sohpls.load(FIXTURES / "kriging-7.sohpls").save(tmp_path / "again")
     pce = sohpls.load(tmp_path / "again")
     found = pce.failure_probability(below=0, seed=0)
     assert found.probability == pytest.approx(2 * stats.norm.sf(3), rel=0.1)
-    assert pce.sobol().diagnostics[0].code == "dropped_runs" and pce.sobol().diagnostics[0].rows
 
 
 @allow("missing_cells", "dropped_runs", "clustered_crashes")
-def test_a_model_of_version_5_opens_with_its_crashes_and_its_noise():
+def test_a_model_of_version_7_opens_with_its_crashes_and_its_noise():
     """u = a + 0.5 e with 0.3 declared, and v = b. No result where a > 1, and no v where b > 1."""
-    pce = sohpls.load(FIXTURES / "noisy-5.sohpls")
+    pce = sohpls.load(FIXTURES / "noisy-7.sohpls")
+    assert pce.sobol().diagnostics[0].code == "dropped_runs" and pce.sobol().diagnostics[0].rows
     assert pce.noise_variance_ == pytest.approx([0.25 - 0.09, 0], abs=0.06)
     assert_allclose(pce.predict([[0.5, -1]]), [[0.5, -1]], atol=0.15)
     points = [[0, 0], [0, 2], [2, 0]]
@@ -187,10 +202,8 @@ def test_a_model_of_version_5_opens_with_its_crashes_and_its_noise():
     assert_allclose(pce.predict_crash(points, output="v")[:2], [0, 1], atol=0.1)
 
 
-def test_models_of_version_6_open_with_their_ridge_function_and_their_autoregression():
-    ridge, series = (sohpls.load(FIXTURES / f"{name}-6.sohpls") for name in ("ridge", "series"))
-    assert_allclose(ridge.predict(np.eye(8)[:1]), [1.1813605770], atol=1e-9)
-    assert_allclose(series.predict(np.ones((1, 10)))[0, -1], 1.2260239612, atol=1e-9)
+def test_models_of_version_7_open_with_their_ridge_function_and_their_autoregression():
+    ridge, series = (sohpls.load(FIXTURES / f"{name}-7.sohpls") for name in ("ridge", "series"))
     assert "learned directions" in ridge.summary().heading
     assert "autoregression" in series.summary().heading
 
@@ -220,10 +233,11 @@ def test_an_input_keeps_its_cov_through_saving(tmp_path):
 
 @allow(*POOR_FIT)
 def test_an_older_model_is_not_validated_by_kinds_of_model_that_it_lacks():
-    pce = sohpls.load(FIXTURES / "directions-3.sohpls")
-    pce.cross_validate()
-    members = [own for refit in pce._fitted.fold_models for own in getattr(refit, "members", ())]
-    assert {type(own).__name__ for own in members} == {"Network"}
+    refits = (
+        sohpls.load(FIXTURES / "network-4.sohpls")._fitted.validation.with_folds(12, 0).refits()
+    )
+    members = [member for refit in refits.models for member in getattr(refit, "members", ())]
+    assert {type(member).__name__ for member in members} == {"Network"}
 
 
 @posix_only
@@ -250,7 +264,7 @@ def test_a_study_and_its_store_of_version_1_resume(tmp_path, capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 3, 4])
 @pytest.mark.parametrize(
     "processor", [{}, {"SOHPLS_BASELINE": "1", "NPY_DISABLE_CPU_FEATURES": "X86_V3 X86_V4"}]
 )
@@ -262,7 +276,7 @@ def test_a_search_that_had_converged_makes_no_new_run(tmp_path, version, process
     result = python("-m", "sohpls", "run", "search-1.toml", "--json", cwd=tmp_path, env=processor)
     found = json.loads(result.stdout)
     assert found["runs"] == len(before.y) == 44 and not (tmp_path / "calls").exists()
-    assert found["outputs"]["y"]["failure"]["probability"] == pytest.approx(0.00325, rel=0.03)
+    assert found["failure"]["probability"] == pytest.approx(0.00325, rel=0.03)
     after = sohpls.read_store(store)
     assert_array_equal(
         [*after.X.T, after.y, after.seconds], [*before.X.T, before.y, before.seconds]

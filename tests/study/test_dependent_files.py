@@ -163,14 +163,14 @@ def test_the_warning_on_correlated_runs_has_a_remedy_that_works(capsys):
 @allow("table_note")
 def test_a_study_and_a_model_with_all_three_open(capsys):
     shutil.copytree(FIXTURES, ".", dirs_exist_ok=True)
-    found = json.loads(command(capsys, "run", "study-2.toml", "--json").out)
+    found = json.loads(command(capsys, "run", "study-3.toml", "--json").out)
     assert found["runs"] == 40 and not Path("calls").exists()
-    assert set(pd.read_csv("study-2-results.csv").soil) == {"clay", "sand", "peat"}
+    assert set(pd.read_csv("study-3-results.csv").soil) == {"clay", "sand", "peat"}
     effects = np.array([1, 2.375, 4.625, 6, 0]) / 14
     assert_allclose(list(found["outputs"]["y"]["shapley"].values()), effects, atol=0.003)
-    pce = sohpls.load("dependent-2.sohpls")
+    pce = sohpls.load("dependent-4.sohpls")
     assert_allclose(pce.shapley(0.95).effects, effects, atol=0.003)
     assert pce.predict({"a": 1, "b": 1, "c": 1, "soil": "peat"}) == pytest.approx(0)
-    table = sohpls.read_table("study-2-results.csv")
+    table = sohpls.read_table("study-3-results.csv")
     assert table.columns == [*pce.inputs_.names, "y"] and "soil" not in table.names
     assert_allclose(pce.predict(table), table["y"], atol=1e-8)

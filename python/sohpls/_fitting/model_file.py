@@ -37,8 +37,9 @@ from sohpls._surrogates.storage import (
 )
 from sohpls._validation.folds import training_runs
 
+Record = dict[str, Any]
 _FORMAT, _VERSION = "sohpls model", 8
-# How the warnings of versions 1 to 4 start, where the runs alone give them again with their codes.
+# How the warnings of versions 1 and 4 start, where the runs alone give them again with their codes.
 _FOUND_AGAIN = re.compile(
     r"Left out [\d,]+ failed run|The runs have only a few levels|The levels of"
     r"|These runs cannot show|In the runs, each of|No run has|Fewer than \d+ runs have"
@@ -101,20 +102,16 @@ def read_model(path: PathLike) -> Fit:
         version = int(header["version"])
     check_version(path, version, _VERSION)
     with _explained(path):
-        for migrate in (_from_version_1, _from_version_2, _from_version_3)[version - 1 :]:
-            header = migrate(header)
-        header, arrays = _from_version_4(header, arrays) if version <= 4 else (header, arrays)
-        header = _from_version_7(header) if version <= 7 else header
-        fit = _restore(_from_version_5(header) if version <= 5 else header, arrays)
+        while header["version"] != _VERSION:
+            header = _MIGRATIONS[header["version"]](header, arrays)
+        fit = _restore(header, arrays)
         if version <= 4:
             fit.diagnostics = [
                 *check_dropped(fit.runs),
                 *fit.diagnostics,
                 *fit.coverage.diagnostics,
             ]
-        # Up to version 6, a model is always under the distribution of its runs.
-        under = header.get("under")
-        return RestatedFit(fit, restore_inputs(under)) if under else fit
+        return RestatedFit(fit, restore_inputs(header["under"])) if header["under"] else fit
 
 
 @contextmanager
@@ -127,27 +124,21 @@ def _explained(path: PathLike) -> Iterator[None]:
         raise SohplsError(f"{path} is not a sohpls model, or it is damaged.") from error
 
 
-def _from_version_1(header: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 has no correlation and no categories."""
+def _from_version_1(header: Record, _: Record) -> Record:
+    """Version 1 has no correlation, categories or units, and no model but an expansion."""
     if header["inputs"]:
-        header["inputs"] |= {"correlation": {"kind": "copula", "blocks": []}, "origin": None}
-    return header | {"categories": []}
+        independent = {"kind": "copula", "blocks": []}
+        header["inputs"] |= {"correlation": independent, "origin": None, "units": {}}
+    header["method"]["directions"] = False
+    return header | {"version": 4, "categories": [], "units": {}}
 
 
-def _from_version_2(header: dict[str, Any]) -> dict[str, Any]:
-    """Version 2 has no networks, so its further refits must have none either."""
-    return header | {"method": header["method"] | {"directions": False}}
+def _from_version_4(header: Record, arrays: Record) -> Record:
+    """Version 4 has no codes for its warnings, no kinds for its models, no kriging and no noise.
 
-
-def _from_version_3(header: dict[str, Any]) -> dict[str, Any]:
-    """Version 3 has no units."""
-    return header | {"units": {}, "inputs": header["inputs"] and header["inputs"] | {"units": {}}}
-
-
-def _from_version_4(
-    header: dict[str, Any], arrays: dict[str, Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    """Version 4 has no codes for its warnings, no kinds for its models, no kriging and no noise."""
+    Only a network joins its polynomials, and each refit lacks only its own fold. Further refits
+    with better kinds of model would understate the stored model's error.
+    """
     origin = header["inputs"] and header["inputs"]["origin"]
     for holder in filter(None, (header, origin)):
         texts = filterfalse(_FOUND_AGAIN.match, holder.pop("doubts"))
@@ -155,22 +146,19 @@ def _from_version_4(
         holder["diagnostics"] = list(map(asdict, warnings))
     for number in range(header["refits"] + 1):
         arrays[f"{number}.kind"] = "blend" if f"{number}.loadings" in arrays else "expansion"
-    return header | {"local models": []}, arrays
+    header["method"]["rivals"] = ["network"] * header["method"]["directions"]
+    added = {"local models": [], "stochastic": False, "under": None, "single folds": True}
+    return header | added | {"version": 7}
 
 
-def _from_version_5(header: dict[str, Any]) -> dict[str, Any]:
-    """In version 5 only a network joins the polynomials, and a refit lacks only its own fold.
-
-    Further refits with better kinds of model would understate the stored model's error.
-    """
-    rivals = ["network"] * header["method"]["directions"]
-    return header | {"method": header["method"] | {"rivals": rivals}, "single folds": True}
-
-
-def _from_version_7(header: dict[str, Any]) -> dict[str, Any]:
+def _from_version_7(header: Record, _: Record) -> Record:
     """In version 7 no input is stated by its coefficient of variation."""
     stated = filter(header.get, ("inputs", "under"))
-    return header | {key: header[key] | {"covs": {}} for key in stated}
+    return header | {key: header[key] | {"covs": {}} for key in stated} | {"version": 8}
+
+
+# From each released version's header to the next one's. The arrays are changed in place.
+_MIGRATIONS = {1: _from_version_1, 4: _from_version_4, 7: _from_version_7}
 
 
 def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
@@ -187,7 +175,7 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
         gradients=arrays.get("gradients"),
         units=header["units"],
         noise=arrays.get("noise"),
-        stochastic=header.get("stochastic", False),
+        stochastic=header["stochastic"],
     )
     fit = Fit(
         restore_method(header["method"]),
