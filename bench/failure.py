@@ -42,7 +42,7 @@ def _analysis(name: str, search: bool, runs: int, seed: int) -> list[float]:
 
 
 def figures(result: Any, seconds: float) -> list[float]:
-    return [result.probability, *result.interval, bool(result.doubts), result.runs, seconds]
+    return [result.probability, *result.interval, bool(result.diagnostics), result.runs, seconds]
 
 
 def scores(found: np.ndarray, truth: float) -> list[object]:

@@ -9,7 +9,7 @@ _INTRODUCTION = """# Diagnostics
 A diagnostic is a reason to doubt a result. Its `code` is stable, and its `message` may be reworded.
 
 - Summaries, validations, indices, probabilities, quantiles and curves carry theirs in
-  `diagnostics`, and the messages in `doubts`. So do the report and `--json`.
+  `diagnostics`. So do the report and `--json`.
 - `sobol` and `shapley` without a `confidence` make no refits, so they cannot tell of a poor fit.
 - A call issues each of its diagnostics once as a `SohplsWarning`, which has the `code` too. It is a
   `DataWarning` if it comes from reading or fitting data, and an `AccuracyWarning` if it comes with

@@ -27,7 +27,7 @@ def test_no_layer_reaches_through_another_s_underscores():
     assert {name: used[name] for name in private if used[name] - defined[name]} == {}
 
 
-def test_no_public_signature_says_any():
+def public_functions():
     owners = [getattr(sohpls, name) for name in sohpls.__all__]
     members = [
         member
@@ -36,6 +36,15 @@ def test_no_public_signature_says_any():
         for name, member in inspect.getmembers(owner)
         if name[0] != "_" or name in ("__init__", "__call__")
     ]
-    functions = filter(inspect.isfunction, [getattr(m, "fget", m) for m in owners + members])
-    vague = {f.__name__ for f in functions if Any in f.__annotations__.values()}
+    return list(filter(inspect.isfunction, [getattr(m, "fget", m) for m in owners + members]))
+
+
+def test_no_public_signature_says_any():
+    vague = {f.__name__ for f in public_functions() if {Any, "Any"} & {*f.__annotations__.values()}}
     assert vague == {"get_metadata_routing", "set_params", "plot"}  # scikit-learn's and SALib's own
+
+
+def test_help_shows_type_aliases_by_their_names():
+    signatures = {f.__qualname__: str(inspect.signature(f)) for f in public_functions()}
+    assert "X: 'Data', y: 'Data'" in signatures["fit"]
+    assert [name for name, text in signatures.items() if "_SupportsArray" in text] == []

@@ -112,7 +112,7 @@ def test_a_tight_interval_does_not_end_the_search_before_the_corners_are_tried()
     for _ in range(3):
         assert not own.done
         own.tell(X := own.ask(), model(X))
-    assert not own.done and own.result().doubts and (model(X) > X[:, 0]).any()
+    assert not own.done and own.result().diagnostics and (model(X) > X[:, 0]).any()
 
 
 @pytest.mark.parametrize(("count", "seed"), [(4, 0), (6, 1), (8, 2)])

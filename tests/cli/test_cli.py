@@ -21,7 +21,7 @@ def test_json_is_one_object_and_nothing_else(cli, method):
     assert code == 0 and "numbers the runs" in err
     assert u["first"] == u["total"] == TOTALS and u["validation_error"] < 1e-9
     assert (u["mean"], u["variance"]) == pytest.approx((0, 5 / 3), abs=1e-9)
-    assert u["failure"]["probability"] == pytest.approx(1 / 16, rel=0.04)
+    assert json.loads(out)["failure"]["probability"] == pytest.approx(1 / 16, rel=0.04)
 
 
 def test_salib_s_headerless_files_are_taken_in_order(cli):
@@ -84,10 +84,12 @@ def test_a_search_s_table_keeps_its_targeted_runs_out_of_the_validation(cli, tmp
         'inputs = "inputs.txt"\nmodel.function = "m.py:f"\ndesign.runs = 12\n'
         "failure = { above = 2.8, max_runs = 80, batch_size = 60 }"
     )
-    assert json.loads(cli("run s.toml --json")[1])["outputs"]["y"]["failure"][
-        "probability"
-    ] == pytest.approx(0.0025, rel=0.03)
-    assert json.loads(cli("analyze s-results.csv --inputs inputs.txt --json")[1])["warnings"] == []
+    assert json.loads(cli("run s.toml --json")[1])["failure"]["probability"] == pytest.approx(
+        0.0025, rel=0.03
+    )
+    assert (
+        json.loads(cli("analyze s-results.csv --inputs inputs.txt --json")[1])["diagnostics"] == []
+    )
 
 
 @pytest.mark.parametrize(

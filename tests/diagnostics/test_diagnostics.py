@@ -59,7 +59,7 @@ def test_a_call_warns_once_of_each_and_the_results_carry_them(table):
     with expect("poor_fit"):
         results = pce.summary(), pce.sobol(0.95), pce.shapley(0.95), pce.cross_validate()
     for result in results:
-        assert result.doubts == [str(own.message) for own in caught]
+        assert list(map(str, result.diagnostics)) == [str(own.message) for own in caught]
         missing, constant, poor = result.diagnostics
         assert (missing.rows, constant.outputs, poor.outputs) == ((7,), ("flat",), ("noise",))
     assert str(results[0]).count("too poor to trust:") == 1
@@ -84,10 +84,12 @@ def test_a_name_in_braces_stays_text():
         sohpls.OLS(normals(1), 1).fit(X, {"{rows} {0}": np.ones(20)})
 
 
-def test_doubts_are_a_field_of_a_result(table):
+def test_diagnostics_are_a_field_of_a_result(table):
     with expect("constant_output", match="Outputs 'a', 'b' never vary, so their variance"):
         pce = sohpls.OLS(normals(2), 1).fit(table, {"a": table.flat, "b": table.flat})
-    assert dataclasses.asdict(pce.sobol())["doubts"] == [pce.sobol().diagnostics[0].message]
+    assert [found["code"] for found in dataclasses.asdict(pce.sobol())["diagnostics"]] == [
+        "constant_output"
+    ]
 
 
 def test_a_check_counts_a_crashed_run_as_a_failure():

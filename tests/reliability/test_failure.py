@@ -141,7 +141,7 @@ def test_four_branches_from_plain_runs_are_never_confidently_wrong(runs, seed):
     with expect(also=[*UNSURE_TAIL, *POOR_FIT]) as issued:
         result = fitted(normals(2), four_branches, runs, seed).failure_probability(below=0, seed=0)
     assert {"wide_interval", "extrapolated_probability"} & {own.message.code for own in issued}
-    assert result.interval[0] < 2.223e-3 < result.interval[1] and result.doubts
+    assert result.interval[0] < 2.223e-3 < result.interval[1] < (0.9 if runs < 200 else 0.03)
 
 
 @allow("check_disagrees")
@@ -152,7 +152,7 @@ def test_the_check_against_the_model_is_unbiased_for_a_wrong_surrogate():
     ]
     assert np.mean([r.probability for r in results]) == pytest.approx(stats.norm.sf(3.5), rel=0.12)
     assert sum(r.interval[0] < stats.norm.sf(3.5) < r.interval[1] for r in results) >= 10
-    assert results[0].runs == 330 and results[0].doubts
+    assert results[0].runs == 330 and results[0].diagnostics
 
 
 @pytest.mark.slow
@@ -237,7 +237,7 @@ def test_the_check_finds_a_mode_that_the_surrogate_lacks():
     result = fitted(normals(5), lambda z: z[:, 0], 30).check_failure(
         second_mode, above=3, runs=400, seed=0
     )
-    assert result.interval[0] < 2 * stats.norm.sf(3) < result.interval[1] and result.doubts
+    assert result.interval[0] < 2 * stats.norm.sf(3) < result.interval[1] and result.diagnostics
 
 
 @allow(*UNSURE_TAIL, "constant_input", "untried_input")

@@ -31,7 +31,7 @@ def test_units_reach_the_results_and_the_saved_model(tmp_path, capsys, header):
     assert main(["analyze", path, *flags]) == 0
     found, loaded = json.loads(capsys.readouterr().out), sohpls.load(model)
     assert found["units"] == loaded.units_ == {"a": "kN", loaded.outputs_[0]: "mm"}
-    assert (found["warnings"], loaded.inputs_.units) == ([], {"a": "kN"})
+    assert (found["diagnostics"], loaded.inputs_.units) == ([], {"a": "kN"})
     assert "a [kN]" in repr(loaded.failure_probability(above=2, seed=0))
     assert repr(loaded.summary()).count("mm") == 1
     assert "quantile [mm]" in repr(loaded.quantile(0.5, confidence=0.9, seed=0))

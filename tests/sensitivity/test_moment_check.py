@@ -135,7 +135,7 @@ def test_a_floor_or_a_cap_gets_a_true_interval(shape, event, truth):
     found = sohpls.fit(X, shape(_margin(X)), SQUARE).failure_probability(**event, seed=0)
     assert holds(found.interval, truth) and np.ptp(found.interval) < 0.14
     assert found.probability == pytest.approx(truth, abs=0.03)
-    assert "comes from counting" in " ".join(found.doubts)
+    assert "comes from counting" in " ".join(map(str, found.diagnostics))
 
 
 @allow(*UNSURE_TAIL, "flat_near_threshold")

@@ -57,17 +57,26 @@ def test_sparse_polynomials_are_recovered_exactly(seed):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("name", "lars"), [("beam", 4.9e-4), ("plane_truss", 3.8e-3), ("spatial_truss", 6.9e-2)]
+    ("kind", "name", "most"),
+    [
+        # Half of the error of OpenTURNS's LARS.
+        (sohpls.RelevancePCE, "beam", 2.45e-4),
+        (sohpls.RelevancePCE, "plane_truss", 1.9e-3),
+        (sohpls.RelevancePCE, "spatial_truss", 3.45e-2),
+        # 1.5 times the paper's method's error in docs/benchmarks.md.
+        (sohpls.SOHPLS, "beam", 1.2e-2),
+        (sohpls.SOHPLS, "plane_truss", 4.5e-2),
+        (sohpls.SOHPLS, "spatial_truss", 0.165),
+    ],
 )
-@pytest.mark.parametrize("kind", [sohpls.RelevancePCE, sohpls.SOHPLS])
-def test_the_cases_are_fitted_well_and_judged_honestly(kind, name, lars):
+def test_the_cases_are_fitted_well_and_judged_honestly(kind, name, most):
     case, true, stated = getattr(sohpls.cases, name)(), [], []
     for seed in range(3):
         X = case.inputs.sample(160, seed=seed)
         pce = kind(case.inputs).fit(X, case.model(X))
         true.append(true_error(pce, case.inputs, case.model))
         stated.append(pce.cross_validate().error)
-    assert kind is sohpls.SOHPLS or np.median(true) < lars / 2
+    assert np.median(true) < most
     assert 0.5 < np.median(np.divide(stated, true)) < 3
 
 

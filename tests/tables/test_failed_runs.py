@@ -130,7 +130,7 @@ def test_notes_and_warnings_number_the_rows_as_the_file_does():
     frame.loc[7, "u"], frame.loc[11, "u"] = np.nan, 123456.7
     frame.to_csv("runs.csv", index=False)
     result = analyze("runs.csv --drop-failed")
-    said = " ".join(result["warnings"])
+    said = " ".join(diagnostic["message"] for diagnostic in result["diagnostics"])
     assert "row 9 of runs.csv" in said and "123457 in row 13 of runs.csv" in said
     assert "counting from 0" not in result["stderr"]
 

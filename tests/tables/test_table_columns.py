@@ -161,7 +161,7 @@ def test_designs_are_not_taken_for_responses():
 def test_the_notes_on_real_runs_are_true():
     path = shared("data/naca0012/runs.csv")
     result = analyze(f"'{path}' --output Lift Drag --ignore 'dlift*' 'ddrag*'")
-    assert len(result["outputs"]["Lift"]["total"]) == 18 and result["warnings"] == []
+    assert len(result["outputs"]["Lift"]["total"]) == 18 and result["diagnostics"] == []
     assert result["notes"] == [f"{path}: Left out column 'Run', which numbers the runs."]
     warning = refusal(f"'{path}' --output Lift Drag")
     assert "--ignore 'd" in warning and "'x" not in warning

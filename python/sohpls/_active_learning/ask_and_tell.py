@@ -1,5 +1,7 @@
 """The search for a simulator that runs elsewhere."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 
 import numpy as np

@@ -136,14 +136,11 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    if (failure := analysis.failure) is not None and math.isfinite(failure.threshold):
-        outputs[failure.output]["failure"] = _failure(failure)
-    diagnostics = _diagnostics(analysis, summary)
     aggregated, law = summary.indices.aggregated, joint_distribution(analysis.surrogate.inputs_)
     return {
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
-        **({} if failure is None else {"failure": _failure(failure)}),
+        **({"failure": _failure(analysis.failure)} if analysis.failure else {}),
         **({"fragility": list(map(_curve, curves))} if (curves := analysis.fragilities) else {}),
         **({"optimum": _optimum(analysis.optimum)} if analysis.optimum else {}),
         "method": type(analysis.surrogate).__name__,
@@ -155,8 +152,7 @@ def _as_object(
         "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
         "units": analysis.surrogate.units_,
         "core": VARIANT,
-        "warnings": [diagnostic.message for diagnostic in diagnostics],
-        "diagnostics": list(map(asdict, diagnostics)),
+        "diagnostics": list(map(asdict, _diagnostics(analysis, summary))),
         "notes": analysis.notes,
     }
 

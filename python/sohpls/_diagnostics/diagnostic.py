@@ -54,10 +54,6 @@ class Result(Displayed):
     """What every analysis returns, besides its numbers."""
 
     diagnostics: list[Diagnostic] = field(default_factory=list, kw_only=True)
-    doubts: list[str] = field(init=False)
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "doubts", [diagnostic.message for diagnostic in self.diagnostics])
 
 
 @cache

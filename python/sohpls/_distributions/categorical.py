@@ -1,5 +1,7 @@
 """An input whose values are labels with no order."""
 
+from __future__ import annotations
+
 import math
 import re
 import unicodedata

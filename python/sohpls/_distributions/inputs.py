@@ -1,5 +1,7 @@
 """The named inputs of a model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -99,7 +101,7 @@ class Inputs(Displayed):
         self.units = checked_units({} if units is None else units, self._laws)
 
     @classmethod
-    def from_data(cls, table: Data, *, correlated: bool = True) -> "Inputs":
+    def from_data(cls, table: Data, *, correlated: bool = True) -> Inputs:
         """Estimate marginals with tails, and a Gaussian copula, from a table.
 
         The intervals of every result include the error of this estimate.

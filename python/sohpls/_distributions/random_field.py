@@ -1,5 +1,7 @@
 """Karhunen-Loeve expansions, which turn a random field into a few independent inputs."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from typing import Any, Self

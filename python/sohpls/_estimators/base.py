@@ -1,5 +1,7 @@
 """What every estimator can do once it is fitted."""
 
+from __future__ import annotations
+
 from abc import abstractmethod
 from collections.abc import Callable
 from copy import copy, deepcopy
@@ -927,7 +929,7 @@ class Estimator(Regressor):
         warned(failure_probability(fitted, rng, sampling, explored))
         return rows
 
-    def screen(self, threshold: float) -> "Screened":
+    def screen(self, threshold: float) -> Screened:
         """Refit on the important inputs alone, as the paper does.
 
         Correlated inputs are judged as if independent, so that none is dropped for a stand-in.

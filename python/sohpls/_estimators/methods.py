@@ -1,5 +1,7 @@
 """One estimator for each fitting method, and the functions that make and load them."""
 
+from __future__ import annotations
+
 from sohpls._base.arrays import Data, known_mean
 from sohpls._base.errors import one_of
 from sohpls._base.files import PathLike

@@ -1,5 +1,7 @@
 """scikit-learn's conventions for a regressor, without needing scikit-learn."""
 
+from __future__ import annotations
+
 import inspect
 from abc import ABC, abstractmethod
 from typing import Any, Self

@@ -53,7 +53,7 @@ class Summary(Result):
     indices : SobolIndices
         The indices with their intervals.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """The search for the cheapest design, driven by the runner."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 
 from sohpls._active_learning.driver import driven

@@ -50,7 +50,7 @@ class OptimalDesign(Result):
     targeted : numpy.ndarray of bool
         True for the runs that the search placed.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------
@@ -81,7 +81,11 @@ class OptimalDesign(Result):
     _stages: list[Stage]
 
     def _paragraphs(self) -> list[Paragraph]:
-        return [[outcome(self), *self.doubts], [variable_cells(self)], [limit_cells(self)]]
+        return [
+            [outcome(self), *map(str, self.diagnostics)],
+            [variable_cells(self)],
+            [limit_cells(self)],
+        ]
 
 
 def stages_of(found: OptimalDesign) -> list[Stage]:

@@ -44,7 +44,7 @@ class Fragility(Result):
     confidence : float
         The level of the intervals.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------
@@ -65,7 +65,7 @@ class Fragility(Result):
     _categorical: bool = field(default=False, kw_only=True)
 
     def _paragraphs(self) -> list[Paragraph]:
-        return [[fragility_cells(self), *self.doubts]]
+        return [[fragility_cells(self), *map(str, self.diagnostics)]]
 
 
 def fragility_title(curve: Fragility) -> str:

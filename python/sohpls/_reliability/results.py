@@ -86,7 +86,7 @@ class FailureProbability(Result):
     parts : list of FailureProbability
         For a system, each component's own probability.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------
@@ -153,7 +153,7 @@ class FailureProbability(Result):
         return replace(found, diagnostics=[*found.diagnostics, *self.diagnostics])
 
     def _paragraphs(self) -> list[Paragraph]:
-        head: Paragraph = [failure_cells(self), *self.doubts]
+        head: Paragraph = [failure_cells(self), *map(str, self.diagnostics)]
         return [head, [part_cells(self)], [design_cells(self, 8)], [region_cells(self)]]
 
 
@@ -273,7 +273,7 @@ class ExceedanceCurve(Result):
     intervals : numpy.ndarray of shape (thresholds, 2)
         The probabilities' intervals.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------
@@ -311,7 +311,7 @@ class Quantiles(Result):
     confidence : float
         The level of the intervals.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------

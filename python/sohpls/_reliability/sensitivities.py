@@ -51,7 +51,7 @@ class Sensitivities(Result):
         The probability's derivatives by each mean and each standard deviation. They are NaN for a
         categorical or discrete input, and for one that never varies in the runs.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------
@@ -68,7 +68,7 @@ class Sensitivities(Result):
     _effects: Floats  # 2 x inputs: d ln P by each moment, in units of the standard deviation
 
     def _paragraphs(self) -> list[Paragraph]:
-        return [[sensitivity_cells(self, _SHOWN_INPUTS), *self.doubts]]
+        return [[sensitivity_cells(self, _SHOWN_INPUTS), *map(str, self.diagnostics)]]
 
 
 def leading_effects(found: Sensitivities, most: int) -> tuple[list[int], Floats]:

@@ -44,5 +44,5 @@ def change_section(subject: Subject) -> Iterator[Markup]:
             partial(decision_plots.fragility, curve),
             f"The probability of {curve.event}, given each value of {curve.name}.",
         )
-        yield from (element("p", doubt, kind="rough") for doubt in curve.doubts)
+        yield from (element("p", str(found), kind="rough") for found in curve.diagnostics)
         yield folded("The values", table(fragility_cells(curve)))

@@ -1,5 +1,7 @@
 """The report: one self-contained page that leads with the conclusion and how far to trust it."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from datetime import date
 from importlib.metadata import version

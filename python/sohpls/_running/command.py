@@ -1,5 +1,7 @@
 """An external program as a model."""
 
+from __future__ import annotations
+
 import hashlib
 import math
 import os
@@ -157,7 +159,7 @@ class Command:
             return as_rows("X", X, self.names)
         return self._law.rows(X) if self._labels else self._law.numbers(X)
 
-    def _renewed(self, inputs: Inputs | None) -> "Command":
+    def _renewed(self, inputs: Inputs | None) -> Command:
         """The same command with its files as they are now, once checked against these inputs."""
         if inputs is not None and inputs.names != self.names:
             raise SohplsError("inputs must have the Command's names, in the same order.")

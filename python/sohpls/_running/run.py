@@ -1,5 +1,7 @@
 """`run`: only the runs that the store lacks are made, and each is stored as it finishes."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from sohpls._base.arrays import Bools, Data, Floats, Seed, generator

@@ -83,8 +83,8 @@ class SobolIndices(Result):
     dependent : bool
         Whether the inputs are correlated.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages. Without a confidence the fit
-        is not validated, so they are only those of the runs.
+        The reasons to doubt the result. Without a confidence the fit is not validated, so they are
+        only those of the runs.
 
     Examples
     --------
@@ -302,8 +302,8 @@ class ShapleyEffects(Result):
     effects_interval : numpy.ndarray or None
         The intervals, with a last axis of (lower, upper).
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages. Without a confidence the fit
-        is not validated, so they are only those of the runs.
+        The reasons to doubt the result. Without a confidence the fit is not validated, so they are
+        only those of the runs.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """A table of runs, which remembers where each number came from."""
 
+from __future__ import annotations
+
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -52,7 +52,7 @@ class Validation(Result):
     outputs : list of str
         The outputs' names.
     diagnostics : list of Diagnostic
-        The reasons to doubt the result. `doubts` has their messages.
+        The reasons to doubt the result.
 
     Examples
     --------

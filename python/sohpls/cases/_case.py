@@ -1,5 +1,7 @@
 """A test problem, and the linear statics K(E) u = f that solves it for many moduli at once."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
