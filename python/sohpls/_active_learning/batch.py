@@ -116,7 +116,7 @@ class SearchState:
         uncertain = np.flatnonzero(law.uncertain)
         together = min(math.ceil(2 * len(uncertain) / max(1, self.plan.probes)), MOST_PUSHED)
         pushed = pushes(law, *self._extremes, together, count, self._distance, rng)
-        shell = uncertain if len(uncertain) <= FEW_INPUTS else law.copula.drivers(local)
+        shell = uncertain if len(uncertain) <= FEW_INPUTS else law.dependence.drivers(local)
         left = count - len(pushed)
         if not (left and len(shell)):
             return pushed, left

@@ -33,7 +33,7 @@ class Misclassification:
         density = broad_density(state, tail, rng)
         drawn = density.draw(int(np.clip(1e8 / cost, 2000, 20_000)), rng)
         weights, self._points = density.weights(drawn) / drawn.shape[1], model.completed(drawn, rng)
-        self._scores = model.distribution.copula.scores(self._points)
+        self._scores = model.distribution.dependence.scores(self._points)
         self._masses: list[tuple[Posterior, Floats]] = []
         for k, part, posterior in kriged:
             excess = part.threshold.excess(part.model(self._points[part.model.inputs])[0])

@@ -45,7 +45,7 @@ def untried_extremes(
     limits = np.array([needed[id(own)] for own in law.marginals]).T
     extreme = signs[:, None, None] * scores >= limits[:, :, None]
     pushed = (extreme & (limits > _AT_A_BOUND - 1)[:, :, None]).sum(axis=(0, 1))
-    unclear = surprising & (pushed > 1) & (not law.copula)
+    unclear = surprising & (pushed > 1) & (not law.dependence)
     return ~extreme.any(axis=2), extreme.any(axis=2) & ~(extreme & ~unclear).any(axis=2)
 
 
@@ -74,7 +74,7 @@ def pushes(
     # The pushed inputs' scores are set, and those that are correlated with them follow.
     for point, own in zip(noise.T, aims.T, strict=True):
         pushed = np.flatnonzero(own)
-        directions = law.copula.towards((np.arange(len(law))[:, None] == pushed).astype(float))
+        directions = law.dependence.towards((np.arange(len(law))[:, None] == pushed).astype(float))
         move = directions @ np.linalg.solve(
             directions.T @ directions, own[pushed] - point @ directions
         )

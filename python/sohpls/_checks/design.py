@@ -17,7 +17,7 @@ from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs, diagnose
 from sohpls._distributions.columns import ColumnMap
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
-from sohpls._distributions.dependence.latent import has_steps, latent_scores
+from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Discrete, Observed, is_constant, nearest_places
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, Normal, standard_scaling, to_standard
@@ -75,12 +75,12 @@ def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> lis
     # With the stated correlation taken out, the columns should be independent.
     apart, laws = draws.copy(), list(inputs.marginals)
     off = _mismatched(laws, np.sort(draws.T, axis=1))
-    if copula := inputs.copula:
-        whitened = copula.whitened(latent_scores(laws, copula, inputs.scores(draws)))
-        for j in copula.members:
+    if dependence := inputs.dependence:
+        whitened = dependence.whitened(dependence.latent(laws, inputs.scores(draws)))
+        for j in dependence.members:
             apart[:, j], laws[j] = whitened[j], Normal(mean=0, std=1)
         # A short Sobol' design has correlated columns, which distort the sums made of them.
-        off = np.intersect1d(off, copula.drivers(_mismatched(laws, np.sort(apart.T, axis=1))))
+        off = np.intersect1d(off, dependence.drivers(_mismatched(laws, np.sort(apart.T, axis=1))))
     if len(off):
         found.append(diagnose("marginal_mismatch", inputs=names[off]))
     return found + check_tails(inputs) + _check_dependence(inputs, apart)
@@ -99,12 +99,12 @@ def check_tails(distribution: JointDistribution) -> list[Diagnostic]:
 
 def _check_dependence(inputs: JointDistribution, apart: Floats) -> list[Diagnostic]:
     blurred = list(inputs.categories)
-    for block in inputs.copula.blocks:
+    for block in inputs.dependence.blocks:
         stepped = [has_steps(inputs.marginals[j]) for j in block.members]
         blurred += block.members[np.cumsum(stepped) > 0].tolist()
     if not (found := find_dependence(inputs.names, apart, blurred)):
         return []
-    if inputs.copula:
+    if inputs.dependence:
         return [diagnose("correlation_mismatch", inputs=found.names)]
     facts: dict[str, Any] = {
         "inputs": found.names,

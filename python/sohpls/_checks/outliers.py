@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints, outliers
-from sohpls._core import multiply
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.columns import extremes
@@ -142,23 +141,21 @@ class TrainingRange:
     def _departures(self, rows: Floats) -> Floats:
         """For each correlated input, how many standard deviations it lies from where the others
         put it. Discrete inputs and values on a bound have no exact score, and are left out."""
-        departures = np.zeros(rows.shape)
-        for block in self._law.copula.blocks:
-            smooth = [not has_steps(self._law.marginals[j]) for j in block.members]
-            own, matrix = block.members[smooth], block.matrix[np.ix_(smooth, smooth)]
-            if len(own) > 1:
-                scores = np.array([to_standard(self._law.marginals[j], rows[:, j]) for j in own])
-                precision = np.linalg.inv(matrix).astype(float)
-                sizes = np.abs(multiply(precision, scores)).T / np.sqrt(np.diag(precision))
-                departures[:, own] = sizes * (np.abs(scores).max(axis=0) < FAR_Z)[:, None]
-        return departures
+        marginals, dependence = self._law.marginals, self._law.dependence
+        exact, scores = np.zeros(len(marginals), dtype=bool), np.zeros(rows.shape[::-1])
+        for j in (j for j in dependence.members if not has_steps(marginals[j])):
+            exact[j], scores[j] = True, to_standard(marginals[j], rows[:, j])
+        departures = dependence.departures(scores, exact)
+        for block in dependence.blocks:
+            departures[block.members] *= np.abs(scores[block.members]).max(axis=0) < FAR_Z
+        return departures.T
 
     @cached_property
     def _widest_departures(self) -> Floats:
         return np.maximum(1.5 * self._departures(self._runs).max(axis=0), FAR_Z)
 
     def _odd_combinations(self, rows: Floats) -> list[Diagnostic]:
-        if not (self._law.copula and len(rows)):
+        if not (self._law.dependence and len(rows)):
             return []
         if not (far := self._departures(rows) > self._widest_departures).any():
             return []

@@ -186,11 +186,8 @@ def _differing(first: JointDistribution, second: JointDistribution) -> Ints:
     """The inputs whose marginals or correlations differ, and all that are correlated with them."""
     pairs = zip(first.marginals, second.marginals, strict=True)
     differs = np.array([own is not other for own, other in pairs])
-    for own, other in ((first.copula, second.copula), (second.copula, first.copula)):
-        known = {block.members.tobytes() + block.matrix.tobytes() for block in other.blocks}
-        for block in own.blocks:
-            differs[block.members] |= block.members.tobytes() + block.matrix.tobytes() not in known
-    return first.copula.drivers(np.flatnonzero(differs))
+    differs[first.dependence.differences(second.dependence)] = True
+    return first.dependence.drivers(np.flatnonzero(differs))
 
 
 def _gap_widths(own: _Statistic, slack: float) -> Floats:

@@ -46,7 +46,7 @@ class Questions:
         """A file with only some of the `count` inputs leaves the others as they are."""
         inputs = self.inputs or {}
         partial = isinstance(inputs, dict) or (
-            len(inputs) < count and not joint_distribution(inputs).copula
+            len(inputs) < count and not joint_distribution(inputs).dependence
         )
         return {name: inputs[name] for name in inputs} if partial else inputs
 

@@ -9,8 +9,9 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
 from sohpls._core import multiply
 from sohpls._distributions.categorical import Categorical, unchecked
-from sohpls._distributions.dependence.copula import Block, Copula
+from sohpls._distributions.dependence.gaussian import GaussianBlock, gaussian
 from sohpls._distributions.dependence.latent import has_steps
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, to_standard
@@ -20,37 +21,35 @@ from sohpls._distributions.transformed import MovedScore
 def among(law: JointDistribution, places: Ints) -> JointDistribution:
     """The distribution of some inputs, which are independent of all the others."""
     names, marginals = ([own[j] for j in places] for own in (law.names, law.marginals))
-    return JointDistribution(names, marginals, law.copula.among(places))
+    return JointDistribution(names, marginals, law.dependence.among(places))
 
 
-def without_correlation(copula: Copula, places: list[int]) -> Copula:
-    """The copula in which those inputs are independent of the others."""
+def decorrelated(law: JointDistribution, places: list[int]) -> JointDistribution:
+    """The distribution in which those inputs are independent of the others."""
     blocks = []
-    for block in copula.blocks:
+    for block in law.dependence.blocks:
         if (kept := ~np.isin(block.members, places)).all():
             blocks.append(block)
         elif kept.sum() > 1:
-            matrices = (own[np.ix_(kept, kept)] for own in (block.matrix, block.stated))
-            blocks.append(Block(block.members[kept], *matrices))
-    return replace(copula, blocks=blocks)
+            blocks.append(gaussian(block).subset(kept))
+    return replace(law, dependence=replace(law.dependence, blocks=blocks))
 
 
 def with_marginals(law: JointDistribution, changed: Mapping[int, Marginal]) -> JointDistribution:
     """The scores keep their correlations, except those of an input that becomes fixed."""
-    copula = without_correlation(
-        law.copula, [j for j, own in changed.items() if isinstance(own, Fixed)]
-    )
-    if copula.kind == "pearson" and np.isin(copula.members, list(changed)).any():
+    law = decorrelated(law, [j for j, marginal in changed.items() if isinstance(marginal, Fixed)])
+    if law.dependence.kind == "pearson" and np.isin(law.dependence.members, list(changed)).any():
         # The inputs' own correlations are no longer the stated ones.
-        copula = Copula([replace(block, stated=block.matrix) for block in copula.blocks])
-    return replace(law.with_marginals(changed), copula=copula)
+        blocks = map(gaussian, law.dependence.blocks)
+        law = replace(law, dependence=Dependence([replace(b, stated=b.matrix) for b in blocks]))
+    return law.with_marginals(changed)
 
 
 def conditional(law: JointDistribution, place: int, value: float) -> JointDistribution:
     """The distribution given one input's value. Inputs that are correlated with it follow it."""
     changed: dict[int, Marginal] = {place: Fixed.at(value)}
-    blocks = [block for block in law.copula.blocks if place not in block.members]
-    for block in (own for own in law.copula.blocks if place in own.members):
+    blocks = [block for block in law.dependence.blocks if place not in block.members]
+    for block in (gaussian(block) for block in law.dependence.blocks if place in block.members):
         if has_steps(law.marginals[place]):
             raise SohplsError(
                 f"Input {law.names[place]!r} is discrete and correlated, so its value does not fix "
@@ -64,8 +63,8 @@ def conditional(law: JointDistribution, place: int, value: float) -> JointDistri
         for j, mean, std in zip(block.members[others], means, stds, strict=True):
             changed[j] = MovedScore(law.marginals[j], mean, std)
         matrix = covariance / np.outer(stds, stds)
-        blocks += [Block(block.members[others], matrix, matrix)] * (len(stds) > 1)
-    return replace(law.with_marginals(changed), copula=Copula(blocks))
+        blocks += [GaussianBlock(block.members[others], matrix, matrix)] * (len(stds) > 1)
+    return replace(law.with_marginals(changed), dependence=Dependence(blocks))
 
 
 def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDistribution]:
@@ -81,7 +80,7 @@ def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDi
         if law.origin is None:
             yield law.with_marginals(shares)
             continue
-        scores = law.copula.scores(rng.standard_normal((len(law), rows)))
+        scores = law.dependence.scores(rng.standard_normal((len(law), rows)))
         means, stds = scores.mean(axis=1), scores.std(axis=1, ddof=1)
         units = (scores - means[:, None]) / stds[:, None]
         skews = np.mean(units**3, axis=1)
@@ -89,8 +88,10 @@ def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDi
             own if isinstance(own, Fixed) else MovedScore(own, *estimates)
             for own, *estimates in zip(law.marginals, means, stds, skews, strict=True)
         ]
-        blocks = [_estimated(block, units[block.members]) for block in law.copula.blocks]
-        yield JointDistribution(law.names, marginals, Copula(blocks)).with_marginals(shares)
+        blocks = [
+            _estimated(gaussian(block), units[block.members]) for block in law.dependence.blocks
+        ]
+        yield JointDistribution(law.names, marginals, Dependence(blocks)).with_marginals(shares)
 
 
 def _other_shares(
@@ -105,8 +106,8 @@ def _other_shares(
     return [unchecked(marginal.labels, marginal.values, own / own.sum()) for own in shares]
 
 
-def _estimated(block: Block, units: Floats) -> Block:
+def _estimated(block: GaussianBlock, units: Floats) -> GaussianBlock:
     """As many rows of the block's own correlation as it has inputs keep the matrix regular."""
     count, rows = units.shape
     matrix = (np.einsum("ar,br->ab", units, units) + count * block.matrix) / (rows - 1 + count)
-    return Block(block.members, matrix, matrix)
+    return GaussianBlock(block.members, matrix, matrix)

@@ -60,6 +60,9 @@ class Discrete(Marginal):
     def _from_standard(self, z: Floats) -> Floats:
         return self.values[np.searchsorted(self._steps, z)]
 
+    def _log_density(self, x: Floats) -> Floats:
+        return np.log(self.probabilities[self._nearest(x)])
+
     def _quadrature(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities
 

@@ -13,6 +13,7 @@ from sohpls._base.display import Displayed, Paragraph
 from sohpls._base.errors import SohplsError, located, one_of, whole_number
 from sohpls._base.limits import MAX_INPUTS, check_memory
 from sohpls._base.text import counted, listing
+from sohpls._distributions.dependence.gaussian import gaussian
 from sohpls._distributions.dependence.statement import Correlation, stated_copula
 from sohpls._distributions.designs import DESIGNS
 from sohpls._distributions.discrete import Fixed
@@ -139,7 +140,10 @@ class Inputs(Displayed):
     @property
     def copula_correlation(self) -> Floats:
         """The correlation matrix of the inputs' normal scores."""
-        return self._law.copula.matrix(len(self))
+        matrix = np.eye(len(self))
+        for block in map(gaussian, self._law.dependence.blocks):
+            matrix[np.ix_(block.members, block.members)] = block.matrix
+        return matrix
 
     @property
     def names(self) -> list[str]:
@@ -156,9 +160,9 @@ class Inputs(Displayed):
         return self._laws[name]
 
     def _paragraphs(self) -> list[Paragraph]:
-        more, weaker = len(self) - _SHOWN_INPUTS, self._law.copula.pair_count - _SHOWN_PAIRS
         laws = law_cells(self._law, self.units, _SHOWN_INPUTS)
-        pairs = correlation_cells(self._law, _SHOWN_PAIRS)
+        pairs, count = correlation_cells(self._law, _SHOWN_PAIRS)
+        more, weaker = len(self) - _SHOWN_INPUTS, count - _SHOWN_PAIRS
         return [
             [laws, f"... and {counted(more, 'more input')}" * (more > 0)],
             [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],

@@ -15,10 +15,11 @@ from sohpls._base.text import listing, row_list
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.categorical import Categorical, coded, labels_of, rearranged
 from sohpls._distributions.columns import extremes
-from sohpls._distributions.dependence.copula import Copula
+from sohpls._distributions.dependence.latent import has_steps
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.designs import unit_design
 from sohpls._distributions.discrete import Discrete, Fixed, Observed
-from sohpls._distributions.marginals import LARGEST_Z, Marginal, outside, to_standard
+from sohpls._distributions.marginals import LARGEST_Z, Marginal, log_density, outside, to_standard
 from sohpls._frames.coercion import as_rows, check_finite, labels_in
 from sohpls._frames.labels import matched
 
@@ -37,7 +38,7 @@ class JointDistribution:
 
     names: list[str]
     marginals: list[Marginal]
-    copula: Copula = field(default_factory=Copula)
+    dependence: Dependence = field(default_factory=Dependence)
     origin: Origin | None = None
     stated: bool = True  # False where each marginal is only a column of the runs
 
@@ -69,12 +70,22 @@ class JointDistribution:
         )
 
     def to_standard(self, rows: Floats) -> Floats:
-        return np.ascontiguousarray(self.copula.whitened(self.scores(rows)).T)
+        return np.ascontiguousarray(self.dependence.whitened(self.scores(rows)).T)
 
     def from_standard(self, u: Floats) -> Floats:
-        scores = np.clip(self.copula.design_scores(u.T), -LARGEST_Z, LARGEST_Z)
+        scores = np.clip(self.dependence.design_scores(u.T), -LARGEST_Z, LARGEST_Z)
         columns = zip(self.marginals, scores, strict=True)
         return np.stack([law._design_values(z) for law, z in columns], axis=1)
+
+    def log_density(self, rows: Floats) -> Floats:
+        """The logarithm of the density, which for a discrete input is its value's probability."""
+        if stepped := [j for j in self.dependence.members if has_steps(self.marginals[j])]:
+            raise SohplsError(
+                f"Input {self.names[stepped[0]]!r} is discrete and correlated, so the inputs have "
+                "no density in closed form."
+            )
+        each = map(log_density, self.marginals, rows.T)
+        return sum(each, self.dependence.log_density(self.scores(rows)))
 
     def labelled(self, rows: Floats) -> dict[str, NDArray[Any]]:
         """The columns by name, with labels for the categories."""

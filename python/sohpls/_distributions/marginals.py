@@ -21,6 +21,8 @@ from sohpls._distributions.quantile_curve import QuantileCurve
 LARGEST_Z = 37.0
 # The z of a value on a bound: just past the last one that rounding can tell from the bound.
 _BOUND_Z = 8.3
+# Central differences in z with this step give a density to about eight digits.
+_STEP = 1e-4
 
 
 class Scaling(NamedTuple):
@@ -53,6 +55,12 @@ class Marginal(ABC):
 
     @abstractmethod
     def _from_standard(self, z: Floats) -> Floats: ...
+
+    def _log_density(self, x: Floats) -> Floats:
+        """For values in the support: the normal density over the slope of `_from_standard`."""
+        z = to_standard(self, x)
+        slopes = (self._from_standard(z + _STEP) - self._from_standard(z - _STEP)) / (2 * _STEP)
+        return -(z**2 + math.log(2 * math.pi)) / 2 - np.log(slopes)
 
     def _design_values(self, z: Floats) -> Floats:
         """`_from_standard` to the last digit, so that a stored design is drawn again exactly."""
@@ -89,6 +97,13 @@ def from_standard(marginal: Marginal, z: Floats) -> Floats:
 def sampled_values(marginal: Marginal, z: Floats) -> Floats:
     """`from_standard` to about eight digits of z: enough for a surrogate, and never for a run."""
     return marginal._sampled_values(np.clip(z, -LARGEST_Z, LARGEST_Z))
+
+
+def log_density(marginal: Marginal, x: Floats) -> Floats:
+    """For a discrete marginal, the logarithm of each value's probability."""
+    with np.errstate(divide="ignore"):
+        inside = marginal._log_density(np.clip(x, *marginal._support))
+    return np.where(outside(marginal, x), -np.inf, inside)
 
 
 def standard_scaling(marginal: Marginal) -> Scaling | None:
@@ -291,6 +306,9 @@ class Uniform(Marginal):
                 "lower must be below upper (and std above 0), but the bounds are "
                 f"{self.lower:g} and {self.upper:g}."
             )
+
+    def _log_density(self, x: Floats) -> Floats:
+        return np.full(x.shape, -math.log(self.upper - self.lower))
 
     def _to_standard(self, x: Floats) -> Floats:
         below, above = x - self.lower, self.upper - x

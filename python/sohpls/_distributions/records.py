@@ -7,7 +7,8 @@ import numpy as np
 
 from sohpls._diagnostics.diagnostic import restore_diagnostics
 from sohpls._distributions.categorical import Categorical, unchecked
-from sohpls._distributions.dependence.copula import Block, Copula
+from sohpls._distributions.dependence.gaussian import GaussianBlock, gaussian
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import Discrete, Fixed
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
 from sohpls._distributions.joint import JointDistribution, Origin
@@ -45,14 +46,14 @@ def record_inputs(inputs: Inputs) -> dict[str, Any]:
     law = joint_distribution(inputs)
     blocks = [
         {"members": b.members.tolist(), "matrix": b.matrix.tolist(), "stated": b.stated.tolist()}
-        for b in law.copula.blocks
+        for b in map(gaussian, law.dependence.blocks)
     ]
     return {
         "laws": record_laws(inputs),
         "covs": {name: float(cov) for name in inputs if (cov := stated_cov(inputs[name]))},
         "groups": inputs.groups,
         "units": inputs.units,
-        "correlation": {"kind": law.copula.kind, "blocks": blocks},
+        "correlation": {"kind": law.dependence.kind, "blocks": blocks},
         "origin": law.origin and asdict(law.origin),
     }
 
@@ -68,12 +69,14 @@ def restore_inputs(record: dict[str, Any]) -> Inputs:
         for name, law in record["laws"].items()
     }
     blocks = [
-        Block(np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"]))
+        GaussianBlock(
+            np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"])
+        )
         for b in record["correlation"]["blocks"]
     ]
-    copula, origin = Copula(blocks, record["correlation"]["kind"]), record["origin"]
+    dependence, origin = Dependence(blocks, record["correlation"]["kind"]), record["origin"]
     origin = origin and Origin(origin["rows"], restore_diagnostics(origin["diagnostics"]))
-    law = JointDistribution(list(laws), list(laws.values()), copula, origin)
+    law = JointDistribution(list(laws), list(laws.values()), dependence, origin)
     return inputs_with(law, record["groups"], record["units"])
 
 

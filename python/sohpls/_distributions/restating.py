@@ -9,8 +9,8 @@ import numpy as np
 from sohpls._base.errors import SohplsError, located
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical, unchecked, value_of
-from sohpls._distributions.dependence.copula import Block
-from sohpls._distributions.derived import with_marginals, without_correlation
+from sohpls._distributions.dependence.gaussian import gaussian
+from sohpls._distributions.derived import decorrelated, with_marginals
 from sohpls._distributions.discrete import Discrete, Observed
 from sohpls._distributions.inputs import (
     Inputs,
@@ -56,9 +56,11 @@ def _released(
 ) -> JointDistribution:
     """The old distribution, with the correlations that the changed inputs lost by being fixed."""
     fixed = np.flatnonzero(~old.uncertain).tolist()
-    if not (released := [j for j in fixed if j in changed and j in fitted.copula.members]):
+    if not (released := [j for j in fixed if j in changed and j in fitted.dependence.members]):
         return old
-    expected, found = without_correlation(fitted.copula, fixed).blocks, old.copula.blocks
+    expected, found = (
+        list(map(gaussian, side.dependence.blocks)) for side in (decorrelated(fitted, fixed), old)
+    )
     if len(expected) != len(found) or not all(
         np.array_equal(own.members, other.members) and np.allclose(own.matrix, other.matrix)
         for own, other in zip(expected, found, strict=True)
@@ -92,12 +94,15 @@ def category_value(law: Categorical, label: Any) -> float:
 
 def _reordered(law: JointDistribution, names: list[str]) -> JointDistribution:
     places, blocks = np.array([names.index(name) for name in law.names]), []
-    for block in law.copula.blocks:
+    for block in law.dependence.blocks:
         order = np.argsort(members := places[block.members])
-        matrices = (own[np.ix_(order, order)] for own in (block.matrix, block.stated))
-        blocks.append(Block(members[order], *matrices))
+        if not np.array_equal(members, block.members):
+            block = replace(gaussian(block), members=members).subset(order)
+        blocks.append(block)
     marginals = [law.marginals[j] for j in np.argsort(places)]
-    return replace(law, names=names, marginals=marginals, copula=replace(law.copula, blocks=blocks))
+    return replace(
+        law, names=names, marginals=marginals, dependence=replace(law.dependence, blocks=blocks)
+    )
 
 
 def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal:

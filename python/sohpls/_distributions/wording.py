@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats
-from sohpls._base.text import Cells, listing
+from sohpls._base.text import Cells, in_series, listing
 from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.dependence.gaussian import GaussianBlock
 from sohpls._distributions.dependence.statement import KINDS
 from sohpls._distributions.discrete import Discrete, Fixed, Observed
 from sohpls._distributions.joint import JointDistribution
@@ -33,10 +34,24 @@ def law_cells(law: JointDistribution, units: Units, most: int) -> Cells:
     return ["input", "distribution"], [[titled(name, units), _in_words(own)] for name, own in pairs]
 
 
-def correlation_cells(law: JointDistribution, most: int) -> Cells:
-    pairs = law.copula.strongest_pairs(most)
-    rows = [[f"{law.names[a]} with {law.names[b]}", f"{value:.4g}"] for a, b, value in pairs]
-    return ["inputs", f"{KINDS[law.copula.kind]} correlation"], rows
+def dependence_in_words(law: JointDistribution) -> str:
+    """What follows "The inputs" in a sentence."""
+    names = sorted({block.name for block in law.dependence.blocks})
+    return f"are correlated through {in_series(names)}" if names else "are independent"
+
+
+def correlation_cells(law: JointDistribution, most: int) -> tuple[Cells, int]:
+    """The strongest of the stated correlations, and the number of them all."""
+    pairs, count = [], 0
+    for block in (block for block in law.dependence.blocks if isinstance(block, GaussianBlock)):
+        a, b = np.nonzero(np.triu(block.stated, 1))
+        count += len(a)
+        for k in np.argsort(-np.abs(block.stated[a, b]), kind="stable")[:most]:
+            names = (law.names[j] for j in block.members[[a[k], b[k]]])
+            pairs.append((" with ".join(names), block.stated[a[k], b[k]]))
+    strongest = sorted(pairs, key=lambda pair: -abs(pair[1]))[:most]
+    rows = [[names, f"{value:.4g}"] for names, value in strongest]
+    return (["inputs", f"{KINDS[law.dependence.kind]} correlation"], rows), count
 
 
 def _in_words(law: Marginal) -> str:

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, fraction, located, whole_number
 from sohpls._distributions.dependence.latent import has_steps
-from sohpls._distributions.derived import with_marginals, without_correlation
+from sohpls._distributions.derived import decorrelated, with_marginals
 from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
 from sohpls._distributions.joint import JointDistribution
@@ -92,7 +92,7 @@ class DesignProblem:
 
     def distribution(self, design: Floats, fitted: JointDistribution) -> JointDistribution:
         """The inputs' distribution at a design. The other inputs keep the `fitted` marginals."""
-        law = replace(fitted, copula=joint_distribution(self.inputs).copula)
+        law = replace(fitted, dependence=joint_distribution(self.inputs).dependence)
         return with_marginals(law, self._marginals(design))
 
     @cached_property
@@ -110,9 +110,7 @@ class DesignProblem:
                 np.maximum.accumulate(low + ndtr(GRID) * (high - low)), "all designs"
             )
             spans[j] = Uniform(*bounds) if isinstance(law.marginals[j], Fixed) else wide
-        law = replace(
-            law.with_marginals(spans), copula=without_correlation(law.copula, self.places)
-        )
+        law = decorrelated(law.with_marginals(spans), self.places)
         return inputs_with(law, self.inputs.groups, self.inputs.units)
 
 

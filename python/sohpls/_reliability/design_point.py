@@ -55,7 +55,7 @@ class DesignPointSearch:
     def _held(self) -> Floats:
         """For each discrete input, the direction of its score."""
         axes = np.eye(self._state.dimension)[:, list(self._discrete)]
-        return self._state.model.copula.towards(axes)
+        return self._state.model.dependence.towards(axes)
 
     def _free(self, vectors: Floats) -> Floats:
         return (
@@ -79,7 +79,7 @@ class DesignPointSearch:
         state, system = self._state, self._state.model.surrogate
         if not isinstance(system, System):
             return state.excess(points)[None, :]
-        scores = state.model.copula.scores(points)[state.model.active]
+        scores = state.model.dependence.scores(points)[state.model.active]
         return state.threshold.sign * system.excesses(system.stack.predict_scores(scores))
 
     def conditions(self, points: Floats) -> list[tuple[int, ...]]:
@@ -181,7 +181,7 @@ class DesignPointSearch:
         return np.array(values)
 
     def _described(self, u: Floats, rows: Ints) -> DesignPoint:
-        distances, tied = u.copy(), self._state.model.copula.members
+        distances, tied = u.copy(), self._state.model.dependence.members
         options = self._options(u, rows) if self._discrete else ()
         for (row, marginal), (_, own) in zip(self._discrete.items(), options, strict=True):
             if row not in tied:

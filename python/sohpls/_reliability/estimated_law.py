@@ -3,7 +3,7 @@
 Let the inputs' density be tilted by a function s of mean 0 and variance 1. Then n rows fix the size
 of that tilt to a variance of 1 / n, and the logarithm of the probability changes by E[s | failure]
 times it (the delta method). The tilts are orthonormal Hermite polynomials of the normal scores, as
-in Neyman's smooth test, so they allow for a slightly wrong family or copula too.
+in Neyman's smooth test, so they allow for a slightly wrong family or dependence too.
 """
 
 import math
@@ -50,7 +50,7 @@ def _information(state: LimitState, tail: Tail) -> float:
         0.0,
     )
     for row, marginal in state.discrete.items():
-        if isinstance(marginal, Categorical) and row not in state.model.copula.members:
+        if isinstance(marginal, Categorical) and row not in state.model.dependence.members:
             # The tilts of a category's shares are complete, and their sum is Pearson's statistic.
             seen = np.bincount(
                 places_at_scores(marginal, points[row]), minlength=len(marginal.values)

@@ -38,7 +38,7 @@ def broad_density(state: LimitState, tail: Tail, rng: np.random.Generator) -> Mi
     """An importance density that covers the known failure, and all as far out in local inputs."""
     model = state.model
     rough = np.union1d(model.surrogate.local_inputs, model.inputs[list(state.rare)])
-    local = np.isin(model.inputs, model.distribution.copula.drivers(rough.astype(np.intp)))
+    local = np.isin(model.inputs, model.distribution.dependence.drivers(rough.astype(np.intp)))
     local[list(tail.rare)] = False
     distance = 1 - ndtri(np.clip(tail.probability(), 1e-8, 0.02))
     return widened(importance_density(tail, rng), local, float(distance))

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Bools, Floats, Ints
-from sohpls._core import map_threads, multiply
+from sohpls._base.arrays import Floats, Ints
+from sohpls._core import map_threads
 from sohpls._data.runs import estimating_rows
 from sohpls._distributions.derived import bootstrap
 from sohpls._distributions.inputs import Groups
@@ -48,7 +48,7 @@ def indicator_indices(
         first.clip(0, 1),
         total.clip(0, 1),
         outputs=[event.text],
-        dependent=bool(event.distribution.copula),
+        dependent=bool(event.distribution.dependence),
         diagnostics=check_assumptions(event, float(tail.probability())),
     )
     if confidence is None:
@@ -79,11 +79,9 @@ class _EventSample:
         if tail.probability() > 0 and model.dimension:
             density = importance_density(tail, rng)
             self._weights = density.weights(u := density.draw(count, rng)) / count
-        copula, points = model.distribution.copula, model.completed(u, rng)
-        self._points, self._fresh = (
-            copula.scores(points),
-            copula.scores(rng.standard_normal(points.shape)),
-        )
+        self._dependence, points = model.distribution.dependence, model.completed(u, rng)
+        self._points = self._dependence.scores(points)
+        self._fresh = self._dependence.scores(rng.standard_normal(points.shape))
 
     def indices(
         self, model: Model, sets: Sequence[Ints], marginals: JointDistribution | None = None
@@ -108,22 +106,10 @@ class _EventSample:
 
         def gains(own: Ints) -> Floats:
             kept = np.isin(np.arange(len(points)), own)
-            first = inside(self._mixed(points, fresh, kept)) - by_chance
-            return np.array([first, 1 - inside(self._mixed(points, fresh, ~kept))])
+            first = inside(self._dependence.given(kept, points, fresh)) - by_chance
+            return np.array([first, 1 - inside(self._dependence.given(~kept, points, fresh))])
 
         values = np.stack(map_threads(gains, sets), axis=1) / (1 - weights.sum())
         means = np.average(values, axis=-1, weights=weights)
         squares = np.sum((weights / weights.sum() * (values - means[..., None])) ** 2, axis=-1)
         return means, np.sqrt(squares)
-
-    def _mixed(self, points: Floats, fresh: Floats, kept: Bools) -> Floats:
-        """The points' kept scores, and for the others a draw given those."""
-        mixed: Floats = np.where(kept[:, None], points, fresh)
-        for block in self._state.model.distribution.copula.blocks:
-            if (known := kept[block.members]).any() and not known.all():
-                slopes = np.linalg.solve(
-                    block.matrix[known][:, known], block.matrix[known][:, ~known]
-                )
-                gaps = (points - fresh)[block.members[known]]
-                mixed[block.members[~known]] += multiply(slopes.T.astype(float), gaps)
-        return mixed

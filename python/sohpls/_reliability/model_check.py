@@ -110,8 +110,8 @@ def _draw(
     uncertain, shifts = np.flatnonzero(law.uncertain), np.zeros(spread.shape)
     pushes = np.resize(rng.permutation(2 * len(uncertain)), exploring)
     shifts[uncertain[pushes // 2], np.arange(exploring)] = index * (-1.0) ** pushes
-    z = np.hstack([guided, spread + law.copula.towards(shifts)])
-    scores = law.copula.scores(z)[uncertain]
+    z = np.hstack([guided, spread + law.dependence.towards(shifts)])
+    scores = law.dependence.along(z)[uncertain]
     logs = logsumexp(index * np.vstack([scores, -scores]), axis=0)
     spread_density = np.exp(logs - index**2 / 2) / (2 * len(scores))
     with np.errstate(divide="ignore"):

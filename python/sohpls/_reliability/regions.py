@@ -100,9 +100,7 @@ def _region(state: LimitState, point: DesignPoint, sign: int, share: float) -> F
     u[model.inputs] = point.u
     # Der Kiureghian's vector: the limit state's normal in the inputs' own scores. Unlike u, it
     # does not depend on the inputs' order, and is 0 for one that the model does not read.
-    weights[model.inputs] = point.distances
-    for block in model.copula.blocks:
-        weights[model.inputs[block.members]] = point.distances[block.members] @ block.whitener
+    weights[model.inputs] = model.dependence.by_scores(point.distances, point.u)
     x = law.from_standard(u[None, : len(law)])[0]
     for j, own in law.categories.items():
         x[j] = x[j] if j in model.inputs else own.values[np.argmax(own.probabilities)]

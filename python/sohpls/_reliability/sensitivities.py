@@ -103,7 +103,7 @@ def moment_sensitivities(event: FittedEvent) -> Sensitivities:
     state, tail = explore_rarer_side(replace(event, distribution=law).model, event.aimed, rng)
     (points, weights), model = _near_limit_state(state, tail, rng), state.model
     slopes, stds = np.zeros((2, len(law))), np.zeros(len(law))
-    scores = np.array(model.copula.scores(points)[model.active])
+    scores = np.array(model.dependence.scores(points)[model.active])
     before = model.surrogate.predict_scores(scores)[0]
     for row, j in enumerate(model.surrogate.active.tolist()):
         if j < len(law) and smooth[j]:

@@ -97,7 +97,9 @@ def explore(
     everything = np.concatenate([*values, excess])
     order = np.argsort(everything)
     all_weights = np.concatenate([*weights, np.full(count, mass / count)])
-    rare = {row: own for row, own in state.rare.items() if row not in state.model.copula.members}
+    rare = {
+        row: own for row, own in state.rare.items() if row not in state.model.dependence.members
+    }
     return Tail(
         everything[order], all_weights[order], points, excess, mass / count, len(values) + 1, rare
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import Cells
 from sohpls._distributions.inputs import joint_distribution
-from sohpls._distributions.wording import correlation_cells, law_cells
+from sohpls._distributions.wording import correlation_cells, dependence_in_words, law_cells
 from sohpls._estimators.base import fit_of
 from sohpls._reliability.results import seed_of
 from sohpls._report.document import folded, table
@@ -30,9 +30,8 @@ def assumptions_section(
         laws = "are distributed as in the runs, since no distributions were stated"
     elif law.origin:
         laws = f"follow distributions that were estimated from {law.origin.rows:,} rows of data"
-    joined = "are correlated through a Gaussian copula" if law.copula else "are independent"
     assumptions = [
-        f"The inputs {joined}, and {laws}.",
+        f"The inputs {dependence_in_words(law)}, and {laws}.",
         "The error and the intervals come from refits without some of the runs. They cannot allow "
         "for behaviour of which no run shows a trace, or for errors in the simulator itself.",
     ]
@@ -43,9 +42,10 @@ def assumptions_section(
         )
     yield element("ul", *(element("li", line) for line in (*assumptions, *map(shareable, notes))))
     yield from _listed("The distributions", law_cells(law, runs.units, len(law)))
-    if count := law.copula.pair_count:
+    pairs, count = correlation_cells(law, _PAIRS)
+    if count:
         strongest = f"{_PAIRS} strongest of {count:,} " * (count > _PAIRS)
-        yield from _listed(f"The {strongest}correlations", correlation_cells(law, _PAIRS))
+        yield from _listed(f"The {strongest}correlations", pairs)
 
 
 def _facts(subject: Subject) -> dict[str, object]:

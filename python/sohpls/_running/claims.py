@@ -25,8 +25,8 @@ def facts_of_inputs(width: int, names: list[str] | None, inputs: Inputs | None) 
     if inputs is None:
         return {"width": width} | ({"names": names} if names else {})
     # The correlated inputs' scores at one fixed point stand for a matrix of any size.
-    copula, point = joint_distribution(inputs).copula, np.cos(np.arange(width) ** 2.0)[:, None]
-    mark = copula.scores(point)[copula.members, 0].tolist()
+    dependence, point = joint_distribution(inputs).dependence, np.cos(np.arange(width) ** 2.0)
+    mark = dependence.scores(point[:, None])[dependence.members, 0].tolist()
     return {"width": width, "names": inputs.names, "laws": record_laws(inputs), "correlation": mark}
 
 

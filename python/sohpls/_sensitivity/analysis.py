@@ -106,7 +106,7 @@ class VarianceAnalysis:
     def sobol(self, groups: Groups | None, pairs: bool, confidence: float | None) -> SobolIndices:
         (names, members), dependent = (
             players(self.distribution, groups),
-            bool(self.distribution.copula),
+            bool(self.distribution.dependence),
         )
         if pairs and dependent:
             raise SohplsError(

@@ -112,7 +112,7 @@ class Intervals:
     def _prediction_variances(self) -> Floats:
         """0 where the narrow interval is untested: under correlation, or for refuted moments."""
         model = self.validation.model
-        if self.model.distribution.copula:
+        if self.model.distribution.dependence:
             return np.zeros(len(model))
         draws = int(max(_LEAST_DRAWS, _DRAW_NANOSECONDS / model.cost))
         return self.validation.mean_prediction_variances(draws) * ~self.check.refutes

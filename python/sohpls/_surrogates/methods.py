@@ -139,7 +139,7 @@ class Screening(Method):
         whole, _, total = first.variances.of_inputs
         # These are the indices of independent inputs. Under the joint distribution, an input that
         # the model needs has a small total index if another stands in for it.
-        whole = np.minimum(whole, runs.scale**2) if distribution.copula else whole
+        whole = np.minimum(whole, runs.scale**2) if distribution.dependence else whole
         kept = np.count_nonzero(ratio(total, whole[:, None]) > self.threshold, axis=0) > 0
         # A degree that the first fit chose for a few terms is too high for a full basis.
         stated = self.first.degree if isinstance(self.first, PolynomialMethod) else None

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from sohpls._base.arrays import Floats, batches
-from sohpls._distributions.dependence.copula import Copula
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.model import Model
 
@@ -19,26 +19,26 @@ class InStandardSpace:
     def __init__(self, model: Model, distribution: JointDistribution) -> None:
         self.surrogate, self.distribution = model.on_scores(distribution), distribution
         # An input that the model ignores counts too, if it is correlated with one that it uses.
-        self.inputs = distribution.copula.drivers(model.active)
+        self.inputs = distribution.dependence.drivers(model.active)
         self.dimension = len(self.inputs)
         self.active = np.searchsorted(self.inputs, model.active)  # the rows that the model uses
         # The inputs, and after them any variables that drive the model's own randomness.
         self.variable_count = int(self.inputs.max(initial=len(distribution) - 1)) + 1
 
     @cached_property
-    def copula(self) -> Copula:
-        return self.distribution.copula.among(self.inputs)
+    def dependence(self) -> Dependence:
+        return self.distribution.dependence.among(self.inputs)
 
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point."""
-        sizes = [len(block.members) for block in self.copula.blocks]
+        sizes = [len(block.members) for block in self.dependence.blocks]
         return self.surrogate.cost + sum(size * (10 + size / 10) for size in sizes)
 
     def __call__(self, u: Floats) -> Floats:
         """Outputs x points."""
         return self.surrogate.predict_scores(
-            self.copula.scores(u)[self.active] if self.copula else u
+            self.dependence.scores(u)[self.active] if self.dependence else u
         )
 
     def completed(self, u: Floats, rng: np.random.Generator) -> Floats:

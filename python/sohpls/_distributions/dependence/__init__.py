@@ -1,1 +1,1 @@
-"""The Gaussian copula, and tests for dependence in a table."""
+"""How inputs depend on each other, and tests for dependence in a table."""

@@ -6,8 +6,6 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Bools, Floats, Ints
-from sohpls._core import multiply
-from sohpls._distributions.dependence.copula import Copula
 from sohpls._distributions.discrete import Discrete
 from sohpls._distributions.marginals import Marginal
 from sohpls._distributions.tabulated import Smoothed
@@ -93,14 +91,3 @@ def _truncated(lower: Floats, upper: Floats, rng: np.random.Generator) -> Floats
     chance = np.clip(start + rng.random(lower.shape) * (end - start), 1e-300, 1 - 1e-16)
     margin = 1e-9 * np.minimum(upper - lower, 1)
     return np.clip(sign * ndtri(chance), lower + margin, upper - margin)
-
-
-def latent_scores(laws: Sequence[Marginal], copula: Copula, scores: Floats) -> Floats:
-    """Inputs x points. A correlated discrete input's score is drawn from those that it could be."""
-    scores, rng = scores.copy(), np.random.default_rng(0)
-    for block in copula.blocks:
-        if steps := coarse_steps([laws[j] for j in block.members]):
-            precision = multiply(block.whitener.T, block.whitener)[None]
-            own, known = scores[None, block.members], np.ones((1, len(block.members)), dtype=bool)
-            scores[block.members] = redrawn(own, precision, known, steps, rng)[0]
-    return scores

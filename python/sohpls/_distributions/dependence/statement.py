@@ -9,8 +9,9 @@ from sohpls._base.arrays import Data, Floats, Ints
 from sohpls._base.errors import SohplsError, finite_number, one_of
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical
-from sohpls._distributions.dependence.copula import Block, Copula, linked_sets
+from sohpls._distributions.dependence.gaussian import GaussianBlock
 from sohpls._distributions.dependence.nataf import invert
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import Fixed, Observed, is_constant
 from sohpls._distributions.marginals import Marginal, Normal
 from sohpls._distributions.tails import lacks_variance
@@ -29,10 +30,10 @@ _ROUND_OFF = 1e-7
 SINGULAR = 1e-10
 
 
-def stated_copula(laws: Mapping[str, Marginal], correlation: Any, kind: str) -> Copula:
+def stated_copula(laws: Mapping[str, Marginal], correlation: Any, kind: str) -> Dependence:
     one_of("correlation_kind", kind, KINDS)
     if correlation is None:
-        return Copula()
+        return Dependence()
     names, marginals = list(laws), list(laws.values())
     read = _from_pairs if isinstance(correlation, Mapping) else _from_matrix
     a, b, stated = read(correlation, laws)
@@ -61,9 +62,9 @@ def stated_copula(laws: Mapping[str, Marginal], correlation: Any, kind: str) -> 
         rows, columns = np.searchsorted(members, [a[own], b[own]])
         matrices = np.array([np.eye(len(members))] * 2)
         matrices[:, rows, columns] = matrices[:, columns, rows] = copula[own], stated[own]
-        blocks.append(Block(members, *matrices))
+        blocks.append(GaussianBlock(members, *matrices))
         _check_definite(blocks[-1], names, kind)
-    return Copula(blocks, kind)
+    return Dependence(blocks, kind)
 
 
 def _from_pairs(
@@ -186,7 +187,7 @@ def culprits(matrix: Floats) -> Ints:
     return np.sort(order[:unsound])
 
 
-def _check_definite(block: Block, names: list[str], kind: str) -> None:
+def _check_definite(block: GaussianBlock, names: list[str], kind: str) -> None:
     if not len(found := culprits(block.matrix)):
         return
     involved = listing((names[j] for j in block.members[found]), 12)
@@ -203,3 +204,13 @@ def _check_definite(block: Block, names: list[str], kind: str) -> None:
         + " A pair that is not stated counts as 0."
         * bool((stated == 0).any())
     )
+
+
+def linked_sets(a: Ints, b: Ints, count: int) -> list[Ints]:
+    """The sets of two or more inputs that the pairs (a, b) connect."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    graph = coo_array((np.ones(len(a)), (a, b)), shape=(count, count))
+    numbers = connected_components(graph, directed=False)[1]
+    return [np.flatnonzero(numbers == k) for k in np.flatnonzero(np.bincount(numbers) > 1)]

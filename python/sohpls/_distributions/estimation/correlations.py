@@ -13,10 +13,9 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing
 from sohpls._core import multiply
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._distributions.dependence.copula import linked_sets
 from sohpls._distributions.dependence.detection import alternates, centred_ranks
 from sohpls._distributions.dependence.nataf import invert
-from sohpls._distributions.dependence.statement import culprits
+from sohpls._distributions.dependence.statement import culprits, linked_sets
 from sohpls._distributions.discrete import Discrete
 from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._distributions.tabulated import Smoothed

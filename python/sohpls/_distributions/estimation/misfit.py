@@ -10,9 +10,9 @@ from scipy.special import chdtri, ndtr, ndtri
 from sohpls._base.arrays import Floats, Ints, batches
 from sohpls._core import multiply
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
-from sohpls._distributions.dependence.copula import Block, Copula
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
-from sohpls._distributions.dependence.latent import latent_scores
+from sohpls._distributions.dependence.gaussian import GaussianBlock, gaussian
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.estimation.correlations import SPURIOUS, Sample, correlations, units
 from sohpls._distributions.joint import JointDistribution
 
@@ -27,9 +27,11 @@ _NARROW = 0.9
 _MOST_PAIRS, _DRAWS = 3000, 4096
 
 
-def check_copula(data: Sample, copula: Copula, indicators: dict[str, Floats]) -> list[Diagnostic]:
+def check_copula(
+    data: Sample, copula: Dependence, indicators: dict[str, Floats]
+) -> list[Diagnostic]:
     """`indicators` has a row for each label of each category."""
-    names, scores, diagnostics = data.names, latent_scores(data.laws, copula, data.scores), []
+    names, scores, diagnostics = data.names, copula.latent(data.laws, data.scores), []
     tests = 3 * (len(scores) + sum(map(len, indicators.values()))) ** 2
     errors = float(-ndtri(FALSE_ALARM / tests))
     limit = max(errors / math.sqrt(data.worth), _CLEAR_MISFIT)
@@ -54,11 +56,11 @@ def _shapes(scores: Floats) -> Floats:
     return units(np.array([centred, centred**2]))
 
 
-def _misfits(scores: Floats, copula: Copula) -> Floats:
+def _misfits(scores: Floats, copula: Dependence) -> Floats:
     """Under a Gaussian copula, a score is independent of what it leaves unexplained of another."""
     line, bend = _shapes(scores)
     sizes = np.maximum(np.abs(multiply(bend, line.T)), np.abs(multiply(bend, bend.T)))
-    for block in copula.blocks:
+    for block in map(gaussian, copula.blocks):
         sizes[np.ix_(block.members, block.members)] = 0
         for a, b, r in _pairs_to_try(block, scores.shape[1]):
             rest = _shapes((scores[b] - r * scores[a]) / np.sqrt(1 - r**2))
@@ -67,7 +69,7 @@ def _misfits(scores: Floats, copula: Copula) -> Floats:
     return np.maximum(sizes, sizes.T)
 
 
-def _asymmetries(scores: Floats, copula: Copula, worth: float) -> Floats:
+def _asymmetries(scores: Floats, copula: Dependence, worth: float) -> Floats:
     """A score test for correlated pairs whose cloud is a cone or a curve. Above 1, it rejects.
 
     Let p and m be the sum and the difference of two scores, each scaled to a variance of 1, and k
@@ -78,8 +80,9 @@ def _asymmetries(scores: Floats, copula: Copula, worth: float) -> Floats:
     sizes, ranks = np.zeros((len(scores),) * 2), scores.argsort(axis=1).argsort(axis=1)
     # Normal scores of the ranks do not depend on the families that were fitted.
     scores = ndtri((ranks + 0.5) / scores.shape[1])
-    limit = chdtri(2, SPURIOUS / min(max(copula.pair_count, 1), _MOST_PAIRS))
-    for block in copula.blocks:
+    pairs = sum(np.count_nonzero(np.triu(gaussian(block).stated, 1)) for block in copula.blocks)
+    limit = chdtri(2, SPURIOUS / min(max(int(pairs), 1), _MOST_PAIRS))
+    for block in map(gaussian, copula.blocks):
         for a, b, r in _pairs_to_try(block, scores.shape[1]):
             first, second = (units(scores[own]) * scores.shape[1] ** 0.5 for own in (a, b))
             squares = np.zeros(len(a))
@@ -98,7 +101,7 @@ def _asymmetries(scores: Floats, copula: Copula, worth: float) -> Floats:
     return np.sqrt(sizes)
 
 
-def _widths_missed(data: Sample, copula: Copula, errors: float) -> Floats:
+def _widths_missed(data: Sample, copula: Dependence, errors: float) -> Floats:
     """A difference of two correlated inputs rests on how narrow their cloud is, in their own units.
     Above 1, the law's is clearly not the table's, by that many standard `errors`."""
     sizes = np.zeros((len(data.names),) * 2)
@@ -106,7 +109,7 @@ def _widths_missed(data: Sample, copula: Copula, errors: float) -> Floats:
         return sizes
     drawn = JointDistribution(data.names, data.laws, copula).sample(_DRAWS, 0).T
     scales = np.abs(data.columns - np.median(data.columns, axis=1, keepdims=True)).mean(axis=1)
-    for block in copula.blocks:
+    for block in map(gaussian, copula.blocks):
         for a, b, r in _pairs_to_try(block, max(_DRAWS, data.columns.shape[1])):
             gaps = [
                 x[a] / scales[a, None] - np.sign(r) * x[b] / scales[b, None]
@@ -122,7 +125,7 @@ def _widths_missed(data: Sample, copula: Copula, errors: float) -> Floats:
     return np.maximum(sizes, sizes.T)
 
 
-def _pairs_to_try(block: Block, rows: int) -> Iterator[tuple[Ints, Ints, Floats]]:
+def _pairs_to_try(block: GaussianBlock, rows: int) -> Iterator[tuple[Ints, Ints, Floats]]:
     a, b = np.nonzero(~np.eye(len(block.members), dtype=bool))
     chosen = np.argsort(-np.abs(block.matrix[a, b]), kind="stable")[:_MOST_PAIRS]
     for part in batches(len(chosen), rows):

@@ -11,9 +11,9 @@ from sohpls._base.marks import find_marks, marks_sentence
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
 from sohpls._distributions.categorical import Categorical, places_of
-from sohpls._distributions.dependence.copula import Copula
 from sohpls._distributions.dependence.detection import find_dependence
 from sohpls._distributions.dependence.statement import stated_copula
+from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import is_constant
 from sohpls._distributions.estimation.correlations import Sample, estimate_correlation
 from sohpls._distributions.estimation.marginals import estimate_marginal, fits_badly
@@ -63,7 +63,7 @@ def estimate_law(table: Any, correlated: bool) -> JointDistribution:
     return JointDistribution(names, laws, copula, Origin(len(rows), diagnostics + misfits))
 
 
-def _dependence(every: Sample, correlated: bool) -> tuple[Copula, list[Diagnostic]]:
+def _dependence(every: Sample, correlated: bool) -> tuple[Dependence, list[Diagnostic]]:
     places = [
         j
         for j, law in enumerate(every.laws)
@@ -74,9 +74,9 @@ def _dependence(every: Sample, correlated: bool) -> tuple[Copula, list[Diagnosti
     )
     if not correlated:
         found = find_dependence(every.names, every.columns.T)
-        return Copula(), [diagnose("dependence_ignored", inputs=found.names)] if found else []
+        return Dependence(), [diagnose("dependence_ignored", inputs=found.names)] if found else []
     if not places:
-        return Copula(), []
+        return Dependence(), []
     matrix, diagnostics = estimate_correlation(data)
     copula = stated_copula(dict(zip(every.names, every.laws, strict=True)), matrix, "copula")
     indicators = {

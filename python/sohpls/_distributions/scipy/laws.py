@@ -66,6 +66,9 @@ class ScipyLaw(Marginal):
                 results[chosen] = function(half, values[chosen])
         return results
 
+    def _log_density(self, x: Floats) -> Floats:
+        return self.law.logpdf(x)
+
     def _to_standard(self, x: Floats) -> Floats:
         return self._by_half(
             x,

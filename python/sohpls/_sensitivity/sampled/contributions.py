@@ -17,10 +17,10 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints, batches
 from sohpls._core import multiply
+from sohpls._distributions.dependence.block import Conditioning
 from sohpls._distributions.dependence.latent import coarse_steps
 from sohpls._distributions.designs import affordable, normal_batches, unit_batches
 from sohpls._sensitivity.sampled.averaging import STRETCHES, average
-from sohpls._sensitivity.sampled.conditioning import Conditioning
 from sohpls._sensitivity.sampled.control_variate import ControlVariate
 
 # A batch takes about 12 ms, and an index usually a quarter of a second.
@@ -42,7 +42,7 @@ class _Points:
     blurred: Floats  # w, with discrete inputs known only by their values
     weights: Floats  # sets x points
     known: Bools  # sets x players
-    conditionings: list[tuple[Conditioning, Floats]]  # for each block, with its news
+    conditionings: list[tuple[Conditioning, Floats]]  # for each block, with its state
     seed: int
 
 
@@ -102,7 +102,7 @@ class Contributions:
                 inside[number].append(player)
         for number, (block, players) in enumerate(zip(self._control.blocks, inside, strict=True)):
             size, own = len(block.members), slopes[:, block.members]
-            if not players:
+            if not (players and block.is_linear):
                 continue
             groups, player_of = [self._places[k][number] for k in players], np.zeros(size, np.intp)
             for k, group in enumerate(groups):
@@ -114,12 +114,12 @@ class Contributions:
             found = []
             for _ in range(repeats):
                 known, weights = next(sets)
-                conditioning = Conditioning(block.matrix, known[:, player_of])
+                conditioning = block.conditioning(known[:, player_of])
                 found.append(
                     np.einsum("s,srg->rg", weights, conditioning.linear_contributions(own, groups))
                 )
                 if self._kind == "shapley":
-                    whole = np.einsum("ra,ab,rb->r", own, block.matrix, own)
+                    whole = np.sum(self._control.gradients[:, block.members] ** 2, axis=1)
                     found[-1] *= (whole / np.maximum(found[-1].sum(axis=1), 1e-300))[:, None]
             gains[:, players] += np.mean(found, axis=0)
             variances[:, players] += np.var(found, axis=0) / max(1, repeats - 1)
@@ -139,18 +139,20 @@ class Contributions:
         ):
             (x, own), (other, others) = control.spread(u[::2]), control.spread(u[1::2])
             x, other = (
-                model.copula.scores(points).reshape(model.dimension, len(known), -1).swapaxes(0, 1)
+                model.dependence.scores(points)
+                .reshape(model.dimension, len(known), -1)
+                .swapaxes(0, 1)
                 for points in (x, other)
             )
             weights = (own * others).reshape(len(known), -1) * chances[:, None] / x.shape[2]
             w, blurred, conditionings = np.empty(x.shape), np.empty(x.shape), []
             for block, steps in zip(control.blocks, self._steps, strict=True):
                 rows = block.members
-                conditioning = Conditioning(block.matrix, known[:, self._player_of[rows]])
-                w[:, rows], news = conditioning.mixed(x[:, rows], other[:, rows])
+                conditioning = block.conditioning(known[:, self._player_of[rows]])
+                w[:, rows], state = conditioning.mixed(x[:, rows], other[:, rows])
                 blur = conditioning.blur(x[:, rows], steps, seed) if steps else 0
                 blurred[:, rows] = w[:, rows] + blur
-                conditionings.append((conditioning, news))
+                conditionings.append((conditioning, state))
             yield _Points(x, w, blurred, weights, known, conditionings, seed)
 
     def _beyond_the_plane(self, points: _Points, wanted: Ints) -> Floats:
@@ -178,9 +180,9 @@ class Contributions:
         straight[:, 1:] = points.w[:, rows].swapaxes(0, 1)[:, None]
         for k, player in enumerate(players, start=2):
             for number, places in self._places[player].items():
-                conditioning, news = points.conditionings[number]
+                conditioning, state = points.conditionings[number]
                 own = np.searchsorted(rows, control.blocks[number].members)
-                straight[own, k] += conditioning.switch(places, news).swapaxes(0, 1)
+                straight[own, k] += conditioning.switch(places, state).swapaxes(0, 1)
         scores = (
             self._blurred(straight, points, rows, blocks, players) if any(self._steps) else straight
         )

@@ -6,7 +6,6 @@ import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import multiply
-from sohpls._distributions.dependence.copula import Block
 from sohpls._distributions.designs import affordable, normal_batches, widened
 from sohpls._surrogates.model import ScoreModel
 from sohpls._surrogates.standard_space import InStandardSpace
@@ -26,11 +25,7 @@ class ControlVariate:
         self.model, self._parts = model, dict[bytes, tuple[ScoreModel, Ints]]()
         # The model is a small part, beside one that is known exactly.
         self.remainder = bool(np.any(beside))
-        alone = np.setdiff1d(np.arange(model.dimension), model.copula.members)
-        self.blocks = [
-            *model.copula.blocks,
-            *(Block(j, np.eye(1), np.eye(1)) for j in alone[:, None]),
-        ]
+        self.blocks = model.dependence.partition(model.dimension)
         self.block_of = np.zeros(model.dimension, dtype=np.intp)
         for number, block in enumerate(self.blocks):
             self.block_of[block.members] = number
@@ -60,14 +55,15 @@ class ControlVariate:
     @cached_property
     def slopes(self) -> Floats:
         """Responses x inputs: mean differences by each score. Any slopes would leave the estimates
-        unbiased, and these leave them little to sample."""
+        unbiased, and these leave them little to sample. They are 0 where the scores are not
+        linear in standard space, since a plane's indices are not known there."""
         model, slopes = self.model, np.zeros((len(self.units), self.model.dimension))
         count = affordable(_SLOPE_NANOSECONDS, self.sweep_cost + 1, 32, 4096)
-        base = model.copula.scores(next(normal_batches(model.dimension, 2 * count, stream=3)))
-        for block in self.blocks:
+        base = model.dependence.scores(next(normal_batches(model.dimension, 2 * count, stream=3)))
+        for block in (block for block in self.blocks if block.is_linear):
             part, rows = self.part(block.members)
             # A step of its spread given the others keeps an input where the surrogate holds.
-            steps = 1 / np.linalg.norm(block.whitener, axis=0)
+            steps = 1 / np.linalg.norm(block.whitened(np.eye(len(block.members))), axis=0)
             for k in np.array_split(
                 np.arange(len(steps)), 1 + len(steps) * base[rows].size // 2**22
             ):
@@ -85,7 +81,7 @@ class ControlVariate:
     @cached_property
     def gradients(self) -> Floats:
         """The plane's slopes by the independent variables of standard space."""
-        return np.ascontiguousarray(self.model.copula.towards(self.slopes.T).T)
+        return np.ascontiguousarray(self.model.dependence.towards(self.slopes.T).T)
 
     def plane(self, u: Floats) -> Floats:
         return multiply(self.gradients, u)

@@ -68,7 +68,7 @@ class _Remainder(Composite, ScoreModel):
 
 def with_rare_effects(split: Split, distribution: JointDistribution) -> Split:
     """A split that is wholly sampled, with its independent rare inputs' effects made exact."""
-    independent = np.setdiff1d(split.remainder.active, distribution.copula.members).tolist()
+    independent = np.setdiff1d(split.remainder.active, distribution.dependence.members).tolist()
     rare = {
         j: own
         for j in independent

@@ -128,15 +128,14 @@ def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
     if place not in model.inputs:
         return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
     row, law = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
-    scores, targets = model.copula.scores(u), to_standard(law, x)[:, None] + np.zeros(count)
+    scores, targets = model.dependence.scores(u), to_standard(law, x)[:, None] + np.zeros(count)
     for edges in coarse_steps([law]).values():
         lower, upper = (ndtr(edges[np.searchsorted(edges, targets) + side]) for side in (-1, 0))
         targets = ndtri(lower + (upper - lower) * ndtr(scores[row]))
-    # The input's correlations with all the others.
-    along = model.copula.scores(model.copula.towards(np.eye(model.dimension, 1, -row)))
-    means = []
+    known, means = np.arange(model.dimension) == row, []
     for part in batches(len(x), scores.size):
-        points = scores[:, None] + along[:, :, None] * (targets[part] - scores[row])
-        values = model.surrogate.predict_scores(points[model.active].reshape(len(model.active), -1))
+        held = np.broadcast_to(targets[part].ravel(), (len(scores), targets[part].size))
+        points = model.dependence.given(known, held, np.tile(scores, len(targets[part])))
+        values = model.surrogate.predict_scores(points[model.active])
         means.append(values.reshape(len(values), -1, count).mean(axis=2))
     return np.hstack(means)

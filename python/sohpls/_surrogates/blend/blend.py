@@ -80,7 +80,7 @@ class Blend(ScoreModel):
     def split(self, distribution: JointDistribution, rough: bool) -> Split:
         if not self.takes_scores_of(distribution):
             return super().split(distribution, rough)
-        if not distribution.copula:
+        if not distribution.dependence:
             curved = self.features.subset(leading_places(self.members, _LOCAL)).inputs
             return Split(*self.projected(rough), POINTS, curved)
         constant, rest = self.expansion.orthogonal_parts(np.arange(len(distribution)))

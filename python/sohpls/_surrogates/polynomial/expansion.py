@@ -132,7 +132,7 @@ class Expansion(ScoreModel):
     def split(self, distribution: JointDistribution, rough: bool) -> Split:
         if not self.takes_scores_of(distribution):
             return super().split(distribution, rough)
-        return Split(*self.orthogonal_parts(distribution.copula.members))
+        return Split(*self.orthogonal_parts(distribution.dependence.members))
 
     @cached_property
     def variances(self) -> PartialVariances:
