@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import sohpls
 from sohpls._fitting.fit import prepare_fit
-from sohpls._surrogates.autoregression import Step
+from sohpls._surrogates.autoregression import Autoregression
 from sohpls._surrogates.methods import Relevance
 from support import UNSURE_TAIL, allow, holds, normals
 
@@ -26,7 +26,8 @@ def spring(z):
 
 
 def steps_of(pce):
-    return [own for own in getattr(pce._fitted.model, "members", ()) if isinstance(own, Step)]
+    members = getattr(pce._fitted.model, "members", ())
+    return sum(len(member) for member in members if isinstance(member, Autoregression))
 
 
 @pytest.fixture(scope="module")
@@ -90,5 +91,5 @@ def test_further_components_are_fitted_only_if_they_could_catch_up(is_spring):
 
     X, new = (normals(40).sample(runs, seed=runs) for runs in (150, 500))
     fit = prepare_fit(Relevance(None, directions=True), normals(40), X, model(X), False, None)
-    assert (len(fit._candidates().polynomials.scored) == 1) == is_spring
+    assert (len(fit._candidates(None).polynomials.scored) == 1) == is_spring
     assert np.mean((fit.model.predict(new).T - model(new)) ** 2) < 1e-2 * model(new).var()

@@ -13,6 +13,7 @@ from sohpls._data.intake import as_runs
 from sohpls._data.runs import distribution_of
 from sohpls._surrogates.model import Model
 from sohpls._validation.cross_validation import CrossValidation
+from sohpls._validation.fold_models import FoldModels
 from sohpls._validation.folds import assign_folds
 from support import normals
 
@@ -32,10 +33,9 @@ def test_the_interval_of_a_mean_is_student_s_on_the_means_of_the_folds(seed, cou
     runs = as_runs(inputs, inputs.sample(len(y), seed=seed), y, False, None)
     distribution = distribution_of(runs, inputs)
     folds = assign_folds(runs, distribution, count, seed)
-    design = runs, distribution, find_coverage(runs, distribution)
-    refits = CrossValidation(
-        Constant(y.mean()), *design, lambda kept: Constant(y[kept].mean()), folds
-    ).refits()
+    fold_models = FoldModels(runs, folds, lambda kept: Constant(y[kept].mean()))
+    coverage = find_coverage(runs, distribution)
+    refits = CrossValidation(Constant(y.mean()), distribution, coverage, fold_models).refits()
     half = refits.half_width(np.array([model.value for model in refits.models]), y.mean(), 0.9)
     means = np.bincount(folds, y) / 5
     assert half == pytest.approx(stats.t.ppf(0.95, count - 1) * stats.sem(means))

@@ -85,9 +85,12 @@ def stacked(refitted, whole, y=None):
     runs = as_runs(normals(1), X, X[:, 0] if y is None else y(X[:, 0]), False, None)
     distribution = distribution_of(runs, normals(1))
 
-    stacking = Stacking(runs, distribution, lambda _: Lines(refitted), lambda: Lines(whole))
-    weights = stacking.weights(folds := assign_folds(runs, distribution))
-    return weights[0], list(map(stacking.refitted, training_runs(runs, folds))), folds
+    def candidates(kept):
+        return Lines(whole if kept is None else refitted)
+
+    folds = assign_folds(runs, distribution)
+    stacking = Stacking(runs, folds, lambda _: Line(refitted[0]), distribution, candidates)
+    return stacking.weights()[0], stacking.made, folds
 
 
 def test_errors_that_cancel_are_combined():
@@ -99,7 +102,7 @@ def test_errors_that_cancel_are_combined():
 def test_a_plain_loser_costs_only_the_first_folds():
     weights, refits, _ = stacked([0.9, 3], [0.9, 3])
     assert_array_equal(weights, [1, 0])
-    assert sum(own is not None for own in refits) == 2
+    assert len(refits) == 2
 
 
 def test_a_candidate_that_differs_from_its_refits_loses_its_weight_in_them_too():

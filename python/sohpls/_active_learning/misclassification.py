@@ -8,7 +8,6 @@ from sohpls._reliability.exploration import broad_density
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
-from sohpls._reliability.system import System
 from sohpls._surrogates.model import Posterior
 
 # The greedy choice costs the square of its candidates, so it takes a sample of this many.
@@ -44,13 +43,11 @@ class Misclassification:
     def _decides(self, state: LimitState, place: int) -> Bools:
         """Where the whole event would turn with that part."""
         system = state.model.surrogate
-        if not isinstance(system, System):
-            return np.ones(self._scores.shape[1], dtype=bool)
-        excesses = system.excesses(system.stack.predict_scores(self._scores[system.active]))
+        excesses = system.branches(self._scores[system.active])
         sides = []
         for sign in (1, -1):
             excesses[place] = sign
-            sides.append(system.joined(excesses)[0] > 0)
+            sides.append(system.from_branches(excesses)[0] > 0)
         return sides[0] != sides[1]
 
     @property

@@ -18,6 +18,7 @@ from sohpls._fitting.fit import Fit, prepare_fit
 from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._surrogates.kriging.fit import learns_directions
+from sohpls._surrogates.method import Method
 from sohpls._surrogates.methods import Relevance
 
 
@@ -34,6 +35,12 @@ class SequentialDesign(ABC):
         self.X, self.y = np.zeros((0, len(inputs))), np.zeros((0, 0))
         self.targeted = np.zeros(0, dtype=bool)
         self.selection = ModelSelection(plan.confidence, always=True)
+
+    def method(self, outputs: int) -> Method:
+        """How so many outputs are fitted after each batch."""
+        # Kriging takes the place of a network, and of a ridge function where it can.
+        wide = not learns_directions(int(self.law.uncertain.sum()), self.plan.max_runs)
+        return Relevance(None, rivals=["autoregression"] * (outputs > 1) + ["ridge"] * wide)
 
     @property
     @abstractmethod
@@ -109,11 +116,8 @@ class SequentialDesign(ABC):
 
     def _fit(self, outputs: Sequence[str]) -> Fit:
         y = {name: self.y[:, self.outputs.index(name)] for name in outputs}
-        # Kriging takes the place of a network, and of a ridge function where it can.
-        wide = not learns_directions(int(self.law.uncertain.sum()), self.plan.max_runs)
-        rivals = ["autoregression"] * (len(outputs) > 1) + ["ridge"] * wide
         return prepare_fit(
-            Relevance(None, rivals=rivals),
+            self.method(len(outputs)),
             self.inputs,
             self.X,
             y,

@@ -34,7 +34,6 @@ from sohpls._distributions.inputs import Groups, Inputs, InputsLike
 from sohpls._distributions.restating import place_of, restated
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary, summarise
-from sohpls._estimators.terms import coefficients, highest_degree, intercepts, multi_indices
 from sohpls._fitting.crashes import predict_crash
 from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
 from sohpls._fitting.model_file import write_model
@@ -59,7 +58,8 @@ from sohpls._running.ledger import failure_report
 from sohpls._running.runner import Runner
 from sohpls._running.workers.executors import Executor
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
-from sohpls._surrogates.grouped import GroupedOutputs, fit_groups
+from sohpls._surrogates.grouped import fit_groups
+from sohpls._surrogates.listed_terms import coefficients, highest_degree, intercepts, multi_indices
 from sohpls._surrogates.method import Method
 from sohpls._surrogates.methods import Screening
 from sohpls._validation.cross_validation import CrossValidation
@@ -962,7 +962,7 @@ class Estimator(Regressor):
         result = fit_groups(
             fit.runs,
             lambda runs, numbers: method.screen(
-                fit.model.outputs(numbers) if isinstance(fit.model, GroupedOutputs) else fit.model,
+                fit.model if len(numbers) == len(fit.model) else fit.model.outputs(numbers),
                 runs,
                 fit.distribution,
             ),

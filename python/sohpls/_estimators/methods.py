@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+from functools import singledispatch
+from typing import Any
+
 from sohpls._base.arrays import Data, known_mean
 from sohpls._base.errors import one_of
 from sohpls._base.files import PathLike
-from sohpls._distributions.inputs import InputsLike
+from sohpls._distributions.inputs import Inputs, InputsLike
 from sohpls._estimators.base import Estimator, Screened, fit_of
 from sohpls._fitting.fit import Fit
 from sohpls._fitting.model_file import read_model
@@ -15,7 +18,6 @@ from sohpls._surrogates.methods import (
     METHODS,
     HierarchicalPLS,
     LeastSquares,
-    PolynomialMethod,
     Relevance,
     Screening,
 )
@@ -254,8 +256,8 @@ def fit(
 def _spot_check(estimator: Estimator) -> None:
     """Refits just enough folds to hold out a few runs, and all only if those cast doubt."""
     fitted = fit_of(estimator)
-    count = max(first_folds(fitted.folds, fitted.runs.space_filling), len(fitted.fold_models))
     validation, runs = fitted.validation, fitted.runs
+    count = max(first_folds(fitted.folds, runs.space_filling), len(fitted.fold_models.made))
     # A wild run in another fold shows in the residuals of the fit itself.
     misfit = known_mean((runs.values - fitted.model.predict(runs.rows)) ** 2) > GOOD * runs.scale**2
     doubted = misfit | (validation.errors(count) > GOOD)
@@ -294,14 +296,17 @@ def load(path: PathLike) -> Estimator:
 
 
 def estimator_of(fitted: Fit) -> Estimator:
-    stated = fitted.original.stated
-
-    def unfitted(method: Method) -> Estimator:
-        if isinstance(method, Screening):
-            return Screened(unfitted(method.first), method.threshold)
-        assert isinstance(method, PolynomialMethod)
-        return _unfitted(stated, method.name, method.degree, method.basis, method.directions)
-
-    estimator = unfitted(fitted.method)
+    estimator = estimator_for(fitted.method, fitted.original.stated)
     estimator._state = fitted
     return estimator
+
+
+@singledispatch
+def estimator_for(method: Any, inputs: Inputs | None) -> Estimator:
+    """The unfitted estimator of a method. One that is no `PolynomialMethod` registers its own."""
+    return _unfitted(inputs, method.kind, method.degree, method.basis, method.directions)
+
+
+@estimator_for.register
+def _screened(method: Screening, inputs: Inputs | None) -> Estimator:
+    return Screened(estimator_for(method.first, inputs), method.threshold)

@@ -18,8 +18,9 @@ from sohpls._reliability.events import Exceedance
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent, local_event
 from sohpls._reliability.plateaus import flat_at
 from sohpls._surrogates.glm.censored import MonotoneScale, fit_censored, inverse_mills_ratio
-from sohpls._surrogates.model import Model, WeightedSum
+from sohpls._surrogates.model import Model, weighted_sum
 from sohpls._validation.cross_validation import CrossValidation
+from sohpls._validation.fold_models import FoldModels
 
 
 class _Regression(NamedTuple):
@@ -78,7 +79,7 @@ class CensoredRegression:
             self._runs.subset(kept), self._fit.distribution, *data, start, degree
         )
         unit = self.spread / float(scale(self._censored[self._known]).std())
-        model = WeightedSum([latent], np.array([threshold.sign * unit]), threshold.value)
+        model = weighted_sum([latent], [threshold.sign * unit], threshold.value)
         return _Regression(model, replace(scale, slopes=unit * scale.slopes), unit)
 
     @cached_property
@@ -110,10 +111,10 @@ class CensoredRegression:
         fit, (model, _, error), sign = self._fit, self._whole, self._leaf.threshold.sign
         runs = self._runs.alike(values=self._scaled(self._runs.values[0])[None, :])
         # The results keep the folds that they have under other models.
-        own = np.cumsum(~self._known) % (fit.folds.max() + 1)
-        own[self._known] = fit.folds_of(self._number)
-        design = runs, fit.distribution, fit.coverage
-        validation = CrossValidation(model, *design, lambda kept: self._fitted(kept).model, own)
+        dealt = np.cumsum(~self._known) % (fit.folds.max() + 1)
+        dealt[self._known] = fit.folds_of(self._number)
+        fold_models = FoldModels(runs, dealt, lambda kept: self._fitted(kept).model)
+        validation = CrossValidation(model, fit.distribution, fit.coverage, fold_models)
         refits = (event := local_event(validation, self._leaf, folds)).refits
         # A censored run is taken at its mean, given its prediction and that it is beyond the limit.
         predicted = np.where(refits.held, runs.values - refits.residuals, model.predict(runs.rows))

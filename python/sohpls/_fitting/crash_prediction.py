@@ -14,7 +14,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.glm.censored import fit_probit
-from sohpls._surrogates.model import Model, WeightedSum
+from sohpls._surrogates.model import Model, weighted_sum
 from sohpls._validation.folds import assign_folds
 
 # Each model's degree, and whether its prior learns which inputs matter.
@@ -41,7 +41,7 @@ def fit_crash_predictor(
         data = attempts.subset(kept), distribution, signs[kept], np.zeros((0, kept.sum()))
         fits = (fit_probit(*data, *settings) for settings in _CANDIDATES)
         # The mean of Phi(f) over a normal posterior is Phi(mean / sqrt(1 + variance)).
-        return [WeightedSum([own.latent], np.array([1 + own.variance]) ** -0.5) for own in fits]
+        return [weighted_sum([fit.latent], [(1 + fit.variance) ** -0.5]) for fit in fits]
 
     scores = np.zeros(len(_CANDIDATES))
     for held in folds == np.unique(folds)[:, None]:

@@ -22,9 +22,10 @@ from sohpls._reliability.events import ALL, Crash, Exceedance, joined
 from sohpls._reliability.fitted_event import FittedEvent, local_event
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.glm.censored import fit_probit, inverse_mills_ratio
-from sohpls._surrogates.model import Constant, Model, ScoreModel, WeightedSum
+from sohpls._surrogates.model import Constant, Model, weighted_sum
 from sohpls._surrogates.stochastic import NoiseModel, StochasticModel
 from sohpls._validation.cross_validation import CrossValidation
+from sohpls._validation.fold_models import FoldModels
 from sohpls._validation.folds import assign_folds
 
 
@@ -68,7 +69,7 @@ class CrashRegression:
         values = np.reshape([own.predict(attempts.rows[kept]) for own in others], (-1, kept.sum()))
         signs = np.where(self._lost[kept], 1.0, -1.0)
         latent, weights, _ = fit_probit(attempts.subset(kept), distribution, signs, values)
-        mean = WeightedSum([latent, *others], np.append(1, weights))
+        mean = weighted_sum([latent, *others], np.append(1, weights))
         variance = 1 + float(mean.predict(attempts.rows[attempts.space_filling]).var())
         mean = replace(mean, weights=mean.weights / variance**0.5)
         return StochasticModel(
@@ -82,14 +83,14 @@ class CrashRegression:
         same = np.flatnonzero((known != self._lost).all(axis=1))
         return len(self._distribution) + len(known) + int(same.min(initial=len(known)))
 
-    def _regressors(self, kept: Bools) -> list[ScoreModel]:
+    def _regressors(self, kept: Bools) -> list[Model]:
         """The margin's excess. A refit takes that of the margin's refit of the same number."""
         if (margin := self._margin) is None:
             return []
         model = margin.surrogate if kept.all() else margin.refits.models[self._folds[~kept][0]]
         slope = margin.threshold.sign / float(margin.runs.scale[0])
         scored = model.on_scores(self._distribution)
-        return [WeightedSum([scored], np.array([slope]), -slope * margin.threshold.value)]
+        return [weighted_sum([scored], [slope], -slope * margin.threshold.value)]
 
     @cached_property
     def _model(self) -> Model:
@@ -116,10 +117,9 @@ class CrashRegression:
         folds = min(folds, len(self._margin.refits.models)) if self._margin else folds
         attempts, signs = self._fit.attempts, np.where(self._lost, 1.0, -1.0)[None, :]
         runs = attempts.alike(outputs=[str(self._crash)], values=signs, gradients=None, noise=None)
-        design = runs, self._distribution, self._fit.attempts_coverage
-        event = local_event(
-            CrossValidation(self._model, *design, self._fitted, self._folds), self._crash, folds
-        )
+        design = self._distribution, self._fit.attempts_coverage
+        fold_models = FoldModels(runs, self._folds, self._fitted)
+        event = local_event(CrossValidation(self._model, *design, fold_models), self._crash, folds)
         if not self._lost.any():
             return replace(event, latent=True)
         # A run's latent value is taken at its mean, given its side and its held-out prediction.

@@ -25,14 +25,16 @@ from sohpls._frames.xarrays import as_pandas
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._sensitivity.analysis import VarianceAnalysis
 from sohpls._sensitivity.losses import Losses
+from sohpls._surrogates.candidates import Candidates
 from sohpls._surrogates.glm.noise import add_noise
 from sohpls._surrogates.grouped import fit_groups
 from sohpls._surrogates.kriging.fit import fit_kriging
 from sohpls._surrogates.kriging.model import Kriging
 from sohpls._surrogates.method import Fitted, Method
-from sohpls._surrogates.model import Candidates, Model
+from sohpls._surrogates.model import Model
 from sohpls._validation.cross_validation import CrossValidation
-from sohpls._validation.folds import assign_folds, training_runs
+from sohpls._validation.fold_models import FoldModels
+from sohpls._validation.folds import assign_folds
 from sohpls._validation.stacking import Stacking
 
 
@@ -45,7 +47,6 @@ class Fit:
     stated: Inputs | None
     diagnostics: list[Diagnostic] = field(default_factory=list)  # known without any refit
     fitted: Fitted | None = None
-    fold_models: list[Model] = field(default_factory=list)
     # By an output's name and a threshold, the kriging that has been fitted near it.
     local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
     # By an output, or None for all of them, the regression of whether a run gives no result.
@@ -101,18 +102,27 @@ class Fit:
     def folds(self) -> Ints:
         return assign_folds(self.runs, self.distribution)
 
+    @cached_property
+    def fold_models(self) -> FoldModels:
+        if self.method.has_candidates:
+            return self._stacking
+        return FoldModels(self.runs, self.folds, self._refit)
+
+    @cached_property
+    def _stacking(self) -> Stacking:
+        return Stacking(self.runs, self.folds, self._refit, self.distribution, self._candidates)
+
     @property
     def result(self) -> Fitted:
-        if self.fitted is None and self.method.has_candidates:
-            with stage(0.1):
-                first = self._first_fit
-            model = self._candidates().weighted(self._stacking.weights(self.folds))
-            self.fitted = first._replace(model=model, candidates=None)
-            made = map(self._stacking.refitted, training_runs(self.runs, self.folds))
-            self.fold_models += [own for own in made if own is not None]
+        if self.fitted is None:
+            with stage(0.1 if self.method.has_candidates else 1):
+                fitted = self._first_fit
+            if fitted.candidates:
+                model = fitted.candidates.weighted(self._stacking.weights())
+                fitted = fitted._replace(model=model, candidates=None)
+            self.fitted = fitted
             # The candidates that were not chosen would only take up memory.
             del self._first_fit
-        self.fitted = self.fitted or self._fitted_to(self.runs, refit=False)
         return self.fitted
 
     @property
@@ -121,47 +131,27 @@ class Fit:
 
     def _fitted_to(self, runs: Runs, refit: bool) -> Fitted:
         distribution = distribution_of(runs, self.stated) if refit else self.distribution
-        return fit_groups(runs, lambda own, _: self.method.fit(own, distribution, refit))
+        return fit_groups(runs, lambda group, _: self.method.fit(group, distribution, refit))
 
     @cached_property
     def _first_fit(self) -> Fitted:
         """The fit to all the runs, before its candidates are weighed."""
         return self._fitted_to(self.runs, refit=False)
 
-    def _refitted(self, kept: Bools) -> Fitted:
-        return self._fitted_to(self.runs.subset(kept), refit=True)
-
-    def _candidates(self, kept: Bools | None = None) -> Candidates:
-        """Those of the refit to some runs, or of the fit to them all."""
-        found = (self._first_fit if kept is None else self._refitted(kept)).candidates
-        assert found is not None
-        return found
-
-    @cached_property
-    def _stacking(self) -> Stacking:
-        return Stacking(self.runs, self.distribution, self._candidates, self._candidates)
-
-    def _weigh(self, folds: Ints) -> None:
-        if self.method.has_candidates:
-            self._stacking.weights(folds)
-
     def _refit(self, kept: Bools) -> Model:
-        stacked = self._stacking.refitted(kept)
-        return self._refitted(kept).model if stacked is None else stacked
+        return self._fitted_to(self.runs.subset(kept), refit=True).model
+
+    def _candidates(self, kept: Bools | None) -> Candidates:
+        """Those of the refit to some runs, or of the fit to them all."""
+        fitted = self._first_fit if kept is None else self._fitted_to(self.runs.subset(kept), True)
+        assert fitted.candidates is not None
+        return fitted.candidates
 
     @cached_property
     def validation(self) -> CrossValidation:
         """That of the model, together with the simulator's own randomness if it has any."""
-        design = self.runs, self.distribution, self.coverage
-        means = CrossValidation(
-            self.model,
-            *design,
-            self._refit,
-            self.folds,
-            self.fold_models,
-            self.method.is_adaptive,
-            self._weigh,
-        )
+        design = self.distribution, self.coverage, self.fold_models
+        means = CrossValidation(self.model, *design, self.method.is_adaptive)
         if not self.runs.stochastic:
             return means
         residuals = means.refits().residuals
@@ -169,14 +159,8 @@ class Fit:
         def with_noise(mean: Model, kept: Bools) -> Model:
             return add_noise(mean, self.runs.subset(kept), self.distribution, residuals[:, kept])
 
-        return CrossValidation(
-            with_noise(self.model, self.folds >= 0),
-            *design,
-            lambda kept: with_noise(self._refit(kept), kept),
-            self.folds,
-            list(map(with_noise, self.fold_models, training_runs(self.runs, self.folds))),
-            prepare=self._weigh,
-        )
+        whole = with_noise(self.model, self.folds >= 0)
+        return CrossValidation(whole, *design, completed=with_noise)
 
     @cached_property
     def variance(self) -> VarianceAnalysis:
@@ -213,10 +197,8 @@ class Fit:
             self.local_models[key] = fit_kriging(runs, self.distribution, threshold)
         # The refits share a copy, so that the matrices they cache do not stay with the model.
         model, process = self.local_models[key], replace(self.local_models[key].process)
-        design = runs, self.distribution, self.coverage
-        return CrossValidation(
-            model, *design, lambda kept: process.without(~kept).mean(), self.folds_of(number)
-        )
+        refits = FoldModels(runs, self.folds_of(number), lambda kept: process.without(~kept).mean())
+        return CrossValidation(model, self.distribution, self.coverage, refits)
 
     def folds_of(self, number: int) -> Ints:
         """The folds of the runs that gave one output."""

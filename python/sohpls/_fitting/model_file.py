@@ -25,25 +25,19 @@ from sohpls._distributions.records import record_inputs, record_law, restore_inp
 from sohpls._distributions.tabulated import Tabulated
 from sohpls._fitting.fit import Fit
 from sohpls._fitting.restated import RestatedFit
-from sohpls._surrogates.method import Fitted
-from sohpls._surrogates.methods import Screening
+from sohpls._surrogates.grouped import output_groups
+from sohpls._surrogates.method import Fitted, record_method, restore_method
+from sohpls._surrogates.model import record_models, restore_model
+from sohpls._surrogates.records import Record
 from sohpls._surrogates.sohpls.block_fit import Hierarchy
-from sohpls._surrogates.storage import (
-    model_arrays,
-    record_method,
-    record_models,
-    restore_method,
-    restore_model,
-)
-from sohpls._validation.folds import training_runs
 
-Record = dict[str, Any]
 _FORMAT, _VERSION = "sohpls model", 8
 # How the warnings of versions 1 and 4 start, where the runs alone give them again with their codes.
 _FOUND_AGAIN = re.compile(
     r"Left out [\d,]+ failed run|The runs have only a few levels|The levels of"
     r"|These runs cannot show|In the runs, each of|No run has|Fewer than \d+ runs have"
 )
+_SERIES = re.compile(r"\.(series|steps)\.")
 
 
 def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
@@ -62,8 +56,9 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
         "dropped": runs.dropped,
         "stochastic": runs.stochastic,
         "diagnostics": list(map(asdict, fit.diagnostics)),
-        "details": [*result.kept, *map(_record_hierarchy, result.hierarchies)],
-        "refits": len(fit.fold_models),
+        "kept": result.kept,
+        "hierarchies": list(map(_record_hierarchy, result.hierarchies)),
+        "refits": len(fit.fold_models.made),
         "local models": list(fit.local_models),
     }
     arrays: dict[str, Any] = {
@@ -75,7 +70,7 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
     }
     optional = {"gradients": runs.gradients, "noise": runs.noise, "numbers": runs.numbers}
     arrays |= {key: value for key, value in optional.items() if value is not None}
-    arrays |= record_models([result.model, *fit.fold_models, *fit.local_models.values()])
+    arrays |= record_models([result.model, *fit.fold_models.made, *fit.local_models.values()])
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue(), SAVED_MODEL)
@@ -151,17 +146,36 @@ def _from_version_4(header: Record, arrays: Record) -> Record:
     return header | added | {"version": 7}
 
 
-def _from_version_7(header: Record, _: Record) -> Record:
-    """In version 7 no input is stated by its coefficient of variation."""
-    stated = filter(header.get, ("inputs", "under"))
-    return header | {key: header[key] | {"covs": {}} for key in stated} | {"version": 8}
+def _from_version_7(header: Record, arrays: Record) -> Record:
+    """Version 7 has no input that is stated by its coefficient of variation. It lays out methods,
+    autoregressions and the models of outputs that lack different runs in ways of its own."""
+    settings = header["method"]
+    screens, method = settings.pop("screens"), {"kind": settings.pop("name"), "settings": settings}
+    for threshold in screens:
+        method = {"kind": "screening", "settings": {"first": method, "threshold": threshold}}
+    details = header["details"]
+    added = {"kept": details if screens else [], "hierarchies": [] if screens else details}
+    # The steps of an autoregression were always a blend's first members.
+    for key in [key for key in arrays if _SERIES.search(key)]:
+        value = arrays.pop(key)
+        if not key.endswith(".members"):
+            arrays[_SERIES.sub(".autoregression0.", key).replace(".relevance", ".matches")] = value
+    known = ~np.isnan(arrays["y"])
+    for number in range(header["refits"] + 1):
+        if str(arrays[f"{number}.kind"]) == "grouped":
+            kept = arrays["folds"] != number - 1
+            groups = output_groups(known[:, known.any(axis=0)][:, kept])
+            arrays[f"{number}.kind"] = "stack"
+            arrays[f"{number}.order"] = np.argsort(np.concatenate(groups))
+    added |= {key: header[key] | {"covs": {}} for key in filter(header.get, ("inputs", "under"))}
+    return header | added | {"method": method, "version": 8}
 
 
 # From each released version's header to the next one's. The arrays are changed in place.
 _MIGRATIONS = {1: _from_version_1, 4: _from_version_4, 7: _from_version_7}
 
 
-def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
+def _restore(header: Record, arrays: Record) -> Fit:
     stated = header["inputs"] and restore_inputs(header["inputs"])
     attempts = Runs(
         header["names"],
@@ -185,7 +199,7 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
     )
     fit.folds, refits, local = arrays["folds"], header["refits"], header["local models"]
     runs = fit.runs
-    kept = training_runs(runs, fit.folds)[:refits]
+    kept = fit.fold_models.training[:refits]
     if header.get("single folds"):
         kept = fit.folds != np.arange(refits)[:, None]
     samples = [runs, *map(runs.subset, kept)]
@@ -193,15 +207,14 @@ def _restore(header: Mapping[str, Any], arrays: Mapping[str, Any]) -> Fit:
     # Kriging has the fit's distribution, even where its output lacks some runs.
     distributions = [distribution_of(sample, stated) for sample in samples[: 1 + refits]]
     distributions += [fit.distribution] * len(local)
-    models: list[Any] = [
-        restore_model(model_arrays(arrays, number), *own)
-        for number, own in enumerate(zip(samples, distributions, strict=True))
-    ]
-    if isinstance(fit.method, Screening):
-        fit.fitted = Fitted(models[0], kept=header["details"])
-    else:
-        fit.fitted = Fitted(models[0], hierarchies=list(map(_restore_hierarchy, header["details"])))
-    fit.fold_models = models[1 : 1 + refits]
+    models: list[Any] = []
+    for number, (sample, distribution) in enumerate(zip(samples, distributions, strict=True)):
+        models.append(model := restore_model(arrays, number, sample, distribution))
+        # The core checks the shapes of the arrays.
+        model.predict(sample.rows[:1]).reshape(len(sample.outputs))
+    hierarchies = list(map(_restore_hierarchy, header["hierarchies"]))
+    fit.fitted = Fitted(models[0], hierarchies=hierarchies, kept=header["kept"])
+    fit.fold_models.made = models[1 : 1 + refits]
     fit.local_models = dict(zip(map(tuple, local), models[1 + refits :], strict=True))
     return fit
 

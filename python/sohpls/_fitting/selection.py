@@ -122,7 +122,7 @@ class ModelSelection:
         searched = fit.method.yields_to_kriging and not fit.runs.space_filling.all()
         runs = fit.runs.output(number)
         suited = len(runs) <= MOST_RUNS and not (runs.stochastic or flat_at(runs, leaf.threshold))
-        if not ((self.always or searched) and suited):
+        if not ((self.always or searched) and suited and fit.method.yields_to_kriging):
             return own(folds)
         last = self._choices.pop(leaf, _Choice(False, 0.0, 0))
         if interim and last.rounds_left:

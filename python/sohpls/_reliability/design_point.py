@@ -11,7 +11,6 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.marginals import from_standard, to_standard
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.system import System
 
 # The step of the central differences, and how small a new gradient direction ends the search.
 _STEP, _SETTLED = 1e-4, 1e-3
@@ -76,18 +75,15 @@ class DesignPointSearch:
 
     def _excesses(self, points: Floats) -> Floats:
         """One row for each condition that may have to hold."""
-        state, system = self._state, self._state.model.surrogate
-        if not isinstance(system, System):
-            return state.excess(points)[None, :]
-        scores = state.model.dependence.scores(points)[state.model.active]
-        return state.threshold.sign * system.excesses(system.stack.predict_scores(scores))
+        model = self._state.model
+        scores = model.dependence.scores(points)[model.active]
+        return self._state.threshold.excess(model.surrogate.branches(scores))
 
     def conditions(self, points: Floats) -> list[tuple[int, ...]]:
         """For each failing point, the rows of `_excesses` that keep it so."""
-        system, sign = self._state.model.surrogate, self._state.threshold.sign
-        if not isinstance(system, System):
-            return [(0,)] * points.shape[1]
-        return [tuple(system.deciding(sign * own, sign)) for own in self._excesses(points).T]
+        model, sign = self._state.model.surrogate, self._state.threshold.sign
+        excesses = self._excesses(points).T
+        return [tuple(model.deciding_branches(sign * excess, sign)) for excess in excesses]
 
     def _slopes(self, u: Floats, axes: Floats, rows: Ints) -> Floats:
         values = self._excesses(u[:, None] + self._step * np.hstack([axes, -axes]))[rows]

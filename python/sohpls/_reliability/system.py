@@ -11,11 +11,10 @@ from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import listing
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import distinct
-from sohpls._distributions.joint import JointDistribution
 from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.plateaus import between_steps
-from sohpls._surrogates.model import Composite, Model, ScoreModel, Stack
+from sohpls._surrogates.model import Composite, Model
 from sohpls._validation.cross_validation import Refits
 
 # The excess of a part that never varies, so that it hides none of the others' slopes.
@@ -23,24 +22,19 @@ _FAR = 100
 
 
 @dataclass(frozen=True, eq=False)
-class System(Composite, ScoreModel):
-    """A model of the event's excess. Each leaf's is in standard deviations of its output."""
+class System(Composite):
+    """A model of the event's excess, from those of its leaves' outputs.
+
+    Its branches are the leaves' excesses, in standard deviations of each output.
+    """
 
     event: Event
     leaves: Sequence[Exceedance]
     aimed: Sequence[Threshold]  # each leaf's threshold, as its surrogate sees it
     scales: Floats
-    stack: Stack  # the leaves' models
-
-    @property
-    def members(self) -> Sequence[Model]:  # type: ignore[override]
-        return self.stack.members
 
     def __len__(self) -> int:
         return 1
-
-    def on_scores(self, distribution: JointDistribution) -> "System":
-        return replace(self, stack=self.stack.on_scores(distribution))
 
     def excesses(self, values: Floats) -> Floats:
         """Leaves x points, from their surrogates' values."""
@@ -50,19 +44,18 @@ class System(Composite, ScoreModel):
     def _by_leaf(self, excesses: Floats) -> dict[Exceedance, Floats]:
         return dict(zip(self.leaves, excesses, strict=True))
 
-    def joined(self, excesses: Floats) -> Floats:
-        return combined(self.event, self._by_leaf(excesses))[None, :]
+    def combined(self, values: Floats) -> Floats:
+        return self.from_branches(self.excesses(values))
 
-    def deciding(self, excesses: Floats, sign: int) -> list[int]:
-        """At one point, the places of leaves that are enough to keep it on that side."""
-        found = deciding(self.event, self._by_leaf(excesses), sign)
+    def branches(self, scores: Floats) -> Floats:
+        return self.excesses(self.member_outputs(scores))
+
+    def from_branches(self, branches: Floats) -> Floats:
+        return combined(self.event, self._by_leaf(branches))[None, :]
+
+    def deciding_branches(self, branches: Floats, sign: int) -> list[int]:
+        found = deciding(self.event, self._by_leaf(branches), sign)
         return sorted({self.leaves.index(leaf) for leaf in found})
-
-    def predict(self, rows: Floats) -> Floats:
-        return self.joined(self.excesses(self.stack.predict(rows)))
-
-    def predict_scores(self, scores: Floats) -> Floats:
-        return self.joined(self.excesses(self.stack.predict_scores(scores)))
 
 
 def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent:
@@ -79,8 +72,8 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
     first = max(each, key=lambda part: part.latent)
 
     def system(members: Sequence[Model]) -> System:
-        stack = Stack([member.on_scores(first.distribution) for member in members])
-        return System(event, list(parts), aimed, scales, stack)
+        members = [member.on_scores(first.distribution) for member in members]
+        return System(members, event, list(parts), aimed, scales)
 
     models, *refitted_models = _models(each)
     whole, runs = system(models), _shared_runs(first, each)
@@ -92,8 +85,8 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         between_steps(part.threshold, part.runs) if part.runs.scale[0] else aimed[k]
         for k, part in enumerate(each)
     ]
-    observed = whole.joined(replace(whole, aimed=exact).excesses(observed))
-    held_out = whole.joined(excesses)
+    observed = whole.from_branches(replace(whole, aimed=exact).excesses(observed))
+    held_out = whole.from_branches(excesses)
     leading = np.abs(excesses - held_out).argmin(axis=0, keepdims=True)
     noise = np.take_along_axis(noises / scales[:, None] ** 2, leading, axis=0)
     refitted = list(map(system, refitted_models))

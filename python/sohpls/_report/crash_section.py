@@ -47,7 +47,9 @@ def _patterns(attempts: Runs) -> list[tuple[Crash, str]]:
     """The events of no result that occurred, each with the words for the outputs that it lacks."""
     gave = attempts.known.any(axis=0)
     found = [] if gave.all() else [(Crash(None), "")]
-    for numbers in sorted(output_groups(attempts), key=lambda own: attempts.known[own[0]].sum()):
+    for numbers in sorted(
+        output_groups(attempts.known), key=lambda own: attempts.known[own[0]].sum()
+    ):
         if (attempts.known[numbers[0]] != gave).any():
             names = [attempts.outputs[number] for number in numbers]
             found.append((Crash(names[0]), f" for {listing(names, 3)}"))

@@ -16,7 +16,8 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._sensitivity.moment_check import Moments
 from sohpls._sensitivity.sampled.rare_values import with_rare_effects
 from sohpls._sensitivity.sampled.sampler import Sampler
-from sohpls._surrogates.model import JoinedForms, Model, Stack, inexact_main_effects
+from sohpls._surrogates.closed_form import JoinedForms
+from sohpls._surrogates.model import Model, Stack, inexact_main_effects
 from sohpls._surrogates.standard_space import InStandardSpace
 
 # Above this share of the variance, the remainder of a projection has too heavy a tail to sample.

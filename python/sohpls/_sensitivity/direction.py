@@ -6,7 +6,7 @@ import numpy as np
 
 from sohpls._base.arrays import Floats
 from sohpls._data.runs import Runs
-from sohpls._surrogates.model import ScoreModel
+from sohpls._surrogates.model import Model
 
 # Gradients are differences at so many runs, over this many standard deviations, within 3 s.
 _POINTS, _STEP, _MOST_NANOSECONDS = 64, 0.05, 3e9
@@ -28,7 +28,7 @@ class Direction(NamedTuple):
         return self.explained > _DOMINANT and float(np.max(self.weights**2)) < _ONE_INPUT
 
 
-def leading_direction(surrogate: ScoreModel, runs: Runs) -> Direction | None:
+def leading_direction(surrogate: Model, runs: Runs) -> Direction | None:
     """The first singular vector of one output's gradients at the runs: its active subspace.
 
     There is none for a flat model, or for one too slow to differentiate.

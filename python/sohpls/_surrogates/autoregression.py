@@ -8,7 +8,7 @@ it need not be told which input acts when. A prediction feeds on its own earlier
 
 from dataclasses import dataclass, replace
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from sohpls._base.progress import stage
 from sohpls._core import kernels, map_threads, multiply, thread_count
 from sohpls._core.linalg import inverse_factor
 from sohpls._surrogates.features import FeatureValues
+from sohpls._surrogates.member import Member
 from sohpls._surrogates.relevance.posterior import linear_model
 
 # Four lags hold the state of two masses on springs, and a cubic is a spring's first stiffening.
@@ -36,47 +37,45 @@ def _monomials(s: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Autoregression:
-    """Of outputs with mean 0 and variance 1. Each array has a row for each step."""
+class Autoregression(Member):
+    """Its outputs are the steps with the `numbers`. The arrays before those have a row a step."""
 
+    kind = "autoregression"
     whitening: Floats  # the flattened matrix from the lags, the earliest first, to coordinates
     bounds: Floats  # on the size of the coordinates that p takes
     constants: Floats
     linear: Floats  # the coefficients of the coordinates
     curved: Floats  # those of p
     slopes: Floats  # those of the variables
+    numbers: Ints
+    matches: Floats  # outputs x variables: the squares of their inner products over the runs
 
-    def __call__(self, u: Floats) -> Floats:
-        """Steps x points."""
-        forcing = multiply(self.slopes, u) + self.constants
-        own = self.whitening, self.bounds, self.linear, self.curved
-        return kernels.autoregress(forcing, *own, thread_count())
+    def __len__(self) -> int:
+        return len(self.numbers)
 
+    @property
+    def relevance(self) -> Floats:
+        return self.matches
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """One output of an autoregression, as a `Member` of a blend."""
-
-    places: Ints
-    series: Autoregression
-    number: int
-    relevance: Floats
+    @property
+    def description(self) -> str:
+        return "with an autoregression"
 
     @property
     def cost(self) -> float:
-        return len(self.series.slopes) * (10 + len(self.places) / 8)
+        return len(self.slopes) * (10 + len(self.places) / 8)
 
-    def renumbered(self, places: Ints) -> "Step":
-        return replace(self, places=places)
+    def outputs(self, numbers: list[int]) -> Self:
+        return replace(self, numbers=self.numbers[numbers], matches=self.matches[numbers])
 
-    def __call__(self, features: FeatureValues, single: bool = False) -> Floats:
-        if self.series not in features.shared:
-            features.shared[self.series] = self.series(features.linear_of(self.places))
-        return features.shared[self.series][self.number]
+    def evaluate(self, values: FeatureValues, single: bool = False) -> Floats:
+        forcing = multiply(self.slopes, values.linear_of(self.places)) + self.constants
+        recursion = self.whitening, self.bounds, self.linear, self.curved
+        return kernels.autoregress(forcing, *recursion, thread_count())[self.numbers]
 
 
 class SeriesFit(NamedTuple):
-    steps: list[Step]
+    model: Autoregression
     errors: Floats  # of running forward from the runs' inputs, plus each step's leave-one-out error
 
 
@@ -105,11 +104,10 @@ def fit_autoregression(seen: FeatureValues, outputs: Floats) -> SeriesFit | None
     (count, runs), lags = outputs.shape, _lags(outputs)
     one = stage(1 / count)(lambda k: _fit_step(lags[k], seen.linear, outputs[k]))
     left_out, *parts = map(np.array, zip(*map_threads(one, range(count)), strict=True))
-    series, matches = Autoregression(*parts), multiply(outputs, seen.linear.T) ** 2 + runs
-    return SeriesFit(
-        [Step(np.arange(len(seen.linear)), series, k, matches[k]) for k in range(count)],
-        np.mean((series(seen.linear) - outputs) ** 2 + left_out**2, axis=1),
-    )
+    matches = multiply(outputs, seen.linear.T) ** 2 + runs
+    arrays = *parts, np.arange(count), matches
+    model = Autoregression(seen.features, np.arange(len(seen.linear)), *arrays)
+    return SeriesFit(model, np.mean((model.evaluate(seen) - outputs) ** 2 + left_out**2, axis=1))
 
 
 def _fit_step(lags: Floats, u: Floats, y: Floats) -> tuple[Floats, ...]:

@@ -1,6 +1,6 @@
 """What the members of a blend take: the first three polynomials of each variable."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -62,8 +62,6 @@ class Features:
 class FeatureValues:
     features: Features
     points: Floats  # variables x points, in the coordinates of the features' basis
-    # What several members need, by the object that computes it.
-    shared: dict[object, Floats] = field(default_factory=dict)
 
     @cached_property
     def linear(self) -> Floats:

@@ -2,40 +2,30 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Bools, Floats
 from sohpls._base.limits import MANY_RUNS
 from sohpls._base.progress import stage
 from sohpls._core import map_threads
 from sohpls._data.runs import Runs
-from sohpls._distributions.joint import JointDistribution
+from sohpls._surrogates.candidates import Candidates
 from sohpls._surrogates.method import Fitted
-from sohpls._surrogates.model import (
-    Candidates,
-    Composite,
-    JoinedForms,
-    Model,
-    ScoreModel,
-    Split,
-    Stack,
-    inexact_main_effects,
-)
+from sohpls._surrogates.model import Model, Stack
 
 
-def output_groups(runs: Runs) -> list[list[int]]:
-    """The numbers of the outputs that have results in the same runs."""
+def output_groups(known: Bools) -> list[list[int]]:
+    """The numbers of the outputs that have results in the same runs, from outputs x runs marks."""
     groups: dict[bytes, list[int]] = {}
-    for number, known in enumerate(runs.known):
-        groups.setdefault(known.tobytes(), []).append(number)
+    for number, marks in enumerate(known):
+        groups.setdefault(marks.tobytes(), []).append(number)
     return list(groups.values())
 
 
 def fit_groups(runs: Runs, fit: Callable[[Runs, list[int]], Fitted]) -> Fitted:
     """`fit` takes one group's runs, in which no result is missing, and its outputs' numbers."""
-    groups = output_groups(runs)
+    groups = output_groups(runs.known)
     if len(groups) == 1:
         return fit(runs, groups[0])
 
@@ -44,15 +34,14 @@ def fit_groups(runs: Runs, fit: Callable[[Runs, list[int]], Fitted]) -> Fitted:
             return fit(runs.some_outputs(numbers), numbers)
 
     found = map_threads(one, groups, 1 if len(runs) > MANY_RUNS else None)
-    model = GroupedOutputs([own.model for own in found], groups)
-    hierarchies = [hierarchy for own in found for hierarchy in own.hierarchies]
+    hierarchies = [hierarchy for fitted in found for hierarchy in fitted.hierarchies]
+    candidates = [fitted.candidates for fitted in found if fitted.candidates]
     return Fitted(
-        model,
-        [diagnostic for own in found for diagnostic in own.diagnostics],
-        [hierarchies[place] for place in model.places] if hierarchies else (),
-        [name for name in runs.names if any(name in own.kept for own in found)],
-        found[0].candidates
-        and _GroupedCandidates([own.candidates for own in found if own.candidates], groups),
+        Stack.of_groups([fitted.model for fitted in found], groups),
+        [diagnostic for fitted in found for diagnostic in fitted.diagnostics],
+        [hierarchies[k] for k in np.argsort(np.concatenate(groups))] if hierarchies else (),
+        [name for name in runs.names if any(name in fitted.kept for fitted in found)],
+        _GroupedCandidates(candidates, groups) if candidates else None,
     )
 
 
@@ -73,54 +62,5 @@ class _GroupedCandidates:
 
     def weighted(self, weights: Floats) -> Model:
         pairs = zip(self.members, self.groups, strict=True)
-        return GroupedOutputs(
-            [own.weighted(weights[numbers]) for own, numbers in pairs], self.groups
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class GroupedOutputs(Composite):
-    members: Sequence[Model]
-    groups: Sequence[list[int]]  # the numbers of each member's outputs
-
-    @cached_property
-    def places(self) -> Ints:
-        """For each output, its place among the outputs of all the members in turn."""
-        return np.argsort(np.concatenate(self.groups))
-
-    @property
-    def description(self) -> str:
-        return max(
-            (member.description for member in self.members), key=lambda text: (len(text), text)
-        )
-
-    def predict(self, rows: Floats) -> Floats:
-        return super().predict(rows)[self.places]
-
-    def outputs(self, numbers: list[int]) -> Model:
-        members, groups = [], []
-        for member, own in zip(self.members, self.groups, strict=True):
-            if chosen := [k for k, number in enumerate(numbers) if number in own]:
-                members.append(member.outputs([own.index(numbers[k]) for k in chosen]))
-                groups.append(chosen)
-        return GroupedOutputs(members, groups) if members[1:] else members[0]
-
-    def on_scores(self, distribution: JointDistribution) -> ScoreModel:
-        return _Reordered([member.on_scores(distribution) for member in self.members], self.places)
-
-    def split(self, distribution: JointDistribution, rough: bool) -> Split:
-        splits = [member.split(distribution, rough) for member in self.members]
-        exact, remainders, points, _ = zip(*splits, strict=True)
-        joined = JoinedForms(exact, self.places), _Reordered(remainders, self.places)
-        return Split(*joined, max(points), inexact_main_effects(splits))
-
-
-@dataclass(frozen=True, eq=False)
-class _Reordered(Stack):
-    places: Ints
-
-    def predict(self, rows: Floats) -> Floats:
-        return super().predict(rows)[self.places]
-
-    def predict_scores(self, scores: Floats) -> Floats:
-        return super().predict_scores(scores)[self.places]
+        models = [member.weighted(weights[numbers]) for member, numbers in pairs]
+        return Stack.of_groups(models, self.groups)

@@ -7,7 +7,9 @@ from typing import ClassVar, NamedTuple
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.model import Candidates, Model
+from sohpls._surrogates.candidates import Candidates
+from sohpls._surrogates.model import Model
+from sohpls._surrogates.records import Record, Saved
 from sohpls._surrogates.sohpls.block_fit import Hierarchy
 
 
@@ -19,7 +21,8 @@ class Fitted(NamedTuple):
     candidates: Candidates | None = None
 
 
-class Method(ABC):
+class Method(Saved, ABC):
+    kinds: ClassVar[dict[str, type["Method"]]] = {}
     uses_gradients: ClassVar[bool] = False
     # Whether kriging may replace its model near a threshold, where a search has placed runs.
     yields_to_kriging: ClassVar[bool] = False
@@ -41,3 +44,19 @@ class Method(ABC):
     def check_count(self, runs: int) -> None:
         """Refuses too many runs, before any work is done on them."""
         return
+
+    def record(self) -> Record:
+        """Its constructor's arguments, as JSON takes them. To be saved, it also needs a `kind`."""
+        return dict(vars(self))
+
+    @classmethod
+    def restore(cls, record: Record) -> "Method":
+        return cls(**record)
+
+
+def record_method(method: Method) -> Record:
+    return {"kind": method.saved_kind(), "settings": method.record()}
+
+
+def restore_method(record: Record) -> Method:
+    return Method.kinds[record["kind"]].restore(record["settings"])

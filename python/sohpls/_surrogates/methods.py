@@ -1,10 +1,9 @@
-"""The fitting methods. `METHODS` has each under the name that `fit` and saved models use."""
+"""The fitting methods. `METHODS` has those that users choose, by name."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -16,14 +15,15 @@ from sohpls._data.replicates import averaged
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.autoregression import is_series
-from sohpls._surrogates.blend.blend import nearest_expansion
 from sohpls._surrogates.blend.candidates import MARGINS, BlendCandidates
-from sohpls._surrogates.method import Fitted, Method
+from sohpls._surrogates.listed_terms import nearest_expansion
+from sohpls._surrogates.method import Fitted, Method, record_method, restore_method
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._surrogates.polynomial.families import BASES
 from sohpls._surrogates.polynomial.least_squares import fit_least_squares
+from sohpls._surrogates.records import Record
 from sohpls._surrogates.relevance.fit import FEW_OUTPUTS, fit_relevance
 from sohpls._surrogates.relevance.gradient_check import fit_with_checked_gradients
 from sohpls._surrogates.relevance.targets import Targets
@@ -34,7 +34,6 @@ from sohpls._surrogates.sohpls.block_fit import fit_hierarchy
 class PolynomialMethod(Method):
     """A method on all the terms up to a total degree, which only `Relevance` can choose itself."""
 
-    name: ClassVar[str]
     degree: int | None
     basis: str = "auto"
     directions: bool = False  # whether other models may join the polynomials
@@ -45,6 +44,7 @@ class PolynomialMethod(Method):
             object.__setattr__(self, "degree", whole_number("degree", self.degree, 1, MAX_DEGREE))
         if not isinstance(self.directions, bool | np.bool_):
             raise SohplsError(f"directions must be True or False, but it is {self.directions!r}.")
+        object.__setattr__(self, "directions", bool(self.directions))
         one_of("basis", self.basis, BASES)
 
     def _basis(self, runs: Runs, distribution: JointDistribution) -> Basis:
@@ -55,14 +55,14 @@ class PolynomialMethod(Method):
 
 
 class LeastSquares(PolynomialMethod):
-    name = "ols"
+    kind = "ols"
 
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
         return _by_least_squares(self._basis(runs, distribution), runs)
 
 
 class HierarchicalPLS(PolynomialMethod):
-    name = "sohpls"
+    kind = "sohpls"
 
     def check_count(self, runs: int) -> None:
         check_run_count(runs, "SOHPLS")
@@ -72,7 +72,7 @@ class HierarchicalPLS(PolynomialMethod):
 
 
 class Relevance(PolynomialMethod):
-    name, uses_gradients, yields_to_kriging = "relevance", True, True
+    kind, uses_gradients, yields_to_kriging = "relevance", True, True
 
     @property
     def is_adaptive(self) -> bool:
@@ -120,6 +120,7 @@ class Screening(Method):
     It is least squares if there are then fewer terms than runs, and otherwise hierarchical PLS.
     """
 
+    kind = "screening"
     first: Method
     threshold: float
 
@@ -133,6 +134,13 @@ class Screening(Method):
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
         first = self.first.fit(runs, distribution, refit)
         return self.screen(first.model, runs, distribution)._replace(diagnostics=first.diagnostics)
+
+    def record(self) -> Record:
+        return {"first": record_method(self.first), "threshold": self.threshold}
+
+    @classmethod
+    def restore(cls, record: Record) -> Method:
+        return cls(restore_method(record["first"]), record["threshold"])
 
     def screen(self, model: Model, runs: Runs, distribution: JointDistribution) -> Fitted:
         first = nearest_expansion(model)
@@ -152,7 +160,7 @@ class Screening(Method):
         return Fitted((_by_least_squares if few else _by_hierarchy)(basis, runs).model, kept=names)
 
 
-METHODS = {method.name: method for method in (Relevance, HierarchicalPLS, LeastSquares)}
+METHODS = {method.kind: method for method in (Relevance, HierarchicalPLS, LeastSquares)}
 
 
 def _by_hierarchy(basis: Basis, runs: Runs) -> Fitted:

@@ -1,4 +1,4 @@
-"""The interface of a model: a cheap function of the inputs that stands in for the simulator.
+"""The interface of a model, a cheap stand-in for the simulator, and the ways to combine models.
 
 A new kind of model needs only `active` and `predict`. Every other member has a default that is
 correct for any model, and may be overridden for speed.
@@ -8,43 +8,25 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.arrays import Floats, Ints
 from sohpls._core import multiply
+from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, sampled_values
-
-# Once an output's error is under this share of its variance, no more candidates are tried.
-GOOD_ENOUGH = 3e-5
-
-
-class ClosedForm(Protocol):
-    """A function of independent inputs whose mean and partial variances are known exactly."""
-
-    @property
-    def constant(self) -> Floats:
-        """The mean of each output."""
-
-    def main_effect(self, place: int, x: Floats) -> Floats:
-        """Outputs x values: E[output | the input at `place` has the value x]."""
-
-    def partial_variances(
-        self, kind: str, groups: list[Ints] | None
-    ) -> tuple[Floats, Floats] | None:
-        """Outputs x inputs (or groups), and each output's variance. None if they must be sampled.
-
-        `kind` is "first", "total", "shapley" or "second", which has one more axis.
-        """
+from sohpls._surrogates.closed_form import ClosedForm, JoinedForms, ZeroForm
+from sohpls._surrogates.records import Record, Saved, prefixed, unprefixed
 
 
 class Split(NamedTuple):
     """model = exact + remainder, where the two are uncorrelated given any set of inputs."""
 
     exact: ClosedForm
-    remainder: "ScoreModel"
+    remainder: "Model"
     # If `exact` is a least-squares projection, the number of points behind it. The remainder is
     # then small and has mean 0, and the two are uncorrelated only up to a sampling error.
     projection_points: int = 0
@@ -55,8 +37,8 @@ class Split(NamedTuple):
 def inexact_main_effects(splits: Sequence[Split]) -> Ints:
     """The inputs whose main effects must be sampled in any of several splits."""
     each = (
-        own.remainder.active if own.inexact_main_effects is None else own.inexact_main_effects
-        for own in splits
+        split.remainder.active if split.inexact_main_effects is None else split.inexact_main_effects
+        for split in splits
     )
     return np.unique(np.concatenate(list(each)))
 
@@ -72,8 +54,10 @@ class Posterior(Protocol):
     def correlations(self, scores: Floats) -> Floats: ...
 
 
-class Model(ABC):
+class Model(Saved, ABC):
     """A function from physical inputs to one or many outputs."""
+
+    kinds: ClassVar[dict[str, type["Model"]]] = {}
 
     @property
     @abstractmethod
@@ -125,61 +109,84 @@ class Model(ABC):
 
     def outputs(self, numbers: list[int]) -> "Model":
         """The model of some of its outputs."""
-        return self if len(self) == 1 else _SomeOutputs(self, numbers)
+        return self if numbers == list(range(len(self))) else Stack([self], np.array(numbers))
 
     def output(self, number: int) -> "Model":
         return self.outputs([number])
 
-    def on_scores(self, distribution: JointDistribution) -> "ScoreModel":
-        """The same function, of the inputs' normal scores under that distribution."""
-        return _OnScores(self, distribution.marginals)
+    def takes_scores_of(self, distribution: JointDistribution) -> bool:
+        """Whether `predict_scores` takes the normal scores of that distribution's marginals."""
+        return False
+
+    def on_scores(self, distribution: JointDistribution) -> "Model":
+        """The same function, with a `predict_scores` for that distribution."""
+        if self.takes_scores_of(distribution):
+            return self
+        return _OnScores([self], distribution.marginals)
+
+    def predict_scores(self, scores: Floats) -> Floats:
+        """Outputs x points, from normal scores with one row for each of `active`.
+
+        Call it on the result of `on_scores`. A model that overrides it spares a transform.
+        """
+        raise NotImplementedError
+
+    def varying_with(self, inputs: Ints) -> "Model":
+        """Itself, or a cheaper model that lacks only a function of the other inputs."""
+        return self
+
+    def abridged(self) -> "Model":
+        """Itself, or a far cheaper model that lacks a small part."""
+        return self
+
+    def branches(self, scores: Floats) -> Floats:
+        """Branches x points: the functions of whose minima and maxima its one output consists."""
+        return self.predict_scores(scores)
+
+    def from_branches(self, branches: Floats) -> Floats:
+        """1 x points: the output."""
+        return branches
+
+    def deciding_branches(self, branches: Floats, sign: int) -> list[int]:
+        """At one point, branches that are enough to keep the output on that side of 0."""
+        return [0]
 
     def split(self, distribution: JointDistribution, rough: bool) -> Split:
         """What an analysis of variance can read off, and what it must sample.
 
         A `rough` split may be less accurate, and serves to compare refits.
         """
-        return Split(_Zero(np.zeros(len(self)), len(distribution)), self.on_scores(distribution))
+        return Split(ZeroForm(np.zeros(len(self)), len(distribution)), self.on_scores(distribution))
+
+    def record(self) -> Record:
+        """The arrays from which `restore` makes it again. To be saved, it also needs a `kind`."""
+        raise NotImplementedError
+
+    @classmethod
+    def restore(cls, record: Record, runs: Runs, distribution: JointDistribution) -> "Model":
+        """`runs` and `distribution` are those to which it was fitted."""
+        raise NotImplementedError
 
 
-class Candidates(Protocol):
-    """Several models of the same runs, for held-out runs to weigh. The first is always there.
-
-    Masks and weights have the shape (outputs, candidates).
-    """
-
-    @property
-    def margins(self) -> Sequence[float]:
-        """For each, the multiple of the least error at which the first folds rule it out."""
-
-    def available(self, wanted: Bools) -> Bools:
-        """Fits those that are wanted, and tells which of them gave a model."""
-
-    def weighted(self, weights: Floats) -> Model:
-        """Their weighted sum. Each output's weights add up to 1."""
+def record_models(models: Sequence[Model]) -> Record:
+    """Their records, with keys that start with each model's number."""
+    record: Record = {}
+    for number, model in enumerate(models):
+        record |= prefixed(f"{number}.", {"kind": model.saved_kind(), **model.record()})
+    return record
 
 
-class ScoreModel(Model):
-    """A model that also takes normal scores, which spares the samplers a transform."""
+def restore_model(
+    record: Record, number: int, runs: Runs, distribution: JointDistribution
+) -> Model:
+    """One of the models of `record_models`."""
+    record = unprefixed(f"{number}.", record)
+    return Model.kinds[str(record["kind"])].restore(record, runs, distribution)
 
-    @abstractmethod
-    def predict_scores(self, scores: Floats) -> Floats:
-        """Outputs x points, from normal scores with one row for each of `active`."""
 
-    def takes_scores_of(self, distribution: JointDistribution) -> bool:
-        """Whether its scores are those of that distribution's marginals."""
-        return True
-
-    def on_scores(self, distribution: JointDistribution) -> "ScoreModel":
-        return self if self.takes_scores_of(distribution) else super().on_scores(distribution)
-
-    def varying_with(self, inputs: Ints) -> "ScoreModel":
-        """Itself, or a cheaper model that lacks only a function of the other inputs."""
-        return self
-
-    def abridged(self) -> "ScoreModel":
-        """Itself, or a far cheaper model that lacks a small part."""
-        return self
+def _restore_members(record: Record, runs: Runs, distribution: JointDistribution) -> list[Model]:
+    count = sum(f"{key.partition('.')[0]}.kind" == key for key in record)
+    return [restore_model(record, number, runs, distribution) for number in range(count)]
 
 
 def scores_of(inputs: Ints, scores: Floats, active: Ints) -> Floats:
@@ -188,48 +195,14 @@ def scores_of(inputs: Ints, scores: Floats, active: Ints) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class _Zero:
-    """The `ClosedForm` of a model that has none."""
-
-    constant: Floats
-    input_count: int
-
-    def main_effect(self, place: int, x: Floats) -> Floats:
-        return np.zeros((len(self.constant), len(x)))
-
-    def partial_variances(self, kind: str, groups: list[Ints] | None) -> tuple[Floats, Floats]:
-        players = [len(groups or ()) or self.input_count] * (2 if kind == "second" else 1)
-        return np.zeros((len(self.constant), *players)), self.constant
-
-
-@dataclass(frozen=True, eq=False)
-class JoinedForms:
-    """The `ClosedForm` of the outputs of several in turn, taken in some `order`."""
-
-    forms: Sequence[ClosedForm]
-    order: Ints | slice
-
-    @property
-    def constant(self) -> Floats:
-        return np.concatenate([form.constant for form in self.forms])[self.order]
-
-    def main_effect(self, place: int, x: Floats) -> Floats:
-        return np.vstack([form.main_effect(place, x) for form in self.forms])[self.order]
-
-    def partial_variances(
-        self, kind: str, groups: list[Ints] | None
-    ) -> tuple[Floats, Floats] | None:
-        found = [form.partial_variances(kind, groups) for form in self.forms]
-        if any(own is None for own in found):
-            return None
-        values, wholes = zip(*filter(None, found), strict=True)
-        return np.concatenate(values)[self.order], np.concatenate(wholes)[self.order]
-
-
 class Composite(Model):
-    """A model that is built from `members`, and is as costly, as local and as flat as they are."""
+    """A function of its members' outputs. It is as costly, as local and as flat as they are."""
 
     members: Sequence[Model]
+
+    def combined(self, values: Floats) -> Floats:
+        """Its outputs, from those of each member in turn."""
+        return values
 
     def __len__(self) -> int:
         return sum(map(len, self.members))
@@ -237,6 +210,11 @@ class Composite(Model):
     @cached_property
     def active(self) -> Ints:
         return np.unique(np.concatenate([member.active for member in self.members]))
+
+    @property
+    def description(self) -> str:
+        texts = (member.description for member in self.members)
+        return max(texts, key=lambda text: (len(text), text))
 
     @property
     def local_inputs(self) -> Ints:
@@ -250,97 +228,139 @@ class Composite(Model):
     def levels_off(self) -> bool:
         return any(member.levels_off for member in self.members)
 
-    def predict(self, rows: Floats) -> Floats:
-        return np.vstack([member.predict(rows) for member in self.members])
-
-
-@dataclass(frozen=True, eq=False)
-class Stack(Composite, ScoreModel):
-    """The outputs of each member in turn, so that all are sampled at the same points."""
-
-    members: Sequence[ScoreModel]
-
-    def on_scores(self, distribution: JointDistribution) -> "Stack":
+    def on_scores(self, distribution: JointDistribution) -> Model:
         return replace(self, members=[member.on_scores(distribution) for member in self.members])
 
-    def varying_with(self, inputs: Ints) -> "Stack":
-        return replace(self, members=[member.varying_with(inputs) for member in self.members])
-
-    def abridged(self) -> "Stack":
-        members = [member.abridged() for member in self.members]
-        return self if members == list(self.members) else replace(self, members=members)
+    def predict(self, rows: Floats) -> Floats:
+        return self.combined(np.vstack([member.predict(rows) for member in self.members]))
 
     def predict_scores(self, scores: Floats) -> Floats:
+        return self.combined(self.member_outputs(scores))
+
+    def member_outputs(self, scores: Floats) -> Floats:
         return np.vstack(
-            [own.predict_scores(scores_of(own.active, scores, self.active)) for own in self.members]
+            [
+                member.predict_scores(scores_of(member.active, scores, self.active))
+                for member in self.members
+            ]
         )
 
 
 @dataclass(frozen=True, eq=False)
-class WeightedSum(Composite, ScoreModel):
-    """A constant plus a weighted sum of models that have one output each."""
+class Stack(Composite):
+    """The outputs of each member in turn, or those of them that `order` lists."""
 
-    members: Sequence[ScoreModel]
+    kind = "stack"
+    order: Ints | None = None
+
+    @classmethod
+    def of_groups(cls, members: Sequence[Model], groups: Sequence[list[int]]) -> Model:
+        """`groups` has the numbers that each member's outputs are to get."""
+        return cls(members, np.argsort(np.concatenate(groups))) if members[1:] else members[0]
+
+    @property
+    def places(self) -> Ints:
+        """For each output, its place among the outputs of all the members in turn."""
+        return np.arange(super().__len__()) if self.order is None else self.order
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+    def combined(self, values: Floats) -> Floats:
+        return values if self.order is None else values[self.order]
+
+    def outputs(self, numbers: list[int]) -> Model:
+        members, groups, places = [], [], self.places[numbers]
+        for member in self.members:
+            if chosen := np.flatnonzero((places >= 0) & (places < len(member))).tolist():
+                members.append(member.outputs(places[chosen].tolist()))
+                groups.append(chosen)
+            places = places - len(member)
+        return Stack.of_groups(members, groups)
+
+    def varying_with(self, inputs: Ints) -> Self:
+        return replace(self, members=[member.varying_with(inputs) for member in self.members])
+
+    def abridged(self) -> Self:
+        members = [member.abridged() for member in self.members]
+        return self if members == list(self.members) else replace(self, members=members)
+
+    def split(self, distribution: JointDistribution, rough: bool) -> Split:
+        splits = [member.split(distribution, rough) for member in self.members]
+        exact, remainders, points, _ = zip(*splits, strict=True)
+        joined = JoinedForms(exact, self.places), Stack(remainders, self.order)
+        return Split(*joined, max(points), inexact_main_effects(splits))
+
+    def record(self) -> Record:
+        return {"order": self.places, **record_models(self.members)}
+
+    @classmethod
+    def restore(cls, record: Record, runs: Runs, distribution: JointDistribution) -> Model:
+        return cls(_restore_members(record, runs, distribution), record["order"])
+
+
+@dataclass(frozen=True, eq=False)
+class LinearMap(Composite):
+    """constant + weights @ (the outputs of each member in turn)."""
+
+    kind = "linear map"
     weights: Floats
     constant: float = 0.0
 
     def __len__(self) -> int:
-        return 1
+        return len(self.weights)
 
-    def on_scores(self, distribution: JointDistribution) -> "WeightedSum":
-        return replace(self, members=[member.on_scores(distribution) for member in self.members])
+    def combined(self, values: Floats) -> Floats:
+        return self.constant + multiply(self.weights, values)
 
-    def predict(self, rows: Floats) -> Floats:
-        return self.constant + multiply(self.weights[None, :], super().predict(rows))
+    def record(self) -> Record:
+        return {"weights": self.weights, "constant": self.constant, **record_models(self.members)}
 
-    def predict_scores(self, scores: Floats) -> Floats:
-        values = [
-            own.predict_scores(scores_of(own.active, scores, self.active)) for own in self.members
-        ]
-        return self.constant + multiply(self.weights[None, :], np.vstack(values))
-
-
-class _SomeOutputs(Composite):
-    def __init__(self, whole: Model, numbers: list[int]) -> None:
-        self.members, self._numbers = [whole], numbers
-
-    def __len__(self) -> int:
-        return len(self._numbers)
-
-    def predict(self, rows: Floats) -> Floats:
-        return super().predict(rows)[self._numbers]
+    @classmethod
+    def restore(cls, record: Record, runs: Runs, distribution: JointDistribution) -> Model:
+        members = _restore_members(record, runs, distribution)
+        return cls(members, record["weights"], float(record["constant"]))
 
 
-class _OnScores(Composite, ScoreModel):
-    def __init__(self, model: Model, marginals: Sequence[Marginal]) -> None:
-        self.members, self._marginals = [model], marginals
+def weighted_sum(members: Sequence[Model], weights: ArrayLike, constant: float = 0.0) -> LinearMap:
+    """A model of one output, from models of one output each."""
+    return LinearMap(members, np.array([weights], dtype=float), constant)
+
+
+@dataclass(frozen=True, eq=False)
+class _OnScores(Composite):
+    """Its one member, which takes normal scores once they are turned into physical values."""
+
+    marginals: Sequence[Marginal]
 
     @property
     def cost(self) -> float:
         return super().cost + 30 * len(self.active)
 
-    def on_scores(self, distribution: JointDistribution) -> ScoreModel:
+    def on_scores(self, distribution: JointDistribution) -> Model:
         return self.members[0].on_scores(distribution)
 
-    def abridged(self) -> ScoreModel:
-        (model,) = self.members
-        cheaper = model.abridged() if isinstance(model, ScoreModel) else model
-        return self if cheaper is model else _OnScores(cheaper, self._marginals)
+    def abridged(self) -> Model:
+        cheaper = self.members[0].abridged()
+        return self if cheaper is self.members[0] else replace(self, members=[cheaper])
 
     def predict_scores(self, scores: Floats) -> Floats:
-        rows = np.zeros((scores.shape[1], len(self._marginals)))
+        rows = np.zeros((scores.shape[1], len(self.marginals)))
         for j, z in zip(self.active.tolist(), scores, strict=True):
-            rows[:, j] = sampled_values(self._marginals[j], z)
+            rows[:, j] = sampled_values(self.marginals[j], z)
         return self.predict(rows)
 
 
 @dataclass(frozen=True, eq=False)
-class Constant(ScoreModel):
+class Constant(Model):
     value: float
 
     @property
     def active(self) -> Ints:
         return np.zeros(0, dtype=np.intp)
+
+    def takes_scores_of(self, distribution: JointDistribution) -> bool:
+        return True
 
     def predict(self, rows: Floats) -> Floats:
         return np.full((1, len(rows)), self.value)

@@ -10,7 +10,7 @@ from numpy.polynomial import hermite_e
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import multiply
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.model import Constant, Model, ScoreModel, scores_of
+from sohpls._surrogates.model import Constant, Model, scores_of
 
 # Gauss-Hermite nodes for the mean and the variance of a shape.
 _NODES = 64
@@ -50,7 +50,7 @@ class NoiseModel:
     """One output's randomness. Its variance is size * exp(pattern), with the pattern in limits."""
 
     size: float
-    pattern: ScoreModel = field(default_factory=lambda: Constant(0.0))
+    pattern: Model = field(default_factory=lambda: Constant(0.0))
     limits: tuple[float, float] = (0.0, 0.0)
     shape: SinhArcsinh = field(default_factory=SinhArcsinh)
 
@@ -65,7 +65,7 @@ class NoiseModel:
 
 
 @dataclass(frozen=True, eq=False)
-class StochasticModel(ScoreModel):
+class StochasticModel(Model):
     """The outputs' e are `loadings` times the standard normal variables at the places `drivers`."""
 
     mean: Model
@@ -78,7 +78,7 @@ class StochasticModel(ScoreModel):
         return len(self.mean)
 
     @cached_property
-    def _scored_mean(self) -> ScoreModel:
+    def _scored_mean(self) -> Model:
         return self.mean.on_scores(self.distribution)
 
     @cached_property

@@ -8,15 +8,13 @@ import numpy as np
 from scipy.special import stdtrit
 
 from sohpls._base.arrays import Bools, Floats, Ints, Seed, batches, known_mean, ratio
-from sohpls._base.limits import MANY_RUNS
-from sohpls._base.progress import stage, tracking
 from sohpls._checks.coverage import Coverage
-from sohpls._core import map_threads
 from sohpls._data.clusters import few_clusters
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.model import Model
-from sohpls._validation.folds import assign_folds, crossed_folds, training_runs
+from sohpls._validation.fold_models import FoldModels
+from sohpls._validation.folds import assign_folds, crossed_folds
 
 # Refits are compared with each other at so many draws from the distribution.
 _DRAWS = 500
@@ -59,23 +57,29 @@ class Refits:
 
 @dataclass(eq=False)
 class CrossValidation:
-    """Refits a model without each fold in turn, as far as the refits are asked for."""
+    """A model's errors on held-out runs, from as many of its refits as are asked for."""
 
     model: Model
-    runs: Runs
     distribution: JointDistribution  # from which the space-filling runs were drawn
     coverage: Coverage
-    refit: Callable[[Bools], Model]  # from a mask of the runs to keep
-    folds: Ints
-    fold_models: list[Model] = field(default_factory=list)
+    fold_models: FoldModels
     adaptive: bool = False  # whether a refit grows as detailed as the runs call for
-    prepare: Callable[[Ints], object] | None = None  # is told the folds before any refit
+    # Gives a refit what `model` has beyond it, from a mask of the refit's runs.
+    completed: Callable[[Model, Bools], Model] = lambda model, _: model
     _refits: dict[int, Refits] = field(default_factory=dict, init=False)
     _errors: dict[int, Floats] = field(default_factory=dict, init=False)
 
     @property
+    def runs(self) -> Runs:
+        return self.fold_models.runs
+
+    @property
+    def folds(self) -> Ints:
+        return self.fold_models.folds
+
+    @property
     def fold_count(self) -> int:
-        return int(self.folds.max()) + 1
+        return len(self.fold_models)
 
     @cached_property
     def weights(self) -> Floats:
@@ -84,33 +88,21 @@ class CrossValidation:
 
     def with_folds(self, count: int | None, seed: Seed) -> "CrossValidation":
         folds = assign_folds(self.runs, self.distribution, count, seed)
-        return replace(self, folds=folds, fold_models=[])
+        return replace(self, fold_models=self.fold_models.with_folds(folds))
 
     def refits(self, count: int | None = None) -> Refits:
         """The refits of the first `count` folds, or of all."""
         if (count := count or self.fold_count) not in self._refits:
-            self._refit_folds(range(len(self.fold_models), count))
+            refitted = self.fold_models.first(count)
+            models = list(map(self.completed, refitted, self.fold_models.training))
             runs, residuals = self.runs, np.where(self.runs.known, 0.0, np.nan)
-            for number, model in enumerate(self.fold_models[:count]):
+            for number, model in enumerate(models):
                 held = self.folds == number
                 residuals[:, held] = runs.values[:, held] - model.predict(runs.rows[held])
-            models, held = self.fold_models[:count], self.folds < count
+            held = self.folds < count
             noise = runs.noise_variances + self.model.noise_variances(runs.rows)
             self._refits[count] = Refits(models, residuals, held, self.fold_count, noise)
         return self._refits[count]
-
-    def _refit_folds(self, numbers: range) -> None:
-        kept = training_runs(self.runs, self.folds)
-
-        def one(number: int) -> Model:
-            with stage(1 / len(numbers)):
-                return self.refit(kept[number])
-
-        with tracking():
-            if numbers and self.prepare:
-                self.prepare(self.folds)
-            at_once = 1 if len(self.runs) > MANY_RUNS else None
-            self.fold_models += map_threads(one, numbers, most=at_once)
 
     def squared_errors(self, count: int | None = None) -> Floats:
         """Each output's mean squared error on the held-out space-filling runs, less their noise."""

@@ -16,8 +16,8 @@ class Reweighted(CrossValidation):
     """It shares the refits of the `original`."""
 
     def __init__(self, original: CrossValidation, shift: DistributionShift) -> None:
-        design = original.runs, shift.asked, shift.coverage(original.coverage)
-        super().__init__(original.model, *design, original.refit, original.folds)
+        coverage = shift.coverage(original.coverage)
+        super().__init__(original.model, shift.asked, coverage, original.fold_models)
         self.original, self._shift = original, shift
 
     @cached_property

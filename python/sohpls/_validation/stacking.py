@@ -11,15 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sohpls._base.arrays import Bools, Floats, Ints, known_mean
-from sohpls._base.limits import MANY_RUNS
-from sohpls._base.progress import stage
-from sohpls._core import map_threads
-from sohpls._core.threads import Item, Outcome
-from sohpls._data.runs import Runs
+from sohpls._base.arrays import Bools, Floats, known_mean
+from sohpls._base.progress import stage, tracking
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.model import GOOD_ENOUGH, Candidates, Model
-from sohpls._validation.folds import crossed_folds, first_folds, training_runs
+from sohpls._surrogates.candidates import GOOD_ENOUGH, Candidates
+from sohpls._surrogates.model import Model
+from sohpls._validation.fold_models import FoldModels
+from sohpls._validation.folds import crossed_folds, first_folds
 from sohpls._validation.probes import probe_rows
 from sohpls._validation.weights import stacking_weights
 
@@ -35,32 +33,31 @@ class _Refit(NamedTuple):
 
 
 @dataclass(eq=False)
-class Stacking:
-    """`refit` fits the method to a mask of the runs. `whole` is its fit to them all.
+class Stacking(FoldModels):
+    """The refits of a method that has candidates. `refit` gives the first candidate alone.
 
     Candidates that lose plainly in the first folds are dropped, as in racing (Maron and Moore,
-    1993). If only the first candidate is then left, no further fold is refitted.
+    1993). If only the first candidate is then left, the weights need no further fold.
     """
 
-    runs: Runs
     distribution: JointDistribution
-    refit: Callable[[Bools], Candidates]
-    whole: Callable[[], Candidates]
-    _models: dict[bytes, Model] = field(default_factory=dict, init=False)
-    _weights: dict[bytes, Floats] = field(default_factory=dict, init=False)
+    candidates: Callable[[Bools | None], Candidates]  # for a mask of the runs, or for them all
+    _weights: Floats | None = field(default=None, init=False)
 
-    def weights(self, folds: Ints) -> Floats:
+    def weights(self) -> Floats:
         """Outputs x candidates, for the fit to all the runs."""
-        if (key := folds.tobytes()) not in self._weights:
-            self._weights[key] = self._race(folds)
-        return self._weights[key]
+        if self._weights is None:
+            self._weights = self._race()
+        return self._weights
 
-    def refitted(self, kept: Bools) -> Model | None:
-        """The refit to those runs, if `weights` has made it."""
-        return self._models.get(kept.tobytes())
+    def first(self, count: int) -> list[Model]:
+        if count > len(self.made):
+            with tracking():
+                self.weights()
+        return super().first(count)
 
-    def _race(self, folds: Ints) -> Floats:
-        kept = training_runs(self.runs, folds)
+    def _race(self) -> Floats:
+        kept, folds = self.training, self.folds
         judged = crossed_folds(self.runs, folds) == folds
         held, count = judged & (folds == np.arange(len(kept))[:, None]), first_folds(folds, judged)
         with stage(0.3):
@@ -75,17 +72,10 @@ class Stacking:
             refits += self._each(later, range(count, len(kept)), 0.6)
         residuals = self._residuals(refits)
         weights, live, risks = self._checked_weights(refits, residuals, live)
-        for own, (candidates, left_out, _) in zip(kept, refits, strict=False):
+        for candidates, left_out, _ in refits[len(self.made) :]:
             others = np.where(left_out, np.nan, residuals)
-            model = candidates.weighted(self._solved(others, live, risks))
-            self._models[own.tobytes()] = model
+            self.made.append(candidates.weighted(self._solved(others, live, risks)))
         return weights
-
-    def _each(
-        self, function: Callable[[Item], Outcome], items: Sequence[Item], share: float
-    ) -> list[Outcome]:
-        one = stage(share / max(len(items), 1))(function)
-        return map_threads(one, items, 1 if len(self.runs) > MANY_RUNS else None)
 
     @cached_property
     def _probes(self) -> Floats:
@@ -93,7 +83,7 @@ class Stacking:
 
     def _started(self, kept: Bools, held: Bools) -> _Refit:
         """The refit, with the first candidate's predictions in the place of all."""
-        candidates = self.refit(kept)
+        candidates = self.candidates(kept)
         first = _alone(candidates, 0, np.ones(len(self.runs.outputs), dtype=bool)).predict(
             np.vstack([self.runs.rows[held], self._probes])
         )
@@ -121,7 +111,7 @@ class Stacking:
 
     def _errors(self, residuals: Floats) -> Floats:
         """Outputs x candidates: the mean squares."""
-        return np.array([known_mean(own**2) for own in residuals]).T
+        return np.array([known_mean(candidate**2) for candidate in residuals]).T
 
     def _survivors(self, refits: list[_Refit]) -> Bools:
         """Outputs x candidates. They are tried in turn, so that a good one spares the later."""
@@ -150,12 +140,12 @@ class Stacking:
         while (wanted := ((weights := self._solved(residuals, live, risks)) > 0) & ~checked).any():
             if not live[:, 1:].any():
                 break
-            whole = self.whole()
+            whole = self.candidates(None)
             found = whole.available(wanted)
             checked, live = checked | wanted, live & (found | ~wanted)
             for c in np.flatnonzero(found.any(axis=0)):
                 usual = np.median(
-                    [own.predicted[c, :, -len(self._probes) :] for own in refits], axis=0
+                    [refit.predicted[c, :, -len(self._probes) :] for refit in refits], axis=0
                 )
                 gaps = _alone(whole, int(c), found[:, c]).predict(self._probes) - usual
                 distances = np.sqrt(np.mean((gaps / self._scales[:, None]) ** 2, axis=1))
@@ -166,11 +156,11 @@ class Stacking:
         weights, noise = np.zeros(live.shape), self.runs.noise_variances
         errors = self._errors(residuals) + risks
         least = np.where(live, errors, np.inf).min(axis=1, keepdims=True)
-        for k, own in enumerate(live & ~(errors > _OUTCLASSED * least)):
+        for k, rivals in enumerate(live & ~(errors > _OUTCLASSED * least)):
             known = ~np.isnan(residuals[0, k])
             variances = noise[k, known] / self._scales[k] / self._scales[k]
-            weights[k, own] = stacking_weights(
-                residuals[own, k][:, known], variances, risks[k, own]
+            weights[k, rivals] = stacking_weights(
+                residuals[rivals, k][:, known], variances, risks[k, rivals]
             )
         return weights
 

@@ -7,7 +7,7 @@ import numpy as np
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import multiply
 from sohpls._distributions.designs import affordable, normal_batches, widened
-from sohpls._surrogates.model import ScoreModel
+from sohpls._surrogates.model import Model
 from sohpls._surrogates.standard_space import InStandardSpace
 
 # They fix the scale to a few percent, which is all that it is used for.
@@ -22,7 +22,7 @@ class ControlVariate:
     """Inputs are numbered as the rows of `model`. Responses are scaled to a variance of about 1."""
 
     def __init__(self, model: InStandardSpace, beside: Floats | float) -> None:
-        self.model, self._parts = model, dict[bytes, tuple[ScoreModel, Ints]]()
+        self.model, self._parts = model, dict[bytes, tuple[Model, Ints]]()
         # The model is a small part, beside one that is known exactly.
         self.remainder = bool(np.any(beside))
         self.blocks = model.dependence.partition(model.dimension)
@@ -40,7 +40,7 @@ class ControlVariate:
     def scaled(self, values: Floats) -> Floats:
         return (values - self.centres[:, None]) / self.units[:, None]
 
-    def part(self, moved: Ints) -> tuple[ScoreModel, Ints]:
+    def part(self, moved: Ints) -> tuple[Model, Ints]:
         """What varies with some whole blocks, and the rows that it uses."""
         if (key := moved.tobytes()) not in self._parts:
             part = self.model.surrogate.varying_with(self.model.inputs[moved])

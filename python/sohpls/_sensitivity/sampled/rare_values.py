@@ -1,6 +1,6 @@
 """The main effects of inputs with a rare value, summed over their values since no sample has it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from sohpls._distributions.categorical import has_rare_value
 from sohpls._distributions.discrete import Discrete, nearest_places, places_at_scores
 from sohpls._distributions.joint import JointDistribution
 from sohpls._sensitivity.sampled.sampler import conditional_means
-from sohpls._surrogates.model import Composite, ScoreModel, Split
+from sohpls._surrogates.model import Composite, Model, Split
 from sohpls._surrogates.standard_space import InStandardSpace
 
 # By place, an input's marginal and its effect at each value, of shape (outputs, values).
@@ -42,13 +42,12 @@ class _MainEffects:
 
 
 @dataclass(frozen=True, eq=False)
-class _Remainder(Composite, ScoreModel):
+class _Remainder(Composite):
     """Its one member less those effects."""
 
-    members: Sequence[ScoreModel]
     effects: Effects
 
-    def on_scores(self, distribution: JointDistribution) -> ScoreModel:
+    def on_scores(self, distribution: JointDistribution) -> Model:
         return self
 
     def predict(self, rows: Floats) -> Floats:

@@ -11,9 +11,10 @@ from sohpls._core import map_threads, multiply
 from sohpls._data.runs import Runs
 from sohpls._surrogates.autoregression import SeriesFit, fit_autoregression
 from sohpls._surrogates.blend.blend import blend_of
+from sohpls._surrogates.candidates import GOOD_ENOUGH
 from sohpls._surrogates.features import Features, FeatureValues
 from sohpls._surrogates.member import Candidate
-from sohpls._surrogates.model import GOOD_ENOUGH, Model
+from sohpls._surrogates.model import Model
 from sohpls._surrogates.network.trial import network_candidate
 from sohpls._surrogates.polynomial.expansion import Coefficients, Expansion
 from sohpls._surrogates.relevance.fit import RelevanceFit, merge
@@ -63,12 +64,12 @@ class BlendCandidates:
     def available(self, wanted: Bools) -> Bools:
         found = wanted.copy()
         for c in np.flatnonzero(wanted[:, 1:].any(axis=0)) + 1:
-            kind, needs = self.kinds[c], self._mixing(self.kinds[c]) != 0
+            if (kind := self.kinds[c]) == "autoregression":
+                found[:, c] &= self._series is not None
+                continue
+            needs = self._mixing != 0
             numbers = np.flatnonzero(needs[wanted[:, c]].any(axis=0)).tolist()
-            if kind == "autoregression":
-                steps = self._series.steps if self._series else ()
-                self._found.update({(kind, own.number): Candidate(_NO_TERMS, own) for own in steps})
-            elif keys := [(kind, k) for k in numbers if (kind, k) not in self._found]:
+            if keys := [(kind, k) for k in numbers if (kind, k) not in self._found]:
                 one = stage(1 / len(keys))(lambda key: self._fit(*key))
                 self._found.update(zip(keys, map_threads(one, keys), strict=True))
             exist = [self._found.get((kind, k)) is not None for k in range(needs.shape[1])]
@@ -83,35 +84,41 @@ class BlendCandidates:
         weights[:, 0] = np.where(
             weights[:, 1:].sum(axis=1) < 1 - 1e-9, 1 - weights[:, 1:].sum(axis=1), 0
         )
+        by_kind = dict(zip(self.kinds, weights.T * self.runs.scale, strict=True))
+        steps = by_kind.pop("autoregression", np.zeros(0))
         shares: dict[tuple[str, int], Floats] = {}
-        for kind, column in zip(self.kinds, weights.T, strict=True):
-            for k, mixing in enumerate(self._mixing(kind).T):
-                if (share := column * mixing * self.runs.scale).any():
+        for kind, column in by_kind.items():
+            for k, mixing in enumerate(self._mixing.T):
+                if (share := column * mixing).any():
                     key = kind if self._found.get((kind, k)) else self.kinds[0], k
                     shares[key] = shares.get(key, 0) + share
         scored = self.polynomials.scored
         parts = [self._found.get(key) or Candidate(scored[key[1]].coefficients) for key in shares]
-        return self._joined(parts, np.column_stack(list(shares.values())))
+        loadings = np.reshape(list(shares.values()), (-1, len(weights))).T
+        members = [part.member for part in parts if part.member]
+        added = loadings[:, [part.member is not None for part in parts]]
+        if steps.any() and self._series:
+            members, added = [self._series.model, *members], np.hstack([np.diag(steps), added])
+        return blend_of(self._expansion(parts, loadings), members, added)
 
-    def _joined(self, parts: list[Candidate], loadings: Floats) -> Model:
-        """The means of the outputs, plus loadings @ parts."""
-        basis, fit = self.polynomials.basis, merge([own.terms for own in parts])
+    def _expansion(self, parts: list[Candidate], loadings: Floats) -> Expansion:
+        """The means of the outputs, plus loadings @ (the terms of the parts)."""
+        if not parts:
+            parts, loadings = [Candidate(_NO_TERMS)], np.zeros((len(loadings), 1))
+        basis, fit = self.polynomials.basis, merge([part.terms for part in parts])
         constant = self.runs.standardised()[0] + np.einsum("kc,c->k", loadings, fit.constant)
         used = fit.values.any(axis=1)
         values, mixing = fit.values[used], np.ascontiguousarray(loadings[:, used])
         expansion = Expansion(basis, constant, fit.terms, values, mixing=mixing)
         if not 0 < len(values) < len(constant):
             expansion = replace(expansion, coefficients=multiply(loadings, fit.values), mixing=None)
-        members = [own.member for own in parts if own.member]
-        added = loadings[:, [own.member is not None for own in parts]]
-        return blend_of(expansion.trimmed(), self._seen.features, members, added)
+        return expansion.trimmed()
 
-    def _mixing(self, kind: str) -> Floats:
-        """Outputs x the responses to which that kind is fitted."""
+    @property
+    def _mixing(self) -> Floats:
+        """Outputs x the responses to which all kinds but the autoregression are fitted."""
         mixing = self.polynomials.mixing
-        return (
-            np.eye(len(self.runs.outputs)) if mixing is None or kind == "autoregression" else mixing
-        )
+        return np.eye(len(self.runs.outputs)) if mixing is None else mixing
 
     @cached_property
     def _seen(self) -> FeatureValues:

@@ -14,7 +14,7 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Floats, Ints, Terms
 from sohpls._core import kernels, map_threads, multiply, term_matches, term_sum
 from sohpls._distributions.designs import unit_batches
-from sohpls._surrogates.autoregression import Step
+from sohpls._surrogates.autoregression import Autoregression
 from sohpls._surrogates.features import HIGHEST_DEGREE, Features
 from sohpls._surrogates.member import Member
 from sohpls._surrogates.model import scores_of
@@ -47,19 +47,20 @@ _MOST_LEADING = 100
 
 
 def project(
-    own: Expansion, features: Features, members: Sequence[Member], loadings: Floats, rough: bool
+    expansion: Expansion, members: Sequence[Member], loadings: Floats, rough: bool
 ) -> tuple[Expansion, Expansion]:
-    """For own + loadings @ members: the nearest expansion, and minus the members' part of it."""
-    degree = max(HIGHEST_DEGREE, own.basis.degree)
+    """The expansion nearest to `expansion + loadings @ members`, and minus the members' part."""
+    features = members[0].features
+    degree = max(HIGHEST_DEGREE, expansion.basis.degree)
     basis = replace(
-        features.whole, degree=degree, caps=np.maximum(features.whole.caps, own.basis.caps)
+        features.whole, degree=degree, caps=np.maximum(features.whole.caps, expansion.basis.caps)
     )
     count = _ROUGH_POINTS if rough else POINTS
     scores = ndtri(next(unit_batches(len(features.inputs), count, stream=8)))
     projector = _Projector(features, scores, leading_places(members), degree, rough)
-    found = map_threads(projector.fit, members)
+    found = [output for each in map_threads(projector.fit, members) for output in each]
     lists = [terms for terms, _, _ in found]
-    lists.append(renumber(own.terms, own.basis.degree, np.arange(len(basis)), degree))
+    lists.append(renumber(expansion.terms, expansion.basis.degree, np.arange(len(basis)), degree))
     terms, places = distinct_terms(lists)
     ends = np.cumsum([len(listed) for listed in lists])
     added = np.zeros((len(found), len(terms)))
@@ -70,16 +71,16 @@ def project(
     part = Expansion(
         basis, -means, terms[used], np.ascontiguousarray(added[:, used]), mixing=-loadings
     )
-    polynomials = np.zeros((len(own.coefficients), len(terms)))
-    polynomials[:, places[ends[-2] :]] = own.coefficients
-    if own.mixing is None:
+    polynomials = np.zeros((len(expansion.coefficients), len(terms)))
+    polynomials[:, places[ends[-2] :]] = expansion.coefficients
+    if expansion.mixing is None:
         whole = Expansion(
-            basis, own.constant + means, terms, polynomials + multiply(loadings, added)
+            basis, expansion.constant + means, terms, polynomials + multiply(loadings, added)
         )
     else:
-        mixing = np.hstack([own.mixing, loadings])
+        mixing = np.hstack([expansion.mixing, loadings])
         whole = Expansion(
-            basis, own.constant + means, terms, np.vstack([polynomials, added]), mixing=mixing
+            basis, expansion.constant + means, terms, np.vstack([polynomials, added]), mixing=mixing
         )
     return whole.trimmed(), part.trimmed()
 
@@ -88,8 +89,9 @@ def leading_places(members: Sequence[Member], least_share: float = 0.0) -> Ints:
     """The variables that may have more than a slope: all those of networks, and the most relevant
     of those that are at least some share of a ridge function."""
     shares = np.zeros(1 + max(int(member.places.max()) for member in members))
-    for own in (member for member in members if isinstance(member, Ridge)):
-        shares[own.places] = np.maximum(shares[own.places], own.relevance / own.relevance.sum())
+    for ridge in (member for member in members if isinstance(member, Ridge)):
+        (relevance,) = ridge.relevance
+        shares[ridge.places] = np.maximum(shares[ridge.places], relevance / relevance.sum())
     chosen = np.argsort(-shares, kind="stable")[: min(_MOST_LEADING, np.sum(shares > least_share))]
     others = [member.places for member in members if not isinstance(member, Ridge)]
     return np.unique(np.concatenate([chosen, *others]))
@@ -108,17 +110,22 @@ class _Projector:
         points = self._basis.from_standard(scores_of(inputs, scores, features.inputs))
         self._regression = _Regression(self._basis, points)
 
-    def fit(self, member: Member) -> tuple[Terms, Floats, float]:
-        """The terms, in a basis of all the variables, their coefficients, and the mean."""
-        values = member(self._seen, single=True)
+    def fit(self, member: Member) -> list[tuple[Terms, Floats, float]]:
+        """For each output, its terms in a basis of all variables, their coefficients, its mean."""
+        outputs = zip(member.evaluate(self._seen, single=True), member.relevance, strict=True)
+        return map_threads(lambda output: self._fit_output(member, *output), list(outputs))
+
+    def _fit_output(
+        self, member: Member, values: Floats, sizes: Floats
+    ) -> tuple[Terms, Floats, float]:
         plane, slopes = np.zeros((0, 1), np.int32), np.zeros(0)
         if isinstance(member, Ridge):
             plane, slopes, values = self._less_plane(member, values)
         relevance = np.zeros(len(self._variables))
-        relevance[member.places] = member.relevance / member.relevance.sum() + 1e-300
+        relevance[member.places] = sizes / sizes.sum() + 1e-300
         passes = _passes(self._basis, relevance[self._leading], self._rough)
-        # A series has a member for each step, whose terms beyond the slopes are many and weak.
-        if is_step := isinstance(member, Step):
+        # The steps of a series are many, and their terms beyond the slopes are many and weak.
+        if is_step := isinstance(member, Autoregression):
             passes[0] = passes[0][passes[0][:, 0] % HIGHEST_DEGREE == 0]
         terms, coefficients, mean = self._regression.fit(values, passes, is_step)
         terms = renumber(terms, HIGHEST_DEGREE, self._variables[self._leading], self._degree)

@@ -10,7 +10,6 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.kriging.covariance import Covariance
 from sohpls._surrogates.kriging.likelihood import Start, learn_covariance
 from sohpls._surrogates.kriging.model import GaussianProcess, Kriging
-from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.ridge.starts import most_curved
 
 # Learning costs the cube of the runs, many times over.
@@ -23,18 +22,9 @@ _RUNS_A_VARIABLE = 3
 _START_RATE = 1.2
 
 
-def fit_kriging(
-    runs: Runs,
-    distribution: JointDistribution,
-    threshold: float,
-    covariance: Covariance | None = None,
-) -> Kriging:
-    """The model of the runs' only output. The covariance is learned unless it is given."""
-    basis = Basis.for_runs(distribution.marginals, runs.levels.counts - 1, 2, "auto")
-    table, scale = basis.table(basis.from_physical(runs.rows.T)), float(runs.scale[0])
-    excess = (runs.values[0] - threshold) / scale
-    covariance = covariance or _learned(table, excess, np.flatnonzero(basis.caps))
-    return GaussianProcess(basis, covariance, table, excess, threshold, scale).mean()
+def fit_kriging(runs: Runs, distribution: JointDistribution, threshold: float) -> Kriging:
+    """The model of the runs' only output."""
+    return GaussianProcess.of(runs, distribution, threshold, _learned).mean()
 
 
 def learns_directions(variables: int, runs: int) -> bool:

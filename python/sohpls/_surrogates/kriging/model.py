@@ -1,6 +1,7 @@
 """A Gaussian process conditioned on the runs, and its mean as a model."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,11 +9,13 @@ import numpy as np
 from sohpls._base.arrays import Bools, Floats, Ints, batches
 from sohpls._core import kernels, multiply, thread_count
 from sohpls._core.linalg import inverse_factor, solve
+from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.kriging.covariance import CONSTANT, Covariance
-from sohpls._surrogates.model import ScoreModel, scores_of
+from sohpls._surrogates.model import Model, scores_of
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Expansion
+from sohpls._surrogates.records import Record
 
 # The trend's smallest terms are left out, as far as they hold this share of the noise.
 _DROPPED = 0.01
@@ -21,9 +24,10 @@ _STEP = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
-class Kriging(ScoreModel):
+class Kriging(Model):
     """One output: the trend, plus a weighted Matern bump at each run."""
 
+    kind = "kriging"
     trend: Expansion
     process: "GaussianProcess"
     anchors: Floats  # the runs' coordinates
@@ -78,6 +82,17 @@ class Kriging(ScoreModel):
             values[part] = np.einsum("pa,a->p", nearby, self.weights)
         return values
 
+    def record(self) -> Record:
+        """The runs and the covariance determine the rest."""
+        return {"threshold": self.process.threshold, **asdict(self.covariance)}
+
+    @classmethod
+    def restore(cls, record: Record, runs: Runs, distribution: JointDistribution) -> Model:
+        values = (record[field.name] for field in fields(Covariance))
+        covariance = Covariance(*(value if value.ndim else value.item() for value in values))
+        threshold = float(record["threshold"])
+        return GaussianProcess.of(runs, distribution, threshold, lambda *_: covariance).mean()
+
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
@@ -89,6 +104,21 @@ class GaussianProcess:
     excess: Floats
     threshold: float
     scale: float
+
+    @classmethod
+    def of(
+        cls,
+        runs: Runs,
+        distribution: JointDistribution,
+        threshold: float,
+        learn: Callable[[Floats, Floats, Ints], Covariance],
+    ) -> "GaussianProcess":
+        """That of the runs' only output. `learn` takes the table, the excess and the variables."""
+        basis = Basis.for_runs(distribution.marginals, runs.levels.counts - 1, 2, "auto")
+        table, scale = basis.table(basis.from_physical(runs.rows.T)), runs.scale.item()
+        excess = (runs.values[0] - threshold) / scale
+        covariance = learn(table, excess, np.flatnonzero(basis.caps))
+        return cls(basis, covariance, table, excess, threshold, scale)
 
     @cached_property
     def _factor(self) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.progress import advance
 from sohpls._core import kernels, map_threads
-from sohpls._surrogates.features import DEGREE, feature_rows
+from sohpls._surrogates.features import DEGREE, Features, feature_rows
 from sohpls._surrogates.network.network import Network
 
 
@@ -44,6 +44,7 @@ _GRID = 2.0**-14
 
 def fit_network(
     sample: Sample,
+    features: Features,
     places: Ints,
     relevance: Floats,
     hopeless: float,
@@ -72,7 +73,7 @@ def fit_network(
         return None
     weights, linear, _ = map(np.concatenate, zip(*filter(None, found), strict=True))
     weights[:, -(kernels.FIRST_UNITS + kernels.SECOND_UNITS) :] *= sign
-    return Network(places[order], weights, sign * linear.mean(axis=0))
+    return Network(features, places[order], weights, sign * linear.mean(axis=0))
 
 
 def _schedule(effort: Effort, variables: int, runs: int) -> tuple[int, int, int, int]:

@@ -46,6 +46,7 @@ def network_candidate(
     values = targets.responses[number] - known[0]
     network = fit_network(
         Sample(seen.table[feature_rows(places)], values, slopes, gradients),
+        features,
         places,
         relevance[places],
         _HOPELESS * error,

@@ -19,7 +19,8 @@ from sohpls._distributions.columns import ColumnMap
 from sohpls._distributions.discrete import Observed
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal
-from sohpls._surrogates.polynomial.families import Family, choose_families
+from sohpls._surrogates.polynomial.families import Family, choose_families, contrasts
+from sohpls._surrogates.records import Record
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,3 +131,36 @@ class Basis:
 
     def table(self, points: Floats) -> Floats:
         return kernels.tabulate(points, *self.recurrence, thread_count())
+
+    def record(self) -> Record:
+        recurrence = np.zeros((len(self), 2, max(len(family.b) for family in self.families)))
+        for rows, family in zip(recurrence, self.families, strict=True):
+            rows[:, : len(family.b)] = family.a, family.b
+        return {
+            "degree": self.degree,
+            "caps": self.caps,
+            "coordinates": [family.coordinate for family in self.families],
+            "centres": [family.centre for family in self.families],
+            "recurrence": recurrence,
+        }
+
+    @classmethod
+    def restore(cls, record: Record, distribution: JointDistribution) -> "Basis":
+        """The contrasts are not recorded, since they follow from the order of the categories."""
+        known = {j: contrasts(marginal) for j, marginal in distribution.categories.items()}
+        places = range(len(distribution))
+        owners = np.repeat(places, [len(known.get(j, ())) or 1 for j in places])
+        described = zip(
+            owners.tolist(),
+            record["coordinates"].tolist(),
+            record["centres"].tolist(),
+            record["recurrence"],
+            strict=True,
+        )
+        families = [
+            known[j].pop(0)
+            if coordinate == "contrast"
+            else Family(distribution.marginals[j], coordinate, centre, a[b > 0], b[b > 0])
+            for j, coordinate, centre, (a, b) in described
+        ]
+        return cls(families, int(record["degree"]), record["caps"], owners)

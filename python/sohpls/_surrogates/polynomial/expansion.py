@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 from sohpls._base.arrays import Bools, Floats, Ints, Terms, batches
 from sohpls._base.limits import check_memory
 from sohpls._core import kernels, map_threads, multiply, thread_count
+from sohpls._data.runs import Runs
 from sohpls._distributions.columns import ColumnMap
 from sohpls._distributions.joint import JointDistribution
-from sohpls._surrogates.model import ScoreModel, Split
+from sohpls._surrogates.model import Model, Split
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.terms import (
     all_blocks,
@@ -23,6 +24,7 @@ from sohpls._surrogates.polynomial.terms import (
     term_orders,
 )
 from sohpls._surrogates.polynomial.variances import DualForm, PartialVariances
+from sohpls._surrogates.records import Record
 
 # Small enough for the cache, and to share among threads.
 _BATCH_ENTRIES = 2**18
@@ -49,13 +51,14 @@ class Coefficients:
 
 
 @dataclass(frozen=True, eq=False)
-class Expansion(ScoreModel):
+class Expansion(Model):
     """output = constant + sum of coefficient * term, in the outputs' own units.
 
     With `mixing`, the coefficients are those of a few components that all the outputs share, and
     an output's are `mixing[output] @ coefficients`.
     """
 
+    kind = "expansion"
     basis: Basis
     constant: Floats  # outputs
     terms: Terms
@@ -250,3 +253,17 @@ class Expansion(ScoreModel):
         if self.mixing is not None:
             values = multiply(self.mixing, values)
         return values + self.constant[:, None]
+
+    def record(self) -> Record:
+        record = self.basis.record()
+        record |= {"mean": self.constant, "terms": self.terms, "coefficients": self.coefficients}
+        record |= vars(self.wide) if self.wide else {}
+        return record if self.mixing is None else record | {"mixing": self.mixing}
+
+    @classmethod
+    def restore(cls, record: Record, runs: Runs, distribution: JointDistribution) -> "Expansion":
+        wide = None
+        if "duals" in record:
+            wide = WideBlocks(record["anchors"], int(record["order"]), record["duals"])
+        listed = record["mean"], record["terms"], record["coefficients"]
+        return cls(Basis.restore(record, distribution), *listed, wide, record.get("mixing"))

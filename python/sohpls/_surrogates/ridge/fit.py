@@ -62,7 +62,8 @@ class RidgeSearch:
             return None
         whole = best.descent.on_all_runs(thread_count())
         terms = Coefficients(np.zeros(1), best.terms, whole.term_coefficients[None])
-        return Candidate(terms, Ridge(np.arange(variables), whole.directions, _link(whole)))
+        ridge = Ridge(self.seen.features, np.arange(variables), whole.directions, _link(whole))
+        return Candidate(terms, ridge)
 
     @property
     def _response(self) -> Floats:

@@ -1,12 +1,14 @@
 """A ridge function g(W u): a polynomial g, called the link, of a few directions W."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import kernels, multiply
-from sohpls._surrogates.features import FeatureValues
+from sohpls._surrogates.features import Features, FeatureValues
+from sohpls._surrogates.member import Member
+from sohpls._surrogates.records import Record
 
 # Beyond its bounds the link continues from differences over this many standard deviations. Its
 # slope at the bound itself would rest on the outermost run alone.
@@ -46,27 +48,34 @@ class Link:
 
 
 @dataclass(frozen=True, eq=False)
-class Ridge:
-    """A `Member` of a blend. u is the first polynomial of each of its variables."""
+class Ridge(Member):
+    """u is the first polynomial of each of its variables."""
 
-    places: Ints
+    kind = "ridge"
     directions: Floats  # directions x variables
     link: Link
 
     @property
     def relevance(self) -> Floats:
-        return np.mean(self.directions**2, axis=0)
+        return np.mean(self.directions**2, axis=0, keepdims=True)
 
     @property
     def cost(self) -> float:
         return self.directions.size / 2 + 6 * self.link.exponents.size
 
-    def renumbered(self, places: Ints) -> "Ridge":
-        return replace(self, places=places)
-
-    def coordinates(self, features: FeatureValues) -> Floats:
+    def coordinates(self, values: FeatureValues) -> Floats:
         """Directions x points: W u."""
-        return multiply(self.directions, features.linear_of(self.places))
+        return multiply(self.directions, values.linear_of(self.places))
 
-    def __call__(self, features: FeatureValues, single: bool = False) -> Floats:
-        return self.link(self.coordinates(features))
+    def evaluate(self, values: FeatureValues, single: bool = False) -> Floats:
+        return self.link(self.coordinates(values))[None]
+
+    def record(self) -> Record:
+        return {"places": self.places, "directions": self.directions, **vars(self.link)}
+
+    @classmethod
+    def restore_on(cls, features: Features, record: Record) -> Member:
+        link = Link(
+            record["exponents"], record["coefficients"], record["box"], float(record["radius"])
+        )
+        return cls(features, record["places"], record["directions"], link)

@@ -5,15 +5,23 @@ from numpy.typing import NDArray
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
-from sohpls._surrogates.blend.blend import nearest_expansion
-from sohpls._surrogates.grouped import GroupedOutputs
-from sohpls._surrogates.model import Model
+from sohpls._surrogates.blend.blend import Blend
+from sohpls._surrogates.model import Model, Stack
 from sohpls._surrogates.polynomial.expansion import Expansion
+
+
+def nearest_expansion(model: Model) -> Expansion:
+    """The model itself if it is an expansion, or else its projection on the polynomials."""
+    if isinstance(model, Blend):
+        return model.projected(rough=False)[0]
+    if not isinstance(model, Expansion):
+        raise SohplsError(f"A model of the kind {type(model).__name__} has no expansion.")
+    return model
 
 
 def _expansions(model: Model) -> tuple[list[Expansion], Ints | slice]:
     """With each output's place among those of the expansions in turn."""
-    if isinstance(model, GroupedOutputs):
+    if isinstance(model, Stack):
         return list(map(nearest_expansion, model.members)), model.places
     return [nearest_expansion(model)], slice(None)
 
