@@ -2,6 +2,8 @@
 
 import ast
 import inspect
+import re
+import tomllib
 from collections import defaultdict
 from pathlib import Path
 from typing import Any
@@ -25,6 +27,21 @@ def test_no_layer_reaches_through_another_s_underscores():
     private = [name for name in defined if name[0] == "_" and name[:2] != "__"]
     assert len(private) > 100
     assert {name: used[name] for name in private if used[name] - defined[name]} == {}
+
+
+def texts_in(layers):
+    paths = [path for layer in layers for path in (PACKAGE / layer).rglob("*.py")]
+    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
+    return {node.value for node in nodes if isinstance(getattr(node, "value", None), str)}
+
+
+def test_the_command_line_s_words_stay_in_the_layers_that_serve_it():
+    """The tables and the studies take the commands' options, and so may name them."""
+    layers = {path.name for path in PACKAGE.glob("_[a-z]*")} - {"_cli", "_study", "_tables"}
+    texts = texts_in(layers)
+    assert [text for text in texts if re.search(r"(^|\s)--[a-z]+(\s|-|$)", text)] == []
+    phrases = tomllib.loads((PACKAGE / "_cli" / "phrases.toml").read_text("utf-8"))
+    assert set(phrases) <= texts
 
 
 def public_functions():

@@ -4,6 +4,7 @@ The references come from Marshall and Olkin's gamma frailty, which shares no for
 """
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pytest
@@ -72,11 +73,14 @@ def draws(seed, known=(), x=None):
     return points
 
 
-X_TRUE = draws(0)
+@cache
+def true_draws():
+    """Not a global, since every worker of the other tests would be sent those ten megabytes."""
+    return draws(0)
 
 
 def closed_share(function, known):
-    return np.corrcoef(function(X_TRUE), function(draws(1, known, X_TRUE)))[0, 1]
+    return np.corrcoef(function(true_draws()), function(draws(1, known, true_draws())))[0, 1]
 
 
 def first_and_total(function):
@@ -85,7 +89,7 @@ def first_and_total(function):
 
 
 def probability_below(limit, mean=0):
-    return ndtr((limit - X_TRUE[:, 0] - 2 * X_TRUE[:, 1]) / 1.5 - mean).mean()
+    return ndtr((limit - true_draws()[:, 0] - 2 * true_draws()[:, 1]) / 1.5 - mean).mean()
 
 
 @pytest.fixture(scope="module")
@@ -103,7 +107,7 @@ def test_its_density_is_that_of_its_draws():
 
 def test_it_gets_moments_indices_and_shapley_effects(surrogate):
     found, (first, total) = surrogate.sobol(0.95), first_and_total(model)
-    assert surrogate.variance_ == pytest.approx(model(X_TRUE).var(), rel=0.01)
+    assert surrogate.variance_ == pytest.approx(model(true_draws()).var(), rel=0.01)
     assert_allclose([found.first, found.total], [first, total], atol=0.006)
     effects = (np.array(first) + total) / 2  # there are two players, and one that adds to them
     assert_allclose(found.shapley, effects, atol=0.006)
@@ -133,9 +137,11 @@ def test_it_gets_an_event_s_indices_and_draws_and_quantiles(surrogate):
     found = surrogate.sobol(event="y < -4")
     assert_allclose([found.first, found.total], first_and_total(lambda X: model(X) < -4), atol=0.02)
     given = surrogate.sample_given("y < -4", 4000, seed=0)
-    assert_allclose(given.mean(axis=0), X_TRUE[model(X_TRUE) < -4].mean(axis=0), atol=0.06)
+    assert_allclose(
+        given.mean(axis=0), true_draws()[model(true_draws()) < -4].mean(axis=0), atol=0.06
+    )
     assert surrogate.quantile(0.05, seed=0) == pytest.approx(
-        np.quantile(model(X_TRUE), 0.05), abs=0.05
+        np.quantile(model(true_draws()), 0.05), abs=0.05
     )
 
 
@@ -147,7 +153,7 @@ def test_it_gets_what_to_change(surrogate):
     found = surrogate.failure_probability(below=-5, seed=0).sensitivities
     assert found.mean[2] == pytest.approx(slope, rel=0.05)
     curve = surrogate.fragility("x3", [-1], below=-5, seed=0)
-    assert holds(curve.intervals[0], np.mean(X_TRUE[:, 0] + 2 * X_TRUE[:, 1] < -3.5))
+    assert holds(curve.intervals[0], np.mean(true_draws()[:, 0] + 2 * true_draws()[:, 1] < -3.5))
 
 
 @allow(*UNSURE_TAIL)

@@ -52,11 +52,11 @@ U, V, W = above("u", 3), below("v", -250), above(2, 0.002)
     ids=str,
 )
 def test_any_all_and_nested(pce, event, truth):
-    found = pce.failure_probability(event=event, seed=0)
-    assert min(found.probability, 1 - found.probability) == pytest.approx(
-        min(truth, 1 - truth), rel=0.04
-    )
-    assert holds(found.interval, truth) and np.isnan(found.threshold)
+    results = [pce.failure_probability(event=event, seed=seed) for seed in range(20)]
+    rarer = [min(found.probability, 1 - found.probability) for found in results]
+    assert_allclose(rarer, min(truth, 1 - truth), rtol=0.04)
+    assert sum(holds(found.interval, truth) for found in results) >= 16
+    assert np.isnan(results[0].threshold)
 
 
 def test_each_part_and_region_is_given(pce):

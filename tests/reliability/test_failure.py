@@ -1,4 +1,5 @@
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -228,8 +229,8 @@ def second_mode(z):
     ids=["hidden mode", "rare value", "rounded output"],
 )
 def test_the_search_is_not_fooled_by_what_a_small_design_hides(inputs, model, above, exact):
-    result = sohpls.refine_failure(model, inputs, above=above, max_runs=100, seed=0)
-    assert result.interval[0] < exact < result.interval[1]
+    search = partial(sohpls.refine_failure, model, inputs, above=above, max_runs=100)
+    assert sum(holds(search(seed=seed).interval, exact) for seed in range(10)) >= 8
 
 
 @allow("check_disagrees")

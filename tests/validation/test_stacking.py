@@ -15,13 +15,13 @@ from sohpls._data.runs import distribution_of
 from sohpls._surrogates.model import Model
 from sohpls._validation.folds import assign_folds, crossed_folds, training_runs
 from sohpls._validation.stacking import Stacking
-from sohpls._validation.weights import _least_squares, stacking_weights
+from sohpls._validation.weights import least_squares_weights, stacking_weights
 from support import POOR_FIT, allow, normals, uniforms
 
 
 def weights_of(residuals, noise=0.0):
     residuals = np.array(residuals)
-    return stacking_weights(residuals, noise + 0 * residuals[0], np.zeros(len(residuals)))
+    return stacking_weights(residuals, noise=noise)
 
 
 @given(st.integers(0, 1000), st.integers(2, 5))
@@ -39,7 +39,7 @@ def test_least_squares_on_the_simplex_matches_a_general_optimiser(seed, count):
     best = minimize(
         loss, np.full(count, 1 / count), bounds=[(0, 1)] * count, constraints=whole, tol=1e-12
     )
-    assert_allclose(_least_squares(residuals, np.ones(30), risks), best.x, atol=1e-4)
+    assert_allclose(least_squares_weights(residuals, np.ones(30), risks), best.x, atol=1e-4)
 
 
 def test_independent_errors_get_the_inverse_variances():
@@ -56,6 +56,23 @@ def test_noisy_runs_do_not_hide_what_the_precise_ones_show():
     a, b, e = np.random.default_rng(0).normal(size=(3, 400))
     noise = np.resize([1e-6, 1, 1, 1], 400)
     assert weights_of(np.array([a / 10, b / 500]) + noise**0.5 * e, noise)[1] == 1
+
+
+def test_the_runs_weights_decide_where_a_candidate_must_be_good():
+    a, b = np.random.default_rng(0).normal(size=(2, 400))
+    left = np.arange(400) < 200
+    residuals = np.array([np.where(left, a / 10, a), np.where(left, b, b / 10)])
+    assert_array_equal(stacking_weights(residuals, 1.0 * left), [1, 0])
+    assert_array_equal(stacking_weights(residuals, np.where(left, 1e-6, 1)), [0, 1])
+
+
+@given(st.integers(0, 1000), st.integers(2, 4), st.floats(1e-3, 1e3))
+def test_no_unit_matters_and_a_run_without_weight_is_absent(seed, count, unit):
+    rng = np.random.default_rng(seed)
+    residuals, weights = rng.normal(size=(count, 40)), rng.random(40) * (np.arange(40) >= 5)
+    found = stacking_weights(residuals, weights)
+    assert found.min() >= 0 and found.sum() == pytest.approx(1)
+    assert_allclose(stacking_weights(unit * residuals[:, 5:], weights[5:] / unit), found, atol=1e-6)
 
 
 @dataclass(eq=False)

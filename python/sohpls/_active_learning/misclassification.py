@@ -3,11 +3,14 @@
 import numpy as np
 from scipy.special import stdtr
 
+from sohpls._active_learning.boundaries import reachable_tail
+from sohpls._active_learning.policy import Policy
 from sohpls._base.arrays import Bools, Floats
 from sohpls._reliability.exploration import broad_density
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
+from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._surrogates.model import Posterior
 
 # The greedy choice costs the square of its candidates, so it takes a sample of this many.
@@ -16,7 +19,20 @@ _SHORTLIST = 500
 _FREEDOM, _SURE = 6, 6
 
 
-class Misclassification:
+class LeastSure(Policy):
+    """Components without kriging keep their share of the room, unless much may be misclassified."""
+
+    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
+        event, state = self.state.event, self.state.limit_state
+        if not len(event.surrogate.local_inputs):
+            return chosen[:0]
+        tail, probability = reachable_tail(*self.state.explored, rng)
+        risk = _Misclassification(event, state, tail, rng)
+        share = np.mean([part.surrogate.posterior is not None for part in event.components])
+        return risk.best(round(max(float(share), min(0.8, 10 * risk.mass / probability)) * room))
+
+
+class _Misclassification:
     """For each kriged component: candidates, and the probability that each misclassifies."""
 
     def __init__(
@@ -29,9 +45,9 @@ class Misclassification:
             if (posterior := part.surrogate.posterior)
         ]
         cost = model.cost + sum(posterior.cost for _, _, posterior in kriged)
-        density = broad_density(state, tail, rng)
-        drawn = density.draw(int(np.clip(1e8 / cost, 2000, 20_000)), rng)
-        weights, self._points = density.weights(drawn) / drawn.shape[1], model.completed(drawn, rng)
+        density, count = broad_density(state, tail, rng), int(np.clip(1e8 / cost, 2000, 20_000))
+        sample = WeightedSample.draw(state, density, count, rng)
+        weights, self._points = sample.weights, model.completed(sample.points, rng)
         self._scores = model.distribution.dependence.scores(self._points)
         self._masses: list[tuple[Posterior, Floats]] = []
         for k, part, posterior in kriged:
@@ -63,7 +79,7 @@ class Misclassification:
         ]
         chosen: list[int] = []
         while lists and len(chosen) < count:
-            best = max(lists, key=lambda own: own.gains.max())
+            best = max(lists, key=lambda shortlist: shortlist.gains.max())
             if best.gains.max() <= 0:
                 break
             chosen.append(best.take())

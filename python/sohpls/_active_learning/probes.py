@@ -1,10 +1,14 @@
-"""Runs that look for failure where the surrogate expects none."""
+"""Policies that look for failure where the surrogate expects none."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from sohpls._active_learning.plan import PROBING
+from sohpls._active_learning.policy import Policy
+from sohpls._active_learning.state import BEYOND, SearchState
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._core import multiply
 from sohpls._distributions.joint import JointDistribution
@@ -12,24 +16,90 @@ from sohpls._distributions.marginals import from_standard, support, to_standard
 from sohpls._reliability.limit_state import LimitState
 
 # One run pushes at most so many inputs, which must each be tried again if it fails.
-MOST_PUSHED = 4
+_MOST_PUSHED = 4
 # In so few inputs, runs can cover a whole shell.
-FEW_INPUTS = 8
-# A region this much further out than the reliability index adds about 2% to the probability.
-_BEYOND, _NEARLY = 1.0, 0.5
+_FEW_INPUTS = 8
+# An extreme counts as tried by a run that comes this near to it in standard space.
+_NEARLY = 0.5
 # A bounded input is then within 0.2% of its bound.
 _AT_A_BOUND = 2.9
 # The random points from which gaps are filled, and how many of them are vertices of a cube.
 _CANDIDATES, _VERTICES = 3000, 500
 # A vertex is this many times as far out as a corner starts.
 _INSIDE = 1.1
+# Beside kriging, whose own uncertainty explores too, this share of the probes fills the shell.
+_SHELL_SHARE = 0.4
+# A run explores if it lies this many standard deviations of the output from the limit state.
+_AWAY = 0.3
+# A failing run is a surprise if its refit put it this many standard deviations on the safe side.
+_SURPRISE = 0.5
 
 
-def probing_distance(probability: float) -> float:
-    return float(np.clip(_BEYOND - ndtri(min(probability, 1 - probability)), 3, 6.5))
+class InputExtremes(Policy):
+    """Pushes each input up and down, until some run has been that far out in each."""
+
+    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
+        state = self.state
+        extremes = 2 * int(state.distribution.uncertain.sum())
+        together = min(math.ceil(extremes / max(1, state.plan.probes)), _MOST_PUSHED)
+        return _pushes(state.distribution, *self._extremes, together, room, state.distance, rng)
+
+    @property
+    def is_finished(self) -> bool:
+        return not np.any(self._extremes)
+
+    @cached_property
+    def _extremes(self) -> tuple[Bools, Bools]:
+        state, event, distribution = self.state, self.state.event, self.state.distribution
+        runs, surprising = event.runs, np.zeros(len(state.rows), dtype=bool)
+        side = event.threshold if state.probability < 0.5 else event.threshold.complement()
+        observed = side.excess(runs.values[0])
+        expected = side.excess(runs.values[0] - event.refits.residuals[0])
+        surprising[runs.numbers] = (observed > 0) & (expected < -_SURPRISE * runs.scale[0])
+        scores, probes = distribution.scores(state.rows), state.plan.probes
+        untried, suspect = _untried_extremes(distribution, scores, surprising, state.distance)
+        # With too many inputs to try them all, only the first batches try some.
+        if 2 * distribution.uncertain.sum() > 1.5 * _MOST_PUSHED * probes:
+            return untried & (int(PROBING * state.targeted_count) < probes), suspect & False
+        return untried, suspect
 
 
-def untried_extremes(
+class ShellGaps(Policy):
+    """Fills the widest gaps in a shell about the origin, in a few inputs."""
+
+    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
+        state = self.state
+        if not len(inputs := shell_inputs(state)):
+            return chosen[:0]
+        if len(state.event.surrogate.local_inputs):
+            room = math.ceil(_SHELL_SHARE * room)
+        known = np.vstack([state.distribution.to_standard(state.rows), chosen])
+        return _gaps_in_shell(state.limit_state, inputs, known, room, state.distance, rng)
+
+    @property
+    def is_finished(self) -> bool:
+        return not self.runs_due
+
+    @cached_property
+    def runs_due(self) -> int:
+        """The exploring runs still due in few inputs: one for each extreme and pair's corner."""
+        event, inputs = self.state.event, int(self.state.distribution.uncertain.sum())
+        runs = event.runs
+        away = np.abs(event.threshold.excess(runs.values[0])) > _AWAY * runs.scale[0]
+        made = int(np.sum(away & ~runs.space_filling))
+        # However small the plan: 2 n extremes, and n + 4 vertices, which cover the corners.
+        due = min(2 * inputs**2, max(self.state.plan.probes, 3 * inputs + 4))
+        return max(0, due - made) * (inputs <= _FEW_INPUTS)
+
+
+def shell_inputs(state: SearchState) -> Ints:
+    """All the uncertain inputs if they are few, or else those in which the model has kinks."""
+    if len(uncertain := np.flatnonzero(state.distribution.uncertain)) <= _FEW_INPUTS:
+        return uncertain
+    return state.distribution.dependence.drivers(state.event.surrogate.local_inputs)
+
+
+def _untried_extremes(
     law: JointDistribution, scores: Floats, surprising: Bools, distance: float
 ) -> tuple[Bools, Bools]:
     """Two masks of shape (2, inputs), for pushes up and down: those that no run has made, and
@@ -49,7 +119,7 @@ def untried_extremes(
     return ~extreme.any(axis=2), extreme.any(axis=2) & ~(extreme & ~unclear).any(axis=2)
 
 
-def pushes(
+def _pushes(
     law: JointDistribution,
     untried: Bools,
     suspect: Bools,
@@ -83,7 +153,7 @@ def pushes(
     return noise.T
 
 
-def gaps_in_shell(
+def _gaps_in_shell(
     state: LimitState,
     inputs: Ints,
     known: Floats,
@@ -96,12 +166,12 @@ def gaps_in_shell(
 
     A corner is a pair of inputs, both so far out that it is as likely as the known failure.
     """
-    depth = -float(ndtri(np.sqrt(ndtr(_BEYOND - distance))))
+    depth = -float(ndtri(np.sqrt(ndtr(BEYOND - distance))))
     points = 0.5 * rng.standard_normal((state.model.variable_count, _CANDIDATES))
-    radii = distance + rng.uniform(-_BEYOND, 0, _CANDIDATES)
+    radii = distance + rng.uniform(-BEYOND, 0, _CANDIDATES)
     points[inputs] *= radii / np.linalg.norm(points[inputs], axis=0)
     # A cube's vertex lies in a corner of every pair. It may be off the shell, so it fills no gap.
-    vertex = np.arange(_CANDIDATES) < _VERTICES * (len(inputs) <= FEW_INPUTS)
+    vertex = np.arange(_CANDIDATES) < _VERTICES * (len(inputs) <= _FEW_INPUTS)
     points[np.ix_(inputs, vertex)] = np.copysign(_INSIDE * depth, points[np.ix_(inputs, vertex)])
     safe = state.excess(points[state.model.inputs]) <= 0
     if safe.sum() >= count:

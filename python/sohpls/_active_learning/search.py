@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass, fields, replace
 
-from sohpls._active_learning.batch import SearchState
+from sohpls._active_learning.batch import Policies
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.results import RefinedFailure, Step
 from sohpls._active_learning.sequential import SequentialDesign
+from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Floats
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
@@ -16,6 +17,7 @@ from sohpls._fitting.fit import Fit
 from sohpls._reliability.events import Event, named
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import Sampling, failure_probability, with_regions
+from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.results import FailureProbability, seeded, surrogate_interval
 
 
@@ -23,7 +25,8 @@ from sohpls._reliability.results import FailureProbability, seeded, surrogate_in
 class _Estimate:
     fit: Fit  # of the outputs that the event is about
     found: FailureProbability
-    state: SearchState
+    event: FittedEvent
+    policies: Policies
     interim: bool  # whether it took the shortcuts that serve only to place the next batch
 
 
@@ -55,7 +58,7 @@ class Search(SequentialDesign):
     def converged(self) -> bool:
         if self._latest is None or self.calls_for_runs(self._latest.found.diagnostics):
             return False
-        return self.settled or (self.within(1) and self._latest.state.has_probed)
+        return self.settled or (self.within(1) and self._latest.policies.are_finished)
 
     @property
     def status(self) -> str:
@@ -66,15 +69,15 @@ class Search(SequentialDesign):
 
     def _aimed(self, count: int | None, left: int) -> Floats:
         assert self._latest is not None
-        state, plan, size = self._latest.state, self.plan, self.plan.batch_size
+        event, plan, size = self._latest.event, self.plan, self.plan.batch_size
         # A crash or a censored run shows only a side, and kriging learns only where it has runs, so
         # all of them need more rounds.
-        crashes = any(own.latent and own.runs.scale[0] for own in state.event.components)
+        crashes = any(part.latent and part.runs.scale[0] for part in event.components)
         if plan.may_split and (crashes or self.selection.censored):
             size = min(size, plan.short_batch)
-        elif plan.may_split and len(state.event.surrogate.local_inputs):
+        elif plan.may_split and len(event.surrogate.local_inputs):
             size = max(4, math.ceil(size / 2))
-        return state.batch(count or min(left, size), self.rng(0))
+        return self._latest.policies.next_batch(count or min(left, size), self.rng(0))
 
     def _update(self, fit: Fit) -> None:
         self._estimate(fit, len(self.X) < self.plan.max_runs)
@@ -94,7 +97,7 @@ class Search(SequentialDesign):
         state = SearchState(
             event, explored, found.probability, self._tight(step), self.X, aimed, self.plan
         )
-        self._latest = _Estimate(fit, found, state, interim)
+        self._latest = _Estimate(fit, found, event, Policies(state), interim)
         self.history = [*(old for old in self.history if old.runs < step.runs), step]
 
     def _finalise(self) -> None:
@@ -107,7 +110,7 @@ class Search(SequentialDesign):
         if (latest := self._latest) is None:
             raise self.too_few_runs()
         fit = self.whole_fit(latest.fit, latest.found.diagnostics)
-        found = with_regions(latest.found, latest.state.event, self.rng(2), self._sampling)
+        found = with_regions(latest.found, latest.event, self.rng(2), self._sampling)
         # Another try helps only where runs were lost by chance.
         crashes *= all(own.code != "clustered_crashes" for own in found.diagnostics)
         diagnostics = [

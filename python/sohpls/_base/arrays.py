@@ -64,3 +64,8 @@ def known_mean(values: Floats, weights: Floats | float = 1.0) -> Floats:
     """The weighted mean along the last axis, without the NaNs. It is NaN if all are."""
     weights = np.where(np.isnan(values), 0.0, weights)
     return ratio(np.nansum(weights * values, axis=-1), weights.sum(axis=-1))
+
+
+def mid_ranks(counts: Ints) -> Floats:
+    """The rank, from a half upwards, that each group of tied values shares, given their counts."""
+    return np.cumsum(counts) - counts / 2

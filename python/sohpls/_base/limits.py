@@ -1,7 +1,7 @@
 """The sizes past which work is refused before anything is allocated."""
 
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 
 # Cross-validation needs a few runs on each side.
 MIN_RUNS = 5
@@ -27,7 +27,7 @@ def check_memory(numbers: float, task: str, remedy: str) -> None:
 def check_run_count(runs: int, method: str) -> None:
     if runs > MAX_RUNS:
         raise SohplsError(
-            f"{spelled(method, 'A fit')} takes at most {MAX_RUNS:,} runs, but there are {runs:,}: "
+            f"{phrase(method)} takes at most {MAX_RUNS:,} runs, but there are {runs:,}: "
             f"each of its runs x runs matrices would need {8 * runs**2 / 2**30:,.1f} GB. Use a "
-            f"subset of the runs, or {spelled('OLS', '--method ols')}."
+            f"subset of the runs, or {phrase('OLS')}."
         )

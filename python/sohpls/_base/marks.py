@@ -7,7 +7,7 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import listing, row_list, spelled
+from sohpls._base.text import listing, phrase, row_list
 
 # The usual codes for no result: runs of nines, the limits of integers, and a few others.
 _NINES = [10**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01, 0.001)]
@@ -23,7 +23,7 @@ _HUGE, _RATIO = 1e15, 1e6
 
 def refuse_unless_dropped(cause: str, drop_failed: bool, otherwise: str = "") -> None:
     if not drop_failed:
-        flag = spelled("drop_failed=True", "--drop-failed")
+        flag = phrase("drop_failed=True")
         raise SohplsError(
             f"{cause} If these runs failed and may be left out, pass {flag}.{otherwise}"
         )
@@ -50,19 +50,17 @@ def without_marks(
     is True for those whose every value was stated.
     """
     if (gaps := ~np.isfinite(values)).any():
-        cause = f"{argument} has NaN or infinity in {_cells(names, gaps)}."
-        refuse_unless_dropped(
-            spelled(cause, f"A value is missing in {_cells(names, gaps)}."), drop_failed
-        )
+        cause = phrase("not_finite", f"{argument} has NaN or infinity")
+        refuse_unless_dropped(f"{cause} in {_cells(names, gaps)}.", drop_failed)
     clear, doubtful = find_marks(values, listed)
     if missing is not None:
         # An output's mark, such as 0, may be an ordinary value of an input.
         clear = is_among(values, missing) & (clear | doubtful | (listed is None))
-    real = f" If the value is real, pass {spelled('missing=[]', '--missing none')}."
+    real = f" If the value is real, pass {phrase('missing=[]')}."
     if missing is None and doubtful.any():
         value = values[doubtful][0]
-        stated = spelled(f"missing=[{value:.10g}]", f"--missing {value:.10g}")
-        stated += spelled(" with drop_failed=True", " with --drop-failed") * (not drop_failed)
+        stated = phrase("mark", f"missing=[{value:.10g}]", value=value)
+        stated += f" with {phrase('drop_failed=True')}" * (not drop_failed)
         raise SohplsError(
             f"{_where(names, values, doubtful)} may mark runs that gave no result. If it does, "
             f"pass {stated}.{real}"

@@ -18,12 +18,17 @@ class FileRows(NamedTuple):
 
 
 FILE_ROWS: ContextVar[FileRows | None] = ContextVar("file_rows", default=None)
-ON_COMMAND_LINE = ContextVar("on_command_line", default=False)
+# By key, what an interface other than Python says in the place of a `phrase`.
+PHRASES: ContextVar[Mapping[str, str] | None] = ContextVar("phrases", default=None)
 
 
-def spelled(python: str, command: str) -> str:
-    """A remedy, in the words of the interface that the user is at."""
-    return command if ON_COMMAND_LINE.get() else python
+def phrase(key: str, text: str = "", **facts: object) -> str:
+    """A part of a message that depends on the user's interface, such as an argument to pass.
+
+    In Python it is `text`, or else the key itself. The `facts` fill in another interface's words.
+    """
+    template = (PHRASES.get() or {}).get(key)
+    return (text or key) if template is None else template.format(**facts)
 
 
 def listing(items: Iterable[object], most: int = 8, spec: str = "") -> str:
@@ -34,7 +39,7 @@ def listing(items: Iterable[object], most: int = 8, spec: str = "") -> str:
 
 
 def file_rows(rows: Iterable[int]) -> list[int]:
-    """Rows of the caller's arrays, or on the command line the same rows of the user's file."""
+    """Rows of the caller's arrays, or the same rows of the file that they were read from."""
     file = FILE_ROWS.get()
     return [file.numbers[row] if file else row for row in rows]
 

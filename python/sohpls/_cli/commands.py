@@ -2,6 +2,7 @@
 
 import os
 import sys
+import tomllib
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
@@ -29,7 +30,7 @@ from sohpls._base.files import csv_text
 from sohpls._base.limits import MAX_DEGREE, MAX_RUNS, MIN_RUNS
 from sohpls._base.marks import stated_marks
 from sohpls._base.progress import say, stage, tell, tracking
-from sohpls._base.text import FILE_ROWS, ON_COMMAND_LINE, FileRows, naming_rows
+from sohpls._base.text import FILE_ROWS, PHRASES, FileRows, naming_rows
 from sohpls._cli.axis import axis_from
 from sohpls._cli.presentation import Analysis, present, sources
 from sohpls._cli.questions import Questions
@@ -237,7 +238,7 @@ def execute(options: Namespace) -> str:
             shown.append(diagnostic)
             show(diagnostic)
 
-    ON_COMMAND_LINE.set(True)
+    PHRASES.set(tomllib.loads(Path(__file__).with_name("phrases.toml").read_text("utf-8")))
     with warnings.catch_warnings(), listening(show_once):
         warnings.showwarning = show  # other libraries' warnings, without their source lines
         return _COMMANDS[options.command or "version"](options)

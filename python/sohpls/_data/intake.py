@@ -9,7 +9,7 @@ from sohpls._base.arrays import Bools, Data, Floats
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS, check_memory
 from sohpls._base.marks import stated_marks, without_marks
-from sohpls._base.text import counted, listing, row_list, spelled
+from sohpls._base.text import counted, listing, phrase, row_list
 from sohpls._data.gradients import as_gradients
 from sohpls._data.noise import DeclaredNoise
 from sohpls._data.roles import (
@@ -60,7 +60,7 @@ def as_runs(
     # Further arguments are paired with X, or with y if only y labels the runs.
     leader = X if isinstance(row_labels(X), list) or row_labels(y) is None else y
     if stated:
-        check_units(spelled("X", "The table"), units_in(given_X, stated.names), stated.units)
+        check_units(phrase("X"), units_in(given_X, stated.names), stated.units)
     (names, rows, categories, _), values = _settled(
         stated, X, outputs, values, drop_failed, missing
     )

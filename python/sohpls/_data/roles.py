@@ -12,7 +12,7 @@ from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.marks import refuse_unless_dropped
 from sohpls._base.numbers import parse_number
-from sohpls._base.text import listing, row_list, spelled
+from sohpls._base.text import listing, phrase, row_list
 from sohpls._distributions.unstated import Roles
 from sohpls._frames.run_labels import RUN_NAME
 from sohpls._frames.status import Status, find_status, is_about_the_solver
@@ -73,19 +73,20 @@ def status_sentence(name: str, status: Status) -> str:
 
 
 def _other_role(name: str) -> str:
-    return spelled(
-        " If it describes the structure and not the run, leave it out. If it is an input, state "
+    return " " + phrase(
+        "status_or_not",
+        "If it describes the structure and not the run, leave it out. If it is an input, state "
         "the inputs.",
-        f" If it describes the structure and not the run, pass --ignore {name!r}. If it is an "
-        f"input, pass --keep {name!r}.",
+        name=name,
     )
 
 
 def _unclear(name: str, column: NDArray[Any]) -> SohplsError:
     values = [cell if isinstance(cell, str) else f"{cell:g}" for cell in np.unique(column).tolist()]
-    remedy = spelled(
+    remedy = phrase(
+        "status_value",
         "write NaN for the outputs of those that failed, and leave the column out",
-        f"give the value that means success, as in --status {f'{name}=VALUE'!r}",
+        example=f"{name}=VALUE",
     )
     return SohplsError(
         f"Column {name!r} may say which runs failed, but it is not clear which of "
@@ -155,11 +156,11 @@ def run_key(columns: Columns, stated: Columns | None) -> str | None:
 def steps_refusal(name: str) -> SohplsError:
     return SohplsError(
         f"Column {name!r} seems to count the steps of each run, which has several rows. "
-        + spelled(
+        + phrase(
+            "steps_or_not",
             "Give each run one row, with an output for each step, as pandas' pivot does. If it is "
             "an input, state it as one. If the rows are replicates, leave the column out.",
-            f"If it does, pass --steps {name!r}. If it is an input, pass --keep {name!r} or state "
-            f"it in --inputs. If the rows are replicates, pass --ignore {name!r}.",
+            name=name,
         )
     )
 
@@ -196,8 +197,9 @@ def refuse_if_it_matters(name: str, column: NDArray[Any], X: Floats, y: Floats, 
         ):
             raise SohplsError(
                 f"Column {name!r} {why}, but the outputs differ with it. "
-                + spelled(
+                + phrase(
+                    "input_or_not",
                     "If it is an input, state the inputs. If not, leave it out.",
-                    f"If it is an input, pass --keep {name!r}. If not, pass --ignore {name!r}.",
+                    name=name,
                 )
             )

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sohpls._base.display import Displayed
-from sohpls._base.text import counted, file_rows, listing, row_list, spelled
+from sohpls._base.text import counted, file_rows, listing, phrase, row_list
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def diagnose(
     entry, inputs, outputs = catalogue()[code], tuple(map(str, inputs)), tuple(map(str, outputs))
     rows = [int(row) for row in rows]
     findings = [entry["finding"][key] for key in sentences if key] or [entry["finding"]]
-    remedy = spelled(entry["remedy"], entry.get("command_line", entry["remedy"]))
+    remedy = phrase(code, entry["remedy"]) if entry["remedy"] else ""
     facts |= {"inputs": inputs, "outputs": outputs, "rows": row_list(rows)}
     if "pairs" in facts:
         facts["pairs"] = _pair_list(facts["pairs"])

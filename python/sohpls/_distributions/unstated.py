@@ -13,7 +13,7 @@ from sohpls._base.arrays import Floats
 from sohpls._base.errors import DataWarning, SohplsError
 from sohpls._base.limits import MAX_INPUTS
 from sohpls._base.numbers import finite_or_none
-from sohpls._base.text import FILE_ROWS, listing, spelled
+from sohpls._base.text import FILE_ROWS, listing, phrase
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import (
@@ -94,9 +94,10 @@ def text_role(name: str, cells: list[str], declared: bool = False) -> Categorica
         return found
     if not declared and (role := role_of_text(name, cells)):
         return role
-    remedy = spelled(
+    remedy = phrase(
+        "categories_or_not",
         "If it holds categories, state it as a Categorical. If it is no input, leave it out.",
-        f"If it holds categories, pass --keep {name!r}. If it is no input, pass --ignore {name!r}.",
+        name=name,
     )
     raise SohplsError(
         f"Column {name!r} holds text, such as {max(cells, key=bool)[:40]!r}, but it {found}. If it "

@@ -1,14 +1,14 @@
 """The probability that a run gives no result, as an average of probit regressions.
 
 A few dozen crashes may show a sharp and curved boundary, or only a weak trend in many inputs. So
-each model is weighted by its held-out likelihood (Geisser and Eddy, 1979).
+the models are stacked, on the errors of their held-out probabilities.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, softmax
+from scipy.special import ndtr
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._data.runs import Runs
@@ -16,6 +16,7 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.glm.censored import fit_probit
 from sohpls._surrogates.model import Model, weighted_sum
 from sohpls._validation.folds import assign_folds
+from sohpls._validation.weights import least_squares_weights
 
 # Each model's degree, and whether its prior learns which inputs matter.
 _CANDIDATES = ((1, False), (1, True), (2, True))
@@ -43,8 +44,10 @@ def fit_crash_predictor(
         # The mean of Phi(f) over a normal posterior is Phi(mean / sqrt(1 + variance)).
         return [weighted_sum([fit.latent], [(1 + fit.variance) ** -0.5]) for fit in fits]
 
-    scores = np.zeros(len(_CANDIDATES))
+    residuals = np.empty((len(_CANDIDATES), len(lost)))
     for held in folds == np.unique(folds)[:, None]:
-        latents = np.vstack([own.predict(attempts.rows[held]) for own in fitted(~held)])
-        scores += log_ndtr(signs[held] * latents).sum(axis=1)
-    return CrashPredictor(fitted(folds >= 0), softmax(scores))
+        latents = np.vstack([latent.predict(attempts.rows[held]) for latent in fitted(~held)])
+        residuals[:, held] = lost[held] - ndtr(latents)
+    # Robust weights would take the few crashes for outliers.
+    weights = least_squares_weights(residuals, np.ones(len(lost)), np.zeros(len(residuals)))
+    return CrashPredictor(fitted(folds >= 0), weights)

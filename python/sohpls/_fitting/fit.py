@@ -5,7 +5,7 @@ from functools import cached_property
 
 from sohpls._base.arrays import Bools, Data, Floats, Ints, known_mean
 from sohpls._base.progress import stage
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 from sohpls._checks.coverage import Coverage, find_coverage
 from sohpls._checks.crashes import check_clustering
 from sohpls._checks.design import check_runs
@@ -91,7 +91,7 @@ class Fit:
 
     def rows(self, X: Data) -> Floats:
         """Points to predict at, which may follow this distribution or that of the runs."""
-        check_units(spelled("X", "The table"), units_in(X, self.runs.names), self.runs.units)
+        check_units(phrase("X"), units_in(X, self.runs.names), self.runs.units)
         return self.distribution.rows(X, self.original.distribution)
 
     @cached_property

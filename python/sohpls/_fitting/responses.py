@@ -4,7 +4,7 @@ import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import listing, spelled
+from sohpls._base.text import listing, phrase
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.dependence.detection import alternates, centred_ranks
 from sohpls._distributions.unstated import Roles
@@ -53,10 +53,10 @@ def refuse_responses(attempts: Runs, roles: Roles) -> None:
             break
     if culprits := [names[column] for column in sorted(found) if names[column] not in kept]:
         columns = " ".join(map(repr, culprits))
-        remedy = spelled(
+        remedy = phrase(
+            "output_or_not",
             "Leave out any output. If it is an input, state the inputs, as with Inputs.from_data.",
-            f"If so, pass --ignore {columns}, or name it with --output. If it is an input, pass "
-            f"--keep {columns}, or name the inputs with --inputs.",
+            columns=columns,
         )
         more = " There may be more such columns." * (len(found) == _MOST_FOUND)
         raise SohplsError(

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import NamedTuple
 
 import numpy as np
 
@@ -27,41 +26,29 @@ from sohpls._reliability.plateaus import flat_at
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.kriging.fit import MOST_RUNS
 from sohpls._surrogates.standard_space import InStandardSpace
+from sohpls._validation.folds import first_folds
+from sohpls._validation.weights import stacking_weights
 
-# Errors near the threshold, in standard deviations of the output. Below this, no rival is fitted.
+# A model whose mean error near the threshold is under this share of the output's standard
+# deviation has no rival fitted.
 _ADEQUATE = 0.02
-# What kriging's error must be under, as a share of the expansion's: over all the folds, and over
-# the first few. Its refits keep its variances, so it must win by a margin.
-_MARGIN, _CLEAR, _FIRST_FOLDS = 0.8, 0.65, 3
-# After a near miss, kriging may be this much worse, since only it can follow such a run up.
-_AFTER_A_NEAR_MISS = 0.15
-# In a search, a choice stands for this many rounds, or for few if it was close, as long as the
-# chosen model's error keeps within twice what it was.
-_ROUNDS, _FEW_ROUNDS = 8, 1
-# The fewest runs on which the two models are compared.
-_LEAST_NEAR = 15
-
-
-class _Choice(NamedTuple):
-    kriging: bool
-    error: float
-    rounds_left: int
+# Models are compared on this share of the targeted runs, and on so many runs at least.
+_NEAR_SHARE, _LEAST_NEAR = 0.7, 15
 
 
 @dataclass
 class ModelSelection:
-    """Chooses between a fit's model and kriging, which is tried after a search has placed runs."""
+    """Chooses among a fit's model, kriging and a censored regression."""
 
     confidence: float
-    always: bool = False  # whether to try kriging before that too
-    _choices: dict[Exceedance, _Choice] = field(default_factory=dict)
-    censored: set[Exceedance] = field(default_factory=set)  # where that model has clearly won
+    always: bool = False  # whether to try kriging even before a search has placed runs
+    censored: set[Exceedance] = field(default_factory=set)  # where that regression has won
     shift: DistributionShift | None = None  # to the distribution under which errors count
 
     def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
         """The event with its models.
 
-        An `interim` one keeps recent choices and refits fewer folds.
+        An `interim` one refits fewer folds, and keeps a censored regression that has won before.
         """
         if fit.original is not fit:
             return fit.restated(self.select(fit.original, event, interim))
@@ -93,92 +80,81 @@ class ModelSelection:
         censoring = CensoredRegression(fit, leaf, collapsed)
         if interim and leaf in self.censored and censoring.applies:
             return censoring.event(folds)
-        event = self._chosen(fit, leaf, folds, interim)
+        event = self._on_own_scale(fit, leaf, folds)
         runs = event.runs
-        lost = fit.attempts.subset(collapsed) if collapsed is not None and collapsed.any() else None
-        spoiled = lost is not None or censoring.spread < runs.scale[0] / 2
+        spoiled = (collapsed is not None and collapsed.any()) or censoring.spread < runs.scale[
+            0
+        ] / 2
         # The few runs of an interim round would favour it by chance, even across a kink.
         called_for = spoiled or not (interim or runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
-        if self._scatter(event) < _ADEQUATE * min(censoring.spread, self._spread(event)):
+        if self._error(event) < _ADEQUATE * min(censoring.spread, self._spread(event)):
             return event
         rival = censoring.event(folds)
-        other, own = map(self._scatter, censoring.comparable(rival, event))
-        # Collapses that the output's own model takes as safe would need a model of their own, so
-        # it is kept only with half the error.
-        if lost is not None and not event.fails_at(lost.rows, lost.row_numbers).all():
-            own *= 2 / _MARGIN
-        if other < _CLEAR * own:
-            self.censored.add(leaf)
-        return rival if other < _MARGIN * own else event
+        if self._share(*censoring.comparable(rival, event)) <= 0.5:
+            return event
+        self.censored.add(leaf)
+        return rival
 
-    def _chosen(self, fit: Fit, leaf: Exceedance, folds: int, interim: bool) -> FittedEvent:
-        number = fit.output_number(leaf.output)
-        own = cache(lambda count: fitted_event(fit.variance, leaf, self.confidence, count))
-        kriged = cache(
-            lambda: local_event(fit.local_validation(number, leaf.threshold.value), leaf)
-        )
-        searched = fit.method.yields_to_kriging and not fit.runs.space_filling.all()
+    def _on_own_scale(self, fit: Fit, leaf: Exceedance, folds: int) -> FittedEvent:
+        """The event under the fit's model, unless kriging does better."""
+        number, threshold = fit.output_number(leaf.output), leaf.threshold
         runs = fit.runs.output(number)
-        suited = len(runs) <= MOST_RUNS and not (runs.stochastic or flat_at(runs, leaf.threshold))
-        if not ((self.always or searched) and suited and fit.method.yields_to_kriging):
-            return own(folds)
-        last = self._choices.pop(leaf, _Choice(False, 0.0, 0))
-        if interim and last.rounds_left:
-            event = kriged() if last.kriging else own(folds)
-            if self._error(event) <= 2 * last.error and (last.kriging or not event.near_misses):
-                self._choices[leaf] = last._replace(rounds_left=last.rounds_left - 1)
-                return event
-        local = math.inf
-        # A few folds are enough to show that kriging is far better.
-        first = min(_FIRST_FOLDS, folds), _MARGIN if interim else _CLEAR
-        for count, margin in (first, (folds, _MARGIN)):
-            event = own(count)
-            error, missed = self._error(event), event.near_misses > 0
+        wanted = fit.method.yields_to_kriging and (self.always or not fit.runs.space_filling.all())
+        if not wanted or len(runs) > MOST_RUNS or runs.stochastic or flat_at(runs, threshold):
+            return fitted_event(fit.variance, leaf, self.confidence, folds)
+        kriged = cache(lambda: local_event(fit.local_validation(number, threshold.value), leaf))
+        # The first folds spare the others, if they leave the fit's model no weight at all.
+        first = min(first_folds(fit.folds, ~fit.runs.space_filling), folds)
+        for count in sorted({first, folds}):
+            event = fitted_event(fit.variance, leaf, self.confidence, count)
+            if event.near_misses:
+                return kriged()  # only it can follow up a single run
+            adequate = self._error(event) < _ADEQUATE * self._spread(event)
             # Even an adequate error can blur a narrow region, so kriging that is at hand competes.
-            at_hand = last.kriging or fit.has_local_model(number, leaf.threshold.value)
-            if error < _ADEQUATE and not missed and not (at_hand and count == folds):
-                continue
-            local = self._error(kriged(), event.refits.held)
-            if local < margin * error or (missed and local < error + _AFTER_A_NEAR_MISS):
-                self._choices[leaf] = _Choice(True, self._error(kriged()), _ROUNDS * searched)
-                return kriged()
-        rounds = _ROUNDS if error < _MARGIN * local else _FEW_ROUNDS * searched
-        self._choices[leaf] = _Choice(False, error, rounds)
+            if fit.has_local_model(number, threshold.value) or not adequate:
+                share = self._share(kriged(), event)
+                if share == 1 or (count == folds and share > 0.5):
+                    return kriged()
         return event
 
-    def _error(self, part: FittedEvent, held: Bools | None = None) -> float:
-        """A typical held-out error among the runs nearest to the threshold, over the spread.
+    def _share(self, rival: FittedEvent, event: FittedEvent) -> float:
+        """The weight that a rival would get beside the event's model, near the threshold."""
+        residuals = np.vstack([event.refits.residuals, rival.refits.residuals])
+        weights = weights_near_threshold(event, residuals, self.shift)
+        return float(stacking_weights(residuals / event.runs.scale[0], weights)[1])
 
-        Square roots are averaged, so that neither a few outliers nor a few exact runs decide.
-        """
-        held = part.refits.held if held is None else held
-        return self._mean_error(part, part.runs.values[0], held, 0.5) / self._spread(part)
-
-    def _scatter(self, part: FittedEvent) -> float:
-        """The root mean square error where the threshold is predicted, which sets an interval."""
-        predicted = part.runs.values[0] - part.refits.residuals[0]
-        return self._mean_error(part, predicted, part.refits.held, 2)
-
-    def _mean_error(self, part: FittedEvent, values: Floats, held: Bools, power: float) -> float:
-        """The power mean over the `held` runs whose `values` are nearest to the threshold."""
-        runs, chosen = part.runs, np.flatnonzero(held)
-        count = max(_LEAST_NEAR, math.ceil(0.7 * np.count_nonzero(~runs.space_filling[chosen])))
-        near = chosen[
-            np.argsort(np.abs(part.threshold.excess(values[chosen])), kind="stable")[:count]
-        ]
-        weights = self.shift.weights(runs.rows[near]) if self.shift else None
-        errors = np.abs(part.refits.residuals[0, near]) / runs.scale[0]
-        return float(runs.scale[0] * np.average(errors**power, weights=weights) ** (1 / power))
+    def _error(self, event: FittedEvent) -> float:
+        """The mean size of the held-out errors near the threshold."""
+        residuals = event.refits.residuals
+        weights = weights_near_threshold(event, residuals, self.shift)
+        return float(np.average(np.abs(residuals[0]), weights=weights))
 
     def _spread(self, part: FittedEvent) -> float:
         """The output's standard deviation, under the distribution of `shift` if there is one."""
         whole = float(part.runs.scale[0])
         if self.shift is None:
             return whole
-        own = float(InStandardSpace(part.surrogate, self.shift.asked).draw_outputs().std())
-        return min(own, whole) or whole
+        shifted = float(InStandardSpace(part.surrogate, self.shift.asked).draw_outputs().std())
+        return min(shifted, whole) or whole
+
+
+def weights_near_threshold(
+    event: FittedEvent, residuals: Floats, shift: DistributionShift | None = None
+) -> Floats:
+    """The runs' weights, for models with those held-out `residuals` of the shape (models, runs).
+
+    A run counts if it is among the nearest to the threshold, by its value or by any prediction.
+    """
+    runs, held = event.runs, np.flatnonzero(event.refits.held)
+    targeted = np.count_nonzero(~runs.space_filling[held])
+    values = np.vstack([runs.values, runs.values - residuals])[:, held]
+    order = np.argsort(np.abs(event.threshold.excess(values)).min(axis=0), kind="stable")
+    near = held[order[: max(_LEAST_NEAR, math.ceil(_NEAR_SHARE * targeted))]]
+    weights = np.zeros(len(runs))
+    weights[near] = shift.weights(runs.rows[near]) if shift else 1
+    return weights if weights.any() else np.isin(np.arange(len(runs)), near).astype(float)
 
 
 def _may_censor(fit: Fit) -> bool:

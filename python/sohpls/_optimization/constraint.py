@@ -6,6 +6,7 @@ design takes the same points of standard space.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import importance_density
 from sohpls._reliability.subset import explore
+from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._surrogates.standard_space import InStandardSpace
 
 Distributions = Callable[[Floats], JointDistribution]
@@ -46,12 +48,11 @@ class QuantileConstraint:
         self._event, self._probability, self._distributions = event, probability, distributions
         state = limit_state(event, distributions(design))
         count = state.affordable(seconds, _LEAST_POINTS, 2**23 // max(state.dimension, 32))
-        self._points, self._weights = np.zeros((0, count)), np.ones(count)
+        density = None
         if state.dimension:
             tail = explore(state, rng, down_to=probability, most=_LEAST_POINTS)
             density = importance_density(tail, rng, tail.excess_at(probability))
-            self._points = density.draw(count, rng)
-            self._weights = density.weights(self._points)
+        self._sample = WeightedSample.draw(state, density, count, rng)
         # In units of the excess's scatter, the quantile is about a shortfall in reliability index.
         scatter = state.excess(rng.standard_normal((state.dimension, _LEAST_POINTS))).std()
         self._unit = max(float(scatter), 1e-3 * float(event.runs.scale[0])) or 1.0
@@ -60,15 +61,13 @@ class QuantileConstraint:
     def _excess(self, design: Floats, points: Floats) -> Floats:
         return limit_state(self._event, self._distributions(design)).excess(points) / self._unit
 
-    def _levels(self, excess: Floats) -> tuple[Ints, Floats]:
-        """The points by falling excess, and the probability of passing each one."""
-        order = np.argsort(-excess, kind="stable")
-        return order, np.cumsum(self._weights[order]) / len(order)
-
     def _band(self, design: Floats) -> tuple[Ints, Floats, Floats]:
         """The points that make up the quantile, their shares of it, and their excesses."""
         if self._last is None or self._last[0] != design.tobytes():
-            order, levels = self._levels(excess := self._excess(design, self._points))
+            order = np.argsort(
+                -(excess := self._excess(design, self._sample.points)), kind="stable"
+            )
+            levels = np.cumsum(self._sample.weights[order])
             # Each point takes the mass of Epanechnikov's kernel between its level and the last.
             t = np.clip(np.log(levels / self._probability + 1e-300) / np.log(_BAND), -1, 1)
             shares = np.diff((3 * t - t**3) / 4, prepend=-0.5)
@@ -84,7 +83,7 @@ class QuantileConstraint:
     def gradient(self, design: Floats) -> Floats:
         places, shares, excess = self._band(design)
         some = slice(None, None, len(places) // _SLOPE_POINTS + 1)
-        points, steps = self._points[:, places[some]], np.where(design < 0.5, _STEP, -_STEP)
+        points, steps = self._sample.points[:, places[some]], np.where(design < 0.5, _STEP, -_STEP)
         rises = [self._excess(design + step, points) - excess[some] for step in np.diag(steps)]
         return np.average(rises, axis=1, weights=shares[some]) / steps
 
@@ -94,10 +93,10 @@ class QuantileConstraint:
         The last `turned` of them lie as far out, but in other directions.
         """
         state = limit_state(self._event, law := self._distributions(design))
-        order, levels = self._levels(self._excess(design, self._points))
-        beyond = order[: np.searchsorted(levels, 2 * self._probability) + count]
-        chances = self._weights[beyond] + 1e-300
-        chosen = rng.choice(beyond, count, replace=len(beyond) < count, p=chances / chances.sum())
-        z = state.model.completed(self._points[:, chosen], rng)
+        sample = replace(self._sample, excess=state.excess(self._sample.points))
+        beyond = sample.furthest(2 * self._probability, more=count)
+        chances = beyond.weights + 1e-300
+        chosen = rng.choice(len(beyond), count, len(beyond) < count, chances / chances.sum())
+        z = state.model.completed(beyond.points[:, chosen], rng)
         z[:, count - turned :] *= rng.choice([-1.0, 1.0], (len(z), turned))
         return law.from_standard(z[: len(law)].T)

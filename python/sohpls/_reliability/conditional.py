@@ -7,8 +7,9 @@ from sohpls._base.errors import SohplsError
 from sohpls._reliability.exploration import Explored
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.sampling import importance_density, weighted_points
+from sohpls._reliability.sampling import importance_density
 from sohpls._reliability.subset import walk
+from sohpls._reliability.weighted_sample import WeightedSample
 
 # The time within which plain draws must be expected to give enough points in the event.
 _SECONDS = 2
@@ -33,23 +34,17 @@ def sample_given(
         points = _by_rejection(state, count, rng)
     else:
         total = max(_POINTS_EACH * count, _LEAST_POINTS)
-        found = [
-            (z[:, excess > 0], excess[excess > 0], weights[excess > 0])
-            for z, excess, weights in weighted_points(
-                state, importance_density(tail, rng), total, rng
-            )
-        ]
-        z, excess, weights = (np.concatenate(own, axis=-1) for own in zip(*found, strict=True))
-        chosen = rng.choice(len(weights), count, p=weights / weights.sum())
-        points = walk(state, z[:, chosen], excess[chosen], 0.0, 0.6, rng)[0][:, -count:]
+        parts = WeightedSample.parts(state, importance_density(tail, rng), total, rng)
+        chosen = WeightedSample.joined(part.failing() for part in parts).resampled(count, rng)
+        points = walk(state, chosen.points, chosen.excess, 0.0, 0.6, rng)[0][:, -count:]
     law = event.distribution
     return law.from_standard(state.model.completed(points, rng)[: len(law)].T)
 
 
 def _by_rejection(state: LimitState, count: int, rng: np.random.Generator) -> Floats:
     kept, found = [], 0
-    for z, excess, _ in weighted_points(state, None, 2**62, rng):
-        kept.append(z[:, excess > 0])
+    for part in WeightedSample.parts(state, None, 2**62, rng):
+        kept.append(part.failing().points)
         if (found := found + kept[-1].shape[1]) >= count:
             break
     return np.hstack(kept)[:, :count]

@@ -1,7 +1,7 @@
 """What a count of the space-filling runs says of a probability, with no model."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import betaincinv
@@ -9,7 +9,8 @@ from scipy.special import betaincinv
 from sohpls._base.arrays import Bools, Floats
 from sohpls._checks.coverage import Coverage
 from sohpls._data.runs import Runs
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.plateaus import plateau_at_threshold
 from sohpls._sensitivity.moment_check import REFUTATION_CHANCE
@@ -43,15 +44,6 @@ class Count:
         return not lower <= probability <= upper
 
 
-class Bounded(NamedTuple):
-    """A probability with its interval."""
-
-    probability: float
-    lower: float
-    upper: float
-    diagnostics: list[Diagnostic]
-
-
 def _is_outdone(part: FittedEvent, event: FittedEvent) -> bool:
     """Whether another output comes nearer to the same threshold than a constant one does.
 
@@ -68,10 +60,10 @@ def _is_outdone(part: FittedEvent, event: FittedEvent) -> bool:
     return any((side * excess < abs(own)).any() for excess in excesses) and bool(own)
 
 
-def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> Bounded:
+def checked_by_count(budget: ErrorBudget, event: FittedEvent, confidence: float) -> ErrorBudget:
     """The model's result, unless the output is flat near the threshold or the count refutes it."""
     failed = (excess := event.threshold.excess(event.runs.values[0])) > 0
-    count, probability = Count.of(event.runs, event.coverage, failed), claim.probability
+    count, probability = Count.of(event.runs, event.coverage, failed), budget.probability
     # An error that is filtered out may have put a run on the wrong side.
     declared = any(part.runs.noise is not None for part in event.components)
     reach = declared * NOISE_REACH * event.refits.noise[0] ** 0.5
@@ -90,14 +82,13 @@ def checked_by_count(claim: Bounded, event: FittedEvent, confidence: float) -> B
             facts |= {"outputs": part.runs.outputs, "subject": subject, "value": value}
             finding = "constant" if constant else "repeated"
             flat = diagnose("flat_near_threshold", finding, "count", **facts)
-            return Bounded(probability, min(lower, probability), max(upper, probability), [flat])
+            return ErrorBudget(probability, {"count": (lower, upper)}, (flat,))
+    low, high = budget.interval
     if any(part.latent for part in event.components) and lower <= probability <= upper:
         # A refit without the only crashes knows nothing of them, and then the count says more.
-        return claim._replace(lower=max(claim.lower, lower), upper=min(claim.upper, upper))
+        return budget.with_error("count", max(low, lower), min(high, upper))
     if least.bounds(REFUTATION_CHANCE)[0] <= probability <= most.bounds(REFUTATION_CHANCE)[1]:
-        return claim
-    diagnostics = [
-        *claim.diagnostics,
-        diagnose("count_contradicts", lower=lower, upper=upper, **facts),
-    ]
-    return Bounded(probability, min(claim.lower, lower), max(claim.upper, upper), diagnostics)
+        return budget
+    contradiction = diagnose("count_contradicts", lower=lower, upper=upper, **facts)
+    widened = budget.with_error("count", min(low, lower), max(high, upper))
+    return widened.with_diagnostics([contradiction])

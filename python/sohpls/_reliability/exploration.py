@@ -1,17 +1,14 @@
 """A first sample of the tail in which failure lies, from which the other samplers start."""
 
-from collections.abc import Mapping
-
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Floats
-from sohpls._distributions.discrete import Discrete
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, widened
 from sohpls._reliability.sampling import importance_density
 from sohpls._reliability.subset import Tail, explore
+from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._surrogates.standard_space import InStandardSpace
 
 # The points of a subset level, of each broad importance sample, and of the tail that is kept.
@@ -51,24 +48,10 @@ def _explored(state: LimitState, rng: np.random.Generator) -> Tail:
         return explore(state, rng)
     tail = explore(state, rng, most=_CHAIN_POINTS)
     for _ in range(2):
-        density = broad_density(state, tail, rng)
-        points = density.draw(_DRAWS, rng)
-        if not ((excess := state.excess(points)) > 0).any():
+        sample = WeightedSample.draw(state, broad_density(state, tail, rng), _DRAWS, rng)
+        if not (probability := sample.failing().probability):
             break
-        tail = _weighted_tail(points, excess, density.weights(points) / _DRAWS, tail.rare, rng)
+        level, order = sample.furthest(_LEVEL * probability), np.argsort(sample.excess)
+        kept = level.resampled(_KEPT, rng)
+        tail = Tail(sample.excess[order], sample.weights[order], kept, 2, tail.rare)
     return tail
-
-
-def _weighted_tail(
-    points: Floats,
-    excess: Floats,
-    weights: Floats,
-    rare: Mapping[int, Discrete],
-    rng: np.random.Generator,
-) -> Tail:
-    order = np.argsort(excess)
-    falling = np.cumsum(weights[order[::-1]])
-    top = order[::-1][: np.searchsorted(falling, _LEVEL * weights[excess > 0].sum()) + 1]
-    mass = float(weights[top].sum())
-    kept = rng.choice(top, _KEPT, p=weights[top] / mass)
-    return Tail(excess[order], weights[order], points[:, kept], excess[kept], mass / _KEPT, 2, rare)

@@ -23,6 +23,7 @@ from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import importance_density
 from sohpls._reliability.subset import Tail
+from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._sensitivity.analysis import players
 from sohpls._sensitivity.intervals import REPLICATES, bootstrap_half_width
 from sohpls._sensitivity.results import SobolIndices
@@ -77,8 +78,8 @@ class _EventSample:
         count = max(_LEAST_POINTS, min(int(_SECONDS * 1e9 / cost), most))
         u, self._weights = np.zeros((model.dimension, count)), np.zeros(count)
         if tail.probability() > 0 and model.dimension:
-            density = importance_density(tail, rng)
-            self._weights = density.weights(u := density.draw(count, rng)) / count
+            sample = WeightedSample.draw(state, importance_density(tail, rng), count, rng)
+            u, self._weights = sample.points, sample.weights
         self._dependence, points = model.distribution.dependence, model.completed(u, rng)
         self._points = self._dependence.scores(points)
         self._fresh = self._dependence.scores(rng.standard_normal(points.shape))

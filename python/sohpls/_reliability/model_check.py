@@ -11,7 +11,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._frames.coercion import as_results, in_output_order
 from sohpls._frames.run_outputs import RunOutputs, output_table
-from sohpls._reliability.counting import Bounded
+from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.events import Crash, Event, Exceedance, combined, leaves, named
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import WIDE, result_of
@@ -63,7 +63,8 @@ def check_against_model(
     if max(abs(corrections.mean()), np.abs(corrections).max() / runs) > WIDE * own.probability:
         diagnostics.append(diagnose("check_disagrees"))
     sampled = Estimate(probability, error, "model", runs)
-    return result_of(fit, Bounded(probability, lower, upper, diagnostics), sampled, confidence)
+    budget = ErrorBudget(probability, {"sampling": (lower, upper)}, tuple(diagnostics))
+    return result_of(fit, budget, sampled, confidence)
 
 
 def in_fitted_order(

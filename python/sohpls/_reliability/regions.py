@@ -10,6 +10,7 @@ from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.results import FailureRegion
 from sohpls._reliability.sampling import LIKELY, importance_density
 from sohpls._reliability.subset import Tail
+from sohpls._reliability.weighted_sample import WeightedSample
 
 # At most so many searches for a design point, started among so many typical failing points.
 _STARTS, _POINTS = 12, 400
@@ -31,17 +32,12 @@ def failure_regions(
     if not state.dimension or not (first := float(tail.probability())):
         return []
     count = min(state.affordable(0.1, 1000, 20_000), max(1000, 2**22 // state.dimension))
-    if first >= LIKELY:
-        points, weights = rng.standard_normal((state.dimension, count)), np.ones(count)
-    else:
-        density = importance_density(tail, rng)
-        weights = density.weights(points := density.draw(count, rng))
-    if not (failing := state.excess(points) > 0).any():
-        failing, points = tail.point_excess > 0, tail.points
-        weights = np.ones(len(failing))
-    if not failing.any():
+    density = None if first >= LIKELY else importance_density(tail, rng)
+    if not (
+        failing := WeightedSample.draw(state, density, count, rng).failing() or tail.last.failing()
+    ):
         return []
-    points, weights = points[:, failing], weights[failing] / weights[failing].sum()
+    points, weights = failing.points, failing.weights / failing.probability
     typical = np.unique(np.searchsorted(np.cumsum(weights), (np.arange(_POINTS) + 0.5) / _POINTS))
     found = sorted(_design_points(state, points[:, typical]), key=lambda point: point.index)
     centres = np.array([point.u for point in found])

@@ -14,6 +14,7 @@ from sohpls._diagnostics.diagnostic import Result
 from sohpls._distributions.categorical import Label
 from sohpls._distributions.joint import labelled_rows
 from sohpls._frames.units import Units, titled
+from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.sensitivities import Sensitivities, moment_sensitivities
 
@@ -110,7 +111,7 @@ class FailureProbability(Result):
     regions: list[FailureRegion] = field(default_factory=list)
     parts: list["FailureProbability"] = field(default_factory=list)
     _event: FittedEvent = field(kw_only=True)
-    _surrogate_interval: tuple[float, float] = field(kw_only=True)
+    _budget: ErrorBudget = field(kw_only=True)
     _seed: int | None = field(default=None, kw_only=True)
 
     @property
@@ -247,7 +248,7 @@ def region_cells(found: FailureProbability) -> Cells:
 
 def surrogate_interval(found: FailureProbability) -> tuple[float, float]:
     """The interval without the error of an estimated distribution, which no run can lessen."""
-    return found._surrogate_interval
+    return found._budget.before("distribution")
 
 
 def seed_of(found: FailureProbability) -> int | None:

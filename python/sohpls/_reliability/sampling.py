@@ -11,6 +11,7 @@ from sohpls._core import map_threads
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
+from sohpls._reliability.weighted_sample import WeightedSample
 
 SAMPLING_METHODS = ("auto", "monte-carlo", "importance", "subset")
 # Above this, plain sampling is quick enough, and it has nothing that can go wrong.
@@ -62,50 +63,38 @@ def estimate(
             return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
     # The bias of subset simulation falls with the size of its levels and not with repeats, so the
     # budget goes on a few large ones.
-    needed = tail.relative_variance * len(tail.point_excess) / cov**2
+    needed = tail.relative_variance * len(tail.last) / cov**2
     size = int(np.clip(min(needed, most / (tail.levels * _REPEATS)), 1000, _LARGEST_LEVEL))
     return _repeat_subsets(lambda: explore(state, rng, least=size), cov, most)
 
 
 def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0) -> Mixture:
     """Fitted to the last level's points with an excess above `beyond`, or else its top tenth."""
-    chains = len(tail.point_excess) // CHAIN
-    top_tenth = np.partition(tail.point_excess, -chains)[-chains]
-    chosen = np.flatnonzero(tail.point_excess >= min(beyond, top_tenth))
+    chains = len(tail.last) // CHAIN
+    top_tenth = np.partition(tail.last.excess, -chains)[-chains]
+    chosen = np.flatnonzero(tail.last.excess >= min(beyond, top_tenth))
     # The first level's points are independent.
     lineage = chosen % chains if tail.levels > 1 else chosen
-    return fit_mixture(tail.points[:, chosen], lineage, tail.rare, rng)
+    return fit_mixture(tail.last.points[:, chosen], lineage, tail.rare, rng)
 
 
 def weighted_batches(
     state: LimitState, density: Mixture | None, total: int, rng: np.random.Generator
 ) -> Iterator[tuple[Floats, Floats]]:
-    """Excesses with their weights, in batches of bounded memory."""
+    """Excesses with their ratios of densities, in batches that all the threads draw."""
 
     def drawn(stream: tuple[int, int]) -> tuple[Floats, Floats]:
         # Drawing is much of the work, and SFC64 is the fastest of NumPy's generators.
-        count, own = stream[0], np.random.Generator(np.random.SFC64(stream[1]))
-        if density is None:
-            return state.excess(own.standard_normal((state.dimension, count))), np.ones(count)
-        z = density.draw(count, own)
-        return state.excess(z), density.weights(z)
+        count, generator = stream[0], np.random.Generator(np.random.SFC64(stream[1]))
+        sample = WeightedSample.draw(state, density, count, generator, total=1)
+        return sample.excess, sample.weights
 
     for part in batches(total, max(state.dimension, 32)):
         counts = np.diff(np.linspace(part.start, part.stop, _STREAMS + 1).astype(int))
         seeds = rng.integers(2**63, size=_STREAMS)
-        found = map_threads(drawn, [own for own in zip(counts, seeds, strict=True) if own[0]])
+        found = map_threads(drawn, [pair for pair in zip(counts, seeds, strict=True) if pair[0]])
         excesses, weights = map(np.concatenate, zip(*found, strict=True))
         yield excesses, weights
-
-
-def weighted_points(
-    state: LimitState, density: Mixture | None, total: int, rng: np.random.Generator
-) -> Iterator[tuple[Floats, Floats, Floats]]:
-    """Like `weighted_batches`, but with the points first."""
-    for part in batches(total, max(state.dimension, 32)):
-        count = part.stop - part.start
-        z = density.draw(count, rng) if density else rng.standard_normal((state.dimension, count))
-        yield z, state.excess(z), density.weights(z) if density else np.ones(count)
 
 
 def _average(
@@ -135,7 +124,7 @@ def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
     while True:
         tail = run()
         estimates.append(float(tail.probability()))
-        count += tail.levels * len(tail.point_excess)
+        count += tail.levels * len(tail.last)
         mean = float(np.mean(estimates))
         # A few repeats can agree by luck, so their scatter never undercuts the theory.
         variance = max(

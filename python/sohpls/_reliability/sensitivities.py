@@ -21,8 +21,9 @@ from sohpls._distributions.transformed import moments, with_moments
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.sampling import LIKELY, importance_density, weighted_points
+from sohpls._reliability.sampling import LIKELY, importance_density
 from sohpls._reliability.subset import Tail
+from sohpls._reliability.weighted_sample import WeightedSample
 
 # The kernel spans this factor of probability to each side of the limit state. In an exponential
 # tail its bias is then a tenth of the squared logarithm, or 0.5%.
@@ -145,13 +146,12 @@ def _near_limit_state(
     density = None if probability > 10 * LIKELY else importance_density(tail, rng, -width)
     most = min(_MOST_POINTS, 2**22 // state.dimension)
     wanted = state.affordable(2 / state.dimension, _LEAST_POINTS, most)
-    total, kept, masses = state.affordable(1, 20_000, 300_000), list[Floats](), []
-    for z, excess, weights in weighted_points(state, density, total, rng):
-        weights = weights * 0.75 / width * np.maximum(1 - (excess / width) ** 2, 0)
+    kept, whole = list[WeightedSample](), 0.0
+    for part in WeightedSample.parts(state, density, state.affordable(1, 20_000, 300_000), rng):
+        kernel = 0.75 / width * np.maximum(1 - (part.excess / width) ** 2, 0)
         # A mixture's draws are sorted by component.
-        rng.shuffle(inside := np.flatnonzero(weights))
-        masses.append(weights[inside])
-        kept.append(z[:, inside[: max(wanted - sum(own.shape[1] for own in kept), 0)]])
-    points, every = np.hstack(kept), np.concatenate(masses)
-    weights = every[: points.shape[1]]
-    return points, weights * every.sum() / total / (weights.sum() or 1)
+        near = replace(part, weights=part.weights * kernel)[rng.permutation(np.flatnonzero(kernel))]
+        kept.append(near[np.arange(len(near)) < wanted - sum(map(len, kept))])
+        whole += near.probability
+    sample = WeightedSample.joined(kept)
+    return sample.points, sample.weights * whole / (sample.probability or 1)

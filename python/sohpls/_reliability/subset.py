@@ -14,6 +14,7 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._distributions.discrete import Discrete
 from sohpls._reliability.limit_state import LimitState
+from sohpls._reliability.weighted_sample import WeightedSample
 
 # The length of a chain, which is one over Au and Beck's level probability of 0.1.
 CHAIN = 10
@@ -29,11 +30,13 @@ class Tail:
 
     excess: Floats  # ascending
     weights: Floats
-    points: Floats  # column k * chains + c is step k of chain c
-    point_excess: Floats
-    point_weight: float
+    last: WeightedSample  # of equal weights; its point k * chains + c is step k of chain c
     levels: int
     rare: Mapping[int, Discrete]  # by row, the independent inputs that have a rare value
+
+    @property
+    def point_weight(self) -> float:
+        return float(self.last.weights[0])
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -56,8 +59,8 @@ class Tail:
     @property
     def relative_variance(self) -> float:
         """The squared coefficient of variation of `probability(0)`."""
-        count = len(self.point_excess)
-        odds = count / (int(np.sum(self.point_excess > 0)) or 1) - 1
+        count = len(self.last)
+        odds = count / (int(np.sum(self.last.excess > 0)) or 1) - 1
         if self.levels == 1:
             return odds / count
         return ((CHAIN - 1) * (1 + _CORRELATION * (self.levels - 2)) + _CORRELATION * odds) / count
@@ -96,13 +99,12 @@ def explore(
         points, excess, step = walk(state, points[:, seeds], excess[seeds], level, step, rng)
     everything = np.concatenate([*values, excess])
     order = np.argsort(everything)
-    all_weights = np.concatenate([*weights, np.full(count, mass / count)])
+    last = WeightedSample(points, excess, np.full(count, mass / count))
+    all_weights = np.concatenate([*weights, last.weights])
     rare = {
         row: own for row, own in state.rare.items() if row not in state.model.dependence.members
     }
-    return Tail(
-        everything[order], all_weights[order], points, excess, mass / count, len(values) + 1, rare
-    )
+    return Tail(everything[order], all_weights[order], last, len(values) + 1, rare)
 
 
 def walk(

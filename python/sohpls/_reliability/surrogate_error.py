@@ -48,7 +48,7 @@ def surrogate_error(
 ) -> SurrogateError:
     """Estimate the error from the jackknife on the limit state, and the residuals near it."""
     runs, refits = event.runs, event.refits
-    probes = state.model.completed(tail.points[:, _near_limit(tail, rng)], rng)
+    probes = state.model.completed(tail.last.points[:, _near_limit(tail, rng)], rng)
     models = [InStandardSpace(model, event.distribution) for model in refits.models]
     refitted = np.array([model(probes[model.inputs])[0] for model in models])
     own = state.model(probes[state.model.inputs]).mean()
@@ -115,6 +115,6 @@ def _bias_and_scatter(
 
 def _near_limit(tail: Tail, rng: np.random.Generator) -> Ints:
     """Points of the last level on either side of the limit state, or as near to it as they get."""
-    failing = np.count_nonzero(tail.point_excess > 0)
-    nearest = np.argsort(np.abs(tail.point_excess))[: max(failing, _PROBES)]
+    failing = np.count_nonzero(tail.last.excess > 0)
+    nearest = np.argsort(np.abs(tail.last.excess))[: max(failing, _PROBES)]
     return rng.permutation(nearest)[:_PROBES]

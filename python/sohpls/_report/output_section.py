@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from sohpls._base.markup import Markup, element
-from sohpls._base.text import counted, shortened, spelled
+from sohpls._base.text import counted, phrase, shortened
 from sohpls._estimators.base import Estimator, fit_of
 from sohpls._estimators.methods import SOHPLS
 from sohpls._estimators.summary import leader_cells, moment_cells
@@ -36,7 +36,7 @@ def output_section(subject: Subject) -> Iterator[Markup]:
     )
     numbers = listed.astype(int).tolist()
     if len(numbers) < count:
-        every = spelled("sobol().to_csv()", "--indices")
+        every = phrase("sobol().to_csv()")
         remark = f"These are {len(numbers)} of the outputs, evenly spaced. {every} has them all."
         yield element("p", remark, kind="aside")
     header, rows = moment_cells(summary)

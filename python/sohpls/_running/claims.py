@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import listing, spelled
+from sohpls._base.text import listing, phrase
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._distributions.records import record_laws, same_law
 from sohpls._running.attempt import Simulator
@@ -59,7 +59,7 @@ def other_distribution(stored: Facts, study: Facts) -> str | None:
 
 
 def refusal(store: object, change: str, may_vouch: bool = True) -> SohplsError:
-    flag = spelled("same_model=True", "--same-model")
+    flag = phrase("same_model=True")
     vouch = f" If the change cannot alter any result, say so with {flag}." * may_vouch
     return SohplsError(f"{store} was made for {change}. Use a new store.{vouch}")
 

@@ -11,7 +11,7 @@ import numpy as np
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 from sohpls._frames.run_outputs import RunOutputs, output_table
 from sohpls._running.attempt import Attempt, Request
 from sohpls._running.dispatch import MOST_ATTEMPTS, Results, machine_fault
@@ -182,7 +182,7 @@ def failure_report(records: Sequence[Record]) -> str:
     failed = [record.attempt for record in records if record.attempt.outputs is None]
     if not failed:
         return ""
-    retry = spelled("retry_failed=True", "--retry-failed")
+    retry = phrase("retry_failed=True")
     if len(failed) == len(records) >= MIN_RUNS:
         raise SohplsError(
             f"All {len(records):,} runs so far failed. Once the cause is mended, run them again "

@@ -15,7 +15,7 @@ from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, positive_number, whole_number
 from sohpls._base.files import PathLike
 from sohpls._base.progress import progress_bar, tell
-from sohpls._base.text import counted, listing, spelled
+from sohpls._base.text import counted, listing, phrase
 from sohpls._core.threads import processor_count
 from sohpls._distributions.inputs import Inputs
 from sohpls._frames.run_outputs import RunOutputs
@@ -166,7 +166,7 @@ class Runner:
                 with suppress(OSError):
                     os.remove(path)
                 continue
-            remedy = spelled(f"pass store={path!r}", "put it in the place of the study's")
+            remedy = phrase("other_store", f"pass store={path!r}")
             saved = f"The {counted(len(ledger.records), 'finished run')} can be found in {path}"
             return f"{saved}. read_store reads that file. To resume, {remedy}."
         row, made = ledger.records[-1].row, ledger.records[-1].attempt

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Floats, mid_ranks
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import support
@@ -25,7 +25,7 @@ def probe_rows(runs: Runs, distribution: JointDistribution) -> Floats:
         if j in runs.categories or 2 * len(values) <= len(runs):
             points[j] = column[pairs[0]]
             continue
-        scores = ndtri((np.cumsum(counts) - counts / 2) / len(runs))
+        scores = ndtri(mid_ranks(counts) / len(runs))
         z, k = scores[places[pairs]].sum(axis=0) / np.sqrt(2), min(_OUTERMOST, len(values) - 1)
         low, high = (
             (values[a] - values[b]) / (scores[a] - scores[b]) for a, b in ((0, k), (-1, -1 - k))

@@ -160,7 +160,7 @@ class Stacking(FoldModels):
             known = ~np.isnan(residuals[0, k])
             variances = noise[k, known] / self._scales[k] / self._scales[k]
             weights[k, rivals] = stacking_weights(
-                residuals[rivals, k][:, known], variances, risks[k, rivals]
+                residuals[rivals, k][:, known], noise=variances, risks=risks[k, rivals]
             )
         return weights
 

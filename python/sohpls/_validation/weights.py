@@ -1,4 +1,7 @@
-"""The weights, none negative and with the sum 1, that best combine some held-out residuals."""
+"""The one chooser among models: the weights that best combine their held-out residuals.
+
+No weight is negative, and their sum is 1.
+"""
 
 import numpy as np
 from scipy.special import stdtrit
@@ -16,21 +19,31 @@ _STANDARD_ERRORS = 2
 _LEAST_WEIGHT = 0.1
 
 
-def stacking_weights(residuals: Floats, noise: Floats, risks: Floats) -> Floats:
-    """`residuals` is candidates x runs, and `noise` each run's known variance.
+def stacking_weights(
+    residuals: Floats,
+    run_weights: Floats | float = 1.0,
+    noise: Floats | float = 0.0,
+    risks: Floats | float = 0.0,
+) -> Floats:
+    """A weight for each candidate, from `residuals` of the shape (candidates, runs).
 
-    `risks` are further squared errors of the candidates, which the residuals do not show.
+    `run_weights` tell how much each run counts, and `noise` is its known variance. `risks` are
+    further squared errors of the candidates, which the residuals do not show.
     """
-    if len(residuals) == 1 or not residuals[0].any():
-        return np.eye(len(residuals))[0]
-    weights = _robust_weights(residuals, noise, risks)
-    if (kept := weights >= _LEAST_WEIGHT).all():
-        return weights
-    weights[kept], weights[~kept] = stacking_weights(residuals[kept], noise, risks[kept]), 0
-    return weights
+    candidates, runs = residuals.shape
+    risks = np.broadcast_to(risks, candidates)
+    counted = np.broadcast_to(run_weights, runs) > 0
+    run_weights, noise = (np.broadcast_to(each, runs)[counted] for each in (run_weights, noise))
+    residuals = residuals[:, counted]
+    if candidates == 1 or not residuals[0].any():
+        return np.eye(candidates)[0]
+    weights = _robust_weights(residuals, run_weights, noise, risks)
+    if not (kept := weights >= _LEAST_WEIGHT).all():
+        weights[kept] = stacking_weights(residuals[kept], run_weights, noise, risks[kept])
+    return weights * kept
 
 
-def _robust_weights(residuals: Floats, noise: Floats, risks: Floats) -> Floats:
+def _robust_weights(residuals: Floats, run_weights: Floats, noise: Floats, risks: Floats) -> Floats:
     # The most precise runs show the models' own error, to which the others add their noise.
     precise = noise <= (low := np.quantile(noise, 0.25))
 
@@ -38,15 +51,16 @@ def _robust_weights(residuals: Floats, noise: Floats, risks: Floats) -> Floats:
         usual = np.median(squares[precise]) / _MEDIAN_SQUARE
         return usual + np.maximum(noise - low, 0) + 1e-30
 
-    precisions = 1 / variances(np.min(residuals**2, axis=0))
-    weights = plain = _least_squares(residuals, precisions, risks)
+    precisions = run_weights / variances(np.min(residuals**2, axis=0))
+    weights = plain = least_squares_weights(residuals, precisions, risks)
     for _ in range(_ROUNDS):
         squares = np.einsum("c,cr->r", weights, residuals) ** 2
-        weights = _least_squares(residuals, 1 / (_FREEDOM * variances(squares) + squares), risks)
+        robust = run_weights / (_FREEDOM * variances(squares) + squares)
+        weights = least_squares_weights(residuals, robust, risks)
 
-    def losses(own: Floats) -> Floats:
-        squares = np.einsum("c,cr->r", own, residuals) ** 2
-        return squares * precisions / precisions.mean() + np.sum(risks * own**2)
+    def losses(trial: Floats) -> Floats:
+        squares = np.einsum("c,cr->r", trial, residuals) ** 2
+        return squares * precisions / precisions.mean() + np.sum(risks * trial**2)
 
     least = losses(plain)
     gaps = losses(weights) - least
@@ -54,7 +68,7 @@ def _robust_weights(residuals: Floats, noise: Floats, risks: Floats) -> Floats:
     return plain if gaps.mean() > allowed else weights
 
 
-def _least_squares(residuals: Floats, precisions: Floats, risks: Floats) -> Floats:
+def least_squares_weights(residuals: Floats, precisions: Floats, risks: Floats) -> Floats:
     """Minimises w'Aw on the simplex. That w is a multiple of the v >= 0 that minimises
     v'Av + (sum(v) - 1)^2, which is a non-negative least-squares problem."""
     from scipy.optimize import nnls

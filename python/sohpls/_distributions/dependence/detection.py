@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
-from sohpls._base.arrays import Bools, Floats, Ints, batches
+from sohpls._base.arrays import Bools, Floats, Ints, batches, mid_ranks
 from sohpls._core import kernels, multiply, thread_count
 
 # The chance of any false alarm in a check, however many inputs there are.
@@ -154,7 +154,7 @@ def centred_ranks(columns: Floats) -> tuple[Floats, Bools]:
     ties = np.count_nonzero(ordered[:, 1:] == ordered[:, :-1], axis=1)
     for j in np.flatnonzero(ties):
         _, places, counts = np.unique(columns[j], return_inverse=True, return_counts=True)
-        ranks[j] = (np.cumsum(counts) - (counts + 1) / 2)[places]
+        ranks[j] = mid_ranks(counts)[places] - 0.5
     return ranks - (columns.shape[1] - 1) / 2, 2 * ties > columns.shape[1]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
-from sohpls._base.arrays import Floats, Ints
+from sohpls._base.arrays import Floats, Ints, mid_ranks
 from sohpls._distributions.discrete import Discrete, Fixed
 from sohpls._distributions.marginals import Marginal, from_standard, to_standard
 from sohpls._distributions.scipy.laws import as_marginal
@@ -66,7 +66,7 @@ def fits_badly(law: Marginal, column: Floats) -> bool:
 
 def _distance(probabilities: Floats, counts: Ints) -> float:
     """Kolmogorov's, at the middle of each run of ties, so that rounding is no misfit."""
-    return float(np.abs(probabilities - (np.cumsum(counts) - counts / 2) / counts.sum()).max())
+    return float(np.abs(probabilities - mid_ranks(counts) / counts.sum()).max())
 
 
 def _with_piles(x: Floats, lower: int, upper: int) -> Smoothed:

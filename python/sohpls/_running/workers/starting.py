@@ -14,7 +14,7 @@ from functools import partial
 from typing import Any
 
 from sohpls._base.progress import tell
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 from sohpls._running.attempt import Simulator
 from sohpls._running.workers.forking import make_fork_safe, quiet_forks
 from sohpls._running.workers.shipping import Parcel, compiled_state, pack, prepared
@@ -72,7 +72,7 @@ def ways_to_start(
         tell(
             f"The model cannot move to a new process: {reason} So this one is forked although "
             "it has threads, and a run that uses their pool, as polars does, will hang. If it "
-            f"does, pass {spelled('workers=0', '--workers 0')}."
+            f"does, pass {phrase('workers=0')}."
         )
     # OpenMP keeps a pool for each thread that has used it, so a new thread forks without one.
     context: Any = multiprocessing.get_context("fork" if linux else "spawn")

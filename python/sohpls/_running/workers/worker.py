@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 from sohpls._running.attempt import Attempt, Fault, Request, Simulator, out_of_time
 from sohpls._running.streams import SeededModel
 from sohpls._running.workers.folder import WorkingFolder, unshare_before_writing
@@ -98,7 +98,7 @@ class Worker:
 
 
 def cannot_load(reason: str) -> Attempt:
-    remedy = f"{spelled('workers=0', '--workers 0')} runs it in this process."
+    remedy = f"{phrase('workers=0')} runs it in this process."
     log = f"A worker process cannot load the model: {reason} {remedy}"
     return Attempt(None, log, fault=Fault.MACHINE)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sohpls._base.arrays import Floats, Terms, batches
 from sohpls._base.limits import check_memory
-from sohpls._base.text import spelled
+from sohpls._base.text import phrase
 from sohpls._core import kernels, term_matches, thread_count
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Coefficients
@@ -23,8 +23,7 @@ def fit_least_squares(basis: Basis, points: Floats, responses: Floats) -> Coeffi
     check_memory(
         1.5 * min(count, runs) ** 2 + count * (_BYTES_PER_TERM / 8 + len(responses)),
         f"OLS with {count:,.0f} terms and {runs:,} runs",
-        f"Lower the degree, or use {spelled('sohpls.fit', '--method relevance')}, which never "
-        "lists the terms.",
+        f"Lower the degree, or use {phrase('sohpls.fit')}, which never lists the terms.",
     )
     terms = stack_terms([list_block(basis, block) for block in widths])
     table, threads = basis.table(points), thread_count()

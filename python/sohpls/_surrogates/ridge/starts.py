@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Floats, mid_ranks
 from sohpls._core import multiply
 from sohpls._surrogates.ridge.linear import fit_linear
 
@@ -17,7 +17,7 @@ def first_directions(u: Floats, values: Floats) -> list[Floats]:
     Where the link is monotone and the coordinate is normal, those scores are the coordinate itself.
     """
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    scores = ndtri((np.cumsum(counts) - counts / 2) / len(values))[places]
+    scores = ndtri(mid_ranks(counts) / len(values))[places]
     return [fit_linear(u, scores).coefficients[:-1], most_curved(u, values)]
 
 

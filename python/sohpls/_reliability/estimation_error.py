@@ -14,36 +14,45 @@ from scipy.special import ndtr, ndtri
 from sohpls._core import multiply
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.discrete import places_at_scores
-from sohpls._reliability.counting import Bounded
+from sohpls._reliability.budget import ErrorBudget
+from sohpls._reliability.counting import Count
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
 
 # So many leading variables are tilted jointly. Products with the others would add only noise.
 _JOINT = 12
 
+# With fewer of its own rows than this in the event, a distribution's tail is an extrapolation.
+ROWS_BEYOND = 10
+
 
 def with_estimation_error(
-    claim: Bounded,
-    state: LimitState,
-    tail: Tail,
-    rows: int,
-    confidence: float,
-) -> tuple[float, float]:
-    """The bounds, widened on the scale of the reliability index, where the error is near normal."""
-    probability, lower, upper, _ = claim
-    random = (state.model.inputs < len(state.model.distribution)).any()
-    if not (0 < probability < 1 and random and (tail.point_excess > 0).any()):
-        return float(lower), float(upper)
-    index = ndtri(probability)
-    per_logarithm = ndtr(-abs(index)) * math.sqrt(2 * math.pi) * math.exp(index**2 / 2)
-    half = ndtri((1 + confidence) / 2) * per_logarithm * math.sqrt(_information(state, tail) / rows)
-    below, above = np.hypot(ndtri([lower, upper]) - index, half)
-    return float(ndtr(index - below)), float(ndtr(index + above))
+    budget: ErrorBudget, state: LimitState, tail: Tail, rows: int, confidence: float
+) -> ErrorBudget:
+    """The bounds widen on the scale of the reliability index, where the error is near normal."""
+    probability, (lower, upper) = budget.probability, budget.interval
+    distribution = state.model.distribution
+    random = (state.model.inputs < len(distribution)).any()
+    if 0 < probability < 1 and random and tail.last.failing():
+        index = ndtri(probability)
+        per_logarithm = ndtr(-abs(index)) * math.sqrt(2 * math.pi) * math.exp(index**2 / 2)
+        error = per_logarithm * math.sqrt(_information(state, tail) / rows)
+        below, above = np.hypot(ndtri([lower, upper]) - index, ndtri((1 + confidence) / 2) * error)
+        lower, upper = ndtr(index - below), ndtr(index + above)
+    rarer = min(probability, 1 - probability)
+    if rarer * rows < ROWS_BEYOND and (rarer == 0 or not distribution.stated):
+        # Where the distribution has no tail to go by, its rows say no more than their count.
+        least, most = Count(0, rows, probability, rows).bounds(1 - confidence)
+        if rarer == probability:
+            upper = max(upper, most)
+        else:
+            lower = min(lower, least)
+    return budget.with_error("distribution", lower, upper)
 
 
 def _information(state: LimitState, tail: Tail) -> float:
     """The sum of E[s | failure]^2 over the Hermite polynomials s up to degree 3."""
-    points = tail.points[:, tail.point_excess > 0]
+    points = tail.last.failing().points
     smooth, count, of_shares = (
         state.model.inputs < len(state.model.distribution),
         points.shape[1],
