@@ -40,7 +40,7 @@ def state_of(model, inputs, event="y > 3"):
     X, asked = normals(inputs).sample(100, seed=0), event_from(None, None, None, event)
     fit = fit_of(sohpls.RelevancePCE(normals(inputs)).fit(X, model(X), drop_failed=True))
     fitted = ModelSelection(0.95, always=True).select(fit, asked)
-    explored = explore_rarer_side(fitted.model, fitted.aimed, np.random.default_rng(0))
+    explored = explore_rarer_side(fitted.model, fitted.model_threshold, np.random.default_rng(0))
     plan = Plan.checked(asked, 400, 100, seed=0)
     return SearchState(fitted, explored, float(explored[1].probability()), False, X, 0, plan)
 

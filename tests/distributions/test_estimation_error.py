@@ -42,7 +42,9 @@ def test_a_gaussian_copula_is_seldom_rejected():
     laws = {"a": sohpls.Gumbel(mean=1, std=1), "b": stats.gamma(3)}
     inputs = sohpls.Inputs(laws, correlation={("a", "b"): 0.6})
     tables = (inputs.sample(300, seed=seed, design="random") for seed in range(40))
-    assert sum(bool(sohpls.Inputs.from_data(X)._law.origin.diagnostics) for X in tables) <= 3
+    assert (
+        sum(bool(sohpls.Inputs.from_data(X)._distribution.origin.diagnostics) for X in tables) <= 3
+    )
 
 
 @allow("estimated_tails")

@@ -96,7 +96,7 @@ def test_polynomials_are_orthonormal_under_the_density(law):
     assert integrate.trapezoid(law.pdf(x), x) == pytest.approx(1, abs=1e-4)
     family = choose_family(Inputs([law])["x1"], 4, "auto")
     assert_orthonormal(family, x, weights)
-    assert_orthonormal(compressed_family(family.law, 4), x, weights)
+    assert_orthonormal(compressed_family(family.marginal, 4), x, weights)
     if math.isinf(law.support()[1]):
         assert_orthonormal(physical_alternative(family)[0], x, weights)
 

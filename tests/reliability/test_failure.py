@@ -8,7 +8,18 @@ from scipy import stats
 
 import sohpls
 from limit_states import four_branches
-from support import CASES, POOR_FIT, UNSURE_TAIL, allow, expect, normals, plane, reference, uniforms
+from support import (
+    CASES,
+    POOR_FIT,
+    UNSURE_TAIL,
+    allow,
+    expect,
+    holds,
+    normals,
+    plane,
+    reference,
+    uniforms,
+)
 
 
 def fitted(inputs, model, runs, seed=0):

@@ -83,10 +83,13 @@ def test_bad_parts_are_refused(make, cause):
 @pytest.mark.slow
 def test_four_of_twelve():
     event = at_least(4, [above(place, 2) for place in range(12)])
-    found = sohpls.refine_failure(lambda z: z, normals(12), event=event, max_runs=80, seed=0)
-    truth = binom.sf(3, 12, norm.sf(2))
-    assert found.probability == pytest.approx(truth, rel=0.05) and holds(found.interval, truth)
-    assert_allclose(np.sort(found.design_point), [0] * 8 + [2] * 4, atol=1e-3)
+    truth, held = binom.sf(3, 12, norm.sf(2)), 0
+    for seed in range(5):
+        found = sohpls.refine_failure(lambda z: z, normals(12), event=event, max_runs=80, seed=seed)
+        assert found.probability == pytest.approx(truth, rel=0.05)
+        assert_allclose(np.sort(found.design_point), [0] * 8 + [2] * 4, atol=1e-3)
+        held += holds(found.interval, truth)
+    assert held >= 4
 
 
 @pytest.mark.slow

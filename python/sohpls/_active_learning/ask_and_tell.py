@@ -92,7 +92,7 @@ class FailureSearch:
         asked = event_from(above, below, None, event)
         plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
         self._search = Search(as_inputs(inputs), asked, plan, DeclaredNoise(noise, stochastic))
-        self._aimed, self._single = np.zeros((0, len(self._search.law))), event is None
+        self._proposed, self._single = np.zeros((0, len(self._search.distribution))), event is None
 
     @property
     def done(self) -> bool:
@@ -119,8 +119,8 @@ class FailureSearch:
         (20, 2)
         """
         batch = self._search.ask(None if runs is None else whole_number("runs", runs, 1, MAX_RUNS))
-        if self._search.aiming:
-            self._aimed = np.vstack([self._aimed, batch])
+        if self._search.is_targeting:
+            self._proposed = np.vstack([self._proposed, batch])
         return batch
 
     def tell(self, X: Data, y: Data, *, targeted: Data | None = None) -> None:
@@ -149,8 +149,8 @@ class FailureSearch:
         >>> sohpls.FailureSearch(inputs, above=6).tell(X, y)
         """
         search = self._search
-        X = as_pandas(X, search.law.names, y)
-        rows, y = search.law.rows(X), in_order_of(X, y, columns=search.outputs)
+        X = as_pandas(X, search.distribution.names, y)
+        rows, y = search.distribution.rows(X), in_order_of(X, y, columns=search.outputs)
         if self._single:
             outputs, values = output_names(y, 1), as_results("y", y, len(rows), (1,))
         elif outputs := search.outputs:
@@ -160,7 +160,7 @@ class FailureSearch:
             outputs = output_names(y, values.shape[1])
         targeted = in_order_of(X, targeted, "X and targeted")
         if targeted is None:
-            targeted = recognised(search.law, self._aimed, rows)
+            targeted = recognised(search.distribution, self._proposed, rows)
         search.tell(rows, values, outputs, as_mask(targeted, len(rows)))
 
     def result(self) -> RefinedFailure:
@@ -189,16 +189,19 @@ class FailureSearch:
         return self._search.result()
 
 
-def recognised(law: JointDistribution, aimed: Floats, rows: Floats) -> Bools:
+def recognised(distribution: JointDistribution, proposed: Floats, rows: Floats) -> Bools:
     """A value may be off by a little of its input's spread, and by as much as it was rounded."""
-    spreads = [np.ptp(from_standard(own, np.array([-2.5, 2.5]))) for own in law.marginals]
+    spreads = [
+        np.ptp(from_standard(marginal, np.array([-2.5, 2.5])))
+        for marginal in distribution.marginals
+    ]
     close = _SLACK * np.array(spreads) + np.minimum(
         _rounding(rows), _SLACK * np.abs(rows).max(axis=0, initial=0)
     )
     return np.array(
         [
-            (np.abs(aimed - row) <= own).all(axis=1).any()
-            for row, own in zip(rows, close, strict=True)
+            (np.abs(proposed - row) <= slack).all(axis=1).any()
+            for row, slack in zip(rows, close, strict=True)
         ],
         dtype=bool,
     )

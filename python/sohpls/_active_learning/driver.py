@@ -100,7 +100,7 @@ class Driver:
             stored = np.isin(places, self._untold)
             # Where the search repeats itself, it keeps its order and completes its last batch.
             whole = stored.all() or np.count_nonzero(stored) == len(self._untold)
-            if not (len(asked) and whole and search.aiming):
+            if not (len(asked) and whole and search.is_targeting):
                 batch = self._untold[: search.plan.batch_size]
                 asked = np.array([self.ledger.records[k].row for k in batch])
             self._tell(asked, True)
@@ -113,22 +113,25 @@ class Driver:
             elif self._unmarked and self._seems_ended(search):
                 return
         while not search.done:
-            self._tell(self._ask(), search.aiming)
+            self._tell(self._ask(), search.is_targeting)
         if isinstance(search, Search) and search.converged:
             store.note({"converged search": self._ending(search)})
 
     def _seems_ended(self, search: Search) -> bool:
-        aimed = int(search.targeted.sum())
+        targeted_count = int(search.targeted.sum())
         spare = _COUNTED_TWICE if search.plan.batch_size % 3 else 0
-        if aimed and self._found + spare >= search.plan.max_runs:
+        if targeted_count and self._found + spare >= search.plan.max_runs:
             return True
-        if -aimed % search.plan.batch_size > spare or not search.within(_LENIENCE):
+        if -targeted_count % search.plan.batch_size > spare or not search.within(_LENIENCE):
             return False
         # Such a search worked through a list of probes, with up to four inputs in each.
-        inputs, plan = len(search.law), search.plan
+        inputs, plan = len(search.distribution), search.plan
         budget = int(PROBING * min(plan.max_runs - plan.initial_runs, 3 * plan.batch_size))
         together = min(math.ceil(2 * inputs / max(1, budget)), 4, inputs)
-        return min(2 * math.ceil(inputs / together), budget) - int(PROBING * aimed) <= spare / 3
+        return (
+            min(2 * math.ceil(inputs / together), budget) - int(PROBING * targeted_count)
+            <= spare / 3
+        )
 
     def _ask(self) -> Floats:
         """The search's next batch, less any rows it has been told, so that none counts twice."""

@@ -40,7 +40,7 @@ class Columns:
         else:
             place = whole_number("output", self.only or 0, 0, len(names) - 1)
         is_named = (
-            self.names or self.only == names[place] or any(own and own.layout for own in runs)
+            self.names or self.only == names[place] or any(run and run.layout for run in runs)
         )
         return values[:, [place]], [names[place] if is_named else "y"]
 

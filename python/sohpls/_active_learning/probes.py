@@ -100,7 +100,7 @@ def shell_inputs(state: SearchState) -> Ints:
 
 
 def _untried_extremes(
-    law: JointDistribution, scores: Floats, surprising: Bools, distance: float
+    distribution: JointDistribution, scores: Floats, surprising: Bools, distance: float
 ) -> tuple[Bools, Bools]:
     """Two masks of shape (2, inputs), for pushes up and down: those that no run has made, and
     those made only along with others, in a run that failed against expectation.
@@ -108,19 +108,19 @@ def _untried_extremes(
     They come from the runs alone, so none is asked for twice however the runs were told.
     """
     signs, needed = np.array([1.0, -1.0]), {}
-    for own in {id(own): own for own in law.marginals}.values():
-        reach = _AT_A_BOUND if np.isfinite(support(own)).all() else np.inf
-        furthest = signs * to_standard(own, from_standard(own, signs * distance))
-        needed[id(own)] = np.minimum(min(distance - _NEARLY, reach), furthest - 1e-6)
-    limits = np.array([needed[id(own)] for own in law.marginals]).T
+    for shared in {id(marginal): marginal for marginal in distribution.marginals}.values():
+        reach = _AT_A_BOUND if np.isfinite(support(shared)).all() else np.inf
+        furthest = signs * to_standard(shared, from_standard(shared, signs * distance))
+        needed[id(shared)] = np.minimum(min(distance - _NEARLY, reach), furthest - 1e-6)
+    limits = np.array([needed[id(marginal)] for marginal in distribution.marginals]).T
     extreme = signs[:, None, None] * scores >= limits[:, :, None]
     pushed = (extreme & (limits > _AT_A_BOUND - 1)[:, :, None]).sum(axis=(0, 1))
-    unclear = surprising & (pushed > 1) & (not law.dependence)
+    unclear = surprising & (pushed > 1) & (not distribution.dependence)
     return ~extreme.any(axis=2), extreme.any(axis=2) & ~(extreme & ~unclear).any(axis=2)
 
 
 def _pushes(
-    law: JointDistribution,
+    distribution: JointDistribution,
     untried: Bools,
     suspect: Bools,
     together: int,
@@ -130,25 +130,27 @@ def _pushes(
 ) -> Floats:
     """Up to `count` standard points (one a row). A suspect is pushed alone, and others together."""
     groups = [[(side, j)] for side, j in np.argwhere(suspect).tolist()]
-    flipped, order = rng.integers(2, size=len(law)), rng.permutation(len(law))
+    flipped, order = rng.integers(2, size=len(distribution)), rng.permutation(len(distribution))
     # No group may push one input both ways.
     for sides in (flipped, 1 - flipped):
         wanted = [(sides[j], j) for j in order if untried[sides[j], j]]
         parts = math.ceil(len(wanted) / together)
         groups += [wanted[k::parts] for k in range(parts)]
-    aims = np.zeros((len(law), min(count, len(groups))))
+    aims = np.zeros((len(distribution), min(count, len(groups))))
     for point, group in enumerate(groups[:count]):
         for side, j in group:
             aims[j, point] = distance * (1 - 2 * side)
     noise = 0.5 * rng.standard_normal(aims.shape)
     # The pushed inputs' scores are set, and those that are correlated with them follow.
-    for point, own in zip(noise.T, aims.T, strict=True):
-        pushed = np.flatnonzero(own)
-        directions = law.dependence.towards((np.arange(len(law))[:, None] == pushed).astype(float))
-        move = directions @ np.linalg.solve(
-            directions.T @ directions, own[pushed] - point @ directions
+    for point, aim in zip(noise.T, aims.T, strict=True):
+        pushed = np.flatnonzero(aim)
+        directions = distribution.dependence.towards(
+            (np.arange(len(distribution))[:, None] == pushed).astype(float)
         )
-        # Pushes against a close correlation would lead far out of the inputs' law.
+        move = directions @ np.linalg.solve(
+            directions.T @ directions, aim[pushed] - point @ directions
+        )
+        # Pushes against a close correlation would lead far out of the inputs' distribution.
         point += move * min(1, 1.5 * distance * len(pushed) ** 0.5 / np.linalg.norm(move))
     return noise.T
 
@@ -176,15 +178,19 @@ def _gaps_in_shell(
     safe = state.excess(points[state.model.inputs]) <= 0
     if safe.sum() >= count:
         points, vertex = points[:, safe], vertex[safe]
-    own, others = points[inputs], np.ascontiguousarray(known[:, inputs])
-    squares = np.sum(own**2, axis=0)
-    gaps = (np.sum(others**2, axis=1)[:, None] - 2 * multiply(others, own)).min(axis=0) + squares
+    candidates, others = points[inputs], np.ascontiguousarray(known[:, inputs])
+    squares = np.sum(candidates**2, axis=0)
+    gaps = (np.sum(others**2, axis=1)[:, None] - 2 * multiply(others, candidates)).min(
+        axis=0
+    ) + squares
     gaps[vertex] = -np.inf
-    sides, tried = (np.vstack([z > depth, z < -depth]).astype(float) for z in (own, others.T))
+    sides, tried = (
+        np.vstack([z > depth, z < -depth]).astype(float) for z in (candidates, others.T)
+    )
     untried, chosen = np.einsum("ap,bp->ab", tried, tried) == 0, []
     for _ in range(count):
         corners = np.sum(sides * multiply(untried.astype(float), sides), axis=0)
         chosen.append(best := int(np.lexsort((gaps, corners))[-1]))
-        gaps = np.minimum(gaps, np.sum((own - own[:, [best]]) ** 2, axis=0))
+        gaps = np.minimum(gaps, np.sum((candidates - candidates[:, [best]]) ** 2, axis=0))
         untried &= np.outer(sides[:, best], sides[:, best]) == 0
     return points[: known.shape[1], chosen].T

@@ -41,7 +41,7 @@ class Search(SequentialDesign):
         self._latest: _Estimate | None = None
 
     @property
-    def aiming(self) -> bool:
+    def is_targeting(self) -> bool:
         return self._latest is not None
 
     def within(self, tolerances: float) -> bool:
@@ -67,7 +67,7 @@ class Search(SequentialDesign):
         step = self.history[-1]
         return "P = {:.3g} ({:.3g} to {:.3g})".format(step.probability, *step.interval)
 
-    def _aimed(self, count: int | None, left: int) -> Floats:
+    def _next_batch(self, count: int | None, left: int) -> Floats:
         assert self._latest is not None
         event, plan, size = self._latest.event, self.plan, self.plan.batch_size
         # A crash or a censored run shows only a side, and kriging learns only where it has runs, so
@@ -87,15 +87,15 @@ class Search(SequentialDesign):
     def _estimate(self, fit: Fit, interim: bool) -> None:
         event = self.selection.select(fit, named(self.event, self.outputs), interim)
         rng = self.rng(1)
-        explored = explore_rarer_side(event.model, event.aimed, rng)
+        explored = explore_rarer_side(event.model, event.model_threshold, rng)
         found = failure_probability(event, rng, replace(self._sampling, interim=interim), explored)
         step = Step(len(self.X), found.probability, found.interval)
         self._reaches[step.runs] = max(
             abs(end - step.probability) for end in surrogate_interval(found)
         )
-        aimed = int(self.targeted.sum())
+        targeted_count = int(self.targeted.sum())
         state = SearchState(
-            event, explored, found.probability, self._tight(step), self.X, aimed, self.plan
+            event, explored, found.probability, self._tight(step), self.X, targeted_count, self.plan
         )
         self._latest = _Estimate(fit, found, event, Policies(state), interim)
         self.history = [*(old for old in self.history if old.runs < step.runs), step]
@@ -112,14 +112,16 @@ class Search(SequentialDesign):
         fit = self.whole_fit(latest.fit, latest.found.diagnostics)
         found = with_regions(latest.found, latest.event, self.rng(2), self._sampling)
         # Another try helps only where runs were lost by chance.
-        crashes *= all(own.code != "clustered_crashes" for own in found.diagnostics)
+        crashes *= all(diagnostic.code != "clustered_crashes" for diagnostic in found.diagnostics)
         diagnostics = [
-            replace(own, message=f"{own} {crashes}".strip()) if own.code == "dropped_runs" else own
-            for own in found.diagnostics
+            replace(diagnostic, message=f"{diagnostic} {crashes}".strip())
+            if diagnostic.code == "dropped_runs"
+            else diagnostic
+            for diagnostic in found.diagnostics
         ]
         found = replace(found, diagnostics=diagnostics)
         result = RefinedFailure(
-            **{own.name: getattr(found, own.name) for own in fields(found) if own.init},
+            **{entry.name: getattr(found, entry.name) for entry in fields(found) if entry.init},
             converged=self.converged,
             surrogate=estimator_of(fit),
             history=list(self.history),

@@ -27,7 +27,7 @@ class SequentialDesign(ABC):
 
     def __init__(self, inputs: Inputs, event: Event, plan: Plan, noise: DeclaredNoise) -> None:
         self.inputs = inputs
-        self.law = joint_distribution(inputs)
+        self.distribution = joint_distribution(inputs)
         self.event = event
         self.plan = plan
         self.noise = noise.for_all_runs()
@@ -39,12 +39,12 @@ class SequentialDesign(ABC):
     def method(self, outputs: int) -> Method:
         """How so many outputs are fitted after each batch."""
         # Kriging takes the place of a network, and of a ridge function where it can.
-        wide = not learns_directions(int(self.law.uncertain.sum()), self.plan.max_runs)
+        wide = not learns_directions(int(self.distribution.uncertain.sum()), self.plan.max_runs)
         return Relevance(None, rivals=["autoregression"] * (outputs > 1) + ["ridge"] * wide)
 
     @property
     @abstractmethod
-    def aiming(self) -> bool:
+    def is_targeting(self) -> bool:
         """Whether `ask` gives targeted runs, and no longer the first design."""
 
     @property
@@ -61,7 +61,7 @@ class SequentialDesign(ABC):
         """Takes in the fit to the runs so far."""
 
     @abstractmethod
-    def _aimed(self, count: int | None, left: int) -> Floats:
+    def _next_batch(self, count: int | None, left: int) -> Floats:
         """The next `count` targeted runs, or else a batch of at most `left`."""
 
     def rng(self, purpose: int) -> np.random.Generator:
@@ -78,8 +78,8 @@ class SequentialDesign(ABC):
     def ask(self, count: int | None = None) -> Floats:
         plan, told = self.plan, len(self.X)
         left = max(0, plan.max_runs - told)
-        if self.aiming:
-            return self._aimed(count, left) if count or left else self.X[:0]
+        if self.is_targeting:
+            return self._next_batch(count, left) if count or left else self.X[:0]
         lacking = max(plan.initial_runs - told, plan.batch_size * (told >= plan.initial_runs))
         return self.design(told + (count or min(left, lacking)))[told:]
 
@@ -133,8 +133,13 @@ class SequentialDesign(ABC):
         Runs that were not lost by chance have a further diagnostic.
         """
         settled = {"dropped_runs", "estimated_tails"}
-        settled |= {own.code for own in (self.law.origin.diagnostics if self.law.origin else ())}
-        return any(own.code not in settled for own in diagnostics)
+        settled |= {
+            diagnostic.code
+            for diagnostic in (
+                self.distribution.origin.diagnostics if self.distribution.origin else ()
+            )
+        }
+        return any(diagnostic.code not in settled for diagnostic in diagnostics)
 
     def too_few_runs(self) -> SohplsError:
         gave = np.isfinite(self.y).all(axis=1).sum() * bool(self.outputs)
@@ -152,8 +157,11 @@ class SequentialDesign(ABC):
         fit = latest if latest.runs.outputs == self._usable else self._fit(self._usable)
         fit.local_models = latest.local_models
         # The result has those on the runs without a result, unless its event counts them.
-        codes = {"dropped_runs", "clustered_crashes"} | {own.code for own in said}
-        warn([own for own in fit.diagnostics if own.code not in codes], DataWarning)
+        codes = {"dropped_runs", "clustered_crashes"} | {diagnostic.code for diagnostic in said}
+        warn(
+            [diagnostic for diagnostic in fit.diagnostics if diagnostic.code not in codes],
+            DataWarning,
+        )
         return fit
 
     def run_attributes(self) -> dict[str, Any]:

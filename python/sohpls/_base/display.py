@@ -33,14 +33,14 @@ def paragraphs_of(result: Displayed) -> list[Paragraph]:
 def _filled(paragraphs: list[Paragraph]) -> list[Paragraph]:
     """The paragraphs without their empty sentences and tables."""
     kept = (
-        [piece for piece in own if (piece if isinstance(piece, str) else piece[1])]
-        for own in paragraphs
+        [piece for piece in paragraph if (piece if isinstance(piece, str) else piece[1])]
+        for paragraph in paragraphs
     )
-    return [own for own in kept if own]
+    return [paragraph for paragraph in kept if paragraph]
 
 
 def as_text(paragraphs: list[Paragraph]) -> str:
     return "\n\n".join(
-        "\n".join(piece if isinstance(piece, str) else text.table(*piece) for piece in own)
-        for own in _filled(paragraphs)
+        "\n".join(piece if isinstance(piece, str) else text.table(*piece) for piece in paragraph)
+        for paragraph in _filled(paragraphs)
     )

@@ -30,8 +30,10 @@ def decode(data: bytes, path: PathLike) -> str:
     """Text with plain newlines, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     found = charset_normalizer.from_bytes(data, cp_isolation=_ENCODINGS, threshold=math.inf)
     # Its own ranking expects prose, and takes a log full of symbols for UTF-16.
-    ranked = sorted(found, key=lambda own: (own.encoding != "utf_8", own.encoding != "cp1252"))
-    if (text := next((own for own in map(str, ranked) if "\0" not in own), None)) is None:
+    ranked = sorted(
+        found, key=lambda match: (match.encoding != "utf_8", match.encoding != "cp1252")
+    )
+    if (text := next((text for text in map(str, ranked) if "\0" not in text), None)) is None:
         raise SohplsError(f"{path} is not a text file, or it is damaged or cut short.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

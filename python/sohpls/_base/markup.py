@@ -32,8 +32,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> Markup:
     ]
 
     def row(tag: str, cells: Sequence[str]) -> Markup:
-        own = (element(tag, cell, kind=kind) for cell, kind in zip(cells, kinds, strict=True))
-        return element("tr", *own)
+        elements = (element(tag, cell, kind=kind) for cell, kind in zip(cells, kinds, strict=True))
+        return element("tr", *elements)
 
     body = element("tbody", *(row("td", line) for line in lines))
     return element("table", element("thead", row("th", header)), body)

@@ -76,13 +76,13 @@ _stage: ContextVar[_Stage | None] = ContextVar("stage", default=None)
 
 
 @contextmanager
-def _within(own: _Stage) -> Iterator[None]:
-    token = _stage.set(own)
+def _within(inner: _Stage) -> Iterator[None]:
+    token = _stage.set(inner)
     try:
         yield
     finally:
         _stage.reset(token)
-    own.advance(1)
+    inner.advance(1)
 
 
 @contextmanager
@@ -97,8 +97,8 @@ def stage(share: float) -> Iterator[None]:
 
 def advance(share: float) -> None:
     """That share of the present stage has been done."""
-    if own := _stage.get():
-        own.advance(share)
+    if current := _stage.get():
+        current.advance(share)
 
 
 @contextmanager

@@ -45,7 +45,7 @@ def file_rows(rows: Iterable[int]) -> list[int]:
 
 
 def row_list(rows: Iterable[int], column: str = "") -> str:
-    file = (own := FILE_ROWS.get()) and own.elsewhere.get(column, own)
+    file = (source := FILE_ROWS.get()) and source.elsewhere.get(column, source)
     numbers = [file.numbers[row] if file else row for row in rows]
     origin = f"of {file.source}" if file else "(counting from 0)"
     return f"{'rows' if numbers[1:] else 'row'} {listing(numbers)} {origin}"

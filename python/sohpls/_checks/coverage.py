@@ -62,11 +62,11 @@ class Coverage:
 
 def ranked(distribution: JointDistribution) -> JointDistribution:
     """The distribution of `Runs.ranked_rows`, in which each category is its place."""
-    laws = {}
-    for j, law in distribution.categories.items():
-        places = np.arange(len(law.labels))
-        laws[j] = rearranged(law, places, places.astype(float))
-    return distribution.with_marginals(laws)
+    changed = {}
+    for j, marginal in distribution.categories.items():
+        places = np.arange(len(marginal.labels))
+        changed[j] = rearranged(marginal, places, places.astype(float))
+    return distribution.with_marginals(changed)
 
 
 def find_coverage(runs: Runs, distribution: JointDistribution) -> Coverage:
@@ -110,16 +110,18 @@ def _rare_categories(
     # Where other inputs vary freely, a run or two cannot show what they do in a category.
     freely = len(levels.tied) < np.count_nonzero(levels.counts > 1) > 1
     least = FEW_IN_A_CATEGORY if freely else 1
-    for j, law in enumerate(inputs.marginals):
-        if not isinstance(law, Discrete) or isinstance(law, Observed):
+    for j, marginal in enumerate(inputs.marginals):
+        if not isinstance(marginal, Discrete) or isinstance(marginal, Observed):
             continue
-        counts = np.bincount(nearest_places(law, levels.rows[:, j]), minlength=len(law.values))
-        if isinstance(law, Categorical):
-            labels, lacking = law.labels, np.flatnonzero(counts < least)
+        counts = np.bincount(
+            nearest_places(marginal, levels.rows[:, j]), minlength=len(marginal.values)
+        )
+        if isinstance(marginal, Categorical):
+            labels, lacking = marginal.labels, np.flatnonzero(counts < least)
         else:
-            labels, lacking = law.values.tolist(), _stands_apart(law, counts)
+            labels, lacking = marginal.values.tolist(), _stands_apart(marginal, counts)
         if len(lacking):
-            chance = float(law.probabilities[lacking].sum())
+            chance = float(marginal.probabilities[lacking].sum())
             sentences = "few" if counts[lacking].any() else "none", "consequence"
             facts: dict[str, Any] = {
                 "labels": [labels[k] for k in lacking],
@@ -146,8 +148,12 @@ def _stands_apart(marginal: Discrete, counts: Ints) -> Ints:
 def _untried(runs: Runs, distribution: JointDistribution) -> dict[str, float]:
     chances = {}
     for j in np.flatnonzero(np.ptp(runs.rows, axis=0) == 0) if distribution.stated else ():
-        law, value = distribution.marginals[j], runs.rows[0, j]
-        chance = law.probabilities[nearest_places(law, value)] if isinstance(law, Discrete) else 0
+        marginal, value = distribution.marginals[j], runs.rows[0, j]
+        chance = (
+            marginal.probabilities[nearest_places(marginal, value)]
+            if isinstance(marginal, Discrete)
+            else 0
+        )
         if chance < 1 and j not in runs.categories:
             chances[runs.names[j]] = float(chance)
     return chances
@@ -170,37 +176,37 @@ def safe_degrees(inputs: JointDistribution, levels: Levels) -> Ints:
 
 
 def _sampled_coarsely(inputs: JointDistribution, levels: Levels) -> Ints:
-    """The tied inputs whose laws have values between the levels, or beyond them."""
-    laws = inputs.marginals
-    return levels.tied[[_has_gaps(laws[j], levels.rows[:, j], levels) for j in levels.tied]]
+    """The tied inputs whose distributions have values between the levels, or beyond them."""
+    marginals = inputs.marginals
+    return levels.tied[[_has_gaps(marginals[j], levels.rows[:, j], levels) for j in levels.tied]]
 
 
-def _has_gaps(law: Marginal, column: Floats, levels: Levels) -> bool:
-    if isinstance(law, Observed):
+def _has_gaps(marginal: Marginal, column: Floats, levels: Levels) -> bool:
+    if isinstance(marginal, Observed):
         return levels.gridded  # among inputs that vary freely, it is a switch or a count
-    if isinstance(law, Categorical):
+    if isinstance(marginal, Categorical):
         return False  # nothing lies between categories
-    if not isinstance(law, Discrete):
-        return not has_steps(law)  # a pile is no level
-    seen = np.unique(nearest_places(law, column))
-    covered = law.probabilities[seen].sum()
+    if not isinstance(marginal, Discrete):
+        return not has_steps(marginal)  # a pile is no level
+    seen = np.unique(nearest_places(marginal, column))
+    covered = marginal.probabilities[seen].sum()
     # The chance that draws keep to some set of values like this one.
     return covered < 0.9 and covered ** (len(column) - 3 * len(seen)) < FALSE_ALARM / 100
 
 
 def _beyond_the_levels(inputs: JointDistribution, levels: Levels) -> Floats:
     """Each tied input's probability outside the runs' range, where draws would have had runs."""
-    beyond, laws, runs = np.zeros(len(inputs)), inputs.marginals, len(levels.rows)
+    beyond, marginals, runs = np.zeros(len(inputs)), inputs.marginals, len(levels.rows)
     for j, codes in zip(levels.tied, levels.codes(levels.tied), strict=True):
-        law, ends = laws[j], np.sort(levels.rows[:, j])[[0, -1]]
-        if isinstance(law, Categorical) or (isinstance(law, Smoothed) and law.piles):
+        marginal, ends = marginals[j], np.sort(levels.rows[:, j])[[0, -1]]
+        if isinstance(marginal, Categorical) or (isinstance(marginal, Smoothed) and marginal.piles):
             continue
-        if isinstance(law, Discrete):
-            first, last = nearest_places(law, ends)
-            outside, by_design = 1 - law.probabilities[first : last + 1].sum(), False
+        if isinstance(marginal, Discrete):
+            first, last = nearest_places(marginal, ends)
+            outside, by_design = 1 - marginal.probabilities[first : last + 1].sum(), False
         else:
             # Rounded draws stop half a step short of where they would have reached.
-            z = to_standard(law, ends + np.ptp(ends) / codes.max() * np.array([-0.5, 0.5]))
+            z = to_standard(marginal, ends + np.ptp(ends) / codes.max() * np.array([-0.5, 0.5]))
             # They also thin out towards their ends, and a grid does not.
             sizes = np.bincount(codes)
             outside = ndtr(z[0]) + ndtr(-z[1])
@@ -238,19 +244,19 @@ def _on_few_levels(inputs: JointDistribution, few: Ints, counts: Ints) -> Diagno
 
 def _hidden_by_design(inputs: JointDistribution, levels: Levels) -> Ints:
     """Two rare events seldom meet in any design, and then their meeting carries little weight."""
-    pairs, laws = hidden_pairs(levels), inputs.marginals
+    pairs, marginals = hidden_pairs(levels), inputs.marginals
     if not len(pairs):
         return pairs
     moves = np.array(
         [
-            1 - law.probabilities.max()
-            if isinstance(law, Discrete)
+            1 - marginal.probabilities.max()
+            if isinstance(marginal, Discrete)
             and (
-                type(law) in (Discrete, Categorical)
-                or (type(law) is Observed and not levels.gridded)
+                type(marginal) in (Discrete, Categorical)
+                or (type(marginal) is Observed and not levels.gridded)
             )
             else 1.0
-            for law in laws
+            for marginal in marginals
         ]
     )
     # A coin leaves its likeliest value half of the time, and counts as moving freely.

@@ -34,9 +34,11 @@ def check_clustering(attempts: Runs, known: Bools) -> list[Diagnostic]:
     """Whether the inputs tell which runs gave a result. `known` is outputs x runs."""
     if known.all():
         return []
-    patterns = [own for own in np.unique(~known, axis=0) if own.any() and not own.all()]
+    patterns = [
+        pattern for pattern in np.unique(~known, axis=0) if pattern.any() and not pattern.all()
+    ]
     causes = [_causes(attempts, lost, SIGNIFICANCE / len(patterns)) for lost in patterns]
-    names = dict.fromkeys(attempts.names[j] for own in causes for j in own)
+    names = dict.fromkeys(attempts.names[j] for places in causes for j in places)
     return [diagnose("clustered_crashes", "inputs", inputs=names)] if names else []
 
 
@@ -49,7 +51,7 @@ def input_scores(attempts: Runs, lost: Bools) -> Floats:
     """For each input, the larger of the statistics for its level and its spread in lost runs."""
     columns = attempts.ranked_rows.T
     distances = np.abs(_unit_ranks(columns))
-    return np.abs([rank_scores(own, lost) for own in (columns, distances)]).max(axis=0)
+    return np.abs([rank_scores(values, lost) for values in (columns, distances)]).max(axis=0)
 
 
 def _causes(attempts: Runs, lost: Bools, chance: float) -> Ints:

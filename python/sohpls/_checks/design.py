@@ -66,21 +66,25 @@ def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> lis
     """`varied` marks the inputs that vary in the design or in any run besides."""
     rows, clusters = design.levels.rows, design.clusters[design.firsts]
     names, found = np.array(inputs.names), []
-    constant = (np.ptp(rows, axis=0) == 0) & [not is_constant(law) for law in inputs.marginals]
+    constant = (np.ptp(rows, axis=0) == 0) & [
+        not is_constant(marginal) for marginal in inputs.marginals
+    ]
     if (unseen := constant & ~varied).any():
         found.append(diagnose("constant_input", inputs=names[unseen]))
     draws = rows[np.unique(clusters, return_index=True)[1]]
     if few_clusters(clusters):
         found.append(diagnose("clustered_runs", count=len(rows), places=effective_count(clusters)))
     # With the stated correlation taken out, the columns should be independent.
-    apart, laws = draws.copy(), list(inputs.marginals)
-    off = _mismatched(laws, np.sort(draws.T, axis=1))
+    apart, marginals = draws.copy(), list(inputs.marginals)
+    off = _mismatched(marginals, np.sort(draws.T, axis=1))
     if dependence := inputs.dependence:
-        whitened = dependence.whitened(dependence.latent(laws, inputs.scores(draws)))
+        whitened = dependence.whitened(dependence.latent(marginals, inputs.scores(draws)))
         for j in dependence.members:
-            apart[:, j], laws[j] = whitened[j], Normal(mean=0, std=1)
+            apart[:, j], marginals[j] = whitened[j], Normal(mean=0, std=1)
         # A short Sobol' design has correlated columns, which distort the sums made of them.
-        off = np.intersect1d(off, dependence.drivers(_mismatched(laws, np.sort(apart.T, axis=1))))
+        off = np.intersect1d(
+            off, dependence.drivers(_mismatched(marginals, np.sort(apart.T, axis=1)))
+        )
     if len(off):
         found.append(diagnose("marginal_mismatch", inputs=names[off]))
     return found + check_tails(inputs) + _check_dependence(inputs, apart)
@@ -88,11 +92,11 @@ def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> lis
 
 def check_tails(distribution: JointDistribution) -> list[Diagnostic]:
     """Diagnostics that the marginals raise by themselves, whatever the runs."""
-    laws, diagnostics = {id(law): law for law in distribution.marginals}, []
+    marginals, diagnostics = {id(marginal): marginal for marginal in distribution.marginals}, []
     named = list(zip(distribution.names, distribution.marginals, strict=True))
     for code, applies in (("infinite_variance", lacks_variance), ("tail_cut_off", is_cut_short)):
-        found = {key for key, law in laws.items() if applies(law)}
-        if names := [name for name, law in named if id(law) in found]:
+        found = {key for key, marginal in marginals.items() if applies(marginal)}
+        if names := [name for name, marginal in named if id(marginal) in found]:
             diagnostics.append(diagnose(code, inputs=names))
     return diagnostics
 
@@ -114,19 +118,28 @@ def _check_dependence(inputs: JointDistribution, apart: Floats) -> list[Diagnost
     return [diagnose("dependent_inputs", *found.kinds, "consequence", **facts)]
 
 
-def _mismatched(laws: list[Marginal], ordered: Floats) -> Ints:
-    """The sorted columns that are too far from their laws, or have another centre or spread."""
-    runs, chance = ordered.shape[1], FALSE_ALARM / len(laws)
-    distances, z = np.zeros(len(laws)), np.zeros(ordered.shape)
-    continuous = np.array([not has_steps(law) for law in laws])
-    smooth = [law for law in laws if not has_steps(law)]
-    functions = [partial(to_standard, law) for law in smooth]
+def _mismatched(marginals: list[Marginal], ordered: Floats) -> Ints:
+    """The sorted columns that are far from their marginals, or have another centre or spread."""
+    runs, chance = ordered.shape[1], FALSE_ALARM / len(marginals)
+    distances, z = np.zeros(len(marginals)), np.zeros(ordered.shape)
+    continuous = np.array([not has_steps(marginal) for marginal in marginals])
+    smooth = [marginal for marginal in marginals if not has_steps(marginal)]
+    functions = [partial(to_standard, marginal) for marginal in smooth]
     scores = ColumnMap(np.flatnonzero(continuous), functions, [*map(standard_scaling, smooth)])
     z[continuous] = scores(ordered.T)
-    for j, (law, column) in enumerate(zip(laws, ordered, strict=True)):
-        if not continuous[j] and isinstance(law, Discrete) and not isinstance(law, Observed):
-            seen = np.bincount(nearest_places(law, column), minlength=len(law.values)) / runs
-            distances[j] = np.abs(np.cumsum(seen - law.probabilities)).max()
+    for j, (stated_marginal, column) in enumerate(zip(marginals, ordered, strict=True)):
+        if (
+            not continuous[j]
+            and isinstance(stated_marginal, Discrete)
+            and not isinstance(stated_marginal, Observed)
+        ):
+            seen = (
+                np.bincount(
+                    nearest_places(stated_marginal, column), minlength=len(stated_marginal.values)
+                )
+                / runs
+            )
+            distances[j] = np.abs(np.cumsum(seen - stated_marginal.probabilities)).max()
     gaps = np.abs(ndtr(z[continuous]) - (np.arange(runs) + 0.5) / runs)
     distances[continuous] = gaps.max(axis=1) + 0.5 / runs
     # Dvoretzky-Kiefer-Wolfowitz: P(distance > d) <= 2 exp(-2 n d^2).

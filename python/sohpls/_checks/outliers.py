@@ -20,7 +20,7 @@ from sohpls._distributions.tabulated import Smoothed
 
 # An output is an outlier if it lies this many times as far from the median as all ordinary values.
 _OUTPUT_GAP = 1000
-# A law gives a value beyond this z once in twelve thousand million draws.
+# A distribution gives a value beyond this z once in twelve thousand million draws.
 FAR_Z = 6.5
 # An input whose mean is this many standard deviations from 0 is near 0 in under 1 of 100,000 draws.
 _CLEAR_OF_ZERO = 4.5
@@ -52,14 +52,14 @@ def _check_outputs(runs: Runs) -> Iterator[Diagnostic]:
         )
 
 
-def _check_inputs(runs: Runs, laws: Sequence[Marginal]) -> Iterator[Diagnostic]:
+def _check_inputs(runs: Runs, marginals: Sequence[Marginal]) -> Iterator[Diagnostic]:
     rows, numbers = runs.rows[runs.space_filling], runs.row_numbers[runs.space_filling]
-    if is_unstated(laws):
+    if is_unstated(marginals):
         far, sentence = np.zeros(rows.shape, dtype=bool), "unstated"
         for j, column in enumerate(rows.T):
             far[outliers(column, INPUT_OUTLIER_GAP), j] = True
     else:
-        far, sentence = beyond(rows, law_limits(laws)), "stated"
+        far, sentence = beyond(rows, marginal_limits(marginals)), "stated"
     if far.any():
         yield on_cells("input_outlier", sentence, runs.names, rows, far, numbers)
 
@@ -91,33 +91,33 @@ def _leaves_a_floor(values: Floats, apart: Ints) -> bool:
     return len(np.unique(values[apart])) > 2 and np.abs(usual).min() < 0.1 * np.ptp(usual)
 
 
-def is_unstated(laws: Sequence[Marginal]) -> bool:
-    return any(isinstance(law, Observed) for law in laws)
+def is_unstated(marginals: Sequence[Marginal]) -> bool:
+    return any(isinstance(marginal, Observed) for marginal in marginals)
 
 
 def beyond(rows: Floats, limits: Floats) -> Bools:
     return (rows < limits[0]) | (rows > limits[1])
 
 
-def law_limits(laws: Sequence[Marginal]) -> Floats:
+def marginal_limits(marginals: Sequence[Marginal]) -> Floats:
     """Shape (2, inputs). A value on a bound is ordinary, and one past it is refused elsewhere."""
     limits = {}
-    for law in {id(law): law for law in laws}.values():
-        bounded = np.isfinite(support(law))
-        if isinstance(law, Smoothed):
-            limits[id(law)] = support(law) + np.ptp(support(law)) * np.array([-0.25, 0.25])
+    for shared in {id(marginal): marginal for marginal in marginals}.values():
+        bounded = np.isfinite(support(shared))
+        if isinstance(shared, Smoothed):
+            limits[id(shared)] = support(shared) + np.ptp(support(shared)) * np.array([-0.25, 0.25])
             continue
-        far = np.zeros(2) if bounded.all() else from_standard(law, np.array([-FAR_Z, FAR_Z]))
+        far = np.zeros(2) if bounded.all() else from_standard(shared, np.array([-FAR_Z, FAR_Z]))
         # A lognormal's lower tail is bounded, but is expanded in its logarithm.
-        near_bound = bounded & (bounded.all() or _reaches_bound(law, far))
-        limits[id(law)] = np.where(near_bound, [-math.inf, math.inf], far)
-    return np.array([limits[id(law)] for law in laws]).T
+        near_bound = bounded & (bounded.all() or _reaches_bound(shared, far))
+        limits[id(shared)] = np.where(near_bound, [-math.inf, math.inf], far)
+    return np.array([limits[id(marginal)] for marginal in marginals]).T
 
 
-def _reaches_bound(law: Marginal, far: Floats) -> Bools:
+def _reaches_bound(marginal: Marginal, far: Floats) -> Bools:
     """Whether values crowd against a bound, so that a file may round one onto it."""
-    centre = from_standard(law, np.zeros(1))
-    return np.abs(far - support(law)) < 1e-4 * np.abs(centre - support(law))
+    centre = from_standard(marginal, np.zeros(1))
+    return np.abs(far - support(marginal)) < 1e-4 * np.abs(centre - support(marginal))
 
 
 class TrainingRange:
@@ -125,15 +125,15 @@ class TrainingRange:
 
     def __init__(self, inputs: JointDistribution, rows: Floats) -> None:
         self._names, self._seen = inputs.names, np.array([rows.min(axis=0), rows.max(axis=0)])
-        laws = inputs.marginals
-        limits = _sample_limits(rows) if is_unstated(laws) else law_limits(laws)
+        marginals = inputs.marginals
+        limits = _sample_limits(rows) if is_unstated(marginals) else marginal_limits(marginals)
         self._limits = np.array(
             [np.minimum(limits[0], self._seen[0]), np.maximum(limits[1], self._seen[1])]
         )
-        # A value in a larger unit is nearly 0, which a normal law does not rule out.
+        # A value in a larger unit is nearly 0, which a normal distribution does not rule out.
         clear = np.abs(rows.mean(axis=0)) > _CLEAR_OF_ZERO * rows.std(axis=0)
         self._tiny = np.where(clear, np.abs(rows).min(axis=0) / 100, 0)
-        self._law, self._runs = inputs, rows
+        self._distribution, self._runs = inputs, rows
 
     def check(self, rows: Floats) -> list[Diagnostic]:
         return self._far_values(rows) or self._odd_combinations(rows)
@@ -141,7 +141,7 @@ class TrainingRange:
     def _departures(self, rows: Floats) -> Floats:
         """For each correlated input, how many standard deviations it lies from where the others
         put it. Discrete inputs and values on a bound have no exact score, and are left out."""
-        marginals, dependence = self._law.marginals, self._law.dependence
+        marginals, dependence = self._distribution.marginals, self._distribution.dependence
         exact, scores = np.zeros(len(marginals), dtype=bool), np.zeros(rows.shape[::-1])
         for j in (j for j in dependence.members if not has_steps(marginals[j])):
             exact[j], scores[j] = True, to_standard(marginals[j], rows[:, j])
@@ -155,7 +155,7 @@ class TrainingRange:
         return np.maximum(1.5 * self._departures(self._runs).max(axis=0), FAR_Z)
 
     def _odd_combinations(self, rows: Floats) -> list[Diagnostic]:
-        if not (self._law.dependence and len(rows)):
+        if not (self._distribution.dependence and len(rows)):
             return []
         if not (far := self._departures(rows) > self._widest_departures).any():
             return []

@@ -68,7 +68,7 @@ class DistributionShift:
     @cached_property
     def _draws(self) -> list[Floats]:
         u = np.random.default_rng(0).standard_normal((_DRAWS, len(self._places)))
-        return [law.from_standard(u).T for law in (self._drawn, self._own)]
+        return [distribution.from_standard(u).T for distribution in (self._drawn, self._own)]
 
     def _statistics(self, rows: Floats) -> list[_Statistic]:
         """Each input; and of several, the mean's shift, the widest direction and the distance."""
@@ -82,15 +82,15 @@ class DistributionShift:
         numeric = np.flatnonzero(np.ptp(columns[0], axis=1) > 0)
         if len(numeric := np.setdiff1d(numeric, list(self._drawn.categories))) < 2:
             return found
-        drawn, asked, at_rows = _whitened([own[numeric] for own in columns])
+        drawn, asked, at_rows = _whitened([column[numeric] for column in columns])
         shift = asked.mean(axis=1)
         widest = np.linalg.eigh(_covariance(asked))[1][:, -1]
         for direction in (shift, widest):
-            along = (np.einsum("j,jp->p", direction, own) for own in (drawn, asked, at_rows))
+            along = (np.einsum("j,jp->p", direction, sample) for sample in (drawn, asked, at_rows))
             found.append(_Statistic(*along, numeric[_leading(direction**2)]))  # type: ignore[call-arg]
         # Only a large distance is unusual, so small ones count as the median.
-        squares = [np.sum(own**2, axis=0) for own in (drawn, asked, at_rows)]
-        distances = (np.maximum(own, np.median(squares[0])) for own in squares)
+        squares = [np.sum(sample**2, axis=0) for sample in (drawn, asked, at_rows)]
+        distances = (np.maximum(lengths, np.median(squares[0])) for lengths in squares)
         further = np.mean(asked**2, axis=1) - 1
         return [*found, _Statistic(*distances, numeric[_leading(further)])]  # type: ignore[call-arg]
 
@@ -102,10 +102,10 @@ class DistributionShift:
         2000).
         """
         logs, margins = np.zeros(_DRAWS + len(rows)), []
-        for own in self._statistics(rows):
-            edges = _bin_edges(own.drawn)
-            bins = np.searchsorted(edges, np.concatenate([own.drawn, own.at_rows]))
-            counts = np.bincount(np.searchsorted(edges, own.asked), minlength=len(edges) + 1)
+        for statistic in self._statistics(rows):
+            edges = _bin_edges(statistic.drawn)
+            bins = np.searchsorted(edges, np.concatenate([statistic.drawn, statistic.at_rows]))
+            counts = np.bincount(np.searchsorted(edges, statistic.asked), minlength=len(edges) + 1)
             margins.append((bins, counts))
         for bins, counts in margins * _RAKING_ROUNDS:
             shares = np.exp(logs[:_DRAWS] - logs[:_DRAWS].max())
@@ -119,25 +119,27 @@ class DistributionShift:
 
     @cached_property
     def _beyond(self) -> list[_Beyond]:
-        return [self._far_from_runs(*own) for own in enumerate(self._statistics(self._rows))]
+        return [self._far_from_runs(*pair) for pair in enumerate(self._statistics(self._rows))]
 
-    def _far_from_runs(self, k: int, own: _Statistic) -> _Beyond:
+    def _far_from_runs(self, k: int, statistic: _Statistic) -> _Beyond:
         """A model may keep its form into the tails. Where the first distribution has no values,
         it has no form to keep: a function of normal scores levels off there."""
         if k in self._drawn.categories:
-            values, counts = np.unique(own.at_rows, return_counts=True)
-            far = ~np.isin(own.asked, values[counts >= FEW_IN_A_CATEGORY])
-            return _Beyond(own.inputs, float(far.mean()), 0.0)
-        slack = _END_SPACINGS * np.ptp(own.at_rows) / len(own.at_rows)
-        far = (own.asked < own.at_rows.min() - slack) | (own.asked > own.at_rows.max() + slack)
+            values, counts = np.unique(statistic.at_rows, return_counts=True)
+            far = ~np.isin(statistic.asked, values[counts >= FEW_IN_A_CATEGORY])
+            return _Beyond(statistic.inputs, float(far.mean()), 0.0)
+        slack = _END_SPACINGS * np.ptp(statistic.at_rows) / len(statistic.at_rows)
+        far = (statistic.asked < statistic.at_rows.min() - slack) | (
+            statistic.asked > statistic.at_rows.max() + slack
+        )
         if k >= len(self._places) or not slack:
-            return _Beyond(own.inputs, float(far.mean()), 0.0)
-        widths = _gap_widths(own, slack) * ~far
-        ruled_out = far & outside(self._drawn.marginals[k], own.asked)
+            return _Beyond(statistic.inputs, float(far.mean()), 0.0)
+        widths = _gap_widths(statistic, slack) * ~far
+        ruled_out = far & outside(self._drawn.marginals[k], statistic.asked)
         # A gap hides as much as evenly spaced levels at that distance would.
         between = 2 ** (1 - 1 / widths.max()) if widths.any() else 0.0
         unseen = max(_hidden_by(ruled_out), min(_hidden_by(widths > 0), between))
-        return _Beyond(own.inputs, float(np.mean(far | (widths > 0))), unseen)
+        return _Beyond(statistic.inputs, float(np.mean(far | (widths > 0))), unseen)
 
     @cached_property
     def diagnostics(self) -> list[Diagnostic]:
@@ -153,17 +155,17 @@ class DistributionShift:
         if alone:
             share = max(alone.values())
             return [diagnose("beyond_the_runs", "alone", "consequence", inputs=alone, share=share)]
-        places, share, _ = max(self._beyond[count:], key=lambda own: own[1], default=([], 0.0, 0))
+        places, share, _ = max(self._beyond[count:], key=lambda pair: pair[1], default=([], 0.0, 0))
         if share <= least:
             return []
         names = [self._drawn.names[k] for k in places]
         return [diagnose("beyond_the_runs", "together", "consequence", inputs=names, share=share)]
 
-    def coverage(self, own: Coverage) -> Coverage:
+    def coverage(self, original: Coverage) -> Coverage:
         """What the design cannot show, given what it cannot show of the first distribution."""
         if not len(self._places):
-            return own
-        untried, seen, unseen = dict(own.untried), 1.0, own.unseen.copy()
+            return original
+        untried, seen, unseen = dict(original.untried), 1.0, original.unseen.copy()
         for k, (place, (_, share, hidden)) in enumerate(
             zip(self._places, self._beyond, strict=False)
         ):
@@ -173,10 +175,10 @@ class DistributionShift:
             elif share and not np.ptp(self._rows[:, place]):
                 untried[self._drawn.names[k]] = 1 - share
         return replace(
-            own,
+            original,
             unseen=unseen,
-            diagnostics=own.diagnostics + self.diagnostics,
-            seen_categories=min(own.seen_categories, seen),
+            diagnostics=original.diagnostics + self.diagnostics,
+            seen_categories=min(original.seen_categories, seen),
             untried=untried,
             draws=0.0,
         )
@@ -185,21 +187,25 @@ class DistributionShift:
 def _differing(first: JointDistribution, second: JointDistribution) -> Ints:
     """The inputs whose marginals or correlations differ, and all that are correlated with them."""
     pairs = zip(first.marginals, second.marginals, strict=True)
-    differs = np.array([own is not other for own, other in pairs])
+    differs = np.array([marginal is not other for marginal, other in pairs])
     differs[first.dependence.differences(second.dependence)] = True
     return first.dependence.drivers(np.flatnonzero(differs))
 
 
-def _gap_widths(own: _Statistic, slack: float) -> Floats:
+def _gap_widths(statistic: _Statistic, slack: float) -> Floats:
     """For each value asked, the width of the gap that it lies in, as a share of the runs' range.
 
     A gap has neither runs nor draws, and is as wide as that between two of a few levels.
     """
-    known = np.unique(np.append(own.drawn, own.at_rows).clip(own.at_rows.min(), own.at_rows.max()))
-    above = np.searchsorted(known, own.asked).clip(1, len(known) - 1)
+    known = np.unique(
+        np.append(statistic.drawn, statistic.at_rows).clip(
+            statistic.at_rows.min(), statistic.at_rows.max()
+        )
+    )
+    above = np.searchsorted(known, statistic.asked).clip(1, len(known) - 1)
     lower, upper = known[above - 1], known[above]
     widths = (upper - lower) / np.ptp(known)
-    inside = np.minimum(own.asked - lower, upper - own.asked) > np.minimum(
+    inside = np.minimum(statistic.asked - lower, upper - statistic.asked) > np.minimum(
         slack, (upper - lower) / 4
     )
     return np.where(inside & (widths > 1 / FEW_LEVELS), widths, 0.0)
@@ -217,10 +223,10 @@ def _covariance(columns: Floats) -> Floats:
 def _whitened(samples: list[Floats]) -> list[Floats]:
     """The samples under the symmetric map that standardises and decorrelates the first."""
     mean, std = samples[0].mean(axis=1, keepdims=True), samples[0].std(axis=1, keepdims=True)
-    scaled = [(own - mean) / std for own in samples]
+    scaled = [(sample - mean) / std for sample in samples]
     values, vectors = np.linalg.eigh(_covariance(scaled[0]))
     whitener = multiply(vectors / np.sqrt(np.maximum(values, 1e-12)), vectors.T)
-    return [multiply(whitener, own) for own in scaled]
+    return [multiply(whitener, sample) for sample in scaled]
 
 
 def _leading(sizes: Floats) -> Ints:

@@ -117,13 +117,13 @@ def build_parser() -> argparse.ArgumentParser:
         help="the columns of the outputs' derivatives by the inputs, likewise",
         **several,
     )
-    laws = analyze.add_mutually_exclusive_group()
-    laws.add_argument(
+    stating = analyze.add_mutually_exclusive_group()
+    stating.add_argument(
         "--inputs",
         metavar="FILE",
         help="the inputs' distributions: TOML, or a SALib parameter file",
     )
-    laws.add_argument(
+    stating.add_argument(
         "--correlated",
         action="store_true",
         help="estimate the inputs' distributions and their correlation from the runs",

@@ -23,7 +23,7 @@ def axis_from(text: str | None, outputs: Mapping[str, Floats], units: Units) -> 
     count = len(find_series(names, values, units, title)[0].outputs)
     if not places:
         return title
-    numbers = [finite_or_none(own.strip()) for own in places.split(":" if ":" in places else ",")]
+    numbers = [finite_or_none(word.strip()) for word in places.split(":" if ":" in places else ",")]
     known = [number for number in numbers if number is not None]
     if len(known) < len(numbers) or (":" in places and len(known) != 2):
         raise SohplsError(f"--axis takes TITLE=FIRST:LAST or TITLE=A,B,C, but it is {text!r}.")

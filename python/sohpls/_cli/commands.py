@@ -223,7 +223,9 @@ def predict(options: Namespace) -> str:
     return _table(header, [point + results for point, results in rows], options.out, kind)
 
 
-_COMMANDS = {own.__name__: own for own in (version, demo, analyze, sample, run, predict)}
+_COMMANDS = {
+    command.__name__: command for command in (version, demo, analyze, sample, run, predict)
+}
 
 
 def execute(options: Namespace) -> str:

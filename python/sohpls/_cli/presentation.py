@@ -80,7 +80,7 @@ def present(analysis: Analysis, options: Namespace) -> str:
 
 def _diagnostics(analysis: Analysis, summary: Summary) -> list[Diagnostic]:
     results = summary, analysis.optimum or analysis.failure, *analysis.fragilities
-    found = (diagnostic for own in results if own for diagnostic in own.diagnostics)
+    found = (diagnostic for result in results if result for diagnostic in result.diagnostics)
     return distinct(found)
 
 
@@ -104,8 +104,8 @@ def _as_text(
     elif isinstance(analysis.surrogate, SOHPLS):
         paragraphs += paragraphs_of(fit_of(analysis.surrogate).result.hierarchies[0])
     if grouped is not None:
-        own = [piece for piece in paragraphs_of(grouped)[0] if piece != UNDER_DEPENDENCE]
-        paragraphs.append(["Groups of inputs", *own])
+        pieces = [piece for piece in paragraphs_of(grouped)[0] if piece != UNDER_DEPENDENCE]
+        paragraphs.append(["Groups of inputs", *pieces])
     if analysis.failure is not None:
         paragraphs += paragraphs_of(replace(analysis.failure, diagnostics=[]))
         paragraphs.append([sensitivity_cells(analysis.failure.sensitivities, _SHOWN_DERIVATIVES)])
@@ -136,7 +136,10 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    aggregated, law = summary.indices.aggregated, joint_distribution(analysis.surrogate.inputs_)
+    aggregated, distribution = (
+        summary.indices.aggregated,
+        joint_distribution(analysis.surrogate.inputs_),
+    )
     return {
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),
@@ -149,7 +152,10 @@ def _as_object(
         "dropped_runs": analysis.surrogate.dropped_,
         "stochastic": summary.stochastic,
         "correlated": summary.indices.dependent,
-        "categories": {law.names[j]: own.labels for j, own in law.categories.items()},
+        "categories": {
+            distribution.names[j]: marginal.labels
+            for j, marginal in distribution.categories.items()
+        },
         "units": analysis.surrogate.units_,
         "core": VARIANT,
         "diagnostics": list(map(asdict, _diagnostics(analysis, summary))),

@@ -59,7 +59,7 @@ class Questions:
     def fragilities(self, surrogate: Estimator, event: Event | None, seed: int) -> list[Fragility]:
         with located("--fragility"):
             asked = [_name_and_values(text, surrogate.inputs_) for text in self.curves]
-            return [surrogate.fragility(*own, event=event, seed=seed) for own in asked]
+            return [surrogate.fragility(*question, event=event, seed=seed) for question in asked]
 
 
 def _name_and_values(text: str, inputs: Inputs) -> tuple[str, list[str] | Floats | None]:
@@ -67,10 +67,10 @@ def _name_and_values(text: str, inputs: Inputs) -> tuple[str, list[str] | Floats
     name, equals, values = text.rpartition("=")
     if text in inputs.names or not equals:
         return text, None
-    law, name = joint_distribution(inputs), name.strip()
-    if name in (law.names[j] for j in law.categories):
+    distribution, name = joint_distribution(inputs), name.strip()
+    if name in (distribution.names[j] for j in distribution.categories):
         return name, values.split(",")
-    numbers = [finite_or_none(own.strip()) for own in values.split(":" if ":" in values else ",")]
+    numbers = [finite_or_none(word.strip()) for word in values.split(":" if ":" in values else ",")]
     if None in numbers or (":" in values and not len(numbers) == len(set(numbers)) == 2):
         raise SohplsError(f"the values must read like 1,2,5 or 1:5, but they are {values!r}.")
     given = np.array(numbers, dtype=float)

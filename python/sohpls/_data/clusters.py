@@ -37,7 +37,7 @@ def shared_points(levels: Levels) -> list[Ints]:
     for codes in levels.codes(tied[2 * levels.counts[tied] <= len(levels.rows)]):
         firsts = np.unique(codes, return_index=True)[1]
         blocks.setdefault(firsts[codes].tobytes(), []).append(codes)
-    return [own[0] for own in sorted(blocks.values(), key=len, reverse=True) if len(own) > 1]
+    return [block[0] for block in sorted(blocks.values(), key=len, reverse=True) if len(block) > 1]
 
 
 def _near_copies(levels: Levels) -> Ints:

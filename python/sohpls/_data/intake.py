@@ -69,7 +69,7 @@ def as_runs(
     placed: Any = np.isfinite(rows).all(axis=1)
     kept: Any = placed & np.isfinite(values).any(axis=1)
     drawn = ~as_mask(in_order_of(leader, targeted, "X and targeted"), len(rows))
-    neutral = {j: in_neutral_order(own, rows[kept, j]) for j, own in categories.items()}
+    neutral = {j: in_neutral_order(marginal, rows[kept, j]) for j, marginal in categories.items()}
     own_units = units_in(given_X, names) | units_in(given_y, outputs)
     units = _all_units([*names, *outputs], own_units, stated, units)
     rows = np.ascontiguousarray(rows)
@@ -96,16 +96,16 @@ def _settled(
     )
     copies = [
         name
-        for name, own in zip(outputs, y.T, strict=True)
-        if name in spare and _is_copy(spare[name], own)
+        for name, column in zip(outputs, y.T, strict=True)
+        if name in spare and _is_copy(spare[name], column)
     ]
     spare = {name: column for name, column in spare.items() if name not in (*copies, *roles.kept)}
     roles = roles._replace(left_out=dict.fromkeys(spare, "")) if stated else roles
     failed, notes = failed_runs(spare, y, drop_failed, roles)
     if stated:
-        law = joint_distribution(stated)
-        found = Unstated(law.names, law.numbers(X), law.categories, {})
-        listed = np.array([isinstance(own, Discrete) for own in law.marginals])
+        distribution = joint_distribution(stated)
+        found = Unstated(distribution.names, distribution.numbers(X), distribution.categories, {})
+        listed = np.array([isinstance(marginal, Discrete) for marginal in distribution.marginals])
     else:
         found = read_unstated("X", X, copies)
         listed = np.isin(range(len(found.names)), list(found.categories))
@@ -135,7 +135,11 @@ def _columns_without_a_role(X: Any, stated: Inputs | None, runs: int) -> Columns
     taken = candidates(stated.names, list(map(str, labels))).values() if stated and labels else ()
     places = sorted(set(range(len(labels))).difference(*taken))
     found = {str(labels[k]): cells_or_numbers(X[labels[k]]) for k in places}
-    return {name: own for name, own in found.items() if own is not None and len(own) == runs > 0}
+    return {
+        name: column
+        for name, column in found.items()
+        if column is not None and len(column) == runs > 0
+    }
 
 
 def _is_copy(column: Any, output: Floats) -> bool:
@@ -177,19 +181,19 @@ def as_mask(targeted: Any, runs: int) -> Bools:
 
 
 def _all_units(
-    names: list[str], own: dict[str, str], stated: Inputs | None, given: Units | None
+    names: list[str], found_units: dict[str, str], stated: Inputs | None, given: Units | None
 ) -> dict[str, str]:
     """The units by name. Given ones override the inputs' own, and those override a table's."""
     named = {name: unit_in(name) for name in names if unit_in(name)}
     checked = checked_units({} if given is None else given, names)
     if clash := [name for name, unit in checked.items() if named.get(name, unit) != unit]:
         raise SohplsError(f"units gives {listing(clash)} another unit than its name does.")
-    return named | own | (stated.units if stated else {}) | checked
+    return named | found_units | (stated.units if stated else {}) | checked
 
 
 def _check_size(runs: Runs) -> None:
     drawn = runs.known & runs.space_filling
-    counts = np.array([len(np.unique(runs.copies[own])) for own in drawn])
+    counts = np.array([len(np.unique(runs.copies[marks])) for marks in drawn])
     if counts.max() < MIN_RUNS:
         raise SohplsError(
             f"X must hold at least {MIN_RUNS} distinct, usable runs, but it holds {counts.max()}."

@@ -60,7 +60,7 @@ def _jitter(ordered: Floats, gaps: Floats) -> Floats:
             continue
         within = rising[jumps[-1]]
         wide, sizes = np.flatnonzero(gaps[j] > within), np.abs(ordered[j])
-        # An outlier makes no level of all the others, nor does a law that spans decades.
+        # An outlier makes no level of all the others, nor does a distribution that spans decades.
         lone = len(wide) == 1 and not 0.1 * count < wide[0] < 0.9 * count
         decades = ordered[j, 0] * ordered[j, -1] > 0 and sizes.min() < 1e-3 * np.median(sizes)
         widest[j] = 0 if lone or decades else within

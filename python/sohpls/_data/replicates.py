@@ -10,7 +10,7 @@ from sohpls._data.runs import Runs
 
 def point_sums(runs: Runs, values: Floats) -> Floats:
     """Outputs x distinct points, from outputs x runs."""
-    return np.array([np.bincount(runs.copies, own) for own in values])
+    return np.array([np.bincount(runs.copies, row) for row in values])
 
 
 def deviations(runs: Runs) -> Floats:

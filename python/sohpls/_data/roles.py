@@ -36,7 +36,7 @@ def failed_runs(
     failed, notes = np.zeros(len(y), dtype=bool), []
     for name, column in columns.items():
         if good := roles.statuses.get(name):
-            values = good if column.dtype.kind == "U" else [parse_number(own) for own in good]
+            values = good if column.dtype.kind == "U" else [parse_number(cell) for cell in good]
             status = Status(~np.isin(column, np.array(values)), f"anything but {listing(good)}")
         elif found := find_status(name, column):
             if not (status := found).clear or _silences(status.failed, y, where=False):
@@ -103,8 +103,12 @@ def _silences(column: NDArray[Any], y: Floats, where: bool | None = None) -> boo
     if first.all() or not (column[~first] == column[~first][0]).all():
         return False
     for side in (first, ~first) if where is None else (column == where,):
-        own, others = y[side], y[~side, 0]
-        if len(own) > 2 and (own == own[0]).all() and 2 * len(np.unique(others)) > len(others) > 4:
+        on_side, others = y[side], y[~side, 0]
+        if (
+            len(on_side) > 2
+            and (on_side == on_side[0]).all()
+            and 2 * len(np.unique(others)) > len(others) > 4
+        ):
             return True
     return False
 
@@ -119,13 +123,13 @@ class Steps(NamedTuple):
 
 def find_steps(columns: Columns, stated: Columns | None) -> Steps | None:
     """`stated` has the inputs' columns. Without it, each of `columns` may be an input."""
-    numeric = [name for name, own in columns.items() if own.dtype.kind == "f"]
+    numeric = [name for name, values in columns.items() if values.dtype.kind == "f"]
     timed = [name for name in columns if _STEP_NAME.fullmatch(without_unit(name))]
     key = run_key(columns, stated)
     for name in timed + [name for name in numeric if (key or stated) and name not in timed]:
         if name == key or RUN_NAME.fullmatch(name) or _REPLICATE_NAME.fullmatch(name):
             continue
-        others = [own for other, own in columns.items() if other != name]
+        others = [values for other, values in columns.items() if other != name]
         parts = [columns[key]] if key else list(stated.values()) if stated else others
         runs, rows = group_numbers(parts) if parts else None, len(columns[name])
         if runs is None or not MIN_RUNS <= (count := runs.max() + 1) <= rows / 2:
@@ -145,10 +149,12 @@ def run_key(columns: Columns, stated: Columns | None) -> str | None:
     for name in (name for name in columns if RUN_NAME.fullmatch(name)):
         runs = group_numbers([columns[name]])
         if MIN_RUNS <= runs.max() + 1 <= len(runs) / 2:
-            inputs = (own for other, own in (stated or columns).items() if other != name)
+            inputs = (values for other, values in (stated or columns).items() if other != name)
             # An input may be written only in its run's first row.
-            given = ((runs[own == own], own[own == own]) for own in inputs)
-            if any(len(set(own)) > 1 and is_fixed_by(groups, own) for groups, own in given):
+            given = ((runs[values == values], values[values == values]) for values in inputs)
+            if any(
+                len(set(values)) > 1 and is_fixed_by(groups, values) for groups, values in given
+            ):
                 return name
     return None
 
@@ -190,9 +196,9 @@ def refuse_if_it_matters(name: str, column: NDArray[Any], X: Floats, y: Floats, 
     y = zscore(y[:, np.ptp(y, axis=0) > 0])
     residuals = y - terms @ np.linalg.lstsq(terms, y)[0]
     groups = group_numbers([column])
-    for own in residuals.T[residuals.std(axis=0) > 1e-6] if groups.any() else ():
+    for residual in residuals.T[residuals.std(axis=0) > 1e-6] if groups.any() else ():
         if (
-            kruskal(*(own[groups == k] for k in range(groups.max() + 1)))[1]
+            kruskal(*(residual[groups == k] for k in range(groups.max() + 1)))[1]
             < _FALSE_ALARM / y.shape[1]
         ):
             raise SohplsError(

@@ -110,8 +110,8 @@ class Runs:
     def ranked_rows(self) -> Floats:
         """The rows with each category as its place in `categories`."""
         rows = self.rows.copy() if self.categories else self.rows
-        for j, law in self.categories.items():
-            rows[:, j] = places_of(law, rows[:, j])
+        for j, marginal in self.categories.items():
+            rows[:, j] = places_of(marginal, rows[:, j])
         return rows
 
     @cached_property
@@ -175,10 +175,10 @@ def inputs_of(runs: Runs, stated: Inputs | None) -> Inputs:
     """The stated inputs, or else independent ones that take each column's own values."""
     if stated:
         return stated
-    laws: list[Marginal] = [Observed.of(column) for column in runs.rows[runs.space_filling].T]
-    for j, law in runs.categories.items():
-        laws[j] = rearranged(law, np.argsort(law.values))
-    return Inputs(dict(zip(runs.names, laws, strict=True)))
+    marginals: list[Marginal] = [Observed.of(column) for column in runs.rows[runs.space_filling].T]
+    for j, marginal in runs.categories.items():
+        marginals[j] = rearranged(marginal, np.argsort(marginal.values))
+    return Inputs(dict(zip(runs.names, marginals, strict=True)))
 
 
 def distribution_of(runs: Runs, stated: Inputs | None) -> JointDistribution:

@@ -40,7 +40,9 @@ def listening(listener: Callable[[Diagnostic], None], only: str = "") -> Iterato
     If it takes `only` one code, the others go to the listener that was there before.
     """
     outer = _listener.get() or listener
-    token = _listener.set(lambda own: (listener if only in ("", own.code) else outer)(own))
+    token = _listener.set(
+        lambda diagnostic: (listener if only in ("", diagnostic.code) else outer)(diagnostic)
+    )
     try:
         yield
     finally:

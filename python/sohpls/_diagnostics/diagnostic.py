@@ -104,7 +104,9 @@ def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:
 
 
 def _repeats(new: Diagnostic, old: Diagnostic) -> bool:
-    subjects, known = ({*own.inputs, *own.outputs, *own.rows} for own in (new, old))
+    subjects, known = (
+        {*diagnostic.inputs, *diagnostic.outputs, *diagnostic.rows} for diagnostic in (new, old)
+    )
     return new.code == old.code and (new.message == old.message or set() < subjects <= known)
 
 
@@ -134,7 +136,9 @@ def restore_diagnostics(records: Iterable[dict[str, Any]]) -> list[Diagnostic]:
     """The inverse of `dataclasses.asdict`, after JSON has made lists of the tuples."""
     return [
         Diagnostic(
-            own["code"], own["message"], *(tuple(own[key]) for key in ("inputs", "outputs", "rows"))
+            record["code"],
+            record["message"],
+            *(tuple(record[key]) for key in ("inputs", "outputs", "rows")),
         )
-        for own in records
+        for record in records
     ]

@@ -71,9 +71,9 @@ class Categorical(Discrete):
         if isinstance(labels, Mapping) and probabilities is None:
             probabilities = list(labels.values())
         checked = _checked_labels(labels)
-        own = [_own_number(label) for label in checked]
-        free = (float(number) for number in count() if number not in own)
-        values = np.array([next(free) if number is None else number for number in own])
+        label_numbers = [_own_number(label) for label in checked]
+        free = (float(number) for number in count() if number not in label_numbers)
+        values = np.array([next(free) if number is None else number for number in label_numbers])
         if len(set(values)) < len(values) or len(set(map(str, checked))) < len(checked):
             raise SohplsError(
                 f"labels must be distinct, also as numbers, but they are {listing(checked)}."
@@ -127,17 +127,17 @@ def is_blank(cell: str) -> bool:
     return loosely(cell) in _NOTHING
 
 
-def places_of(law: Categorical, x: Floats) -> Ints:
+def places_of(marginal: Categorical, x: Floats) -> Ints:
     """Each value's place among the labels."""
-    return law._nearest(x)
+    return marginal._nearest(x)
 
 
-def labels_of(law: Categorical, x: Floats) -> NDArray[Any]:
-    mixed = len(set(map(type, law.labels))) > 1
-    return np.array(law.labels, dtype=object if mixed else None)[law._nearest(x)]
+def labels_of(marginal: Categorical, x: Floats) -> NDArray[Any]:
+    mixed = len(set(map(type, marginal.labels))) > 1
+    return np.array(marginal.labels, dtype=object if mixed else None)[marginal._nearest(x)]
 
 
-def value_of(law: Categorical, cell: Any) -> float | None:
+def value_of(marginal: Categorical, cell: Any) -> float | None:
     """NaN if the cell is empty, and None if it is neither a label nor a number."""
     if is_absent(cell):
         return math.nan
@@ -145,44 +145,44 @@ def value_of(law: Categorical, cell: Any) -> float | None:
         return float(cell)
     text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
     for spelling in (text, " ".join(text.split()), loosely(text)):
-        if spelling in law._spellings:
-            return law._spellings[spelling]
+        if spelling in marginal._spellings:
+            return marginal._spellings[spelling]
     return math.nan if is_blank(text) else finite_or_none(text.strip())
 
 
-def coded(name: str, law: Categorical, column: Any) -> Floats:
+def coded(name: str, marginal: Categorical, column: Any) -> Floats:
     """A column of labels as values. Numbers stay as they are."""
     cells = np.asarray(column)
     if cells.dtype.kind not in "OUST":
         return as_floats("X", column)
-    values = [value_of(law, cell) for cell in cells.ravel().tolist()]
+    values = [value_of(marginal, cell) for cell in cells.ravel().tolist()]
     if bad := [row for row, value in enumerate(values) if value is None]:
         raise SohplsError(
             f"Input {name!r} is {cells.ravel().tolist()[bad[0]]!r} in {row_list(bad[:1])}, but its "
-            f"labels are {listing(sorted(law.labels, key=str), 20)}."
+            f"labels are {listing(sorted(marginal.labels, key=str), 20)}."
         )
     return np.reshape(np.array(values, dtype=float), cells.shape)
 
 
-def rearranged(law: Categorical, order: Ints, values: Floats | None = None) -> Categorical:
+def rearranged(marginal: Categorical, order: Ints, values: Floats | None = None) -> Categorical:
     """The same categories in another order. They keep their values unless others are given."""
-    values = law.values[order] if values is None else values
-    return unchecked([law.labels[k] for k in order], values, law.probabilities[order])
+    values = marginal.values[order] if values is None else values
+    return unchecked([marginal.labels[k] for k in order], values, marginal.probabilities[order])
 
 
 def unchecked(labels: list[Label], values: Floats, probabilities: Floats) -> Categorical:
-    law = Categorical.__new__(Categorical)
-    vars(law).update(labels=labels, values=values, probabilities=probabilities)
-    return law
+    marginal = Categorical.__new__(Categorical)
+    vars(marginal).update(labels=labels, values=values, probabilities=probabilities)
+    return marginal
 
 
-def in_neutral_order(law: Categorical, column: Floats) -> Categorical:
+def in_neutral_order(marginal: Categorical, column: Floats) -> Categorical:
     """Likeliest first, and then as they turn up in the runs. A fit that goes by this order cannot
     depend on the labels, or on the order in which they were listed."""
-    firsts = np.full(len(law.labels), len(column))
-    seen, rows = np.unique(law._nearest(column), return_index=True)
+    firsts = np.full(len(marginal.labels), len(column))
+    seen, rows = np.unique(marginal._nearest(column), return_index=True)
     firsts[seen] = rows
-    return rearranged(law, np.lexsort((firsts, -law.probabilities)))
+    return rearranged(marginal, np.lexsort((firsts, -marginal.probabilities)))
 
 
 def _own_number(label: Label) -> float | None:

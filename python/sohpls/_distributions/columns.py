@@ -22,8 +22,10 @@ class ColumnMap:
         scalings: Sequence[Scaling | None],
     ) -> None:
         self._places, self._functions = places.astype(np.int32), functions
-        self._settings = np.array([own or _AS_IT_IS for own in scalings]).reshape(-1, 3).T.copy()
-        self._scaled = np.array([own is not None for own in scalings], dtype=bool)
+        self._settings = (
+            np.array([scaling or _AS_IT_IS for scaling in scalings]).reshape(-1, 3).T.copy()
+        )
+        self._scaled = np.array([scaling is not None for scaling in scalings], dtype=bool)
 
     def __call__(self, rows: Floats) -> Floats:
         logs, centres, scales = self._settings

@@ -18,80 +18,102 @@ from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._distributions.transformed import MovedScore
 
 
-def among(law: JointDistribution, places: Ints) -> JointDistribution:
+def among(distribution: JointDistribution, places: Ints) -> JointDistribution:
     """The distribution of some inputs, which are independent of all the others."""
-    names, marginals = ([own[j] for j in places] for own in (law.names, law.marginals))
-    return JointDistribution(names, marginals, law.dependence.among(places))
+    names, marginals = (
+        [items[j] for j in places] for items in (distribution.names, distribution.marginals)
+    )
+    return JointDistribution(names, marginals, distribution.dependence.among(places))
 
 
-def decorrelated(law: JointDistribution, places: list[int]) -> JointDistribution:
+def decorrelated(distribution: JointDistribution, places: list[int]) -> JointDistribution:
     """The distribution in which those inputs are independent of the others."""
     blocks = []
-    for block in law.dependence.blocks:
+    for block in distribution.dependence.blocks:
         if (kept := ~np.isin(block.members, places)).all():
             blocks.append(block)
         elif kept.sum() > 1:
             blocks.append(gaussian(block).subset(kept))
-    return replace(law, dependence=replace(law.dependence, blocks=blocks))
+    return replace(distribution, dependence=replace(distribution.dependence, blocks=blocks))
 
 
-def with_marginals(law: JointDistribution, changed: Mapping[int, Marginal]) -> JointDistribution:
+def with_marginals(
+    distribution: JointDistribution, changed: Mapping[int, Marginal]
+) -> JointDistribution:
     """The scores keep their correlations, except those of an input that becomes fixed."""
-    law = decorrelated(law, [j for j, marginal in changed.items() if isinstance(marginal, Fixed)])
-    if law.dependence.kind == "pearson" and np.isin(law.dependence.members, list(changed)).any():
+    distribution = decorrelated(
+        distribution, [j for j, marginal in changed.items() if isinstance(marginal, Fixed)]
+    )
+    if (
+        distribution.dependence.kind == "pearson"
+        and np.isin(distribution.dependence.members, list(changed)).any()
+    ):
         # The inputs' own correlations are no longer the stated ones.
-        blocks = map(gaussian, law.dependence.blocks)
-        law = replace(law, dependence=Dependence([replace(b, stated=b.matrix) for b in blocks]))
-    return law.with_marginals(changed)
+        blocks = map(gaussian, distribution.dependence.blocks)
+        distribution = replace(
+            distribution, dependence=Dependence([replace(b, stated=b.matrix) for b in blocks])
+        )
+    return distribution.with_marginals(changed)
 
 
-def conditional(law: JointDistribution, place: int, value: float) -> JointDistribution:
+def conditional(distribution: JointDistribution, place: int, value: float) -> JointDistribution:
     """The distribution given one input's value. Inputs that are correlated with it follow it."""
     changed: dict[int, Marginal] = {place: Fixed.at(value)}
-    blocks = [block for block in law.dependence.blocks if place not in block.members]
-    for block in (gaussian(block) for block in law.dependence.blocks if place in block.members):
-        if has_steps(law.marginals[place]):
+    blocks = [block for block in distribution.dependence.blocks if place not in block.members]
+    for block in (
+        gaussian(block) for block in distribution.dependence.blocks if place in block.members
+    ):
+        if has_steps(distribution.marginals[place]):
             raise SohplsError(
-                f"Input {law.names[place]!r} is discrete and correlated, so its value does not fix "
-                "the others' distribution in closed form. State that distribution with under()."
+                f"Input {distribution.names[place]!r} is discrete and correlated, so its value "
+                "does not fix the others' distribution in closed form. State that distribution "
+                "with under()."
             )
         others = block.members != place
         slopes = block.matrix[others, ~others]
         covariance = block.matrix[np.ix_(others, others)] - np.outer(slopes, slopes)
         stds = np.sqrt(np.diag(covariance))
-        means = slopes * to_standard(law.marginals[place], np.array([value]))
+        means = slopes * to_standard(distribution.marginals[place], np.array([value]))
         for j, mean, std in zip(block.members[others], means, stds, strict=True):
-            changed[j] = MovedScore(law.marginals[j], mean, std)
+            changed[j] = MovedScore(distribution.marginals[j], mean, std)
         matrix = covariance / np.outer(stds, stds)
         blocks += [GaussianBlock(block.members[others], matrix, matrix)] * (len(stds) > 1)
-    return replace(law.with_marginals(changed), dependence=Dependence(blocks))
+    return replace(distribution.with_marginals(changed), dependence=Dependence(blocks))
 
 
-def bootstrap(law: JointDistribution, rows: int, count: int) -> Iterator[JointDistribution]:
-    """The parametric bootstrap: what other samples of so many rows might have given as the law.
+def bootstrap(
+    distribution: JointDistribution, rows: int, count: int
+) -> Iterator[JointDistribution]:
+    """The parametric bootstrap: the distributions that other samples of so many rows might give.
 
     Each sample estimates the mean, spread, skewness and correlations of the normal scores, and the
     categories' shares. Where no distribution was stated, only those shares are drawn.
     """
     rng = np.random.default_rng(0)
-    drawn = {j: _other_shares(own, rows, count, rng) for j, own in law.categories.items()}
+    drawn = {
+        j: _other_shares(marginal, rows, count, rng)
+        for j, marginal in distribution.categories.items()
+    }
     for replicate in range(count):
-        shares = {j: own[replicate] for j, own in drawn.items()}
-        if law.origin is None:
-            yield law.with_marginals(shares)
+        shares = {j: replicates[replicate] for j, replicates in drawn.items()}
+        if distribution.origin is None:
+            yield distribution.with_marginals(shares)
             continue
-        scores = law.dependence.scores(rng.standard_normal((len(law), rows)))
+        scores = distribution.dependence.scores(rng.standard_normal((len(distribution), rows)))
         means, stds = scores.mean(axis=1), scores.std(axis=1, ddof=1)
         units = (scores - means[:, None]) / stds[:, None]
         skews = np.mean(units**3, axis=1)
         marginals: list[Marginal] = [
-            own if isinstance(own, Fixed) else MovedScore(own, *estimates)
-            for own, *estimates in zip(law.marginals, means, stds, skews, strict=True)
+            marginal if isinstance(marginal, Fixed) else MovedScore(marginal, *estimates)
+            for marginal, *estimates in zip(distribution.marginals, means, stds, skews, strict=True)
         ]
         blocks = [
-            _estimated(gaussian(block), units[block.members]) for block in law.dependence.blocks
+            _estimated(gaussian(block), units[block.members])
+            for block in distribution.dependence.blocks
         ]
-        yield JointDistribution(law.names, marginals, Dependence(blocks)).with_marginals(shares)
+        yield JointDistribution(distribution.names, marginals, Dependence(blocks)).with_marginals(
+            shares
+        )
 
 
 def _other_shares(
@@ -103,7 +125,7 @@ def _other_shares(
     left, _, right = np.linalg.svd(z - z.mean(axis=0), full_matrices=False)
     z = multiply(left, right) * np.sqrt(max(count - 1, z.shape[1]))
     shares = (np.sqrt(marginal.probabilities) + z / (2 * rows**0.5)) ** 2
-    return [unchecked(marginal.labels, marginal.values, own / own.sum()) for own in shares]
+    return [unchecked(marginal.labels, marginal.values, counts / counts.sum()) for counts in shares]
 
 
 def _estimated(block: GaussianBlock, units: Floats) -> GaussianBlock:

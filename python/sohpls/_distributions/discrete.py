@@ -71,7 +71,7 @@ class Discrete(Marginal):
 
 
 class Observed(Discrete):
-    """The law of a column of runs. Nothing is known of its bounds, so no value is refused."""
+    """The marginal of a column of runs. Nothing is known of its bounds, so no value is refused."""
 
     @classmethod
     def of(cls, column: Floats) -> "Observed":
@@ -101,9 +101,13 @@ class Fixed(Discrete):
         return ~np.isclose(x, self.values[0], rtol=1e-5, atol=0)
 
 
-def is_constant(law: Marginal) -> bool:
+def is_constant(marginal: Marginal) -> bool:
     """Whether it was stated to have one value. A column that never varies was not."""
-    return isinstance(law, Discrete) and not isinstance(law, Observed) and len(law.values) == 1
+    return (
+        isinstance(marginal, Discrete)
+        and not isinstance(marginal, Observed)
+        and len(marginal.values) == 1
+    )
 
 
 def checked_probabilities(given: Any, count: int, noun: str) -> Floats:
@@ -135,6 +139,6 @@ def places_at_scores(marginal: Discrete, z: Floats) -> Ints:
     return np.searchsorted(marginal._steps, z)
 
 
-def nearest_places(law: Discrete, x: Floats) -> Ints:
-    """For each x, the place of the nearest of the law's values."""
-    return law._nearest(x)
+def nearest_places(marginal: Discrete, x: Floats) -> Ints:
+    """For each x, the place of the nearest of the distribution's values."""
+    return marginal._nearest(x)

@@ -22,7 +22,7 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal
 from sohpls._distributions.salib import from_problem, is_problem
 from sohpls._distributions.scipy.laws import as_marginal
-from sohpls._distributions.wording import correlation_cells, law_cells
+from sohpls._distributions.wording import correlation_cells, marginal_cells
 from sohpls._frames.coercion import as_rows, check_finite, default_names
 from sohpls._frames.units import Units, checked_units
 
@@ -86,20 +86,22 @@ class Inputs(Displayed):
                 f"{type(distributions).__name__}."
             )
         whole_number("The number of inputs", len(distributions), 1, MAX_INPUTS)
-        self._laws: dict[str, Marginal] = {}
+        self._marginals: dict[str, Marginal] = {}
         converted: dict[int, Marginal] = {}
-        for name, law in distributions.items():
+        for name, given in distributions.items():
             if not isinstance(name, str) or not name.strip():
                 raise SohplsError(f"An input's name must be text, but one is {name!r}.")
             with located(f"Input {name!r}"):
-                converted[id(law)] = converted.get(id(law)) or as_marginal(law)
-            self._laws[str(name)] = converted[id(law)]
-        if all(isinstance(law, Fixed) for law in self._laws.values()):
+                converted[id(given)] = converted.get(id(given)) or as_marginal(given)
+            self._marginals[str(name)] = converted[id(given)]
+        if all(isinstance(marginal, Fixed) for marginal in self._marginals.values()):
             raise SohplsError("At least one input must have a distribution, but all are numbers.")
-        copula = stated_copula(self._laws, correlation, correlation_kind)
-        self._law = JointDistribution(list(self._laws), list(self._laws.values()), copula)
+        copula = stated_copula(self._marginals, correlation, correlation_kind)
+        self._distribution = JointDistribution(
+            list(self._marginals), list(self._marginals.values()), copula
+        )
         self.groups = checked_groups(groups, self.names) if groups else {}
-        self.units = checked_units({} if units is None else units, self._laws)
+        self.units = checked_units({} if units is None else units, self._marginals)
 
     @classmethod
     def from_data(cls, table: Data, *, correlated: bool = True) -> Inputs:
@@ -141,30 +143,30 @@ class Inputs(Displayed):
     def copula_correlation(self) -> Floats:
         """The correlation matrix of the inputs' normal scores."""
         matrix = np.eye(len(self))
-        for block in map(gaussian, self._law.dependence.blocks):
+        for block in map(gaussian, self._distribution.dependence.blocks):
             matrix[np.ix_(block.members, block.members)] = block.matrix
         return matrix
 
     @property
     def names(self) -> list[str]:
         """The inputs' names, in the order of the columns of X."""
-        return list(self._laws)
+        return list(self._marginals)
 
     def __len__(self) -> int:
-        return len(self._laws)
+        return len(self._marginals)
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._laws)
+        return iter(self._marginals)
 
     def __getitem__(self, name: str) -> Marginal:
-        return self._laws[name]
+        return self._marginals[name]
 
     def _paragraphs(self) -> list[Paragraph]:
-        laws = law_cells(self._law, self.units, _SHOWN_INPUTS)
-        pairs, count = correlation_cells(self._law, _SHOWN_PAIRS)
+        cells = marginal_cells(self._distribution, self.units, _SHOWN_INPUTS)
+        pairs, count = correlation_cells(self._distribution, _SHOWN_PAIRS)
         more, weaker = len(self) - _SHOWN_INPUTS, count - _SHOWN_PAIRS
         return [
-            [laws, f"... and {counted(more, 'more input')}" * (more > 0)],
+            [cells, f"... and {counted(more, 'more input')}" * (more > 0)],
             [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],
         ]
 
@@ -195,7 +197,7 @@ class Inputs(Displayed):
         """
         runs = whole_number("runs", runs, 1)
         check_memory(runs * len(self), f"A design of {runs:,} runs", "Draw it in parts.")
-        return self._law.sample(runs, seed, one_of("design", design, DESIGNS))
+        return self._distribution.sample(runs, seed, one_of("design", design, DESIGNS))
 
     def with_labels(self, X: Data) -> dict[str, NDArray[Any]]:
         """Give each column its name, and each category its label.
@@ -216,7 +218,7 @@ class Inputs(Displayed):
         >>> inputs.with_labels([[1], [0]])["soil"].tolist()
         ['sand', 'clay']
         """
-        return self._law.labelled(self._law.rows(X))
+        return self._distribution.labelled(self._distribution.rows(X))
 
     def to_standard(self, X: Data) -> Floats:
         """Map physical values to independent standard normal ones (the Nataf transform).
@@ -241,7 +243,7 @@ class Inputs(Displayed):
         >>> sohpls.Inputs([sohpls.Normal(mean=10, std=2)]).to_standard([[14]])
         array([[2.]])
         """
-        return _shaped_like(X, self._law.to_standard(self._law.rows(X)))
+        return _shaped_like(X, self._distribution.to_standard(self._distribution.rows(X)))
 
     def from_standard(self, z: Data) -> Floats:
         """Map independent standard normal values to physical ones.
@@ -263,7 +265,7 @@ class Inputs(Displayed):
         """
         rows = as_rows("z", z, self.names)
         check_finite("z", rows)
-        return _shaped_like(z, self._law.from_standard(rows))
+        return _shaped_like(z, self._distribution.from_standard(rows))
 
 
 # `Inputs`, or what it takes: a dict or a list of distributions, or a SALib problem.
@@ -295,12 +297,16 @@ def as_inputs(inputs: InputsLike) -> Inputs:
 
 
 def joint_distribution(inputs: Inputs) -> JointDistribution:
-    return inputs._law
+    return inputs._distribution
 
 
 def inputs_with(
-    law: JointDistribution, groups: Groups | None = None, units: Units | None = None
+    distribution: JointDistribution, groups: Groups | None = None, units: Units | None = None
 ) -> Inputs:
-    inputs = Inputs(dict(zip(law.names, law.marginals, strict=True)), groups=groups, units=units)
-    inputs._law = law
+    inputs = Inputs(
+        dict(zip(distribution.names, distribution.marginals, strict=True)),
+        groups=groups,
+        units=units,
+    )
+    inputs._distribution = distribution
     return inputs

@@ -47,14 +47,18 @@ class JointDistribution:
 
     @cached_property
     def uncertain(self) -> Bools:
-        return np.array([not isinstance(law, Fixed) for law in self.marginals])
+        return np.array([not isinstance(marginal, Fixed) for marginal in self.marginals])
 
     @cached_property
     def categories(self) -> dict[int, Categorical]:
-        return {j: law for j, law in enumerate(self.marginals) if isinstance(law, Categorical)}
+        return {
+            j: marginal
+            for j, marginal in enumerate(self.marginals)
+            if isinstance(marginal, Categorical)
+        }
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "JointDistribution":
-        marginals = [changed.get(j, law) for j, law in enumerate(self.marginals)]
+        marginals = [changed.get(j, marginal) for j, marginal in enumerate(self.marginals)]
         return replace(self, marginals=marginals) if changed else self
 
     def sample(self, runs: int, seed: Seed, design: str = "sobol") -> Floats:
@@ -66,7 +70,7 @@ class JointDistribution:
     def scores(self, rows: Floats) -> Floats:
         """Inputs x points: each value as a standard normal one, still correlated."""
         return np.array(
-            [to_standard(law, x) for law, x in zip(self.marginals, rows.T, strict=True)]
+            [to_standard(marginal, x) for marginal, x in zip(self.marginals, rows.T, strict=True)]
         )
 
     def to_standard(self, rows: Floats) -> Floats:
@@ -75,7 +79,7 @@ class JointDistribution:
     def from_standard(self, u: Floats) -> Floats:
         scores = np.clip(self.dependence.design_scores(u.T), -LARGEST_Z, LARGEST_Z)
         columns = zip(self.marginals, scores, strict=True)
-        return np.stack([law._design_values(z) for law, z in columns], axis=1)
+        return np.stack([marginal._design_values(z) for marginal, z in columns], axis=1)
 
     def log_density(self, rows: Floats) -> Floats:
         """The logarithm of the density, which for a discrete input is its value's probability."""
@@ -133,29 +137,29 @@ class JointDistribution:
         highest: Floats,
         other: "JointDistribution | None" = None,
     ) -> None:
-        for place, (name, law) in enumerate(zip(self.names, self.marginals, strict=True)):
-            lower, upper = law._support
-            gapped = isinstance(law, Discrete) and not isinstance(law, Observed)
+        for place, (name, marginal) in enumerate(zip(self.names, self.marginals, strict=True)):
+            lower, upper = marginal._support
+            gapped = isinstance(marginal, Discrete) and not isinstance(marginal, Observed)
             if not gapped and lower <= lowest[place] and highest[place] <= upper:
                 continue
             column, wider = rows[:, place], (other or self).marginals[place]
-            if len(bad := np.flatnonzero(outside(law, column) & outside(wider, column))):
+            if len(bad := np.flatnonzero(outside(marginal, column) & outside(wider, column))):
                 raise SohplsError(
                     f"Input {name!r} lies outside the support of {described(wider)} in "
                     f"{row_list(bad)}: {listing(rows[bad, place])}."
                 )
 
 
-def described(law: Marginal) -> str:
+def described(marginal: Marginal) -> str:
     """The marginal in words, for an error about a number that it cannot take."""
-    if isinstance(law, Categorical):
-        law = rearranged(law, np.argsort(law.values))
-        values = listing(np.str_(f"{value:g}") for value in law.values)
-        return f"{law!r}, whose labels stand as {values},"
-    return f"a law {law!r}" if isinstance(law, Fixed) else repr(law)
+    if isinstance(marginal, Categorical):
+        marginal = rearranged(marginal, np.argsort(marginal.values))
+        values = listing(np.str_(f"{value:g}") for value in marginal.values)
+        return f"{marginal!r}, whose labels stand as {values},"
+    return f"a value {marginal!r}" if isinstance(marginal, Fixed) else repr(marginal)
 
 
-def labelled_rows(law: JointDistribution, rows: Floats) -> list[list[Any]]:
+def labelled_rows(distribution: JointDistribution, rows: Floats) -> list[list[Any]]:
     """The rows as lists for a file, with labels for the categories."""
-    columns = (column.tolist() for column in law.labelled(rows).values())
+    columns = (column.tolist() for column in distribution.labelled(rows).values())
     return [list(row) for row in zip(*columns, strict=True)]

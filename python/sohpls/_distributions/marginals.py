@@ -1,4 +1,4 @@
-"""The law of one input, with its maps to and from a standard normal variable z.
+"""The distribution of one input, with its maps to and from a standard normal variable z.
 
 Parameters are checked by `Inputs`, which knows the input's name and can put it in the error. The
 classes are public, so their methods are private, and other layers call the functions here.

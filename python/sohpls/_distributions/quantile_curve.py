@@ -14,7 +14,7 @@ _REACH, _CELLS_PER_UNIT = 8, 64
 _CELLS = 2 * _REACH * _CELLS_PER_UNIT
 # Each cell has the quintic through these edges, counted from its own lower one.
 _STENCIL = np.arange(-2, 4)
-# A cell that misses the law by more is evaluated exactly.
+# A cell that misses the distribution by more is evaluated exactly.
 _ERROR_IN_Z = 1e-8
 
 
@@ -26,15 +26,20 @@ class QuantileCurve:
         self._exact = exact
         thirds = np.arange(3 * _STENCIL[0], 3 * (_CELLS + _STENCIL[-1])) / 3
         x = exact(thirds / _CELLS_PER_UNIT - _REACH).reshape(-1, 3)
-        own, windows = x[-_STENCIL[0] :][:_CELLS], sliding_window_view(x[:, 0], len(_STENCIL))
+        first_cells, windows = (
+            x[-_STENCIL[0] :][:_CELLS],
+            sliding_window_view(x[:, 0], len(_STENCIL)),
+        )
         to_powers = np.linalg.inv(polynomial.polyvander(_STENCIL, len(_STENCIL) - 1))
         with np.errstate(all="ignore"):
-            rises = windows - own[:, :1]
+            rises = windows - first_cells[:, :1]
             powers = np.einsum("pe,ce->pc", to_powers, rises)
-            powers[0] = own[:, 0]
-            errors = np.abs(polynomial.polyval([1 / 3, 2 / 3], powers) - own[:, 1:]).max(axis=1)
+            powers[0] = first_cells[:, 0]
+            errors = np.abs(polynomial.polyval([1 / 3, 2 / 3], powers) - first_cells[:, 1:]).max(
+                axis=1
+            )
             slopes = rises[:, 1 - _STENCIL[0]] * _CELLS_PER_UNIT
-            good = errors <= _ERROR_IN_Z * slopes + 4 * np.spacing(np.abs(own[:, 0]))
+            good = errors <= _ERROR_IN_Z * slopes + 4 * np.spacing(np.abs(first_cells[:, 0]))
         self._powers = np.where(good, powers, np.nan).T.copy()
 
     def __call__(self, z: Floats) -> Floats:

@@ -164,10 +164,10 @@ class RandomField:
         start, end = (finite_number("domain", bound) for bound in domain or (x.min(), x.max()))
         if not (start <= x.min() and x.max() <= end and start < end):
             raise SohplsError(f"domain must be an interval that holds the points: {start}, {end}.")
-        law = (Lognormal if lognormal else Normal)(mean=mean, std=std)
-        law._check()
-        if isinstance(law, Lognormal):
-            mean, std = law.log_mean, law.log_std
+        marginal = (Lognormal if lognormal else Normal)(mean=mean, std=std)
+        marginal._check()
+        if isinstance(marginal, Lognormal):
+            mean, std = marginal.log_mean, marginal.log_std
         values, shapes = _exponential_modes(
             x - (start + end) / 2,
             (end - start) / 2,
@@ -200,7 +200,7 @@ class RandomField:
             self._shapes *= np.sqrt(np.divide(wanted, kept, out=np.ones(len(kept)), where=kept > 0))
             return
         (mean, variance), (stated_mean, stated_variance) = (
-            np.average(self._moments(own), axis=1, weights=weights) for own in (kept, wanted)
+            np.average(self._moments(part), axis=1, weights=weights) for part in (kept, wanted)
         )
         if variance < _LEAST_SHARE * stated_variance:
             truncated = diagnose(

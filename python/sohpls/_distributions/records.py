@@ -43,30 +43,30 @@ def scipy_family(name: str) -> Any:
 
 
 def record_inputs(inputs: Inputs) -> dict[str, Any]:
-    law = joint_distribution(inputs)
+    distribution = joint_distribution(inputs)
     blocks = [
         {"members": b.members.tolist(), "matrix": b.matrix.tolist(), "stated": b.stated.tolist()}
-        for b in map(gaussian, law.dependence.blocks)
+        for b in map(gaussian, distribution.dependence.blocks)
     ]
     return {
-        "laws": record_laws(inputs),
+        "laws": record_marginals(inputs),
         "covs": {name: float(cov) for name in inputs if (cov := stated_cov(inputs[name]))},
         "groups": inputs.groups,
         "units": inputs.units,
-        "correlation": {"kind": law.dependence.kind, "blocks": blocks},
-        "origin": law.origin and asdict(law.origin),
+        "correlation": {"kind": distribution.dependence.kind, "blocks": blocks},
+        "origin": distribution.origin and asdict(distribution.origin),
     }
 
 
-def record_laws(inputs: Inputs) -> dict[str, Any]:
-    return {name: record_law(inputs[name]) for name in inputs}
+def record_marginals(inputs: Inputs) -> dict[str, Any]:
+    return {name: record_marginal(inputs[name]) for name in inputs}
 
 
 def restore_inputs(record: dict[str, Any]) -> Inputs:
     scatter = {name: {"std": None, "cov": cov} for name, cov in record["covs"].items()}
-    laws = {
-        name: as_marginal(restore_law(**law | scatter.get(name, {})))
-        for name, law in record["laws"].items()
+    marginals = {
+        name: as_marginal(restore_marginal(**marginal | scatter.get(name, {})))
+        for name, marginal in record["laws"].items()
     }
     blocks = [
         GaussianBlock(
@@ -76,45 +76,59 @@ def restore_inputs(record: dict[str, Any]) -> Inputs:
     ]
     dependence, origin = Dependence(blocks, record["correlation"]["kind"]), record["origin"]
     origin = origin and Origin(origin["rows"], restore_diagnostics(origin["diagnostics"]))
-    law = JointDistribution(list(laws), list(laws.values()), dependence, origin)
-    return inputs_with(law, record["groups"], record["units"])
+    distribution = JointDistribution(list(marginals), list(marginals.values()), dependence, origin)
+    return inputs_with(distribution, record["groups"], record["units"])
 
 
-def same_law(first: dict[str, Any], second: dict[str, Any]) -> bool:
-    """Two records are of one law if its quantiles agree. Their digits and far tails may differ."""
+def same_marginal(first: dict[str, Any], second: dict[str, Any]) -> bool:
+    """Whether the quantiles of two records agree. Their digits and far tails may differ."""
     if first == second:
         return True
     if "labels" in first or "labels" in second:
         return False
     z = np.linspace(-2, 2, 401)
-    own, other = (from_standard(as_marginal(restore_law(**law)), z) for law in (first, second))
-    # A quantile that falls right on a step of a discrete law can go either way.
-    return bool(np.mean(np.abs(own - other) > 1e-7 * np.ptp(own) + 1e-14 * np.abs(own)) < 0.005)
+    values, other = (
+        from_standard(as_marginal(restore_marginal(**marginal)), z) for marginal in (first, second)
+    )
+    # A quantile that falls right on a step of a discrete distribution can go either way.
+    return bool(
+        np.mean(np.abs(values - other) > 1e-7 * np.ptp(values) + 1e-14 * np.abs(values)) < 0.005
+    )
 
 
-def record_law(law: Marginal) -> dict[str, Any]:
+def record_marginal(marginal: Marginal) -> dict[str, Any]:
     for kind, native in _NATIVE.items():
-        if type(law) is native:
-            return {"kind": kind, **{key: float(value) for key, value in asdict(law).items()}}  # type: ignore[call-overload]
-    if isinstance(law, ScipyLaw | LongTailed):
-        family = family_of(law.law)
+        if type(marginal) is native:
+            return {"kind": kind, **{key: float(value) for key, value in asdict(marginal).items()}}  # type: ignore[call-overload]
+    if isinstance(marginal, ScipyLaw | LongTailed):
+        family = family_of(marginal.law)
         if type(family) is type(scipy_family(getattr(family, "name", ""))):
-            given = parameters_of(law.law)
+            given = parameters_of(marginal.law)
             return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
-    if isinstance(law, Fixed):
-        return {"kind": "fixed", "x": float(law.values[0])}
-    if isinstance(law, Smoothed):
-        return {"kind": "smoothed", "x": law.quantiles.tolist(), "shape": law.shape}
-    if isinstance(law, Categorical):
-        x, p = law.values.tolist(), law.probabilities.tolist()
-        return {"kind": "categorical", "labels": law.labels, "x": x, "p": p}
-    if isinstance(law, Discrete):
-        return {"kind": "discrete", "x": law.values.tolist(), "p": law.probabilities.tolist()}
-    quantiles = law.quantiles if isinstance(law, Tabulated) else law._design_values(GRID)
-    return {"kind": "tabulated", "x": quantiles.tolist(), "bounds": list(map(repr, law._support))}
+    if isinstance(marginal, Fixed):
+        return {"kind": "fixed", "x": float(marginal.values[0])}
+    if isinstance(marginal, Smoothed):
+        return {"kind": "smoothed", "x": marginal.quantiles.tolist(), "shape": marginal.shape}
+    if isinstance(marginal, Categorical):
+        x, p = marginal.values.tolist(), marginal.probabilities.tolist()
+        return {"kind": "categorical", "labels": marginal.labels, "x": x, "p": p}
+    if isinstance(marginal, Discrete):
+        return {
+            "kind": "discrete",
+            "x": marginal.values.tolist(),
+            "p": marginal.probabilities.tolist(),
+        }
+    quantiles = (
+        marginal.quantiles if isinstance(marginal, Tabulated) else marginal._design_values(GRID)
+    )
+    return {
+        "kind": "tabulated",
+        "x": quantiles.tolist(),
+        "bounds": list(map(repr, marginal._support)),
+    }
 
 
-def restore_law(kind: str, **fields: Any) -> Any:
+def restore_marginal(kind: str, **fields: Any) -> Any:
     if kind == "fixed":
         return Fixed.at(fields["x"])
     if kind == "smoothed":

@@ -21,7 +21,7 @@ from sohpls._distributions.inputs import (
 )
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, outside
-from sohpls._distributions.records import record_law
+from sohpls._distributions.records import record_marginal
 from sohpls._distributions.salib import is_problem
 from sohpls._distributions.scipy.laws import as_marginal
 from sohpls._frames.units import check_units
@@ -32,23 +32,32 @@ def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
 
     `fitted` are the inputs of the runs, which have every category.
     """
-    law = joint_distribution(fitted)
+    distribution = joint_distribution(fitted)
     if isinstance(given, Mapping) and not is_problem(given):
-        changed = {place_of(law, name): own for name, own in given.items()}
-        marginals = {j: _marginal(law, j, own) for j, own in changed.items()}
-        found = with_marginals(_released(law, joint_distribution(old), marginals), marginals)
+        changed = {place_of(distribution, name): value for name, value in given.items()}
+        marginals = {j: _marginal(distribution, j, value) for j, value in changed.items()}
+        found = with_marginals(
+            _released(distribution, joint_distribution(old), marginals), marginals
+        )
         return inputs_with(found, old.groups, old.units)
     new = as_inputs(given)
     check_units("The new distribution", new.units, old.units)
-    names = law.names if isinstance(given, list | tuple) and len(new) == len(old) else new.names
-    if sorted(names) != sorted(law.names):
+    names = (
+        distribution.names
+        if isinstance(given, list | tuple) and len(new) == len(old)
+        else new.names
+    )
+    if sorted(names) != sorted(distribution.names):
         raise SohplsError(
-            f"The inputs must be the surrogate's own, {listing(law.names)}, but they are "
+            f"The inputs must be the surrogate's own, {listing(distribution.names)}, but they are "
             f"{listing(new.names)}. To change only some, pass a dict of those."
         )
-    own = _reordered(replace(joint_distribution(new), names=list(names)), law.names)
-    own = replace(own, marginals=[_marginal(law, j, m) for j, m in enumerate(own.marginals)])
-    return inputs_with(own, new.groups or old.groups, old.units | new.units)
+    reordered = _reordered(replace(joint_distribution(new), names=list(names)), distribution.names)
+    reordered = replace(
+        reordered,
+        marginals=[_marginal(distribution, j, m) for j, m in enumerate(reordered.marginals)],
+    )
+    return inputs_with(reordered, new.groups or old.groups, old.units | new.units)
 
 
 def _released(
@@ -62,8 +71,8 @@ def _released(
         list(map(gaussian, side.dependence.blocks)) for side in (decorrelated(fitted, fixed), old)
     )
     if len(expected) != len(found) or not all(
-        np.array_equal(own.members, other.members) and np.allclose(own.matrix, other.matrix)
-        for own, other in zip(expected, found, strict=True)
+        np.array_equal(block.members, other.members) and np.allclose(block.matrix, other.matrix)
+        for block, other in zip(expected, found, strict=True)
     ):
         raise SohplsError(
             f"Input {old.names[released[0]]!r} is fixed, and other correlations have been stated "
@@ -72,49 +81,54 @@ def _released(
     return with_marginals(
         fitted,
         {
-            j: own
-            for j, own in enumerate(old.marginals)
-            if j not in changed and own is not fitted.marginals[j]
+            j: marginal
+            for j, marginal in enumerate(old.marginals)
+            if j not in changed and marginal is not fitted.marginals[j]
         },
     )
 
 
-def place_of(law: JointDistribution, name: Any) -> int:
-    if not isinstance(name, str) or name not in law.names:
-        raise SohplsError(f"There is no input {name!r}. The inputs are {listing(law.names, 30)}.")
-    return law.names.index(name)
+def place_of(distribution: JointDistribution, name: Any) -> int:
+    if not isinstance(name, str) or name not in distribution.names:
+        raise SohplsError(
+            f"There is no input {name!r}. The inputs are {listing(distribution.names, 30)}."
+        )
+    return distribution.names.index(name)
 
 
-def category_value(law: Categorical, label: Any) -> float:
-    value = value_of(law, label)
-    if value is None or np.isnan(value) or outside(law, np.array([value])).any():
-        raise SohplsError(f"{label!r} is not one of its labels, {listing(law.labels, 20)}.")
+def category_value(marginal: Categorical, label: Any) -> float:
+    value = value_of(marginal, label)
+    if value is None or np.isnan(value) or outside(marginal, np.array([value])).any():
+        raise SohplsError(f"{label!r} is not one of its labels, {listing(marginal.labels, 20)}.")
     return value
 
 
-def _reordered(law: JointDistribution, names: list[str]) -> JointDistribution:
-    places, blocks = np.array([names.index(name) for name in law.names]), []
-    for block in law.dependence.blocks:
+def _reordered(distribution: JointDistribution, names: list[str]) -> JointDistribution:
+    places, blocks = np.array([names.index(name) for name in distribution.names]), []
+    for block in distribution.dependence.blocks:
         order = np.argsort(members := places[block.members])
         if not np.array_equal(members, block.members):
             block = replace(gaussian(block), members=members).subset(order)
         blocks.append(block)
-    marginals = [law.marginals[j] for j in np.argsort(places)]
+    marginals = [distribution.marginals[j] for j in np.argsort(places)]
     return replace(
-        law, names=names, marginals=marginals, dependence=replace(law.dependence, blocks=blocks)
+        distribution,
+        names=names,
+        marginals=marginals,
+        dependence=replace(distribution.dependence, blocks=blocks),
     )
 
 
 def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal:
     """An unchanged marginal stays the same object, by which a model knows its own closed forms."""
-    own = old.marginals[place]
+    marginal = old.marginals[place]
     with located(f"Input {old.names[place]!r}"):
-        if isinstance(own, Categorical):
-            new: Marginal = _categories(own, given)
+        if isinstance(marginal, Categorical):
+            new: Marginal = _categories(marginal, given)
         elif isinstance(new := as_marginal(given), Categorical):
             raise SohplsError("it was a number in the runs, so it cannot be a Categorical.")
-    if new is own or record_law(new) == record_law(own):
-        return own
+    if new is marginal or record_marginal(new) == record_marginal(marginal):
+        return marginal
     return Discrete(new.values, new.probabilities) if isinstance(new, Observed) else new
 
 

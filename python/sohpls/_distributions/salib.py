@@ -38,7 +38,7 @@ def _weibull(shape: float, scale: float, location: float = 0.0) -> Any:
     return _stats().weibull_min(shape, loc=location, scale=scale)
 
 
-# For each name: how many parameters it may take, and the law.
+# For each name: how many parameters it may take, and the distribution.
 LAWS: dict[str, tuple[tuple[int, ...], Callable[..., Any]]] = {
     "unif": ((2,), Uniform),
     "logunif": ((2,), lambda lower, upper: _stats().loguniform(lower, upper)),
@@ -70,7 +70,7 @@ def from_problem(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
             columns[key] = list(problem[key]) or columns[key]
         if len(columns[key]) != len(names):
             raise SohplsError(f"The problem has {len(names)} names but {len(columns[key])} {key}.")
-    laws, groups = {}, dict[str, list[str]]()
+    marginals, groups = {}, dict[str, list[str]]()
     for name, kind, group, bounds in zip(names, *columns.values(), strict=True):
         with located(f"Input {name!r}"):
             counts, make = LAWS[one_of("its dist", kind, LAWS)]
@@ -81,6 +81,8 @@ def from_problem(problem: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, 
                 end if value == end else None for value, end in zip(bounds, ends, strict=False)
             ]
             numbers = zip_longest(bounds, open_ends)
-            laws[name] = make(*(end or finite_number("a bound", value) for value, end in numbers))
+            marginals[name] = make(
+                *(end or finite_number("a bound", value) for value, end in numbers)
+            )
         groups.setdefault(name if group in (None, "NA") else str(group), []).append(name)
-    return laws, groups if list(groups) != names else {}
+    return marginals, groups if list(groups) != names else {}

@@ -21,7 +21,7 @@ _MOST_POINTS = 6000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tabulated(Marginal):
-    """Stands in for a law that exists only as code: its quantiles on a grid of z, interpolated."""
+    """Stands in for a marginal that exists only as code, by its quantiles on a grid of z."""
 
     quantiles: Floats
     bounds: tuple[float, float]
@@ -34,7 +34,7 @@ class Tabulated(Marginal):
         return self.bounds
 
     def _check(self) -> None:
-        """The law that was tabulated had been checked."""
+        """The distribution that was tabulated had been checked."""
 
     @cached_property
     def _curves(self) -> tuple[Any, Any]:

@@ -12,9 +12,9 @@ _Z = np.arange(-FURTHEST_Z, FURTHEST_Z + 0.1, 0.5)
 _OUTER_SHARE = 1e-3
 
 
-def settled_degree(law: Marginal, most: int) -> int:
-    """The highest n for which x^n has a variance that does not lie at the very end of the law."""
-    x = from_standard(law, _Z)
+def settled_degree(marginal: Marginal, most: int) -> int:
+    """The highest n for which x^n has a variance that does not lie in the furthest tail."""
+    x = from_standard(marginal, _Z)
     distances = np.abs(x - x[len(x) // 2])
     powers = 2 * np.arange(1, most + 1)[:, None]
     parts = (distances / (distances.max() or 1)) ** powers * np.exp(-(_Z**2) / 2)
@@ -22,16 +22,16 @@ def settled_degree(law: Marginal, most: int) -> int:
     return int(np.sum(outer <= _OUTER_SHARE * parts.sum(axis=1)))
 
 
-def lacks_variance(law: Marginal) -> bool:
-    short_list = isinstance(law, Discrete) and len(law.values) < 1000
-    if short_list or isinstance(law, Normal | Gumbel | Uniform | Observed):
+def lacks_variance(marginal: Marginal) -> bool:
+    short_list = isinstance(marginal, Discrete) and len(marginal.values) < 1000
+    if short_list or isinstance(marginal, Normal | Gumbel | Uniform | Observed):
         return False
-    return settled_degree(law, 1) == 0
+    return settled_degree(marginal, 1) == 0
 
 
-def is_cut_short(law: Marginal) -> bool:
+def is_cut_short(marginal: Marginal) -> bool:
     """Before a probability of 1e-12, and clearly before a bound."""
-    return isinstance(law, ScipyLaw) and any(
-        half.reach < 7 and abs(half.bound - half.end) > 1e-4 * abs(half.end - law._median)
-        for half in law._halves
+    return isinstance(marginal, ScipyLaw) and any(
+        half.reach < 7 and abs(half.bound - half.end) > 1e-4 * abs(half.end - marginal._median)
+        for half in marginal._halves
     )

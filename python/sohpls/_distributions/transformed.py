@@ -19,27 +19,29 @@ from sohpls._distributions.marginals import (
 )
 
 
-def moments(law: Marginal) -> tuple[float, float]:
+def moments(marginal: Marginal) -> tuple[float, float]:
     """The mean and the standard deviation."""
-    if isinstance(law, Normal | Lognormal | Gumbel):
-        return law.mean, law.std
-    if isinstance(law, Uniform):
-        return (law.lower + law.upper) / 2, (law.upper - law.lower) / math.sqrt(12)
-    nodes, weights = quadrature(law)
+    if isinstance(marginal, Normal | Lognormal | Gumbel):
+        return marginal.mean, marginal.std
+    if isinstance(marginal, Uniform):
+        return (marginal.lower + marginal.upper) / 2, (marginal.upper - marginal.lower) / math.sqrt(
+            12
+        )
+    nodes, weights = quadrature(marginal)
     mean = float(np.sum(weights * nodes))
     return mean, math.sqrt(np.sum(weights * (nodes - mean) ** 2))
 
 
-def with_moments(law: Marginal, mean: float, std: float) -> Marginal:
+def with_moments(marginal: Marginal, mean: float, std: float) -> Marginal:
     """One of the same family. A family that is not stated by its moments keeps its shape."""
-    if isinstance(law, Fixed):
+    if isinstance(marginal, Fixed):
         return Fixed.at(mean)
-    if isinstance(law, Normal | Lognormal | Gumbel | Uniform):
-        moved = type(law)(mean=mean, std=std)
+    if isinstance(marginal, Normal | Lognormal | Gumbel | Uniform):
+        moved = type(marginal)(mean=mean, std=std)
         moved._check()
         return moved
-    own_mean, own_std = moments(law)
-    return Rescaled(law, mean - std / own_std * own_mean, std / own_std)
+    own_mean, own_std = moments(marginal)
+    return Rescaled(marginal, mean - std / own_std * own_mean, std / own_std)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

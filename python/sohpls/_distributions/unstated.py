@@ -126,28 +126,30 @@ def read_unstated(argument: str, data: Any, others: Collection[str] = ()) -> Uns
         {**roles.left_out, **dict.fromkeys(others, "is an output")},
     )
     for name, column in zip(names, columns, strict=True):
-        if name in left_out or (own := cells_or_numbers(column, bool(labels))) is None:
+        if name in left_out or (cells := cells_or_numbers(column, bool(labels))) is None:
             continue
         role: Categorical | str | None = None
         settled = name in roles.kept
-        if not settled and (status := find_status(name, own)) and status.clear:
+        if not settled and (status := find_status(name, cells)) and status.clear:
             role = "is the runs' status"
-        elif own.dtype.kind == "f":
-            role = None if settled else role_of_numbers(name, own)
-        elif not (len(set(own) - {""}) < 2 and _serves_as_numbers(column, own.tolist())):
-            declared = settled or _is_declared(column) or _serves_as_numbers(column, own.tolist())
-            role = text_role(name, own.tolist(), declared)
+        elif cells.dtype.kind == "f":
+            role = None if settled else role_of_numbers(name, cells)
+        elif not (len(set(cells) - {""}) < 2 and _serves_as_numbers(column, cells.tolist())):
+            declared = settled or _is_declared(column) or _serves_as_numbers(column, cells.tolist())
+            role = text_role(name, cells.tolist(), declared)
         if isinstance(role, Categorical):
             found[name] = role
         elif role:
             left_out[name] = role
-    kept = {name: own for name, own in zip(names, columns, strict=True) if name not in left_out}
+    kept = {
+        name: column for name, column in zip(names, columns, strict=True) if name not in left_out
+    }
     if not kept:
         raise SohplsError(f"{argument} has no column of inputs, but only {listing(names)}.")
     if not found and not left_out:
         return Unstated(names, as_rows(argument, data, names), {}, {})
     categories = {j: found[name] for j, name in enumerate(kept) if name in found}
-    coders = {j: partial(coded, list(kept)[j], own) for j, own in categories.items()}
+    coders = {j: partial(coded, list(kept)[j], marginal) for j, marginal in categories.items()}
     return Unstated(list(kept), as_floats(argument, kept, coders), categories, left_out)
 
 

@@ -29,53 +29,57 @@ _BY_MOMENTS = {Normal: "normal", Lognormal: "lognormal", Gumbel: "Gumbel (of max
 _MOST_LISTED = 12
 
 
-def law_cells(law: JointDistribution, units: Units, most: int) -> Cells:
-    pairs = zip(law.names[:most], law.marginals, strict=False)
-    return ["input", "distribution"], [[titled(name, units), _in_words(own)] for name, own in pairs]
+def marginal_cells(distribution: JointDistribution, units: Units, most: int) -> Cells:
+    pairs = zip(distribution.names[:most], distribution.marginals, strict=False)
+    return ["input", "distribution"], [
+        [titled(name, units), _in_words(marginal)] for name, marginal in pairs
+    ]
 
 
-def dependence_in_words(law: JointDistribution) -> str:
+def dependence_in_words(distribution: JointDistribution) -> str:
     """What follows "The inputs" in a sentence."""
-    names = sorted({block.name for block in law.dependence.blocks})
+    names = sorted({block.name for block in distribution.dependence.blocks})
     return f"are correlated through {in_series(names)}" if names else "are independent"
 
 
-def correlation_cells(law: JointDistribution, most: int) -> tuple[Cells, int]:
+def correlation_cells(distribution: JointDistribution, most: int) -> tuple[Cells, int]:
     """The strongest of the stated correlations, and the number of them all."""
     pairs, count = [], 0
-    for block in (block for block in law.dependence.blocks if isinstance(block, GaussianBlock)):
+    for block in (
+        block for block in distribution.dependence.blocks if isinstance(block, GaussianBlock)
+    ):
         a, b = np.nonzero(np.triu(block.stated, 1))
         count += len(a)
         for k in np.argsort(-np.abs(block.stated[a, b]), kind="stable")[:most]:
-            names = (law.names[j] for j in block.members[[a[k], b[k]]])
+            names = (distribution.names[j] for j in block.members[[a[k], b[k]]])
             pairs.append((" with ".join(names), block.stated[a[k], b[k]]))
     strongest = sorted(pairs, key=lambda pair: -abs(pair[1]))[:most]
     rows = [[names, f"{value:.4g}"] for names, value in strongest]
-    return (["inputs", f"{KINDS[law.dependence.kind]} correlation"], rows), count
+    return (["inputs", f"{KINDS[distribution.dependence.kind]} correlation"], rows), count
 
 
-def _in_words(law: Marginal) -> str:
-    if isinstance(law, Normal | Lognormal | Gumbel):
-        name = next(name for kind, name in _BY_MOMENTS.items() if isinstance(law, kind))
-        return f"{name}, mean {_number(law.mean)}, standard deviation {_number(law.std)}"
-    if isinstance(law, Uniform):
-        return f"uniform {_span(law.lower, law.upper)}"
-    if isinstance(law, Fixed):
-        return f"fixed at {_number(law.values[0])}"
-    if isinstance(law, Categorical):
-        return f"categories {_chances([str(label) for label in law.labels], law.probabilities)}"
-    if isinstance(law, Discrete) and len(law.values) <= _MOST_LISTED:
-        return f"values {_chances([_number(value) for value in law.values], law.probabilities)}"
-    if isinstance(law, Observed):
-        return f"as in the runs, {_span(law.values[0], law.values[-1])}"
+def _in_words(marginal: Marginal) -> str:
+    if isinstance(marginal, Normal | Lognormal | Gumbel):
+        name = next(name for kind, name in _BY_MOMENTS.items() if isinstance(marginal, kind))
+        return f"{name}, mean {_number(marginal.mean)}, standard deviation {_number(marginal.std)}"
+    if isinstance(marginal, Uniform):
+        return f"uniform {_span(marginal.lower, marginal.upper)}"
+    if isinstance(marginal, Fixed):
+        return f"fixed at {_number(marginal.values[0])}"
+    if isinstance(marginal, Categorical):
+        return "categories " + _chances(list(map(str, marginal.labels)), marginal.probabilities)
+    if isinstance(marginal, Discrete) and len(marginal.values) <= _MOST_LISTED:
+        return "values " + _chances(list(map(_number, marginal.values)), marginal.probabilities)
+    if isinstance(marginal, Observed):
+        return f"as in the runs, {_span(marginal.values[0], marginal.values[-1])}"
     name = (
         "estimated"
-        if isinstance(law, Smoothed)
+        if isinstance(marginal, Smoothed)
         else "tabulated"
-        if isinstance(law, Tabulated)
-        else repr(law)
+        if isinstance(marginal, Tabulated)
+        else repr(marginal)
     )
-    lower, median, upper = from_standard(law, ndtri([0.05, 0.5, 0.95]))
+    lower, median, upper = from_standard(marginal, ndtri([0.05, 0.5, 0.95]))
     return f"{name}, median {_number(median)}, with 90% {_span(lower, upper)}"
 
 

@@ -924,7 +924,7 @@ class Estimator(Regressor):
         size, sampling = whole_number("size", size, 1), Sampling()
         check_memory(20 * size * self.n_features_in_, f"A sample of {size:,}", "Draw it in parts.")
         fitted = ModelSelection(sampling.confidence).select(self._fitted, asked)
-        explored = explore_rarer_side(fitted.model, fitted.aimed, rng)
+        explored = explore_rarer_side(fitted.model, fitted.model_threshold, rng)
         rows = sample_given(fitted, explored, size, rng)
         warned(failure_probability(fitted, rng, sampling, explored))
         return rows
@@ -1014,7 +1014,14 @@ class Estimator(Regressor):
         other._state = fit = RestatedFit(original, restated(original.inputs, self.inputs_, inputs))
         if all(map(is_constant, fit.distribution.marginals)) and not fit.runs.stochastic:
             raise SohplsError("Every input is held at one value, so nothing varies. Use predict.")
-        warn([own for own in fit.diagnostics if own not in original.diagnostics], AccuracyWarning)
+        warn(
+            [
+                diagnostic
+                for diagnostic in fit.diagnostics
+                if diagnostic not in original.diagnostics
+            ],
+            AccuracyWarning,
+        )
         return other
 
     def save(self, path: PathLike) -> None:

@@ -101,7 +101,9 @@ class Summary(Result):
         return f"The worst fitted output is {printable(self.outputs[self.worst])}. {sentence}"
 
     def _paragraphs(self) -> list[Paragraph]:
-        others = [own.message for own in self.diagnostics if own.code != "poor_fit"]
+        others = [
+            diagnostic.message for diagnostic in self.diagnostics if diagnostic.code != "poor_fit"
+        ]
         return summary_paragraphs(self, [self.verdict, *others])
 
 
@@ -139,7 +141,7 @@ def tally(summary: Summary) -> str:
     outputs = counted(varying, "output") + " that vary" * (varying < len(errors))
     parts = [
         f"{first} for {most:,} of the {outputs}",
-        *(f"{own} for {n:,}" for own, n in grades[1:]),
+        *(f"{grade} for {n:,}" for grade, n in grades[1:]),
     ]
     return f"The fit to the runs is {in_series(parts)}."
 
@@ -168,8 +170,11 @@ def leader_cells(summary: Summary, most: int) -> Cells:
     """Each output's leading inputs."""
     names, count = summary.indices.names, min(3, len(summary.indices.names))
     rows = [
-        [output, *(f"{names[j]} {own[j]:.3f}" if own[j] >= 0 else "-" for j in leading(own, 3))]
-        for output, own in zip(summary.outputs[:most], importance(summary.indices), strict=False)
+        [
+            output,
+            *(f"{names[j]} {shares[j]:.3f}" if shares[j] >= 0 else "-" for j in leading(shares, 3)),
+        ]
+        for output, shares in zip(summary.outputs[:most], importance(summary.indices), strict=False)
     ]
     title = f"largest {importance_name(summary.indices)}"
     return ["output", title, "second", "third"][: 1 + count], rows
@@ -193,14 +198,16 @@ def moment_cells(summary: Summary) -> Cells:
     columns = {"output": [titled(name, summary._units) for name in summary.outputs]}
     spans = zip(*(moment_spans(summary, k) for k in range(len(summary.outputs))), strict=True)
     moments = {"mean": summary.means, "std": summary.variances**0.5}
-    for (kind, values), own in zip(moments.items(), spans, strict=True):
+    for (kind, values), bounds in zip(moments.items(), spans, strict=True):
         columns[kind] = [f"{value:.6g}" for value in values]
         if summary.indices.confidence:
-            columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(own)
+            columns[f"{100 * summary.indices.confidence:g}% for {kind}"] = list(bounds)
     if summary.stochastic:
         shares = ratio(summary.noise_variances, summary.variances)
-        columns["random share"] = [f"{own:.3f}" if own >= 0 else "-" for own in shares]
-    columns["validation error"] = [f"{own:.3g}" if own >= 0 else "-" for own in summary.errors]
+        columns["random share"] = [f"{share:.3f}" if share >= 0 else "-" for share in shares]
+    columns["validation error"] = [
+        f"{error:.3g}" if error >= 0 else "-" for error in summary.errors
+    ]
     return list(columns), [list(row) for row in zip(*columns.values(), strict=True)]
 
 
@@ -235,7 +242,7 @@ def on_own_model(summary: Summary, failure: FailureProbability | None) -> str:
     """A sentence, if the fit is poor and the probability does not rest on it."""
     if failure is None or not is_poor_for(summary, failure):
         return ""
-    if any(own.code == "poor_fit" for own in failure.diagnostics):
+    if any(diagnostic.code == "poor_fit" for diagnostic in failure.diagnostics):
         return ""
     return (
         "The probability has a model of its own, which was validated near the threshold. The poor "

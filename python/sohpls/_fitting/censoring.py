@@ -122,13 +122,13 @@ class CensoredRegression:
         values = np.where(self._beyond, predicted + beyond, runs.values)
         return _with_values(event, values, (values - predicted) * refits.held)
 
-    def comparable(self, own: FittedEvent, other: FittedEvent) -> tuple[FittedEvent, FittedEvent]:
+    def comparable(self, event: FittedEvent, other: FittedEvent) -> tuple[FittedEvent, FittedEvent]:
         """This regression's event and another model's, at the results and on this scale."""
         values = self._scaled(observed := other.runs.values[0])[None, :]
         predicted = self._scaled(observed - other.refits.residuals[0])
         # Each prediction is censored like the runs.
         sign, top = self._leaf.threshold.sign, self._whole.scale(np.array([self._limit]))
-        held_out = self._leaf.threshold.excess(own.runs.values - own.refits.residuals)
+        held_out = self._leaf.threshold.excess(event.runs.values - event.refits.residuals)
         censored = self._leaf.threshold.value + sign * np.minimum(held_out[:, self._known], top)
         return _with_values(other, values, values - censored), _with_values(
             other, values, values - predicted
@@ -143,15 +143,19 @@ def find_collapses(fit: Fit, leaves: Sequence[Exceedance], lost: Bools) -> dict[
     """
     if not lost.any():
         return {}
-    able = {leaf: own for leaf in leaves if (own := CensoredRegression(fit, leaf)).applies}
+    able = {
+        leaf: regression for leaf in leaves if (regression := CensoredRegression(fit, leaf)).applies
+    }
     if not able:
         return {}
-    excess, near = zip(*(own.nearness(fit.attempts.rows) for own in able.values()), strict=True)
+    excess, near = zip(
+        *(regression.nearness(fit.attempts.rows) for regression in able.values()), strict=True
+    )
     collapses = {}
     for k, leaf in enumerate(able):
         known = fit.attempts.known[fit.output_number(leaf.output)]
         every = lost & (np.argmax(excess, axis=0) == k) & ~known
-        options = [CensoredRegression(fit, leaf, own) for own in (every, every & near[k])]
+        options = [CensoredRegression(fit, leaf, marks) for marks in (every, every & near[k])]
         alike = near[k][every].all() or options[0].error ** 2 < 2 * options[1].error ** 2
         collapses[leaf] = every if alike else every & near[k]
     return collapses

@@ -66,7 +66,9 @@ class CrashRegression:
         if not self._lost.any():
             return Constant(-1.0)
         others = self._regressors(kept)
-        values = np.reshape([own.predict(attempts.rows[kept]) for own in others], (-1, kept.sum()))
+        values = np.reshape(
+            [regressor.predict(attempts.rows[kept]) for regressor in others], (-1, kept.sum())
+        )
         signs = np.where(self._lost[kept], 1.0, -1.0)
         latent, weights, _ = fit_probit(attempts.subset(kept), distribution, signs, values)
         mean = weighted_sum([latent, *others], np.append(1, weights))
@@ -143,7 +145,9 @@ def with_uncounted_runs(
     may runs whose inputs are unknown.
     """
     attempts = fit.attempts
-    numbers = [fit.output_number(own.runs.outputs[0]) for own in event.components if not own.latent]
+    numbers = [
+        fit.output_number(part.runs.outputs[0]) for part in event.components if not part.latent
+    ]
     lost = ~attempts.known[numbers].all(axis=0) & ~counted
     rest = replace(attempts.subset(~lost), dropped=attempts.dropped + int(lost.sum()))
     uncounted = attempts.dropped / (attempts.dropped + int(attempts.space_filling.sum()))

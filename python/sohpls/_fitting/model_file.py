@@ -21,7 +21,12 @@ from sohpls._base.files import PathLike, check_version, read_bytes
 from sohpls._checks.crashes import check_dropped
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, restore_diagnostics
-from sohpls._distributions.records import record_inputs, record_law, restore_inputs, restore_law
+from sohpls._distributions.records import (
+    record_inputs,
+    record_marginal,
+    restore_inputs,
+    restore_marginal,
+)
 from sohpls._distributions.tabulated import Tabulated
 from sohpls._fitting.fit import Fit
 from sohpls._fitting.restated import RestatedFit
@@ -50,7 +55,7 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
         "inputs": fit.stated and record_inputs(fit.stated),
         "under": None if asked is fit else record_inputs(asked.inputs),
         "names": runs.names,
-        "categories": [[j, record_law(law)] for j, law in runs.categories.items()],
+        "categories": [[j, record_marginal(marginal)] for j, marginal in runs.categories.items()],
         "outputs": runs.outputs,
         "units": runs.units,
         "dropped": runs.dropped,
@@ -76,10 +81,10 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
     write_atomically(path, buffer.getvalue(), SAVED_MODEL)
     approximate = {
         name: None
-        for own in (fit, asked)
-        for name in own.stated or ()
-        if record_law(law := own.inputs[name])["kind"] == "tabulated"
-        and not isinstance(law, Tabulated)
+        for each_fit in (fit, asked)
+        for name in each_fit.stated or ()
+        if record_marginal(stated := each_fit.inputs[name])["kind"] == "tabulated"
+        and not isinstance(stated, Tabulated)
     }
     return [diagnose("marginal_tabulated", inputs=approximate)] if approximate else []
 
@@ -185,7 +190,7 @@ def _restore(header: Record, arrays: Record) -> Fit:
         arrays["plain"],
         header["dropped"],
         arrays.get("numbers"),
-        categories={j: restore_law(**law) for j, law in header["categories"]},
+        categories={j: restore_marginal(**marginal) for j, marginal in header["categories"]},
         gradients=arrays.get("gradients"),
         units=header["units"],
         noise=arrays.get("noise"),

@@ -32,7 +32,7 @@ def refuse_responses(attempts: Runs, roles: Roles) -> None:
     if len(runs) < _LEAST_RUNS or len(names) < 2 or not order:
         return
     places = {name: place for place, name in enumerate(order)}
-    own = np.array([places[name] for name in names])
+    indices = np.array([places[name] for name in names])
     beside = np.array(sorted(places[name] for name in outputs if name in places), dtype=int)
     design = X[np.isfinite(X).all(axis=1)]  # with the failed runs, which complete its pattern
     # In a short Sobol' sequence, some columns nearly follow from others.
@@ -43,7 +43,7 @@ def refuse_responses(attempts: Runs, roles: Roles) -> None:
     remaining = np.ptp(X, axis=0) > 0
     found: list[int] = []
     while len(found) < _MOST_FOUND and remaining.sum() > 1:
-        for column in _suspects(X, y, remaining, untried, own, beside):
+        for column in _suspects(X, y, remaining, untried, indices, beside):
             untried[column] = remaining[column] = False
             if _is_predicted(X[:, column], X[:, remaining], limits[column]):
                 found.append(column)

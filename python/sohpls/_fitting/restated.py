@@ -55,8 +55,8 @@ class RestatedFit(Fit):
 
     def losses(self) -> Losses | None:
         """The chances come from a probit regression for each pattern of missing results."""
-        if (own := self.original.losses()) is None or not self._shift.differs:
-            return own
+        if (losses := self.original.losses()) is None or not self._shift.differs:
+            return losses
         rows, design = self.distribution.sample(_DRAWS, 0), self.original.attempts_distribution
         patterns, places = np.unique(self.attempts.known, axis=0, return_inverse=True)
         chances = np.ones((len(patterns), len(rows)))
@@ -71,8 +71,10 @@ class RestatedFit(Fit):
     def diagnose(self, validation: CrossValidation) -> list[Diagnostic]:
         """The runs can contradict a model only under their own distribution."""
         assert isinstance(validation, Reweighted)
-        own = [one for one in self.original.diagnose(validation.original) if one.code != "poor_fit"]
-        return distinct([*super().diagnose(validation), *own])
+        earlier = [
+            one for one in self.original.diagnose(validation.original) if one.code != "poor_fit"
+        ]
+        return distinct([*super().diagnose(validation), *earlier])
 
 
 def shift_to(fit: Fit, distribution: JointDistribution) -> DistributionShift:
@@ -81,11 +83,15 @@ def shift_to(fit: Fit, distribution: JointDistribution) -> DistributionShift:
 
 def _in_terms_of(original: Fit, inputs: Inputs) -> JointDistribution:
     """The distribution, with the fit's own objects for the marginals that have not changed."""
-    law = joint_distribution(inputs)
+    distribution = joint_distribution(inputs)
     same = {j for j, name in enumerate(inputs) if inputs[name] is original.inputs[name]}
-    law = law.with_marginals({j: original.distribution.marginals[j] for j in same})
+    distribution = distribution.with_marginals(
+        {j: original.distribution.marginals[j] for j in same}
+    )
     # A category's shares were counted in the runs too, if no distribution was stated for them.
-    counted = not original.distribution.stated and not same.isdisjoint(law.categories)
-    if not (counted or any(isinstance(own, Observed) for own in law.marginals)):
-        return law
-    return replace(law, stated=False, origin=Origin(int(original.runs.space_filling.sum()), ()))
+    counted = not original.distribution.stated and not same.isdisjoint(distribution.categories)
+    if not (counted or any(isinstance(marginal, Observed) for marginal in distribution.marginals)):
+        return distribution
+    return replace(
+        distribution, stated=False, origin=Origin(int(original.runs.space_filling.sum()), ())
+    )

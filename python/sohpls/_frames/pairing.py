@@ -39,8 +39,8 @@ def rows_by_label(
         sides = {"first": (wanted, second), "second": (found, first)}
         parts = [
             f"only the {side} has {listing(lone)}"
-            for side, (own, other) in sides.items()
-            if (lone := [label for label in own if label not in other])
+            for side, (side_labels, other) in sides.items()
+            if (lone := [label for label in side_labels if label not in other])
         ]
         raise SohplsError(
             f"{both} must label the same runs, but {', and '.join(parts)}. Give a run without a "
@@ -85,14 +85,17 @@ def in_order_of(leader: Any, data: Any, both: str = "X and y", columns: Sequence
 def by_run_column(X: Any, y: Any) -> Any:
     """y in the order of X and without its labels, if a column of X such as `run` labels both."""
     outputs, index = frame_labels(y), getattr(y, "index", None)
-    for key in (own for own in frame_labels(X) if RUN_NAME.fullmatch(str(own))):
+    for key in (label for label in frame_labels(X) if RUN_NAME.fullmatch(str(label))):
         if (key in outputs and outputs[1:]) or getattr(index, "name", None) == key:
             labels = [
-                np.asarray(own).tolist() for own in (X[key], y[key] if key in outputs else index)
+                np.asarray(column).tolist()
+                for column in (X[key], y[key] if key in outputs else index)
             ]
             rows = rows_by_label(labels[0], labels[1], f"Column {key!r} of X and y")
-            columns = {own: y[own] for own in outputs if own != key} or {y.name or "y": y}
-            return {name: np.asarray(own)[rows] for name, own in columns.items()}
+            columns = {output: y[output] for output in outputs if output != key} or {
+                y.name or "y": y
+            }
+            return {name: np.asarray(column)[rows] for name, column in columns.items()}
     return y
 
 

@@ -94,11 +94,11 @@ def _places(layout: Layout, width: int, columns: dict[str, range], is_curve: boo
 def _chosen(columns: dict[str, range], stated: Sequence[str]) -> dict[str, int]:
     """The column of each output. A stated name may be a whole curve's or one step's."""
     steps = {
-        name: {f"{name}_{k}" if len(own) > 1 else name: place for k, place in enumerate(own)}
-        for name, own in columns.items()
+        name: {f"{name}_{k}" if len(places) > 1 else name: place for k, place in enumerate(places)}
+        for name, places in columns.items()
     }
-    distinct_names(_RESULT, [step for own in steps.values() for step in own])
-    every = {step: place for own in steps.values() for step, place in own.items()}
+    distinct_names(_RESULT, [step for places in steps.values() for step in places])
+    every = {step: place for places in steps.values() for step, place in places.items()}
     if not stated:
         return every
     if len(stated) == len(every) == 1:

@@ -45,7 +45,7 @@ def titled(name: str, units: Units) -> str:
 
 
 def checked_units(units: object, names: Collection[str]) -> dict[str, str]:
-    if not isinstance(units, Mapping) or not all(isinstance(own, str) for own in units.values()):
+    if not isinstance(units, Mapping) or not all(isinstance(unit, str) for unit in units.values()):
         raise SohplsError(f'units must give each name a text, such as "Pa", but it is {units!r}.')
     if unknown := [name for name in units if name not in names]:
         raise SohplsError(f"units names {listing(unknown)}, but there is only {listing(names)}.")

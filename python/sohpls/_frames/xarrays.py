@@ -30,10 +30,12 @@ def text_labels(array: Any, dimension: Hashable) -> list[str] | None:
     """The dimension's own coordinate if it is text, or else its only one of distinct texts."""
     found = {
         name: [
-            label.decode() if isinstance(label, bytes) else label for label in own.values.tolist()
+            label.decode() if isinstance(label, bytes) else label
+            for label in coordinate.values.tolist()
         ]
-        for name, own in array.coords.items()
-        if own.dims == (dimension,) and all(isinstance(label, str | bytes) for label in own.values)
+        for name, coordinate in array.coords.items()
+        if coordinate.dims == (dimension,)
+        and all(isinstance(label, str | bytes) for label in coordinate.values)
     }
     distinct = [labels for labels in found.values() if len(set(labels)) == len(labels)]
     return found.get(dimension) or (distinct[0] if len(distinct) == 1 else None)
@@ -72,7 +74,7 @@ def as_pandas(data: Any, columns: Sequence[str] = (), partner: Any = None) -> An
     runs. An array of three dimensions becomes a dict along the one that has neither.
     """
     if isinstance(data, dict) and any(map(is_xarray, data.values())):
-        return {name: as_pandas(own, columns, partner) for name, own in data.items()}
+        return {name: as_pandas(value, columns, partner) for name, value in data.items()}
     if not is_xarray(data):
         return data
     shared = partner.dims if is_xarray(partner) else [getattr(partner, "attrs", {}).get(_ROWS)]
@@ -89,7 +91,8 @@ def _converted(array: Any, along: Hashable, columns: Sequence[str]) -> Any:
     array = array.transpose(along, ...)
     if array.ndim == 3:
         outer = min(
-            array.dims[1:], key=lambda own: any_match(columns, text_labels(array, own) or [])
+            array.dims[1:],
+            key=lambda dimension: any_match(columns, text_labels(array, dimension) or []),
         )
         labels = text_labels(array, outer) or range(array.sizes[outer])
         return {
@@ -112,5 +115,7 @@ def stated_units(data: Any) -> dict[str, str]:
         return {}
     variables = data.variables if hasattr(type(data), "data_vars") else {data.name: data}
     return {
-        name: str(own.attrs["units"]) for name, own in variables.items() if "units" in own.attrs
+        name: str(variable.attrs["units"])
+        for name, variable in variables.items()
+        if "units" in variable.attrs
     }

@@ -30,7 +30,7 @@ _LEAST_POINTS = 2000
 
 
 def limit_state(event: FittedEvent, distribution: JointDistribution) -> LimitState:
-    return LimitState(InStandardSpace(event.surrogate, distribution), event.aimed)
+    return LimitState(InStandardSpace(event.surrogate, distribution), event.model_threshold)
 
 
 class QuantileConstraint:
@@ -87,16 +87,18 @@ class QuantileConstraint:
         rises = [self._excess(design + step, points) - excess[some] for step in np.diag(steps)]
         return np.average(rises, axis=1, weights=shares[some]) / steps
 
-    def runs(self, design: Floats, count: int, turned: int, rng: np.random.Generator) -> Floats:
+    def runs(
+        self, design: Floats, count: int, flipped_count: int, rng: np.random.Generator
+    ) -> Floats:
         """Rows about the quantile, as dense as the inputs' distribution at that design.
 
-        The last `turned` of them lie as far out, but in other directions.
+        The last `flipped_count` of them lie as far out, but in other directions.
         """
-        state = limit_state(self._event, law := self._distributions(design))
+        state = limit_state(self._event, distribution := self._distributions(design))
         sample = replace(self._sample, excess=state.excess(self._sample.points))
         beyond = sample.furthest(2 * self._probability, more=count)
         chances = beyond.weights + 1e-300
         chosen = rng.choice(len(beyond), count, len(beyond) < count, chances / chances.sum())
         z = state.model.completed(beyond.points[:, chosen], rng)
-        z[:, count - turned :] *= rng.choice([-1.0, 1.0], (len(z), turned))
-        return law.from_standard(z[: len(law)].T)
+        z[:, count - flipped_count :] *= rng.choice([-1.0, 1.0], (len(z), flipped_count))
+        return distribution.from_standard(z[: len(distribution)].T)

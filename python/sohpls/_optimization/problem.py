@@ -57,7 +57,9 @@ class DesignProblem:
         if not callable(cost):
             raise SohplsError(f"cost must be a function of the design's dict, but it is {cost!r}.")
         places = [place_of(joint_distribution(inputs), name) for name in design]
-        bounds = np.array([_bounds(name, inputs[name], own) for name, own in design.items()]).T
+        bounds = np.array(
+            [_bounds(name, inputs[name], bounds) for name, bounds in design.items()]
+        ).T
         problem = cls(inputs, places, bounds, cost, _limits(limits))
         for trial in np.random.default_rng(0).random((_COST_TRIALS, len(places))):
             problem.cost(trial)
@@ -92,8 +94,8 @@ class DesignProblem:
 
     def distribution(self, design: Floats, fitted: JointDistribution) -> JointDistribution:
         """The inputs' distribution at a design. The other inputs keep the `fitted` marginals."""
-        law = replace(fitted, dependence=joint_distribution(self.inputs).dependence)
-        return with_marginals(law, self._marginals(design))
+        distribution = replace(fitted, dependence=joint_distribution(self.inputs).dependence)
+        return with_marginals(distribution, self._marginals(design))
 
     @cached_property
     def span(self) -> Inputs:
@@ -101,17 +103,22 @@ class DesignProblem:
 
         Its quantiles pass from those of the lowest design to those of the highest.
         """
-        law, ends = joint_distribution(self.inputs), np.outer([0, 1], np.ones(len(self.places)))
+        distribution, ends = (
+            joint_distribution(self.inputs),
+            np.outer([0, 1], np.ones(len(self.places))),
+        )
         lowest, highest = map(self._marginals, ends)
         spans: dict[int, Marginal] = {}
         for j, bounds in zip(self.places, self.bounds.T.tolist(), strict=True):
-            low, high = np.sort([from_standard(own[j], GRID) for own in (lowest, highest)], axis=0)
+            low, high = np.sort(
+                [from_standard(marginals[j], GRID) for marginals in (lowest, highest)], axis=0
+            )
             wide = Smoothed.of(
                 np.maximum.accumulate(low + ndtr(GRID) * (high - low)), "all designs"
             )
-            spans[j] = Uniform(*bounds) if isinstance(law.marginals[j], Fixed) else wide
-        law = decorrelated(law.with_marginals(spans), self.places)
-        return inputs_with(law, self.inputs.groups, self.inputs.units)
+            spans[j] = Uniform(*bounds) if isinstance(distribution.marginals[j], Fixed) else wide
+        distribution = decorrelated(distribution.with_marginals(spans), self.places)
+        return inputs_with(distribution, self.inputs.groups, self.inputs.units)
 
 
 def _moved(marginal: Marginal, mean: float, std: float) -> Marginal:
@@ -120,24 +127,24 @@ def _moved(marginal: Marginal, mean: float, std: float) -> Marginal:
     return with_moments(marginal, mean, std if cov is None else cov * abs(mean))
 
 
-def _bounds(name: str, law: Marginal, given: Any) -> tuple[float, float]:
+def _bounds(name: str, marginal: Marginal, given: Any) -> tuple[float, float]:
     with located(f"Design variable {name!r}"):
-        if has_steps(law) and not isinstance(law, Fixed):
+        if has_steps(marginal) and not isinstance(marginal, Fixed):
             raise SohplsError("it is discrete. Optimise once with each of its values fixed.")
         if isinstance(given, str) or not np.iterable(given) or len(given := list(given)) != 2:
             raise SohplsError(f"it needs its bounds, such as (2, 8), but it has {given!r}.")
         lower, upper = (finite_number("a bound", bound) for bound in given)
         if lower >= upper:
             raise SohplsError(f"its lower bound {lower:g} must be below its upper one, {upper:g}.")
-        if stated_cov(law) and lower <= 0 <= upper:
+        if stated_cov(marginal) and lower <= 0 <= upper:
             raise SohplsError("it is stated by its 'cov', so its bounds must not enclose 0.")
-        _moved(law, lower, moments(law)[1])
+        _moved(marginal, lower, moments(marginal)[1])
     return lower, upper
 
 
 def _limits(given: Any) -> list[Limit]:
     pairs = isinstance(given, list | tuple) and all(
-        isinstance(own, list | tuple) and len(own) == 2 for own in given
+        isinstance(bounds, list | tuple) and len(bounds) == 2 for bounds in given
     )
     if not pairs:
         raise SohplsError(

@@ -114,18 +114,19 @@ def limit_cells(found: OptimalDesign) -> Cells:
     interval = f"{100 * found.failures[0].confidence:g}% interval"
     return ["event", "limit", "probability", interval], [
         [
-            event_in_words(own, found.surrogate.units_),
+            event_in_words(failure, found.surrogate.units_),
             f"{limit:g}",
-            f"{own.probability:.4g}",
-            "{:.4g} to {:.4g}".format(*own.interval),
+            f"{failure.probability:.4g}",
+            "{:.4g} to {:.4g}".format(*failure.interval),
         ]
-        for own, limit in zip(found.failures, found.limits, strict=True)
+        for failure, limit in zip(found.failures, found.limits, strict=True)
     ]
 
 
 def binding_limit(found: OptimalDesign) -> int:
     """The number of the limit of which the probability takes the greatest share."""
     shares = [
-        own.probability / limit for own, limit in zip(found.failures, found.limits, strict=True)
+        failure.probability / limit
+        for failure, limit in zip(found.failures, found.limits, strict=True)
     ]
     return shares.index(max(shares))

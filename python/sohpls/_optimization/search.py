@@ -60,7 +60,7 @@ class DesignSearch(SequentialDesign):
         self._settled: list[bool] = []  # after each batch
 
     @property
-    def aiming(self) -> bool:
+    def is_targeting(self) -> bool:
         return self._latest is not None
 
     @property
@@ -74,8 +74,10 @@ class DesignSearch(SequentialDesign):
     def _events(self, fit: Fit, interim: bool) -> list[FittedEvent]:
         """The models are chosen by their errors at the last optimum."""
         if self._latest:
-            law = self._problem.distribution(self._latest.solution.design, fit.distribution)
-            self.selection.shift = shift_to(fit, law)
+            distribution = self._problem.distribution(
+                self._latest.solution.design, fit.distribution
+            )
+            self.selection.shift = shift_to(fit, distribution)
         events = (named(limit.event, self.outputs) for limit in self._problem.limits)
         return [self.selection.select(fit, event, interim) for event in events]
 
@@ -94,10 +96,12 @@ class DesignSearch(SequentialDesign):
 
         def constraints_near(design: Floats) -> list[QuantileConstraint]:
             pairs = zip(events, aims.tolist(), strict=True)
-            return [QuantileConstraint(*own, distributions, design, seconds, rng) for own in pairs]
+            return [
+                QuantileConstraint(*pair, distributions, design, seconds, rng) for pair in pairs
+            ]
 
         solutions = [solve(self._problem.cost, constraints_near, start) for start in starts]
-        best = min(solutions, key=lambda own: (own.violation, own.cost))
+        best = min(solutions, key=lambda solution: (solution.violation, solution.cost))
         shift = shift_to(fit, distributions(best.design))
         shifted = [event.under(shift) for event in events]
         failures = [failure_probability(event, rng, sampling) for event in shifted]
@@ -122,11 +126,11 @@ class DesignSearch(SequentialDesign):
     def _unsure(self, found: _Optimum) -> Bools:
         """For each limit, whether its interval reaches it and is wider than the tolerance."""
         lower, upper = np.transpose(list(map(surrogate_interval, found.failures)))
-        estimates = np.array([own.probability for own in found.failures])
+        estimates = np.array([failure.probability for failure in found.failures])
         wide = np.maximum(upper - estimates, estimates - lower) > self.plan.tolerance * self._limits
         return wide & (lower < self._limits) & (self._limits < upper)
 
-    def _aimed(self, count: int | None, left: int) -> Floats:
+    def _next_batch(self, count: int | None, left: int) -> Floats:
         assert self._latest is not None
         count, rng, best = (
             count or min(left, self.plan.batch_size),
@@ -135,15 +139,17 @@ class DesignSearch(SequentialDesign):
         )
         elsewhere = self._doubtful[: int(PROBING * count)]
         # A limit gets runs as far as it is reached, and twice as many while it is unsure.
-        reached = np.minimum([own.interval[1] for own in self._latest.failures] / self._limits, 1)
+        reached = np.minimum(
+            [failure.interval[1] for failure in self._latest.failures] / self._limits, 1
+        )
         shares = (reached + 1 / len(reached) / 4) * (1 + self._unsure(self._latest))
         marks = (np.arange(rest := count - len(elsewhere)) + rng.random()) / rest
         owners = np.searchsorted(np.cumsum(shares) / shares.sum(), marks).clip(max=len(shares) - 1)
         rows = np.vstack(
             [
-                constraint.runs(best.design, own, math.floor(PROBING * own / 2), rng)
-                for constraint, own in zip(best.constraints, np.bincount(owners), strict=False)
-                if own
+                constraint.runs(best.design, number, math.floor(PROBING * number / 2), rng)
+                for constraint, number in zip(best.constraints, np.bincount(owners), strict=False)
+                if number
             ]
         )
         uncertain = joint_distribution(self._problem.inputs).uncertain
@@ -160,7 +166,7 @@ class DesignSearch(SequentialDesign):
 
     def _rare_values(self) -> Iterator[tuple[int, float]]:
         """An input's place and a value, for each run that a category or a rare number lacks."""
-        for j, marginal in enumerate(self.law.marginals):
+        for j, marginal in enumerate(self.distribution.marginals):
             if isinstance(marginal, Categorical) or (
                 has_rare_value(marginal) and len(marginal.values) <= FEW_LEVELS
             ):
@@ -173,14 +179,16 @@ class DesignSearch(SequentialDesign):
     def _diagnostics(self, found: _Optimum) -> list[Diagnostic]:
         """A probability that is clear of its limit need not be precise."""
         diagnostics = []
-        for own, limit in zip(found.failures, self._limits, strict=True):
-            clear = not own.interval[0] <= (1 + self.plan.tolerance) * limit < own.interval[1]
+        for failure, limit in zip(found.failures, self._limits, strict=True):
+            clear = (
+                not failure.interval[0] <= (1 + self.plan.tolerance) * limit < failure.interval[1]
+            )
             spared = (
                 {"wide_interval", "extrapolated_probability"}
                 if clear and self.targeted.any()
                 else ()
             )
-            diagnostics += [one for one in own.diagnostics if one.code not in spared]
+            diagnostics += [one for one in failure.diagnostics if one.code not in spared]
         return distinct(diagnostics)
 
     def _final(self, latest: _Optimum) -> _Optimum:
@@ -191,7 +199,7 @@ class DesignSearch(SequentialDesign):
         for attempt in range(_ATTEMPTS):
             found = self._optimum(latest.fit, events, aims, [found.solution.design], sampling, rng)
             estimates, uppers = np.array(
-                [(own.probability, own.interval[1]) for own in found.failures]
+                [(failure.probability, failure.interval[1]) for failure in found.failures]
             ).T
             over = np.minimum(uppers / (1 + self.plan.tolerance), (1 + WIDE) * estimates)
             over = np.maximum(over, estimates) / self._limits
@@ -199,8 +207,8 @@ class DesignSearch(SequentialDesign):
                 break
             aims = np.where(over > 1, aims / over * (1 - 2 * _FINE_COV), aims)
         pairs = zip(found.failures, found.events, strict=True)
-        failures = [with_regions(*own, rng, sampling) for own in pairs]
-        return replace(found, failures=[seeded(own, self.plan.seed) for own in failures])
+        failures = [with_regions(*pair, rng, sampling) for pair in pairs]
+        return replace(found, failures=[seeded(failure, self.plan.seed) for failure in failures])
 
     def result(self) -> OptimalDesign:
         if self._latest is None:
@@ -210,12 +218,13 @@ class DesignSearch(SequentialDesign):
         diagnostics = [*_check_limits(found.failures, limits, self.plan), *self._diagnostics(found)]
         fit = self.whole_fit(found.fit, diagnostics)
         inputs = inputs_with(
-            problem.distribution(design, self.law), self.inputs.groups, self.inputs.units
+            problem.distribution(design, self.distribution), self.inputs.groups, self.inputs.units
         )
         feasible = all(
-            own.probability <= limit for own, limit in zip(found.failures, limits, strict=True)
+            failure.probability <= limit
+            for failure, limit in zip(found.failures, limits, strict=True)
         )
-        doubted = any(own.code == "limit_in_doubt" for own in diagnostics)
+        doubted = any(diagnostic.code == "limit_in_doubt" for diagnostic in diagnostics)
         result = OptimalDesign(
             design=problem.values(design),
             cost=found.solution.cost,
@@ -237,10 +246,10 @@ def _check_limits(
     failures: Sequence[FailureProbability], limits: Sequence[float], plan: Plan
 ) -> list[Diagnostic]:
     found = []
-    for own, limit in zip(failures, limits, strict=True):
-        facts: dict[str, Any] = {"event": own.event, "limit": limit}
-        if own.probability > limit:
-            found.append(diagnose("infeasible_design", probability=own.probability, **facts))
-        elif own.interval[1] > (1 + plan.tolerance) * limit:
-            found.append(diagnose("limit_in_doubt", upper=own.interval[1], **facts))
+    for failure, limit in zip(failures, limits, strict=True):
+        facts: dict[str, Any] = {"event": failure.event, "limit": limit}
+        if failure.probability > limit:
+            found.append(diagnose("infeasible_design", probability=failure.probability, **facts))
+        elif failure.interval[1] > (1 + plan.tolerance) * limit:
+            found.append(diagnose("limit_in_doubt", upper=failure.interval[1], **facts))
     return found

@@ -76,14 +76,14 @@ def _descended(cost: Cost, found: Solution) -> Solution:
             start,
             np.array([np.where(free, 0, start), np.where(free, 1, start)]),
             lengths,
-            lambda own: -_MARGIN - np.array([one(own) for one in constraints]),
-            lambda own: -np.array([one.gradient(own) for one in constraints]),
+            lambda point: -_MARGIN - np.array([one(point) for one in constraints]),
+            lambda point: -np.array([one.gradient(point) for one in constraints]),
         )
         if found._replace(design=local).violation:
             local = _least_infeasible(constraints, local)
         # A part of the linear step shows a saving that SLSQP has missed.
         trials = sorted([start, local, *(start + step / 4**k for k in range(6))], key=scaled)
-        found = next(own for one in trials if not (own := found._replace(design=one)).violation)
+        found = next(trial for one in trials if not (trial := found._replace(design=one)).violation)
         if scaled(found.design) >= -_LEAST_SAVING:
             return found._replace(optimal=True)
     return found
@@ -91,7 +91,7 @@ def _descended(cost: Cost, found: Solution) -> Solution:
 
 def _lengths(found: Solution) -> Floats:
     """How far each variable must move to change a constraint by 1, whatever its bounds."""
-    slopes = np.abs([own.gradient(found.design) for own in found.constraints])
+    slopes = np.abs([constraint.gradient(found.design) for constraint in found.constraints])
     return 1 / np.maximum(slopes.max(axis=0), 1)
 
 
@@ -110,8 +110,8 @@ def _linear_step(slopes: Floats, found: Solution) -> Floats:
     sizes, design = np.abs(slopes[slopes != 0]), found.design
     step = linprog(
         slopes / (max(sizes.min(), 1e-12 * sizes.max()) if len(sizes) else 1),
-        [own.gradient(design) for own in found.constraints],
-        [max(-own(design) - _MARGIN, 0) for own in found.constraints],
+        [constraint.gradient(design) for constraint in found.constraints],
+        [max(-constraint(design) - _MARGIN, 0) for constraint in found.constraints],
         bounds=np.column_stack([-design, 1 - design]),
     ).x
     return np.zeros(len(design)) if step is None else step
@@ -171,12 +171,12 @@ def _least_infeasible(constraints: Sequence[QuantileConstraint], start: Floats) 
     """Minimises a bound on all the constraints, which is the last variable."""
     worst, ones = Solution(start, 0, constraints).violation, np.ones(len(start) + 1)
     design = _minimum(
-        lambda own: own[-1],
-        lambda own: np.eye(len(own))[-1],
+        lambda point: point[-1],
+        lambda point: np.eye(len(point))[-1],
         np.append(start, worst + _MARGIN),
         np.array([0 * ones, np.append(ones[1:], np.inf)]),
         ones,
-        lambda own: own[-1] - _MARGIN - np.array([one(own[:-1]) for one in constraints]),
-        lambda own: np.array([np.append(-one.gradient(own[:-1]), 1) for one in constraints]),
+        lambda point: point[-1] - _MARGIN - np.array([one(point[:-1]) for one in constraints]),
+        lambda point: np.array([np.append(-one.gradient(point[:-1]), 1) for one in constraints]),
     )[:-1]
     return design if Solution(design, 0, constraints).violation < worst else start

@@ -34,9 +34,9 @@ class Survey:
         self._designs = unit_design("sobol", _DESIGNS, len(problem.places), rng)
         self._costs = np.array([problem.cost(design) for design in self._designs])
         self._cost_unit = float(self._costs.std()) or 1.0
-        laws = list(map(distributions, self._designs))
+        at_designs = list(map(distributions, self._designs))
         found = [
-            _margins(event, limit.probability, laws, rng)
+            _margins(event, limit.probability, at_designs, rng)
             for event, limit in zip(events, problem.limits, strict=True)
         ]
         violations, certainties, rows = map(np.array, zip(*found, strict=True))
@@ -60,16 +60,23 @@ class Survey:
 def _margins(
     event: FittedEvent,
     probability: float,
-    laws: Sequence[JointDistribution],
+    distributions: Sequence[JointDistribution],
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, Floats]:
     """By design: the quantile over the output's scale, the same over its error, and a run."""
-    model = limit_state(event, laws[0]).model
+    model = limit_state(event, distributions[0]).model
     u = model.completed(next(normal_batches(model.dimension, _DRAWS, stream=9)), rng)
-    excess = np.array([limit_state(event, law).excess(u[model.inputs]) for law in laws])
+    excess = np.array(
+        [limit_state(event, marginal).excess(u[model.inputs]) for marginal in distributions]
+    )
     quantiles = excess.mean(axis=1) - ndtri(probability) * excess.std(axis=1)
-    worst = u[: len(laws[0]), excess.argmax(axis=1)].T
-    rows = np.vstack([law.from_standard(z[None, :]) for law, z in zip(laws, worst, strict=True)])
+    worst = u[: len(distributions[0]), excess.argmax(axis=1)].T
+    rows = np.vstack(
+        [
+            distribution.from_standard(z[None, :])
+            for distribution, z in zip(distributions, worst, strict=True)
+        ]
+    )
     refitted = np.array([refit.predict(rows)[0] for refit in event.refits.models])
     errors = np.sqrt(event.refits.variance(refitted, event.surrogate.predict(rows)[0]))
     with np.errstate(divide="ignore"):

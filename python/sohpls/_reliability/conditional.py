@@ -26,7 +26,7 @@ def sample_given(
     short Markov chain then parts the repeats (resample-move; Gilks and Berzuini, 2001).
     """
     rarer, tail = explored
-    state, probability = LimitState(rarer.model, event.aimed), float(tail.probability())
+    state, probability = LimitState(rarer.model, event.model_threshold), float(tail.probability())
     probability = probability if rarer.threshold == state.threshold else 1 - probability
     if probability == 0:
         raise SohplsError(f"The surrogate has no point where {event.text}, so none can be drawn.")
@@ -37,8 +37,8 @@ def sample_given(
         parts = WeightedSample.parts(state, importance_density(tail, rng), total, rng)
         chosen = WeightedSample.joined(part.failing() for part in parts).resampled(count, rng)
         points = walk(state, chosen.points, chosen.excess, 0.0, 0.6, rng)[0][:, -count:]
-    law = event.distribution
-    return law.from_standard(state.model.completed(points, rng)[: len(law)].T)
+    distribution = event.distribution
+    return distribution.from_standard(state.model.completed(points, rng)[: len(distribution)].T)
 
 
 def _by_rejection(state: LimitState, count: int, rng: np.random.Generator) -> Floats:

@@ -21,7 +21,7 @@ class Count:
     hits: int
     runs: int
     share: float
-    worth: float  # in independent draws
+    effective_sample_size: float  # in independent draws
 
     @classmethod
     def of(
@@ -33,7 +33,10 @@ class Count:
 
     def bounds(self, chance: float) -> tuple[float, float]:
         """Clopper and Pearson's interval, which is wrong with at most that chance."""
-        hits, misses = self.worth * self.share, self.worth * (1 - self.share)
+        hits, misses = (
+            self.effective_sample_size * self.share,
+            self.effective_sample_size * (1 - self.share),
+        )
         return (
             float(betaincinv(hits, misses + 1, chance / 2)) if hits else 0.0,
             float(betaincinv(hits + 1, misses, 1 - chance / 2)) if misses else 1.0,
@@ -49,15 +52,15 @@ def _is_outdone(part: FittedEvent, event: FittedEvent) -> bool:
 
     The steps of a history that starts from rest do so, and they show its margin.
     """
-    own = part.threshold.excess(part.runs.values[0, :1])[0]
+    margin = part.threshold.excess(part.runs.values[0, :1])[0]
     others = (
         other
         for other in event.components
         if other.threshold == part.threshold and not other.latent
     )
-    side = np.sign(own)
+    side = np.sign(margin)
     excesses = (part.threshold.excess(other.runs.values[0]) for other in others)
-    return any((side * excess < abs(own)).any() for excess in excesses) and bool(own)
+    return any((side * excess < abs(margin)).any() for excess in excesses) and bool(margin)
 
 
 def checked_by_count(budget: ErrorBudget, event: FittedEvent, confidence: float) -> ErrorBudget:
@@ -71,7 +74,7 @@ def checked_by_count(budget: ErrorBudget, event: FittedEvent, confidence: float)
     lower, upper = least.bounds(1 - confidence)[0], most.bounds(1 - confidence)[1]
     outcome = "fail" if event.members or event.latent else f"are {event.threshold}"
     facts: dict[str, Any] = {"hits": count.hits, "count": count.runs, "outcome": outcome}
-    for part in (own for own in event.components if not own.latent):
+    for part in (part for part in event.components if not part.latent):
         constant = part.runs.scale[0] == 0 < event.runs.scale[0] and not _is_outdone(part, event)
         value = plateau_at_threshold(part.runs, part.refits, part.threshold)
         if constant or value is not None:

@@ -173,7 +173,11 @@ def curve_diagnostics(
     doubtful = [place for place, point in zip(places, points, strict=True) if point.diagnostics]
     if not doubtful:
         return []
-    kinds = {(own.code, own.inputs, own.outputs): own for one in points for own in one.diagnostics}
+    kinds = {
+        (diagnostic.code, diagnostic.inputs, diagnostic.outputs): diagnostic
+        for one in points
+        for diagnostic in one.diagnostics
+    }
     where = list(map(np.str_, doubtful))
     whole = diagnose("doubtful_curve", count=len(doubtful), total=len(points), places=where)
     return [whole, *kinds.values()]

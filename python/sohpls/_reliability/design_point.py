@@ -42,9 +42,9 @@ class DesignPointSearch:
         self._state, model = state, state.model
         # A fine grid, such as a column's own values, is as good as continuous.
         self._discrete = {
-            row: own
-            for row, own in state.discrete.items()
-            if len(own.values) <= _MOST_VALUES or isinstance(own, Categorical)
+            row: marginal
+            for row, marginal in state.discrete.items()
+            if len(marginal.values) <= _MOST_VALUES or isinstance(marginal, Categorical)
         }
         stepped = len(self._discrete) < len(state.discrete)
         self._step = 0.3 if stepped else _STEP
@@ -66,12 +66,12 @@ class DesignPointSearch:
     def _at_values(self, u: Floats, values: Floats) -> Floats:
         """The point with the discrete inputs' scores at the middle of these values."""
         pairs = zip(self._discrete.values(), values[:, None], strict=True)
-        scores = np.concatenate([to_standard(law, value) for law, value in pairs])
+        scores = np.concatenate([to_standard(marginal, value) for marginal, value in pairs])
         return self._free(u) + np.linalg.lstsq(self._held.T, scores)[0]
 
     def _values(self, u: Floats) -> Floats:
         pairs = zip(self._discrete.values(), (u @ self._held)[:, None], strict=True)
-        return np.concatenate([from_standard(law, score) for law, score in pairs])
+        return np.concatenate([from_standard(marginal, score) for marginal, score in pairs])
 
     def _excesses(self, points: Floats) -> Floats:
         """One row for each condition that may have to hold."""
@@ -179,7 +179,7 @@ class DesignPointSearch:
     def _described(self, u: Floats, rows: Ints) -> DesignPoint:
         distances, tied = u.copy(), self._state.model.dependence.members
         options = self._options(u, rows) if self._discrete else ()
-        for (row, marginal), (_, own) in zip(self._discrete.items(), options, strict=True):
+        for (row, marginal), (_, choices) in zip(self._discrete.items(), options, strict=True):
             if row not in tied:
-                distances[row] = own[marginal.values == from_standard(marginal, u[[row]])][0]
+                distances[row] = choices[marginal.values == from_standard(marginal, u[[row]])][0]
         return DesignPoint(u, self._free(u), distances)

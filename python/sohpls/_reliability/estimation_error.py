@@ -70,10 +70,10 @@ def _information(state: LimitState, tail: Tail) -> float:
         return max(of_shares, 0)
     means, spreads = u.mean(axis=1), np.mean(u**2, axis=1) - 1
     order = np.argsort(-(means**2) - spreads**2, kind="stable")
-    own, identity = u[order[:_JOINT]], np.eye(min(len(u), _JOINT))
-    second = multiply(own, own.T) / count - identity
-    third = multiply((own[:, None] * own).reshape(-1, count), own.T) / count
-    lower = identity[:, :, None] * own.mean(axis=1)
+    leading, identity = u[order[:_JOINT]], np.eye(min(len(u), _JOINT))
+    second = multiply(leading, leading.T) / count - identity
+    third = multiply((leading[:, None] * leading).reshape(-1, count), leading.T) / count
+    lower = identity[:, :, None] * leading.mean(axis=1)
     third = third.reshape(lower.shape) - lower - lower.swapaxes(0, 2) - lower.swapaxes(1, 2)
     alone = np.sum(spreads[order[_JOINT:]] ** 2)
     return of_shares + float(

@@ -254,7 +254,8 @@ def _checked(output: Any) -> str | int:
 def both(events: Sequence[Event]) -> Event:
     """The events joined by `and`."""
     marked = (
-        replace(own, beside_and=True) if isinstance(own, Exceedance) else own for own in events
+        replace(event, beside_and=True) if isinstance(event, Exceedance) else event
+        for event in events
     )
     return joined(list(marked), ALL)
 
@@ -264,10 +265,10 @@ def joined(events: Sequence[Event], needed: int | None) -> Event:
     parts = list(events)
     if needed in (ANY, ALL):
         nested = (
-            own.parts if isinstance(own, Junction) and own.needed == needed else [own]
-            for own in events
+            event.parts if isinstance(event, Junction) and event.needed == needed else [event]
+            for event in events
         )
-        parts = list(dict.fromkeys(part for own in nested for part in own))
+        parts = list(dict.fromkeys(part for parts in nested for part in parts))
     if any(isinstance(part, Junction) and part.depth > 2 * DEEPEST + 2 for part in parts):
         raise SohplsError(f"An event may have at most {DEEPEST} brackets inside each other.")
     if any(isinstance(part, Exceedance) and is_pattern(str(part.output)) for part in parts):
@@ -297,7 +298,7 @@ def counts_crashes(event: Event) -> bool:
 def named(event: Event, outputs: Sequence[str]) -> Event:
     """The event with each output spelled as in `outputs`."""
     if isinstance(event, Junction):
-        parts = [named(own, outputs) for part in event.parts for own in _matches(part, outputs)]
+        parts = [named(match, outputs) for part in event.parts for match in _matches(part, outputs)]
         return joined(parts, event.needed)
     (leaf,) = leaves(event)
     if leaf == Crash(None):

@@ -49,10 +49,10 @@ def failure_probability(
     explored: Explored | None = None,
 ) -> FailureProbability:
     confidence = sampling.confidence
-    state, tail = explored or explore_rarer_side(event.model, event.aimed, rng)
+    state, tail = explored or explore_rarer_side(event.model, event.model_threshold, rng)
     sampled, error = _sampled(event, state, tail, sampling, rng)
     budget = _of_rarer_side(event, sampled, tail, error, confidence)
-    if state.threshold != event.aimed:
+    if state.threshold != event.model_threshold:
         budget = budget.complement()
     budget = _with_unknown_regions(checked_by_count(budget, event, confidence), event)
     if rows := estimating_rows(event.distribution, event.runs):
@@ -65,13 +65,15 @@ def _sampled(
     event: FittedEvent, state: LimitState, tail: Tail, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[Estimate, SurrogateError]:
     """The probability under the model, and the model's error."""
-    error = surrogate_error(state, tail, event, sampling.confidence, rng)
     cov, most = sampling.cov, sampling.max_samples
+    error = None
     if sampling.interim:
+        error = surrogate_error(state, tail, event, sampling.confidence, rng)
         least, greatest = error.bounds(tail)
         cov = _ROUGH_COV if greatest - least > _WIDE_ANYWAY * cov * tail.probability() else cov
         most = state.affordable(1.5, 30_000, 10**7)
     sampled = estimate(state, tail, sampling.method, cov, most, rng)
+    error = error or surrogate_error(state, tail, event, sampling.confidence, rng)
     return sampled, replace(error, shift=error.shift + event.unseen_shift)
 
 
@@ -143,14 +145,14 @@ def with_regions(
     sampling: Sampling,
 ) -> FailureProbability:
     """The result with its failure regions, and with each component's own probability."""
-    state, tail = explore_rarer_side(whole.model, aimed := whole.aimed, rng)
-    regions = failure_regions(state, tail, 1 if state.threshold == aimed else -1, rng)
+    state, tail = explore_rarer_side(whole.model, threshold := whole.model_threshold, rng)
+    regions = failure_regions(state, tail, 1 if state.threshold == threshold else -1, rng)
     effort = min(1, _FULL_PARTS / max(len(whole.members), 1))
     sampling = replace(sampling, cov=max(sampling.cov, min(0.01 / effort, 0.1)))
 
     @stage(1 / max(len(whole.members), 1))
     def alone(part: FittedEvent) -> FailureProbability:
-        explored = explore_rarer_side(part.model, part.aimed, rng, effort)
+        explored = explore_rarer_side(part.model, part.model_threshold, rng, effort)
         return failure_probability(part, rng, sampling, explored)
 
     with tracking():
@@ -160,7 +162,7 @@ def with_regions(
 def check_assumptions(event: FittedEvent, probability: float) -> list[Diagnostic]:
     """What the runs and the distribution leave open, however well the probability is sampled."""
     found = [*event.coverage.diagnostics, *event.diagnostics]
-    if event.near_misses and not any(own.surrogate.posterior for own in event.components):
+    if event.near_misses and not any(part.surrogate.posterior for part in event.components):
         found.append(diagnose("near_misses", count=event.near_misses))
     if event.coverage.untried:
         found.append(diagnose("untried_input", inputs=event.coverage.untried))

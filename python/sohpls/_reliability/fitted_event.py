@@ -65,7 +65,7 @@ class FittedEvent:
     def under(self, shift: DistributionShift) -> "FittedEvent":
         """The same event and models, under another distribution."""
         # Crashes that have a region of their own may be any share of that distribution.
-        clustered = any(own.code == "clustered_crashes" for own in self.diagnostics)
+        clustered = any(diagnostic.code == "clustered_crashes" for diagnostic in self.diagnostics)
         coverage, variance = shift.coverage(self.coverage), self.runs.scale[:1] ** 2
         newly_unseen = coverage.unseen_share > self.coverage.unseen_share
         return replace(
@@ -88,7 +88,7 @@ class FittedEvent:
         return InStandardSpace(self.surrogate, self.distribution)
 
     @cached_property
-    def aimed(self) -> Threshold:
+    def model_threshold(self) -> Threshold:
         """The threshold to apply to the model's values. A system's members have their own."""
         return (
             self.threshold
@@ -131,9 +131,11 @@ def fitted_event(
     validation, threshold = variance.validation, leaf.threshold.value
     number = output_number(outputs := validation.runs.outputs, leaf.output)
     variance.validate(folds)
-    own, check = np.arange(len(outputs)) == number, variance.check.output(number)
-    diagnostics = check_errors(validation.errors(folds) * own, outputs)
-    diagnostics = diagnostics or variance.check.diagnostics(variance.check.refutes & own, outputs)
+    is_chosen, check = np.arange(len(outputs)) == number, variance.check.output(number)
+    diagnostics = check_errors(validation.errors(folds) * is_chosen, outputs)
+    diagnostics = diagnostics or variance.check.diagnostics(
+        variance.check.refutes & is_chosen, outputs
+    )
     noise = check_noise(validation, folds)
     diagnostics += [found for found in noise if outputs[number] in (found.outputs or outputs)]
     (mean,), variances = check.claimed.means, check.claimed.variances

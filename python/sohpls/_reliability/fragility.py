@@ -87,19 +87,21 @@ def _text(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def held_values(own: Marginal, name: str, given: Any, column: Floats) -> Floats:
+def held_values(marginal: Marginal, name: str, given: Any, column: Floats) -> Floats:
     """The checked values. By default they are the few that the runs have, or span them."""
     with located(f"Input {name!r}"):
         if not np.ptp(column):
             raise SohplsError("it never varies in the runs, so they cannot show its effect.")
         if given is None:
-            if isinstance(own, Categorical):
-                return own.values
+            if isinstance(marginal, Categorical):
+                return marginal.values
             if len(levels := np.unique(column)) <= USUAL_VALUES:
                 return levels
             return np.linspace(column.min(), column.max(), USUAL_VALUES)
-        if isinstance(own, Categorical):
-            values = [category_value(own, label) for label in np.ravel(np.array(given, object))]
+        if isinstance(marginal, Categorical):
+            values = [
+                category_value(marginal, label) for label in np.ravel(np.array(given, object))
+            ]
         else:
             listed = as_floats("values", given).ravel().tolist()
             values = [finite_number("values", value) for value in listed]
@@ -116,13 +118,13 @@ def fragility_curve(
     rng: np.random.Generator,
 ) -> Fragility:
     """`shifts` lead from the event's distribution to the one given each value."""
-    points, law = [], event.distribution
+    points, distribution = [], event.distribution
     for shift in shifts:
         with stage(1 / len(shifts)):
             points.append(
                 failure_probability(event.under(shift), rng, Sampling(confidence=confidence))
             )
-    categorical, name = law.categories.get(place), law.names[place]
+    categorical, name = distribution.categories.get(place), distribution.names[place]
     shown = labels_of(categorical, values) if categorical else values
     return Fragility(
         name,
@@ -133,5 +135,7 @@ def fragility_curve(
         confidence,
         _unit=event.runs.units.get(name, ""),
         _categorical=bool(categorical),
-        diagnostics=curve_diagnostics(points, [f"{name} = {_text(own)}" for own in shown.tolist()]),
+        diagnostics=curve_diagnostics(
+            points, [f"{name} = {_text(value)}" for value in shown.tolist()]
+        ),
     )

@@ -38,10 +38,10 @@ def indicator_indices(
 ) -> SobolIndices:
     """The indices are NaN if the event never or always occurs."""
     names, members = players(event.distribution, groups)
-    sets = [np.array(own, np.intp) for own in members or np.arange(len(names))[:, None]]
+    sets = [np.array(group, np.intp) for group in members or np.arange(len(names))[:, None]]
     rng = np.random.default_rng(0)
     # An event and its complement have the same indices.
-    state, tail = explore_rarer_side(event.model, event.aimed, rng)
+    state, tail = explore_rarer_side(event.model, event.model_threshold, rng)
     sample = _EventSample(state, tail, len(sets), rng)
     (first, total), errors = sample.indices(event.surrogate, sets)
     found = SobolIndices(
@@ -54,16 +54,16 @@ def indicator_indices(
     )
     if confidence is None:
         return found
-    own = np.array([first, total])
+    estimates = np.array([first, total])
     refitted = np.array([sample.indices(model, sets)[0] for model in event.refits.models])
     # A refit under which the event never occurs leaves every index open.
-    half = np.nan_to_num(event.refits.half_width(refitted, own, confidence), nan=1.0)
+    half = np.nan_to_num(event.refits.half_width(refitted, estimates, confidence), nan=1.0)
     if rows := estimating_rows(event.distribution, event.runs):
         others = bootstrap(replace(event.distribution, origin=Origin(rows, ())), rows, REPLICATES)
         drawn = [sample.indices(event.surrogate, sets, other)[0] for other in others]
         half = np.hypot(half, np.nan_to_num(bootstrap_half_width(drawn, confidence), nan=1.0))
     half += ndtri((1 + confidence) / 2) * errors
-    bounds = np.stack([own - half, own + half], axis=-1).clip(0, 1)
+    bounds = np.stack([estimates - half, estimates + half], axis=-1).clip(0, 1)
     return replace(found, confidence=confidence, first_interval=bounds[0], total_interval=bounds[1])
 
 
@@ -105,8 +105,8 @@ class _EventSample:
         # The mean of this is p, and it cancels the scatter of an input that does not matter.
         by_chance = inside(fresh)
 
-        def gains(own: Ints) -> Floats:
-            kept = np.isin(np.arange(len(points)), own)
+        def gains(group: Ints) -> Floats:
+            kept = np.isin(np.arange(len(points)), group)
             first = inside(self._dependence.given(kept, points, fresh)) - by_chance
             return np.array([first, 1 - inside(self._dependence.given(~kept, points, fresh))])
 

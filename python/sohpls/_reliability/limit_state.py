@@ -29,12 +29,14 @@ class LimitState:
         """By row, the inputs that take listed values."""
         marginals = self.model.distribution.marginals
         found = {row: marginals[j] for row, j in enumerate(self.model.inputs) if j < len(marginals)}
-        return {row: own for row, own in found.items() if isinstance(own, Discrete)}
+        return {row: marginal for row, marginal in found.items() if isinstance(marginal, Discrete)}
 
     @cached_property
     def rare(self) -> dict[int, Discrete]:
         """Those of them with a rare value that no slope leads to."""
-        return {row: own for row, own in self.discrete.items() if has_rare_value(own)}
+        return {
+            row: marginal for row, marginal in self.discrete.items() if has_rare_value(marginal)
+        }
 
     @property
     def is_rough(self) -> bool:

@@ -56,8 +56,10 @@ class Mixture:
         """The standard normal density over this one."""
         precision = self.stds**-2
         logs = multiply((1 - precision) / 2, z * z) + multiply(self.means * precision, z)
-        own = np.log(self.shares) - (np.log(self.stds) + self.means**2 * precision / 2).sum(axis=1)
-        logs += own[:, None]
+        constants = np.log(self.shares) - (np.log(self.stds) + self.means**2 * precision / 2).sum(
+            axis=1
+        )
+        logs += constants[:, None]
         for row, marginal, shares in self.values:
             logs += np.log(shares / marginal.probabilities)[places_at_scores(marginal, z[row])]
         largest = logs.max(axis=0)
@@ -83,15 +85,15 @@ def fit_mixture(
 def _normal_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixture:
     """Half of the chains choose the number of components."""
     # A chain's points are correlated, so they tell less than as many independent ones.
-    worth = min(1.0, 1.5 * len(np.unique(lineage)) / len(lineage))
+    efficiency = min(1.0, 1.5 * len(np.unique(lineage)) / len(lineage))
     half = lineage % 2 == 0
     size = 1
     if min(half.sum(), (~half).sum()) > 50:
-        trials = [_clustered(points[:, half], size, worth, rng) for size in _SIZES]
+        trials = [_clustered(points[:, half], size, efficiency, rng) for size in _SIZES]
         # The estimator's second moment is the mean weight of the failing points.
         moments = [np.mean(trial.weights(points[:, ~half])) for trial in trials]
         size = _SIZES[int(np.argmin(moments * np.array(_SIZES) ** 0.1))]
-    return _clustered(points, size, worth, rng)
+    return _clustered(points, size, efficiency, rng)
 
 
 def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
@@ -104,27 +106,27 @@ def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
         np.append((1 - _WIDE_SHARE) * density.shares, _WIDE_SHARE),
         np.vstack([density.means, np.zeros(len(local))]),
         np.vstack([density.stds, stds]),
-        [own.evened(min(0.5, 2 / len(density.values))) for own in density.values],
+        [value_shares.evened(min(0.5, 2 / len(density.values))) for value_shares in density.values],
     )
 
 
-def _clustered(points: Floats, size: int, worth: float, rng: np.random.Generator) -> Mixture:
+def _clustered(points: Floats, size: int, efficiency: float, rng: np.random.Generator) -> Mixture:
     count = points.shape[1]
     # Separate regions show as a wide spread. Other directions would only add noise.
     spread = points.var(axis=1)
-    wide = np.flatnonzero(spread > 1 + 4 * np.sqrt(2 / (count * worth)))
+    wide = np.flatnonzero(spread > 1 + 4 * np.sqrt(2 / (count * efficiency)))
     labels = _k_means(points[wide], size, rng) if len(wide) else np.zeros(count, dtype=np.intp)
     shares, means, stds = [], [], []
     for label in np.unique(labels):
         members = points[:, labels == label]
-        scatter = 1 / (members.shape[1] * worth)
+        scatter = 1 / (members.shape[1] * efficiency)
         shares.append(members.shape[1] ** 0.8)
         means.append(_shrunk(members.mean(axis=1), scatter, 0.0))
         excess_variance = members.var(axis=1) - 1
         variance = 1 + _shrunk(excess_variance, 2 * scatter, float(np.median(excess_variance)))
         stds.append(np.sqrt(np.maximum(variance, _NARROWEST**2)))
     # Two safeguards: a wider copy of the whole, for regions that the points missed, and the
-    # inputs' own law, which bounds every weight by 20.
+    # inputs' own distribution, which bounds every weight by 20.
     broad = np.ones(len(points))
     leading = np.argsort(-np.mean(points**2, axis=1))[:6]
     broad[leading] = np.sqrt(np.maximum(np.mean(points[leading] ** 2, axis=1), 1.5))
@@ -150,8 +152,8 @@ def _k_means(points: Floats, size: int, rng: np.random.Generator) -> Ints:
     centres, distances = list[Floats](), np.ones(count)
     while len(centres) < size and distances.sum() > 0:
         centres.append(points[:, rng.choice(count, p=distances / distances.sum())])
-        own = ((points - centres[-1][:, None]) ** 2).sum(axis=0)
-        distances = np.minimum(distances, own) if len(centres) > 1 else own
+        to_newest = ((points - centres[-1][:, None]) ** 2).sum(axis=0)
+        distances = np.minimum(distances, to_newest) if len(centres) > 1 else to_newest
     middles = np.array(centres)
     for _ in range(8):
         closeness = multiply(middles, points) - (middles**2).sum(axis=1, keepdims=True) / 2

@@ -42,8 +42,8 @@ def check_against_model(
     threshold = fit.threshold
     state, tail = explore_rarer_side(fit.model, threshold, rng)
     density = importance_density(tail, rng)
-    own = estimate(state, tail, "auto", 0.002, None, rng)
-    full, weights = _draw(state, density, own.probability, runs, rng)
+    predicted = estimate(state, tail, "auto", 0.002, None, rng)
+    full, weights = _draw(state, density, predicted.probability, runs, rng)
     z, rows = (
         full[state.model.inputs],
         fit.distribution.from_standard(full[: len(fit.distribution)].T),
@@ -51,16 +51,19 @@ def check_against_model(
     failed, lost = _outcomes(event, simulate(rows), outputs)
     rarer = failed if state.threshold == threshold else ~failed
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))
-    probability = own.probability + corrections.mean()
+    probability = predicted.probability + corrections.mean()
     # Few runs are classed wrongly, or none, so the variance allows for two more of usual weight.
     usual = np.sqrt(np.mean(weights[np.argsort(np.abs(state.excess(z)))[: max(3, runs // 5)]] ** 2))
-    error = math.sqrt(own.error**2 + (runs * corrections.var() + 2 * usual**2) / runs**2)
+    error = math.sqrt(predicted.error**2 + (runs * corrections.var() + 2 * usual**2) / runs**2)
     if state.threshold != threshold:
         probability = 1 - probability
     half = ndtri((1 + confidence) / 2) * error
     lower, probability, upper = np.clip(probability + half * np.array([-1, 0, 1]), 0, 1).tolist()
     diagnostics = [diagnose("check_crashed", count=int(lost.sum()))] if lost.any() else []
-    if max(abs(corrections.mean()), np.abs(corrections).max() / runs) > WIDE * own.probability:
+    if (
+        max(abs(corrections.mean()), np.abs(corrections).max() / runs)
+        > WIDE * predicted.probability
+    ):
         diagnostics.append(diagnose("check_disagrees"))
     sampled = Estimate(probability, error, "model", runs)
     budget = ErrorBudget(probability, {"sampling": (lower, upper)}, tuple(diagnostics))
@@ -75,7 +78,7 @@ def in_fitted_order(
     table, names = output_table(results)
     if not any(results):
         return np.full((len(outputs), len(results)), np.nan)
-    is_named = any(own.layout for own in results if own)
+    is_named = any(result.layout for result in results if result)
     given = dict(zip(names, table.T, strict=True)) if is_named else table
     widths = (1, len(outputs)) if len(needed) <= 1 else (len(outputs),)
     ordered = in_output_order("The model's result", given, outputs)
@@ -91,11 +94,18 @@ def _outcomes(
     values = in_fitted_order(event, results, outputs)
     excesses: dict[Exceedance, Any] = {}
     for leaf in parts:
-        own = values if leaf.output is None else values[[outputs.index(str(leaf.output))]]
+        leaf_values = values if leaf.output is None else values[[outputs.index(str(leaf.output))]]
         crash = isinstance(leaf, Crash)
-        excesses[leaf] = np.isnan(own).all(axis=0) - 0.5 if crash else leaf.threshold.excess(own[0])
+        excesses[leaf] = (
+            np.isnan(leaf_values).all(axis=0) - 0.5
+            if crash
+            else leaf.threshold.excess(leaf_values[0])
+        )
     surely, possibly = (
-        combined(event, {leaf: np.nan_to_num(own, nan=side) for leaf, own in excesses.items()}) > 0
+        combined(
+            event, {leaf: np.nan_to_num(excess, nan=side) for leaf, excess in excesses.items()}
+        )
+        > 0
         for side in (-1, 1)
     )
     return possibly, possibly & ~surely
@@ -107,12 +117,12 @@ def _draw(
     """Points in all inputs, and weights. An exploring point has one input shifted by the index."""
     exploring, index = round(_EXPLORING * runs), float(np.clip(-ndtri(probability), 2, 6))
     guided = state.model.completed(density.draw(runs - exploring, rng), rng)
-    spread, law = rng.standard_normal((len(guided), exploring)), state.model.distribution
-    uncertain, shifts = np.flatnonzero(law.uncertain), np.zeros(spread.shape)
+    spread, distribution = rng.standard_normal((len(guided), exploring)), state.model.distribution
+    uncertain, shifts = np.flatnonzero(distribution.uncertain), np.zeros(spread.shape)
     pushes = np.resize(rng.permutation(2 * len(uncertain)), exploring)
     shifts[uncertain[pushes // 2], np.arange(exploring)] = index * (-1.0) ** pushes
-    z = np.hstack([guided, spread + law.dependence.towards(shifts)])
-    scores = law.dependence.along(z)[uncertain]
+    z = np.hstack([guided, spread + distribution.dependence.towards(shifts)])
+    scores = distribution.dependence.along(z)[uncertain]
     logs = logsumexp(index * np.vstack([scores, -scores]), axis=0)
     spread_density = np.exp(logs - index**2 / 2) / (2 * len(scores))
     with np.errstate(divide="ignore"):

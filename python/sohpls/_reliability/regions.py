@@ -91,14 +91,16 @@ def _joined(state: LimitState, first: DesignPoint, second: DesignPoint) -> bool:
 
 
 def _region(state: LimitState, point: DesignPoint, sign: int, share: float) -> FailureRegion:
-    model, law = state.model, state.model.distribution
+    model, distribution = state.model, state.model.distribution
     u, weights = np.zeros((2, model.variable_count))
     u[model.inputs] = point.u
     # Der Kiureghian's vector: the limit state's normal in the inputs' own scores. Unlike u, it
     # does not depend on the inputs' order, and is 0 for one that the model does not read.
     weights[model.inputs] = model.dependence.by_scores(point.distances, point.u)
-    x = law.from_standard(u[None, : len(law)])[0]
-    for j, own in law.categories.items():
-        x[j] = x[j] if j in model.inputs else own.values[np.argmax(own.probabilities)]
+    x = distribution.from_standard(u[None, : len(distribution)])[0]
+    for j, marginal in distribution.categories.items():
+        x[j] = x[j] if j in model.inputs else marginal.values[np.argmax(marginal.probabilities)]
     total = np.sum(weights**2)
-    return FailureRegion(share, x, sign * point.index, weights[: len(law)] ** 2 / (total or np.nan))
+    return FailureRegion(
+        share, x, sign * point.index, weights[: len(distribution)] ** 2 / (total or np.nan)
+    )

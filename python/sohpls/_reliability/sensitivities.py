@@ -1,9 +1,9 @@
 """The derivatives of a failure probability by the inputs' means and standard deviations.
 
 With g the excess, dP/dt = f(0) E[dg/dt | g = 0], where f is the density of g (Hong, Operations
-Research 57, 2009). Each input keeps its normal score as t changes. Unlike the mean of the law's
-score function, this holds for bounded inputs too, and is as precise for a minor input as for a
-major one.
+Research 57, 2009). Each input keeps its normal score as t changes. Unlike the mean of the
+distribution's score function, this holds for bounded inputs too, and is as precise for a minor
+input as for a major one.
 """
 
 from dataclasses import dataclass, replace
@@ -93,43 +93,49 @@ def sensitivity_cells(found: Sensitivities, most: int) -> Cells:
 def moment_sensitivities(event: FittedEvent) -> Sensitivities:
     rng, spreads = np.random.default_rng(0), event.runs.rows.std(axis=0)
     varied = np.ptp(event.runs.rows, axis=0) > 0
-    law = event.distribution.with_marginals(
+    distribution = event.distribution.with_marginals(
         {
-            j: Normal(mean=own.values[0], std=_NEARLY_FIXED * spreads[j])
-            for j, own in enumerate(event.distribution.marginals)
-            if isinstance(own, Fixed) and varied[j]
+            j: Normal(mean=marginal.values[0], std=_NEARLY_FIXED * spreads[j])
+            for j, marginal in enumerate(event.distribution.marginals)
+            if isinstance(marginal, Fixed) and varied[j]
         }
     )
-    smooth = varied & [not has_steps(own) for own in law.marginals]
-    state, tail = explore_rarer_side(replace(event, distribution=law).model, event.aimed, rng)
+    smooth = varied & [not has_steps(marginal) for marginal in distribution.marginals]
+    state, tail = explore_rarer_side(
+        replace(event, distribution=distribution).model, event.model_threshold, rng
+    )
     (points, weights), model = _near_limit_state(state, tail, rng), state.model
-    slopes, stds = np.zeros((2, len(law))), np.zeros(len(law))
+    slopes, stds = np.zeros((2, len(distribution))), np.zeros(len(distribution))
     scores = np.array(model.dependence.scores(points)[model.active])
     before = model.surrogate.predict_scores(scores)[0]
     for row, j in enumerate(model.surrogate.active.tolist()):
-        if j < len(law) and smooth[j]:
+        if j < len(distribution) and smooth[j]:
             z = scores[row].copy()
             scores[row] += _STEP
             rises, scores[row] = model.surrogate.predict_scores(scores)[0] - before, z
-            slopes[:, j] = np.sum(weights * rises * _score_rates(law.marginals[j], z), axis=1)
-            stds[j] = moments(law.marginals[j])[1] * event.distribution.uncertain[j]
-    slopes = np.where(smooth, event.aimed.sign * slopes, np.nan)
+            slopes[:, j] = np.sum(
+                weights * rises * _score_rates(distribution.marginals[j], z), axis=1
+            )
+            stds[j] = moments(distribution.marginals[j])[1] * event.distribution.uncertain[j]
+    slopes = np.where(smooth, event.model_threshold.sign * slopes, np.nan)
     slopes[1, smooth & ~event.distribution.uncertain] = 0
     rarer = float(tail.probability())
-    probability = rarer if state.threshold == event.aimed else 1 - rarer
-    lacking = [law.names[j] for j in np.flatnonzero(~smooth & law.uncertain)]
+    probability = rarer if state.threshold == event.model_threshold else 1 - rarer
+    lacking = [distribution.names[j] for j in np.flatnonzero(~smooth & distribution.uncertain)]
     diagnostics = [diagnose("no_derivative", inputs=lacking)] if lacking else []
     effects = slopes * stds / (probability or np.nan)
-    return Sensitivities(list(law.names), slopes[0], slopes[1], effects, diagnostics=diagnostics)
+    return Sensitivities(
+        list(distribution.names), slopes[0], slopes[1], effects, diagnostics=diagnostics
+    )
 
 
-def _score_rates(law: Marginal, z: Floats) -> Floats:
+def _score_rates(stated: Marginal, z: Floats) -> Floats:
     """Shape (2, points): how far the value moves with each moment, in steps of its score."""
-    (mean, std), x = moments(law), from_standard(law, z)
-    step, run = _STEP * std, from_standard(law, z + _STEP) - x
-    moved = with_moments(law, mean + step, std), with_moments(law, mean, std + step)
+    (mean, std), x = moments(stated), from_standard(stated, z)
+    step, run = _STEP * std, from_standard(stated, z + _STEP) - x
+    moved = with_moments(stated, mean + step, std), with_moments(stated, mean, std + step)
     return (
-        np.array([from_standard(own, z) - x for own in moved])
+        np.array([from_standard(marginal, z) - x for marginal in moved])
         / step
         / np.where(run > 0, run, np.inf)
     )

@@ -102,7 +102,9 @@ def explore(
     last = WeightedSample(points, excess, np.full(count, mass / count))
     all_weights = np.concatenate([*weights, last.weights])
     rare = {
-        row: own for row, own in state.rare.items() if row not in state.model.dependence.members
+        row: marginal
+        for row, marginal in state.rare.items()
+        if row not in state.model.dependence.members
     }
     return Tail(everything[order], all_weights[order], last, len(values) + 1, rare)
 
@@ -115,7 +117,7 @@ def walk(
     step: float,
     rng: np.random.Generator,
 ) -> tuple[Floats, Floats, float]:
-    """Chains that keep the normal law restricted to excess > level."""
+    """Chains that keep the normal distribution restricted to excess > level."""
     points, values = [], []
     # An input that the level pins down takes short steps, and leaves the others their long ones.
     widths = np.clip(z.std(axis=1, keepdims=True), 1e-6, 1.0)

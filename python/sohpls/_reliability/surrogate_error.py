@@ -51,8 +51,8 @@ def surrogate_error(
     probes = state.model.completed(tail.last.points[:, _near_limit(tail, rng)], rng)
     models = [InStandardSpace(model, event.distribution) for model in refits.models]
     refitted = np.array([model(probes[model.inputs])[0] for model in models])
-    own = state.model(probes[state.model.inputs]).mean()
-    disagreement = float(refits.half_width(refitted.mean(axis=1), own, confidence))
+    predicted = state.model(probes[state.model.inputs]).mean()
+    disagreement = float(refits.half_width(refitted.mean(axis=1), predicted, confidence))
 
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
     held_out = state.threshold.excess(runs.values[0] - refits.residuals[0])
@@ -61,8 +61,8 @@ def surrogate_error(
     # The runs within a factor of about 5 in probability, or else the nearest few.
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
     order, weights = np.argsort(distance)[: refits.held.sum()], event.weights
-    worth = np.cumsum(weights[order]) ** 2 / np.cumsum(weights[order] ** 2).clip(1e-300)
-    enough = np.count_nonzero(np.maximum.accumulate(worth) < _NEAREST_RUNS) + 1
+    effective_sizes = np.cumsum(weights[order]) ** 2 / np.cumsum(weights[order] ** 2).clip(1e-300)
+    enough = np.count_nonzero(np.maximum.accumulate(effective_sizes) < _NEAREST_RUNS) + 1
     nearest = order[: max(enough, int(np.sum(distance <= width)))]
     # A noisy run also counts if its noise reaches that far. It must not dilute the exact ones.
     reached = np.flatnonzero(distance <= width + NOISE_REACH * np.sqrt(noise))

@@ -30,7 +30,7 @@ class System(Composite):
 
     event: Event
     leaves: Sequence[Exceedance]
-    aimed: Sequence[Threshold]  # each leaf's threshold, as its surrogate sees it
+    thresholds: Sequence[Threshold]  # each leaf's threshold, as its surrogate sees it
     scales: Floats
 
     def __len__(self) -> int:
@@ -38,8 +38,8 @@ class System(Composite):
 
     def excesses(self, values: Floats) -> Floats:
         """Leaves x points, from their surrogates' values."""
-        own = zip(self.aimed, values, strict=True)
-        return np.array([threshold.excess(row) for threshold, row in own]) / self.scales[:, None]
+        pairs = zip(self.thresholds, values, strict=True)
+        return np.array([threshold.excess(row) for threshold, row in pairs]) / self.scales[:, None]
 
     def _by_leaf(self, excesses: Floats) -> dict[Exceedance, Floats]:
         return dict(zip(self.leaves, excesses, strict=True))
@@ -64,8 +64,8 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
     if len(each) == 1:
         return each[0]
     scales = np.array(list(map(_scale, each)))
-    aimed = [
-        part.aimed if part.runs.scale[0] else _far_from(part, scale)
+    thresholds = [
+        part.model_threshold if part.runs.scale[0] else _far_from(part, scale)
         for part, scale in zip(each, scales.tolist(), strict=True)
     ]
     # A crash has every run, and so its distribution serves where none was stated.
@@ -73,7 +73,7 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
 
     def system(members: Sequence[Model]) -> System:
         members = [member.on_scores(first.distribution) for member in members]
-        return System(members, event, list(parts), aimed, scales)
+        return System(members, event, list(parts), thresholds, scales)
 
     models, *refitted_models = _models(each)
     whole, runs = system(models), _shared_runs(first, each)
@@ -82,10 +82,10 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
     )
     excesses = whole.excesses(observed - residuals)
     exact = [
-        between_steps(part.threshold, part.runs) if part.runs.scale[0] else aimed[k]
+        between_steps(part.threshold, part.runs) if part.runs.scale[0] else thresholds[k]
         for k, part in enumerate(each)
     ]
-    observed = whole.from_branches(replace(whole, aimed=exact).excesses(observed))
+    observed = whole.from_branches(replace(whole, thresholds=exact).excesses(observed))
     held_out = whole.from_branches(excesses)
     leading = np.abs(excesses - held_out).argmin(axis=0, keepdims=True)
     noise = np.take_along_axis(noises / scales[:, None] ** 2, leading, axis=0)
@@ -100,7 +100,7 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         runs=runs.alike(outputs=[outputs], values=observed),
         refits=refits,
         text=str(event),
-        diagnostics=distinct(own for part in each for own in part.diagnostics),
+        diagnostics=distinct(diagnostic for part in each for diagnostic in part.diagnostics),
         unseen_shift=float(np.max([part.unseen_shift for part in each] / scales)),
         members=each,
         latent=False,
@@ -114,12 +114,12 @@ def _models(parts: Sequence[FittedEvent]) -> list[Sequence[Model]]:
     Where some parts have fewer refits, only the folds that all have can serve.
     """
     sources = [part.source for part in parts if part.source]
-    if len(sources) < len(parts) or len({id(own.model) for own in sources}) > 1:
+    if len(sources) < len(parts) or len({id(source.model) for source in sources}) > 1:
         return list(zip(*([part.surrogate, *part.refits.models] for part in parts), strict=False))
     # Outputs of one model share most of their work, as the steps of a series do.
     numbers, refitted = (
-        [own.number for own in sources],
-        min((own.refitted for own in sources), key=len),
+        [source.number for source in sources],
+        min((source.refitted for source in sources), key=len),
     )
     return [[model.outputs(numbers)] for model in (sources[0].model, *refitted)]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import Cells
 from sohpls._distributions.inputs import joint_distribution
-from sohpls._distributions.wording import correlation_cells, dependence_in_words, law_cells
+from sohpls._distributions.wording import correlation_cells, dependence_in_words, marginal_cells
 from sohpls._estimators.base import fit_of
 from sohpls._reliability.results import seed_of
 from sohpls._report.document import folded, table
@@ -19,19 +19,22 @@ _PAIRS, _OPEN_ROWS = 50, 15
 def assumptions_section(
     subject: Subject, sources: Mapping[str, object], notes: Sequence[str]
 ) -> Iterator[Markup]:
-    runs, law = subject.runs, joint_distribution(subject.surrogate.inputs_)
+    runs, distribution = subject.runs, joint_distribution(subject.surrogate.inputs_)
     yield element("h2", "Data, method and assumptions")
     facts = {**_facts(subject), **sources}
     yield table(
         (["record", ""], [[str(name), shareable(str(value))] for name, value in facts.items()])
     )
-    laws = "follow the stated distributions"
+    origin_text = "follow the stated distributions"
     if not (fit := fit_of(subject.surrogate)).distribution.stated:
-        laws = "are distributed as in the runs, since no distributions were stated"
-    elif law.origin:
-        laws = f"follow distributions that were estimated from {law.origin.rows:,} rows of data"
+        origin_text = "are distributed as in the runs, since no distributions were stated"
+    elif distribution.origin:
+        origin_text = (
+            "follow distributions that were estimated from "
+            f"{distribution.origin.rows:,} rows of data"
+        )
     assumptions = [
-        f"The inputs {dependence_in_words(law)}, and {laws}.",
+        f"The inputs {dependence_in_words(distribution)}, and {origin_text}.",
         "The error and the intervals come from refits without some of the runs. They cannot allow "
         "for behaviour of which no run shows a trace, or for errors in the simulator itself.",
     ]
@@ -41,8 +44,10 @@ def assumptions_section(
             "weighted by the ratio of the densities."
         )
     yield element("ul", *(element("li", line) for line in (*assumptions, *map(shareable, notes))))
-    yield from _listed("The distributions", law_cells(law, runs.units, len(law)))
-    pairs, count = correlation_cells(law, _PAIRS)
+    yield from _listed(
+        "The distributions", marginal_cells(distribution, runs.units, len(distribution))
+    )
+    pairs, count = correlation_cells(distribution, _PAIRS)
     if count:
         strongest = f"{_PAIRS} strongest of {count:,} " * (count > _PAIRS)
         yield from _listed(f"The {strongest}correlations", pairs)
@@ -50,10 +55,14 @@ def assumptions_section(
 
 def _facts(subject: Subject) -> dict[str, object]:
     runs, failure = subject.runs, subject.failure
-    aimed, folds = int((~runs.space_filling).sum()), fit_of(subject.surrogate).validation.fold_count
+    targeted_count, folds = (
+        int((~runs.space_filling).sum()),
+        fit_of(subject.surrogate).validation.fold_count,
+    )
     facts: dict[str, object] = {
         "Method": f"{subject.summary.method}, validated in {folds} folds",
-        "Runs fitted": f"{len(runs):,}" + f", of which a search placed {aimed:,}" * (aimed > 0),
+        "Runs fitted": f"{len(runs):,}"
+        + f", of which a search placed {targeted_count:,}" * (targeted_count > 0),
         "Runs dropped": f"{runs.dropped:,}, which gave no result" if runs.dropped else "none",
     }
     if failure:

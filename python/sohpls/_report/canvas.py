@@ -38,8 +38,12 @@ def new_axes(figure: Any, *place: int) -> Any:
 def legend(axes: Any) -> None:
     """Above the axes, where it covers nothing. A name may start with an underscore."""
     drawn = (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
-    shown = [own for own in drawn if not re.match("_(child|nolegend|container)", own.get_label())]
-    names = [f" {own.get_label()}" for own in shown]
+    shown = [
+        artist
+        for artist in drawn
+        if not re.match("_(child|nolegend|container)", artist.get_label())
+    ]
+    names = [f" {artist.get_label()}" for artist in shown]
     columns = 3 if sum(sorted(map(len, names))[-3:]) < 80 else 2
     place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0}
     axes.legend(shown, names, ncols=columns, frameon=False, handletextpad=0.3, **place)
@@ -50,11 +54,11 @@ def label(name: str, longest: int = 32) -> str:
     return shortened(printable(name), longest).replace("$", r"\$")
 
 
-def along_categories(axis: Any, law: Categorical, values: Floats) -> Floats:
+def along_categories(axis: Any, marginal: Categorical, values: Floats) -> Floats:
     """Labels the axis, and gives the values' places on it, scattered so that all can be seen."""
-    texts = [label(str(own), 20) for own in law.labels]
+    texts = [label(str(name), 20) for name in marginal.labels]
     crowded = axis.axis_name == "x" and len(texts) * max(map(len, texts)) > 22
     slant = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
     axis.set_ticks(np.arange(len(texts)), texts, fontsize=min(9, 90 / len(texts)), **slant)
     rng = np.random.default_rng(int(axis.axis_name == "y"))
-    return places_of(law, values) + rng.uniform(-0.2, 0.2, len(values))
+    return places_of(marginal, values) + rng.uniform(-0.2, 0.2, len(values))

@@ -53,7 +53,11 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     result = subject.optimum or failure
     found = [*summary.diagnostics, *(result.diagnostics if result else ())]
     # The verdict already says that a fit is poor.
-    cautions = [shareable(own.message) for own in distinct(found) if own.code != "poor_fit"]
+    cautions = [
+        shareable(diagnostic.message)
+        for diagnostic in distinct(found)
+        if diagnostic.code != "poor_fit"
+    ]
     verdict = [tally(summary), summary.verdict]
     if isinstance(failure, RefinedFailure):
         (verdict if failure.converged else cautions).append(search_outcome(failure))
@@ -78,7 +82,7 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
         f"interval {lower:.3g} to {upper:.3g})."
     ]
     if failure.parts:
-        part = max(failure.parts, key=lambda own: own.probability)
+        part = max(failure.parts, key=lambda result: result.probability)
         text = shortened(event_in_words(part, subject.runs.units), _LONGEST_EVENT // 2)
         sentences.append(f"Its likeliest part is {text}, at {part.probability:.3g}.")
     if failure.regions and (found := drivers(failure, failure.regions[0], _NAMED)):
@@ -101,7 +105,7 @@ def _on_inputs(subject: Subject) -> Iterator[str]:
     if shares.ndim == 1:
         yield f"{by}The variance depends most on {_named(names, shares)}.{_on_the_rest(shares)}"
         return
-    sentences = [_along(summary, own) for own in subject.series[:_NAMED]]
+    sentences = [_along(summary, series) for series in subject.series[:_NAMED]]
     if np.nansum(shares[subject.scalars][usable(summary.errors[subject.scalars])]) > 0:
         sentences.append(_across(summary, subject.scalars))
     yield by + " ".join(sentences)

@@ -72,8 +72,12 @@ def crashes(
     axes.set_ylabel("Run")  # A second input takes this axis, if there is one.
     chosen = leading(input_scores(attempts, lost), 2)
     for k, (axis, j) in enumerate(zip((axes.xaxis, axes.yaxis), chosen, strict=False)):
-        law, values = marginals[j], attempts.rows[:, j]
-        places[k] = along_categories(axis, law, values) if isinstance(law, Categorical) else values
+        marginal, values = marginals[j], attempts.rows[:, j]
+        places[k] = (
+            along_categories(axis, marginal, values)
+            if isinstance(marginal, Categorical)
+            else values
+        )
         axis.set_label_text(label(titled(attempts.names[j], attempts.units)))
     x, y = places
     axes.scatter(x[~lost], y[~lost], s=14, color=LIGHT, label="gave a result", **DOTS)

@@ -28,8 +28,8 @@ def crash_section(subject: Subject) -> Iterator[Markup]:
     for crash, lacked in patterns[:_PATTERNS]:
         lost = lost_runs(fit, crash)
         finding = f"Of {counted(len(lost), 'run')}, {lost.sum():,} gave no result{lacked}."
-        if aimed := int((lost & ~fit.attempts.space_filling).sum()):
-            finding += f" The search placed {aimed:,} of those."
+        if targeted_count := int((lost & ~fit.attempts.space_filling).sum()):
+            finding += f" The search placed {targeted_count:,} of those."
         if not (clustered := check_clustering(fit.attempts, ~lost[None, :])):
             finding += " No input clearly sets them apart from the others."
         yield element("p", finding)
@@ -48,7 +48,7 @@ def _patterns(attempts: Runs) -> list[tuple[Crash, str]]:
     gave = attempts.known.any(axis=0)
     found = [] if gave.all() else [(Crash(None), "")]
     for numbers in sorted(
-        output_groups(attempts.known), key=lambda own: attempts.known[own[0]].sum()
+        output_groups(attempts.known), key=lambda group: attempts.known[group[0]].sum()
     ):
         if (attempts.known[numbers[0]] != gave).any():
             names = [attempts.outputs[number] for number in numbers]

@@ -50,7 +50,7 @@ def fragility(curve: Fragility, *, figure: FigureBase | None = None) -> Figure:
         places = np.arange(len(curve.values))
         axes.vlines(places, *curve.intervals.T, color=GREY, label=interval)
         axes.plot(places, curve.probabilities, "o", color=BLUE, label="estimate")
-        axes.set_xticks(places, [label(str(own), 20) for own in curve.values])
+        axes.set_xticks(places, [label(str(value), 20) for value in curve.values])
         axes.set_xlim(-0.5, len(places) - 0.5)
     else:
         x, order = np.sort(curve.values), np.argsort(curve.values)
@@ -148,12 +148,12 @@ def optimum(result: OptimalDesign, *, figure: FigureBase | None = None) -> Figur
     axes.set(xlabel="Simulator runs", ylabel="Cost")
     legend(axes)
     axes, rows = new_axes(figure, 1, 2, 2), np.arange(len(result.limits))
-    values = [(own.probability, *own.interval) for own in result.failures]
+    values = [(failure.probability, *failure.interval) for failure in result.failures]
     shares = np.transpose(values) / result.limits
     axes.hlines(rows, *shares[1:], color=GREY, label="interval")
     axes.plot(shares[0], rows, "o", color=BLUE, clip_on=False)
     axes.axvline(1, color=RED, linewidth=1, label="limit")
-    axes.set_yticks(rows, [label(own.event, 24) for own in result.failures])
+    axes.set_yticks(rows, [label(failure.event, 24) for failure in result.failures])
     axes.set(xlabel="Probability over its limit", ylim=(len(rows) - 0.5, -0.5))
     axes.set_xlim(0, 1.1 * max(1, shares[0].max(), min(shares.max(), 3)))
     legend(axes)

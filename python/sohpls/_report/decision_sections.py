@@ -36,8 +36,10 @@ def change_section(subject: Subject) -> Iterator[Markup]:
                 "by 1% of that standard deviation.",
             )
             yield folded("The derivatives", table(cells))
-            lacking = (own for own in found.diagnostics if own.code == "no_derivative")
-            yield from (element("p", own.message, kind="aside") for own in lacking)
+            lacking = (
+                diagnostic for diagnostic in found.diagnostics if diagnostic.code == "no_derivative"
+            )
+            yield from (element("p", diagnostic.message, kind="aside") for diagnostic in lacking)
     for curve in subject.fragilities:
         yield element("h2", f"Fragility in {curve.name}")
         yield picture(

@@ -138,14 +138,16 @@ def main_effects(
 
 def _main_effect(axes: Any, fitted: Fit, place: int, number: int) -> None:
     runs = fitted.runs
-    law = joint_distribution(fitted.inputs).marginals[place]
+    marginal = joint_distribution(fitted.inputs).marginals[place]
     seen = runs.rows[runs.space_filling, place]
-    along = x = from_standard(law, np.linspace(-2.8, 2.8, 200))
+    along = x = from_standard(marginal, np.linspace(-2.8, 2.8, 200))
     axes.locator_params(nbins=4)
-    if isinstance(law, Categorical):
-        x, along = law.values, np.arange(len(law.values), dtype=float)
-        seen = along_categories(axes.xaxis, law, seen)
-    few = isinstance(law, Discrete) and (not isinstance(law, Observed) or len(law.values) <= 12)
+    if isinstance(marginal, Categorical):
+        x, along = marginal.values, np.arange(len(marginal.values), dtype=float)
+        seen = along_categories(axes.xaxis, marginal, seen)
+    few = isinstance(marginal, Discrete) and (
+        not isinstance(marginal, Observed) or len(marginal.values) <= 12
+    )
     axes.scatter(seen, runs.values[number, runs.space_filling], s=6, color=LIGHT, **DOTS)
     means = fitted.variance.decomposition.main_effect(place, x)[number]
     axes.plot(along, means, "o" if few else "-", color=BLUE, linewidth=2)

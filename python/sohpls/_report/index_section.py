@@ -31,8 +31,8 @@ def index_section(subject: Subject) -> Iterator[Markup]:
         return
     if indices.dependent:
         yield element("p", UNDER_DEPENDENCE)
-    for own in subject.series:
-        yield from _along(subject, own)
+    for series in subject.series:
+        yield from _along(subject, series)
     if indices.first.ndim == 1:
         yield from _bars(indices, "input")
     else:

@@ -56,15 +56,15 @@ def _indices(subject: Subject, numbers: list[int]) -> Iterator[Markup]:
     longest = max(map(len, summary.indices.names))
     most = max(_LEAST_ROWS, min(_INDEX_ROWS, _INDEX_LETTERS // longest) // len(numbers))
     for number in numbers:
-        own = summary.indices.of_output(number)
-        title, ranking = titled(summary.outputs[number], subject.runs.units), importance(own)
+        indices = summary.indices.of_output(number)
+        title, ranking = titled(summary.outputs[number], subject.runs.units), importance(indices)
         body = [element("p", _on_error(summary.errors[number]), kind="aside")]
         if not np.isnan(ranking).all():
             title += ": " + ", ".join(shortened(cell) for cell in leaders[number][1:])
             shown = min(most, max(_LEAST_ROWS, int(np.sum(ranking >= _NEGLIGIBLE))))
-            rest = remainder_note(np.fmax(own.first, ranking), ranking, shown)
+            rest = remainder_note(np.fmax(indices.first, ranking), ranking, shown)
             body += [
-                table(index_cells(own, shown)),
+                table(index_cells(indices, shown)),
                 *[element("p", rest, kind="aside")] * bool(rest),
             ]
         yield folded(title, *body)
@@ -81,7 +81,9 @@ def _closer_looks(subject: Subject) -> Iterator[Markup]:
     summary, failure = subject.summary, subject.failure
     asked = [part.output for part in threshold_parts(failure)]
     # Of a series, the place where it varies most.
-    widest = [int(own.outputs[summary.variances[own.outputs].argmax()]) for own in subject.series]
+    widest = [
+        int(series.outputs[summary.variances[series.outputs].argmax()]) for series in subject.series
+    ]
     wanted = [summary.worst, *(k for k, name in enumerate(summary.outputs) if name in asked)]
     varying = [
         k for k in (*wanted, *widest, *subject.scalars.tolist()) if subject.runs.scale[k] > 0

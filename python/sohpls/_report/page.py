@@ -113,7 +113,7 @@ def write_page(
 def _name(subject: Subject) -> str:
     outputs = subject.summary.outputs
     if subject.series and not len(subject.scalars):
-        return " and ".join(own.name for own in subject.series)
+        return " and ".join(series.name for series in subject.series)
     return (
         counted(len(outputs), "output") if outputs[1:] else titled(outputs[0], subject.runs.units)
     )

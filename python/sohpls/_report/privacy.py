@@ -14,7 +14,7 @@ def shareable(text: str) -> str:
     while root := _ROOT.search(text, start):
         start = root.start()
         # A folder's name may hold spaces, so the file system says where the folders end.
-        ends = (own.end() for own in re.compile(r"[/\\]").finditer(text, root.end()))
+        ends = (slash.end() for slash in re.compile(r"[/\\]").finditer(text, root.end()))
         end = max((end for end in ends if os.path.isdir(text[start:end])), default=start)
         text, start = text[:start] + text[end:], start + 1
     return text

@@ -46,25 +46,27 @@ def find_series(
 ) -> list[Series]:
     """`values` is outputs x runs. With an `axis`, outputs with unrelated names are one series."""
     found = [
-        own
-        for own in _from_names(names, units)
-        if axis is not None or not _only_numbered(own) or _run_smoothly(values[own.outputs])
+        series
+        for series in _from_names(names, units)
+        if axis is not None or not _only_numbered(series) or _run_smoothly(values[series.outputs])
     ]
     if axis is None:
         return found if len(found) <= _MOST_SERIES else []
     title, places = _title_and_places(axis)
     if len(names) < 2:
         raise SohplsError("An axis needs several outputs, but there is one.")
-    found = [replace(own, axis=title or own.axis) for own in found or [_all_of(names, units)]]
+    found = [
+        replace(series, axis=title or series.axis) for series in found or [_all_of(names, units)]
+    ]
     if places is None:
         return found
-    for own in found:
-        if len(own.outputs) != len(places):
+    for series in found:
+        if len(series.outputs) != len(places):
             raise SohplsError(
-                f"The axis has {len(places):,} places, but the series has {len(own.outputs):,}: "
-                f"{listing([names[k] for k in own.outputs], 3)}."
+                f"The axis has {len(places):,} places, but the series has {len(series.outputs):,}: "
+                f"{listing([names[k] for k in series.outputs], 3)}."
             )
-    return [_placed(own, own.outputs, places) for own in found]
+    return [_placed(series, series.outputs, places) for series in found]
 
 
 def _all_of(names: Sequence[str], units: Units) -> Series:
@@ -106,7 +108,7 @@ def _from_names(names: Sequence[str], units: Units) -> list[Series]:
                 key = pattern, name[: found.start()], name[found.end() :], units.get(name, "")
                 families[key][number] = found[0]
     series, taken = [], set[int]()
-    for key, texts in sorted(families.items(), key=lambda own: -len(own[1])):
+    for key, texts in sorted(families.items(), key=lambda item: -len(item[1])):
         if len(texts) < _LEAST_STEPS or taken & texts.keys():
             continue
         pattern, before, after, unit = key
@@ -116,7 +118,7 @@ def _from_names(names: Sequence[str], units: Units) -> list[Series]:
             name, axis = _titles(before, after, unit, whole=not (places % 1).any())
             outputs = np.array(list(texts))
             series.append(_placed(Series(name, outputs, places, dated or axis), outputs, places))
-    return sorted(series, key=lambda own: own.outputs.min())
+    return sorted(series, key=lambda series: series.outputs.min())
 
 
 def _read_places(texts: list[str], dates: bool) -> tuple[str, Floats]:
@@ -167,5 +169,5 @@ def usable(errors: Floats) -> Bools:
 
 def pooled_shares(series: Series, shares: Floats, variances: Floats, errors: Floats) -> Floats:
     """The shares of the variance summed along a series, whose outputs all have one unit."""
-    own = series.outputs[usable(errors[series.outputs])]
-    return np.einsum("k,kj->j", variances[own] / variances[own].sum(), shares[own])
+    shown = series.outputs[usable(errors[series.outputs])]
+    return np.einsum("k,kj->j", variances[shown] / variances[shown].sum(), shares[shown])

@@ -61,12 +61,16 @@ def series(
     >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
     >>> figure = sohpls.plot.series(surrogate)
     """
-    fitted, own = fit_of(surrogate), _chosen(surrogate, axis, output)
-    drawn = InStandardSpace(fitted.variance.model, fitted.distribution).draw_outputs()[own.outputs]
-    figure, axes = _along(own, figure, label(own.name))
+    fitted, series = fit_of(surrogate), _chosen(surrogate, axis, output)
+    drawn = InStandardSpace(fitted.variance.model, fitted.distribution).draw_outputs()[
+        series.outputs
+    ]
+    figure, axes = _along(series, figure, label(series.name))
     band = np.quantile(drawn, [0.05, 0.95], axis=1)
-    axes.fill_between(own.places, *band, color=LIGHT, linewidth=0, label="5% to 95% of outcomes")
-    axes.plot(own.places, fitted.variance.moments.means[own.outputs], color=BLUE, label="mean")
+    axes.fill_between(series.places, *band, color=LIGHT, linewidth=0, label="5% to 95% of outcomes")
+    axes.plot(
+        series.places, fitted.variance.moments.means[series.outputs], color=BLUE, label="mean"
+    )
     legend(axes)
     return figure
 
@@ -107,19 +111,19 @@ def series_indices(
     >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
     >>> figure = sohpls.plot.series_indices(surrogate)
     """
-    own, found = _chosen(surrogate, axis, output), surrogate.sobol(0.95)
+    series, found = _chosen(surrogate, axis, output), surrogate.sobol(0.95)
     shares, bounds = importance(found), importance_bounds(found)
     fitted = fit_of(surrogate)
     pooled = pooled_shares(
-        own, shares, fitted.variance.moments.variances, fitted.validation.errors()
+        series, shares, fitted.variance.moments.variances, fitted.validation.errors()
     )
-    figure, axes = _along(own, figure, importance_name(found).capitalize(), 3.4)
+    figure, axes = _along(series, figure, importance_name(found).capitalize(), 3.4)
     for number, j in enumerate(leading(pooled, whole_number("top", top, 1))):
         colour, name = PALETTE[number % len(PALETTE)], label(found.names[j], 22)
-        axes.plot(own.places, shares[own.outputs, j], color=colour, label=name)
+        axes.plot(series.places, shares[series.outputs, j], color=colour, label=name)
         if bounds is not None:
-            band = bounds[own.outputs, j].T
-            axes.fill_between(own.places, *band, color=colour, alpha=0.2, linewidth=0)
+            band = bounds[series.outputs, j].T
+            axes.fill_between(series.places, *band, color=colour, alpha=0.2, linewidth=0)
     axes.set_ylim(bottom=0)
     legend(axes)
     return figure
@@ -158,10 +162,10 @@ def series_error(
     >>> surrogate = sohpls.fit(X, {f"u(t={t})": X[:, 0] + t * X[:, 1] for t in times}, inputs)
     >>> figure = sohpls.plot.series_error(surrogate)
     """
-    fitted, own = fit_of(surrogate), _chosen(surrogate, axis, output)
-    errors = np.maximum(fitted.validation.errors()[own.outputs], _LEAST_ERROR)
-    figure, axes = _along(own, figure, "Validation error", 2.4)
-    axes.plot(own.places, errors, color=BLUE)
+    fitted, series = fit_of(surrogate), _chosen(surrogate, axis, output)
+    errors = np.maximum(fitted.validation.errors()[series.outputs], _LEAST_ERROR)
+    figure, axes = _along(series, figure, "Validation error", 2.4)
+    axes.plot(series.places, errors, color=BLUE)
     axes.axhline(GOOD, color=AMBER, linewidth=1, linestyle="--", label="rough above this")
     axes.axhline(POOR, color=RED, linewidth=1, linestyle="--", label="too poor above this")
     axes.set_yscale("log")
@@ -184,22 +188,22 @@ def _chosen(surrogate: Estimator, axis: Axis | None, output: str | int | None) -
         )
     if output is None:
         if found[1:]:
-            names = listing(without_unit(own.name) for own in found)
+            names = listing(without_unit(series.name) for series in found)
             raise SohplsError(f"There are several series: {names}. Choose one with output.")
         return found[0]
-    for own in found:
-        if output in (own.name, without_unit(own.name)):
-            return own
+    for series in found:
+        if output in (series.name, without_unit(series.name)):
+            return series
     number = fit_of(surrogate).output_number(output)
-    for own in found:
-        if number in own.outputs:
-            return own
+    for series in found:
+        if number in series.outputs:
+            return series
     raise SohplsError(f"Output {output!r} is not part of a series.")
 
 
-def _along(own: Series, figure: Any, title: str, height: float = 2.9) -> tuple[Any, Any]:
+def _along(series: Series, figure: Any, title: str, height: float = 2.9) -> tuple[Any, Any]:
     figure = canvas(figure, height)
     axes = new_axes(figure)
-    axes.set(xlabel=label(own.axis, 60), ylabel=title)
-    axes.set_xlim(own.places[0], own.places[-1])
+    axes.set(xlabel=label(series.axis, 60), ylabel=title)
+    axes.set_xlim(series.places[0], series.places[-1])
     return figure, axes

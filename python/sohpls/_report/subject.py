@@ -34,7 +34,7 @@ class Subject:
     @property
     def scalars(self) -> Ints:
         """The outputs that belong to no series."""
-        members = [number for own in self.series for number in own.outputs]
+        members = [number for history in self.series for number in history.outputs]
         return np.setdiff1d(np.arange(len(self.summary.outputs)), members)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing, phrase
 from sohpls._distributions.inputs import Inputs, joint_distribution
-from sohpls._distributions.records import record_laws, same_law
+from sohpls._distributions.records import record_marginals, same_marginal
 from sohpls._running.attempt import Simulator
 from sohpls._running.fingerprint.files import file_digest, is_program
 from sohpls._running.fingerprint.identity import Identity
@@ -27,7 +27,12 @@ def facts_of_inputs(width: int, names: list[str] | None, inputs: Inputs | None) 
     # The correlated inputs' scores at one fixed point stand for a matrix of any size.
     dependence, point = joint_distribution(inputs).dependence, np.cos(np.arange(width) ** 2.0)
     mark = dependence.scores(point[:, None])[dependence.members, 0].tolist()
-    return {"width": width, "names": inputs.names, "laws": record_laws(inputs), "correlation": mark}
+    return {
+        "width": width,
+        "names": inputs.names,
+        "laws": record_marginals(inputs),
+        "correlation": mark,
+    }
 
 
 def other_columns(stored: Facts, study: Facts) -> str | None:
@@ -39,8 +44,10 @@ def other_columns(stored: Facts, study: Facts) -> str | None:
     # A stored run has a category's number, which must not have passed to another label.
     for name in stored.get("laws", {}).keys() & study.get("laws", {}).keys():
         old, new = (
-            dict(zip(law["labels"], law["x"], strict=True)) if "labels" in law else {}
-            for law in (stored["laws"][name], study["laws"][name])
+            dict(zip(marginal["labels"], marginal["x"], strict=True))
+            if "labels" in marginal
+            else {}
+            for marginal in (stored["laws"][name], study["laws"][name])
         )
         if any(old[label] != new[label] for label in old.keys() & new.keys()):
             return "another order of the categories"
@@ -54,7 +61,7 @@ def other_distribution(stored: Facts, study: Facts) -> str | None:
     old, new = stored.get("correlation", []), study["correlation"]  # version 1 has none
     if len(old) != len(new) or not np.allclose(old, new, rtol=0, atol=1e-6):
         return "other correlations of the inputs"
-    same = all(map(same_law, stored["laws"].values(), study["laws"].values()))
+    same = all(map(same_marginal, stored["laws"].values(), study["laws"].values()))
     return None if same else "other distributions of the inputs"
 
 
@@ -103,9 +110,9 @@ class ModelClaim:
         return not known or bool(came_or_went - self._written or self._changed_files())
 
     def facts(self) -> Facts:
-        own, known = self._identity, self._stored.get("surroundings", [])
-        known = list(dict.fromkeys([*known * (self.change() is None), own.surroundings]))
-        return {"model": own.settings, "files": own.files_by_name, "surroundings": known}
+        identity, known = self._identity, self._stored.get("surroundings", [])
+        known = list(dict.fromkeys([*known * (self.change() is None), identity.surroundings]))
+        return {"model": identity.settings, "files": identity.files_by_name, "surroundings": known}
 
     def after_run(self) -> None:
         """Raises if a script has been edited, since the run may have used it."""
@@ -138,7 +145,9 @@ class ModelClaim:
             "written files": sorted(self._written),
             "surroundings": list(dict.fromkeys([*known, now.surroundings])),
         }
-        self._store.note({key: own for key, own in facts.items() if own != self._stored.get(key)})
+        self._store.note(
+            {key: fact for key, fact in facts.items() if fact != self._stored.get(key)}
+        )
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

@@ -99,8 +99,8 @@ class Command:
         self._home, self._inputs = home, inputs if isinstance(inputs, Inputs) else self.names
         options = {"templates": templates, "files": files, "outputs": outputs, "timeout": timeout}
         self._given: Any = {"command": command, **options, "shell": shell, "folder": folder}
-        self._law = joint_distribution(inputs) if isinstance(inputs, Inputs) else None
-        self._labels = _labels_by_value(self._law)
+        self._distribution = joint_distribution(inputs) if isinstance(inputs, Inputs) else None
+        self._labels = _labels_by_value(self._distribution)
         self._timeout = None if timeout is None else positive_number("timeout", timeout)
         self._shell, self._folder = typed("shell", shell, bool, "true or false"), home / folder
         self._files = [home / path for path in _paths("files", files)]
@@ -123,7 +123,9 @@ class Command:
         for template in (*self._arguments, *self._templates.values()):
             for name, style in template.formats:
                 self._formats.setdefault(name, set()).add(style)
-        needed = compress(self.names, self._law.uncertain) if self._law else self.names
+        needed = (
+            compress(self.names, self._distribution.uncertain) if self._distribution else self.names
+        )
         if unused := [name for name in needed if name not in self._formats]:
             raise SohplsError(
                 f"No template or argument has a {{{{placeholder}}}} for {listing(unused)}."
@@ -149,15 +151,15 @@ class Command:
         rows = self._rows(X)
         self._check_formats(rows)
         seeds = np.random.default_rng().integers(1, 2**31, len(rows)).tolist()
-        values = np.array([own.values for own, _ in map(self._run_in_folder, rows, seeds)])
+        values = np.array([outputs.values for outputs, _ in map(self._run_in_folder, rows, seeds)])
         values = values.reshape(len(rows), len(self.outputs))
         return values[:, 0] if len(self.outputs) == 1 else values
 
     def _rows(self, X: Data) -> Floats:
-        """A category must be one that has a label. Other values may lie outside their laws."""
-        if self._law is None:
+        """A category must be one that has a label. Other values may lie outside their support."""
+        if self._distribution is None:
             return as_rows("X", X, self.names)
-        return self._law.rows(X) if self._labels else self._law.numbers(X)
+        return self._distribution.rows(X) if self._labels else self._distribution.numbers(X)
 
     def _renewed(self, inputs: Inputs | None) -> Command:
         """The same command with its files as they are now, once checked against these inputs."""
@@ -167,7 +169,7 @@ class Command:
             raise SohplsError("Give the Command these same inputs, so that it knows their labels.")
         renewed = Command(inputs=self._inputs, base=self._home, **self._given)
         if inputs is not None:
-            renewed._law = joint_distribution(inputs)
+            renewed._distribution = joint_distribution(inputs)
             renewed._check_formats(inputs.sample(_FORMAT_TRIALS, seed=0))
         return renewed
 
@@ -183,7 +185,11 @@ class Command:
             style, *others = self._formats.get(name, {""})
             if style and not others and not style.endswith("d"):
                 written = as_written(rows[:, j], style)
-                keep = outside(self._law.marginals[j], written) if self._law else False
+                keep = (
+                    outside(self._distribution.marginals[j], written)
+                    if self._distribution
+                    else False
+                )
                 rows[:, j] = np.where(keep, rows[:, j], written)
         return rows
 
@@ -256,12 +262,14 @@ class Command:
             process.wait()
 
 
-def _labels_by_value(law: JointDistribution | None) -> Labels:
-    if law is None:
+def _labels_by_value(distribution: JointDistribution | None) -> Labels:
+    if distribution is None:
         return {}
     return {
-        law.names[j]: dict(zip(own.values.tolist(), map(str, own.labels), strict=True))
-        for j, own in law.categories.items()
+        distribution.names[j]: dict(
+            zip(marginal.values.tolist(), map(str, marginal.labels), strict=True)
+        )
+        for j, marginal in distribution.categories.items()
     }
 
 
@@ -278,9 +286,11 @@ def _paths(name: str, given: Any) -> list[PathLike]:
     listed = given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(path, str | os.PathLike) for path in listed):
         raise SohplsError(f"{name} must be a list of paths, but it is {given!r}.")
-    for own, count in Counter(path.name for path in set(map(Path, listed))).items():
+    for file_name, count in Counter(path.name for path in set(map(Path, listed))).items():
         if count > 1:
-            raise SohplsError(f"Two {name} are named {own}, but a run's folder can hold only one.")
+            raise SohplsError(
+                f"Two {name} are named {file_name}, but a run's folder can hold only one."
+            )
     return list(listed)
 
 

@@ -41,12 +41,14 @@ class Ledger:
         self, store: Store, make: Callable[[list[Request]], Results], rules: Rules
     ) -> None:
         self.store, self._make, self._rules = store, make, rules
-        usable = [own for own in store.records if rules.replicates or not own.replicate]
+        usable = [record for record in store.records if rules.replicates or not record.replicate]
         keys = self._stored_keys(usable)
         self.records = list(
-            {key.tobytes(): own for key, own in zip(keys, usable, strict=True)}.values()
+            {key.tobytes(): place for key, place in zip(keys, usable, strict=True)}.values()
         )
-        self.to_retry = {k for k, own in enumerate(self.records) if self._is_open(own.attempt)}
+        self.to_retry = {
+            k for k, record in enumerate(self.records) if self._is_open(record.attempt)
+        }
         self._has_result = any(record.attempt.outputs for record in self.records)
         self._served = Counter[bytes]()
         self._is_checked = self.has_run = False
@@ -60,9 +62,9 @@ class Ledger:
         )
 
     def _stored_keys(self, records: list[Record]) -> Floats:
-        rows = np.reshape([own.row for own in records], (-1, self.store.facts["width"]))
+        rows = np.reshape([record.row for record in records], (-1, self.store.facts["width"]))
         return np.column_stack(
-            [self._rules.as_given(rows) + 0.0, [own.replicate for own in records]]
+            [self._rules.as_given(rows) + 0.0, [record.replicate for record in records]]
         )
 
     def _keys(self, rows: Floats, served: Counter[bytes]) -> Floats:
@@ -101,7 +103,9 @@ class Ledger:
             else self.records[places[k]]
             for k, *_ in missing
         ]
-        with closing(self._outcomes([Request(own.row, own.replicate) for own in wanted])) as made:
+        with closing(
+            self._outcomes([Request(record.row, record.replicate) for record in wanted])
+        ) as made:
             for number, attempt in made:
                 copies = missing[number]
                 places[copies] = self._keep(wanted[number], attempt, int(places[copies[0]]))

@@ -47,9 +47,11 @@ def _nearest(rows: Floats, slack: Floats, stored: Floats) -> Ints:
     # Rows are sorted along one direction, in which those within the slack are close too.
     sizes = np.abs(rows).max(axis=0)
     direction = np.random.default_rng(0).uniform(1, 2, len(sizes)) / np.where(sizes > 0, sizes, 1)
-    marks, own = stored @ direction, rows @ direction
+    marks, row_marks = stored @ direction, rows @ direction
     order, reach = np.argsort(marks), slack @ direction + 2 * len(sizes) * _ROUND_OFF
-    starts, ends = (np.searchsorted(marks, own + side * reach, sorter=order) for side in (-1, 1))
+    starts, ends = (
+        np.searchsorted(marks, row_marks + side * reach, sorter=order) for side in (-1, 1)
+    )
     pairs = []
     for row in np.flatnonzero(ends > starts):
         candidates = order[starts[row] : ends[row]]

@@ -109,8 +109,10 @@ class Readout:
 def _has_later_gap(match: re.Match[str]) -> bool:
     """Whether the pattern would match again, after the same words, if each NaN were a number."""
 
-    def words(own: re.Match[str]) -> list[str]:
-        return re.findall(r"[^\d\s.+-]", own.string[own.start() : own.start(1)])
+    def words(found_match: re.Match[str]) -> list[str]:
+        return re.findall(
+            r"[^\d\s.+-]", found_match.string[found_match.start() : found_match.start(1)]
+        )
 
     before, after = match.string[: match.start(1)], match.string[match.end() :]
     number = before[len(before.rstrip(" \t")) :] + match[1]

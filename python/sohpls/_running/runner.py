@@ -84,7 +84,9 @@ class Runner:
 
     def in_process_by_default(self) -> "Runner":
         """A function with no store, executor, workers or timeout is called in this process."""
-        plain = all(own is None for own in (self.store, self.executor, self.workers, self.timeout))
+        plain = all(
+            setting is None for setting in (self.store, self.executor, self.workers, self.timeout)
+        )
         self.workers = 0 if plain and not isinstance(self.model, Command) else self.workers
         return self
 

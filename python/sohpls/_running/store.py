@@ -124,7 +124,7 @@ class Store:
         self.facts |= facts
         if facts and self.path is not None:
             statement = "INSERT OR REPLACE INTO study VALUES (?, ?)"
-            self.unsaved += [(statement, (key, json.dumps(own))) for key, own in facts.items()]
+            self.unsaved += [(statement, (key, json.dumps(fact))) for key, fact in facts.items()]
             self.save()
 
     def write(self, record: Record) -> None:

@@ -52,7 +52,9 @@ class SeededModel:
         for generator, digest in seeds:
             _seeded(generator, digest)
         made = attempt(self._model, request.row, 0)
-        drew = any(_draw(own) != _draw(_seeded(own, digest)) for own, digest in seeds)
+        drew = any(
+            _draw(generator) != _draw(_seeded(generator, digest)) for generator, digest in seeds
+        )
         return replace(made, drew=True) if drew else made
 
     def restore(self) -> None:

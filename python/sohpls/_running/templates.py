@@ -38,8 +38,8 @@ class Template:
         # An editor may spell an accented letter in two ways.
         known = {normalize("NFC", name).strip(): name for name in names}
         for match in _PLACEHOLDER.finditer(text):
-            own = normalize("NFC", match[1]).strip()
-            name, _, style = (own, "", "") if own in known else own.rpartition(":")
+            written = normalize("NFC", match[1]).strip()
+            name, _, style = (written, "", "") if written in known else written.rpartition(":")
             if name.strip() not in known or (style and not _FORMAT.fullmatch(style)):
                 raise SohplsError(
                     f"{match[0]} must be an input's name, perhaps with a format as in "

@@ -187,13 +187,13 @@ def players(distribution: JointDistribution, groups: Groups | None) -> tuple[lis
     if groups is None:
         return list(names), None
     checked, places = checked_groups(groups, names), {name: j for j, name in enumerate(names)}
-    members = (tuple(sorted({places[name] for name in own})) for own in checked.values())
+    members = (tuple(sorted({places[name] for name in group})) for group in checked.values())
     return list(checked), tuple(members)
 
 
 def _overlaps(members: Members) -> list[int]:
     """The inputs that are in more than one group."""
-    every = np.array([j for own in members or () for j in own], dtype=np.intp)
+    every = np.array([j for group in members or () for j in group], dtype=np.intp)
     return np.flatnonzero(np.bincount(every) > 1).tolist()
 
 
@@ -202,10 +202,13 @@ def _suspect_runs(runs: Runs, refits: Refits, errors: Floats) -> list[Diagnostic
     # A loaded model no longer knows where its dropped rows were.
     among = " of those that gave a result" if runs.numbers is None and runs.dropped else ""
     for k in np.flatnonzero(errors >= POOR).tolist():
-        own = runs.output(k)
-        for values in (own.values[0], refits.residuals[k, runs.known[k]]):
-            if 0 < len(far := outliers(values, _SUSPECT_GAP)) <= _MOST_SUSPECTS * len(own):
-                facts: dict[str, Any] = {"values": own.values[0, far].tolist(), "among": among}
-                rows = own.row_numbers[far]
-                return [diagnose("suspect_runs", outputs=own.outputs, rows=rows, **facts)]
+        output_runs = runs.output(k)
+        for values in (output_runs.values[0], refits.residuals[k, runs.known[k]]):
+            if 0 < len(far := outliers(values, _SUSPECT_GAP)) <= _MOST_SUSPECTS * len(output_runs):
+                facts: dict[str, Any] = {
+                    "values": output_runs.values[0, far].tolist(),
+                    "among": among,
+                }
+                rows = output_runs.row_numbers[far]
+                return [diagnose("suspect_runs", outputs=output_runs.outputs, rows=rows, **facts)]
     return []

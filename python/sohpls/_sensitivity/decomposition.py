@@ -46,7 +46,9 @@ class Decomposition:
         self.noise = np.zeros(sum(map(len, models)))
         if self._models[0] is not models[0]:
             draws = distribution.sample(_NOISE_DRAWS, 0, "lhs")
-            self.noise = np.concatenate([own.noise_variances(draws).mean(axis=1) for own in models])
+            self.noise = np.concatenate(
+                [model.noise_variances(draws).mean(axis=1) for model in models]
+            )
         whole = map_threads(lambda model: model.split(distribution, rough), self._models)
         self._listed = JoinedForms([split.exact for split in whole], slice(None))
         splits = [with_rare_effects(split, distribution) for split in whole]
@@ -121,7 +123,7 @@ class Decomposition:
 
     def _computed(self, kind: str, members: Members) -> Parts:
         inputs, sampler = np.arange(len(self._distribution)), self._sampler
-        groups = None if members is None else [np.array(own, np.intp) for own in members]
+        groups = None if members is None else [np.array(member, np.intp) for member in members]
         shown = len(groups or inputs)
         if kind == "shapley" and groups:
             # An input in no group is a player of its own.
@@ -137,7 +139,7 @@ class Decomposition:
                 raise SohplsError("This model has too many terms for pairs. Use screen() first.")
             if kind == "first" and self._projection_points and groups is None:
                 # The others' parts of the remainder are far below the error of sampling them.
-                players = [own[np.isin(own, self._inexact)] for own in players]
+                players = [player[np.isin(player, self._inexact)] for player in players]
             more, errors = (
                 sampler.pairs(players) if kind == "second" else sampler.parts(kind, players)
             )

@@ -50,7 +50,7 @@ class _Misfit(NamedTuple):
 class Intervals:
     """Gives the intervals of one model's moments and indices, at any confidence."""
 
-    own: Decomposition
+    decomposition: Decomposition
     model: InStandardSpace
     validation: CrossValidation
     check: MomentCheck
@@ -66,10 +66,16 @@ class Intervals:
     @cached_property
     def _bootstrapped(self) -> list[Decomposition]:
         """The model under other distributions that the same data might have given."""
-        law, model = self.model.distribution, self.validation.model
-        rows = estimating_rows(law, self.validation.runs)
-        laws = bootstrap(law, rows, REPLICATES) if rows and (law.origin or law.categories) else ()
-        return map_threads(lambda own: Decomposition([model], own, rough=True), list(laws))
+        joint, model = self.model.distribution, self.validation.model
+        rows = estimating_rows(joint, self.validation.runs)
+        replicates = (
+            bootstrap(joint, rows, REPLICATES)
+            if rows and (joint.origin or joint.categories)
+            else ()
+        )
+        return map_threads(
+            lambda distribution: Decomposition([model], distribution, rough=True), list(replicates)
+        )
 
     @cached_property
     def _tail_variances(self) -> Floats:
@@ -102,9 +108,11 @@ class Intervals:
         """
         marginals, runs = self.model.distribution.marginals, self.validation.runs
         found = np.zeros(len(runs.outputs), dtype=bool)
-        for j in (j for j, own in enumerate(marginals) if lacks_variance(own)):
+        for j in (j for j, marginal in enumerate(marginals) if lacks_variance(marginal)):
             x = from_standard(marginals[j], np.array([-1.0, 0, 1, -FAR_Z, FAR_Z]))
-            usual, whole = (np.ptp(self.own.main_effect(j, own), axis=1) for own in (x[:3], x))
+            usual, whole = (
+                np.ptp(self.decomposition.main_effect(j, values), axis=1) for values in (x[:3], x)
+            )
             found |= whole > np.maximum(FAR_Z * usual, runs.scale)
         return found
 
@@ -131,12 +139,12 @@ class Intervals:
         jackknife gives the scatter of the others. The moves are added to the ends.
         """
         runs, refits = self.validation.runs, self.validation.refits()
-        (own, sampling), others = self.own.moments, self.refitted.moments[0]
+        (claimed, sampling), others = self.decomposition.moments, self.refitted.moments[0]
         errors = refits.residuals[:, runs.space_filling]
-        centred = runs.values[:, runs.space_filling] - errors - own.means[:, None]
+        centred = runs.values[:, runs.space_filling] - errors - claimed.means[:, None]
         weights = self.validation.weights[runs.space_filling]
-        worth = effective_number(weights) / len(weights) * runs.known.mean(axis=1)
-        clusters = len(np.unique(runs.clusters)) * worth
+        efficiency = effective_number(weights) / len(weights) * runs.known.mean(axis=1)
+        clusters = len(np.unique(runs.clusters)) * efficiency
 
         def interval(value: Floats, refitted: Floats, corrections: Floats, error: Floats) -> Floats:
             gaps = refitted.reshape(-1, len(value)) - value
@@ -150,18 +158,20 @@ class Intervals:
             ends = np.sort([value, value + known_mean(corrections, weights)], axis=0)
             return np.column_stack([ends[0] - half, ends[1] + half])
 
-        means = interval(own.means, others.means, errors, sampling.means)
+        means = interval(claimed.means, others.means, errors, sampling.means)
         corrections = errors * (2 * centred + errors) - refits.noise[:, runs.space_filling]
-        variances = interval(own.variances, others.variances, corrections, sampling.variances)
+        variances = interval(claimed.variances, others.variances, corrections, sampling.variances)
         if drawn := [other.moments[0] for other in self._bootstrapped]:
-            means = _joined(means, own.means, [other.means for other in drawn], confidence)
-            variances = _joined(variances, own.variances, [o.variances for o in drawn], confidence)
+            means = _joined(means, claimed.means, [other.means for other in drawn], confidence)
+            variances = _joined(
+                variances, claimed.variances, [o.variances for o in drawn], confidence
+            )
         if self._is_estimated:
-            variances[:, 1] = own.variances + _skewed(
-                variances[:, 1] - own.variances, own.variances
+            variances[:, 1] = claimed.variances + _skewed(
+                variances[:, 1] - claimed.variances, claimed.variances
             )
         coverage = self.validation.coverage
-        unseen = coverage.unseen_variance(own.variances)
+        unseen = coverage.unseen_variance(claimed.variances)
         means += np.sqrt(unseen)[:, None] * [-1, 1] + mean_moves
         variances += variance_moves
         variances[:, 0] = np.maximum(variances[:, 0], 0) * (1 - coverage.unseen_share)
@@ -173,9 +183,9 @@ class Intervals:
 
     def of_shares(self, kind: str, members: Members, summed: bool, confidence: float) -> Floats:
         """The intervals of one kind of index, with a last axis of (lower, upper)."""
-        parts, others = self.own.parts(kind, members), self.refitted.parts(kind, members)
+        parts, others = self.decomposition.parts(kind, members), self.refitted.parts(kind, members)
         share, refits = shares(parts.values, parts.whole, summed), self.validation.refits()
-        folds = zip(*(np.split(own, len(refits.models)) for own in others[:2]), strict=True)
+        folds = zip(*(np.split(moment, len(refits.models)) for moment in others[:2]), strict=True)
         refitted = np.nan_to_num([shares(values, whole, summed) for values, whole in folds])
         scatter = refits.half_width(refitted, share, confidence)
         unseen = self.validation.coverage.unseen_share
@@ -191,8 +201,12 @@ class Intervals:
         caution = np.maximum(rise / np.log(_DOUBTED / _TRUSTED), untested)
         reach = (1 - caution) * narrow + caution * cautious
         if self._bootstrapped:
-            drawn = map_threads(lambda own: own.parts(kind, members), self._bootstrapped)
-            other_shares = np.nan_to_num([shares(own.values, own.whole, summed) for own in drawn])
+            drawn = map_threads(
+                lambda decomposition: decomposition.parts(kind, members), self._bootstrapped
+            )
+            other_shares = np.nan_to_num(
+                [shares(parts.values, parts.whole, summed) for parts in drawn]
+            )
             reach = np.hypot(reach, bootstrap_half_width(other_shares, confidence))
         if self._is_estimated:
             reach = _skewed(reach, np.array([1 - share, share]), np.array([share, 1 - share]))
@@ -204,7 +218,9 @@ class Intervals:
         return (np.clip(bounds, 0, 1) + 0.0) * varies[..., None]
 
     def _misfit(self, parts: Parts, summed: bool) -> _Misfit:
-        missed = self.validation.squared_errors() + self._tail_variances + self.own.omitted
+        missed = (
+            self.validation.squared_errors() + self._tail_variances + self.decomposition.omitted
+        )
         variance = parts.whole + missed
         missed = np.maximum(missed, self.check.unaccounted * variance)
         # Only a tail's variance goes with an input's share. Any other may be any input's.
@@ -219,7 +235,9 @@ class Intervals:
     def _by_design(self, kind: str, members: Members) -> tuple[Floats, Floats]:
         """For each index: the share that the design may hide, and 0 if its inputs are certain."""
         distribution, runs = self.model.distribution, self.validation.runs
-        varies = np.array([not is_constant(law) for law in distribution.marginals], dtype=float)
+        varies = np.array(
+            [not is_constant(marginal) for marginal in distribution.marginals], dtype=float
+        )
         untried = (runs.levels.counts == 1) & distribution.stated
         hidden = self.validation.coverage.unseen + untried * varies
         if members is not None:
@@ -263,9 +281,9 @@ def _variances(values: Floats, weights: Floats) -> Floats:
     return known_mean((values - known_mean(values, weights)[:, None]) ** 2, weights)
 
 
-def _covering(own: Floats, other: Floats, where: Bools) -> Floats:
-    both = np.hstack([own, other])
-    return np.where(where[:, None], np.column_stack([both.min(axis=1), both.max(axis=1)]), own)
+def _covering(bounds: Floats, other: Floats, where: Bools) -> Floats:
+    both = np.hstack([bounds, other])
+    return np.where(where[:, None], np.column_stack([both.min(axis=1), both.max(axis=1)]), bounds)
 
 
 def _cautious(share: Floats, scatter: Floats, misfit: _Misfit) -> Floats:

@@ -35,4 +35,4 @@ class Losses(NamedTuple):
         # A regression blurs the edge of the region, so its move may be anything up to double.
         sizes = np.append(self.predicted / 2, np.ones(len(self.rows)))
         moves = shift * sizes, growth * sizes * given.variances[:, None]
-        return given, Moments(*(np.linalg.norm(own, axis=1) for own in moves))
+        return given, Moments(*(np.linalg.norm(move, axis=1) for move in moves))

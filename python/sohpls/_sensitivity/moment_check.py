@@ -58,17 +58,19 @@ class MomentCheck:
 
     @property
     def refutes_mean(self) -> Bools:
-        own, gaps = self.claimed.means, np.abs(self.claimed.means - self.seen.means)
+        claimed_means, gaps = self.claimed.means, np.abs(self.claimed.means - self.seen.means)
         lower, upper = self.mean_bounds(self.false_alarm).T
         clear = gaps > _CLEAR_SHIFT * np.sqrt(self.seen.variances)
-        return ((own < lower) | (own > upper)) & clear & (self.seen.variances > 0)
+        return (
+            ((claimed_means < lower) | (claimed_means > upper)) & clear & (self.seen.variances > 0)
+        )
 
     @property
     def refutes_variance(self) -> Bools:
-        own, seen = self.claimed.variances, self.seen.variances
+        claimed, seen = self.claimed.variances, self.seen.variances
         lower, upper = self.variance_bounds(self.false_alarm).T
-        too_low = own < np.minimum(lower, seen / _CLEAR_RATIO)
-        return (too_low | (own > np.maximum(upper, seen * _CLEAR_RATIO))) & (seen > 0)
+        too_low = claimed < np.minimum(lower, seen / _CLEAR_RATIO)
+        return (too_low | (claimed > np.maximum(upper, seen * _CLEAR_RATIO))) & (seen > 0)
 
     @property
     def refutes(self) -> Bools:
@@ -110,10 +112,10 @@ def check_moments(
     # the runs worth less.
     noise = known_mean(runs.noise_variances[:, runs.space_filling] + 0 * values)
     signal = np.maximum(variances - noise, 0)
-    worth = np.nan_to_num(ratio(signal, variances), nan=1.0) ** 2 * np.mean(
+    efficiency = np.nan_to_num(ratio(signal, variances), nan=1.0) ** 2 * np.mean(
         ~np.isnan(values), axis=1
     )
-    seen, counts = Moments(known_mean(values), signal), np.maximum(count * worth, 3)
+    seen, counts = Moments(known_mean(values), signal), np.maximum(count * efficiency, 3)
     check = MomentCheck(claimed, seen, _kurtoses(values), counts, REFUTATION_CHANCE / len(values))
     if not check.refutes.any():
         return check

@@ -243,8 +243,8 @@ def averaged(indices: SobolIndices) -> SobolIndices:
         return indices
     count = np.count_nonzero(np.isfinite(indices.total[:, 0])) or np.nan
     first, total, shapley = (
-        np.nansum(own, axis=0) / count
-        for own in (indices.first, indices.total, importance(indices))
+        np.nansum(values, axis=0) / count
+        for values in (indices.first, indices.total, importance(indices))
     )
     found = SobolIndices(indices.names, first, total, dependent=indices.dependent)
     return found if indices.shapley is None else replace(found, shapley=shapley)

@@ -86,7 +86,10 @@ def conduct(
     if marked.any():
         tell(f"{_marks(values, marked)} is a common mark for no result, and is taken as that.")
     y = dict(zip(names, np.where(marked, np.nan, values).T, strict=True))
-    X, targeted = np.array([own.row for own in records]), [bool(own.targeted) for own in records]
+    X, targeted = (
+        np.array([record.row for record in records]),
+        [bool(record.targeted) for record in records],
+    )
     return Conducted(X, y, np.array(targeted), search.result() if search else None)
 
 

@@ -103,7 +103,7 @@ def read_changed_inputs(path: PathLike) -> Inputs | dict[str, float]:
         document = parse_toml(read_text(path))
         entries = document.get("inputs", document)
         plain = take_correlation(document) is None and isinstance(entries, dict)
-        if plain and all(type(own) in (int, float) for own in entries.values() or [None]):
+        if plain and all(type(value) in (int, float) for value in entries.values() or [None]):
             return dict(_entries(document, path))
     return read_inputs(path)
 
@@ -112,7 +112,7 @@ def _entries(document: dict[str, Any], path: PathLike) -> Any:
     """Those of the inputs. The file may be a study, and may have a title or other remarks."""
     if "inputs" not in document:
         return document
-    others = {key: own for key, own in document.items() if key not in STUDY_SECTIONS}
+    others = {key: value for key, value in document.items() if key not in STUDY_SECTIONS}
     names = {*document["inputs"]} if isinstance(document["inputs"], dict) else set()
     for key, value in others.items():
         if not _is_a_remark(value, names):
@@ -150,7 +150,7 @@ def take_correlation(document: dict[str, Any]) -> Any:
         for key, value in document.items()
         if difflib.get_close_matches(key.lower(), ["correlation"], cutoff=0.8)
         # Without a section for the inputs, one of them may have such a name.
-        and ("inputs" in document or (isinstance(value, dict) and not _is_a_law(value)))
+        and ("inputs" in document or (isinstance(value, dict) and not _is_a_distribution(value)))
     ]
     if found[1:]:
         raise SohplsError(f"it has both {found[0]} and {found[1]}. Merge them into [correlation].")
@@ -161,7 +161,7 @@ def _setting(key: str) -> str:
     return _ALIASES.get(key.lower(), key.lower())
 
 
-def _is_a_law(entry: dict[str, Any]) -> bool:
+def _is_a_distribution(entry: dict[str, Any]) -> bool:
     return any(_setting(key) == "distribution" for key in entry)
 
 
@@ -172,7 +172,7 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             name = typed("Each input's name", entry.pop("name", None), str, "text")
             if entries.setdefault(name, entry) is not entry:
                 raise SohplsError(f"Input {name!r} is stated twice.")
-    laws, groups, units = {}, dict[str, list[str]](), {}
+    marginals, groups, units = {}, dict[str, list[str]](), {}
     for name, entry in typed("inputs", entries, dict, "a table").items():
         with located(f"Input {name!r}"):
             if isinstance(entry, int | float):
@@ -189,10 +189,13 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             groups.setdefault(str(fields.pop("group", name)), []).append(name)
             units[name] = str(fields.pop("unit", fields.pop("units", "")))
             fields.pop("description", None)
-            laws[name] = _law(fields)
+            marginals[name] = _law(fields)
     dependence = {} if correlation is None else correlation_arguments(correlation)
     return Inputs(
-        laws, groups=groups if list(groups) != list(laws) else None, units=units, **dependence
+        marginals,
+        groups=groups if list(groups) != list(marginals) else None,
+        units=units,
+        **dependence,
     )
 
 

@@ -167,9 +167,9 @@ def _problem(
         cost = _function("cost", cost, home, 'a table such as { a = 1 }, or "model.py:cost"')
     example = 'a list such as [{ event = "u > 0.1", probability = 0.001 }]'
     limits = [
-        (typed("A limit's event", own.get("event"), str, "text"), own.get("probability"))
+        (typed("A limit's event", table.get("event"), str, "text"), table.get("probability"))
         for given in typed("limits", settings.pop("limits", None), list, example)
-        for own in [section(given, "A limit", ("event", "probability"))]
+        for table in [section(given, "A limit", ("event", "probability"))]
     ]
     problem = DesignProblem.checked(inputs, design, cost, limits)
     if outputs:
@@ -192,9 +192,9 @@ def _take_units(settings: dict[str, Any]) -> dict[str, Any]:
     """Takes them out of [model], since they are no part of what a store knows the model by."""
     units = dict(typed("units", settings.pop("units", {}), dict, 'a table such as { u = "m" }'))
     if isinstance(outputs := settings.get("outputs"), dict):
-        for name, own in outputs.items():
-            if isinstance(own, dict) and "unit" in own:
-                units[name] = own.pop("unit")
+        for name, entry in outputs.items():
+            if isinstance(entry, dict) and "unit" in entry:
+                units[name] = entry.pop("unit")
     return units
 
 

@@ -91,8 +91,8 @@ def is_series(outputs: Floats) -> bool:
     if count < _LEAST_OUTPUTS or runs < 2 * len(_monomials(np.zeros(_LAGS))):
         return False
     left = [
-        linear_model(own, y).posterior(np.ones(_LAGS), _START).residual
-        for own, y in zip(_lags(outputs), outputs, strict=True)
+        linear_model(lagged, y).posterior(np.ones(_LAGS), _START).residual
+        for lagged, y in zip(_lags(outputs), outputs, strict=True)
     ]
     return bool(np.median(np.var(left, axis=1)) <= 1 - _EXPLAINED)
 

@@ -61,7 +61,7 @@ class JoinedForms:
         self, kind: str, groups: list[Ints] | None
     ) -> tuple[Floats, Floats] | None:
         found = [form.partial_variances(kind, groups) for form in self.forms]
-        if any(own is None for own in found):
+        if any(parts is None for parts in found):
             return None
         values, wholes = zip(*filter(None, found), strict=True)
         return np.concatenate(values)[self.order], np.concatenate(wholes)[self.order]

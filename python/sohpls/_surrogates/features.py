@@ -40,10 +40,12 @@ class Features:
     @cached_property
     def basis(self) -> Basis:
         """A coordinate that levels off is not needed here, and would flatten a tail."""
-        own = self.whole.subset(self.variables).up_to(DEGREE)
-        levelled = {j: f.law for j, f in enumerate(own.families) if f.coordinate == "compressed"}
-        return own.with_families(
-            {j: choose_family(law, DEGREE, "hermite") for j, law in levelled.items()}
+        basis = self.whole.subset(self.variables).up_to(DEGREE)
+        levelled = {
+            j: f.marginal for j, f in enumerate(basis.families) if f.coordinate == "compressed"
+        }
+        return basis.with_families(
+            {j: choose_family(marginal, DEGREE, "hermite") for j, marginal in levelled.items()}
         )
 
     @cached_property

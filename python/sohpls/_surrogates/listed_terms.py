@@ -54,7 +54,7 @@ def coefficients(model: Model) -> Floats:
     if not each[1:]:
         return each[0]
     columns = {term.tobytes(): k for k, term in enumerate(multi_indices(model))}
-    spread = [np.zeros((len(own), len(columns))) for own in each]
-    for expansion, own, whole in zip(expansions, each, spread, strict=True):
-        whole[:, [columns[term.tobytes()] for term in expansion.multi_indices()]] = own
+    spread = [np.zeros((len(values), len(columns))) for values in each]
+    for expansion, values, whole in zip(expansions, each, spread, strict=True):
+        whole[:, [columns[term.tobytes()] for term in expansion.multi_indices()]] = values
     return np.vstack(spread)[places]

@@ -88,7 +88,7 @@ class StochasticModel(Model):
 
     @property
     def cost(self) -> float:
-        return self.mean.cost + sum(100 + own.pattern.cost for own in self.noises)
+        return self.mean.cost + sum(100 + noise.pattern.cost for noise in self.noises)
 
     @property
     def local_inputs(self) -> Ints:
@@ -101,7 +101,9 @@ class StochasticModel(Model):
     def on_scores(self, distribution: JointDistribution) -> "StochasticModel":
         if distribution is self.distribution:
             return self
-        noises = [replace(own, pattern=own.pattern.on_scores(distribution)) for own in self.noises]
+        noises = [
+            replace(noise, pattern=noise.pattern.on_scores(distribution)) for noise in self.noises
+        ]
         return replace(self, noises=noises, distribution=distribution)
 
     def without_noise(self) -> Model:
@@ -127,4 +129,6 @@ class StochasticModel(Model):
         means = self._scored_mean.predict_scores(scores_of(self.mean.active, scores, self.active))
         e = multiply(self.loadings, scores_of(self.drivers, scores, self.active))
         pairs = zip(self.noises, e, strict=True)
-        return means + np.array([noise.values(scores, self.active, own) for noise, own in pairs])
+        return means + np.array(
+            [noise.values(scores, self.active, driver) for noise, driver in pairs]
+        )

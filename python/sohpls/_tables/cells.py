@@ -34,7 +34,7 @@ def table_from_rows(rows: list[Row], separator: str, source: str, wanted: list[s
             named[name or (f"column {place}" if layout.names else f"x{place}")] = cells
     numbers, made_up = [row.number for row in layout.body], set(() if layout.names else named)
     aliases = layout.aliases | {
-        name: [f"{name} {k + 1}" for k, own in enumerate(given) if own == name]
+        name: [f"{name} {k + 1}" for k, other in enumerate(given) if other == name]
         for name in uses
         if uses[name] > 1
     }
@@ -59,9 +59,9 @@ def filled(
 ) -> Table:
     """Puts columns into an empty table: lists of cells, or arrays of any type."""
     written = {
-        name: own if isinstance(own, list) else as_strings(own)
-        for name, own in given.items()
-        if isinstance(own, list) or own.dtype.kind not in "biufm"
+        name: column if isinstance(column, list) else as_strings(column)
+        for name, column in given.items()
+        if isinstance(column, list) or column.dtype.kind not in "biufm"
     }
     numeric = {
         name: cells
@@ -105,9 +105,11 @@ def _holds_mixed_labels(name: str, cells: list[str], first: bool) -> bool:
 
 def _add_cells(table: Table, name: str, cells: list[str], decimal: str, is_numeric: bool) -> None:
     values = [parse_number(cell, decimal) for cell in cells]
-    words = [run for run, own in enumerate(values) if own is None and not is_missing(cells[run])]
+    words = [
+        run for run, value in enumerate(values) if value is None and not is_missing(cells[run])
+    ]
     if is_numeric:
-        table._columns[name] = np.array([math.nan if own is None else own for own in values])
+        table._columns[name] = np.array([math.nan if value is None else value for value in values])
     if None in values or not is_numeric:
         table._cells[name] = list(map(_unescaped, cells))
     if words or not is_numeric:
@@ -134,7 +136,10 @@ def _decimal_mark(table: Table, numeric: dict[str, list[str]], separator: str) -
     def first(mark: str, readings: str) -> tuple[int, str, str] | None:
         """A cell with the mark, which is a number under just those decimal marks."""
         for found in marked(mark):
-            if "".join(own for own in ".," if parse_number(found[2], own) is not None) == readings:
+            if (
+                "".join(mark for mark in ".," if parse_number(found[2], mark) is not None)
+                == readings
+            ):
                 return found
         return None
 

@@ -44,13 +44,13 @@ def named_in_each(tables: Sequence[Table], names: Sequence[str]) -> list[set[str
     for wanted in names:
         errors: list[str] = []
         named = any(wanted in table._order for table in tables)
-        for table, own in zip(tables, found, strict=True):
+        for table, table_names in zip(tables, found, strict=True):
             # A number, or a name that the reader made up, means a column of the first table.
             made_up = not table._has_names or (wanted.isdecimal() and wanted not in table._order)
             if table is not tables[0] and made_up and not errors:
                 continue
             try:
-                own.update(columns_meant(table, wanted, [] if named else table._order))
+                table_names.update(columns_meant(table, wanted, [] if named else table._order))
             except SohplsError as error:
                 errors.append(str(error))
         if len(errors) == len(tables):
@@ -108,7 +108,7 @@ def default_outputs(
             vector = table._aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
             results = stated or [name for name in offered if name in vector] or offered[-1:]
         elif not columns_named(table, list(inputs)):
-            numeric = [law for law in inputs.values() if not _is_worded(law)]
+            numeric = [marginal for marginal in inputs.values() if not _is_worded(marginal)]
             results = stated or offered[len(numeric if table.columns != table.names else inputs) :]
         notes.append(f"Took {listing(results)} as the output. Choose another with --output.")
     if not results:
@@ -138,7 +138,7 @@ def _unnamed_outputs(table: Table) -> dict[str, str]:
     return dict(zip(table.names, labels, strict=True))
 
 
-def _is_worded(law: Marginal) -> bool:
-    return isinstance(law, Categorical) and any(
-        isinstance(label, str | bool) for label in law.labels
+def _is_worded(marginal: Marginal) -> bool:
+    return isinstance(marginal, Categorical) and any(
+        isinstance(label, str | bool) for label in marginal.labels
     )

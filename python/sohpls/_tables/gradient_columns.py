@@ -44,7 +44,10 @@ def gradients_by_output(
         return (np.full(len(table), np.nan) if empty else table._select([name])[:, 0])[rows]
 
     assigned = assign_gradients(matches, *roles).items()
-    return {output: {name: derivatives(own[name]) for name in own} for output, own in assigned}
+    return {
+        output: {name: derivatives(columns_by_input[name]) for name in columns_by_input}
+        for output, columns_by_input in assigned
+    }
 
 
 def assign_gradients(
@@ -55,20 +58,21 @@ def assign_gradients(
     notes: list[str],
 ) -> dict[str, dict[str, str]]:
     """By output and input, the column. `matches` has the columns of each pattern in turn."""
-    columns = list(dict.fromkeys(column for own in matches for column in own))
+    columns = list(dict.fromkeys(column for matched in matches for column in matched))
     numeric, assigned = [name for name in inputs if name not in categories], {}
-    for output, own in _by_output(matches, columns, inputs, outputs).items():
-        named = [input_named_in(column, inputs) for column in own]
-        if None in named or len(set(named)) < len(own):
-            named = [*inputs] if len(own) == len(inputs) else [*numeric]
-            if len(own) != len(named):
+    for output, output_columns in _by_output(matches, columns, inputs, outputs).items():
+        named = [input_named_in(column, inputs) for column in output_columns]
+        if None in named or len(set(named)) < len(output_columns):
+            named = [*inputs] if len(output_columns) == len(inputs) else [*numeric]
+            if len(output_columns) != len(named):
                 raise SohplsError(
-                    f"--gradients gives {output!r} {counted(len(own), 'column')} for "
-                    f"{counted(len(numeric), 'numeric input')}: {listing(own)}. Give one for each, "
-                    f"in their order, or put its name in its column's, as in 'dy_d{inputs[0]}'."
+                    f"--gradients gives {output!r} {counted(len(output_columns), 'column')} for "
+                    f"{counted(len(numeric), 'numeric input')}: {listing(output_columns)}. "
+                    "Give one for each, in their order, or put its name in its column's, "
+                    f"as in 'dy_d{inputs[0]}'."
                 )
-        assigned[output] = dict(zip(map(str, named), own, strict=True))
-        pairs = (f"{column} by {name}" for name, column in zip(named, own, strict=True))
+        assigned[output] = dict(zip(map(str, named), output_columns, strict=True))
+        pairs = (f"{column} by {name}" for name, column in zip(named, output_columns, strict=True))
         notes.append(f"Took the gradients of {output!r} from {listing(pairs, 3)}.")
     return assigned
 
@@ -98,8 +102,8 @@ def _by_output(
 
 def _output_in(column: str, inputs: Sequence[str], outputs: Sequence[str]) -> str | None:
     """The one name that stands in the column's, after any d and before any digits."""
-    if own := input_named_in(column, inputs):
-        start, _, end = column.rpartition(without_unit(own))
+    if input_name := input_named_in(column, inputs):
+        start, _, end = column.rpartition(without_unit(input_name))
         column = f"{start.removesuffix('d')} {end}"
     for case in (re.NOFLAG, re.IGNORECASE):
         forms = {

@@ -31,7 +31,9 @@ def as_histories(chosen: Selection, has_inputs: bool, drop_failed: bool) -> Sele
     if chosen.gradients or chosen.noise:
         raise SohplsError(f"A table with steps in {steps.name!r} takes no --gradients or --noise.")
     failed = failed_runs(spare, np.column_stack([*chosen.y.values()]), drop_failed, roles)[0]
-    inputs = {name: own for name, own in inputs.items() if name not in (steps.name, steps.key)}
+    inputs = {
+        name: values for name, values in inputs.items() if name not in (steps.name, steps.key)
+    }
     runs = group_numbers([X[steps.key]] if steps.key else [*inputs.values()])
     for name in (name for name, column in inputs.items() if not is_fixed_by(runs, column)):
         raise SohplsError(
@@ -41,12 +43,12 @@ def as_histories(chosen: Selection, has_inputs: bool, drop_failed: bool) -> Sele
     levels, rows = _rows_by_step(steps.name, X[steps.name], runs)
     y, units, firsts = {}, {}, np.unique(runs, return_index=True)[1]
     for name, column in chosen.y.items():
-        for level, own in zip(levels, rows.T, strict=True):
+        for level, level_rows in zip(levels, rows.T, strict=True):
             stem = without_unit(name)
             label = f"{stem}({without_unit(steps.name)}={level}){name[len(stem) :]}"
-            y[label] = np.where((own < 0) | failed[own], np.nan, column[own])
+            y[label] = np.where((level_rows < 0) | failed[level_rows], np.nan, column[level_rows])
             units[label] = chosen.units.get(name, "")
-    each_run = StatedColumns({name: own[firsts] for name, own in inputs.items()})
+    each_run = StatedColumns({name: values[firsts] for name, values in inputs.items()})
     each_run.roles, each_run.units = Roles(roles.kept, order=[]), X.units
     note = f"Read the rows as {len(rows):,} runs, with the steps in column {steps.name!r}."
     where = FileRows(chosen.rows.source, [chosen.rows.numbers[row] for row in firsts])
@@ -68,4 +70,6 @@ def _rows_by_step(name: str, steps: NDArray[Any], runs: Ints) -> tuple[list[str]
             f"The runs do not share their steps in column {name!r}. Interpolate them to the same "
             "steps, or keep one row a run."
         )
-    return [own if isinstance(own, str) else f"{own:.10g}" for own in levels[kept]], rows[:, kept]
+    return [level if isinstance(level, str) else f"{level:.10g}" for level in levels[kept]], rows[
+        :, kept
+    ]

@@ -39,17 +39,17 @@ class Key(NamedTuple):
     copied: bool = False  # whether the columns are inputs that the outputs' table repeats
 
     def __str__(self) -> str:
-        own, other = listing(self.names), listing(self.other_names)
-        return own if own == other else f"{own} (in the outputs, {other})"
+        listed, other = listing(self.names), listing(self.other_names)
+        return listed if listed == other else f"{listed} (in the outputs, {other})"
 
     @property
     def repeats(self) -> bool:
-        return any(len(set(own)) < len(own) for own in (self.labels, self.other_labels))
+        return any(len(set(side)) < len(side) for side in (self.labels, self.other_labels))
 
     @property
     def counts_rows(self) -> list[bool]:
         sides = self.labels, self.other_labels
-        return [own in ([*range(len(own))], [*range(1, len(own) + 1)]) for own in sides]
+        return [side in ([*range(len(side))], [*range(1, len(side) + 1)]) for side in sides]
 
     @property
     def merit(self) -> tuple[int, ...]:
@@ -60,10 +60,10 @@ class Key(NamedTuple):
     @property
     def in_step(self) -> bool:
         """Equal row by row, or apart by a constant, as when one table counts from 0."""
-        own, other = self.labels, self.other_labels
-        if len(own) == len(other) and _are_numbers(own + other):
-            return bool(np.ptp(np.subtract(own, other)) == 0)
-        return own == other
+        labels, other = self.labels, self.other_labels
+        if len(labels) == len(other) and _are_numbers(labels + other):
+            return bool(np.ptp(np.subtract(labels, other)) == 0)
+        return labels == other
 
 
 def _are_numbers(labels: list[Any]) -> bool:
@@ -72,17 +72,17 @@ def _are_numbers(labels: list[Any]) -> bool:
 
 def find_keys(first: Table, last: Table) -> Iterator[Key]:
     shared = shared_columns(first, last)
-    own, others = _label_columns(first, shared), _label_columns(last, shared.values())
+    firsts, others = _label_columns(first, shared), _label_columns(last, shared.values())
     if any(map(_REFERENCE.fullmatch, others)):
         others = {name: labels for name, labels in others.items() if name.casefold() != "run_id"}
-    for a, b in product(own, others):
-        key = Key([a], own[a], [b], _spelt_as(own[a], others[b]))
+    for a, b in product(firsts, others):
+        key = Key([a], firsts[a], [b], _spelt_as(firsts[a], others[b]))
         if (trust := _trust(key, shared.get(a) == b)) is not None:
             yield key._replace(trust=trust)
     copies = {
         a: snapped.tolist()
         for a, b in shared.items()
-        if a not in own and b not in others and a in first._columns and b in last._columns
+        if a not in firsts and b not in others and a in first._columns and b in last._columns
         if np.isfinite(snapped := originals(last._columns[b], first._columns[a])).all()
     }
     # Together, the columns that the outputs repeat may tell every run from the others.
@@ -117,26 +117,31 @@ def _as_labels(cells: list[str]) -> list[Hashable]:
 
 def _spelt_as(known: list[Any], labels: list[Any]) -> list[Any]:
     """BASE and base are one label, unless a table has both."""
-    spellings = {loosely(str(own)): own for own in known} | dict(zip(known, known, strict=True))
-    return [spellings.get(own, spellings.get(loosely(str(own)), own)) for own in labels]
+    spellings = {loosely(str(label)): label for label in known} | dict(
+        zip(known, known, strict=True)
+    )
+    return [spellings.get(label, spellings.get(loosely(str(label)), label)) for label in labels]
 
 
 def _trust(key: Key, same_name: bool) -> Trust | None:
-    names, own, other = [*key.names, *key.other_names], set(key.labels), set(key.other_labels)
+    names, labels, other = [*key.names, *key.other_names], set(key.labels), set(key.other_labels)
     unnamed = any(map(UNNAMED.fullmatch, names))
-    same_name, numbers = same_name and not unnamed, [_are_numbers([*side]) for side in (own, other)]
+    same_name, numbers = (
+        same_name and not unnamed,
+        [_are_numbers([*side]) for side in (labels, other)],
+    )
     if not same_name and (
-        2 * len(own) <= len(key.labels) or 2 * len(other) <= len(key.other_labels)
+        2 * len(labels) <= len(key.labels) or 2 * len(other) <= len(key.other_labels)
     ):
         return None
-    if 2 * len(common := own & other) <= min(len(own), len(other)):
+    if 2 * len(common := labels & other) <= min(len(labels), len(other)):
         labelled = same_name and common and RUN_NAME.fullmatch(names[0])
         return Trust.FEW_IN_COMMON if all(numbers) or labelled else None
     if not any(numbers) or _REFERENCE.fullmatch(names[1]):
         return Trust.LABELS
     if same_name:
         return Trust.ROW_COUNTS if all(key.counts_rows) else Trust.LABELS
-    return Trust.OTHER_NAMES if unnamed or any(key.counts_rows) or other - own else Trust.LABELS
+    return Trust.OTHER_NAMES if unnamed or any(key.counts_rows) or other - labels else Trust.LABELS
 
 
 def shared_columns(first: Table, last: Table) -> dict[str, str]:

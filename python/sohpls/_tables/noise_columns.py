@@ -47,7 +47,7 @@ def noise_by_output(
     """`rows` are those of the second table that pair with the first's, or -1 where none does."""
     found: dict[str, float | Floats] = {}
     # One output's own entry overrides that for all of them.
-    for output, std, place in sorted(sources, key=lambda own: own.output is not None):
+    for output, std, place in sorted(sources, key=lambda column: column.output is not None):
         values = std if isinstance(std, float) else tables[place]._select([std])[:, 0]
         if place:
             values = np.where(rows < 0, np.nan, np.asarray(values)[rows])

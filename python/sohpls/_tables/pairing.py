@@ -38,7 +38,7 @@ def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
             ranked.append(((key.trust, not key.repeats, not is_ignored, key.merit), key, rows))
     if not ranked:
         return _in_order(first, last, ignored)
-    rank, key, rows = max(ranked, key=lambda own: own[0])
+    rank, key, rows = max(ranked, key=lambda pair: pair[0])
     if isinstance(rows, SohplsError):
         raise rows
     for other_rank, rival, others in ranked:
@@ -87,7 +87,7 @@ def _in_order(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
         for name in table._left_out.keys() - {*ignored}:
             # A label such as job12 has a number too.
             numbered = [re.fullmatch(r"(\D*)(\d+)\D*", cell) for cell in table._texts.get(name, ())]
-            numbers = table._columns.get(name, [int(own[2]) for own in numbered if own])
+            numbers = table._columns.get(name, [int(match[2]) for match in numbered if match])
             if len(numbers) == len(table) and (np.diff(numbers) < 0).any():
                 raise SohplsError(
                     f"{table.source}: the run numbers in column {name!r} are out of order, and the "
@@ -102,17 +102,20 @@ def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection
     """The last table's copies of the first's columns. Raises if they refute the pairing `rows`."""
     repeated, present = [], np.flatnonzero(rows >= 0)
     for name, other in shared_columns(first, last).items():
-        own, copy = first._as_written(name)[present], last._as_written(other)[rows[present]]
-        if name in first._left_out or own.dtype.kind != copy.dtype.kind:
+        values, copy = first._as_written(name)[present], last._as_written(other)[rows[present]]
+        if name in first._left_out or values.dtype.kind != copy.dtype.kind:
             continue
-        if own.dtype.kind == "U":
-            wrong, is_copy = own != copy, bool(set(own) & set(copy)) and name not in first._statuses
-        elif (both := np.isfinite(own) & np.isfinite(copy)).any():
-            wrong = both & _differ(own, copy)
+        if values.dtype.kind == "U":
+            wrong, is_copy = (
+                values != copy,
+                bool(set(values) & set(copy)) and name not in first._statuses,
+            )
+        elif (both := np.isfinite(values) & np.isfinite(copy)).any():
+            wrong = both & _differ(values, copy)
             is_copy = (
                 2 * np.isfinite(originals(copy[both], first._columns[name])).sum() > both.sum()
             )
-            is_copy |= not _differ(np.sort(own[both]), np.sort(copy[both])).any()
+            is_copy |= not _differ(np.sort(values[both]), np.sort(copy[both])).any()
         else:
             continue
         if not wrong.any():
@@ -120,7 +123,7 @@ def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection
         elif is_copy and other not in ignored:
             run = int(wrong.argmax())
             raise SohplsError(
-                f"{first._place(present[run], name)} holds {own[run]}, but its copy in "
+                f"{first._place(present[run], name)} holds {values[run]}, but its copy in "
                 f"{last._place(rows[present[run]], other)} holds {copy[run]}, so the rows do not "
                 "belong together. Give both tables a column of the runs' labels, or rename this "
                 "one if it is no copy."
@@ -128,9 +131,9 @@ def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection
     return repeated
 
 
-def _differ(own: Floats, copy: Floats) -> Bools:
-    spread = np.nanmax(own) - np.nanmin(own)
-    return ~np.isclose(copy, own, rtol=1e-5, atol=_COPY_ERROR * spread)
+def _differ(values: Floats, copy: Floats) -> Bools:
+    spread = np.nanmax(values) - np.nanmin(values)
+    return ~np.isclose(copy, values, rtol=1e-5, atol=_COPY_ERROR * spread)
 
 
 def _labels_among_copies(table: Table, names: list[str]) -> list[str]:

@@ -79,7 +79,9 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     with naming_rows(source_rows(table)):
         statuses = table._statuses.items()
         marks = [
-            status_sentence(name, own) for name, own in statuses if own.clear and own.failed.any()
+            status_sentence(name, status)
+            for name, status in statuses
+            if status.clear and status.failed.any()
         ]
         if (marked := find_marks(values, np.zeros(len(table.names), bool))[0]).any():
             marks.append(marks_sentence(table.names, values, marked))

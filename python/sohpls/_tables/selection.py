@@ -63,7 +63,7 @@ def select(tables: Sequence[Table], inputs: Inputs | None, asked: Request) -> Se
     unwanted, kept = named_in_each(tables, asked.ignore), named_in_each(tables, asked.keep)[0]
     named = [*asked.outputs, *(inputs or ())]
     holder, derivatives = find_gradients(tables, asked.gradients, unwanted, named)
-    unwanted[holder] |= {name for own in derivatives for name in own}
+    unwanted[holder] |= {name for columns in derivatives for name in columns}
     for source in (noises := find_noise(tables, asked.noise)):
         unwanted[source.table] |= {source.std} if isinstance(source.std, str) else set()
     pairing = (
@@ -77,7 +77,7 @@ def select(tables: Sequence[Table], inputs: Inputs | None, asked: Request) -> Se
         _stated_statuses(tables, asked.status),
         first._find([asked.steps] if asked.steps else []),
     )
-    aside = [{*unwanted[k], *statuses, *steps, *own._statuses} for k, own in enumerate(tables)]
+    aside = [{*unwanted[k], *statuses, *steps, *table._statuses} for k, table in enumerate(tables)]
     columns, results = _inputs_and_outputs(
         tables, inputs, asked.outputs, aside, kept, pairing, notes
     )
@@ -102,8 +102,8 @@ def select(tables: Sequence[Table], inputs: Inputs | None, asked: Request) -> Se
     X |= {name: first._as_written(name) for name in spare}
     for name in without([*last._statuses, *statuses], {*unwanted[-1], *results}):
         if first is not last and name in last._order:
-            own = f"{name} [{last.source}]" if name in X else name
-            X[own], origins[own] = last._as_written(name)[rows], source_rows(last, rows)
+            label = f"{name} [{last.source}]" if name in X else name
+            X[label], origins[label] = last._as_written(name)[rows], source_rows(last, rows)
     roles = dict.fromkeys(first._auxiliary, AUXILIARY) | first._left_out
     left_out = {name: roles.get(name, "") for name in without(list(X), columns)}
     X.roles = Roles(kept, left_out, statuses, first._order if first is last else [], *steps)
@@ -193,4 +193,4 @@ def points_of(table: Table, inputs: Inputs) -> StatedColumns:
 
 def _units(table: Table, columns: dict[str, str]) -> dict[str, str]:
     units = table.units
-    return {name: units[own] for name, own in columns.items() if own in units}
+    return {name: units[column] for name, column in columns.items() if column in units}

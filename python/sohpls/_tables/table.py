@@ -103,7 +103,7 @@ class Table:
         """Every note, but for those on why these columns were left out."""
         told = self._left_out.keys() - {*columns, FOLDER}
         return self._notes + left_out_notes(
-            {k: own for k, own in self._left_out.items() if k in told}
+            {k: reason for k, reason in self._left_out.items() if k in told}
         )
 
     @property
@@ -132,8 +132,12 @@ class Table:
         return [name for name in self._order if name not in self._left_out]
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        (own,) = [name] if name in self._columns else self._find([name])
-        return self._select([own])[:, 0] if own in self._columns else np.array(self._cells[own])
+        (column,) = [name] if name in self._columns else self._find([name])
+        return (
+            self._select([column])[:, 0]
+            if column in self._columns
+            else np.array(self._cells[column])
+        )
 
     def _as_written(self, name: str) -> NDArray[Any]:
         """The column as text if it holds any words."""
@@ -141,13 +145,13 @@ class Table:
 
     def _find(self, wanted: Sequence[str]) -> list[str]:
         """The table's own spelling of each name."""
-        own = {name: name for name in self._order}
-        taken = {name.casefold() for name in own}
+        identity = {name: name for name in self._order}
+        taken = {name.casefold() for name in identity}
         for alias, names in self._aliases.items():
             if len(names) == 1 and alias.casefold() not in taken:
-                own[alias] = names[0]
-        spelled = list(own.values())
-        return [spelled[place] for place in match_names(wanted, list(own), self.source)]
+                identity[alias] = names[0]
+        spelled = list(identity.values())
+        return [spelled[place] for place in match_names(wanted, list(identity), self.source)]
 
     def _select(self, names: Sequence[str]) -> Floats:
         for name in names:

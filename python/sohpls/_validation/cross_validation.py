@@ -39,7 +39,7 @@ class Refits:
         residuals, noise = self.residuals[[number]][:, known], self.noise[[number]][:, known]
         return Refits(models, residuals, self.held[known], self.fold_count, noise)
 
-    def variance(self, refitted: Floats, own: Floats | float = 0.0) -> Floats:
+    def variance(self, refitted: Floats, whole: Floats | float = 0.0) -> Floats:
         """The delete-a-group jackknife's variance of any statistic (Kott, 2001).
 
         `refitted` has the statistic of each model along its first axis. If only some folds were
@@ -47,12 +47,12 @@ class Refits:
         """
         if len(self.models) == self.fold_count:
             return (self.fold_count - 1) * refitted.var(axis=0)
-        return (self.fold_count - 1) * np.mean((refitted - own) ** 2, axis=0)
+        return (self.fold_count - 1) * np.mean((refitted - whole) ** 2, axis=0)
 
-    def half_width(self, refitted: Floats, own: Floats | float, confidence: float) -> Floats:
+    def half_width(self, refitted: Floats, whole: Floats | float, confidence: float) -> Floats:
         """That of Student's interval about the statistic, with the arguments of `variance`."""
         freedom = min(len(self.models), self.fold_count - 1)
-        return stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(self.variance(refitted, own))
+        return stdtrit(freedom, (1 + confidence) / 2) * np.sqrt(self.variance(refitted, whole))
 
 
 @dataclass(eq=False)
@@ -116,17 +116,19 @@ class CrossValidation:
                 errors = self._less_noise(squares, used, count)
             # Runs in a few clusters see too few places, so the refits' disagreement counts too.
             if few_clusters(runs.clusters[runs.firsts]):
-                own = self.model.predict(self._draws)
-                gaps = [np.mean((m.predict(self._draws) - own) ** 2, axis=1) for m in refits.models]
+                whole = self.model.predict(self._draws)
+                gaps = [
+                    np.mean((m.predict(self._draws) - whole) ** 2, axis=1) for m in refits.models
+                ]
                 errors = np.maximum(errors, (errors + np.mean(gaps, axis=0)) / 2)
             self._errors[count] = errors
         return self._errors[count]
 
     def _less_noise(self, squares: Floats, used: Bools, count: int) -> Floats:
         """The difference is a rough figure, so the error is at least the jackknife's variance."""
-        refits, own = self.refits(count), self.model.predict(self._draws)
+        refits, whole = self.refits(count), self.model.predict(self._draws)
         predicted = np.array([model.predict(self._draws) for model in refits.models])
-        least, noise = refits.variance(predicted, own).mean(axis=1), refits.noise[:, used]
+        least, noise = refits.variance(predicted, whole).mean(axis=1), refits.noise[:, used]
         # A squared residual has a standard deviation in proportion to its expected value.
         expected = noise + least[:, None]
         weights = np.nan_to_num(ratio(expected.max(axis=1, keepdims=True), expected), nan=1.0) ** 2
@@ -144,8 +146,8 @@ class CrossValidation:
 
     def _model_variances(self) -> Floats:
         """With what the model lacks, this is an output's variance without any declared noise."""
-        own = self.model.predict(self._draws).var(axis=1)
-        return own + self.model.noise_variances(self._draws).mean(axis=1)
+        variances = self.model.predict(self._draws).var(axis=1)
+        return variances + self.model.noise_variances(self._draws).mean(axis=1)
 
     def sampling_variances(self) -> Floats:
         """For each output, the variance that the choice of the runs gives a prediction.
@@ -156,8 +158,8 @@ class CrossValidation:
         """
         used = self.runs.space_filling
         held_out = self.refits().residuals[:, used]
-        own = self.runs.values[:, used] - self.model.predict(self.runs.rows[used])
-        products = known_mean(held_out * (held_out - own), self.weights[used])
+        in_sample = self.runs.values[:, used] - self.model.predict(self.runs.rows[used])
+        products = known_mean(held_out * (held_out - in_sample), self.weights[used])
         return np.abs(products) * (1 - 1 / self.fold_count)
 
     @cached_property

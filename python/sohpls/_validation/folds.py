@@ -72,5 +72,8 @@ def _are_exhaustive(runs: Runs, distribution: JointDistribution) -> bool:
     if not runs.categories or len(runs.categories) < np.count_nonzero(distribution.uncertain):
         return False
     rows = runs.rows[runs.firsts]
-    chances = [law.probabilities[places_of(law, rows[:, j])] for j, law in runs.categories.items()]
+    chances = [
+        marginal.probabilities[places_of(marginal, rows[:, j])]
+        for j, marginal in runs.categories.items()
+    ]
     return bool(np.prod(chances, axis=0).sum() > 0.9)

@@ -35,8 +35,8 @@ class Reweighted(CrossValidation):
     @cached_property
     def _growth(self) -> Floats:
         """How many times as much the refits disagree as under the runs' own distribution."""
-        own, usual = self.mean_prediction_variances(), self.original.mean_prediction_variances()
-        return np.nan_to_num(ratio(own, usual), nan=1.0)
+        shifted, usual = self.mean_prediction_variances(), self.original.mean_prediction_variances()
+        return np.nan_to_num(ratio(shifted, usual), nan=1.0)
 
     def squared_errors(self, count: int | None = None) -> Floats:
         """No weight can show an error where there is no run, but the refits' disagreement can."""

@@ -25,11 +25,13 @@ class SimpleBeam:
         )
         freedoms = [range(2 * element, 2 * element + 4) for element in range(elements)]
         self._structure = Structure(
-            2 * elements + 2, [(own, stiffness) for own in freedoms], fixed=(0, 2 * elements)
+            2 * elements + 2,
+            [(element, stiffness) for element in freedoms],
+            fixed=(0, 2 * elements),
         )
         self._forces = np.zeros((2 * elements + 2, 1))
-        for own in freedoms:
-            self._forces[own, 0] += load * np.array([h / 2, h**2 / 12, h / 2, -(h**2) / 12])
+        for freedom in freedoms:
+            self._forces[freedom, 0] += load * np.array([h / 2, h**2 / 12, h / 2, -(h**2) / 12])
 
     def deflections(self, moduli: Floats) -> Floats:
         """Nodes x runs, along the load, from moduli of shape (runs, elements)."""

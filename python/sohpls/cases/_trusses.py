@@ -56,8 +56,10 @@ class Truss:
 
 def _inputs(bars: int, load_stem: str, loads: Sequence[tuple[float, float]]) -> Inputs:
     moduli = dict.fromkeys(default_names(bars, "E"), Lognormal(mean=2e11, std=3e10))
-    laws = [Gumbel(mean=mean, std=std) for mean, std in loads]
-    return Inputs({**moduli, **dict(zip(default_names(len(loads), load_stem), laws, strict=True))})
+    marginals = [Gumbel(mean=mean, std=std) for mean, std in loads]
+    return Inputs(
+        {**moduli, **dict(zip(default_names(len(loads), load_stem), marginals, strict=True))}
+    )
 
 
 def plane_truss() -> Case:

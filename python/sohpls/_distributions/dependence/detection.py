@@ -12,7 +12,7 @@ from sohpls._core import kernels, multiply, thread_count
 
 # The chance of any false alarm in a check, however many inputs there are.
 FALSE_ALARM = 1e-4
-# The point that the Tracy-Widom law of a largest eigenvalue passes with that chance.
+# The point that the Tracy-Widom distribution of a largest eigenvalue passes with that chance.
 _TRACY_WIDOM = 4.4
 # Smaller departures may be certain in a large design, but they hardly move the indices: a pair's
 # correlation, the variance of a combination of inputs, and the share of one that others explain.
@@ -134,7 +134,7 @@ def _constrained(ranks: Floats, suspects: Bools) -> Ints:
         units = np.vstack([ranks, bends[even] / sizes[even, None]])
     left, others = unexplained_shares(units), len(units) - 1
     freedom = runs - 1 - others
-    # Under independence, 1 - R^2 follows a beta law.
+    # Under independence, 1 - R^2 follows a beta distribution.
     limit = betaincinv(freedom / 2, others / 2, FALSE_ALARM / len(units))
     shares = 1 - left * (runs - 1) / freedom
     found = (left < limit) & (shares > _CLEAR_SHARE) & suspects[owners]
@@ -182,6 +182,6 @@ def _in_this_order(ranks: Floats) -> Bools:
 def _opposites(sides: Floats) -> Ints:
     """Pair after pair, the runs of which each is the other's most opposite."""
     partner = multiply(np.ascontiguousarray(sides.T), sides).argmin(axis=1)
-    own = np.arange(len(partner))
-    first = np.flatnonzero((partner[partner] == own) & (own < partner))
+    places = np.arange(len(partner))
+    first = np.flatnonzero((partner[partner] == places) & (places < partner))
     return np.column_stack([first, partner[first]]).ravel()

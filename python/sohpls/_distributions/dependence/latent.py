@@ -19,18 +19,18 @@ _SWEEPS = 6
 _TIED, _RIDGE_MOVES = 2, 4
 
 
-def has_steps(law: Marginal) -> bool:
-    return isinstance(law, Discrete) or (isinstance(law, Smoothed) and law.piles)
+def has_steps(marginal: Marginal) -> bool:
+    return isinstance(marginal, Discrete) or (isinstance(marginal, Smoothed) and marginal.piles)
 
 
-def coarse_steps(laws: Sequence[Marginal]) -> dict[int, Floats]:
-    """For each coarsely discrete law's place, the scores between which it has each value."""
+def coarse_steps(marginals: Sequence[Marginal]) -> dict[int, Floats]:
+    """For each coarsely discrete marginal's place, the scores between which it has each value."""
     found = {}
-    for place, law in enumerate(laws):
-        if isinstance(law, Discrete) and law.probabilities.max() > _FINE:
-            found[place] = law._steps
-        elif isinstance(law, Smoothed) and law.piles:
-            found[place] = law.steps
+    for place, marginal in enumerate(marginals):
+        if isinstance(marginal, Discrete) and marginal.probabilities.max() > _FINE:
+            found[place] = marginal._steps
+        elif isinstance(marginal, Smoothed) and marginal.piles:
+            found[place] = marginal.steps
     return {place: np.concatenate([[-np.inf], steps, [np.inf]]) for place, steps in found.items()}
 
 
@@ -46,15 +46,15 @@ def redrawn(
     `scores` is sets x inputs x points. Each set has its own `known` inputs, and the `precision`
     matrix of their scores, which is 0 for the others.
     """
-    own = np.array(list(steps))
-    free, z, inner = known[:, own], scores[:, own], precision[:, own[:, None], own]
+    stepped = np.array(list(steps))
+    free, z, inner = known[:, stepped], scores[:, stepped], precision[:, stepped[:, None], stepped]
     places = [np.searchsorted(edges, scores[:, j]) for j, edges in steps.items()]
     lower, upper = (
         np.stack([edges[k + side] for edges, k in zip(steps.values(), places, strict=True)], axis=1)
         for side in (-1, 0)
     )
     # The log density is -z' inner z / 2 - pull' z.
-    pull, identity = precision[:, own] @ scores - inner @ z, np.eye(len(own))
+    pull, identity = precision[:, stepped] @ scores - inner @ z, np.eye(len(stepped))
     covariance = np.linalg.inv(inner + identity * ~free[:, :, None]) * free[:, :, None]
     ties = np.einsum("sjj,sjj->sj", inner, covariance).max(axis=0)
 
@@ -73,13 +73,13 @@ def redrawn(
         start, end = (np.clip(t - mean, -1e9, 1e9) / spread for t in (start, end))
         z[:, rows] += direction[:, :, None] * (mean + spread * _truncated(start, end, rng))[:, None]
 
-    for _ in range(_SWEEPS if len(own) > 1 else 1):
-        for k in range(len(own)):
+    for _ in range(_SWEEPS if len(stepped) > 1 else 1):
+        for k in range(len(stepped)):
             move(np.array([k]), free[:, [k]].astype(float))
         for k in rng.permutation(np.flatnonzero(ties > _TIED))[:_RIDGE_MOVES]:
-            move(np.arange(len(own)), covariance[:, :, k])
+            move(np.arange(len(stepped)), covariance[:, :, k])
     scores = scores.copy()
-    scores[:, own] = z
+    scores[:, stepped] = z
     return scores
 
 

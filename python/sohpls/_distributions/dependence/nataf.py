@@ -15,7 +15,7 @@ from sohpls._base.arrays import Floats, Ints
 from sohpls._distributions.discrete import Discrete
 from sohpls._distributions.marginals import Marginal, Normal, from_standard
 
-# A step has coefficients that fade only as n^(-3/4). Smooth laws need a few dozen.
+# A step has coefficients that fade only as n^(-3/4). Smooth distributions need a few dozen.
 _TERMS, _NEGLIGIBLE = 400, 1e-13
 _Z = np.linspace(-12, 12, 2401)
 _RANKS = Normal(mean=0.0, std=1.0)
@@ -29,19 +29,24 @@ class Inversion(NamedTuple):
     highest: Floats
 
 
-def invert(laws: Sequence[Marginal], a: Ints, b: Ints, targets: Floats, kind: str) -> Inversion:
-    """Pair k is of laws a[k] and b[k]. `kind` is "pearson" or "spearman"."""
+def invert(
+    marginals: Sequence[Marginal], a: Ints, b: Ints, targets: Floats, kind: str
+) -> Inversion:
+    """Pair k is of distributions a[k] and b[k]. `kind` is "pearson" or "spearman"."""
     from scipy.optimize.elementwise import find_root
 
     ranked = kind == "spearman"
-    # All continuous laws have the same ranks.
-    laws = [_RANKS if ranked and not isinstance(law, Discrete) else law for law in laws]
-    distinct = {id(laws[j]): laws[j] for j in np.union1d(a, b)}
+    # All continuous distributions have the same ranks.
+    marginals = [
+        _RANKS if ranked and not isinstance(marginal, Discrete) else marginal
+        for marginal in marginals
+    ]
+    distinct = {id(marginals[j]): marginals[j] for j in np.union1d(a, b)}
     numbers = {key: number for number, key in enumerate(distinct)}
-    shape_of = np.array([numbers.get(id(law), -1) for law in laws])
+    shape_of = np.array([numbers.get(id(marginal), -1) for marginal in marginals])
     cases, copies = np.unique([shape_of[a], shape_of[b], targets], axis=1, return_inverse=True)
     first, second = cases[:2].astype(np.intp)
-    shapes = [_Shape(law, ranked) for law in distinct.values()]
+    shapes = [_Shape(marginal, ranked) for marginal in distinct.values()]
     series = np.array([shape.coefficients for shape in shapes])
     series = series[:, : np.flatnonzero((series**2).max(axis=0) > _NEGLIGIBLE)[-1] + 1]
     count = series.shape[1]
@@ -55,7 +60,7 @@ def invert(laws: Sequence[Marginal], a: Ints, b: Ints, targets: Floats, kind: st
     everything = np.arange(len(first))
     truncated = np.array([summed(np.full(len(first), end), everything) for end in (-1.0, 1.0)])
     ends = truncated.copy()
-    stepped = np.array([isinstance(shape.law, Discrete) for shape in shapes])
+    stepped = np.array([isinstance(shape.marginal, Discrete) for shape in shapes])
     for k in np.flatnonzero(stepped[first] & stepped[second]):
         ends[:, k] = shapes[first[k]].extremes_with(shapes[second[k]])
 
@@ -71,16 +76,16 @@ def invert(laws: Sequence[Marginal], a: Ints, b: Ints, targets: Floats, kind: st
 
 
 class _Shape:
-    """A law's standardised values, or ranks, as a function of its score."""
+    """A distribution's standardised values, or ranks, as a function of its score."""
 
-    def __init__(self, law: Marginal, ranked: bool) -> None:
-        self.law = law
-        if isinstance(law, Discrete):
-            weights = law.probabilities
-            x = np.cumsum(weights) - weights / 2 if ranked else law.values
+    def __init__(self, marginal: Marginal, ranked: bool) -> None:
+        self.marginal = marginal
+        if isinstance(marginal, Discrete):
+            weights = marginal.probabilities
+            x = np.cumsum(weights) - weights / 2 if ranked else marginal.values
         else:
             weights = np.exp(-(_Z**2) / 2) / np.exp(-(_Z**2) / 2).sum()
-            x = ndtr(_Z) if ranked else from_standard(law, _Z)
+            x = ndtr(_Z) if ranked else from_standard(marginal, _Z)
         x = x - np.sum(weights * x)
         x = x / np.abs(x).max()
         self._weights, self._x = weights, x / math.sqrt(np.sum(weights * x**2))
@@ -88,21 +93,21 @@ class _Shape:
     @property
     def coefficients(self) -> Floats:
         """The Hermite coefficients of degrees 1, 2, ..."""
-        if not isinstance(self.law, Discrete):
+        if not isinstance(self.marginal, Discrete):
             return _hermite_sums(_Z, self._weights * self._x)[1:]
         # By parts, a step of height h at t adds h phi(t) psi_{n-1}(t) / sqrt(n).
-        steps = self.law._steps
+        steps = self.marginal._steps
         masses = np.diff(self._x) * np.exp(-(steps**2) / 2) / math.sqrt(2 * math.pi)
         return _hermite_sums(steps, masses)[:-1] / np.sqrt(np.arange(1, _TERMS + 1))
 
     def extremes_with(self, other: "_Shape") -> list[float]:
-        """The correlations of two discrete laws that fall, and that rise, in step."""
+        """The correlations of two discrete distributions that fall, and that rise, in step."""
         extremes = []
         for way in (slice(None, None, -1), slice(None)):
-            own, theirs = np.cumsum(self._weights)[:-1], np.cumsum(other._weights[way])[:-1]
-            edges = np.union1d([0, 1], np.union1d(own, theirs))
+            levels, theirs = np.cumsum(self._weights)[:-1], np.cumsum(other._weights[way])[:-1]
+            edges = np.union1d([0, 1], np.union1d(levels, theirs))
             middles = (edges[:-1] + edges[1:]) / 2
-            x = self._x[np.searchsorted(own, middles)]
+            x = self._x[np.searchsorted(levels, middles)]
             y = other._x[way][np.searchsorted(theirs, middles)]
             extremes.append(float(np.sum(np.diff(edges) * x * y)))
         return extremes

@@ -30,13 +30,13 @@ _ROUND_OFF = 1e-7
 SINGULAR = 1e-10
 
 
-def stated_copula(laws: Mapping[str, Marginal], correlation: Any, kind: str) -> Dependence:
+def stated_copula(by_name: Mapping[str, Marginal], correlation: Any, kind: str) -> Dependence:
     one_of("correlation_kind", kind, KINDS)
     if correlation is None:
         return Dependence()
-    names, marginals = list(laws), list(laws.values())
+    names, marginals = list(by_name), list(by_name.values())
     read = _from_pairs if isinstance(correlation, Mapping) else _from_matrix
-    a, b, stated = read(correlation, laws)
+    a, b, stated = read(correlation, by_name)
     real = np.abs(stated) > _ROUND_OFF
     a, b, stated = a[real], b[real], stated[real]
     for j in np.union1d(a, b):
@@ -58,26 +58,26 @@ def stated_copula(laws: Mapping[str, Marginal], correlation: Any, kind: str) -> 
         )
     copula, blocks = _converted(names, marginals, a, b, stated, kind), []
     for members in sets:
-        own = np.isin(a, members)
-        rows, columns = np.searchsorted(members, [a[own], b[own]])
+        inside = np.isin(a, members)
+        rows, columns = np.searchsorted(members, [a[inside], b[inside]])
         matrices = np.array([np.eye(len(members))] * 2)
-        matrices[:, rows, columns] = matrices[:, columns, rows] = copula[own], stated[own]
+        matrices[:, rows, columns] = matrices[:, columns, rows] = copula[inside], stated[inside]
         blocks.append(GaussianBlock(members, *matrices))
         _check_definite(blocks[-1], names, kind)
     return Dependence(blocks, kind)
 
 
 def _from_pairs(
-    pairs: Mapping[Any, Any], laws: Mapping[str, Marginal]
+    pairs: Mapping[Any, Any], marginals: Mapping[str, Marginal]
 ) -> tuple[Ints, Ints, Floats]:
-    places, found = {name: j for j, name in enumerate(laws)}, dict[tuple[int, ...], float]()
+    places, found = {name: j for j, name in enumerate(marginals)}, dict[tuple[int, ...], float]()
     for pair, given in pairs.items():
         if not isinstance(pair, tuple | frozenset) or len(pair) != 2:
             raise SohplsError(
                 f"correlation must be a matrix, or a dict such as {{('E1', 'E2'): 0.9}}, but it "
                 f"has the key {pair!r}."
             )
-        _check_known(list(pair), laws)
+        _check_known(list(pair), marginals)
         subject = "The correlation of {!r} and {!r}".format(*pair)
         key, value = tuple(sorted(places[name] for name in pair)), finite_number(subject, given)
         if found.setdefault(key, 1.0 if key[0] == key[1] else value) != value:
@@ -87,18 +87,22 @@ def _from_pairs(
     return a, b, np.array(list(found.values()))
 
 
-def _from_matrix(given: Any, laws: Mapping[str, Marginal]) -> tuple[Ints, Ints, Floats]:
+def _from_matrix(given: Any, marginals: Mapping[str, Marginal]) -> tuple[Ints, Ints, Floats]:
     """A frame covers the inputs that it names. An array may omit fixed ones and categories."""
     given = as_pandas(given)
     labels = column_labels(given)
     if labels and hasattr(given, "loc") and set(given.index) == set(labels):
         given = given.loc[labels]
     matrix = as_floats("correlation", given)
-    free = [name for name, law in laws.items() if not isinstance(law, Fixed | Categorical)]
-    names = labels or (free if matrix.shape == (len(free),) * 2 else list(laws))
-    _check_known(names, laws)
+    free = [
+        name
+        for name, marginal in marginals.items()
+        if not isinstance(marginal, Fixed | Categorical)
+    ]
+    names = labels or (free if matrix.shape == (len(free),) * 2 else list(marginals))
+    _check_known(names, marginals)
     rows, columns, values = matrix_pairs(matrix, names)
-    order = {name: j for j, name in enumerate(laws)}
+    order = {name: j for j, name in enumerate(marginals)}
     places = np.array([order[name] for name in names])
     return places[rows], places[columns], values
 
@@ -128,24 +132,24 @@ def matrix_pairs(given: Any, names: Sequence[str]) -> tuple[Ints, Ints, Floats]:
     return rows, columns, matrix[rows, columns]
 
 
-def _check_known(names: Sequence[Any], laws: Mapping[str, Marginal]) -> None:
-    if unknown := [name for name in names if name not in laws]:
+def _check_known(names: Sequence[Any], marginals: Mapping[str, Marginal]) -> None:
+    if unknown := [name for name in names if name not in marginals]:
         raise SohplsError(
-            f"correlation names {listing(unknown)}, but the inputs are {listing(laws)}."
+            f"correlation names {listing(unknown)}, but the inputs are {listing(marginals)}."
         )
 
 
-def _check_member(name: str, law: Marginal, kind: str) -> None:
-    if is_constant(law):
+def _check_member(name: str, marginal: Marginal, kind: str) -> None:
+    if is_constant(marginal):
         raise SohplsError(f"Input {name!r} is fixed, so it cannot be correlated.")
-    if isinstance(law, Categorical):
+    if isinstance(marginal, Categorical):
         raise SohplsError(
             f"The categories of {name!r} have no order, so it cannot be correlated. If they do "
             "have one, state a discrete distribution on numbers."
         )
-    if isinstance(law, Observed):
+    if isinstance(marginal, Observed):
         raise SohplsError(f"Input {name!r} has only the values of some runs. Use Inputs.from_data.")
-    if kind == "pearson" and lacks_variance(law):
+    if kind == "pearson" and lacks_variance(marginal):
         raise SohplsError(
             f"Input {name!r} has no variance to speak of, and so no Pearson correlation. State a "
             "Spearman or copula correlation."
@@ -153,17 +157,19 @@ def _check_member(name: str, law: Marginal, kind: str) -> None:
 
 
 def _converted(
-    names: list[str], laws: list[Marginal], a: Ints, b: Ints, stated: Floats, kind: str
+    names: list[str], marginals: list[Marginal], a: Ints, b: Ints, stated: Floats, kind: str
 ) -> Floats:
-    normal = np.array([isinstance(law, Normal) and kind == "pearson" for law in laws])
+    normal = np.array(
+        [isinstance(marginal, Normal) and kind == "pearson" for marginal in marginals]
+    )
     copula, bent = stated.copy(), np.flatnonzero(~(normal[a] & normal[b]))
     if kind == "copula" or not len(bent):
         return copula
-    found = invert(laws, a[bent], b[bent], stated[bent], kind)
+    found = invert(marginals, a[bent], b[bent], stated[bent], kind)
     if len(bad := np.flatnonzero(np.isnan(found.copula))):
         k = bent[bad[0]]
         raise SohplsError(
-            f"No joint law gives {names[a[k]]!r} and {names[b[k]]!r} a {KINDS[kind]} correlation "
+            f"No copula gives {names[a[k]]!r} and {names[b[k]]!r} a {KINDS[kind]} correlation "
             f"of {stated[k]:g}. With their distributions it must lie between "
             f"{found.lowest[bad[0]]:.4g} and {found.highest[bad[0]]:.4g}."
             + f" So it is with {len(bad) - 1:,} more of the pairs."

@@ -31,7 +31,7 @@ _LARGE = 0.5
 @dataclass(frozen=True, eq=False)
 class Sample:
     names: list[str]
-    laws: list[Marginal]
+    marginals: list[Marginal]
     columns: Floats  # inputs x rows
 
     @cached_property
@@ -40,9 +40,13 @@ class Sample:
 
     @cached_property
     def scores(self) -> Floats:
-        """Under the fitted laws, since the noise of ranks would hide how close to 1 a correlation
-        is. A law that fits badly may not put a value much further out than its rank does."""
-        fitted = [to_standard(law, x) for law, x in zip(self.laws, self.columns, strict=True)]
+        """Under the fitted marginals, since noisy ranks would hide how close to 1 a correlation
+        is. A distribution that fits badly may not put a value much further out than its rank
+        does."""
+        fitted = [
+            to_standard(marginal, x)
+            for marginal, x in zip(self.marginals, self.columns, strict=True)
+        ]
         limit = 1.5 - ndtri(1 / (self.columns.shape[1] + 1))
         return np.clip(np.reshape(fitted, self.columns.shape), -limit, limit)
 
@@ -53,7 +57,7 @@ class Sample:
         return from_sobol & from_sobol[:, None] & ~np.eye(len(from_sobol), dtype=bool)
 
     @cached_property
-    def worth(self) -> float:
+    def effective_rows(self) -> float:
         """How many independent rows the table is worth, which is fewer for a Markov chain."""
         count = self.columns.shape[1]
         lags = np.sum(units(self.ranks[:, 1:]) * units(self.ranks[:, :-1]), axis=1)
@@ -77,27 +81,29 @@ def estimate_correlation(data: Sample) -> tuple[Floats, list[Diagnostic]]:
     names, (count, rows) = data.names, data.columns.shape
     sample = np.where(data.designed, 0.0, correlations(data.scores, data.scores))
     matrix, diagnostics = np.eye(count), []
-    for members in _linked(sample, data.worth):
-        block, own = sample[np.ix_(members, members)], [names[j] for j in members]
+    for members in _linked(sample, data.effective_rows):
+        block, block_names = sample[np.ix_(members, members)], [names[j] for j in members]
         scarce = rows < _ROWS_AN_INPUT * len(members)
         ranks = data.ranks[members]
         if not scarce and len(
             bound := max(map(culprits, (block, correlations(ranks, ranks))), key=len)
         ):
             raise SohplsError(
-                f"In the table, each of {listing(own[k] for k in bound)} is a function of the "
-                "others. Leave one of them out."
+                f"In the table, each of {listing(block_names[k] for k in bound)} is a function "
+                "of the others. Leave one of them out."
             )
         # Schaefer and Strimmer's share: the correlations' sampling variance over their size.
         off = block[~np.eye(len(block), dtype=bool)]
         share = min(1.0, float(np.sum((1 - off**2) ** 2) / rows / np.sum(off**2))) if scarce else 0
         block = _allowing_for_steps(
-            block, [data.laws[j] for j in members], ranks, data.scores[members]
+            block, [data.marginals[j] for j in members], ranks, data.scores[members]
         )
         if (least := float(np.linalg.eigvalsh(block)[0])) < 1e-3 and (scarce or least < 1e-9):
             share = max(share, (1e-3 - least) / (1 - least))
         if share:
-            shrunk = diagnose("correlations_shrunk", inputs=own, count=rows, percent=100 * share)
+            shrunk = diagnose(
+                "correlations_shrunk", inputs=block_names, count=rows, percent=100 * share
+            )
             diagnostics.append(shrunk)
         matrix[np.ix_(members, members)] = (1 - share) * block + share * np.eye(len(block))
     dropped = np.where(matrix == 0, np.abs(sample), 0)
@@ -119,8 +125,8 @@ def _linked(sample: Floats, rows: float) -> list[Ints]:
     # Between the sets, each whitened, (rows - 1) r^2 sums to about a chi-squared variable.
     apart, whitener = ~np.eye(count, dtype=bool), np.eye(count)
     for members in sets:
-        values, vectors = np.linalg.eigh(sample[own := np.ix_(members, members)])
-        apart[own], whitener[own] = False, (vectors / np.sqrt(np.maximum(values, 0.05))).T
+        values, vectors = np.linalg.eigh(sample[cells := np.ix_(members, members)])
+        apart[cells], whitener[cells] = False, (vectors / np.sqrt(np.maximum(values, 0.05))).T
     rest = multiply(multiply(whitener, sample), whitener.T)[apart]
     if len(rest) and (rows - 1) * np.sum(rest**2) / 2 > chdtri(len(rest) / 2, SPURIOUS / 10):
         return [np.arange(count)]
@@ -128,19 +134,19 @@ def _linked(sample: Floats, rows: float) -> list[Ints]:
 
 
 def _allowing_for_steps(
-    block: Floats, laws: list[Marginal], ranks: Floats, scores: Floats
+    block: Floats, marginals: list[Marginal], ranks: Floats, scores: Floats
 ) -> Floats:
     """Ties weaken a correlation of scores. Spearman's can be traced back through the steps."""
     # For a pile at a bound, it is enough to make up for the spread that the scores lose.
-    piled = [isinstance(law, Smoothed) and law.piles for law in laws]
+    piled = [isinstance(marginal, Smoothed) and marginal.piles for marginal in marginals]
     spreads = np.where(piled, np.minimum(scores.std(axis=1), 1), 1.0)
     block = np.sign(block) * np.minimum(
         np.abs(block) / np.outer(spreads, spreads), np.maximum(np.abs(block), 0.99)
     )
-    stepped = np.array([isinstance(law, Discrete) for law in laws])
+    stepped = np.array([isinstance(marginal, Discrete) for marginal in marginals])
     a, b = np.nonzero(np.triu(stepped | stepped[:, None], 1))
     if len(a):
         spearman = correlations(ranks, ranks)[a, b]
-        found = invert(laws, a, b, spearman, "spearman").copula
+        found = invert(marginals, a, b, spearman, "spearman").copula
         block[a, b] = block[b, a] = np.where(np.isnan(found), 0.999 * np.sign(spearman), found)
     return block

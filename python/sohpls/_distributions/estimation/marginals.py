@@ -1,4 +1,4 @@
-"""The law of one column of numbers: the likeliest of some usual families, or else a mixture."""
+"""The marginal of one column of numbers: the likeliest of some usual families, or a mixture."""
 
 import math
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ _FEW_VALUES = 12
 _UNUSUAL, _FLAT = 2, 7
 # Lilliefors's test at 1%, and a Kolmogorov distance that matters however many rows there are.
 _REJECTED, _CLEAR_DISTANCE = 1.03, 0.01
-# Likewise for a warning on the law that was chosen.
+# Likewise for a warning on the distribution that was chosen.
 _BAD, _BAD_DISTANCE = 1.6, 0.05
 _PILE = 0.02  # of the rows
 # These bound the work of fitting a mixture: its components, its points and its rounds of EM.
@@ -46,20 +46,22 @@ def estimate_marginal(column: Floats) -> Marginal:
     if piles.any() and len(values) > 4:
         return _with_piles(x, *piles.tolist())
     with np.errstate(all="ignore"):
-        scored = [(law.logpdf(x).sum() - penalty, law) for law, penalty in _candidates(x)]
-    score, law = max(scored, key=lambda pair: np.nan_to_num(pair[0], nan=-np.inf))
-    if _distance(law.cdf(values), counts) > max(_REJECTED / math.sqrt(len(x)), _CLEAR_DISTANCE):
+        scored = [
+            (marginal.logpdf(x).sum() - penalty, marginal) for marginal, penalty in _candidates(x)
+        ]
+    score, best = max(scored, key=lambda pair: np.nan_to_num(pair[0], nan=-np.inf))
+    if _distance(best.cdf(values), counts) > max(_REJECTED / math.sqrt(len(x)), _CLEAR_DISTANCE):
         gain, mixture = best_mixture(x)
         if gain > score:
             return mixture
-    return _with_soft_edges(law, x) if law.dist.name.endswith("uniform") else as_marginal(law)
+    return _with_soft_edges(best, x) if best.dist.name.endswith("uniform") else as_marginal(best)
 
 
-def fits_badly(law: Marginal, column: Floats) -> bool:
-    if isinstance(law, Discrete):
+def fits_badly(marginal: Marginal, column: Floats) -> bool:
+    if isinstance(marginal, Discrete):
         return False
     values, counts = np.unique(column, return_counts=True)
-    return _distance(ndtr(to_standard(law, values)), counts) > max(
+    return _distance(ndtr(to_standard(marginal, values)), counts) > max(
         _BAD / len(column) ** 0.5, _BAD_DISTANCE
     )
 
@@ -71,7 +73,7 @@ def _distance(probabilities: Floats, counts: Ints) -> float:
 
 def _with_piles(x: Floats, lower: int, upper: int) -> Smoothed:
     """A marginal with point masses at its ends, from so many of the sorted values each."""
-    # Measured from a pile, the others are positive, and their law will be too.
+    # Measured from a pile, the others are positive, and their distribution will be too.
     origin, sign = (x[0], 1) if lower else (x[-1], -1)
     rest = estimate_marginal(sign * (x[lower : len(x) - upper] - origin))
     below, above = (ndtr(way * GRID) * len(x) - pile for way, pile in ((1, lower), (-1, upper)))
@@ -123,9 +125,9 @@ def _student(t: Floats, freedom: int) -> tuple[float, float]:
     return loc, scale
 
 
-def _with_soft_edges(law: Any, x: Floats) -> Smoothed:
+def _with_soft_edges(family: Any, x: Floats) -> Smoothed:
     """A sample gives its bounds only to about one gap between values, so they fade over that."""
-    logarithmic = law.dist.name == "loguniform"
+    logarithmic = family.dist.name == "loguniform"
     lowest, highest = np.log(x[[0, -1]]) if logarithmic else x[[0, -1]]
     fading = (highest - lowest) / len(x) / 2 * GRID
     flat = lowest + (highest - lowest) * ndtr(GRID)
@@ -144,7 +146,7 @@ def is_fraction(x: Floats) -> bool:
 
 
 def best_mixture(x: Floats) -> tuple[float, Smoothed]:
-    """Its log-likelihood, less Schwarz's penalty for the parameters beyond two, and the law.
+    """Its log-likelihood, less Schwarz's penalty for the parameters beyond two, and the fit.
 
     `x` is sorted. A positive column is fitted in its logarithm, and a fraction in its logit, so
     that they keep their bounds.

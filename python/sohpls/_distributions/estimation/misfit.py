@@ -19,7 +19,7 @@ from sohpls._distributions.joint import JointDistribution
 # A correlation between shapes of two columns, where a Gaussian copula has none. One of Student's
 # with four degrees of freedom gives about 0.15.
 _CLEAR_MISFIT = 0.08
-# A ratio between the widths of a pair's cloud of points, in the table and under the law.
+# A ratio between the widths of a pair's cloud of points, in the table and under the distribution.
 _CLEAR_WIDTH = 1.15
 # In a narrower cloud than this correlation gives, errors in the marginals look like a curve.
 _NARROW = 0.9
@@ -31,14 +31,17 @@ def check_copula(
     data: Sample, copula: Dependence, indicators: dict[str, Floats]
 ) -> list[Diagnostic]:
     """`indicators` has a row for each label of each category."""
-    names, scores, diagnostics = data.names, copula.latent(data.laws, data.scores), []
+    names, scores, diagnostics = data.names, copula.latent(data.marginals, data.scores), []
     tests = 3 * (len(scores) + sum(map(len, indicators.values()))) ** 2
     errors = float(-ndtri(FALSE_ALARM / tests))
-    limit = max(errors / math.sqrt(data.worth), _CLEAR_MISFIT)
+    limit = max(errors / math.sqrt(data.effective_rows), _CLEAR_MISFIT)
     sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
-    sizes = np.maximum(sizes, _asymmetries(scores, copula, data.worth))
+    sizes = np.maximum(sizes, _asymmetries(scores, copula, data.effective_rows))
     pairs = np.argwhere(np.triu((sizes > 1) & ~data.designed, 1)).tolist()
-    found, thinning = sorted(pairs, key=lambda pair: -sizes[*pair]), scores.shape[1] // data.worth
+    found, thinning = (
+        sorted(pairs, key=lambda pair: -sizes[*pair]),
+        scores.shape[1] // data.effective_rows,
+    )
     if found:
         named = [(names[a], names[b]) for a, b in found]
         inputs = dict.fromkeys(name for pair in named for name in pair)
@@ -69,7 +72,7 @@ def _misfits(scores: Floats, copula: Dependence) -> Floats:
     return np.maximum(sizes, sizes.T)
 
 
-def _asymmetries(scores: Floats, copula: Dependence, worth: float) -> Floats:
+def _asymmetries(scores: Floats, copula: Dependence, effective_rows: float) -> Floats:
     """A score test for correlated pairs whose cloud is a cone or a curve. Above 1, it rejects.
 
     Let p and m be the sum and the difference of two scores, each scaled to a variance of 1, and k
@@ -84,7 +87,7 @@ def _asymmetries(scores: Floats, copula: Dependence, worth: float) -> Floats:
     limit = chdtri(2, SPURIOUS / min(max(int(pairs), 1), _MOST_PAIRS))
     for block in map(gaussian, copula.blocks):
         for a, b, r in _pairs_to_try(block, scores.shape[1]):
-            first, second = (units(scores[own]) * scores.shape[1] ** 0.5 for own in (a, b))
+            first, second = (units(scores[side]) * scores.shape[1] ** 0.5 for side in (a, b))
             squares = np.zeros(len(a))
             for p, m in permutations([first + second, first - second]):
                 spreads = p.std(axis=1, keepdims=True), m.std(axis=1, keepdims=True)
@@ -96,18 +99,20 @@ def _asymmetries(scores: Floats, copula: Dependence, worth: float) -> Floats:
                 means = np.mean(p * (m**2 - 1) - weight * (p**3 - 3 * p), axis=1)
                 squares += means**2 / (2 + 6 * weight[:, 0] ** 2)
             sizes[a, b] = (
-                squares / max(limit / worth, _CLEAR_MISFIT**2) * (np.abs(r[:, 0]) < _NARROW)
+                squares
+                / max(limit / effective_rows, _CLEAR_MISFIT**2)
+                * (np.abs(r[:, 0]) < _NARROW)
             )
     return np.sqrt(sizes)
 
 
 def _widths_missed(data: Sample, copula: Dependence, errors: float) -> Floats:
     """A difference of two correlated inputs rests on how narrow their cloud is, in their own units.
-    Above 1, the law's is clearly not the table's, by that many standard `errors`."""
+    Above 1, the distribution's is clearly not the table's, by that many standard `errors`."""
     sizes = np.zeros((len(data.names),) * 2)
     if not copula:
         return sizes
-    drawn = JointDistribution(data.names, data.laws, copula).sample(_DRAWS, 0).T
+    drawn = JointDistribution(data.names, data.marginals, copula).sample(_DRAWS, 0).T
     scales = np.abs(data.columns - np.median(data.columns, axis=1, keepdims=True)).mean(axis=1)
     for block in map(gaussian, copula.blocks):
         for a, b, r in _pairs_to_try(block, max(_DRAWS, data.columns.shape[1])):
@@ -119,7 +124,7 @@ def _widths_missed(data: Sample, copula: Dependence, errors: float) -> Floats:
             scatter = np.maximum(
                 *(gap.std(axis=1) / gap.mean(axis=1).clip(1e-300) for gap in (seen, claimed))
             )
-            allowed = errors * scatter * math.sqrt(1 / data.worth + 1 / _DRAWS)
+            allowed = errors * scatter * math.sqrt(1 / data.effective_rows + 1 / _DRAWS)
             ratios = np.log(seen.mean(axis=1).clip(1e-300) / claimed.mean(axis=1).clip(1e-300))
             sizes[a, b] = np.abs(ratios) / np.maximum(allowed, math.log(_CLEAR_WIDTH))
     return np.maximum(sizes, sizes.T)
@@ -134,10 +139,10 @@ def _pairs_to_try(block: GaussianBlock, rows: int) -> Iterator[tuple[Ints, Ints,
 
 
 def _tied_categories(scores: Floats, indicators: dict[str, Floats], limit: float) -> Iterator[str]:
-    for name, own in indicators.items():
+    for name, indicator in indicators.items():
         others = [rows for other, rows in indicators.items() if other != name]
         # A rare label meets another by chance.
-        common = [rows[rows.sum(axis=1) >= 10] for rows in (own, *others)]
+        common = [rows[rows.sum(axis=1) >= 10] for rows in (indicator, *others)]
         related = correlations(common[0], np.vstack([*_shapes(scores), *common[1:]]))
         if np.abs(related).max(initial=0) > limit:
             yield name

@@ -53,24 +53,28 @@ def estimate_law(table: Any, correlated: bool) -> JointDistribution:
         if len(far := outliers(column, INPUT_OUTLIER_GAP)):
             facts: dict[str, Any] = {"rows": numbers[far], "values": column[far].tolist()}
             diagnostics.append(diagnose("data_outlier", inputs=[name], **facts))
-    laws = [categories.get(j) or estimate_marginal(column) for j, column in enumerate(rows.T)]
+    marginals = [categories.get(j) or estimate_marginal(column) for j, column in enumerate(rows.T)]
     if poor := [
-        name for name, law, x in zip(names, laws, rows.T, strict=True) if fits_badly(law, x)
+        name
+        for name, marginal, x in zip(names, marginals, rows.T, strict=True)
+        if fits_badly(marginal, x)
     ]:
         diagnostics.append(diagnose("marginal_misfit", inputs=poor))
-    copula, misfits = _dependence(Sample(names, laws, rows.T), correlated)
+    copula, misfits = _dependence(Sample(names, marginals, rows.T), correlated)
     warn(diagnostics + misfits, DataWarning)
-    return JointDistribution(names, laws, copula, Origin(len(rows), diagnostics + misfits))
+    return JointDistribution(names, marginals, copula, Origin(len(rows), diagnostics + misfits))
 
 
 def _dependence(every: Sample, correlated: bool) -> tuple[Dependence, list[Diagnostic]]:
     places = [
         j
-        for j, law in enumerate(every.laws)
-        if not (is_constant(law) or isinstance(law, Categorical))
+        for j, marginal in enumerate(every.marginals)
+        if not (is_constant(marginal) or isinstance(marginal, Categorical))
     ]
     data = Sample(
-        [every.names[j] for j in places], [every.laws[j] for j in places], every.columns[places]
+        [every.names[j] for j in places],
+        [every.marginals[j] for j in places],
+        every.columns[places],
     )
     if not correlated:
         found = find_dependence(every.names, every.columns.T)
@@ -78,10 +82,10 @@ def _dependence(every: Sample, correlated: bool) -> tuple[Dependence, list[Diagn
     if not places:
         return Dependence(), []
     matrix, diagnostics = estimate_correlation(data)
-    copula = stated_copula(dict(zip(every.names, every.laws, strict=True)), matrix, "copula")
+    copula = stated_copula(dict(zip(every.names, every.marginals, strict=True)), matrix, "copula")
     indicators = {
-        name: np.eye(len(law.labels))[places_of(law, column)].T
-        for name, law, column in zip(every.names, every.laws, every.columns, strict=True)
-        if isinstance(law, Categorical)
+        name: np.eye(len(marginal.labels))[places_of(marginal, column)].T
+        for name, marginal, column in zip(every.names, every.marginals, every.columns, strict=True)
+        if isinstance(marginal, Categorical)
     }
     return copula, diagnostics + check_copula(data, copula.among(np.array(places)), indicators)

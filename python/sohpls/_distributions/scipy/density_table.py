@@ -1,4 +1,4 @@
-"""One half of a law, from its median outwards, by integrating its density.
+"""One half of a distribution, from its median outwards, by integrating its density.
 
 A density is nearly always a plain formula, which stays right where quantiles and tail
 probabilities do not. Here s = |z|, and u is the distance from the median on a stretched scale.

@@ -1,4 +1,4 @@
-"""What SciPy says of a law, unchecked, by one set of names for frozen laws and the newer kind."""
+"""What SciPy says of a distribution, unchecked, by one set of names for both of its interfaces."""
 
 import math
 import threading
@@ -24,41 +24,43 @@ def quietly() -> Iterator[None]:
         yield
 
 
-def family_of(law: Any) -> Any:
-    return getattr(law, "dist", law)
+def family_of(distribution: Any) -> Any:
+    return getattr(distribution, "dist", distribution)
 
 
 def shape_names(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 
 
-def parameters_of(law: Any) -> dict[str, Any]:
-    """A frozen law's arguments by name."""
-    names = [*shape_names(family_of(law)), "loc", "scale"]
-    return dict(zip(names, getattr(law, "args", ()), strict=False)) | getattr(law, "kwds", {})
+def parameters_of(distribution: Any) -> dict[str, Any]:
+    """A frozen distribution's arguments by name."""
+    names = [*shape_names(family_of(distribution)), "loc", "scale"]
+    return dict(zip(names, getattr(distribution, "args", ()), strict=False)) | getattr(
+        distribution, "kwds", {}
+    )
 
 
-def is_discrete(law: Any) -> bool:
+def is_discrete(distribution: Any) -> bool:
     # SciPy's newer continuous variables have a pmf too, and their base classes are private.
-    kinds = {kind.__name__ for kind in type(family_of(law)).__mro__}
+    kinds = {kind.__name__ for kind in type(family_of(distribution)).__mro__}
     return bool(kinds & {"rv_discrete", "DiscreteDistribution"})
 
 
-def searches_for_quantiles(law: Any) -> bool:
+def searches_for_quantiles(distribution: Any) -> bool:
     """Whether SciPy lacks a formula, and finds each quantile by a root search."""
     import scipy.stats as stats
 
     generic = stats.rv_continuous._ppf, stats.rv_discrete._ppf
-    return getattr(type(family_of(law)), "_ppf", None) in generic
+    return getattr(type(family_of(distribution)), "_ppf", None) in generic
 
 
-def support(law: Any) -> tuple[float, float]:
-    """SciPy gives the whole line for a circular law, and for Pearson's third, which has a bound."""
-    lower, upper = map(float, law.support())
-    name = getattr(family_of(law), "name", None)
+def support(distribution: Any) -> tuple[float, float]:
+    """SciPy gives the whole line for circular families, and for Pearson's bounded third."""
+    lower, upper = map(float, distribution.support())
+    name = getattr(family_of(distribution), "name", None)
     if name not in ("vonmises", "pearson3") or not math.isinf(upper - lower):
         return lower, upper
-    given = parameters_of(law)
+    given = parameters_of(distribution)
     loc, scale = float(given.get("loc", 0)), float(given.get("scale", 1))
     if name == "vonmises":
         return loc - math.pi * scale, loc + math.pi * scale
@@ -67,26 +69,26 @@ def support(law: Any) -> tuple[float, float]:
     return (loc - 2 * scale / skew, upper) if skew > 0 else (lower, loc - 2 * scale / skew)
 
 
-def quantiles(law: Any, z: Floats) -> Floats:
+def quantiles(distribution: Any, z: Floats) -> Floats:
     x, upper = np.empty(z.shape), z > 0
-    x[upper] = _evaluate(law, "isf", "iccdf", ndtr(-z[upper]))
-    x[~upper] = _evaluate(law, "ppf", "icdf", ndtr(z[~upper]))
+    x[upper] = _evaluate(distribution, "isf", "iccdf", ndtr(-z[upper]))
+    x[~upper] = _evaluate(distribution, "ppf", "icdf", ndtr(z[~upper]))
     return x
 
 
-def normal_scores(law: Any, x: Floats, sign: int) -> Floats:
+def normal_scores(distribution: Any, x: Floats, sign: int) -> Floats:
     """z from the probability below x, or for a positive `sign` from that above it."""
     names = ("sf", "ccdf") if sign > 0 else ("cdf", "cdf")
-    return -sign * ndtri(_evaluate(law, *names, x))
+    return -sign * ndtri(_evaluate(distribution, *names, x))
 
 
-def density(law: Any, x: Floats) -> Floats:
-    return _evaluate(law, "pdf", "pdf", x)
+def density(distribution: Any, x: Floats) -> Floats:
+    return _evaluate(distribution, "pdf", "pdf", x)
 
 
-def _evaluate(law: Any, frozen_name: str, newer_name: str, values: Floats) -> Floats:
+def _evaluate(distribution: Any, frozen_name: str, newer_name: str, values: Floats) -> Floats:
     """NaN where SciPy gives up."""
-    method = getattr(law, frozen_name, None) or getattr(law, newer_name, None)
+    method = getattr(distribution, frozen_name, None) or getattr(distribution, newer_name, None)
     if method is None or not values.size:
         return np.full(values.shape, np.nan)
     try:
@@ -98,4 +100,6 @@ def _evaluate(law: Any, frozen_name: str, newer_name: str, values: Floats) -> Fl
         if values.size == 1:
             return np.full(values.shape, np.nan)
     halves = np.array_split(values, 2)
-    return np.concatenate([_evaluate(law, frozen_name, newer_name, half) for half in halves])
+    return np.concatenate(
+        [_evaluate(distribution, frozen_name, newer_name, half) for half in halves]
+    )

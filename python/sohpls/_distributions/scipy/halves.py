@@ -1,4 +1,4 @@
-"""A SciPy law on one side of its median, checked, and mended where SciPy is wrong or slow.
+"""A SciPy distribution on one side of its median, checked, and mended where SciPy is wrong or slow.
 
 Far quantiles can be finite but wrong, so they must lead back to their own probabilities.
 Here s = |z|.
@@ -62,52 +62,60 @@ class TabulatedHalf(Half):
     def design_values(self, s: Floats) -> Floats:
         x, near = self.quantiles(s), np.flatnonzero(s < _DESIGN_Z)
         with stated.quietly():
-            own = stated.quantiles(self.law, self.sign * s[near])
-            error = self.table.scores(own) - np.minimum(s[near], self.table.reach)
-        agree = (np.abs(error) < _AGREEING) & np.isfinite(own)
-        x[near[agree]] = own[agree]
+            quantiles = stated.quantiles(self.law, self.sign * s[near])
+            error = self.table.scores(quantiles) - np.minimum(s[near], self.table.reach)
+        agree = (np.abs(error) < _AGREEING) & np.isfinite(quantiles)
+        x[near[agree]] = quantiles[agree]
         return x
 
     def scores(self, x: Floats) -> Floats:
         s = self.table.scores(x)
         near = np.flatnonzero(s < _DESIGN_Z)
         with stated.quietly():
-            own = self.sign * stated.normal_scores(self.law, x[near], self.sign)
-        agree = np.abs(own - s[near]) < _AGREEING
-        s[near[agree]] = own[agree]
+            near_scores = self.sign * stated.normal_scores(self.law, x[near], self.sign)
+        agree = np.abs(near_scores - s[near]) < _AGREEING
+        s[near[agree]] = near_scores[agree]
         return s
 
 
-def checked_half(law: Any, sign: int, median: float, bound: float) -> Half:
+def checked_half(distribution: Any, sign: int, median: float, bound: float) -> Half:
     with stated.quietly():
-        slow = stated.searches_for_quantiles(law)
-        if slow and (tabulated := _tabulated(law, sign, median, bound)):
+        slow = stated.searches_for_quantiles(distribution)
+        if slow and (tabulated := _tabulated(distribution, sign, median, bound)):
             return tabulated
-        x, right, usable = _probe(law, sign, median, bound)
-        if not (slow or right == len(x)) and (tabulated := _tabulated(law, sign, median, bound)):
+        x, right, usable = _probe(distribution, sign, median, bound)
+        if not (slow or right == len(x)) and (
+            tabulated := _tabulated(distribution, sign, median, bound)
+        ):
             return tabulated
     reach, end = (_PROBES[usable - 1], x[usable - 1]) if usable else (0.0, median)
-    return Half(law, sign, bound, float(reach), float(end))
+    return Half(distribution, sign, bound, float(reach), float(end))
 
 
-def _probe(law: Any, sign: int, median: float, bound: float) -> tuple[Floats, int, int]:
+def _probe(distribution: Any, sign: int, median: float, bound: float) -> tuple[Floats, int, int]:
     """SciPy's quantiles, and how many of them in a row are right, and usable."""
-    x = sign * np.minimum(sign * stated.quantiles(law, sign * _PROBES), sign * bound)
+    x = sign * np.minimum(sign * stated.quantiles(distribution, sign * _PROBES), sign * bound)
     # Near a bound, or on a lattice, x cannot tell close probabilities apart.
-    step = sign * (1e-15 * (np.abs(x) + abs(median) * (bound != 0)) + stated.is_discrete(law))
-    inner, outer = np.split(sign * stated.normal_scores(law, np.r_[x - step, x + step], sign), 2)
+    step = sign * (
+        1e-15 * (np.abs(x) + abs(median) * (bound != 0)) + stated.is_discrete(distribution)
+    )
+    inner, outer = np.split(
+        sign * stated.normal_scores(distribution, np.r_[x - step, x + step], sign), 2
+    )
     errors = np.maximum(inner - _PROBES, _PROBES - outer)
     ordered = np.isfinite(x) & (sign * np.diff(x, prepend=median) >= 0)
     right, usable = (np.cumprod(ordered & (errors < most)).sum() for most in (_RIGHT, _USABLE))
     return x, int(right), int(usable)
 
 
-def _tabulated(law: Any, sign: int, median: float, bound: float) -> TabulatedHalf | None:
-    width = sign * (stated.quantiles(law, np.array([sign * 1.0]))[0] - median)
-    if stated.is_discrete(law) or not 0 < width < math.inf:
+def _tabulated(distribution: Any, sign: int, median: float, bound: float) -> TabulatedHalf | None:
+    width = sign * (stated.quantiles(distribution, np.array([sign * 1.0]))[0] - median)
+    if stated.is_discrete(distribution) or not 0 < width < math.inf:
         return None
-    table = tabulate(partial(stated.density, law), Stretch(median, width, bound))
+    table = tabulate(partial(stated.density, distribution), Stretch(median, width, bound))
     if table is None:
         return None
     reach = min(table.reach, FURTHEST_Z)
-    return TabulatedHalf(law, sign, bound, reach, float(table.quantiles(np.array(reach))), table)
+    return TabulatedHalf(
+        distribution, sign, bound, reach, float(table.quantiles(np.array(reach))), table
+    )

@@ -23,7 +23,7 @@ from sohpls._distributions.tabulated import from_kernel_density
 
 @dataclass(frozen=True, repr=False)
 class ScipyLaw(Marginal):
-    law: Any
+    law: Any  # stores know a model's marginals by their public names, so this one must stay
 
     def __repr__(self) -> str:
         if not hasattr(self.law, "dist"):
@@ -109,38 +109,46 @@ class ScipyLaw(Marginal):
         return self._nodes
 
 
-def as_marginal(law: Any) -> Marginal:
-    if isinstance(law, Marginal):
-        law._check()
-        return law
-    if isinstance(law, Real) and not isinstance(law, bool):
-        return Fixed.at(float(law))
-    if hasattr(law, "integrate_box_1d"):
-        return from_kernel_density(law)
-    if isinstance(law, type):
-        raise SohplsError(f"{law.__name__} is a class. Call it with its parameters.")
-    if not (hasattr(law, "cdf") and hasattr(law, "support")):
+def as_marginal(distribution: Any) -> Marginal:
+    if isinstance(distribution, Marginal):
+        distribution._check()
+        return distribution
+    if isinstance(distribution, Real) and not isinstance(distribution, bool):
+        return Fixed.at(float(distribution))
+    if hasattr(distribution, "integrate_box_1d"):
+        return from_kernel_density(distribution)
+    if isinstance(distribution, type):
+        raise SohplsError(f"{distribution.__name__} is a class. Call it with its parameters.")
+    if not (hasattr(distribution, "cdf") and hasattr(distribution, "support")):
         raise SohplsError(
             "it must be a distribution of one variable, such as sohpls.Normal(mean=0, std=1) or "
-            f"scipy.stats.beta(2, 5), or a number, but it is {law!r}."
+            f"scipy.stats.beta(2, 5), or a number, but it is {distribution!r}."
         )
-    if getattr(law, "numargs", 0) > 0 and not hasattr(law, "xk"):
-        raise SohplsError(f"scipy.stats.{law.name} needs its parameters ({law.shapes}).")
-    general = ScipyLaw(law)
+    if getattr(distribution, "numargs", 0) > 0 and not hasattr(distribution, "xk"):
+        raise SohplsError(
+            f"scipy.stats.{distribution.name} needs its parameters ({distribution.shapes})."
+        )
+    general = ScipyLaw(distribution)
     general._check()
-    return (as_discrete(law) if stated.is_discrete(law) else _as_native(law)) or general
+    return (
+        as_discrete(distribution) if stated.is_discrete(distribution) else _as_native(distribution)
+    ) or general
 
 
-def _as_native(law: Any) -> Marginal | None:
-    """The same law with closed-form transforms, which are faster and exact in the tails."""
+def _as_native(distribution: Any) -> Marginal | None:
+    """The same marginal with closed-form transforms, which are faster and exact in the tails."""
     import scipy.stats as stats
 
-    family = type(getattr(law, "dist", None))
+    family = type(getattr(distribution, "dist", None))
     if family is type(stats.uniform):
-        return Uniform(*map(float, law.support()))
+        return Uniform(*map(float, distribution.support()))
     for known, native in ((stats.norm, Normal), (stats.gumbel_r, Gumbel)):
         if family is type(known):
-            return native(mean=float(law.mean()), std=float(law.std()))
-    if family is type(stats.lognorm) and law.support()[0] == 0 and math.isfinite(law.std()):
-        return Lognormal(mean=float(law.mean()), std=float(law.std()))
+            return native(mean=float(distribution.mean()), std=float(distribution.std()))
+    if (
+        family is type(stats.lognorm)
+        and distribution.support()[0] == 0
+        and math.isfinite(distribution.std())
+    ):
+        return Lognormal(mean=float(distribution.mean()), std=float(distribution.std()))
     return None

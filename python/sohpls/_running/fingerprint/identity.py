@@ -43,10 +43,12 @@ class Identity:
         settings = walk.fingerprint()
         # The settings hold what the model uses of these files, whose other parts may change.
         walked = {Path(path).resolve() for path in walk.module_files}
-        own = {Path(path).resolve() for path in walk.code_files} - walked
-        folders = {*walk.folders, *(path.parent for path in own | walked)}
-        folders |= set() if walk.folders and not own else {Path.cwd(), *map(Path, users_folders())}
-        files, words = named_files(walk.words, folders, {*ignored, *own, *walked})
+        other_files = {Path(path).resolve() for path in walk.code_files} - walked
+        folders = {*walk.folders, *(path.parent for path in other_files | walked)}
+        folders |= (
+            set() if walk.folders and not other_files else {Path.cwd(), *map(Path, users_folders())}
+        )
+        files, words = named_files(walk.words, folders, {*ignored, *other_files, *walked})
         installed = set(filter(_is_installed, files))
         variables = {word.strip("${}") for word in words}.intersection(os.environ) - {"_"}
         state = _pickled(walk.library_objects)

@@ -27,8 +27,8 @@ _DEPTH = 4
 
 def old_fingerprints(model: Any) -> set[str]:
     """Every digest that an old store may hold for the model: exact or rounded, by any Python."""
-    if own := getattr(model, "_fingerprint", None):
-        return {own}
+    if fingerprint := getattr(model, "_fingerprint", None):
+        return {fingerprint}
     traits = list(_traits(model, _DEPTH))
     choices = product((np.asarray, rounded), ("verbatim", "tokenized"))
     return {digest(*_written(traits, treat, spelling)) for treat, spelling in choices}

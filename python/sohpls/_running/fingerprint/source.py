@@ -47,7 +47,7 @@ def _fields(node: Any, parent: Any = None) -> object:
         return repr(node.value)
     if isinstance(node, ast.AST):
         return type(node).__name__, [
-            (key, _fields(own, node)) for key, own in ast.iter_fields(node) if own
+            (key, _fields(value, node)) for key, value in ast.iter_fields(node) if value
         ]
     return node
 
@@ -68,7 +68,7 @@ def _definition(code: CodeType) -> Any:
         node
         for node in nodes
         if getattr(node, "name", "<lambda>") == code.co_name
-        and min(own.lineno for own in (node, *getattr(node, "decorator_list", ())))
+        and min(part.lineno for part in (node, *getattr(node, "decorator_list", ())))
         == code.co_firstlineno
         and all(
             (node.lineno, node.col_offset) < end <= (node.end_lineno, node.end_col_offset)

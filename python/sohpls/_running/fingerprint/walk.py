@@ -94,19 +94,19 @@ class Walk:
         queue = deque([("model", self._model, 0)])
         while queue:
             path, value, depth = queue.popleft()
-            own: object = plain_text(value)
+            summary: object = plain_text(value)
             self._note_words(value)
-            if own is None and id(value) in seen and not isinstance(value, tuple | frozenset):
-                own = "the same as", seen[id(value)][0]
-            elif own is None:
+            if summary is None and id(value) in seen and not isinstance(value, tuple | frozenset):
+                summary = "the same as", seen[id(value)][0]
+            elif summary is None:
                 seen[id(value)] = path, value
-                own, parts = self._opened(value)
+                summary, parts = self._opened(value)
                 parts = self._in_use(value, parts)
                 if not isinstance(value, list | tuple | dict):
                     depth = 0 if self._is_users(value) else depth + 1
                 if depth <= _LIBRARY_DEPTH or package_of(value) in ("builtins", "functools"):
                     queue += ((f"{path}.{name}", part, depth) for name, part in parts.items())
-            found[path] = digest(own)[:16]
+            found[path] = digest(summary)[:16]
         return found
 
     def _note_words(self, value: Any) -> None:

@@ -37,7 +37,7 @@ def _fill(image: Path, folder: Path, copies: int = 0) -> None:
     with suppress(FileNotFoundError, PermissionError):
         files = [(path.stat(), path) for path in folder.iterdir() if copies and path.is_file()]
         room = _MOST_BYTES
-        for facts, path in sorted(files, key=lambda own: -own[0].st_mtime)[:copies]:
+        for facts, path in sorted(files, key=lambda entry: -entry[0].st_mtime)[:copies]:
             if facts.st_size <= room and os.access(path, os.R_OK):
                 room -= facts.st_size
                 shutil.copy2(path, image)
@@ -54,16 +54,16 @@ def unshare_before_writing(image: Path, event: str, arguments: tuple[Any, ...]) 
     if event != "open" or not arguments[2] & os.O_TRUNC or isinstance(arguments[0], int):
         return
     path = Path(os.path.abspath(os.fsdecode(arguments[0])))
-    links = [own for own in path.parents if image in own.parents and own.is_symlink()]
+    links = [parent for parent in path.parents if image in parent.parents and parent.is_symlink()]
     try:
         # Of runs that write one new file at the same time, only the first makes it.
         path.touch(exist_ok=False) if links else None
     except FileExistsError:
-        for own in path.parents[: path.parents.index(links[-1]) + 1][::-1]:
-            folder = own.resolve()
-            own.unlink()
-            own.mkdir()
-            _fill(own, folder, _MOST_COPIES)
+        for parent in path.parents[: path.parents.index(links[-1]) + 1][::-1]:
+            folder = parent.resolve()
+            parent.unlink()
+            parent.mkdir()
+            _fill(parent, folder, _MOST_COPIES)
         if path.is_symlink():
             path.unlink()
 
@@ -88,14 +88,16 @@ class WorkingFolder:
 
     def _stamps(self) -> dict[str, int]:
         entries = os.scandir(self.path)
-        return {own.name: 0 if own.is_symlink() else own.stat().st_mtime_ns for own in entries}
+        return {
+            entry.name: 0 if entry.is_symlink() else entry.stat().st_mtime_ns for entry in entries
+        }
 
     def is_unchanged(self) -> bool:
         return self._stamps() == self._first
 
     def keep_written(self, parent: Path, row: Floats) -> str:
         """Moves what a run wrote to a new folder in `parent`, and gives that folder's name."""
-        written = [name for name, own in self._stamps().items() if own != self._first.get(name)]
+        written = [name for name, stamp in self._stamps().items() if stamp != self._first.get(name)]
         kept = new_run_folder(parent, row) if written else Path()
         for name in written:
             shutil.move(self.path / name, kept)

@@ -28,8 +28,8 @@ def restore_on_import(states: dict[str, State]) -> None:
 def _settings(module: ModuleType) -> Iterator[tuple[tuple[str, str], Any]]:
     """The globals, and the data of the module's classes. Its code comes with the import."""
     for name, value in list(vars(module).items()):
-        own = getattr(value, "__module__", None) == module.__name__
-        if own and isinstance(value, type) and value.__name__ == name:
+        is_defined_here = getattr(value, "__module__", None) == module.__name__
+        if is_defined_here and isinstance(value, type) and value.__name__ == name:
             members = [(key, item) for key, item in vars(value).items() if key[0] != "_"]
             yield from (((name, key), item) for key, item in members if _is_data(item))
         elif not name.startswith("__") and not isinstance(value, ModuleType):

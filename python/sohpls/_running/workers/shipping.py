@@ -55,13 +55,13 @@ def pack(model: Simulator, initializer: Callable[[], object] | None) -> Parcel:
     """Raises whatever pickling does, if the model holds something that cannot leave."""
     import cloudpickle
 
-    script, own = vars(sys.modules["__main__"]), users_modules()
+    script, modules = vars(sys.modules["__main__"]), users_modules()
     # A module that is still being imported is a script in all but name, and must not run again.
-    running = [own.pop(name) for name in list(own) if _is_running(own[name])]
+    running = [modules.pop(name) for name in list(modules) if _is_running(modules[name])]
     # What the model shares with a module stays shared: it may set a value there for the solver.
     homes = {
         id(value): (name, key)
-        for name, module in own.items()
+        for name, module in modules.items()
         for key, value in list(vars(module).items())
         if not (key.startswith("__") or isinstance(value, numbers.Number | str | bytes | tuple))
         and not (value is None or callable(value) or isinstance(value, ModuleType))
@@ -85,8 +85,8 @@ def pack(model: Simulator, initializer: Callable[[], object] | None) -> Parcel:
     finally:
         for module in running:
             cloudpickle.unregister_pickle_by_value(module)
-    sources = {name: file_digest(str(module.__file__)) for name, module in own.items()}
-    states = {name: capture(module) for name, module in own.items()}
+    sources = {name: file_digest(str(module.__file__)) for name, module in modules.items()}
+    states = {name: capture(module) for name, module in modules.items()}
     return Parcel(users_folders(), sources, states, buffer.getvalue())
 
 

@@ -1,1 +1,1 @@
-"""Variances of any surrogate under any joint law, from fixed quasi-random points."""
+"""Variances of any surrogate under any joint distribution, from fixed quasi-random points."""

@@ -62,11 +62,11 @@ class Contributions:
         # For each player and each block that it touches, its places in that block.
         self._places: list[dict[int, Ints]] = []
         for number, rows in enumerate(players):
-            self._player_of[rows], own = number, control.block_of[rows]
+            self._player_of[rows], owners = number, control.block_of[rows]
             self._places.append(
                 {
-                    b: np.searchsorted(blocks[b].members, rows[own == b])
-                    for b in sorted(set(own.tolist()))
+                    b: np.searchsorted(blocks[b].members, rows[owners == b])
+                    for b in sorted(set(owners.tolist()))
                 }
             )
 
@@ -101,13 +101,13 @@ class Contributions:
             for number in places:
                 inside[number].append(player)
         for number, (block, players) in enumerate(zip(self._control.blocks, inside, strict=True)):
-            size, own = len(block.members), slopes[:, block.members]
+            size, block_slopes = len(block.members), slopes[:, block.members]
             if not (players and block.is_linear):
                 continue
             groups, player_of = [self._places[k][number] for k in players], np.zeros(size, np.intp)
             for k, group in enumerate(groups):
                 player_of[group] = k
-            room = _MOST_ENTRIES // (size * max(size, len(own)))
+            room = _MOST_ENTRIES // (size * max(size, len(block_slopes)))
             most = affordable(_BATCH_NANOSECONDS, size**3 + 30 * size**2, 4, min(room, 1024))
             sets = coalitions(self._kind, len(players), most)
             repeats = 1 if rough or are_enumerated(self._kind, len(players), most) else STRETCHES
@@ -116,7 +116,11 @@ class Contributions:
                 known, weights = next(sets)
                 conditioning = block.conditioning(known[:, player_of])
                 found.append(
-                    np.einsum("s,srg->rg", weights, conditioning.linear_contributions(own, groups))
+                    np.einsum(
+                        "s,srg->rg",
+                        weights,
+                        conditioning.linear_contributions(block_slopes, groups),
+                    )
                 )
                 if self._kind == "shapley":
                     whole = np.sum(self._control.gradients[:, block.members] ** 2, axis=1)
@@ -137,14 +141,16 @@ class Contributions:
                 strict=True,
             )
         ):
-            (x, own), (other, others) = control.spread(u[::2]), control.spread(u[1::2])
+            (x, chances_at_x), (other, others) = control.spread(u[::2]), control.spread(u[1::2])
             x, other = (
                 model.dependence.scores(points)
                 .reshape(model.dimension, len(known), -1)
                 .swapaxes(0, 1)
                 for points in (x, other)
             )
-            weights = (own * others).reshape(len(known), -1) * chances[:, None] / x.shape[2]
+            weights = (
+                (chances_at_x * others).reshape(len(known), -1) * chances[:, None] / x.shape[2]
+            )
             w, blurred, conditionings = np.empty(x.shape), np.empty(x.shape), []
             for block, steps in zip(control.blocks, self._steps, strict=True):
                 rows = block.members
@@ -181,8 +187,8 @@ class Contributions:
         for k, player in enumerate(players, start=2):
             for number, places in self._places[player].items():
                 conditioning, state = points.conditionings[number]
-                own = np.searchsorted(rows, control.blocks[number].members)
-                straight[own, k] += conditioning.switch(places, state).swapaxes(0, 1)
+                block_places = np.searchsorted(rows, control.blocks[number].members)
+                straight[block_places, k] += conditioning.switch(places, state).swapaxes(0, 1)
         scores = (
             self._blurred(straight, points, rows, blocks, players) if any(self._steps) else straight
         )
@@ -220,7 +226,7 @@ class Contributions:
         for number in filter(self._steps.__getitem__, blocks):
             members = self._control.blocks[number].members
             (conditioning, _) = points.conditionings[number]
-            own = np.searchsorted(rows, members)
+            places = np.searchsorted(rows, members)
             for k, player in enumerate(players, start=2):
                 blur = conditioning.blur(
                     points.x[:, members],
@@ -228,7 +234,7 @@ class Contributions:
                     points.seed,
                     self._places[player][number],
                 )
-                scores[own, k] = straight[own, k] + blur.swapaxes(0, 1)
+                scores[places, k] = straight[places, k] + blur.swapaxes(0, 1)
         return scores
 
 

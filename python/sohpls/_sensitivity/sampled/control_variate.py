@@ -67,15 +67,17 @@ class ControlVariate:
             for k in np.array_split(
                 np.arange(len(steps)), 1 + len(steps) * base[rows].size // 2**22
             ):
-                own = k[np.isin(block.members[k], rows)]
-                points = np.repeat(base[rows][:, None, :], len(own) + 1, axis=1)
+                chosen = k[np.isin(block.members[k], rows)]
+                points = np.repeat(base[rows][:, None, :], len(chosen) + 1, axis=1)
                 signs = np.resize([1.0, -1.0], 2 * count)
-                places = np.searchsorted(rows, block.members[own])
-                points[places, 1 + np.arange(len(own))] += steps[own, None] * signs
-                values = part.predict_scores(points.reshape(len(rows), (len(own) + 1) * 2 * count))
-                values = values.reshape(len(slopes), len(own) + 1, -1)
+                places = np.searchsorted(rows, block.members[chosen])
+                points[places, 1 + np.arange(len(chosen))] += steps[chosen, None] * signs
+                values = part.predict_scores(
+                    points.reshape(len(rows), (len(chosen) + 1) * 2 * count)
+                )
+                values = values.reshape(len(slopes), len(chosen) + 1, -1)
                 rises = np.mean((values[:, 1:] - values[:, :1]) * signs, axis=2)
-                slopes[:, block.members[own]] = rises / steps[own] / self.units[:, None]
+                slopes[:, block.members[chosen]] = rises / steps[chosen] / self.units[:, None]
         return slopes
 
     @cached_property
@@ -92,8 +94,8 @@ class ControlVariate:
         lays each block's slope along one axis, and the steepest blocks get the first axes."""
         heights, mirrors = np.zeros(self.model.dimension), []
         for block in self.blocks:
-            own = self.gradients[:, block.members]
-            slope = own[np.argmax(np.sum(own**2, axis=1))]
+            block_gradients = self.gradients[:, block.members]
+            slope = block_gradients[np.argmax(np.sum(block_gradients**2, axis=1))]
             # Rounded, so that round-off cannot reorder inputs that are alike.
             heights[block.members[0]] = round(length := float(np.linalg.norm(slope)), 6)
             if len(slope) > 1 and length > 1e-6:

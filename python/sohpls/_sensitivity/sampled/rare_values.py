@@ -35,7 +35,9 @@ class _MainEffects:
         each = np.zeros((len(self.constant), self.input_count))
         for place, (marginal, effect) in self.effects.items():
             each[:, place] = effect**2 @ marginal.probabilities
-        parts = np.column_stack([each[:, own].sum(axis=1) for own in groups]) if groups else each
+        parts = (
+            np.column_stack([each[:, group].sum(axis=1) for group in groups]) if groups else each
+        )
         return np.zeros(parts.shape + parts.shape[1:]) if kind == "second" else parts, each.sum(
             axis=1
         )
@@ -52,15 +54,16 @@ class _Remainder(Composite):
 
     def predict(self, rows: Floats) -> Floats:
         parts = (
-            own[:, nearest_places(marginal, rows[:, j])]
-            for j, (marginal, own) in self.effects.items()
+            effect[:, nearest_places(marginal, rows[:, j])]
+            for j, (marginal, effect) in self.effects.items()
         )
         return self.members[0].predict(rows) - sum(parts)
 
     def predict_scores(self, scores: Floats) -> Floats:
         z = dict(zip(self.active.tolist(), scores, strict=True))
         parts = (
-            own[:, places_at_scores(marginal, z[j])] for j, (marginal, own) in self.effects.items()
+            effect[:, places_at_scores(marginal, z[j])]
+            for j, (marginal, effect) in self.effects.items()
         )
         return self.members[0].predict_scores(scores) - sum(parts)
 
@@ -69,9 +72,9 @@ def with_rare_effects(split: Split, distribution: JointDistribution) -> Split:
     """A split that is wholly sampled, with its independent rare inputs' effects made exact."""
     independent = np.setdiff1d(split.remainder.active, distribution.dependence.members).tolist()
     rare = {
-        j: own
+        j: marginal_j
         for j in independent
-        if j < len(distribution) and has_rare_value(own := distribution.marginals[j])
+        if j < len(distribution) and has_rare_value(marginal_j := distribution.marginals[j])
     }
     if (
         not rare

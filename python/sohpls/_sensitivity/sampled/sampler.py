@@ -55,7 +55,7 @@ class Sampler:
         control, inputs, whole = self._control, self._control.model.inputs, self.moments.variances
         rows = [np.searchsorted(inputs, np.intersect1d(player, inputs)) for player in players]
         values, errors = np.zeros((2, len(whole), len(players)))
-        if len(live := np.flatnonzero([len(own) for own in rows])):
+        if len(live := np.flatnonzero([len(row) for row in rows])):
             gains = Contributions(control, kind, [rows[k] for k in live]).estimate(self._rough)
             values[:, live], errors[:, live] = control.units[:, None] ** 2 * np.array(gains)
         # A refit's part may fall below 0, since it only serves to be compared.
@@ -90,7 +90,7 @@ def sample_moments(
     model: InStandardSpace, control: ControlVariate, rough: bool
 ) -> tuple[Moments, Moments]:
     """The moments and their standard errors. The control variate may be an abridged model's."""
-    own = np.searchsorted(model.inputs, control.model.inputs)
+    rows_used = np.searchsorted(model.inputs, control.model.inputs)
     budget = _BATCH_NANOSECONDS * (STRETCHES / 2 if rough else 1)
     cost = model.cost + 50 * model.dimension
     count = affordable(budget, cost, 512, 2**21 // max(model.dimension, len(control.units)))
@@ -98,8 +98,8 @@ def sample_moments(
 
     def draw(_: Ints) -> Floats:
         u = next(points)
-        u[own], weights = control.spread(u[own])
-        values, plane = control.scaled(model(u)), control.plane(u[own])
+        u[rows_used], weights = control.spread(u[rows_used])
+        values, plane = control.scaled(model(u)), control.plane(u[rows_used])
         return np.mean(weights * np.vstack([values - plane, values**2 - plane**2]), axis=1)[:, None]
 
     effort = _USUAL_BATCHES * min(1, budget / cost / count)
@@ -127,9 +127,12 @@ def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
     u = next(normal_batches(model.dimension, count, stream=7))
     if place not in model.inputs:
         return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
-    row, law = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
-    scores, targets = model.dependence.scores(u), to_standard(law, x)[:, None] + np.zeros(count)
-    for edges in coarse_steps([law]).values():
+    row, marginal = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
+    scores, targets = (
+        model.dependence.scores(u),
+        to_standard(marginal, x)[:, None] + np.zeros(count),
+    )
+    for edges in coarse_steps([marginal]).values():
         lower, upper = (ndtr(edges[np.searchsorted(edges, targets) + side]) for side in (-1, 0))
         targets = ndtri(lower + (upper - lower) * ndtr(scores[row]))
     known, means = np.arange(model.dimension) == row, []

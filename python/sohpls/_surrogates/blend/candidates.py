@@ -160,7 +160,9 @@ class BlendCandidates:
         varied, first = np.flatnonzero(basis.caps), basis.up_to(1)
         u = first.table(first.from_physical(targets.columns))[varied]
         known = self.runs.clusters, self.runs.crossing
-        groupings = [own for own in known if own is not None and 2 * own.max() < len(own)]
+        groupings = [
+            groups for groups in known if groups is not None and 2 * groups.max() < len(groups)
+        ]
         found = fit_linear(
             u, targets.responses[number], targets.layout_of(number), groupings
         ).coefficients

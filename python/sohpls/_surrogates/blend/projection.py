@@ -1,4 +1,4 @@
-"""The expansion nearest to a blend, under the inputs' laws taken as independent.
+"""The expansion nearest to a blend, under the inputs' distributions taken as independent.
 
 What it leaves is orthogonal to its terms. So indices are read off the expansion, and only that
 small remainder is sampled.

@@ -72,7 +72,7 @@ class MonotoneScale:
 
     def hats(self, values: Floats) -> Floats:
         """Knots x values: the weight of each knot's slope in the slope at the value."""
-        return np.array([np.interp(values, self.knots, own) for own in np.eye(len(self.knots))])
+        return np.array([np.interp(values, self.knots, unit) for unit in np.eye(len(self.knots))])
 
     def integrals(self, values: Floats) -> Floats:
         """Knots x values: the integral of each hat from 0 to the value."""
@@ -145,8 +145,8 @@ def fit_probit(
         columns = np.vstack([regression.columns, others])
         solution = regression.solve(columns, sites.precisions, sites.shifts, variances)
         sites.update(solution, columns)
-        own, weights = np.split(solution.means, [len(regression.columns)])
-        latent = regression.expansion(own)
+        coefficients, weights = np.split(solution.means, [len(regression.columns)])
+        latent = regression.expansion(coefficients)
         # MacKay's update gives the constant and each of the others a variance of its own.
         left = np.sum(solution.factor[:, -len(variances) :] ** 2, axis=0) / variances
         variances = np.clip(solution.means[-len(variances) :] ** 2 / (1 - left), 1, FLAT)

@@ -32,10 +32,12 @@ def add_noise(
     """The model with the randomness that the runs show. `residuals` are held-out ones."""
     noises, scores = [], np.zeros(residuals.shape)
     for number, known in enumerate(runs.known):
-        own, errors = runs.output(number), residuals[number, known]
-        noise = _fit_variance(own, distribution, errors)
+        output_runs, errors = runs.output(number), residuals[number, known]
+        noise = _fit_variance(output_runs, distribution, errors)
         if noise.size > 0:
-            errors = errors / np.sqrt(noise.variances(own.rows) + own.noise_variances[0])
+            errors = errors / np.sqrt(
+                noise.variances(output_runs.rows) + output_runs.noise_variances[0]
+            )
             errors = (errors - errors.mean()) / errors.std()
             noise = replace(noise, shape=_fit_shape(errors))
             scores[number, known] = errors / np.sqrt(len(errors))
@@ -56,13 +58,13 @@ def _fit_variance(runs: Runs, distribution: JointDistribution, residuals: Floats
         return NoiseModel(0.0)
     regression, logs = TermRegression(runs, distribution, 2), np.zeros(len(runs))
     for _ in range(_ROUNDS):
-        own = size * np.exp(logs)
-        total = own + runs.noise_variances[0]
+        fitted = size * np.exp(logs)
+        total = fitted + runs.noise_variances[0]
         ratios = squares / total
         # The variance of a normal variable's square is 2. Heavier tails make each run tell less.
         dispersion = max(2.0, float(np.average((ratios - 1) ** 2, weights=weights)))
-        precisions = weights * (own / total) ** 2 / dispersion
-        shifts = precisions * logs + weights * own / total * (ratios - 1) / dispersion
+        precisions = weights * (fitted / total) ** 2 / dispersion
+        shifts = precisions * logs + weights * fitted / total * (ratios - 1) / dispersion
         solution = regression.solve(regression.columns, precisions, shifts, np.full(1, FLAT))
         pattern = regression.expansion(solution.means)
         # Far from the optimum, a full step of Fisher scoring can overshoot.

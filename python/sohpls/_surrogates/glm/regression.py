@@ -53,8 +53,8 @@ class TermRegression:
         leading = self._prior.leading_terms(len(self._basis) + _FURTHER_TERMS, self._basis.degree)
         self._terms = distinct_terms([self._linear, leading])[0]
         self._places = self._prior.places(self._terms)
-        own = kernels.evaluate_terms(self._table, self._terms, thread_count())
-        self.columns = np.vstack([own, np.ones(own.shape[1])])
+        term_values = kernels.evaluate_terms(self._table, self._terms, thread_count())
+        self.columns = np.vstack([term_values, np.ones(term_values.shape[1])])
 
     def solve(
         self, columns: Floats, precisions: Floats, shifts: Floats, variances: Floats
@@ -63,8 +63,8 @@ class TermRegression:
 
         `columns` starts with the terms. `variances` are the prior ones of the others.
         """
-        own = np.exp(self._prior.log_variances(self._places))
-        roots = np.sqrt(np.concatenate([own, variances]))
+        prior_variances = np.exp(self._prior.log_variances(self._places))
+        roots = np.sqrt(np.concatenate([prior_variances, variances]))
         scaled = roots[:, None] * columns
         normal = kernels.row_products(scaled * np.sqrt(precisions), thread_count())
         factor = inverse_factor(normal, 1.0)[0]

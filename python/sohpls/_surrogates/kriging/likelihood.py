@@ -51,31 +51,45 @@ def learn_covariance(
     if not (kept := rates > _NEGLIGIBLE * rates.max()).all():
         likelihood = _Likelihood(table, excess, axes.variables[kept])
         best = likelihood.along_axes(rates[kept], _revived(best.covariance))
-    own, starts = best.covariance, []
-    if len(own.local) > 1:
+    covariance, starts = best.covariance, []
+    if len(covariance.local) > 1:
         directions, sizes, _ = np.linalg.svd(best.gradients, full_matrices=False)
         count = np.count_nonzero(sizes >= _NEGLIGIBLE_DIRECTION * sizes[0])
         starts.append(
-            Start(own.local, directions[:, : min(count, _MOST_DIRECTIONS)].T @ own.projection)
+            Start(
+                covariance.local,
+                directions[:, : min(count, _MOST_DIRECTIONS)].T @ covariance.projection,
+            )
         )
     # A fit that is nearly exact leaves nothing for them to find.
     if oblique and best.loss > _EXACT * len(excess):
         starts.append(oblique)
-    least, logs = best.loss + _PRICE * (len(own.local) - 1), _revived(own)
+    least, logs = best.loss + _PRICE * (len(covariance.local) - 1), _revived(covariance)
     for variables, start in starts:
-        turned = _Likelihood(table, excess, variables).turned(
+        rotated = _Likelihood(table, excess, variables).rotated(
             start, logs if len(variables) <= len(axes.variables) else _START
         )
         # Turning the directions among themselves changes nothing.
-        priced = turned.loss + _PRICE * (start.size - len(start) * (len(start) - 1) / 2)
-        own, least = (turned.covariance, priced) if priced < least else (own, least)
+        priced = rotated.loss + _PRICE * (start.size - len(start) * (len(start) - 1) / 2)
+        covariance, least = (rotated.covariance, priced) if priced < least else (covariance, least)
     # A rough term that is lost in the noise would only cost time.
-    return replace(own, rough=0.0) if own.rough < 0.1 * own.noise else own
+    return (
+        replace(covariance, rough=0.0) if covariance.rough < 0.1 * covariance.noise else covariance
+    )
 
 
-def _revived(own: Covariance) -> Floats:
+def _revived(covariance: Covariance) -> Floats:
     """A variance that has fallen far could not rise again, since its gradient falls with it."""
-    logs = np.log([own.smooth, own.rough, own.ratio, *own.trend, own.noise, own.slack])
+    logs = np.log(
+        [
+            covariance.smooth,
+            covariance.rough,
+            covariance.ratio,
+            *covariance.trend,
+            covariance.noise,
+            covariance.slack,
+        ]
+    )
     return np.append(np.maximum(logs[:-2], _START[:-2] - 4), logs[-2:])
 
 
@@ -103,9 +117,9 @@ class _Likelihood:
         )
 
     def along_axes(self, rates: Floats, logs: Floats) -> _Learned:
-        def loss(own: Floats) -> tuple[float, Floats]:
-            rates = np.exp(own[: -len(logs)])
-            found, by_projection, by_logs = self._at(np.diag(rates), own[-len(logs) :])
+        def loss(parameters: Floats) -> tuple[float, Floats]:
+            rates = np.exp(parameters[: -len(logs)])
+            found, by_projection, by_logs = self._at(np.diag(rates), parameters[-len(logs) :])
             # An exponential prior on the rates lets idle variables drop out.
             return found.loss + rates.sum(), np.append(
                 (np.diag(by_projection) + 1) * rates, by_logs
@@ -114,13 +128,13 @@ class _Likelihood:
         best = self._minimise(loss, np.log(rates), logs, _RATES)
         return self._at(np.diag(np.exp(best[: -len(logs)])), best[-len(logs) :])[0]
 
-    def turned(self, start: Floats, logs: Floats) -> _Learned:
+    def rotated(self, start: Floats, logs: Floats) -> _Learned:
         # In steps that suit each row's size.
         units = 0.3 * np.linalg.norm(start, axis=1, keepdims=True)
 
-        def loss(own: Floats) -> tuple[float, Floats]:
-            projection = units * own[: -len(logs)].reshape(start.shape)
-            found, by_projection, by_logs = self._at(projection, own[-len(logs) :])
+        def loss(parameters: Floats) -> tuple[float, Floats]:
+            projection = units * parameters[: -len(logs)].reshape(start.shape)
+            found, by_projection, by_logs = self._at(projection, parameters[-len(logs) :])
             size = np.linalg.norm(projection)
             return found.loss + size, np.append(
                 units * (by_projection + projection / size), by_logs
@@ -132,7 +146,7 @@ class _Likelihood:
     def _minimise(
         self,
         loss: Callable[[Floats], tuple[float, Floats]],
-        own: Floats,
+        parameters: Floats,
         logs: Floats,
         limits: Floats,
     ) -> Floats:
@@ -142,45 +156,50 @@ class _Likelihood:
             value, gradient = loss(values)
             return value / len(self._excess), gradient / len(self._excess)
 
-        bounds = np.vstack([np.tile(limits, (len(own), 1)), np.column_stack([_LOWEST, _HIGHEST])])
+        bounds = np.vstack(
+            [np.tile(limits, (len(parameters), 1)), np.column_stack([_LOWEST, _HIGHEST])]
+        )
         options = {
-            "maxiter": (steps := _STEPS + len(own) // 2),
+            "maxiter": (steps := _STEPS + len(parameters) // 2),
             "maxfun": 2 * steps,
             "ftol": 1e-4,
             "gtol": 1e-3,
         }
-        start = np.append(own, logs).clip(*bounds.T)
+        start = np.append(parameters, logs).clip(*bounds.T)
         return minimize(
             per_run, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         ).x
 
     def _at(self, projection: Floats, logs: Floats) -> tuple[_Learned, Floats, Floats]:
         """The fit, and the loss's gradients by the projection and by the log variances."""
-        own, y = self._covariance(projection, logs), self._excess
+        covariance, y = self._covariance(projection, logs), self._excess
         x = multiply(projection, self._points)
         squares = np.sum(x**2, axis=0)
         r = np.sqrt(np.maximum(squares + squares[:, None] - 2 * multiply(x.T, x), 0))
         np.fill_diagonal(r, 0)
-        fade, far = own.smooth * np.exp(-r), own.ratio * r
-        quick = own.rough * np.exp(-far)
+        fade, far = covariance.smooth * np.exp(-r), covariance.ratio * r
+        quick = covariance.rough * np.exp(-far)
         smooth, rough = (1 + r * (1 + r / 3)) * fade, (1 + far) * quick
-        matrix = smooth + rough + np.einsum("k,kab->ab", own.trend, self._trends) + CONSTANT
-        matrix[np.diag_indices_from(matrix)] += own.slack * y**2
-        factor, _ = inverse_factor(matrix, own.noise)
+        matrix = smooth + rough + np.einsum("k,kab->ab", covariance.trend, self._trends) + CONSTANT
+        matrix[np.diag_indices_from(matrix)] += covariance.slack * y**2
+        factor, _ = inverse_factor(matrix, covariance.noise)
         dual = solve(factor, y)
         # The loss changes by half the sum of this times the change in the matrix.
         weights = kernels.cross_product(factor, True, thread_count()) - np.outer(dual, dual)
         # The Matern terms' derivative by r, over -r.
-        slope = (1 + r) * fade / 3 + own.ratio**2 * quick
+        slope = (1 + r) * fade / 3 + covariance.ratio**2 * quick
         steep = weights * slope
         by_projection = 2 * multiply(multiply(x, steep) - x * steep.sum(axis=1), self._points.T)
         parts = [np.einsum("ab,ab->", weights, part) for part in (smooth, rough, -(far**2) * quick)]
-        by_trend = own.trend * np.einsum("ab,kab->k", weights, self._trends)
-        noises = [own.noise * np.trace(weights), own.slack * np.sum(np.diag(weights) * y**2)]
+        by_trend = covariance.trend * np.einsum("ab,kab->k", weights, self._trends)
+        noises = [
+            covariance.noise * np.trace(weights),
+            covariance.slack * np.sum(np.diag(weights) * y**2),
+        ]
         loss = float(np.sum(dual * y) / 2 - np.sum(np.log(np.diag(factor))))
         gradients = multiply(x * dual, slope) - x * np.einsum("ab,b->a", slope, dual)
         return (
-            _Learned(own, loss, gradients),
+            _Learned(covariance, loss, gradients),
             by_projection / 2,
             np.concatenate([parts, by_trend, noises]) / 2,
         )

@@ -70,9 +70,11 @@ class Kriging(Model):
         )
 
     def predict_scores(self, scores: Floats) -> Floats:
-        own = scores_of(self.trend.active, scores, self.active)
+        trend_scores = scores_of(self.trend.active, scores, self.active)
         local = scores_of(self.local_inputs, scores, self.active)
-        return self.trend.predict_scores(own) + self._bumps(self._local.from_standard(local))
+        return self.trend.predict_scores(trend_scores) + self._bumps(
+            self._local.from_standard(local)
+        )
 
     def _bumps(self, variables: Floats) -> Floats:
         points = multiply(self.covariance.projection, self._local.table(variables))
@@ -142,18 +144,20 @@ class GaussianProcess:
     @cached_property
     def _sensitivities(self) -> Floats:
         """The derivatives of the mean at the runs by each entry of the projection, scaled."""
-        own, dual = self.covariance, solve(self._factor, self.excess)
-        points = own.coordinates(self.table)
+        covariance, dual = self.covariance, solve(self._factor, self.excess)
+        points = covariance.coordinates(self.table)
         slopes = [
             np.einsum(
                 "pa,a->p",
-                own.nearby(points + step, points) - own.nearby(points - step, points),
+                covariance.nearby(points + step, points) - covariance.nearby(points - step, points),
                 dual,
             )
             / (2 * _STEP)
             for step in _STEP * np.eye(len(points))[:, :, None]
         ]
-        products = (np.array(slopes) * self._entry_sizes)[:, None] * self.table[2 * own.local]
+        products = (np.array(slopes) * self._entry_sizes)[:, None] * self.table[
+            2 * covariance.local
+        ]
         return products.reshape(-1, len(dual))
 
     @property
@@ -171,15 +175,15 @@ class GaussianProcess:
         return self._turn(self._sensitivities)
 
     def mean(self) -> Kriging:
-        own, table, dual = self.covariance, self.table, solve(self._factor, self.excess)
-        values = own.trend[own.row_kinds] * np.einsum("tr,r->t", table, dual)
+        covariance, table, dual = self.covariance, self.table, solve(self._factor, self.excess)
+        values = covariance.trend[covariance.row_kinds] * np.einsum("tr,r->t", table, dual)
         rising = np.argsort(values**2, kind="stable")
-        used = np.sort(rising[np.cumsum(values[rising] ** 2) > _DROPPED * own.noise])
+        used = np.sort(rising[np.cumsum(values[rising] ** 2) > _DROPPED * covariance.noise])
         constant = self.threshold + self.scale * CONSTANT * dual.sum(keepdims=True)
         terms = used[:, None].astype(np.int32)
         trend = Expansion(self.basis, constant, terms, self.scale * values[None, used])
         # The copy lacks the runs x runs factor, which a model that is kept need not hold.
-        return Kriging(trend, replace(self), own.coordinates(table), self.scale * dual)
+        return Kriging(trend, replace(self), covariance.coordinates(table), self.scale * dual)
 
     @property
     def cost(self) -> float:

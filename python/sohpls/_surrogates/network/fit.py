@@ -87,7 +87,7 @@ def _schedule(effort: Effort, variables: int, runs: int) -> tuple[int, int, int,
 
 def _in_neutral_order(sample: Sample) -> tuple[float, Ints, Sample]:
     """Sort the runs and inputs and fix the sign, so that no order or unit changes the draws."""
-    features, values, slopes, gradients = (np.round(own / _GRID) * _GRID for own in sample)
+    features, values, slopes, gradients = (np.round(array / _GRID) * _GRID for array in sample)
     sign = -1.0 if np.sum(values * np.abs(values)) < 0 else 1.0
     matches = np.abs((features * values).sum(axis=1)).reshape(-1, DEGREE)
     variables = np.lexsort(-matches.T[::-1])
@@ -96,4 +96,4 @@ def _in_neutral_order(sample: Sample) -> tuple[float, Ints, Sample]:
     if len(gradients):
         slopes, gradients = slopes[rows], gradients[variables]
     arrays = (features[rows], sign * values, slopes, sign * gradients)
-    return sign, variables, Sample(*(np.ascontiguousarray(own[..., runs]) for own in arrays))
+    return sign, variables, Sample(*(np.ascontiguousarray(array[..., runs]) for array in arrays))

@@ -31,13 +31,20 @@ class Basis:
     owners: Ints  # the input behind each variable, in rising order
 
     @classmethod
-    def for_runs(cls, laws: Sequence[Marginal], highest: Ints, degree: int, basis: str) -> "Basis":
+    def for_runs(
+        cls, marginals: Sequence[Marginal], highest: Ints, degree: int, basis: str
+    ) -> "Basis":
         """`highest` is the degree of each input that the runs can tell from the lower ones."""
-        distinct_laws = {id(law): law for law in laws}
-        chosen = {key: choose_families(law, degree, basis) for key, law in distinct_laws.items()}
-        families = [family for law in laws for family in chosen[id(law)]]
+        distinct_marginals = {id(marginal): marginal for marginal in marginals}
+        chosen = {
+            key: choose_families(marginal, degree, basis)
+            for key, marginal in distinct_marginals.items()
+        }
+        families = [family for marginal in marginals for family in chosen[id(marginal)]]
         whole_number("The number of inputs and further categories", len(families), 1, MAX_INPUTS)
-        owners = np.repeat(np.arange(len(laws)), [len(chosen[id(law)]) for law in laws])
+        owners = np.repeat(
+            np.arange(len(marginals)), [len(chosen[id(marginal)]) for marginal in marginals]
+        )
         caps = np.minimum(highest[owners], [len(family.b) for family in families])
         return cls(families, degree, caps.astype(np.int32), owners)
 
@@ -60,10 +67,13 @@ class Basis:
         their error then enters the jackknife.
         """
         pairs = (
-            (f.law, distribution.marginals[j])
+            (f.marginal, distribution.marginals[j])
             for f, j in zip(self.families, self.owners, strict=True)
         )
-        return all(own is law or type(own) is type(law) is Observed for own, law in pairs)
+        return all(
+            marginal is other or type(marginal) is type(other) is Observed
+            for marginal, other in pairs
+        )
 
     def holders(self, terms: Terms) -> Ints:
         """The input behind each factor of each term. Padding stays -1."""
@@ -104,7 +114,9 @@ class Basis:
     def column_map(self, inputs: Ints) -> ColumnMap:
         """`from_physical` for rows, in which these are the places of its inputs."""
         functions = [family.from_physical for family in self.families]
-        return ColumnMap(inputs[self.owners], functions, [own.scaling for own in self.families])
+        return ColumnMap(
+            inputs[self.owners], functions, [family.scaling for family in self.families]
+        )
 
     def from_standard(self, z: Floats) -> Floats:
         points = np.empty((len(self), z.shape[1]))

@@ -176,7 +176,7 @@ class Expansion(Model):
         left = np.where(early, -1, self.terms)
         left = np.take_along_axis(left, np.argsort(left < 0, axis=1, kind="stable"), axis=1)
         terms, places = distinct_terms([left])
-        merged = [np.bincount(places, scales * own, len(terms)) for own in self.coefficients]
+        merged = [np.bincount(places, scales * row, len(terms)) for row in self.coefficients]
         return replace(self, terms=terms, coefficients=np.array(merged, dtype=float))
 
     def trimmed(self) -> "Expansion":

@@ -47,10 +47,12 @@ class PartialVariances:
         if kind == "shapley":
             shares = self._group_shapley(groups) if groups else self._shapley()
             return shares, shares.sum(axis=1)
-        own = self._of_groups(groups) if groups else self.of_inputs
+        variances = self._of_groups(groups) if groups else self.of_inputs
         if kind == "second":
-            return self._group_pairs(groups, own) if groups else self._pairs(), own.whole
-        return own.first if kind == "first" else own.total, own.whole
+            return self._group_pairs(
+                groups, variances
+            ) if groups else self._pairs(), variances.whole
+        return variances.first if kind == "first" else variances.total, variances.whole
 
     @cached_property
     def of_inputs(self) -> Variances:
@@ -103,11 +105,11 @@ class PartialVariances:
                         pairs[output] += np.triu(multiply(left * duals, right.T) ** 2, 1)
         return pairs + pairs.transpose(0, 2, 1)
 
-    def _group_pairs(self, groups: Sequence[Ints], own: Variances) -> Floats:
-        second = np.zeros((len(own.whole), len(groups), len(groups)))
+    def _group_pairs(self, groups: Sequence[Ints], variances: Variances) -> Floats:
+        second = np.zeros((len(variances.whole), len(groups), len(groups)))
         for a, b in combinations(range(len(groups)), 2):
             both = self._of_groups([np.union1d(groups[a], groups[b])]).first[:, 0]
-            second[:, a, b] = second[:, b, a] = both - own.first[:, a] - own.first[:, b]
+            second[:, a, b] = second[:, b, a] = both - variances.first[:, a] - variances.first[:, b]
         return np.maximum(second, 0)
 
     def _sum_squares(self, places: Ints, count: int, weights: Floats | float = 1.0) -> Floats:

@@ -47,10 +47,10 @@ def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
     # Least squares for the bend b in: higher coefficients = b * shape * linear coefficient.
     support = (effects[..., 0] * (effects[..., 1:] * shapes).sum(axis=2) / scatter).sum(axis=0)
     weight = (effects[..., 0] ** 2 * (shapes**2).sum(axis=1) / scatter).sum(axis=0)
-    # A weak input follows the others with its kind of law.
-    kinds = np.unique([type(basis.families[j].law).__name__ for j in inputs], return_inverse=True)[
-        1
-    ]
+    # A weak input follows the others with its kind of distribution.
+    kinds = np.unique(
+        [type(basis.families[j].marginal).__name__ for j in inputs], return_inverse=True
+    )[1]
     usual = np.bincount(kinds, support) / (np.bincount(kinds, weight) + 1)
     bends = (support + _KIND_WEIGHT * usual[kinds]) / (weight + _KIND_WEIGHT)
     # At degree 1 no bend can be seen, and a plane in physical units is what is meant.
@@ -61,11 +61,11 @@ def straighten(basis: Basis, surveys: Sequence[Survey], runs: int) -> Basis:
 def compress(basis: Basis, roughness: Floats) -> Basis | None:
     """Gives a bounded coordinate to the unbounded inputs that lean on high degrees, if any do."""
     rough = {
-        j: compressed_family(family.law, basis.degree)
+        j: compressed_family(family.marginal, basis.degree)
         for j, family in enumerate(basis.families)
         if roughness[j] > _ROUGH
-        and np.isinf(support(family.law)).any()
-        and not isinstance(family.law, Discrete)
+        and np.isinf(support(family.marginal)).any()
+        and not isinstance(family.marginal, Discrete)
     }
     return basis.with_families(rough) if rough else None
 
@@ -76,19 +76,21 @@ def simpler_in_x(basis: Basis, columns: Floats, scored: Sequence[ScoredFit]) -> 
         return None
     noise = sum(fit.error for fit in inexact) / columns.shape[1]
     least_gain = max(_LEAST_GAIN, _STANDARD_ERRORS**2 * noise)
-    free = [f.coordinate != "physical" and not isinstance(f.law, Normal) for f in basis.families]
+    free = [
+        f.coordinate != "physical" and not isinstance(f.marginal, Normal) for f in basis.families
+    ]
     if not any(free):
         return None
     products = np.sum([_shape_products(fit.coefficients, basis) for fit in inexact], axis=0)
     large = np.einsum("jnn->j", products) >= least_gain
     if not len(places := np.flatnonzero(free & large & (basis.caps > max(_DEGREES)))):
         return None
-    own, x = basis.subset(places), columns[basis.owners[places]]
-    t = own.from_physical(x)
-    table = own.table(t).reshape(len(own), own.degree, -1)
+    part, x = basis.subset(places), columns[basis.owners[places]]
+    t = part.from_physical(x)
+    table = part.table(t).reshape(len(part), part.degree, -1)
     in_x, in_t = (_missed(products[places], table, points) for points in (x, t))
     clear = ((in_x < _MISSED * in_t) & (in_t - in_x > least_gain)).any(axis=1)
-    offers = {j: physical_family(basis.families[j].law, basis.degree) for j in places[clear]}
+    offers = {j: physical_family(basis.families[j].marginal, basis.degree) for j in places[clear]}
     changed = {j: family for j, family in offers.items() if family}
     return basis.with_families(changed) if changed else None
 

@@ -10,7 +10,7 @@ from sohpls._base.limits import MAX_DEGREE
 from sohpls._base.progress import advance
 from sohpls._surrogates.relevance.gradients import Gradients
 from sohpls._surrogates.relevance.survey import SURVEY_DEGREE, Survey
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 from sohpls._surrogates.relevance.term_list import ScoredFit, TermList
 
 # Each step raises the degree by about half. The last is repeated while the error still falls.
@@ -34,7 +34,11 @@ _IN_USE = 0.05
 
 
 def raise_degree(
-    found: Survey, table: Floats, response: Floats, layout: Layout, gradients: Gradients | None
+    found: Survey,
+    table: Floats,
+    response: Floats,
+    layout: NoiseAndAliasing,
+    gradients: Gradients | None,
 ) -> ScoredFit:
     prior = found.prior
     count = int(np.clip(_TERMS_PER_RUN * len(response), _LEAST_LISTED, _MOST_LISTED))

@@ -57,8 +57,8 @@ class RelevanceFit:
     @property
     def left_out(self) -> Floats:
         """The leave-one-out residuals of the responses as given."""
-        own = np.array([fit.left_out for fit in self.scored])
-        return own if self.mixing is None else multiply(self.mixing, own)
+        left_out = np.array([fit.left_out for fit in self.scored])
+        return left_out if self.mixing is None else multiply(self.mixing, left_out)
 
     @property
     def least_errors(self) -> Floats:
@@ -69,10 +69,10 @@ class RelevanceFit:
     @property
     def gradient_factors(self) -> Floats:
         """The factor that suits each response's gradients. Components count by their shares."""
-        own = np.array([fit.gradient_factor for fit in self.scored])
+        factors = np.array([fit.gradient_factor for fit in self.scored])
         if self.mixing is None:
-            return own
-        return 1 + np.einsum("kc,c->k", self.mixing**2, own - 1)
+            return factors
+        return 1 + np.einsum("kc,c->k", self.mixing**2, factors - 1)
 
     def gradients(self) -> Floats:
         """The fit's gradients at the runs, for the responses as given, scaled as the targets'."""
@@ -80,8 +80,10 @@ class RelevanceFit:
         every = Gradients(basis.slopes(columns), np.zeros((len(basis), columns.shape[1])))
         rows = GradientRows(every, basis.table(basis.from_physical(columns)), fit.terms)
         firsts = np.searchsorted(basis.owners, np.arange(len(columns)))
-        own = np.array([rows.predicted(values)[firsts] for values in fit.values])
-        return own if self.mixing is None else np.einsum("kc,cjr->kjr", self.mixing, own)
+        predicted = np.array([rows.predicted(values)[firsts] for values in fit.values])
+        return (
+            predicted if self.mixing is None else np.einsum("kc,cjr->kjr", self.mixing, predicted)
+        )
 
 
 def fit_relevance(

@@ -78,16 +78,18 @@ class _Trial:
     def changed(self, factors: Floats, where: Bools, *tried: "_Trial") -> "_Trial":
         factors = np.where(where[:, None], factors, self.factors)
         same = (
-            own for own in (self, *tried) if np.array_equal(own.factors, factors, equal_nan=True)
+            trial
+            for trial in (self, *tried)
+            if np.array_equal(trial.factors, factors, equal_nan=True)
         )
         return next(same, replace(self, factors=factors))
 
     def trapezoids(self) -> list[Trapezoid]:
         pairs = zip(self.given.responses, self.gradients, strict=True)
-        return [Trapezoid(self.given.columns, response, own) for response, own in pairs]
+        return [Trapezoid(self.given.columns, response, gradients) for response, gradients in pairs]
 
-    def without_the_absurd(self) -> "_Trial":
-        misfits = np.array([own.misfit for own in self.trapezoids()])
+    def drop_inconsistent_gradients(self) -> "_Trial":
+        misfits = np.array([trapezoid.misfit for trapezoid in self.trapezoids()])
         huge = np.abs(np.nan_to_num(self.gradients)).max(axis=(1, 2)) > _ABSURD_SIZE
         return self.changed(self.factors * np.nan, ~(misfits < _ABSURD) | huge)
 
@@ -104,7 +106,7 @@ def fit_with_checked_gradients(
     usual = np.where(outlying[:, None], np.nan, targets.gradients)
     kept = _mended(_Trial(fitter, replace(targets, gradients=usual), np.ones(usual.shape[:2])))
     plain = kept.changed(kept.factors * np.nan, np.ones(len(usual), dtype=bool))
-    agree = np.array([own.agrees for own in kept.trapezoids()])
+    agree = np.array([trapezoid.agrees for trapezoid in kept.trapezoids()])
     mended = (kept.factors != 1).sum(axis=1) > 0
     # Gradients that needed mending get no benefit of the doubt.
     allowed = np.where(agree, _GREAT_OPTIMISM, np.where(mended, 1, _OPTIMISM)) * plain.errors
@@ -130,8 +132,8 @@ def _mended(given: _Trial) -> _Trial:
         factors[k], wrong = trapezoid.suspicion()
         suspects[k] = factors[k] != 1
         factors[k, wrong], suspects[k, wrong] = np.nan, True
-    plain = given.without_the_absurd()
-    mended = given.changed(factors, suspects.sum(axis=1) > 0).without_the_absurd()
+    plain = given.drop_inconsistent_gradients()
+    mended = given.changed(factors, suspects.sum(axis=1) > 0).drop_inconsistent_gradients()
     if not suspects.any():
         return plain
     confirmed = (_MENDED * mended.errors < plain.errors) | (plain.overruled(suspects) > _OVERRULED)
@@ -141,7 +143,9 @@ def _mended(given: _Trial) -> _Trial:
 def _unrelated(trial: _Trial) -> Bools:
     """Gradients that neither the fit nor the trapezoid rule can reconcile with the values."""
     trapezoids, counts = trial.trapezoids(), np.isfinite(trial.gradients).sum(axis=2)
-    misfits, matches = np.array([(own.misfit, own.curvature_match) for own in trapezoids]).T
+    misfits, matches = np.array(
+        [(trapezoid.misfit, trapezoid.curvature_match) for trapezoid in trapezoids]
+    ).T
     whole = (misfits > 1) & ((trial.overruled() > _MOSTLY_MISSED) | (trial.errors > _FAILED))
     # In the wrong rows, their mean is right, but their changes from run to run are not.
     squares = np.nansum(trial.gradients**2, axis=2)
@@ -159,13 +163,13 @@ def _diagnostics(runs: Runs, present: Bools, factors: Floats, outlying: Bools) -
     """One for each finding, with all the outputs that share it."""
     findings: dict[tuple[str, str, Any], list[str]] = defaultdict(list)
     for k in np.flatnonzero(present.sum(axis=1)).tolist():
-        own, output = factors[k, present[k]], runs.outputs[k]
-        if (dropped := np.isnan(own)).all():
+        output_factors, output = factors[k, present[k]], runs.outputs[k]
+        if (dropped := np.isnan(output_factors)).all():
             findings["gradients_rejected", "all", ()].append(output)
         elif dropped.any():
             inputs = tuple(np.array(runs.names)[present[k]][dropped])
             findings["gradients_rejected", "some", (("inputs", inputs),)].append(output)
-        for factor in own[~dropped][:1]:
+        for factor in output_factors[~dropped][:1]:
             if not 1 / _USUAL_SCALE < factor < _USUAL_SCALE:
                 findings["gradients_rescaled", "", (("factor", f"{factor:.3g}"),)].append(output)
         if rows := tuple(runs.row_numbers[outlying[k]]):

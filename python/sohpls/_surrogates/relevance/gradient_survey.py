@@ -7,7 +7,7 @@ from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.relevance.gradients import Gradients
 from sohpls._surrogates.relevance.prior import Prior
 from sohpls._surrogates.relevance.survey import SURVEY_DEGREE, Survey
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 from sohpls._surrogates.relevance.term_list import TermList
 
 # The linear terms and the other terms in the first list. The cost grows with their cube.
@@ -17,7 +17,7 @@ _IDLE = 1e-4
 
 
 def survey_with_gradients(
-    basis: Basis, table: Floats, response: Floats, gradients: Gradients, layout: Layout
+    basis: Basis, table: Floats, response: Floats, gradients: Gradients, layout: NoiseAndAliasing
 ) -> Survey:
     prior, slopes = Prior(basis, _log_relevances(gradients)), _steepest_terms(basis, gradients)
     start = Survey(prior, np.zeros((len(basis), basis.degree)), 0.01, 0.01, slopes)

@@ -56,8 +56,8 @@ class GradientRows:
         normal = np.zeros((self._count,) * 2)
         scaled = self._rows * np.sqrt(weights)[self._variables]
         for part in self._parts:
-            own = self._terms[part]
-            normal[own[:, None], own] += multiply(scaled[part], scaled[part].T)
+            terms = self._terms[part]
+            normal[terms[:, None], terms] += multiply(scaled[part], scaled[part].T)
         return normal
 
     def projected(self, weighted: Floats) -> Floats:

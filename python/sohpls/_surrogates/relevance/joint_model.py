@@ -10,7 +10,7 @@ from sohpls._core import kernels, multiply, term_matches, thread_count
 from sohpls._core.linalg import inverse_factor, solve
 from sohpls._surrogates.relevance.gradients import GradientRows, Gradients
 
-# Degrees of freedom of Student's law for a run's gradient: an adjoint can fail in one run.
+# Degrees of freedom of Student's distribution for a run's gradient: an adjoint can fail in one run.
 _OF_A_RUN = 3
 # A variable's noise is drawn towards the usual one as by this many more runs.
 _POOLED_RUNS = 4
@@ -66,17 +66,19 @@ class GradientNoise:
 
     def matches(self, table: Floats, terms: Terms) -> Floats:
         """Each term's match with the residuals, in standard errors."""
-        own, precisions = self.gradients, self.precisions
-        term, _, derived = own.factors(terms)
+        observed, precisions = self.gradients, self.precisions
+        term, _, derived = observed.factors(terms)
         ones = np.ones(table.shape[1])
 
         def summed(values: Floats, slopes: Floats, weights: Floats) -> Floats:
-            both = np.vstack([values, slopes * np.repeat(weights, own.degree, axis=0)])
+            both = np.vstack([values, slopes * np.repeat(weights, observed.degree, axis=0)])
             sums = term_matches(both, derived, ones)
             return np.bincount(term, sums, len(terms)).astype(float)
 
-        sizes = np.sqrt(summed(table**2, own.slopes**2, precisions))
-        return summed(table, own.slopes, precisions * self.residuals) / np.maximum(sizes, 1e-300)
+        sizes = np.sqrt(summed(table**2, observed.slopes**2, precisions))
+        return summed(table, observed.slopes, precisions * self.residuals) / np.maximum(
+            sizes, 1e-300
+        )
 
 
 class JointModel:
@@ -101,9 +103,11 @@ class JointModel:
         precisions = precisions * min(1, 1 / (_RANGE * noise * precisions.max()))
         weights, observed = noise * precisions, self._noise.gradients.values
         root = np.sqrt(variances)
-        own, right = self._rows.normal(weights), self._rows.projected(weights * observed)
-        mixed = multiply(self._mixed, own)
-        normal = self._normal + np.block([[own, mixed.T], [mixed, multiply(mixed, self._mixed.T)]])
+        matrix, right = self._rows.normal(weights), self._rows.projected(weights * observed)
+        mixed = multiply(self._mixed, matrix)
+        normal = self._normal + np.block(
+            [[matrix, mixed.T], [mixed, multiply(mixed, self._mixed.T)]]
+        )
         right = np.append(right, np.einsum("pt,t->p", self._mixed, right))
         factor, used = inverse_factor(normal * root * root[:, None], noise)
         by_values = solve(factor, root * np.einsum("tr,r->t", self._columns, self._response))
@@ -125,8 +129,8 @@ class JointModel:
         return kernels.Posterior(variances, whitened, determined, residual, noise, freedom, free)
 
     def _slopes(self, coefficients: Floats) -> Floats:
-        own, shared = np.split(coefficients, [self._mixed.shape[1]])
-        return self._rows.predicted(own + np.einsum("p,pt->t", shared, self._mixed))
+        separate, shared = np.split(coefficients, [self._mixed.shape[1]])
+        return self._rows.predicted(separate + np.einsum("p,pt->t", shared, self._mixed))
 
 
 def _best_factor(hat: Floats, fitted: Floats, response: Floats, noise: float) -> float:

@@ -37,8 +37,8 @@ def matching_pairs(basis: Basis, table: Floats, residual: Floats) -> Terms:
     least = (least_score(len(basis) ** 2 / 2) + _MARGIN) * np.sqrt(np.sum(residual**2))
     places, sizes = [], []
     for start in range(0, len(linear), _ROWS_AT_ONCE):
-        own = linear[start:][:_ROWS_AT_ONCE] * residual
-        matches = np.abs(multiply(linear[start:], own.T))
+        weighted = linear[start:][:_ROWS_AT_ONCE] * residual
+        matches = np.abs(multiply(linear[start:], weighted.T))
         later, earlier = np.nonzero(matches > least)
         places.append(start + np.column_stack([earlier, later])[earlier < later])
         sizes.append(matches[later, earlier][earlier < later])

@@ -10,7 +10,7 @@ from sohpls._base.progress import advance
 from sohpls._core import kernels, thread_count
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.relevance.prior import Prior
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 
 SURVEY_DEGREE = kernels.SURVEY_DEGREE
 # With more variables than this, a second survey goes on from the first.
@@ -42,7 +42,7 @@ class Survey:
 
 
 def survey(
-    basis: Basis, table: Floats, response: Floats, layout: Layout, earlier: Survey | None
+    basis: Basis, table: Floats, response: Floats, layout: NoiseAndAliasing, earlier: Survey | None
 ) -> Survey:
     """An `earlier` one is of the same response, with some inputs in other coordinates."""
     prior, threads, noise, rounds = Prior(basis), thread_count(), _FIRST_NOISE, range(_ROUNDS)

@@ -17,7 +17,7 @@ _CLUSTER_NOISE = 1e-4
 
 
 @dataclass(frozen=True)
-class Layout:
+class NoiseAndAliasing:
     """What the fit must know of a design that is not in general position."""
 
     aliased: bool  # whether several terms may have one column
@@ -25,7 +25,7 @@ class Layout:
     extra_noise: Floats | None = None  # for each run, the known variance beyond `least_noise`
 
     @classmethod
-    def of(cls, runs: Runs) -> "Layout":
+    def of(cls, runs: Runs) -> "NoiseAndAliasing":
         clustered = runs.clusters.max() < runs.copies.max()
         return cls(
             runs.levels.gridded or len(hidden_pairs(runs.levels)) > 0,
@@ -39,7 +39,7 @@ class Targets:
 
     columns: Floats  # the physical inputs
     responses: Floats
-    layout: Layout
+    layout: NoiseAndAliasing
     gradients: Floats | None = None  # responses x inputs x runs, by the inputs' standard deviations
     noise: Floats | None = None  # responses x runs: the known variances of the errors
 
@@ -55,17 +55,19 @@ class Targets:
         noise = None
         if runs.noise is not None:
             noise = np.nan_to_num(ratio(runs.noise, runs.scale[:, None] ** 2))
-        return cls(runs.rows.T, runs.standardised()[1], Layout.of(runs), gradients, noise)
+        return cls(runs.rows.T, runs.standardised()[1], NoiseAndAliasing.of(runs), gradients, noise)
 
-    def layout_of(self, number: int) -> Layout:
+    def layout_of(self, number: int) -> NoiseAndAliasing:
         """The layout, with that response's noise. A fit with gradients weighs all runs alike."""
         if self.noise is None:
             return self.layout
-        own = self.noise[number]
-        even = self.gradients is not None or np.ptp(own) == 0
-        least = float(own.mean() if even else own.min())
-        return Layout(
-            self.layout.aliased, max(self.layout.least_noise, least), None if even else own - least
+        variances = self.noise[number]
+        even = self.gradients is not None or np.ptp(variances) == 0
+        least = float(variances.mean() if even else variances.min())
+        return NoiseAndAliasing(
+            self.layout.aliased,
+            max(self.layout.least_noise, least),
+            None if even else variances - least,
         )
 
     def mixed(self, responses: Floats, mixing: Floats) -> "Targets":
@@ -81,5 +83,5 @@ class Targets:
         """Variables x runs, if that response has any gradients."""
         if self.gradients is None:
             return None
-        own = np.where(basis.caps[:, None] > 0, self.gradients[number, basis.owners], np.nan)
-        return own if np.nan_to_num(own).any() else None
+        gradients = np.where(basis.caps[:, None] > 0, self.gradients[number, basis.owners], np.nan)
+        return gradients if np.nan_to_num(gradients).any() else None

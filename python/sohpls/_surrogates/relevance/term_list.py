@@ -14,7 +14,7 @@ from sohpls._surrogates.relevance.gradients import GradientRows, Gradients
 from sohpls._surrogates.relevance.joint_model import GradientNoise, JointModel
 from sohpls._surrogates.relevance.significance import matching_pairs
 from sohpls._surrogates.relevance.survey import Survey, WarmStart
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 
 # The unlisted terms that join a list by their match, and the spare terms of an exact finish.
 _SUSPECTS, _SPARE_TERMS = 40, 300
@@ -42,7 +42,7 @@ class TermList(kernels.TermList):
         found: Survey,
         table: Floats,
         response: Floats,
-        layout: Layout,
+        layout: NoiseAndAliasing,
         gradients: Gradients | None,
     ) -> None:
         special = layout.aliased or layout.least_noise or gradients

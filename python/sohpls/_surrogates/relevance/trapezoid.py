@@ -92,8 +92,8 @@ class Trapezoid:
                 factor = 1 + changes.pop(whole, 0.0)
                 far = [
                     j
-                    for j, own in changes.items()
-                    if self._zero[j] or not _LEAST < 1 + own / (factor or 1) < _MOST
+                    for j, change in changes.items()
+                    if self._zero[j] or not _LEAST < 1 + change / (factor or 1) < _MOST
                 ]
                 return 1.0 if _LEAST < factor < _MOST else factor, sorted(far)
             del chosen[int(scores.argmin())]

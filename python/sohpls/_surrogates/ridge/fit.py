@@ -14,7 +14,7 @@ from sohpls._surrogates.polynomial.expansion import Coefficients
 from sohpls._surrogates.polynomial.terms import stack_terms
 from sohpls._surrogates.relevance.fit import RelevanceFit
 from sohpls._surrogates.relevance.posterior import linear_model
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 from sohpls._surrogates.ridge.linear import fit_linear
 from sohpls._surrogates.ridge.ridge import Link, Ridge
 from sohpls._surrogates.ridge.sparse_terms import TermSearch
@@ -70,7 +70,7 @@ class RidgeSearch:
         return self.polynomials.targets.responses[self.number]
 
     @cached_property
-    def _layout(self) -> Layout:
+    def _layout(self) -> NoiseAndAliasing:
         return self.polynomials.targets.layout_of(self.number)
 
     @cached_property
@@ -86,9 +86,12 @@ class RidgeSearch:
 
     @cached_property
     def _search(self) -> TermSearch:
-        basis, own = self.polynomials.basis, self.polynomials.scored[self.number].coefficients
+        basis, coefficients = (
+            self.polynomials.basis,
+            self.polynomials.scored[self.number].coefficients,
+        )
         table = basis.table(basis.from_physical(self.polynomials.targets.columns))
-        return TermSearch(basis, table, own.terms)
+        return TermSearch(basis, table, coefficients.terms)
 
     @cached_property
     def _gradients(self) -> Floats | None:
@@ -159,13 +162,17 @@ class RidgeSearch:
 
 def _link(fit: kernels.Descent) -> Link:
     """The link, which stays a polynomial as far out as a fit to the inner runs confirms it."""
-    s, exponents, own = fit.coordinates, fit.exponents.astype(np.intp), fit.link_coefficients
+    s, exponents, coefficients = (
+        fit.coordinates,
+        fit.exponents.astype(np.intp),
+        fit.link_coefficients,
+    )
     inner = (radii := np.linalg.norm(s, axis=0)) <= np.quantile(radii, 1 - _OUTER)
     other = fit.link_fitted_to(inner, thread_count())
-    bounded = chosen = Link.around(s, exponents, own, 1)
+    bounded = chosen = Link.around(s, exponents, coefficients, 1)
     for reach in _REACHES:
         points = reach * s[:, ~inner]
-        link, rival = (Link.around(s, exponents, c, reach) for c in (own, other))
+        link, rival = (Link.around(s, exponents, c, reach) for c in (coefficients, other))
         doubt, gain = (np.sum((link(points) - f(points)) ** 2) for f in (rival, bounded))
         if not doubt < _CONFIRMED * gain:
             break

@@ -7,15 +7,15 @@ import numpy as np
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import kernels
 from sohpls._surrogates.relevance.posterior import linear_model
-from sohpls._surrogates.relevance.targets import Layout
+from sohpls._surrogates.relevance.targets import NoiseAndAliasing
 
 # The updates settle to a few percent in so many rounds.
 _ROUNDS = 6
-_PLAIN = Layout(aliased=False, least_noise=0.0)
+_PLAIN = NoiseAndAliasing(aliased=False, least_noise=0.0)
 
 
 def fit_linear(
-    u: Floats, response: Floats, layout: Layout = _PLAIN, groupings: Sequence[Ints] = ()
+    u: Floats, response: Floats, layout: NoiseAndAliasing = _PLAIN, groupings: Sequence[Ints] = ()
 ) -> kernels.Posterior:
     """The first coefficients are the slopes along the rows of u, and the last is the constant.
 

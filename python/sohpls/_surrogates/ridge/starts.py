@@ -25,8 +25,8 @@ def further_directions(u: Floats, residual: Floats, s: Floats) -> list[Floats]:
     """How the residual's slope changes with one of the whitened coordinates s and with its square,
     and the direction in which it is most curved. All are uncorrelated with those coordinates."""
     u = u - multiply(multiply(u, s.T), s) / len(residual)
-    changes = (multiply(own * residual, u.T) for own in (s, s**2 - 1))
-    steepest = [own[np.argmax(np.sum(own**2, axis=1))] for own in changes]
+    changes = (multiply(factor * residual, u.T) for factor in (s, s**2 - 1))
+    steepest = [change[np.argmax(np.sum(change**2, axis=1))] for change in changes]
     return [*steepest, most_curved(u, residual)]
 
 

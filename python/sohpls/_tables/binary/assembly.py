@@ -66,8 +66,10 @@ def table_from_arrays(
 def _in_one_order(arrays: Sequence[Array], source: str) -> list[Array]:
     """The arrays with their rows paired by label, and without those that repeat an earlier one."""
     # In a group of plain arrays, a vector with a name such as run_id labels the others' rows.
-    keys = [own for own in arrays if own.values.ndim == 1 and RUN_DIMENSION.fullmatch(own.name)]
-    keys = [own for own in keys if own.is_text or (own.is_numeric and is_whole(own.values))]
+    keys = [
+        array for array in arrays if array.values.ndim == 1 and RUN_DIMENSION.fullmatch(array.name)
+    ]
+    keys = [key for key in keys if key.is_text or (key.is_numeric and is_whole(key.values))]
     by_group = {key.group: key.values.tolist() for key in keys if key.name == keys[0].name}
     leader, ordered, earlier = None, [], dict[str, Any]()
     for array in arrays:
@@ -129,11 +131,11 @@ def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) 
     made_up: set[str] = set()
     uses = Counter(array.name for array in arrays)
     for array in arrays:
-        own = array.name if uses[array.name] == 1 else array.path
+        label = array.name if uses[array.name] == 1 else array.path
         parts = array.values.reshape(len(array.values), -1).T
-        names = stated.get(array.path) or ([own] if own and len(parts) == 1 else None)
+        names = stated.get(array.path) or ([label] if label and len(parts) == 1 else None)
         if names is None:
-            names = default_names(len(parts), own.lower() if own and len(arrays) > 1 else "x")
+            names = default_names(len(parts), label.lower() if label and len(arrays) > 1 else "x")
             made_up.update(names)
         for name, values in zip(names, parts, strict=True):
             if name in columns:
@@ -141,7 +143,9 @@ def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) 
             columns[name] = values
             table._units[name] = plain_unit(array.unit)
         table._auxiliary.update(names if array.auxiliary else ())
-        for alias in {own, array.path, *array.group.split("/")} - {""} if array.is_numeric else ():
+        for alias in (
+            {label, array.path, *array.group.split("/")} - {""} if array.is_numeric else ()
+        ):
             aliases.setdefault(alias, []).extend(names)
     if len(columns) == len(arrays):
         # Beside a matrix, y is the output. Among plain columns, it may be a coordinate.
@@ -197,7 +201,7 @@ def _affinity(matrix: Array, names: Array) -> int:
         return -1
     called = re.search("name|label|col|head", names.name, re.IGNORECASE) is not None
     after = names.name.casefold().startswith(matrix.name.casefold() or "/")
-    own = after or (side is not None and side == matrix.side)
-    if _width(matrix) == 1 and not (own and called):
+    is_beside = after or (side is not None and side == matrix.side)
+    if _width(matrix) == 1 and not (is_beside and called):
         return -1  # any string could pass for the name of one column
-    return beside + called + 2 * own
+    return beside + called + 2 * is_beside

@@ -54,7 +54,7 @@ def _plain(path: str, dataset: Any, source: str) -> list[Array]:
         values = decoded({"x": (range(values.ndim), values, packing)}, netcdf=False).x.values
     lists = (as_strings(stated[key]) for key in stated if _NAMES_ATTRIBUTE.fullmatch(key))
     split = (names if names[1:] else re.split(r"\s*,\s*", "".join(names)) for names in lists)
-    names = next((own for own in split if values.ndim == 2 and len(own) in values.shape), [])
+    names = next((names for names in split if values.ndim == 2 and len(names) in values.shape), [])
     values = values.T if names and len(names) != values.shape[1] else values
     unit, *others = as_strings(stated.get("units", ""))
     return [Array(path, values, names, unit="" if others else unit)]

@@ -54,7 +54,9 @@ def read_matlab(data: bytes, source: str, group: str | None) -> Table:
 
 def read_matlab73(data: bytes, source: str, group: str | None) -> Table:
     with opened(data, source, "MATLAB 7.3") as file:
-        values = {path: _value(own, source) for path, own in datasets(file, source, group).items()}
+        values = {
+            path: _value(dataset, source) for path, dataset in datasets(file, source, group).items()
+        }
         arrays = [array for path in values for array in _flattened(path, values[path])]
         return _table(arrays, source, group, "#subsystem#" in file)
 

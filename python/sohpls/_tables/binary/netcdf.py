@@ -39,8 +39,8 @@ def read_netcdf3(data: bytes, source: str) -> Table:
 
     with parsing(source, "NetCDF"), Reader(io.BytesIO(data), mmap=False) as file:
         variables = {
-            text(name): (list(map(text, own.dimensions)), own.data, own.stated)
-            for name, own in file.variables.items()
+            text(name): (list(map(text, variable.dimensions)), variable.data, variable.stated)
+            for name, variable in file.variables.items()
         }
         return _table({"/": decoded(variables, file.stated)}, source)
 
@@ -50,31 +50,45 @@ def read_netcdf4(data: bytes, source: str, group: str | None) -> Table:
 
     options = {"engine": "h5netcdf", "phony_dims": "sort", **dict.fromkeys(_DECODERS, False)}
     stored, groups = xarray.open_groups(io.BytesIO(data), **options), {}
-    for path, own in stored.items():
+    for path, stored_group in stored.items():
         if is_within(path.strip("/"), group):
             # A group may use the file's dimensions, and then has their coordinates too.
-            root = {name: stored["/"].variables[name] for name in own.dims if name in stored["/"]}
-            root = {name: axis for name, axis in root.items() if len(axis) == own.sizes[name]}
-            groups[path] = decoded(root | dict(own.variables), own.attrs)
+            root = {
+                name: stored["/"].variables[name]
+                for name in stored_group.dims
+                if name in stored["/"]
+            }
+            root = {
+                name: axis for name, axis in root.items() if len(axis) == stored_group.sizes[name]
+            }
+            groups[path] = decoded(root | dict(stored_group.variables), stored_group.attrs)
     return _table(groups, source)
 
 
 def _table(groups: dict[str, Any], source: str) -> Table:
-    variables = [own for dataset in groups.values() for own in dataset.data_vars.values()]
-    numeric = [own for own in variables if own.ndim and own.size and own.dtype.kind in "biufm"]
+    variables = [variable for dataset in groups.values() for variable in dataset.data_vars.values()]
+    numeric = [
+        variable
+        for variable in variables
+        if variable.ndim and variable.size and variable.dtype.kind in "biufm"
+    ]
     if not numeric:
         raise SohplsError(f"{source} holds no column of numbers.")
     along, axes = run_dimension(numeric), numeric[0].dims
-    runs = next(own.sizes[along] for own in numeric if along in own.dims)
-    notes = [f"Took the dimension {along!r} as the runs."] * any(own.ndim > 1 for own in numeric)
-    on_coordinates = all({*own.dims} == {*axes} <= {*own.coords} for own in numeric)
+    runs = next(variable.sizes[along] for variable in numeric if along in variable.dims)
+    notes = [f"Took the dimension {along!r} as the runs."] * any(
+        variable.ndim > 1 for variable in numeric
+    )
+    on_coordinates = all({*variable.dims} == {*axes} <= {*variable.coords} for variable in numeric)
     if on_coordinates and _is_grid(numeric[0], along):
         along, runs = _GRID, numeric[0].size
         groups = {
-            k: own.stack({_GRID: axes}) for k, own in groups.items() if {*axes} <= {*own.dims}
+            k: dataset.stack({_GRID: axes})
+            for k, dataset in groups.items()
+            if {*axes} <= {*dataset.dims}
         }
         notes = [f"Took each point of the grid of {listing(axes)} as a run."]
-    arrays = [array for path, own in groups.items() for array in _arrays(path, own, along)]
+    arrays = [array for path, dataset in groups.items() for array in _arrays(path, dataset, along)]
     return table_from_arrays(arrays, source, None, runs, notes)
 
 

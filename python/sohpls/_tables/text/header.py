@@ -58,7 +58,7 @@ def names_any(wanted: list[str], cells: list[str]) -> bool:
     names = [name for name in wanted if not is_number(name)]
     patterns = [name for name in names if is_pattern(name) and name.strip("*?")]
     return bool(names) and (
-        any_match(names, cells) or any(match_pattern(own, cells) for own in patterns)
+        any_match(names, cells) or any(match_pattern(pattern, cells) for pattern in patterns)
     )
 
 
@@ -90,20 +90,28 @@ def find_header(
     # A header may have no name for the labels of the runs.
     for row in above if labelled_rows and columns[-1] and wanted else ():
         names = _as_names(row, width - 1, [k - 1 for k in columns if k], wanted)
-        if names and names_any(wanted, names) and all(row is not own for own, _ in readings):
-            readings = sorted([*readings, (row, ["", *names])], key=lambda own: own[0].number)
-    titled = any(not row.comment and not _UNIT.fullmatch(own[columns[-1]]) for row, own in readings)
+        if (
+            names
+            and names_any(wanted, names)
+            and all(row is not read_row for read_row, _ in readings)
+        ):
+            readings = sorted(
+                [*readings, (row, ["", *names])], key=lambda reading: reading[0].number
+            )
+    titled = any(
+        not row.comment and not _UNIT.fullmatch(cells[columns[-1]]) for row, cells in readings
+    )
     named = [
-        (row, own)
-        for row, own in readings
-        if names_any(wanted, own) and not (row.comment and titled)
+        (row, cells)
+        for row, cells in readings
+        if names_any(wanted, cells) and not (row.comment and titled)
     ]
     if named and (titled or not named[-1][0].comment):
         named = named[-1:]
     # A remark such as "u in mm" may hold a name too, but beside common words.
     named = [pair for pair in named if not _is_prose(pair[1])] or named
     if named:
-        if len({tuple(own) for _, own in named}) > 1:
+        if len({tuple(cells) for _, cells in named}) > 1:
             raise SohplsError(
                 f"{source}: each of the rows {listing(row.number for row, _ in named)} could be "
                 "the header. Delete those that are not."

@@ -58,8 +58,8 @@ def find_layout(rows: list[Row], source: str, wanted: list[str]) -> Layout:
         if len(trimmed(row.cells)) == usual and not row.comment:
             if not any(map(is_value, row.cells)):
                 rows = [
-                    replace(own, comment=True) if _is_run(own, columns) else own
-                    for own in rows[:place]
+                    replace(earlier, comment=True) if _is_run(earlier, columns) else earlier
+                    for earlier in rows[:place]
                 ] + rows[place:]
             break
     merged = merge_levels(rows, first_run(rows), columns)
@@ -178,8 +178,8 @@ def _is_faulty_run(above: list[Row], columns: list[int]) -> bool:
 
 def _is_labelled_like(above: list[Row], run: Row, columns: list[int]) -> bool:
     """Whether a row's label is like a run's, as "DP 0" is like "DP 1", whatever its other cells."""
-    own, other = (re.sub(r"[0-9]+", "0", row.cells[0]) for row in (above[-1], run))
-    return len(above) > 1 and 0 not in columns and "0" in own and own == other
+    shape, other = (re.sub(r"[0-9]+", "0", row.cells[0]) for row in (above[-1], run))
+    return len(above) > 1 and 0 not in columns and "0" in shape and shape == other
 
 
 def _numbers_the_columns(body: list[Row], columns: list[int]) -> bool:
