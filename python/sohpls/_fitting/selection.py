@@ -29,7 +29,7 @@ from sohpls._surrogates.standard_space import InStandardSpace
 from sohpls._validation.folds import first_folds
 from sohpls._validation.weights import stacking_weights
 
-# A model whose mean error near the threshold is under this share of the output's standard
+# A model whose error near the threshold is under this share of the output's standard
 # deviation has no rival fitted.
 _ADEQUATE = 0.02
 # Models are compared on this share of the targeted runs, and on so many runs at least.
@@ -89,7 +89,8 @@ class ModelSelection:
         called_for = spoiled or not (interim or runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
-        if self._error(event) < _ADEQUATE * min(censoring.spread, self._spread(event)):
+        # The root mean square error sets the width of an interval.
+        if self._error(event, 2) < _ADEQUATE * min(censoring.spread, self._spread(event)):
             return event
         rival = censoring.event(folds)
         if self._share(*censoring.comparable(rival, event)) <= 0.5:
@@ -111,7 +112,8 @@ class ModelSelection:
             event = fitted_event(fit.variance, leaf, self.confidence, count)
             if event.near_misses:
                 return kriged()  # only it can follow up a single run
-            adequate = self._error(event) < _ADEQUATE * self._spread(event)
+            # Roots are averaged, so that neither a few outliers nor a few exact runs decide.
+            adequate = self._error(event, 0.5) < _ADEQUATE * self._spread(event)
             # Even an adequate error can blur a narrow region, so kriging that is at hand competes.
             if fit.has_local_model(number, threshold.value) or not adequate:
                 share = self._share(kriged(), event)
@@ -125,11 +127,12 @@ class ModelSelection:
         weights = weights_near_threshold(event, residuals, self.shift)
         return float(stacking_weights(residuals / event.runs.scale[0], weights)[1])
 
-    def _error(self, event: FittedEvent) -> float:
-        """The mean size of the held-out errors near the threshold."""
-        residuals = event.refits.residuals
+    def _error(self, event: FittedEvent, power: float) -> float:
+        """A power mean of the held-out errors near the threshold."""
+        residuals, scale = event.refits.residuals, float(event.runs.scale[0])
         weights = weights_near_threshold(event, residuals, self.shift)
-        return float(np.average(np.abs(residuals[0]), weights=weights))
+        sizes = np.abs(residuals[0] / scale) ** power
+        return scale * float(np.average(sizes, weights=weights)) ** (1 / power)
 
     def _spread(self, part: FittedEvent) -> float:
         """The output's standard deviation, under the distribution of `shift` if there is one."""
