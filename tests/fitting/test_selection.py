@@ -7,7 +7,7 @@ from numpy.testing import assert_array_equal
 import sohpls
 from sohpls._estimators.base import fit_of
 from sohpls._fitting.selection import ModelSelection, weights_near_threshold
-from support import POOR_FIT, allow, normals, plane
+from support import POOR_FIT, allow, expect, normals, plane
 
 
 def fit_near(model, threshold, seed, count=2):
@@ -46,6 +46,14 @@ def test_a_censored_regression_takes_over_where_the_output_explodes(seed):
         return 1 / np.maximum(2.6 - X.sum(axis=1) / 20**0.5, 1e-3)
 
     assert selected(fit_near(model, 5, seed, count=20), 5)[0].censored
+
+
+def test_kriging_that_has_won_competes_even_with_an_adequate_model():
+    selection, fit = ModelSelection(0.95), fit_near(plane, 5, 0)
+    with expect(also=POOR_FIT):
+        kinked = fit_near(lambda X: np.abs(plane(X)), 5, 0)
+    assert selection.select(kinked, sohpls.above(0, 5)).surrogate.posterior
+    assert not selection.select(fit, sohpls.above(0, 5)).surrogate.posterior and fit.local_models
 
 
 def test_a_run_is_near_the_threshold_by_its_value_or_by_any_prediction():

@@ -43,6 +43,7 @@ class ModelSelection:
     confidence: float
     always: bool = False  # whether to try kriging even before a search has placed runs
     censored: set[Exceedance] = field(default_factory=set)  # where that regression has won
+    _kriged: set[Exceedance] = field(default_factory=set, init=False)  # where kriging has won
     shift: DistributionShift | None = None  # to the distribution under which errors count
 
     def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
@@ -108,17 +109,19 @@ class ModelSelection:
         kriged = cache(lambda: local_event(fit.local_validation(number, threshold.value), leaf))
         # The first folds spare the others, if they leave the fit's model no weight at all.
         first = min(first_folds(fit.folds, ~fit.runs.space_filling), folds)
+        # Even an adequate error can blur a narrow region, so kriging that is in use competes.
+        in_use = leaf in self._kriged or fit.has_local_model(number, threshold.value)
         for count in sorted({first, folds}):
             event = fitted_event(fit.variance, leaf, self.confidence, count)
-            if event.near_misses:
-                return kriged()  # only it can follow up a single run
             # Roots are averaged, so that neither a few outliers nor a few exact runs decide.
             adequate = self._error(event, 0.5) < _ADEQUATE * self._spread(event)
-            # Even an adequate error can blur a narrow region, so kriging that is at hand competes.
-            if fit.has_local_model(number, threshold.value) or not adequate:
-                share = self._share(kriged(), event)
-                if share == 1 or (count == folds and share > 0.5):
-                    return kriged()
+            if adequate and not (in_use or event.near_misses):
+                continue
+            # Only kriging can follow up a single run that came near the threshold.
+            share = 1 if event.near_misses else self._share(kriged(), event)
+            if share == 1 or (count == folds and share > 0.5):
+                self._kriged.add(leaf)
+                return kriged()
         return event
 
     def _share(self, rival: FittedEvent, event: FittedEvent) -> float:
