@@ -16,7 +16,7 @@ from sohpls._base import progress
 from sohpls._base.progress import advance, stage, tracking
 from sohpls._cli.main import main
 from sohpls._core import map_threads
-from support import python
+from support import python, wait_until
 
 
 class Terminal(io.StringIO):
@@ -63,6 +63,16 @@ def test_only_a_terminal_gets_a_bar(monkeypatch, capsys, tmp_path, stream):
     rows = np.column_stack([X, np.exp(X[:, 0] * X[:, 1]) + X[:, 2]])
     np.savetxt(path := tmp_path / "runs.csv", rows, delimiter=",", header="a,b,c,y", comments="")
     monkeypatch.setattr(sys, "stderr", errors := stream())
+    advance_at_once = progress._Stage.advance
+
+    def advance_until_drawn(stage, share):
+        """A fast machine would otherwise finish between two drawings of the bar."""
+        advance_at_once(stage, share)
+        if stage._outer is None:
+            drawn = len(errors.percentages)
+            wait_until(lambda: len(errors.percentages) > drawn)
+
+    monkeypatch.setattr(progress._Stage, "advance", advance_until_drawn)
     assert main(["analyze", str(path), "--output", "y", "--degree", "3", "--json"]) == 0
     assert capsys.readouterr().out.startswith("{")
     if stream is Terminal:
