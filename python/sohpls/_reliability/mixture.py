@@ -70,30 +70,40 @@ def fit_mixture(
     points: Floats, lineage: Ints, rare: Mapping[int, Discrete], rng: np.random.Generator
 ) -> Mixture:
     """`lineage` is each point's chain, and `rare` has the rows whose values get shares."""
-    values, points = [], points.copy()
+    values, points, unusual = [], points.copy(), np.zeros(points.shape[1], dtype=bool)
     for row, marginal in rare.items():
-        seen = np.bincount(places_at_scores(marginal, points[row]), minlength=len(marginal.values))
+        places = places_at_scores(marginal, points[row])
+        seen = np.bincount(places, minlength=len(marginal.values))
+        unusual |= places != np.argmax(seen)
         shares = ValueShares(row, marginal, 0.9 * seen / seen.sum() + 0.1 * marginal.probabilities)
         # Whatever the points show, a part of the draws has some input at an unusual value.
         values.append(shares.evened(_WIDE_SHARE / len(rare)))
         points[row] = rng.standard_normal(points.shape[1])
-    found = _normal_mixture(points, lineage, rng)
+    found = _normal_mixture(points, lineage, unusual, rng)
     found.means[:, list(rare)], found.stds[:, list(rare)] = 0, 1
     return replace(found, values=values)
 
 
-def _normal_mixture(points: Floats, lineage: Ints, rng: np.random.Generator) -> Mixture:
-    """Half of the chains choose the number of components."""
+def _normal_mixture(
+    points: Floats, lineage: Ints, apart: Bools, rng: np.random.Generator
+) -> Mixture:
+    """Half of the chains choose the number of components.
+
+    The points that are set `apart` get components of their own. They fail at other discrete values
+    than most do, and so at other values of the continuous inputs too.
+    """
     # A chain's points are correlated, so they tell less than as many independent ones.
     efficiency = min(1.0, 1.5 * len(np.unique(lineage)) / len(lineage))
     half = lineage % 2 == 0
     size = 1
     if min(half.sum(), (~half).sum()) > 50:
-        trials = [_clustered(points[:, half], size, efficiency, rng) for size in _SIZES]
+        trials = [
+            _clustered(points[:, half], apart[half], size, efficiency, rng) for size in _SIZES
+        ]
         # The estimator's second moment is the mean weight of the failing points.
         moments = [np.mean(trial.weights(points[:, ~half])) for trial in trials]
         size = _SIZES[int(np.argmin(moments * np.array(_SIZES) ** 0.1))]
-    return _clustered(points, size, efficiency, rng)
+    return _clustered(points, apart, size, efficiency, rng)
 
 
 def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
@@ -110,12 +120,15 @@ def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
     )
 
 
-def _clustered(points: Floats, size: int, efficiency: float, rng: np.random.Generator) -> Mixture:
+def _clustered(
+    points: Floats, apart: Bools, size: int, efficiency: float, rng: np.random.Generator
+) -> Mixture:
     count = points.shape[1]
     # Separate regions show as a wide spread. Other directions would only add noise.
     spread = points.var(axis=1)
     wide = np.flatnonzero(spread > 1 + 4 * np.sqrt(2 / (count * efficiency)))
     labels = _k_means(points[wide], size, rng) if len(wide) else np.zeros(count, dtype=np.intp)
+    labels = 2 * labels + apart
     shares, means, stds = [], [], []
     for label in np.unique(labels):
         members = points[:, labels == label]

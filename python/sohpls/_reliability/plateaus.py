@@ -38,6 +38,11 @@ def plateaus(runs: Runs) -> list[tuple[float, Bools]]:
     # A solver's floor is often a zero with round-off on it.
     steps = np.round((y - np.median(y)) / (1e3 * _ROUND_OFF * runs.scale[0]))
     levels, counts = np.unique(steps[runs.firsts], return_counts=True)
+    # Values that differ only by round-off would make a grid of any output.
+    if len(values := np.unique(y)) == len(levels) and _is_on_a_grid(values, values[0]):
+        # A search piles its runs on the steps next to its threshold, which makes no plateau.
+        drawn = steps[runs.firsts][runs.space_filling[runs.firsts]]
+        counts[1:-1] = np.bincount(np.searchsorted(levels, drawn), minlength=len(levels))[1:-1]
     padded = np.pad(counts, 1)
     # Rounding makes chance piles in the bulk, so only one at an end may be small.
     stands_out = counts > 2 * np.maximum(padded[:-2], padded[2:])
@@ -68,13 +73,16 @@ def adjusted_threshold(threshold: Threshold, runs: Runs, refits: Refits) -> Thre
 def between_steps(threshold: Threshold, runs: Runs) -> Threshold:
     """The same event, half a step away if the threshold lies on the grid of an output's values."""
     levels = np.unique(runs.values[0])
-    if not 1 < len(levels) <= len(runs.firsts) / 2:
+    if not (1 < len(levels) <= len(runs.firsts) / 2 and _is_on_a_grid(levels, threshold.value)):
         return threshold
-    steps = (levels - threshold.value) / (step := float(np.diff(levels).min()))
-    if not np.allclose(steps, steps.round(), rtol=0, atol=1e-6):
-        return threshold
-    shift = threshold.sign * step * (-0.5 if threshold.closed else 0.5)
+    shift = threshold.sign * float(np.diff(levels).min()) * (-0.5 if threshold.closed else 0.5)
     return replace(threshold, value=threshold.value + shift)
+
+
+def _is_on_a_grid(levels: Floats, origin: float) -> bool:
+    """Whether the sorted values lie whole multiples of their least gap from the origin."""
+    steps = (levels - origin) / np.diff(levels).min()
+    return bool(np.allclose(steps, steps.round(), rtol=0, atol=1e-6))
 
 
 def flat_at(runs: Runs, threshold: Threshold) -> bool:
