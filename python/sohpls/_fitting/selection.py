@@ -83,9 +83,8 @@ class ModelSelection:
             return censoring.event(folds)
         event = self._on_own_scale(fit, leaf, folds)
         runs = event.runs
-        spoiled = (collapsed is not None and collapsed.any()) or censoring.spread < runs.scale[
-            0
-        ] / 2
+        has_collapses = collapsed is not None and collapsed.any()
+        spoiled = has_collapses or censoring.spread < runs.scale[0] / 2
         # The few runs of an interim round would favour it by chance, even across a kink.
         called_for = spoiled or not (interim or runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):

@@ -43,7 +43,7 @@ class Refits:
         """The delete-a-group jackknife's variance of any statistic (Kott, 2001).
 
         `refitted` has the statistic of each model along its first axis. If only some folds were
-        refitted, their centre is `own`, the statistic of the model of all the runs.
+        refitted, their centre is `whole`, the statistic of the model of all the runs.
         """
         if len(self.models) == self.fold_count:
             return (self.fold_count - 1) * refitted.var(axis=0)
