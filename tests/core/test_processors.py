@@ -19,27 +19,9 @@ from support import python
     ],
 )
 def test_the_least_limit_holds(job, count, monkeypatch):
-    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(16), raising=False)
-    monkeypatch.setattr(threads, "_cgroup_quotas", lambda _: [6])
+    monkeypatch.setattr(threads, "cpu_count", lambda: 6)
     monkeypatch.setattr(os, "environ", job)
-    assert threads.processor_count() == count
-
-
-@pytest.mark.parametrize(
-    ("group", "files", "quotas"),
-    [
-        ("0::/", {"cpu.max": "250000 100000"}, [3]),
-        ("0::/job/step", {"job/cpu.max": "200000 100000", "job/step/cpu.max": "max 100000"}, [2]),
-        ("3:cpu:/a", {"cpu/cpu.cfs_quota_us": "50000", "cpu/cpu.cfs_period_us": "100000"}, [1]),
-        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100000"}, []),
-    ],
-)
-def test_control_groups_of_both_versions(tmp_path, group, files, quotas):
-    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (files | {"proc/self/cgroup": group}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(f"{text}\n")
-    assert threads._cgroup_quotas(tmp_path) == quotas
+    assert threads.processor_count.__wrapped__() == count
 
 
 def test_the_vector_instructions_are_those_that_numpy_finds():

@@ -1,56 +1,27 @@
 """How many threads to use, and a map that shares them among independent fits."""
 
 import functools
-import math
 import os
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from contextvars import ContextVar, copy_context
-from pathlib import Path
 from typing import Any, Generic, TypeVar
+
+from loky import cpu_count
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
-
-_ROOT = Path("/")
 
 
 class _Stopped(BaseException):
     """Ends a thread whose results are no longer wanted."""
 
 
+@functools.cache
 def processor_count() -> int:
     """The processors that this process may use, within a Slurm job's or a container's quota."""
-    affinity = getattr(os, "sched_getaffinity", None)
-    limits = [len(affinity(0)) if affinity else os.cpu_count() or 1, *_cgroup_quotas(_ROOT)]
     job = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE", "")
-    return max(1, min(limits + ([int(job)] if job.isdecimal() else [])))
-
-
-@functools.cache
-def _cgroup_quotas(root: Path) -> list[int]:
-    """The CPU quotas, in processors, of this process's control groups and of their parents."""
-    quotas = []
-    for line in _words(root / "proc/self/cgroup"):
-        group = Path(line.rpartition(":")[2].lstrip("/"))
-        for folder in (group, *group.parents):
-            # Version 2 has the quota and its period in one file, and version 1 in two.
-            second, first = root / "sys/fs/cgroup" / folder, root / "sys/fs/cgroup/cpu" / folder
-            words = _words(
-                second / "cpu.max", first / "cpu.cfs_quota_us", first / "cpu.cfs_period_us"
-            )
-            if len(words) == 2 and words[0].isdecimal():
-                quotas.append(math.ceil(int(words[0]) / int(words[1])))
-    return quotas
-
-
-def _words(*paths: Path) -> list[str]:
-    words = []
-    for path in paths:
-        with suppress(OSError):
-            words += path.read_text(errors="replace").split()
-    return words
+    return max(1, min(cpu_count(), int(job))) if job.isdecimal() else cpu_count()
 
 
 def thread_count() -> int:
