@@ -35,9 +35,8 @@ def texts_in(layers):
     return {node.value for node in nodes if isinstance(getattr(node, "value", None), str)}
 
 
-def test_the_command_line_s_words_stay_in_the_layers_that_serve_it():
-    """The tables and the studies take the commands' options, and so may name them."""
-    layers = {path.name for path in PACKAGE.glob("_[a-z]*")} - {"_cli", "_study", "_tables"}
+def test_no_lower_layer_knows_the_command_line_s_words():
+    layers = {path.name for path in PACKAGE.glob("_[a-z]*")} - {"_cli"}
     texts = texts_in(layers)
     assert [text for text in texts if re.search(r"(^|\s)--[a-z]+(\s|-|$)", text)] == []
     phrases = tomllib.loads((PACKAGE / "_cli" / "phrases.toml").read_text("utf-8"))

@@ -11,12 +11,12 @@ from scipy import stats
 import sohpls
 from gradients import differences
 from sohpls import SohplsError
+from sohpls._cli.columns.gradients import assign_gradients
 from sohpls._cli.main import main
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.relevance.gradients import GradientRows, Gradients
 from sohpls._surrogates.relevance.joint_model import GradientNoise, JointModel
-from sohpls._tables.gradient_columns import assign_gradients
 from support import allow, expect, normals, said, uniforms
 
 INPUTS = sohpls.Inputs(

@@ -32,6 +32,9 @@ from sohpls._base.marks import stated_marks
 from sohpls._base.progress import say, stage, tell, tracking
 from sohpls._base.text import FILE_ROWS, PHRASES, FileRows, naming_rows
 from sohpls._cli.axis import axis_from
+from sohpls._cli.columns.histories import as_histories
+from sohpls._cli.columns.selection import Request, Selection, points_of, select
+from sohpls._cli.columns.size import SizeLimits
 from sohpls._cli.presentation import Analysis, present, sources
 from sohpls._cli.questions import Questions
 from sohpls._cli.stopping import promptly_stoppable
@@ -54,11 +57,8 @@ from sohpls._sensitivity.results import INDEX_TABLE
 from sohpls._study.conduct import Conducted, conduct
 from sohpls._study.inputs_file import read_inputs
 from sohpls._study.study_file import RESULTS_ENDING, Study, read_study
-from sohpls._tables.histories import as_histories
 from sohpls._tables.reader import load_table
-from sohpls._tables.selection import Request, Selection, points_of, select
-from sohpls._tables.table import notes_without, source_rows
-from sohpls._tables.text.size import SizeLimits
+from sohpls._tables.sheet import notes_without, source_rows
 
 # Shares of a command's time. The rest is for the indices and the files.
 _READING, _FIT, _REFITS, _FAILURE = 0, 0.24, 0.56, 0.08
@@ -108,7 +108,7 @@ def analyze(options: Namespace) -> str:
     asked = Request(wanted, *flags, options.noise, drop_failed)
     with stage(_READING):
         names = [*wanted, *options.ignore, *options.keep, *(inputs or ())]
-        tables = [load_table(paths[0], options.sheet, names, _size_limits(options, asked))]
+        tables = [load_table(paths[0], options.sheet, names, _size_limits(options, asked).check)]
         tables += [load_table(path, options.sheet, names) for path in paths[1:]]
         chosen = select(tables, inputs, asked)
     FILE_ROWS.set(chosen.rows)

@@ -136,10 +136,8 @@ def _as_object(
         }
         for k, name in enumerate(summary.outputs)
     }
-    aggregated, distribution = (
-        summary.indices.aggregated,
-        joint_distribution(analysis.surrogate.inputs_),
-    )
+    aggregated = summary.indices.aggregated
+    distribution = joint_distribution(analysis.surrogate.inputs_)
     return {
         "outputs": outputs,
         **({} if aggregated is None else {"aggregated": _by_name(aggregated)}),

@@ -18,7 +18,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._base.destinations import check_destination
 from sohpls._base.errors import SohplsError
 from sohpls._base.progress import tell
-from sohpls._base.text import listing, row_list
+from sohpls._base.text import listing, phrase, row_list
 from sohpls._frames.run_outputs import RunOutputs
 from sohpls._frames.units import checked_units
 from sohpls._optimization.results import OptimalDesign
@@ -81,15 +81,13 @@ def conduct(
         raise SohplsError(
             f"{_marks(values, failing)} is a common mark for no result, and it also counts as a "
             "failure. If these runs do fail, add 'or crashed' to the event. If the value is real, "
-            "pass --missing none."
+            f"pass {phrase('missing=[]')}."
         )
     if marked.any():
         tell(f"{_marks(values, marked)} is a common mark for no result, and is taken as that.")
     y = dict(zip(names, np.where(marked, np.nan, values).T, strict=True))
-    X, targeted = (
-        np.array([record.row for record in records]),
-        [bool(record.targeted) for record in records],
-    )
+    X = np.array([record.row for record in records])
+    targeted = [bool(record.targeted) for record in records]
     return Conducted(X, y, np.array(targeted), search.result() if search else None)
 
 

@@ -15,12 +15,12 @@ from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.unstated import as_category
 from sohpls._frames.floats import as_floats, is_absent
 from sohpls._frames.run_labels import RUN_NAME, counts_rows
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 from sohpls._tables.text.layout import find_layout, holds_numbers
 from sohpls._tables.text.splitting import Row
 
 
-def table_from_rows(rows: list[Row], separator: str, source: str, wanted: list[str]) -> Table:
+def table_from_rows(rows: list[Row], separator: str, source: str, wanted: list[str]) -> Sheet:
     """`wanted` has the names that the user gave, by which a header is known."""
     layout = find_layout(rows, source, wanted)
     columns = [list(cells) for cells in zip(*(row.cells for row in layout.body), strict=True)]
@@ -38,7 +38,7 @@ def table_from_rows(rows: list[Row], separator: str, source: str, wanted: list[s
         for name in uses
         if uses[name] > 1
     }
-    table = Table(source, layout.notes, numbers, made_up, aliases, layout.units, _faults=faults)
+    table = Sheet(source, layout.notes, numbers, made_up, aliases, layout.units, faults=faults)
     return filled(table, named, separator)
 
 
@@ -55,8 +55,8 @@ def as_strings(values: Any) -> list[str]:
 
 
 def filled(
-    table: Table, given: Mapping[str, list[str] | NDArray[Any]], separator: str = ""
-) -> Table:
+    table: Sheet, given: Mapping[str, list[str] | NDArray[Any]], separator: str = ""
+) -> Sheet:
     """Puts columns into an empty table: lists of cells, or arrays of any type."""
     written = {
         name: column if isinstance(column, list) else as_strings(column)
@@ -70,17 +70,17 @@ def filled(
     }
     decimal = _decimal_mark(table, numeric, separator)
     for place, (name, column) in enumerate(given.items()):
-        table._order.append(name)
+        table.order.append(name)
         if (cells := written.get(name)) is None:
-            table._columns[name] = as_floats(name, column)
+            table.numeric[name] = as_floats(name, column)
             if np.asarray(column).dtype == bool:  # these are also words for a status
-                table._texts[name] = as_strings(column)
+                table.texts[name] = as_strings(column)
         elif decimal == "." and (values := plain_numbers(cells)) is not None:
-            table._columns[name] = values
+            table.numeric[name] = values
         else:
             is_numeric = name in numeric and not _holds_mixed_labels(name, cells, place == 0)
             _add_cells(table, name, cells, decimal, is_numeric)
-    if not table._columns:
+    if not table.numeric:
         raise SohplsError(f"{table.source} holds no column of numbers.")
     return table
 
@@ -103,19 +103,19 @@ def _holds_mixed_labels(name: str, cells: list[str], first: bool) -> bool:
     return bool(RUN_NAME.fullmatch(name) or counted) and 2 * len(set(cells)) > len(cells)
 
 
-def _add_cells(table: Table, name: str, cells: list[str], decimal: str, is_numeric: bool) -> None:
+def _add_cells(table: Sheet, name: str, cells: list[str], decimal: str, is_numeric: bool) -> None:
     values = [parse_number(cell, decimal) for cell in cells]
     words = [
         run for run, value in enumerate(values) if value is None and not is_missing(cells[run])
     ]
     if is_numeric:
-        table._columns[name] = np.array([math.nan if value is None else value for value in values])
+        table.numeric[name] = np.array([math.nan if value is None else value for value in values])
     if None in values or not is_numeric:
-        table._cells[name] = list(map(_unescaped, cells))
+        table.cells[name] = list(map(_unescaped, cells))
     if words or not is_numeric:
-        run, table._texts[name] = next(iter(words), 0), cells
-        table._faults[name] = (
-            f"{table._place(run, name)}: {cells[run][:40]!r} is not a number. Write NaN for a "
+        run, table.texts[name] = next(iter(words), 0), cells
+        table.faults[name] = (
+            f"{table.place(run, name)}: {cells[run][:40]!r} is not a number. Write NaN for a "
             "failed run."
         )
 
@@ -125,7 +125,7 @@ def _unescaped(name: str) -> str:
     return name[1:] if name.startswith("'") and name[1:].startswith(FORMULA_STARTS) else name
 
 
-def _decimal_mark(table: Table, numeric: dict[str, list[str]], separator: str) -> str:
+def _decimal_mark(table: Sheet, numeric: dict[str, list[str]], separator: str) -> str:
     """One mark holds for the whole file. 1,234 alone could mean either, so the others decide."""
 
     def marked(mark: str) -> Iterator[tuple[int, str, str]]:
@@ -146,8 +146,8 @@ def _decimal_mark(table: Table, numeric: dict[str, list[str]], separator: str) -
     comma, point = first(",", ","), first(".", ".")
     if comma and point:
         raise SohplsError(
-            f"{table._place(*comma[:2])}: {comma[2]!r} has a decimal comma, but row "
-            f"{table._rows[point[0]]}, column {point[1]!r} has a decimal point ({point[2]!r})."
+            f"{table.place(*comma[:2])}: {comma[2]!r} has a decimal comma, but row "
+            f"{table.rows[point[0]]}, column {point[1]!r} has a decimal point ({point[2]!r})."
         )
     decimal = "," if comma or (not point and separator == ";" and first(",", ".,")) else "."
     grouping = "." if decimal == "," else ","
@@ -160,7 +160,7 @@ def _decimal_mark(table: Table, numeric: dict[str, list[str]], separator: str) -
         doubtful, grouping = dotted, "."
     if cell := doubtful:
         raise SohplsError(
-            f"{table._place(*cell[:2])}: in {cell[2]!r} the {grouping!r} may mark decimals or "
+            f"{table.place(*cell[:2])}: in {cell[2]!r} the {grouping!r} may mark decimals or "
             "thousands. Save the file without thousands separators, and with one decimal mark."
         )
     return decimal

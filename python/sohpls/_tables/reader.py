@@ -1,7 +1,7 @@
 """Chooses the reader of a file by its first bytes, and not by its name."""
 
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,9 +19,8 @@ from sohpls._tables.binary.matlab import is_matlab4, read_matlab, read_matlab73
 from sohpls._tables.binary.netcdf import read_netcdf3
 from sohpls._tables.binary.workbook import read_workbook
 from sohpls._tables.cells import table_from_rows
-from sohpls._tables.columns import without
-from sohpls._tables.table import Table, source_rows
-from sohpls._tables.text.size import SizeLimits
+from sohpls._tables.sheet import Sheet, source_rows
+from sohpls._tables.table import Table
 from sohpls._tables.text.splitting import split_text
 
 _UNREAD = {
@@ -68,16 +67,17 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
     ['load', 'u']
     """
     table = load_table(path, sheet)
-    notes = table.notes
+    notes = table.notes_except(())
     notes += [
         f"Column {name!r} holds text, so it is among the table's columns but not its values."
-        for name in without(table.columns, table.names)
+        for name in table.columns
+        if name not in table.numeric
     ]
-    auxiliary = (name for name in table.names if name in table._auxiliary)
+    auxiliary = (name for name in table.names if name in table.auxiliary)
     notes += [f"Column {name!r} {AUXILIARY}." for name in auxiliary]
-    values = np.column_stack([table._columns[name] for name in table.names])
+    values = np.column_stack([table.numeric[name] for name in table.names])
     with naming_rows(source_rows(table)):
-        statuses = table._statuses.items()
+        statuses = table.statuses.items()
         marks = [
             status_sentence(name, status)
             for name, status in statuses
@@ -87,13 +87,19 @@ def read_table(path: PathLike, *, sheet: str | None = None) -> Table:
             marks.append(marks_sentence(table.names, values, marked))
     told = [("table_note", note) for note in notes] + [("marked_runs", note) for note in marks]
     warn((diagnose(code, source=table.source, note=note) for code, note in told), DataWarning)
-    return table
+    return Table(table)
 
 
 def load_table(
-    path: PathLike, sheet: str | None, wanted: Sequence[str] = (), limits: SizeLimits | None = None
-) -> Table:
-    """`wanted` has the names that the user gave, by which a header is known."""
+    path: PathLike,
+    sheet: str | None,
+    wanted: Sequence[str] = (),
+    check_size: Callable[[str, str], None] | None = None,
+) -> Sheet:
+    """`wanted` has the names that the user gave, by which a header is known.
+
+    `check_size` may refuse a file by its text and its name, before any cell is parsed.
+    """
     data, source = read_bytes(path), str(path)
     for start, reason in _UNREAD.items():
         if data.startswith(start):
@@ -115,6 +121,6 @@ def load_table(
     if any(data.startswith(_HDF5, start) for start in _HDF5_STARTS):
         return read_hdf5(data, source, sheet)
     text = unicodedata.normalize("NFC", decode(data, source))
-    if limits:
-        limits.check(text, source)
+    if check_size:
+        check_size(text, source)
     return table_from_rows(*split_text(text, source), source, list(wanted))

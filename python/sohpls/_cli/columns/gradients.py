@@ -9,24 +9,24 @@ import numpy as np
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import counted, listing
+from sohpls._cli.columns.names import columns_meant
 from sohpls._data.gradients import input_named_in
 from sohpls._distributions.categorical import is_blank
 from sohpls._frames.units import without_unit
-from sohpls._tables.columns import columns_meant
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 
 def find_gradients(
-    tables: Sequence[Table], patterns: Sequence[str], unwanted: list[set[str]], named: list[str]
+    tables: Sequence[Sheet], patterns: Sequence[str], unwanted: list[set[str]], named: list[str]
 ) -> tuple[int, list[list[str]]]:
     """The table that holds them, which is the outputs' if it can be, and each pattern's columns."""
     errors = []
     for number in reversed(range(len(tables))):
         table = tables[number]
         # A column that is wholly empty is unknown, like any of its cells.
-        empty = (name for name, cells in table._cells.items() if all(map(is_blank, cells)))
+        empty = (name for name, cells in table.cells.items() if all(map(is_blank, cells)))
         numeric = {*table.names, *empty}.difference(unwanted[number], named)
-        offered = [name for name in table._order if name in numeric]
+        offered = [name for name in table.order if name in numeric]
         try:
             return number, [columns_meant(table, pattern, offered) for pattern in patterns]
         except SohplsError as error:
@@ -35,13 +35,13 @@ def find_gradients(
 
 
 def gradients_by_output(
-    table: Table, rows: Any, matches: list[list[str]], *roles: Any
+    table: Sheet, rows: Any, matches: list[list[str]], *roles: Any
 ) -> dict[str, dict[str, Floats]]:
     """The derivatives in those rows. The further arguments are those of `assign_gradients`."""
 
     def derivatives(name: str) -> Floats:
-        empty = all(map(is_blank, table._cells.get(name, "0")))
-        return (np.full(len(table), np.nan) if empty else table._select([name])[:, 0])[rows]
+        empty = all(map(is_blank, table.cells.get(name, "0")))
+        return (np.full(len(table), np.nan) if empty else table.select([name])[:, 0])[rows]
 
     assigned = assign_gradients(matches, *roles).items()
     return {

@@ -9,10 +9,10 @@ from sohpls._base.arrays import Ints
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import FileRows, row_list
+from sohpls._cli.columns.selection import Selection
 from sohpls._data.roles import Steps, failed_runs, find_steps, group_numbers, is_fixed_by, run_key
 from sohpls._distributions.unstated import Roles, StatedColumns
 from sohpls._frames.units import without_unit
-from sohpls._tables.selection import Selection
 
 
 def as_histories(chosen: Selection, has_inputs: bool, drop_failed: bool) -> Selection:

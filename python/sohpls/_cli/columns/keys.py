@@ -13,7 +13,7 @@ from sohpls._base.numbers import parse_number
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import loosely
 from sohpls._frames.run_labels import RUN_NAME, UNNAMED
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 # PEST++ numbers its own runs, and gives the label of the inputs' row in this column.
 _REFERENCE = re.compile(r"input[ _.-]?(run|sample|row|case)?[ _.-]?(id|index|name)", re.IGNORECASE)
@@ -70,7 +70,7 @@ def _are_numbers(labels: list[Any]) -> bool:
     return all(isinstance(label, int | float) for label in labels)
 
 
-def find_keys(first: Table, last: Table) -> Iterator[Key]:
+def find_keys(first: Sheet, last: Sheet) -> Iterator[Key]:
     shared = shared_columns(first, last)
     firsts, others = _label_columns(first, shared), _label_columns(last, shared.values())
     if any(map(_REFERENCE.fullmatch, others)):
@@ -82,23 +82,23 @@ def find_keys(first: Table, last: Table) -> Iterator[Key]:
     copies = {
         a: snapped.tolist()
         for a, b in shared.items()
-        if a not in firsts and b not in others and a in first._columns and b in last._columns
-        if np.isfinite(snapped := originals(last._columns[b], first._columns[a])).all()
+        if a not in firsts and b not in others and a in first.numeric and b in last.numeric
+        if np.isfinite(snapped := originals(last.numeric[b], first.numeric[a])).all()
     }
     # Together, the columns that the outputs repeat may tell every run from the others.
-    rows = list(zip(*(first._columns[a].tolist() for a in copies), strict=True))
+    rows = list(zip(*(first.numeric[a].tolist() for a in copies), strict=True))
     found = list(zip(*copies.values(), strict=True))
     key = Key(list(copies), rows, [shared[a] for a in copies], found, copied=True)
     if copies and not key.repeats and set(found) <= set(rows):
         yield key
 
 
-def _label_columns(table: Table, shared: Collection[str]) -> dict[str, list[Hashable]]:
+def _label_columns(table: Sheet, shared: Collection[str]) -> dict[str, list[Hashable]]:
     found = {
-        name: _as_labels(list(map(str, table._as_written(name).tolist())))
-        for name in table._order
-        if name in table._texts
-        or name in table._left_out
+        name: _as_labels(list(map(str, table.as_written(name).tolist())))
+        for name in table.order
+        if name in table.texts
+        or name in table.left_out
         or (name in shared and RUN_NAME.fullmatch(name))
     }
     # Words that mostly repeat are categories.
@@ -126,10 +126,8 @@ def _spelt_as(known: list[Any], labels: list[Any]) -> list[Any]:
 def _trust(key: Key, same_name: bool) -> Trust | None:
     names, labels, other = [*key.names, *key.other_names], set(key.labels), set(key.other_labels)
     unnamed = any(map(UNNAMED.fullmatch, names))
-    same_name, numbers = (
-        same_name and not unnamed,
-        [_are_numbers([*side]) for side in (labels, other)],
-    )
+    same_name = same_name and not unnamed
+    numbers = [_are_numbers([*side]) for side in (labels, other)]
     if not same_name and (
         2 * len(labels) <= len(key.labels) or 2 * len(other) <= len(key.other_labels)
     ):
@@ -144,15 +142,15 @@ def _trust(key: Key, same_name: bool) -> Trust | None:
     return Trust.OTHER_NAMES if unnamed or any(key.counts_rows) or other - labels else Trust.LABELS
 
 
-def shared_columns(first: Table, last: Table) -> dict[str, str]:
+def shared_columns(first: Sheet, last: Sheet) -> dict[str, str]:
     """The first table's names that the last has too, and how it spells them."""
-    exact = set(last._order).difference(last._made_up)
+    exact = set(last.order).difference(last.made_up)
     # Inputs E and outputs e are different things, unless their values turn out to agree.
     loose = {"".join(name.split()).casefold(): name for name in sorted(exact)}
     found = {
         name: name if name in exact else loose.get("".join(name.split()).casefold())
-        for name in first._order
-        if name not in first._made_up
+        for name in first.order
+        if name not in first.made_up
     }
     return {name: other for name, other in found.items() if other is not None}
 

@@ -12,25 +12,25 @@ from sohpls._distributions.marginals import Marginal
 from sohpls._frames.coercion import default_names
 from sohpls._frames.labels import is_pattern, match_pattern, matched
 from sohpls._tables.binary.arrays import OUTPUTS_NAME
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 
-def columns_meant(table: Table, wanted: str, offered: Sequence[str]) -> list[str]:
+def columns_meant(table: Sheet, wanted: str, offered: Sequence[str]) -> list[str]:
     """The columns as the table spells them. A pattern chooses only among `offered`."""
-    numeric = list(table._columns)
-    if wanted in table._columns or wanted in table._texts:
+    numeric = list(table.numeric)
+    if wanted in table.numeric or wanted in table.texts:
         return [wanted]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(numeric):
         return [numeric[int(wanted) - 1]]
-    if wanted in table._aliases:
-        names = table._aliases[wanted]
+    if wanted in table.aliases:
+        names = table.aliases[wanted]
         return [name for name in names if name in offered] or names
     try:
-        return table._find([wanted])
+        return table.find([wanted])
     except SohplsError:
         if not is_pattern(wanted):
             raise
-    codes = {names[0]: alias for alias, names in table._aliases.items() if len(names) == 1}
+    codes = {names[0]: alias for alias, names in table.aliases.items() if len(names) == 1}
     if found := match_pattern(wanted, offered, codes):
         return found
     raise SohplsError(
@@ -38,19 +38,19 @@ def columns_meant(table: Table, wanted: str, offered: Sequence[str]) -> list[str
     )
 
 
-def named_in_each(tables: Sequence[Table], names: Sequence[str]) -> list[set[str]]:
+def named_in_each(tables: Sequence[Sheet], names: Sequence[str]) -> list[set[str]]:
     """For each table, the columns that are meant. Each name must be found in some table."""
     found: list[set[str]] = [set() for _ in tables]
     for wanted in names:
         errors: list[str] = []
-        named = any(wanted in table._order for table in tables)
+        named = any(wanted in table.order for table in tables)
         for table, table_names in zip(tables, found, strict=True):
             # A number, or a name that the reader made up, means a column of the first table.
-            made_up = not table._has_names or (wanted.isdecimal() and wanted not in table._order)
+            made_up = not table.has_names or (wanted.isdecimal() and wanted not in table.order)
             if table is not tables[0] and made_up and not errors:
                 continue
             try:
-                table_names.update(columns_meant(table, wanted, [] if named else table._order))
+                table_names.update(columns_meant(table, wanted, [] if named else table.order))
             except SohplsError as error:
                 errors.append(str(error))
         if len(errors) == len(tables):
@@ -63,14 +63,14 @@ def without(names: Sequence[str], unwanted: Collection[str]) -> list[str]:
     return [name for name in names if name not in dropped]
 
 
-def marginals_to_find(table: Table, inputs: Inputs) -> dict[str, Marginal]:
+def marginals_to_find(table: Sheet, inputs: Inputs) -> dict[str, Marginal]:
     """A table with a header need not have the fixed inputs."""
-    present = joint_distribution(inputs).uncertain | matched(inputs.names, table._order)
-    wanted = present | (not table._has_names)
+    present = joint_distribution(inputs).uncertain | matched(inputs.names, table.order)
+    wanted = present | (not table.has_names)
     return {name: inputs[name] for name, kept in zip(inputs, wanted, strict=True) if kept}
 
 
-def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
+def input_columns(table: Sheet, names: Sequence[str], candidates: Sequence[str]) -> list[str]:
     """The inputs' columns by name, or in order if the table does not name them."""
     if found := columns_named(table, names):
         return found
@@ -83,29 +83,29 @@ def input_columns(table: Table, names: Sequence[str], candidates: Sequence[str])
     return list(candidates)
 
 
-def columns_named(table: Table, names: Sequence[str]) -> list[str]:
+def columns_named(table: Sheet, names: Sequence[str]) -> list[str]:
     """The columns with these names, or none if they may be among the unnamed columns."""
     try:
-        found = table._find(names)
+        found = table.find(names)
     except SohplsError:
-        if table._made_up:
+        if table.made_up:
             return []
         raise
-    return [] if any(name in table._made_up for name in found) else found
+    return [] if any(name in table.made_up for name in found) else found
 
 
 def default_outputs(
-    tables: Sequence[Table], inputs: Mapping[str, Marginal], offered: list[str], notes: list[str]
+    tables: Sequence[Sheet], inputs: Mapping[str, Marginal], offered: list[str], notes: list[str]
 ) -> list[str]:
     table, results = tables[-1], offered
     if len(tables) == 1:
-        groups = [names for alias, names in table._aliases.items() if OUTPUTS_NAME.fullmatch(alias)]
+        groups = [names for alias, names in table.aliases.items() if OUTPUTS_NAME.fullmatch(alias)]
         # A group called "results" may also hold the whole table.
         inside = {name for names in groups if without(offered, names) for name in names}
         stated = [name for name in offered if name in inside]
         if not inputs:
             # The last column may be one component of a vector, whose others are no inputs.
-            vector = table._aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
+            vector = table.aliases.get(offered[-1].rpartition("_")[0], ()) if offered else ()
             results = stated or [name for name in offered if name in vector] or offered[-1:]
         elif not columns_named(table, list(inputs)):
             numeric = [marginal for marginal in inputs.values() if not _is_worded(marginal)]
@@ -116,23 +116,23 @@ def default_outputs(
     return results
 
 
-def output_labels(tables: Sequence[Table], results: list[str], asked: Sequence[str]) -> list[str]:
+def output_labels(tables: Sequence[Sheet], results: list[str], asked: Sequence[str]) -> list[str]:
     """A script that asks for P5 will look for P5 in the results."""
     table = tables[-1]
-    codes = (code for code in asked if re.fullmatch(r"P\d+", code) and code in table._aliases)
-    labels = {table._aliases[code][0]: code for code in codes}
-    if len(tables) > 1 and not table._has_names:
+    codes = (code for code in asked if re.fullmatch(r"P\d+", code) and code in table.aliases)
+    labels = {table.aliases[code][0]: code for code in codes}
+    if len(tables) > 1 and not table.has_names:
         labels = _unnamed_outputs(table)
     return [labels.get(name, name) for name in results]
 
 
-def with_output_aliases(table: Table) -> Table:
+def with_output_aliases(table: Sheet) -> Sheet:
     """The table with the aliases y, y1, y2, ... for columns that have no header."""
     aliases = {label: [name] for name, label in _unnamed_outputs(table).items()}
-    return replace(table, _aliases={"y": table.names[:1], "y1": table.names[:1]} | aliases)
+    return replace(table, aliases={"y": table.names[:1], "y1": table.names[:1]} | aliases)
 
 
-def _unnamed_outputs(table: Table) -> dict[str, str]:
+def _unnamed_outputs(table: Sheet) -> dict[str, str]:
     """A table of outputs that has no header calls them y, or y1, y2, ..."""
     labels = default_names(len(table.names), "y") if len(table.names) > 1 else ["y"]
     return dict(zip(table.names, labels, strict=True))

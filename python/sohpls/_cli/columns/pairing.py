@@ -9,9 +9,9 @@ import numpy as np
 from sohpls._base.arrays import Bools, Floats, Ints, is_whole
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import counted, listing, naming_rows, row_list
+from sohpls._cli.columns.keys import Key, Trust, find_keys, originals, shared_columns
 from sohpls._frames.pairing import rows_by_label
-from sohpls._tables.keys import Key, Trust, find_keys, originals, shared_columns
-from sohpls._tables.table import Table, source_rows
+from sohpls._tables.sheet import Sheet, source_rows
 
 # To confirm a pairing, a copy of an input may be off by this share of the input's range.
 _COPY_ERROR = 0.01
@@ -25,7 +25,7 @@ class Pairing(NamedTuple):
     absence: str = ""  # a sentence on the runs that have no outputs
 
 
-def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
+def pair(first: Sheet, last: Sheet, ignored: Collection[str]) -> Pairing:
     ranked = []
     for key in find_keys(first, last):
         is_ignored = not {*key.names, *key.other_names}.isdisjoint(ignored)
@@ -59,7 +59,7 @@ def pair(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
     return Pairing(rows, f"Matched the rows by {key}.", labels, repeated, absence)
 
 
-def _rows(key: Key, first: Table, last: Table) -> Ints:
+def _rows(key: Key, first: Sheet, last: Sheet) -> Ints:
     if key.in_step:
         return np.arange(len(first))
     # Outputs that were numbered afresh, or from 1 and not 0, would all be matched wrongly.
@@ -71,7 +71,7 @@ def _rows(key: Key, first: Table, last: Table) -> Ints:
     return np.array(rows_by_label(key.labels, key.other_labels, both, remedy, may_lack=True))
 
 
-def _check_lengths(first: Table, last: Table) -> None:
+def _check_lengths(first: Sheet, last: Sheet) -> None:
     if len(first) != len(last):
         raise SohplsError(
             f"{first.source} has {counted(len(first), 'run')}, but {last.source} has "
@@ -80,14 +80,14 @@ def _check_lengths(first: Table, last: Table) -> None:
         )
 
 
-def _in_order(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
+def _in_order(first: Sheet, last: Sheet, ignored: Collection[str]) -> Pairing:
     _check_lengths(first, last)
     repeated = _repeated_columns(first, last, rows := np.arange(len(first)), ignored)
     for table in () if repeated else (first, last):
-        for name in table._left_out.keys() - {*ignored}:
+        for name in table.left_out.keys() - {*ignored}:
             # A label such as job12 has a number too.
-            numbered = [re.fullmatch(r"(\D*)(\d+)\D*", cell) for cell in table._texts.get(name, ())]
-            numbers = table._columns.get(name, [int(match[2]) for match in numbered if match])
+            numbered = [re.fullmatch(r"(\D*)(\d+)\D*", cell) for cell in table.texts.get(name, ())]
+            numbers = table.numeric.get(name, [int(match[2]) for match in numbered if match])
             if len(numbers) == len(table) and (np.diff(numbers) < 0).any():
                 raise SohplsError(
                     f"{table.source}: the run numbers in column {name!r} are out of order, and the "
@@ -98,23 +98,19 @@ def _in_order(first: Table, last: Table, ignored: Collection[str]) -> Pairing:
     return Pairing(rows, note, repeated=repeated)
 
 
-def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection[str]) -> list[str]:
+def _repeated_columns(first: Sheet, last: Sheet, rows: Ints, ignored: Collection[str]) -> list[str]:
     """The last table's copies of the first's columns. Raises if they refute the pairing `rows`."""
     repeated, present = [], np.flatnonzero(rows >= 0)
     for name, other in shared_columns(first, last).items():
-        values, copy = first._as_written(name)[present], last._as_written(other)[rows[present]]
-        if name in first._left_out or values.dtype.kind != copy.dtype.kind:
+        values, copy = first.as_written(name)[present], last.as_written(other)[rows[present]]
+        if name in first.left_out or values.dtype.kind != copy.dtype.kind:
             continue
         if values.dtype.kind == "U":
-            wrong, is_copy = (
-                values != copy,
-                bool(set(values) & set(copy)) and name not in first._statuses,
-            )
+            wrong = values != copy
+            is_copy = bool(set(values) & set(copy)) and name not in first.statuses
         elif (both := np.isfinite(values) & np.isfinite(copy)).any():
             wrong = both & _differ(values, copy)
-            is_copy = (
-                2 * np.isfinite(originals(copy[both], first._columns[name])).sum() > both.sum()
-            )
+            is_copy = 2 * np.isfinite(originals(copy[both], first.numeric[name])).sum() > both.sum()
             is_copy |= not _differ(np.sort(values[both]), np.sort(copy[both])).any()
         else:
             continue
@@ -123,8 +119,8 @@ def _repeated_columns(first: Table, last: Table, rows: Ints, ignored: Collection
         elif is_copy and other not in ignored:
             run = int(wrong.argmax())
             raise SohplsError(
-                f"{first._place(present[run], name)} holds {values[run]}, but its copy in "
-                f"{last._place(rows[present[run]], other)} holds {copy[run]}, so the rows do not "
+                f"{first.place(present[run], name)} holds {values[run]}, but its copy in "
+                f"{last.place(rows[present[run]], other)} holds {copy[run]}, so the rows do not "
                 "belong together. Give both tables a column of the runs' labels, or rename this "
                 "one if it is no copy."
             )
@@ -136,9 +132,9 @@ def _differ(values: Floats, copy: Floats) -> Bools:
     return ~np.isclose(copy, values, rtol=1e-5, atol=_COPY_ERROR * spread)
 
 
-def _labels_among_copies(table: Table, names: list[str]) -> list[str]:
+def _labels_among_copies(table: Sheet, names: list[str]) -> list[str]:
     """Whole numbers that rise, or are the only copy and leave no gaps. Others may be inputs."""
-    values = table._columns[names[0]]
+    values = table.numeric[names[0]]
     if not is_whole(values) or len(np.unique(values)) < len(values) or len(table.names) < 2:
         return []
     gapless = len(names) == 1 and np.ptp(values) == len(values) - 1

@@ -10,14 +10,14 @@ import numpy as np
 
 from sohpls._base.arrays import is_whole
 from sohpls._base.errors import SohplsError
-from sohpls._base.text import counted, listing
+from sohpls._base.text import counted, listing, phrase
 from sohpls._frames.coercion import default_names
 from sohpls._frames.pairing import rows_by_label
 from sohpls._frames.units import plain_unit
 from sohpls._frames.xarrays import RUN_DIMENSION
 from sohpls._tables.binary.arrays import Array, is_within
 from sohpls._tables.cells import as_strings, filled
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 _NOT_NAMES = re.compile(r"unit|descr|comment|dist|type|marginal|status", re.IGNORECASE)
 _SIDES = {
@@ -32,7 +32,7 @@ def table_from_arrays(
     group: str | None = None,
     runs: int | None = None,
     notes: Sequence[str] = (),
-) -> Table:
+) -> Sheet:
     """`runs` is given where the file says which axis counts them, and that axis comes first."""
     stored = list(stored)
     arrays = _in_one_order([array for array in stored if is_within(array.path, group)], source)
@@ -60,7 +60,7 @@ def table_from_arrays(
             f"{counted(runs, 'run')}."
         )
     ordered = [kept[array.path] for array in arrays if array.path in kept]
-    return _table(ordered, names, Table(source, notes, range(1, runs + 1)))
+    return _table(ordered, names, Sheet(source, notes, range(1, runs + 1)))
 
 
 def _in_one_order(arrays: Sequence[Array], source: str) -> list[Array]:
@@ -120,11 +120,11 @@ def _refuse_unequal_lengths(
             raise SohplsError(
                 f"{source} must hold columns of numbers of one length, but {array.path!r} has "
                 f"{length:,} and {next(iter(kept))!r} has {runs:,}. Write NaN for a failed run, or "
-                "choose one group of the file with --sheet."
+                f"choose one group of the file with {phrase('sheet=')}."
             )
 
 
-def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) -> Table:
+def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Sheet) -> Sheet:
     """Fills the table. An array's name, and its groups' names, stand for all of its columns."""
     columns: dict[str, Any] = {}
     aliases: dict[str, list[str]] = {}
@@ -141,8 +141,8 @@ def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) 
             if name in columns:
                 raise SohplsError(f"{table.source}: the name {name!r} is used twice.")
             columns[name] = values
-            table._units[name] = plain_unit(array.unit)
-        table._auxiliary.update(names if array.auxiliary else ())
+            table.stated_units[name] = plain_unit(array.unit)
+        table.auxiliary.update(names if array.auxiliary else ())
         for alias in (
             {label, array.path, *array.group.split("/")} - {""} if array.is_numeric else ()
         ):
@@ -150,7 +150,7 @@ def _table(arrays: list[Array], stated: dict[str, Sequence[str]], table: Table) 
     if len(columns) == len(arrays):
         # Beside a matrix, y is the output. Among plain columns, it may be a coordinate.
         aliases = {alias: names for alias, names in aliases.items() if names != [alias]}
-    return filled(replace(table, _made_up=made_up, _aliases=aliases), columns)
+    return filled(replace(table, made_up=made_up, aliases=aliases), columns)
 
 
 def stated_names(

@@ -15,10 +15,10 @@ from sohpls._tables.binary.arrays import Array, fields_of, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents
 from sohpls._tables.cells import as_strings
-from sohpls._tables.table import PICKLED, Table
+from sohpls._tables.sheet import PICKLED, Sheet
 
 
-def read_numpy(data: bytes, source: str) -> Table:
+def read_numpy(data: bytes, source: str) -> Sheet:
     with parsing(source, "NumPy"):
         loaded = np.load(io.BytesIO(data), allow_pickle=False)
         stored = {"": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
@@ -27,7 +27,7 @@ def read_numpy(data: bytes, source: str) -> Table:
     return table_from_arrays(chain.from_iterable(starmap(fields_of, stored.items())), source)
 
 
-def read_parquet(data: bytes, source: str) -> Table:
+def read_parquet(data: bytes, source: str) -> Sheet:
     """pyarrow restores the index, the column levels and the types from pandas' metadata."""
     with parsing(source, "Parquet", needs="pyarrow.parquet"):
         import pyarrow.parquet

@@ -10,12 +10,12 @@ from sohpls._tables.binary.hdf5_walk import attribute, check_readable, contents,
 from sohpls._tables.binary.netcdf import read_netcdf4
 from sohpls._tables.binary.packing import PACKING, decoded
 from sohpls._tables.cells import as_strings
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 _NAMES_ATTRIBUTE = re.compile(r"(col(umn)?|var(iable)?)?_?(s|names|labels)|header", re.IGNORECASE)
 
 
-def read_hdf5(data: bytes, source: str, group: str | None) -> Table:
+def read_hdf5(data: bytes, source: str, group: str | None) -> Sheet:
     with opened(data, source, "HDF5 or NetCDF 4") as file:
         found = datasets(file, source, group)
         marked = any("_Netcdf4Dimid" in dataset.attrs for dataset in found.values())

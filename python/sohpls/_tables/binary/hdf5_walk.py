@@ -9,6 +9,7 @@ import numpy as np
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.limits import check_memory
+from sohpls._base.text import phrase
 from sohpls._tables.binary.arrays import is_within, parsing
 from sohpls._tables.cells import as_strings
 
@@ -50,7 +51,9 @@ def datasets(file: Any, source: str, group: str | None) -> dict[str, Any]:
 
     visit(file, "")
     size = sum(item.size or 0 for item in found.values() if item.ndim < 3)
-    check_memory(size, f"Reading {source}", "Choose one group of the file with --sheet.")
+    check_memory(
+        size, f"Reading {source}", f"Choose one group of the file with {phrase('sheet=')}."
+    )
     return found
 
 
@@ -93,5 +96,5 @@ def attribute(item: Any, name: str) -> str:
 def _elsewhere(source: str, path: str) -> SohplsError:
     return SohplsError(
         f"{source}: {path!r} is a link to data in another file, and such links are not followed. "
-        "Copy the data into this file, or choose another group with --sheet."
+        f"Copy the data into this file, or choose another group with {phrase('sheet=')}."
     )

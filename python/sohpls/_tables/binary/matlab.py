@@ -15,7 +15,7 @@ from sohpls._base.errors import SohplsError
 from sohpls._tables.binary.arrays import Array, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.hdf5_walk import attribute, contents, datasets, opened
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 _COMPRESSED = (b"\x0f\0\0\0", b"\0\0\0\x0f")
 _TRIAL = "import io, sys, scipy.io; scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))"
@@ -31,7 +31,7 @@ def is_matlab4(data: bytes) -> bool:
     return False
 
 
-def read_matlab(data: bytes, source: str, group: str | None) -> Table:
+def read_matlab(data: bytes, source: str, group: str | None) -> Sheet:
     from scipy.io import loadmat
 
     with parsing(source, "MATLAB"):
@@ -52,7 +52,7 @@ def read_matlab(data: bytes, source: str, group: str | None) -> Table:
     return _table(arrays, source, group, "__function_workspace__" in variables)
 
 
-def read_matlab73(data: bytes, source: str, group: str | None) -> Table:
+def read_matlab73(data: bytes, source: str, group: str | None) -> Sheet:
     with opened(data, source, "MATLAB 7.3") as file:
         values = {
             path: _value(dataset, source) for path, dataset in datasets(file, source, group).items()
@@ -61,7 +61,7 @@ def read_matlab73(data: bytes, source: str, group: str | None) -> Table:
         return _table(arrays, source, group, "#subsystem#" in file)
 
 
-def _table(arrays: list[Array], source: str, group: str | None, has_objects: bool) -> Table:
+def _table(arrays: list[Array], source: str, group: str | None, has_objects: bool) -> Sheet:
     remedy = "Objects such as a table or a string array cannot be read: use writetable or cellstr."
     if has_objects and not any(array.is_numeric and array.values.ndim for array in arrays):
         raise SohplsError(f"{source} holds no plain array of numbers. {remedy}")

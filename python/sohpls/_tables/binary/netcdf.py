@@ -15,7 +15,7 @@ from sohpls._tables.binary.arrays import Array, is_within, parsing
 from sohpls._tables.binary.assembly import table_from_arrays
 from sohpls._tables.binary.packing import decoded
 from sohpls._tables.cells import as_strings
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 
 _GRID = "sohpls grid"
 # A coordinate with more words than this labels runs, and is no factor of a sweep.
@@ -24,7 +24,7 @@ _MOST_LEVELS = 30
 _DECODERS = ("mask_and_scale", "decode_times", "decode_timedelta", "decode_coords")
 
 
-def read_netcdf3(data: bytes, source: str) -> Table:
+def read_netcdf3(data: bytes, source: str) -> Sheet:
     from scipy.io import netcdf_file
 
     class Reader(netcdf_file):  # type: ignore[misc]
@@ -45,7 +45,7 @@ def read_netcdf3(data: bytes, source: str) -> Table:
         return _table({"/": decoded(variables, file.stated)}, source)
 
 
-def read_netcdf4(data: bytes, source: str, group: str | None) -> Table:
+def read_netcdf4(data: bytes, source: str, group: str | None) -> Sheet:
     import xarray
 
     options = {"engine": "h5netcdf", "phony_dims": "sort", **dict.fromkeys(_DECODERS, False)}
@@ -65,7 +65,7 @@ def read_netcdf4(data: bytes, source: str, group: str | None) -> Table:
     return _table(groups, source)
 
 
-def _table(groups: dict[str, Any], source: str) -> Table:
+def _table(groups: dict[str, Any], source: str) -> Sheet:
     variables = [variable for dataset in groups.values() for variable in dataset.data_vars.values()]
     numeric = [
         variable

@@ -8,14 +8,14 @@ from typing import Any
 
 from sohpls._base.errors import SohplsError
 from sohpls._base.numbers import is_missing, is_number
-from sohpls._base.text import counted, listing
+from sohpls._base.text import counted, listing, phrase
 from sohpls._tables.binary.arrays import parsing
 from sohpls._tables.cells import table_from_rows
-from sohpls._tables.table import Table
+from sohpls._tables.sheet import Sheet
 from sohpls._tables.text.splitting import Row
 
 
-def read_workbook(data: bytes, source: str, sheet: str | None, wanted: list[str]) -> Table:
+def read_workbook(data: bytes, source: str, sheet: str | None, wanted: list[str]) -> Sheet:
     with parsing(source, ".xlsx"):
         written, hidden = _cells(data, saved_values=False)
         formulas = any(cell.data_type == "f" for rows in written.values() for cell in chain(*rows))
@@ -32,7 +32,8 @@ def read_workbook(data: bytes, source: str, sheet: str | None, wanted: list[str]
         )
     if sheet is None and title in hidden:
         raise SohplsError(
-            f"{source} has numbers only on hidden sheets. Name one with --sheet: {listing(hidden)}."
+            f"{source} has numbers only on hidden sheets. "
+            f"Name one with {phrase('sheet=')}: {listing(hidden)}."
         )
     if title not in sheets:
         raise SohplsError(f"{source} has no sheet {sheet!r}. It has {listing(sheets)}.")
@@ -45,7 +46,9 @@ def read_workbook(data: bytes, source: str, sheet: str | None, wanted: list[str]
         )
     table = table_from_rows(sheets[title], "", source, wanted)
     if sheet is None and (others := [other for other in sizes if other != title and sizes[other]]):
-        table._notes.append(f"Read sheet {title!r}, and not {listing(others)}. See --sheet.")
+        table.reading_notes.append(
+            f"Read sheet {title!r}, and not {listing(others)}. See {phrase('sheet=')}."
+        )
     return table
 
 

@@ -1,0 +1,1 @@
+"""The roles that the flags give to the columns of tables."""
