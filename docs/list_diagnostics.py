@@ -13,7 +13,8 @@ A diagnostic is a reason to doubt a result. Its `code` is stable, and its `messa
 - `sobol` and `shapley` without a `confidence` make no refits, so they cannot tell of a poor fit.
 - A call issues each of its diagnostics once as a `SohplsWarning`, which has the `code` too. It is a
   `DataWarning` if it comes from reading or fitting data, and an `AccuracyWarning` if it comes with
-  an answer. A command prints each once.
+  an answer. A command prints each once. Findings on a design's levels have one cause, and
+  share the diagnostic of the gravest.
 - To make every diagnostic an error, call `warnings.simplefilter("error", sohpls.SohplsWarning)`.
 
 <!-- `make docs` writes this page from the package's catalogue.toml. -->"""

@@ -83,7 +83,7 @@ def test_two_levels_cannot_show_curvature(method):
 def test_one_coarse_input_among_free_ones_is_named_alone():
     X = uniforms(4).sample(80, seed=0)
     X[:, 2] = np.round(X[:, 2] * 1.49)
-    with expect("few_levels", "marginal_mismatch") as caught:
+    with expect("few_levels") as caught:
         indices = sohpls.fit(X, plane(X[:, :2]), uniforms(4)).sobol(0.95)
     assert "inputs: 3 for 'x3'. They" in said(caught)
     assert indices.total_interval[2, 1] > 0.3 and indices.total_interval[3, 1] < 1e-6
@@ -235,3 +235,18 @@ def test_an_input_that_never_varies_has_no_upper_bound():
     with expect("constant_input"):
         indices = sohpls.fit(X, plane(X), uniforms(3)).sobol(0.95)
     assert_allclose(indices.total_interval, [[0.8, 0.8], [0.2, 0.2], [0, 1]], atol=1e-6)
+
+
+def test_a_sweep_gets_one_diagnostic_with_all_its_findings_and_one_remedy():
+    X = np.vstack([np.zeros(4), np.kron(np.eye(4), [[-1], [-0.5], [0.5], [1]])])
+    with expect("aliased_interactions") as caught:
+        sohpls.RelevancePCE(uniforms(4)).fit(X, plane(X[:, :2]))
+    assert len(caught) == 1 and said(caught).count("Add runs") == 1
+    assert "only a few levels" in said(caught) and "cannot show interactions" in said(caught)
+
+
+def test_a_few_levels_in_another_unit_are_still_a_mismatch():
+    X = uniforms(4).sample(80, seed=0)
+    X[:, 2] = 0.9 + np.round(X[:, 2] * 1.49) / 100
+    with expect("few_levels", "marginal_mismatch"):
+        sohpls.RelevancePCE(uniforms(4)).fit(X, plane(X[:, :2]))

@@ -7,13 +7,14 @@ import numpy as np
 from sohpls._active_learning.boundaries import CrashBoundaries, FlippedSigns, NearLimitState
 from sohpls._active_learning.misclassification import LeastSure
 from sohpls._active_learning.plan import PROBING
+from sohpls._active_learning.policy import filled
 from sohpls._active_learning.probes import InputExtremes, ShellGaps
 from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Floats
 
 
 class Policies:
-    """Each policy takes what it wants of the room that those before it have left."""
+    """Their points are in standard space."""
 
     def __init__(self, state: SearchState) -> None:
         self._state, self._shell = state, ShellGaps(state)
@@ -28,11 +29,8 @@ class Policies:
         """`count` runs, in physical units."""
         distribution, exploring = self._state.distribution, self._exploring_count(count)
         chosen = np.zeros((0, len(distribution)))
-        for policies, total in ((self._exploring, exploring), (self._refining, count)):
-            for policy in policies:
-                if room := total - len(chosen):
-                    chosen = np.vstack([policy.propose(room, chosen, rng), chosen])
-        return distribution.from_standard(chosen)
+        chosen = filled(chosen, exploring, self._exploring, rng)
+        return distribution.from_standard(filled(chosen, count, self._refining, rng))
 
     def _exploring_count(self, count: int) -> int:
         state = self._state

@@ -4,6 +4,7 @@ import numpy as np
 
 from sohpls._active_learning.policy import Policy
 from sohpls._active_learning.probes import shell_inputs
+from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Floats
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
@@ -11,7 +12,7 @@ from sohpls._reliability.subset import CHAIN, Tail, explore
 from sohpls._surrogates.standard_space import InStandardSpace
 
 
-class NearLimitState(Policy):
+class NearLimitState(Policy[SearchState]):
     """Runs on either side of the limit state, as dense as the inputs' distribution."""
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
@@ -31,7 +32,7 @@ class FlippedSigns(NearLimitState):
         return points * rng.choice([-1.0, 1.0], points.shape)
 
 
-class CrashBoundaries(Policy):
+class CrashBoundaries(Policy[SearchState]):
     """Runs where a crash is as likely as not, if one crash lies where all else is taken as safe.
 
     While few crashes are known, most of their probability is spread thinly over the bulk.

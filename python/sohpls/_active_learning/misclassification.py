@@ -5,6 +5,7 @@ from scipy.special import stdtr
 
 from sohpls._active_learning.boundaries import reachable_tail
 from sohpls._active_learning.policy import Policy
+from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Bools, Floats
 from sohpls._reliability.exploration import broad_density
 from sohpls._reliability.fitted_event import FittedEvent
@@ -19,7 +20,7 @@ _SHORTLIST = 500
 _FREEDOM, _SURE = 6, 6
 
 
-class LeastSure(Policy):
+class LeastSure(Policy[SearchState]):
     """Components without kriging keep their share of the room, unless much may be misclassified."""
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:

@@ -35,7 +35,7 @@ _AWAY = 0.3
 _SURPRISE = 0.5
 
 
-class InputExtremes(Policy):
+class InputExtremes(Policy[SearchState]):
     """Pushes each input up and down, until some run has been that far out in each."""
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
@@ -64,7 +64,7 @@ class InputExtremes(Policy):
         return untried, suspect
 
 
-class ShellGaps(Policy):
+class ShellGaps(Policy[SearchState]):
     """Fills the widest gaps in a shell about the origin, in a few inputs."""
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:

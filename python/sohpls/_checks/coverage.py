@@ -17,7 +17,7 @@ from sohpls._data.aliasing import ALIASED, hidden_pairs
 from sohpls._data.clusters import effective_count
 from sohpls._data.levels import Levels
 from sohpls._data.runs import Runs
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, merged
 from sohpls._distributions.categorical import Categorical, rearranged
 from sohpls._distributions.columns import extremes
 from sohpls._distributions.dependence.detection import FALSE_ALARM, unexplained_shares
@@ -92,6 +92,7 @@ def find_coverage(runs: Runs, distribution: JointDistribution) -> Coverage:
             found.append(
                 diagnose("one_at_a_time", inputs=names[swept], count=together, moved=moved)
             )
+    found = merged(found)
     if len(collinear := _determined(levels)):
         unseen[collinear] = 1
         found.append(diagnose("collinear_inputs", inputs=names[collinear]))

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
 from sohpls._base.arrays import Bools, Floats, Ints, ratio
-from sohpls._checks.coverage import Coverage, ranked
+from sohpls._checks.coverage import FEW_LEVELS, Coverage, ranked
 from sohpls._checks.crashes import check_clustering, check_dropped, check_missing_cells
 from sohpls._checks.outliers import check_outliers
 from sohpls._data.clusters import effective_count, few_clusters
 from sohpls._data.replicates import pure_error
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic, about_outputs, diagnose
-from sohpls._distributions.columns import ColumnMap
+from sohpls._distributions.columns import ColumnMap, extremes
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Discrete, Observed, is_constant, nearest_places
@@ -45,7 +45,7 @@ def check_runs(
         *check_outliers(runs, distribution),
         *check_replicates(runs),
         *coverage.diagnostics,
-        *_check_design(ranked(distribution), design, varied=np.ptp(runs.rows, axis=0) > 0),
+        *_check_design(ranked(distribution), design, np.ptp(runs.rows, axis=0) > 0),
     ]
 
 
@@ -85,6 +85,10 @@ def _check_design(inputs: JointDistribution, design: Runs, varied: Bools) -> lis
         off = np.intersect1d(
             off, dependence.drivers(_mismatched(marginals, np.sort(apart.T, axis=1)))
         )
+    # A few levels that enclose the median have a diagnostic of their own.
+    ends = inputs.scores(extremes(rows))
+    gridded = (design.levels.counts <= FEW_LEVELS) & (ends[:, 0] < 0) & (ends[:, 1] > 0)
+    off = off[[not gridded[j] or has_steps(inputs.marginals[j]) for j in off]]
     if len(off):
         found.append(diagnose("marginal_mismatch", inputs=names[off]))
     return found + check_tails(inputs) + _check_dependence(inputs, apart)

@@ -89,11 +89,9 @@ def _settled(
     stated: Inputs | None, X: Any, outputs: list[str], y: Floats, drop_failed: bool, missing: Any
 ) -> tuple[Unstated, Floats]:
     """The inputs and the outputs once each column has a role, with NaN where a run gave none."""
-    roles, marks, spare = (
-        roles_of(X),
-        stated_marks(missing),
-        _columns_without_a_role(X, stated, len(y)),
-    )
+    roles = roles_of(X)
+    marks = stated_marks(missing)
+    spare = _columns_without_a_role(X, stated, len(y))
     copies = [
         name
         for name, column in zip(outputs, y.T, strict=True)

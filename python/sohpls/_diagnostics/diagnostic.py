@@ -73,11 +73,10 @@ def diagnose(
     entry, inputs, outputs = catalogue()[code], tuple(map(str, inputs)), tuple(map(str, outputs))
     rows = [int(row) for row in rows]
     findings = [entry["finding"][key] for key in sentences if key] or [entry["finding"]]
-    remedy = phrase(code, entry["remedy"]) if entry["remedy"] else ""
     facts |= {"inputs": inputs, "outputs": outputs, "rows": row_list(rows)}
     if "pairs" in facts:
         facts["pairs"] = _pair_list(facts["pairs"])
-    message = _Wording().format(" ".join([*findings, remedy]), **facts).strip()
+    message = _Wording().format(" ".join([*findings, _remedy(code)]), **facts).strip()
     return Diagnostic(code, message, inputs, outputs, tuple(file_rows(rows)))
 
 
@@ -92,6 +91,20 @@ def about_outputs(
     likewise = f" (and likewise {listing(others)})" if others else ""
     subject = f"Output {outputs[first]!r}{likewise}: " if outputs[1:] else ""
     return replace(diagnostic, message=f"{subject}{diagnostic}", outputs=(outputs[first], *others))
+
+
+def merged(diagnostics: Sequence[Diagnostic]) -> list[Diagnostic]:
+    """Findings that have one cause, as one diagnostic with the code and the remedy of the last."""
+    if not diagnostics:
+        return []
+    *others, last = diagnostics
+    findings = (other.message.removesuffix(_remedy(other.code)) for other in others)
+    inputs = dict.fromkeys(name for diagnostic in diagnostics for name in diagnostic.inputs)
+    return [replace(last, message="".join([*findings, last.message]), inputs=tuple(inputs))]
+
+
+def _remedy(code: str) -> str:
+    return phrase(code, remedy) if (remedy := catalogue()[code]["remedy"]) else ""
 
 
 def distinct(diagnostics: Iterable[Diagnostic]) -> list[Diagnostic]:

@@ -26,10 +26,8 @@ class QuantileCurve:
         self._exact = exact
         thirds = np.arange(3 * _STENCIL[0], 3 * (_CELLS + _STENCIL[-1])) / 3
         x = exact(thirds / _CELLS_PER_UNIT - _REACH).reshape(-1, 3)
-        first_cells, windows = (
-            x[-_STENCIL[0] :][:_CELLS],
-            sliding_window_view(x[:, 0], len(_STENCIL)),
-        )
+        first_cells = x[-_STENCIL[0] :][:_CELLS]
+        windows = sliding_window_view(x[:, 0], len(_STENCIL))
         to_powers = np.linalg.inv(polynomial.polyvander(_STENCIL, len(_STENCIL) - 1))
         with np.errstate(all="ignore"):
             rises = windows - first_cells[:, :1]

@@ -121,10 +121,8 @@ def read_unstated(argument: str, data: Any, others: Collection[str] = ()) -> Uns
     names = distinct_names(argument, labels or default_names(len(columns)))
     if not 1 <= len(names) - len(roles.left_out) <= MAX_INPUTS:
         raise _wrong_shape(argument, as_floats(argument, data).shape)
-    found, left_out = (
-        dict[str, Categorical](),
-        {**roles.left_out, **dict.fromkeys(others, "is an output")},
-    )
+    found = dict[str, Categorical]()
+    left_out = {**roles.left_out, **dict.fromkeys(others, "is an output")}
     for name, column in zip(names, columns, strict=True):
         if name in left_out or (cells := cells_or_numbers(column, bool(labels))) is None:
             continue

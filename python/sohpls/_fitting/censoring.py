@@ -15,7 +15,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._base.limits import MIN_RUNS
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.events import Exceedance
-from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent, local_event
+from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent, fitted_event
 from sohpls._reliability.plateaus import flat_at
 from sohpls._surrogates.glm.censored import MonotoneScale, fit_censored, inverse_mills_ratio
 from sohpls._surrogates.model import Model, weighted_sum
@@ -115,7 +115,7 @@ class CensoredRegression:
         dealt[self._known] = fit.folds_of(self._number)
         fold_models = FoldModels(runs, dealt, lambda kept: self._fitted(kept).model)
         validation = CrossValidation(model, fit.distribution, fit.coverage, fold_models)
-        refits = (event := local_event(validation, self._leaf, folds)).refits
+        refits = (event := fitted_event(validation, self._leaf, folds)).refits
         # A censored run is taken at its mean, given its prediction and that it is beyond the limit.
         predicted = np.where(refits.held, runs.values - refits.residuals, model.predict(runs.rows))
         beyond = sign * error * inverse_mills_ratio(sign * (predicted - runs.values) / error)

@@ -19,7 +19,7 @@ from sohpls._fitting.crash_prediction import fit_crash_predictor
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.counting import Count
 from sohpls._reliability.events import ALL, Crash, Exceedance, joined
-from sohpls._reliability.fitted_event import FittedEvent, local_event
+from sohpls._reliability.fitted_event import FittedEvent, fitted_event
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.glm.censored import fit_probit, inverse_mills_ratio
 from sohpls._surrogates.model import Constant, Model, weighted_sum
@@ -121,7 +121,7 @@ class CrashRegression:
         runs = attempts.alike(outputs=[str(self._crash)], values=signs, gradients=None, noise=None)
         design = self._distribution, self._fit.attempts_coverage
         fold_models = FoldModels(runs, self._folds, self._fitted)
-        event = local_event(CrossValidation(self._model, *design, fold_models), self._crash, folds)
+        event = fitted_event(CrossValidation(self._model, *design, fold_models), self._crash, folds)
         if not self._lost.any():
             return replace(event, latent=True)
         # A run's latent value is taken at its mean, given its side and its held-out prediction.

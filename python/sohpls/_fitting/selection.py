@@ -21,7 +21,7 @@ from sohpls._reliability.events import (
     leaves,
     named,
 )
-from sohpls._reliability.fitted_event import FittedEvent, fitted_event, local_event
+from sohpls._reliability.fitted_event import FittedEvent, checked_as_a_whole, fitted_event
 from sohpls._reliability.plateaus import flat_at
 from sohpls._reliability.system import as_one
 from sohpls._surrogates.kriging.fit import MOST_RUNS
@@ -49,7 +49,8 @@ class ModelSelection:
     def select(self, fit: Fit, event: Event, interim: bool = False) -> FittedEvent:
         """The event with its models.
 
-        An `interim` one refits fewer folds, and keeps a censored regression that has won before.
+        An `interim` one refits fewer folds, computes no moments, and keeps a censored regression
+        that has won before.
         """
         if fit.original is not fit:
             return fit.restated(self.select(fit.original, event, interim))
@@ -62,6 +63,9 @@ class ModelSelection:
             for leaf in leaves(event)
             if leaf not in crashes
         }
+        for leaf, part in parts.items():
+            if not interim and part.source and part.source.model is fit.validation.model:
+                parts[leaf] = checked_as_a_whole(part, fit.variance, self.confidence)
         varying = {leaf: part for leaf, part in parts.items() if part.runs.scale[0]}
         margin = None
         if crashes and varying and not fit.runs.stochastic:
@@ -104,14 +108,14 @@ class ModelSelection:
         runs = fit.runs.output(number)
         wanted = fit.method.yields_to_kriging and (self.always or not fit.runs.space_filling.all())
         if not wanted or len(runs) > MOST_RUNS or runs.stochastic or flat_at(runs, threshold):
-            return fitted_event(fit.variance, leaf, self.confidence, folds)
-        kriged = cache(lambda: local_event(fit.local_validation(number, threshold.value), leaf))
+            return fitted_event(fit.validation, leaf, folds)
+        kriged = cache(lambda: fitted_event(fit.local_validation(number, threshold.value), leaf))
         # The first folds spare the others, if they leave the fit's model no weight at all.
         first = min(first_folds(fit.folds, ~fit.runs.space_filling), folds)
         # Even an adequate error can blur a narrow region, so kriging that is in use competes.
         in_use = leaf in self._kriged or fit.has_local_model(number, threshold.value)
         for count in sorted({first, folds}):
-            event = fitted_event(fit.variance, leaf, self.confidence, count)
+            event = fitted_event(fit.validation, leaf, count)
             # Roots are averaged, so that neither a few outliers nor a few exact runs decide.
             adequate = self._error(event, 0.5) < _ADEQUATE * self._spread(event)
             if adequate and not (in_use or event.near_misses):

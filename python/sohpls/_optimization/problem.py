@@ -103,10 +103,8 @@ class DesignProblem:
 
         Its quantiles pass from those of the lowest design to those of the highest.
         """
-        distribution, ends = (
-            joint_distribution(self.inputs),
-            np.outer([0, 1], np.ones(len(self.places))),
-        )
+        distribution = joint_distribution(self.inputs)
+        ends = np.outer([0, 1], np.ones(len(self.places)))
         lowest, highest = map(self._marginals, ends)
         spans: dict[int, Marginal] = {}
         for j, bounds in zip(self.places, self.bounds.T.tolist(), strict=True):

@@ -1,27 +1,25 @@
 """Spends a budget of runs on a design problem, where they can change its optimum."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sohpls._active_learning.plan import PROBING, Plan
+from sohpls._active_learning.plan import Plan
+from sohpls._active_learning.policy import Policy, filled
 from sohpls._active_learning.sequential import SequentialDesign
 from sohpls._base.arrays import Bools, Floats
-from sohpls._checks.coverage import FEW_IN_A_CATEGORY, FEW_LEVELS
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
-from sohpls._distributions.categorical import Categorical, has_rare_value
-from sohpls._distributions.discrete import nearest_places
-from sohpls._distributions.inputs import inputs_with, joint_distribution
+from sohpls._distributions.inputs import inputs_with
 from sohpls._estimators.methods import estimator_of
 from sohpls._fitting.fit import Fit
 from sohpls._fitting.restated import RestatedFit, shift_to
 from sohpls._optimization.constraint import QuantileConstraint
+from sohpls._optimization.policies import DesignState, DoubtfulDesigns, NearLimits, RareValues
 from sohpls._optimization.problem import DesignProblem
 from sohpls._optimization.results import OptimalDesign, Stage
 from sohpls._optimization.solver import Solution, solve
@@ -37,8 +35,6 @@ _STARTS = 2
 _ROUGH_SECONDS, _FINE_SECONDS = 0.002, 0.1
 # The final probabilities are sampled to this coefficient of variation, in up to so many attempts.
 _FINE_COV, _ATTEMPTS = 0.004, 4
-# A fixed design variable is moved by this share of its range, so that the runs show its slope.
-_JITTER = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +51,7 @@ class DesignSearch(SequentialDesign):
         self._problem = problem
         self._limits = np.array([limit.probability for limit in problem.limits])
         self._latest: _Optimum | None = None
-        self._doubtful = self.X
+        self._policies: list[Policy[DesignState]] = []
         self._stages: list[Stage] = []
         self._settled: list[bool] = []  # after each batch
 
@@ -118,10 +114,15 @@ class DesignSearch(SequentialDesign):
         plan = self.plan
         sampling = Sampling(cov=plan.tolerance / 8, confidence=plan.confidence, interim=True)
         self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
-        self._doubtful = survey.doubtful_runs(best := latest.solution)
+        best, unsure = latest.solution, self._unsure(latest)
+        # A limit gets runs as far as it is reached, and twice as many while it is unsure.
+        reached = np.minimum([failure.interval[1] for failure in latest.failures] / self._limits, 1)
+        shares = (reached + 1 / len(reached) / 4) * (1 + unsure)
+        state = DesignState(self._problem, best, shares, survey.doubtful_runs(best), self.X)
+        self._policies = [DoubtfulDesigns(state), RareValues(state), NearLimits(state)]
         self._stages.append(Stage(len(self.X), best.cost, not best.violation))
-        doubts = self.calls_for_runs(self._diagnostics(latest))
-        self._settled.append(not (doubts or len(self._doubtful) or any(self._unsure(latest))))
+        doubts = self.calls_for_runs(self._diagnostics(latest)) or unsure.any()
+        self._settled.append(not doubts and all(policy.is_finished for policy in self._policies))
 
     def _unsure(self, found: _Optimum) -> Bools:
         """For each limit, whether its interval reaches it and is wider than the tolerance."""
@@ -131,50 +132,8 @@ class DesignSearch(SequentialDesign):
         return wide & (lower < self._limits) & (self._limits < upper)
 
     def _next_batch(self, count: int | None, left: int) -> Floats:
-        assert self._latest is not None
-        count, rng, best = (
-            count or min(left, self.plan.batch_size),
-            self.rng(0),
-            self._latest.solution,
-        )
-        elsewhere = self._doubtful[: int(PROBING * count)]
-        # A limit gets runs as far as it is reached, and twice as many while it is unsure.
-        reached = np.minimum(
-            [failure.interval[1] for failure in self._latest.failures] / self._limits, 1
-        )
-        shares = (reached + 1 / len(reached) / 4) * (1 + self._unsure(self._latest))
-        marks = (np.arange(rest := count - len(elsewhere)) + rng.random()) / rest
-        owners = np.searchsorted(np.cumsum(shares) / shares.sum(), marks).clip(max=len(shares) - 1)
-        rows = np.vstack(
-            [
-                constraint.runs(best.design, number, math.floor(PROBING * number / 2), rng)
-                for constraint, number in zip(best.constraints, np.bincount(owners), strict=False)
-                if number
-            ]
-        )
-        uncertain = joint_distribution(self._problem.inputs).uncertain
-        for j, bounds in zip(self._problem.places, self._problem.bounds.T, strict=True):
-            if not uncertain[j]:
-                moved = rows[:, j] + _JITTER * np.ptp(bounds) * rng.standard_normal(len(rows))
-                # Reflected at the bounds, so that no two runs share a value.
-                rows[:, j] = bounds[1] - np.abs(bounds[1] - bounds[0] - np.abs(moved - bounds[0]))
-        for row, (j, value) in zip(
-            rows[: math.ceil(len(rows) / 2)], self._rare_values(), strict=False
-        ):
-            row[j] = value
-        return np.vstack([rows, elsewhere])
-
-    def _rare_values(self) -> Iterator[tuple[int, float]]:
-        """An input's place and a value, for each run that a category or a rare number lacks."""
-        for j, marginal in enumerate(self.distribution.marginals):
-            if isinstance(marginal, Categorical) or (
-                has_rare_value(marginal) and len(marginal.values) <= FEW_LEVELS
-            ):
-                counts = np.bincount(
-                    nearest_places(marginal, self.X[:, j]), minlength=len(marginal.values)
-                )
-                for value in np.repeat(marginal.values, np.maximum(FEW_IN_A_CATEGORY - counts, 0)):
-                    yield j, value
+        count = count or min(left, self.plan.batch_size)
+        return filled(self.X[:0], count, self._policies, self.rng(0))
 
     def _diagnostics(self, found: _Optimum) -> list[Diagnostic]:
         """A probability that is clear of its limit need not be precise."""

@@ -33,10 +33,8 @@ class Count:
 
     def bounds(self, chance: float) -> tuple[float, float]:
         """Clopper and Pearson's interval, which is wrong with at most that chance."""
-        hits, misses = (
-            self.effective_sample_size * self.share,
-            self.effective_sample_size * (1 - self.share),
-        )
+        hits = self.effective_sample_size * self.share
+        misses = self.effective_sample_size * (1 - self.share)
         return (
             float(betaincinv(hits, misses + 1, chance / 2)) if hits else 0.0,
             float(betaincinv(hits + 1, misses, 1 - chance / 2)) if misses else 1.0,

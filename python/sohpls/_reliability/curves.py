@@ -60,10 +60,8 @@ def quantiles(
     """One output's quantiles, with diagnostics where the runs contradict or cannot confirm them."""
     runs = variance.validation.runs.output(number)
     weights = variance.validation.weights[variance.validation.runs.known[number]]
-    y, count = (
-        runs.values[0],
-        partial(Count.of, runs, variance.validation.coverage, weights=weights),
-    )
+    y = runs.values[0]
+    count = partial(Count.of, runs, variance.validation.coverage, weights=weights)
     values = np.array([_quantile(variance, number, level, rng).value for level in levels])
     found: list[Diagnostic] = []
     if runs.scale[0] == 0:

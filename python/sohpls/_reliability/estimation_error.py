@@ -53,11 +53,9 @@ def with_estimation_error(
 def _information(state: LimitState, tail: Tail) -> float:
     """The sum of E[s | failure]^2 over the Hermite polynomials s up to degree 3."""
     points = tail.last.failing().points
-    smooth, count, of_shares = (
-        state.model.inputs < len(state.model.distribution),
-        points.shape[1],
-        0.0,
-    )
+    smooth = state.model.inputs < len(state.model.distribution)
+    count = points.shape[1]
+    of_shares = 0.0
     for row, marginal in state.discrete.items():
         if isinstance(marginal, Categorical) and row not in state.model.dependence.members:
             # The tilts of a category's shares are complete, and their sum is Pearson's statistic.

@@ -125,18 +125,39 @@ class FittedEvent:
 
 
 def fitted_event(
-    variance: VarianceAnalysis, leaf: Exceedance, confidence: float, folds: int | None = None
+    validation: CrossValidation, leaf: Exceedance, folds: int | None = None
 ) -> FittedEvent:
-    """One threshold's event under any analysed model, validated on its first `folds` folds."""
-    validation, threshold = variance.validation, leaf.threshold.value
-    number = output_number(outputs := validation.runs.outputs, leaf.output)
-    variance.validate(folds)
+    """One threshold's event under a validated model, by its first `folds` folds."""
+    outputs = validation.runs.outputs
+    number = output_number(outputs, leaf.output) if outputs[1:] else 0
+    runs, refits = validation.runs.output(number), validation.refits(folds)
+    unseen = validation.coverage.unseen_variance(runs.values[:, runs.space_filling].var(axis=1))
+    return FittedEvent(
+        validation.model.output(number),
+        validation.distribution,
+        leaf.threshold,
+        runs,
+        refits.output(number),
+        validation.coverage,
+        str(leaf),
+        diagnostics=[],
+        unseen_shift=math.sqrt(unseen[0]),
+        source=Source(validation.model, refits.models, number),
+    )
+
+
+def checked_as_a_whole(
+    event: FittedEvent, variance: VarianceAnalysis, confidence: float
+) -> FittedEvent:
+    """The event with the faults that its model has anywhere: a poor fit, wrong moments or noise."""
+    validation, outputs = variance.validation, variance.validation.runs.outputs
+    number, threshold = outputs.index(event.runs.outputs[0]), event.threshold.value
     is_chosen, check = np.arange(len(outputs)) == number, variance.check.output(number)
-    diagnostics = check_errors(validation.errors(folds) * is_chosen, outputs)
+    diagnostics = check_errors(validation.errors() * is_chosen, outputs)
     diagnostics = diagnostics or variance.check.diagnostics(
         variance.check.refutes & is_chosen, outputs
     )
-    noise = check_noise(validation, folds)
+    noise = check_noise(validation)
     diagnostics += [found for found in noise if outputs[number] in (found.outputs or outputs)]
     (mean,), variances = check.claimed.means, check.claimed.variances
     shift = math.sqrt(validation.coverage.unseen_variance(variances)[0])
@@ -146,25 +167,4 @@ def fitted_event(
         others = check.variance_bounds(1 - confidence)[0]
         moved = mean + np.outer(threshold - means, np.sqrt(variances / others))
         shift += float(np.abs(moved - threshold).max())
-    return FittedEvent(
-        variance.model.output(number),
-        variance.distribution,
-        leaf.threshold,
-        validation.runs.output(number),
-        validation.refits(folds).output(number),
-        validation.coverage,
-        str(leaf),
-        diagnostics,
-        shift,
-        source=Source(variance.model, validation.refits(folds).models, number),
-    )
-
-
-def local_event(
-    validation: CrossValidation, leaf: Exceedance, folds: int | None = None
-) -> FittedEvent:
-    """The event under a model that holds only near its threshold, and so claims no moments."""
-    runs, coverage = validation.runs, validation.coverage
-    shift = math.sqrt(coverage.unseen_variance(runs.values[:, runs.space_filling].var(axis=1))[0])
-    fit = validation.model, validation.distribution, leaf.threshold, runs, validation.refits(folds)
-    return FittedEvent(*fit, coverage, str(leaf), [], shift)
+    return replace(event, diagnostics=diagnostics, unseen_shift=shift)

@@ -97,11 +97,9 @@ class _EventSample:
         chosen = inside(self._points) * self._weights > 0
         if not chosen.any():
             return np.full((2, len(sets)), np.nan), np.zeros((2, len(sets)))
-        points, fresh, weights = (
-            self._points[:, chosen],
-            self._fresh[:, chosen],
-            self._weights[chosen],
-        )
+        points = self._points[:, chosen]
+        fresh = self._fresh[:, chosen]
+        weights = self._weights[chosen]
         # The mean of this is p, and it cancels the scatter of an input that does not matter.
         by_chance = inside(fresh)
 

@@ -44,10 +44,8 @@ def check_against_model(
     density = importance_density(tail, rng)
     predicted = estimate(state, tail, "auto", 0.002, None, rng)
     full, weights = _draw(state, density, predicted.probability, runs, rng)
-    z, rows = (
-        full[state.model.inputs],
-        fit.distribution.from_standard(full[: len(fit.distribution)].T),
-    )
+    z = full[state.model.inputs]
+    rows = fit.distribution.from_standard(full[: len(fit.distribution)].T)
     failed, lost = _outcomes(event, simulate(rows), outputs)
     rarer = failed if state.threshold == threshold else ~failed
     corrections = weights * (rarer.astype(float) - (state.excess(z) > 0))

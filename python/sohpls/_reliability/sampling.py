@@ -54,7 +54,7 @@ def estimate(
         method = "importance"  # subset simulation would be no safe fall-back
     if method != "subset":
         draws = weighted_batches(state, importance_density(tail, rng), most, rng)
-        found = _average("importance", draws, cov, give_up=method == "auto")
+        found = _average("importance", draws, cov)
         # A density that misses a region gives a low answer with a small error.
         floor = first * math.exp(-4 * math.sqrt(tail.relative_variance + cov**2))
         if method == "importance" or found.probability > floor:
@@ -97,12 +97,7 @@ def weighted_batches(
         yield excesses, weights
 
 
-def _average(
-    method: str,
-    draws: Iterator[tuple[Floats, Floats]],
-    cov: float,
-    give_up: bool = False,
-) -> Estimate:
+def _average(method: str, draws: Iterator[tuple[Floats, Floats]], cov: float) -> Estimate:
     count, total, squares = 0, 0.0, 0.0
     for excess, weights in draws:
         hits = np.where(excess > 0, weights, 0.0)
@@ -113,9 +108,6 @@ def _average(
         error = math.sqrt(max(squares / count - mean**2, 0) / count) if total else 1 / count
         if count >= 30_000 and error <= cov * mean:
             break
-        # One point in 300 that counts is no better than subset simulation.
-        if give_up and count >= 30_000 and (error / max(mean, 1e-300)) ** 2 * count > 300:
-            return Estimate(0.0, error, method, count)
     return Estimate(min(float(mean), 1.0), error, method, count)
 
 

@@ -117,10 +117,8 @@ def _models(parts: Sequence[FittedEvent]) -> list[Sequence[Model]]:
     if len(sources) < len(parts) or len({id(source.model) for source in sources}) > 1:
         return list(zip(*([part.surrogate, *part.refits.models] for part in parts), strict=False))
     # Outputs of one model share most of their work, as the steps of a series do.
-    numbers, refitted = (
-        [source.number for source in sources],
-        min((source.refitted for source in sources), key=len),
-    )
+    numbers = [source.number for source in sources]
+    refitted = min((source.refitted for source in sources), key=len)
     return [[model.outputs(numbers)] for model in (sources[0].model, *refitted)]
 
 

@@ -55,10 +55,8 @@ def assumptions_section(
 
 def _facts(subject: Subject) -> dict[str, object]:
     runs, failure = subject.runs, subject.failure
-    targeted_count, folds = (
-        int((~runs.space_filling).sum()),
-        fit_of(subject.surrogate).validation.fold_count,
-    )
+    targeted_count = int((~runs.space_filling).sum())
+    folds = fit_of(subject.surrogate).validation.fold_count
     facts: dict[str, object] = {
         "Method": f"{subject.summary.method}, validated in {folds} folds",
         "Runs fitted": f"{len(runs):,}"

@@ -104,10 +104,8 @@ class VarianceAnalysis:
         return np.sqrt(errors + unseen[:, None])
 
     def sobol(self, groups: Groups | None, pairs: bool, confidence: float | None) -> SobolIndices:
-        (names, members), dependent = (
-            players(self.distribution, groups),
-            bool(self.distribution.dependence),
-        )
+        names, members = players(self.distribution, groups)
+        dependent = bool(self.distribution.dependence)
         if pairs and dependent:
             raise SohplsError(
                 "Correlated inputs have no second-order indices, since their effects overlap. Ask "

@@ -224,10 +224,8 @@ class Intervals:
         variance = parts.whole + missed
         missed = np.maximum(missed, self.check.unaccounted * variance)
         # Only a tail's variance goes with an input's share. Any other may be any input's.
-        held_out, jackknife = (
-            np.maximum(missed - self._tail_variances, 0),
-            self._prediction_variances,
-        )
+        held_out = np.maximum(missed - self._tail_variances, 0)
+        jackknife = self._prediction_variances
         sizes = missed, held_out, jackknife, self.validation.sampling_variances()
         axes = (..., *[None] * (parts.values.ndim - 1))
         return _Misfit(*(shares(size, variance, summed)[axes] for size in sizes))

@@ -32,10 +32,8 @@ class Refits:
 
     def output(self, number: int) -> "Refits":
         """Those of one output, at the runs that gave it."""
-        models, known = (
-            [model.output(number) for model in self.models],
-            ~np.isnan(self.residuals[number]),
-        )
+        models = [model.output(number) for model in self.models]
+        known = ~np.isnan(self.residuals[number])
         residuals, noise = self.residuals[[number]][:, known], self.noise[[number]][:, known]
         return Refits(models, residuals, self.held[known], self.fold_count, noise)
 

@@ -38,10 +38,8 @@ def check_copula(
     sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
     sizes = np.maximum(sizes, _asymmetries(scores, copula, data.effective_rows))
     pairs = np.argwhere(np.triu((sizes > 1) & ~data.designed, 1)).tolist()
-    found, thinning = (
-        sorted(pairs, key=lambda pair: -sizes[*pair]),
-        scores.shape[1] // data.effective_rows,
-    )
+    found = sorted(pairs, key=lambda pair: -sizes[*pair])
+    thinning = scores.shape[1] // data.effective_rows
     if found:
         named = [(names[a], names[b]) for a, b in found]
         inputs = dict.fromkeys(name for pair in named for name in pair)
@@ -91,11 +89,9 @@ def _asymmetries(scores: Floats, copula: Dependence, effective_rows: float) -> F
             squares = np.zeros(len(a))
             for p, m in permutations([first + second, first - second]):
                 spreads = p.std(axis=1, keepdims=True), m.std(axis=1, keepdims=True)
-                p, m, weight = (
-                    p / spreads[0],
-                    m / spreads[1],
-                    (2 + (spreads[1] / spreads[0]) ** 2) / 3,
-                )
+                p = p / spreads[0]
+                m = m / spreads[1]
+                weight = (2 + (spreads[1] / spreads[0]) ** 2) / 3
                 means = np.mean(p * (m**2 - 1) - weight * (p**3 - 3 * p), axis=1)
                 squares += means**2 / (2 + 6 * weight[:, 0] ** 2)
             sizes[a, b] = (

@@ -89,27 +89,15 @@ class ControlVariate:
         return multiply(self.gradients, u)
 
     @cached_property
-    def _turn(self) -> tuple[Ints, list[tuple[Ints, Floats]]]:
-        """Sobol' points integrate best what varies along a few of their first axes. So a reflection
-        lays each block's slope along one axis, and the steepest blocks get the first axes."""
-        heights, mirrors = np.zeros(self.model.dimension), []
-        for block in self.blocks:
-            block_gradients = self.gradients[:, block.members]
-            slope = block_gradients[np.argmax(np.sum(block_gradients**2, axis=1))]
-            # Rounded, so that round-off cannot reorder inputs that are alike.
-            heights[block.members[0]] = round(length := float(np.linalg.norm(slope)), 6)
-            if len(slope) > 1 and length > 1e-6:
-                normal = slope + np.copysign(length, slope[0]) * np.eye(1, len(slope))[0]
-                mirrors.append((block.members, normal / np.linalg.norm(normal)))
-        return np.argsort(np.argsort(-heights, kind="stable")), mirrors
+    def _axes(self) -> Ints:
+        """Sobol' points integrate best along their first axes, which go to the steepest inputs."""
+        # Rounded, so that round-off cannot reorder inputs that are alike.
+        slopes = np.abs(self.gradients).max(axis=0).round(6)
+        return np.argsort(np.argsort(-slopes, kind="stable"))
 
     def spread(self, u: Floats) -> tuple[Floats, Floats]:
         """The points to use in place of plain ones, and their weights."""
-        axes, mirrors = self._turn
-        u = u[axes]
-        for rows, normal in mirrors:
-            u[rows] -= 2 * normal[:, None] * np.einsum("j,jp->p", normal, u[rows])
         heaviest = int(np.argmax(self.kurtoses))
         length = float(np.linalg.norm(self.gradients[heaviest]))
         heavy = self.kurtoses[heaviest] > _HEAVY and length > 0.1
-        return widened(u, self.gradients[heaviest] / length if heavy else None)
+        return widened(u[self._axes], self.gradients[heaviest] / length if heavy else None)

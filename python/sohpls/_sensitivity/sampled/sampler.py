@@ -128,10 +128,8 @@ def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
     if place not in model.inputs:
         return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
     row, marginal = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
-    scores, targets = (
-        model.dependence.scores(u),
-        to_standard(marginal, x)[:, None] + np.zeros(count),
-    )
+    scores = model.dependence.scores(u)
+    targets = to_standard(marginal, x)[:, None] + np.zeros(count)
     for edges in coarse_steps([marginal]).values():
         lower, upper = (ndtr(edges[np.searchsorted(edges, targets) + side]) for side in (-1, 0))
         targets = ndtri(lower + (upper - lower) * ndtr(scores[row]))

@@ -6,7 +6,6 @@ small remainder is sampled.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtri
@@ -35,8 +34,6 @@ POINTS, _ROUGH_POINTS = 2**14, 2**12
 _ORDER, _CANDIDATES = 4, 3000
 # A coefficient counts from this many standard errors.
 _CLEAR = 3.5
-# Terms with less of the remainder than this would take under 15% off the error of sampling it.
-_WORTH = 0.25
 # A term is left to the remainder if its mean square on the points is this far from 1. High degrees
 # of an unbounded input have most of their variance beyond them.
 _OFF = 0.2
@@ -125,9 +122,9 @@ class _Projector:
         relevance[member.places] = sizes / sizes.sum() + 1e-300
         passes = _passes(self._basis, relevance[self._leading], self._rough)
         # The steps of a series are many, and their terms beyond the slopes are many and weak.
-        if is_step := isinstance(member, Autoregression):
+        if isinstance(member, Autoregression):
             passes[0] = passes[0][passes[0][:, 0] % HIGHEST_DEGREE == 0]
-        terms, coefficients, mean = self._regression.fit(values, passes, is_step)
+        terms, coefficients, mean = self._regression.fit(values, passes)
         terms = renumber(terms, HIGHEST_DEGREE, self._variables[self._leading], self._degree)
         terms, places = distinct_terms([plane, terms])
         sums = np.bincount(places, np.append(slopes, coefficients), len(terms))
@@ -172,20 +169,12 @@ class _Regression:
         self._table = basis.table(points)
         self._squares = self._table**2
 
-    @cached_property
-    def _pilot(self) -> Floats:
-        return np.ascontiguousarray(self._table[:, :_ROUGH_POINTS])
-
-    def fit(
-        self, values: Floats, passes: list[Terms], with_pilot: bool
-    ) -> tuple[Terms, Floats, float]:
+    def fit(self, values: Floats, passes: list[Terms]) -> tuple[Terms, Floats, float]:
         """Least squares on the terms that stand out, with the mean of what they leave.
 
         Each pass finds smaller terms, since a projection's noise falls with the rest."""
         terms, coefficients, rest = passes[0][:0], np.zeros(0), values - values.mean()
-        for number, candidates in enumerate(passes):
-            if with_pilot and number and not self._is_promising(candidates, rest):
-                break
+        for candidates in passes:
             terms, places = distinct_terms([terms, self._standing_out(candidates, rest)])
             step, rest = self._least_squares(terms, rest)
             step[places[: len(coefficients)]] += coefficients
@@ -195,13 +184,6 @@ class _Regression:
             coefficients,
             float(np.mean(values - term_sum(self._table, terms, coefficients))),
         )
-
-    def _is_promising(self, terms: Terms, rest: Floats) -> bool:
-        """Whether the first few points show terms that are worth a search at them all."""
-        if (count := self._pilot.shape[1]) == len(rest):
-            return True
-        shares = _means(self._pilot, terms, rest[:count]) ** 2
-        return shares[shares > _CLEAR**2 * rest.var() / count].sum() > _WORTH * rest.var()
 
     def _standing_out(self, terms: Terms, rest: Floats) -> Terms:
         signals = _means(self._table, terms, rest) ** 2 * len(rest) / _CLEAR**2

@@ -36,10 +36,8 @@ class _Sites:
         self.precisions, self.shifts = np.full(len(signs), 0.5), signs.copy()
 
     def update(self, solution: NormalPosterior, columns: Floats) -> None:
-        means, variances = (
-            np.einsum("t,tr->r", solution.means, columns),
-            solution.variances(columns),
-        )
+        means = np.einsum("t,tr->r", solution.means, columns)
+        variances = solution.variances(columns)
         # The cavity distribution is the posterior without the run's own site.
         kept = np.maximum(1 - self.precisions * variances, 1e-9)
         means, variances = (means - variances * self.shifts) / kept, variances / kept
@@ -100,11 +98,9 @@ def fit_censored(
     integrals = start.integrals(excess)
     # The Jacobian adds log h' at each exact run. A further one at each knot keeps h' positive.
     hats = start.hats(np.concatenate([excess[~beyond], start.knots]))
-    sites, precisions, shifts = (
-        _Sites(np.ones(beyond.sum())),
-        np.ones(len(runs)),
-        np.zeros(len(runs)),
-    )
+    sites = _Sites(np.ones(beyond.sum()))
+    precisions = np.ones(len(runs))
+    shifts = np.zeros(len(runs))
     for _ in range(_ROUNDS):
         padding = np.zeros((len(regression.columns), hats.shape[1]))
         columns = np.block([[regression.columns, padding], [-integrals, hats]])

@@ -86,10 +86,8 @@ class RidgeSearch:
 
     @cached_property
     def _search(self) -> TermSearch:
-        basis, coefficients = (
-            self.polynomials.basis,
-            self.polynomials.scored[self.number].coefficients,
-        )
+        basis = self.polynomials.basis
+        coefficients = self.polynomials.scored[self.number].coefficients
         table = basis.table(basis.from_physical(self.polynomials.targets.columns))
         return TermSearch(basis, table, coefficients.terms)
 
@@ -162,11 +160,9 @@ class RidgeSearch:
 
 def _link(fit: kernels.Descent) -> Link:
     """The link, which stays a polynomial as far out as a fit to the inner runs confirms it."""
-    s, exponents, coefficients = (
-        fit.coordinates,
-        fit.exponents.astype(np.intp),
-        fit.link_coefficients,
-    )
+    s = fit.coordinates
+    exponents = fit.exponents.astype(np.intp)
+    coefficients = fit.link_coefficients
     inner = (radii := np.linalg.norm(s, axis=0)) <= np.quantile(radii, 1 - _OUTER)
     other = fit.link_fitted_to(inner, thread_count())
     bounded = chosen = Link.around(s, exponents, coefficients, 1)

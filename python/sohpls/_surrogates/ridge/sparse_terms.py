@@ -8,25 +8,20 @@ from sohpls._base.arrays import Floats, Terms
 from sohpls._core import kernels, term_matches, thread_count
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.terms import (
-    all_blocks,
     distinct_terms,
-    highest_order,
-    sibling_factors,
     term_degrees,
 )
 from sohpls._surrogates.relevance.significance import least_scores, matching_pairs
 
 # There is at most one term for so many runs.
 _RUNS_A_TERM = 5
-# So many variables are suspects, and so many of their terms are tried, with up to three factors.
-_SUSPECTS, _LISTED, _ORDER = 8, 2000, 3
 # A term with less of its variance among the runs would mostly act where no run can check it.
 _SEEN = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class TermSearch:
-    """Looks among the `listed` terms, main effects, pairs, and the terms of a few variables."""
+    """Looks among the `listed` terms, the main effects and the pairs."""
 
     basis: Basis
     table: Floats  # at the runs
@@ -39,9 +34,7 @@ class TermSearch:
         """The significant ones that are not known, the best first."""
         alone = np.arange(len(self.table), dtype=np.int32)[:, None]
         pairs = matching_pairs(self.basis, self.table, residual)
-        terms, places = distinct_terms(
-            [known, alone, self.listed, pairs, self._among_suspects(residual, known)]
-        )
+        terms, places = distinct_terms([known, alone, self.listed, pairs])
         terms = np.delete(terms, places[: len(known)], axis=0)
         least = least_scores(self.basis, terms)
         # The usual test is quick, and sifts the terms for the robust one.
@@ -69,21 +62,6 @@ class TermSearch:
         terms = np.delete(terms, places[: len(known)], axis=0)
         terms = terms[np.mean(self.values(terms) ** 2, axis=1) > _SEEN]
         return terms[: max(self.table.shape[1] // _RUNS_A_TERM - len(known), 0)]
-
-    def _among_suspects(self, residual: Floats, known: Terms) -> Terms:
-        """The lowest terms in the known terms' variables, and in those with which the residual's
-        size grows most."""
-        degree, sizes = self.basis.degree, np.abs(residual) - np.abs(residual).mean()
-        growth = np.einsum("jr,r->j", self.table[::degree] ** 2, sizes)
-        suspects = np.argsort(-growth, kind="stable")[:_SUSPECTS]
-        chosen = np.isin(np.arange(len(self.basis)), np.append(suspects, known // degree))
-        degrees, order = np.arange(1.0, degree + 1), min(_ORDER, highest_order(self.basis))
-        factors = np.where(
-            chosen[:, None] & (degrees <= self.basis.caps[:, None]), -degrees, -np.inf
-        )
-        levels = np.array([-float(block.inputs) for block in all_blocks(degree, order)])
-        terms = kernels.leading_terms(factors.ravel(), levels, degree, order, _LISTED)
-        return terms[~sibling_factors(self.basis, terms).any(axis=1)]
 
 
 def _robust_scores(columns: Floats, residual: Floats) -> Floats:
