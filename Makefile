@@ -39,9 +39,10 @@ lint: .venv/installed .venv/extra-lint
 	$(BIN)/vulture
 
 # The newest versions that pyproject.toml allows, for every platform and Python.
+# The extra `jobs` is left out, since pandapower would hold pandas back.
 lock: .venv/extra-lock
 	$(BIN)/python -c 'import tomllib; print(*tomllib.load(open("pyproject.toml", "rb"))["build-system"]["requires"], sep="\n")' > .venv/build.txt
-	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras --no-annotate \
+	$(BIN)/uv pip compile --quiet --upgrade --universal --python-version 3.11 --all-extras --no-extra jobs --no-annotate \
 		--custom-compile-command "make lock" --output-file $(LOCK) pyproject.toml .venv/build.txt
 
 # Needs GoogleTest.

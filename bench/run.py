@@ -16,6 +16,7 @@ PARTS = (
     "failure",
     "kinks",
     "solvers",
+    "jobs",
     "dependence",
     "decisions",
     "sweep",

@@ -2,15 +2,19 @@
 
 import json
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 import sohpls
+from sohpls._study.inputs_file import read_inputs
 from support import ROOT, expect, holds, posix_only, python
 
 
@@ -138,3 +142,17 @@ def test_the_first_passage_script_agrees_with_its_plain_sampling(tmp_path):
     result = python(ROOT / "examples" / "first_passage.py", cwd=tmp_path)
     ours, plain = map(float, re.findall(r"runs: (\S+)", result.stdout))
     assert ours == pytest.approx(plain, rel=0.2), result.stderr
+
+
+@pytest.mark.slow
+def test_the_slope_study_agrees_with_plain_sampling(tmp_path):
+    shutil.copytree(ROOT / "examples" / "slope", tmp_path, dirs_exist_ok=True)
+    flags = "--json", "--report", "slope.html"
+    result = python("-m", "sohpls", "run", "study.toml", *flags, cwd=tmp_path, timeout=900)
+    failure = json.loads(result.stdout)["failure"]
+    rng, slope = np.random.default_rng(0), SimpleNamespace(**runpy.run_path(tmp_path / "slope.py"))
+    inputs = read_inputs(tmp_path / "study.toml")
+    draws = (inputs.from_standard(rng.standard_normal((20_000, 100))) for _ in range(25))
+    assert holds(failure["interval"], np.mean([slope.safety_factor(X) < 1 for X in draws]))
+    assert failure["interval"][1] < 5 * failure["interval"][0]
+    assert "clay strength" in (tmp_path / "slope.html").read_text("utf-8")

@@ -9,10 +9,10 @@ from scipy.stats import norm
 
 import sohpls
 from sohpls._active_learning.batch import Policies
-from sohpls._active_learning.boundaries import CrashBoundaries, FlippedSigns, NearLimitState
+from sohpls._active_learning.boundaries import CrashBoundaries, NearLimitState
 from sohpls._active_learning.misclassification import LeastSure
 from sohpls._active_learning.plan import Plan
-from sohpls._active_learning.probes import InputExtremes, ShellGaps
+from sohpls._active_learning.probes import InputExtremes, ShellGaps, WideDraws
 from sohpls._active_learning.state import SearchState
 from sohpls._estimators.base import fit_of
 from sohpls._fitting.selection import ModelSelection
@@ -20,7 +20,7 @@ from sohpls._reliability.event_text import event_from
 from sohpls._reliability.exploration import explore_rarer_side
 from support import POOR_FIT, allow, normals
 
-POLICIES = InputExtremes, ShellGaps, FlippedSigns, CrashBoundaries, LeastSure, NearLimitState
+POLICIES = InputExtremes, ShellGaps, WideDraws, CrashBoundaries, LeastSure, NearLimitState
 
 
 def first_input(X):
@@ -41,7 +41,7 @@ def state_of(model, inputs, event="y > 3"):
     fit = fit_of(sohpls.RelevancePCE(normals(inputs)).fit(X, model(X), drop_failed=True))
     fitted = ModelSelection(0.95, always=True).select(fit, asked)
     explored = explore_rarer_side(fitted.model, fitted.model_threshold, np.random.default_rng(0))
-    plan = Plan.checked(asked, 400, 100, seed=0)
+    plan = Plan.checked(400, 100, seed=0)
     return SearchState(fitted, explored, float(explored[1].probability()), False, X, 0, plan)
 
 
@@ -49,10 +49,12 @@ def proposed(policy, state, room):
     return policy(state).propose(room, state.rows[:0], np.random.default_rng(1))
 
 
-def test_runs_near_the_limit_state_fall_on_either_side_and_keep_the_other_inputs_distribution():
+def test_an_exact_surrogate_s_runs_go_on_into_failure_and_keep_the_other_inputs_distribution():
     points = proposed(NearLimitState, state_of(first_input, 3), 400)
-    assert points[:, 0].min() == pytest.approx(norm.isf(2 * norm.sf(3)), abs=0.1)
-    assert np.mean(points[:, 0] > 3) == pytest.approx(0.5, abs=0.1)
+    x, scatter = np.linspace(1, 7, 4001), (3 - norm.isf(2 * norm.sf(3))) / 2
+    density = norm.pdf(x) * np.sqrt(norm.cdf(x, 3, scatter))
+    expected = np.interp([0.1, 0.5, 0.9], np.cumsum(density) / density.sum(), x)
+    assert_allclose(np.quantile(points[:, 0], [0.1, 0.5, 0.9]), expected, atol=0.08)
     assert_allclose(points[:, 1:].std(axis=0), 1, atol=0.15)
 
 
@@ -65,15 +67,16 @@ def test_every_extreme_is_tried_once():
     assert InputExtremes(later).is_finished and not len(proposed(InputExtremes, later, 100))
 
 
-def test_a_shell_is_filled_in_few_inputs_and_signs_are_flipped_in_many():
+def test_a_shell_is_filled_in_few_inputs_and_draws_are_widened_in_many():
     few, many = state_of(first_input, 3), state_of(first_input, 12)
-    assert not len(proposed(FlippedSigns, few, 20)) and not len(proposed(ShellGaps, many, 20))
+    assert not len(proposed(WideDraws, few, 20)) and not len(proposed(ShellGaps, many, 20))
     assert ShellGaps(many).is_finished and not ShellGaps(few).is_finished
     shell = proposed(ShellGaps, few, 20)
     assert shell[:, 0].max() <= 3 and np.linalg.norm(shell, axis=1).min() > few.distance - 1
     assert len(np.unique(np.sign(shell), axis=0)) == 8
-    flipped = proposed(FlippedSigns, many, 200)[:, 0]
-    assert np.abs(flipped).min() > 2.6 and np.mean(flipped > 0) == pytest.approx(0.5, abs=0.1)
+    wide = proposed(WideDraws, many, 200)
+    assert len(wide) == 43 and wide.std() == pytest.approx(2, abs=0.2)
+    assert WideDraws(replace(many, targeted_count=43)).is_finished > WideDraws(many).is_finished
 
 
 @allow("dropped_runs", "clustered_crashes")

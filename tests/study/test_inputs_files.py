@@ -84,7 +84,10 @@ def test_groups_lists_and_discrete_laws(read):
         ),
         ('E = "3"', "Input 'E'.*must be a number, or a table"),
         ("[E\nmean = 1", "not valid TOML.*line 1"),
-        ("version = 5", "version 5.*Upgrade"),
+        ("version = 6", "version 6.*Upgrade"),
+        ('z = { dist = "expon", count = 0 }', "Input 'z'.*count must be a whole number"),
+        ('z = { dist = "expon", count = 1e9 }', "Input 'z'.*count.*to 10,000"),
+        ('z = { dist = "expon", count = 3 }\nz2 = 1', "'z2' is stated twice"),
         ("a,1,0", "Input 'a'.*lower must be below"),
         ("a,0,1\nb,0", "row 2"),
         ("a,0,1,norm", "row 1"),
@@ -137,3 +140,11 @@ def test_a_typographic_quote_in_toml_is_named(tmp_path):
     (tmp_path / "inputs.toml").write_text("a = { distribution = \u201cnormal\u201d }", "utf-8")
     with pytest.raises(sohpls.SohplsError, match=r"line 1.*left double quotation mark"):
         sohpls.read_inputs(tmp_path / "inputs.toml")
+
+
+def test_one_entry_states_several_numbered_inputs(read):
+    inputs = read('z = { dist = "expon", count = 3, group = "soil", unit = "m" }\ng = 9.8')
+    assert inputs.names == ["z1", "z2", "z3", "g"] and inputs.units["z3"] == "m"
+    assert inputs.groups["soil"] == ["z1", "z2", "z3"]
+    X = inputs.sample(4096, seed=0)[:, :3]
+    assert_allclose(np.cov(X.T), np.eye(3), atol=0.03)

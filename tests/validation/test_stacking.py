@@ -106,7 +106,9 @@ def stacked(refitted, whole, y=None):
         return Lines(whole if kept is None else refitted)
 
     folds = assign_folds(runs, distribution)
-    stacking = Stacking(runs, folds, lambda _: Line(refitted[0]), distribution, candidates)
+    stacking = Stacking(
+        runs, folds, lambda _: Line(refitted[0]), distribution, candidates, folds >= 0
+    )
     return stacking.weights()[0], stacking.made, folds
 
 

@@ -7,24 +7,20 @@ from collections.abc import Mapping
 import numpy as np
 
 from sohpls._active_learning.plan import Plan
+from sohpls._active_learning.recognition import recognised
 from sohpls._active_learning.results import RefinedFailure
 from sohpls._active_learning.search import Search
-from sohpls._base.arrays import Bools, Data, Floats, Seed
+from sohpls._base.arrays import Data, Floats, Seed
 from sohpls._base.errors import whole_number
 from sohpls._base.limits import MAX_RUNS
 from sohpls._data.intake import as_mask
 from sohpls._data.noise import DeclaredNoise
 from sohpls._distributions.inputs import InputsLike, as_inputs
-from sohpls._distributions.joint import JointDistribution
-from sohpls._distributions.marginals import from_standard
 from sohpls._frames.coercion import as_results, in_output_order, output_names
 from sohpls._frames.pairing import in_order_of
 from sohpls._frames.xarrays import as_pandas
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.events import Event
-
-# Of an input's spread; and of its size, which four significant digits keep.
-_SLACK = 1e-3
 
 
 class FailureSearch:
@@ -47,11 +43,14 @@ class FailureSearch:
     initial_runs : int, optional
         The size of the first, space-filling design. The default is 40% of `max_runs`.
     batch_size : int, optional
-        The runs in each later batch. By default there are five batches, or three for a system
-        of three or more outputs, and they are halved if the limit state has kinks.
+        The runs in each later batch. By default there are five batches, which are halved if the
+        limit state has kinks or jumps. The last two runs confirm the design point, one at a time.
     tolerance : float, default 0.05
         The search may stop early once its interval has been this close to the estimate, in
         relative terms, for two batches, with no diagnostic and every input's extremes tried.
+    target_index : float, optional
+        A reliability index to meet. The search then also stops once its interval has lain wholly
+        on one side of it for two batches.
     confidence : float, default 0.95
         The level of the intervals.
     noise : float or dict of str to float, optional
@@ -84,13 +83,16 @@ class FailureSearch:
         initial_runs: int | None = None,
         batch_size: int | None = None,
         tolerance: float = 0.05,
+        target_index: float | None = None,
         confidence: float = 0.95,
         noise: float | Mapping[str, float] | None = None,
         stochastic: bool = False,
         seed: Seed = None,
     ) -> None:
         asked = event_from(above, below, None, event)
-        plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
+        plan = Plan.checked(
+            max_runs, initial_runs, batch_size, tolerance, confidence, seed, target_index
+        )
         self._search = Search(as_inputs(inputs), asked, plan, DeclaredNoise(noise, stochastic))
         self._proposed, self._single = np.zeros((0, len(self._search.distribution))), event is None
 
@@ -187,35 +189,3 @@ class FailureSearch:
         200
         """
         return self._search.result()
-
-
-def recognised(distribution: JointDistribution, proposed: Floats, rows: Floats) -> Bools:
-    """A value may be off by a little of its input's spread, and by as much as it was rounded."""
-    spreads = [
-        np.ptp(from_standard(marginal, np.array([-2.5, 2.5])))
-        for marginal in distribution.marginals
-    ]
-    close = _SLACK * np.array(spreads) + np.minimum(
-        _rounding(rows), _SLACK * np.abs(rows).max(axis=0, initial=0)
-    )
-    return np.array(
-        [
-            (np.abs(proposed - row) <= slack).all(axis=1).any()
-            for row, slack in zip(rows, close, strict=True)
-        ],
-        dtype=bool,
-    )
-
-
-def _rounding(rows: Floats) -> Floats:
-    """A unit of each value's last decimal digit, or of its last bit in single precision."""
-    units, sizes = np.abs(rows) * 1e-15, 10.0 ** np.floor(np.log10(np.abs(rows).clip(1e-300)))
-    for digits in range(12, -1, -1):
-        steps = rows / sizes * 10.0**digits
-        units = np.where(
-            np.abs(steps - np.round(steps)) < 1e-15 * 10.0 ** (digits + 1),
-            sizes / 10.0**digits,
-            units,
-        )
-    with np.errstate(over="ignore"):
-        return np.maximum(units, 2e-7 * np.abs(rows) * (rows.astype(np.float32) == rows))

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from sohpls._active_learning.boundaries import CrashBoundaries, FlippedSigns, NearLimitState
+from sohpls._active_learning.boundaries import CliffEdges, CrashBoundaries, NearLimitState
 from sohpls._active_learning.misclassification import LeastSure
 from sohpls._active_learning.plan import PROBING
 from sohpls._active_learning.policy import filled
-from sohpls._active_learning.probes import InputExtremes, ShellGaps
+from sohpls._active_learning.probes import InputExtremes, ShellGaps, WideDraws, shell_inputs
 from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Floats
 
@@ -18,8 +18,13 @@ class Policies:
 
     def __init__(self, state: SearchState) -> None:
         self._state, self._shell = state, ShellGaps(state)
-        self._exploring = InputExtremes(state), self._shell, FlippedSigns(state)
-        self._refining = CrashBoundaries(state), LeastSure(state), NearLimitState(state)
+        self._exploring = WideDraws(state), InputExtremes(state), self._shell
+        self._refining = (
+            CliffEdges(state),
+            CrashBoundaries(state),
+            LeastSure(state),
+            NearLimitState(state),
+        )
 
     @property
     def are_finished(self) -> bool:
@@ -36,6 +41,7 @@ class Policies:
         state = self._state
         # Where runs are asked for one at a time, every third explores.
         usual = math.ceil(PROBING * count) if count > 1 else int(state.targeted_count % 3 == 2)
-        if state.tight and state.targeted_count:
-            return min(count, max(usual, self._shell.runs_due))
-        return usual
+        # After the wide draws, or beside a cliff, the known failure comes first.
+        usual *= state.tight or (len(shell_inputs(state)) > 0 and not state.cliffs)
+        due = self._shell.runs_due * bool(state.tight and state.targeted_count)
+        return min(count, max(usual, due, self._exploring[0].runs_due))

@@ -1,35 +1,44 @@
 """Policies that place runs where the surrogate expects failure to begin."""
 
+import math
+
 import numpy as np
+from scipy.special import ndtr
 
 from sohpls._active_learning.policy import Policy
 from sohpls._active_learning.probes import shell_inputs
 from sohpls._active_learning.state import SearchState
 from sohpls._base.arrays import Floats
+from sohpls._reliability.calibration import Calibration, calibrated
+from sohpls._reliability.events import Threshold
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.subset import CHAIN, Tail, explore
+from sohpls._reliability.mixture import evenly_mixed
+from sohpls._reliability.sampling import importance_density
+from sohpls._reliability.subset import Tail, explore
+from sohpls._reliability.surrogate_error import surrogate_error
+from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._surrogates.standard_space import InStandardSpace
+
+# The fewest points among which runs are chosen, and from which their density is found.
+_POINTS = 2000
+# With this variance of a cliff's direction, runs go twice as far out, like the widest draws.
+_MOST_DOUBT = 0.75
 
 
 class NearLimitState(Policy[SearchState]):
-    """Runs on either side of the limit state, as dense as the inputs' distribution."""
+    """Draws from the inputs' density times sqrt(p (1 - p)), where p is the chance of failing.
 
-    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
-        return _near_limit_state(*self.state.explored, room, rng)
-
-
-class FlippedSigns(NearLimitState):
-    """Runs as far out as the limit state but in other directions, where no shell can be filled.
-
-    Flipping signs keeps a point's density under the inputs' distribution.
+    That density suits a correction of the surrogate's probability best. An accurate surrogate needs
+    none, and its runs go on into the failure region, by sqrt(p).
     """
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
-        if len(shell_inputs(self.state)):
-            return chosen[:0]
-        points = super().propose(room, chosen, rng)
-        return points * rng.choice([-1.0, 1.0], points.shape)
+        state, event = self.state.limit_state, self.state.event
+        scatter = calibrated(event, state.threshold, self.state.tail).width
+        if not (scatter or len(shell_inputs(self.state))):
+            scatter = surrogate_error(state, self.state.tail, event, 0.5, rng).scatter
+        return _near_limit_state(*self.state.explored, room, scatter, False, rng)
 
 
 class CrashBoundaries(Policy[SearchState]):
@@ -44,7 +53,9 @@ class CrashBoundaries(Policy[SearchState]):
             median = InStandardSpace(crash.surrogate.without_noise(), crash.distribution)
             state = LimitState(median, crash.threshold)
             count = round((room - len(points)) / (1 + len(crashes)))
-            points = np.vstack([_near_limit_state(state, explore(state, rng), count, rng), points])
+            points = np.vstack(
+                [_near_limit_state(state, explore(state, rng), count, 0, True, rng), points]
+            )
         return points
 
     def _unexplained(self) -> list[FittedEvent]:
@@ -52,7 +63,37 @@ class CrashBoundaries(Policy[SearchState]):
         safe = np.ones(len(rows), dtype=bool)
         for part in parts:
             safe &= part.latent or ~part.fails_at(rows, np.arange(len(rows)))
-        return [part for part in parts if part.latent and (safe & (part.runs.values[0] > 0)).any()]
+        return [
+            part
+            for part in parts
+            if part.latent
+            and part not in self.state.cliffs
+            and (safe & (part.runs.values[0] > 0)).any()
+        ]
+
+
+class CliffEdges(Policy[SearchState]):
+    """Runs that are as likely to fall as not. A cliff takes its share of the probability.
+
+    While its direction is in doubt, those runs lie further out than the plane itself.
+    """
+
+    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
+        points = chosen[:0]
+        for cliff in self.state.cliffs:
+            rows = cliff.runs.rows[cliff.runs.space_filling]
+            depths = cliff.surrogate.predict(rows)[0]
+            refitted = np.array([model.predict(rows)[0] for model in cliff.refits.models])
+            doubt = min(float(cliff.refits.variance(refitted, depths).mean()), _MOST_DOUBT)
+            distance = -float(depths.mean())
+            # The mean of unit directions with that variance is so much shorter than each.
+            state = LimitState(cliff.model, Threshold(distance * ((1 - doubt) ** -0.5 - 1), 1))
+            share = min(ndtr(doubt**0.5 - distance) / max(self.state.probability, 1e-300), 1)
+            count = math.ceil(share * (room - len(points)))
+            points = np.vstack(
+                [_near_limit_state(state, explore(state, rng), count, 0, True, rng), points]
+            )
+        return points
 
 
 def reachable_tail(state: LimitState, tail: Tail, rng: np.random.Generator) -> tuple[Tail, float]:
@@ -64,17 +105,30 @@ def reachable_tail(state: LimitState, tail: Tail, rng: np.random.Generator) -> t
 
 
 def _near_limit_state(
-    state: LimitState, tail: Tail, count: int, rng: np.random.Generator
+    state: LimitState,
+    tail: Tail,
+    count: int,
+    scatter: float,
+    by_side: bool,
+    rng: np.random.Generator,
 ) -> Floats:
-    """Standard points, one a row, from the level that is twice as likely as failure outwards."""
+    """Standard points, one a row, for a model whose error has that standard deviation."""
     tail, probability = reachable_tail(state, tail, rng)
-    inside = np.flatnonzero(tail.last.excess >= tail.excess_at(min(2 * probability, 1.0)))
-    inside = rng.permutation(inside if len(inside) else len(tail.last))
-    # One point a chain comes first, because a chain repeats its points.
-    chains = len(tail.last) // CHAIN
-    fresh = np.isin(np.arange(len(inside)), np.unique(inside % chains, return_index=True)[1])
-    chosen = np.resize(np.concatenate([inside[fresh], inside[~fresh]]), count)
-    z = state.model.completed(tail.last.points[:, chosen], rng)
-    # A slight move keeps the distribution, and parts any repeats.
-    z = np.sqrt(1 - 0.02**2) * z + 0.02 * rng.standard_normal(z.shape)
-    return z[: len(state.model.distribution)].T
+    centre, inner = (tail.excess_at(min(k * probability, 0.9)) for k in (1, 2))
+    # Values show the model's slope over a factor of 2 in probability. A side tells most where it
+    # is least certain.
+    least = max((centre - inner) / (8 if by_side else 2), 1e-300)
+    scatter, both_sides = max(scatter, least), by_side or scatter > least
+    # A tenth of the probability is the bulk, which has its runs already.
+    level = max(centre - 2 * scatter, tail.excess_at(max(0.1, probability)))
+    broad = explore(state, rng, down_to=max(float(tail.probability(level)), 1e-12), most=_POINTS)
+    density = None
+    if state.dimension:
+        density = evenly_mixed(importance_density(broad, rng, level), importance_density(tail, rng))
+    sample = WeightedSample.draw(
+        state, density, max(state.affordable(0.3, _POINTS, 10 * _POINTS), 20 * count), rng
+    )
+    chances = Calibration(-centre, scatter)(sample.excess)
+    weights = sample.weights * np.sqrt(chances * (1 - both_sides * chances)) + 1e-300
+    chosen = rng.choice(len(sample), count, replace=False, p=weights / weights.sum())
+    return state.model.completed(sample.points[:, chosen], rng)[: len(state.model.distribution)].T

@@ -150,6 +150,7 @@ class Driver:
         else:
             place, aim = 0, [str(event), [leaf.threshold.value for leaf in leaves(event)]]
         aim += [repr(search.noise)] * (search.noise != DeclaredNoise())
+        aim += [plan.target_index] * (plan.target_index is not None)
         return [*aim, plan.tolerance, plan.confidence, place, len(self.told)]
 
     def _tell(self, rows: Floats, targeted: bool) -> None:

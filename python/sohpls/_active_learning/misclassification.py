@@ -25,7 +25,7 @@ class LeastSure(Policy[SearchState]):
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
         event, state = self.state.event, self.state.limit_state
-        if not len(event.surrogate.local_inputs):
+        if not len(self.state.kriged_inputs):
             return chosen[:0]
         tail, probability = reachable_tail(*self.state.explored, rng)
         risk = _Misclassification(event, state, tail, rng)

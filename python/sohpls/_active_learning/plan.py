@@ -4,16 +4,17 @@ import math
 from dataclasses import dataclass
 
 from sohpls._base.arrays import Seed, generator
-from sohpls._base.errors import fraction, whole_number
+from sohpls._base.errors import finite_number, fraction, whole_number
 from sohpls._base.limits import MAX_RUNS
-from sohpls._reliability.events import Crash, Event, leaves
 
 # Twice the fewest runs that a fit takes, so that half of them may give no result.
 LEAST_START = 10
-# Each round fits every output of the event, so a system of three or more gets fewer rounds.
-_BATCHES, _SYSTEM_BATCHES = 5, 3
+# The batches that follow the first design.
+_BATCHES = 5
 # The share of each batch that looks for failure away from the known limit state.
 PROBING = 1 / 3
+# In so few inputs, runs can cover a whole shell.
+FEW_INPUTS = 8
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Plan:
     confidence: float
     seed: int
     may_split: bool  # whether the batch size was left to the search
+    target_index: float | None = None
 
     @property
     def probes(self) -> int:
@@ -33,19 +35,19 @@ class Plan:
 
     @property
     def short_batch(self) -> int:
-        """Half of the usual batch for a single output."""
+        """Half of the usual batch."""
         return max(4, math.ceil((self.max_runs - self.initial_runs) / (2 * _BATCHES)))
 
     @classmethod
     def checked(
         cls,
-        event: Event | None,
         max_runs: int,
         initial_runs: int | None = None,
         batch_size: int | None = None,
         tolerance: float = 0.05,
         confidence: float = 0.95,
         seed: Seed = None,
+        target_index: float | None = None,
     ) -> "Plan":
         max_runs = whole_number("max_runs", max_runs, LEAST_START, MAX_RUNS)
         if initial_runs is None:
@@ -53,10 +55,7 @@ class Plan:
         initial_runs = whole_number("initial_runs", initial_runs, LEAST_START, max_runs)
         may_split = batch_size is None
         if batch_size is None:
-            parts = [] if event is None else leaves(event)
-            outputs = {leaf.output for leaf in parts if not isinstance(leaf, Crash)}
-            batches = _SYSTEM_BATCHES if len(outputs) > 2 else _BATCHES
-            batch_size = max(4, math.ceil((max_runs - initial_runs) / batches))
+            batch_size = max(4, math.ceil((max_runs - initial_runs) / _BATCHES))
         return cls(
             max_runs,
             initial_runs,
@@ -65,4 +64,5 @@ class Plan:
             fraction("confidence", confidence),
             int(generator(seed).integers(2**63)),
             may_split,
+            None if target_index is None else finite_number("target_index", target_index),
         )

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._active_learning.plan import PROBING
+from sohpls._active_learning.plan import FEW_INPUTS, PROBING
 from sohpls._active_learning.policy import Policy
 from sohpls._active_learning.state import BEYOND, SearchState
 from sohpls._base.arrays import Bools, Floats, Ints
@@ -17,8 +17,6 @@ from sohpls._reliability.limit_state import LimitState
 
 # One run pushes at most so many inputs, which must each be tried again if it fails.
 _MOST_PUSHED = 4
-# In so few inputs, runs can cover a whole shell.
-_FEW_INPUTS = 8
 # An extreme counts as tried by a run that comes this near to it in standard space.
 _NEARLY = 0.5
 # A bounded input is then within 0.2% of its bound.
@@ -33,6 +31,33 @@ _SHELL_SHARE = 0.4
 _AWAY = 0.3
 # A failing run is a surprise if its refit put it this many standard deviations on the safe side.
 _SURPRISE = 0.5
+# At twice the inputs' spread, one draw in 15 passes a plane at a reliability index of 3, and
+# so many draws find it 19 times in 20.
+_WIDENING, _WIDE_RUNS = 2, 43
+
+
+class WideDraws(Policy[SearchState]):
+    """The first targeted runs, drawn wider than the inputs, where no shell can be filled.
+
+    They halve the distance of any half-space, whatever its direction and the number of inputs.
+    """
+
+    def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
+        shape = min(room, self.runs_due), len(self.state.distribution)
+        return _WIDENING * rng.standard_normal(shape)
+
+    @property
+    def runs_due(self) -> int:
+        state = self.state
+        many = state.distribution.uncertain.sum() > FEW_INPUTS
+        # They go on beyond the usual share while all runs lie on one side of the threshold.
+        failed = state.event.threshold.excess(state.event.runs.values[0]) > 0
+        due = min(state.plan.probes, _WIDE_RUNS) if np.ptp(failed * 1) else _WIDE_RUNS
+        return max(0, due - state.targeted_count) if many else 0
+
+    @property
+    def is_finished(self) -> bool:
+        return not self.runs_due
 
 
 class InputExtremes(Policy[SearchState]):
@@ -71,7 +96,7 @@ class ShellGaps(Policy[SearchState]):
         state = self.state
         if not len(inputs := shell_inputs(state)):
             return chosen[:0]
-        if len(state.event.surrogate.local_inputs):
+        if len(state.kriged_inputs):
             room = math.ceil(_SHELL_SHARE * room)
         known = np.vstack([state.distribution.to_standard(state.rows), chosen])
         return _gaps_in_shell(state.limit_state, inputs, known, room, state.distance, rng)
@@ -89,14 +114,14 @@ class ShellGaps(Policy[SearchState]):
         made = int(np.sum(away & ~runs.space_filling))
         # However small the plan: 2 n extremes, and n + 4 vertices, which cover the corners.
         due = min(2 * inputs**2, max(self.state.plan.probes, 3 * inputs + 4))
-        return max(0, due - made) * (inputs <= _FEW_INPUTS)
+        return max(0, due - made) * (inputs <= FEW_INPUTS)
 
 
 def shell_inputs(state: SearchState) -> Ints:
-    """All the uncertain inputs if they are few, or else those in which the model has kinks."""
-    if len(uncertain := np.flatnonzero(state.distribution.uncertain)) <= _FEW_INPUTS:
+    """All the uncertain inputs if they are few, or else those in which kriging has kinks."""
+    if len(uncertain := np.flatnonzero(state.distribution.uncertain)) <= FEW_INPUTS:
         return uncertain
-    return state.distribution.dependence.drivers(state.event.surrogate.local_inputs)
+    return state.distribution.dependence.drivers(state.kriged_inputs)
 
 
 def _untried_extremes(
@@ -173,7 +198,7 @@ def _gaps_in_shell(
     radii = distance + rng.uniform(-BEYOND, 0, _CANDIDATES)
     points[inputs] *= radii / np.linalg.norm(points[inputs], axis=0)
     # A cube's vertex lies in a corner of every pair. It may be off the shell, so it fills no gap.
-    vertex = np.arange(_CANDIDATES) < _VERTICES * (len(inputs) <= _FEW_INPUTS)
+    vertex = np.arange(_CANDIDATES) < _VERTICES * (len(inputs) <= FEW_INPUTS)
     points[np.ix_(inputs, vertex)] = np.copysign(_INSIDE * depth, points[np.ix_(inputs, vertex)])
     safe = state.excess(points[state.model.inputs]) <= 0
     if safe.sum() >= count:

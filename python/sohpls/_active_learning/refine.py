@@ -37,6 +37,7 @@ def refine_failure(
     initial_runs: int | None = None,
     batch_size: int | None = None,
     tolerance: float = 0.05,
+    target_index: float | None = None,
     confidence: float = 0.95,
     noise: float | Mapping[str, float] | None = None,
     stochastic: bool = False,
@@ -71,11 +72,14 @@ def refine_failure(
     initial_runs : int, optional
         The size of the first, space-filling design. The default is 40% of `max_runs`.
     batch_size : int, optional
-        The runs in each later batch. By default there are five batches, or three for a system
-        of three or more outputs, and they are halved if the limit state has kinks.
+        The runs in each later batch. By default there are five batches, which are halved if the
+        limit state has kinks or jumps. The last two runs confirm the design point, one at a time.
     tolerance : float, default 0.05
         The search may stop early once its interval has been this close to the estimate, in
         relative terms, for two batches, with no diagnostic and every input's extremes tried.
+    target_index : float, optional
+        A reliability index to meet. The search then also stops once its interval has lain wholly
+        on one side of it for two batches.
     confidence : float, default 0.95
         The level of the intervals.
     noise : float or dict of str to float, optional
@@ -133,7 +137,9 @@ def refine_failure(
     seed = 0 if seed is None and store is not None else seed
     asked = event_from(above, below, None if event is None else output, event)
     names = output_names(model, outputs, None if event is None else asked)
-    plan = Plan.checked(asked, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
+    plan = Plan.checked(
+        max_runs, initial_runs, batch_size, tolerance, confidence, seed, target_index
+    )
     search = Search(inputs, asked, plan, DeclaredNoise(noise, stochastic))
     columns = Columns(output, event is not None, names, asked, search.noise)
     runner = Runner(

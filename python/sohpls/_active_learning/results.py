@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from scipy.special import ndtr
+
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.display import Paragraph
 from sohpls._base.text import counted
@@ -41,9 +43,9 @@ class RefinedFailure(FailureProbability):
     Attributes
     ----------
     converged : bool
-        Whether the search met its tolerance, and did not merely spend its budget.
+        Whether the search met its tolerance or settled its target, before its budget ran out.
     surrogate : Estimator
-        The surrogate of all the runs.
+        The surrogate of all the runs, which gives the probability.
     X : numpy.ndarray of shape (runs, inputs)
         The runs' inputs.
     y : numpy.ndarray of shape (runs,) or (runs, outputs)
@@ -52,6 +54,8 @@ class RefinedFailure(FailureProbability):
         True for the runs that the search placed.
     history : list of Step
         The estimate after each batch.
+    target_index : float or None
+        The reliability index that was to be met.
 
     Examples
     --------
@@ -66,10 +70,16 @@ class RefinedFailure(FailureProbability):
     y: Floats
     targeted: Bools
     history: list[Step] = field(default_factory=list)
+    target_index: float | None = None
+
+    @property
+    def meets_target(self) -> bool | None:
+        """Whether `target_index` is met. None if the interval holds it, or none was given."""
+        return meets(self.interval, self.target_index)
 
     def _paragraphs(self) -> list[Paragraph]:
         head, *details = super()._paragraphs()
-        return [[*head, search_outcome(self)], *details]
+        return [[*head, search_outcome(self), on_target(self)], *details]
 
 
 def search_outcome(found: RefinedFailure) -> str:
@@ -79,3 +89,17 @@ def search_outcome(found: RefinedFailure) -> str:
     advised = any(diagnostic.code == "wide_interval" for diagnostic in found.diagnostics)
     advice = "" if advised else " Rely on the interval, or raise max_runs."
     return f"The search had not converged after {runs}.{advice}"
+
+
+def meets(interval: tuple[float, float], target_index: float | None) -> bool | None:
+    """Whether a probability's interval lies below that of the index, or None if it holds that."""
+    if target_index is None or interval[0] <= (limit := ndtr(-target_index)) < interval[1]:
+        return None
+    return bool(interval[1] <= limit)
+
+
+def on_target(found: RefinedFailure) -> str:
+    if found.target_index is None:
+        return ""
+    verdict = {True: "is met", False: "is not met", None: "lies inside the interval, so it is open"}
+    return f"The target index of {found.target_index:g} {verdict[found.meets_target]}."

@@ -1,14 +1,17 @@
 """Spends a budget of runs on one failure probability, a batch at a time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from sohpls._active_learning.batch import Policies
+from sohpls._active_learning.confirmation import RUNS, Confirmation
 from sohpls._active_learning.plan import Plan
-from sohpls._active_learning.results import RefinedFailure, Step
+from sohpls._active_learning.recognition import recognised
+from sohpls._active_learning.results import RefinedFailure, Step, meets
 from sohpls._active_learning.sequential import SequentialDesign
 from sohpls._active_learning.state import SearchState
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Bools, Floats
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
 from sohpls._distributions.inputs import Inputs
@@ -16,7 +19,13 @@ from sohpls._estimators.methods import estimator_of
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.events import Event, named
 from sohpls._reliability.exploration import explore_rarer_side
-from sohpls._reliability.failure import Sampling, failure_probability, with_regions
+from sohpls._reliability.failure import (
+    Sampling,
+    failure_probability,
+    regions_of,
+    with_further_error,
+    with_regions,
+)
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.results import FailureProbability, seeded, surrogate_interval
 
@@ -39,6 +48,11 @@ class Search(SequentialDesign):
         self._reaches: dict[int, float] = {}
         self._sampling = Sampling(cov=min(0.01, plan.tolerance / 8), confidence=plan.confidence)
         self._latest: _Estimate | None = None
+        # The runs that confirm the design point, once the other batches have ended.
+        self._confirmation: Confirmation | None = None
+        # They may take a tenth of the targeted runs. One noisy run would confirm nothing.
+        spare = plan.max_runs - plan.initial_runs >= 10 * RUNS and not self.noise.is_declared
+        self._budget = plan.max_runs - RUNS * spare
 
     @property
     def is_targeting(self) -> bool:
@@ -55,10 +69,48 @@ class Search(SequentialDesign):
         return self._reaches[step.runs] <= tolerances * self.plan.tolerance * rarer
 
     @property
+    def _has_verdict(self) -> bool:
+        """Whether the last two intervals lay on the same side of the target."""
+        sides = [meets(step.interval, self.plan.target_index) for step in self.history[-2:]]
+        return bool(self.targeted.any()) and sides in ([True, True], [False, False])
+
+    @property
     def converged(self) -> bool:
-        if self._latest is None or self.calls_for_runs(self._latest.found.diagnostics):
+        if (latest := self._latest) is None:
             return False
-        return self.settled or (self.within(1) and self._latest.policies.are_finished)
+        # A probability that is clear of its target need not be precise.
+        spared = {"wide_interval", "extrapolated_probability"} if self._has_verdict else ()
+        doubts = [doubt for doubt in latest.found.diagnostics if doubt.code not in spared]
+        if self._has_verdict and not meets(latest.found.interval, self.plan.target_index):
+            # A further way to fail could only confirm that the target is missed.
+            spared = {"unexpected_failures", "near_misses"}
+            return not self.calls_for_runs([doubt for doubt in doubts if doubt.code not in spared])
+        is_known = (self.within(1) or self._has_verdict) and latest.policies.are_finished
+        return not self.calls_for_runs(doubts) and (self.settled or is_known)
+
+    @property
+    def done(self) -> bool:
+        return len(self.X) >= self.plan.max_runs or (
+            self.converged and not len(self._confirming_run())
+        )
+
+    def _values(self, runs: Bools | slice) -> dict[str, Floats]:
+        return {name: self.y[runs, self.outputs.index(name)] for name in self._usable}
+
+    def _confirming_run(self) -> Floats:
+        return self._confirmation.ask() if self._confirmation and not self.settled else self.X[:0]
+
+    def _take_in(self, count: int) -> None:
+        """The runs that confirm the design point are fitted only for the result."""
+        asked = self._confirming_run()
+        if (
+            self._confirmation
+            and count == 1
+            and recognised(self.distribution, asked, self.X[-1:]).all()
+        ):
+            self._confirmation.tell(self._values(slice(-1, None)))
+        else:
+            super()._take_in(count)
 
     @property
     def status(self) -> str:
@@ -69,48 +121,83 @@ class Search(SequentialDesign):
 
     def _next_batch(self, count: int | None, left: int) -> Floats:
         assert self._latest is not None
+        if not count and len(confirming := self._confirming_run()):
+            return confirming
+        left = self._budget - len(self.X) if len(self.X) < self._budget else left
         event, plan, size = self._latest.event, self.plan, self.plan.batch_size
         # A crash or a censored run shows only a side, and kriging learns only where it has runs, so
         # all of them need more rounds.
         crashes = any(part.latent and part.runs.scale[0] for part in event.components)
         if plan.may_split and (crashes or self.selection.censored):
             size = min(size, plan.short_batch)
-        elif plan.may_split and len(event.surrogate.local_inputs):
+        elif plan.may_split and any(part.surrogate.posterior for part in event.components):
             size = max(4, math.ceil(size / 2))
         return self._latest.policies.next_batch(count or min(left, size), self.rng(0))
 
     def _update(self, fit: Fit) -> None:
-        self._estimate(fit, len(self.X) < self.plan.max_runs)
+        self._refit(fit, interim=len(self.X) < self.plan.max_runs)
         if self.converged:
             self._finalise()
+        self._confirmation = None
+        is_due = self.converged or len(self.X) >= self._budget
+        if not (is_due and len(self.X) < self.plan.max_runs > self._budget and self._latest):
+            return
+        for region in regions_of(self._latest.event, self.rng(2))[:1]:
+            asked, values = named(self.event, self.outputs), self._values(~self.targeted)
+            self._confirmation = Confirmation(
+                region, self.distribution, asked, values, self.converged
+            )
 
-    def _estimate(self, fit: Fit, interim: bool) -> None:
-        event = self.selection.select(fit, named(self.event, self.outputs), interim)
+    def _refit(self, fit: Fit, interim: bool) -> None:
+        fit, (event,) = self.modelled(fit, lambda trial: [self._selected(trial, interim)])
+        self._estimate(fit, event, interim)
+
+    def _selected(self, fit: Fit, interim: bool) -> FittedEvent:
+        return self.selection.select(fit, named(self.event, self.outputs), interim)
+
+    def _estimate(self, fit: Fit, event: FittedEvent, interim: bool) -> None:
         rng = self.rng(1)
         explored = explore_rarer_side(event.model, event.model_threshold, rng)
         found = failure_probability(event, rng, replace(self._sampling, interim=interim), explored)
-        step = Step(len(self.X), found.probability, found.interval)
+        earlier = [old for old in self.history if old.runs < len(fit.attempts)]
+        found = _allowing_for_a_swing(found, earlier[1:])
+        step = Step(len(fit.attempts), found.probability, found.interval)
         self._reaches[step.runs] = max(
             abs(end - step.probability) for end in surrogate_interval(found)
         )
         targeted_count = int(self.targeted.sum())
         state = SearchState(
-            event, explored, found.probability, self._tight(step), self.X, targeted_count, self.plan
+            event,
+            explored,
+            found.probability,
+            self._tight(step),
+            self.X,
+            targeted_count,
+            self.plan,
+            self.outputs,
         )
         self._latest = _Estimate(fit, found, event, Policies(state), interim)
-        self.history = [*(old for old in self.history if old.runs < step.runs), step]
+        self.history = [*earlier, step]
 
     def _finalise(self) -> None:
         if self._latest and self._latest.interim:
-            self._estimate(self._latest.fit, interim=False)
+            fit = self._latest.fit
+            self._estimate(fit, self._selected(fit, interim=False), interim=False)
 
     def result(self, crashes: str = "") -> RefinedFailure:
         """`crashes` says why some runs gave no result, if that is known."""
+        converged = self.converged
+        if self._latest and len(self._latest.fit.attempts) < len(self.X):
+            # The runs that confirm the design point join the last batch.
+            self.history.pop()
+            self._refit(self.fit_so_far(), interim=False)
+            self.settled = converged
         self._finalise()
         if (latest := self._latest) is None:
             raise self.too_few_runs()
         fit = self.whole_fit(latest.fit, latest.found.diagnostics)
         found = with_regions(latest.found, latest.event, self.rng(2), self._sampling)
+        found = self._confirmation.applied(found) if self._confirmation else found
         # Another try helps only where runs were lost by chance.
         crashes *= all(diagnostic.code != "clustered_crashes" for diagnostic in found.diagnostics)
         diagnostics = [
@@ -122,9 +209,24 @@ class Search(SequentialDesign):
         found = replace(found, diagnostics=diagnostics)
         result = RefinedFailure(
             **{entry.name: getattr(found, entry.name) for entry in fields(found) if entry.init},
-            converged=self.converged,
+            converged=converged and self.converged,
             surrogate=estimator_of(fit),
             history=list(self.history),
+            target_index=self.plan.target_index,
             **self.run_attributes(),
         )
         return warned(seeded(result, self.plan.seed))
+
+
+def _allowing_for_a_swing(found: FailureProbability, earlier: Sequence[Step]) -> FailureProbability:
+    """If the last interval did not hold this estimate, the next may move as far again.
+
+    Only an estimate from targeted runs counts.
+    """
+    if not (earlier and earlier[-1].probability > 0 < found.probability):
+        return found
+    last, probability = earlier[-1], found.probability
+    if last.interval[0] <= probability <= last.interval[1]:
+        return found
+    ends = *found.interval, last.probability, min(probability**2 / last.probability, 1.0)
+    return with_further_error(found, "swing", min(ends), max(ends))

@@ -1,12 +1,14 @@
 """What every search has: a first design, the runs so far, and a fit of the outputs it needs."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from sohpls._active_learning.plan import Plan
+from sohpls._active_learning.plan import FEW_INPUTS, Plan
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import DataWarning, SohplsError
 from sohpls._base.limits import MIN_RUNS
@@ -14,9 +16,11 @@ from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.inputs import Inputs, joint_distribution
+from sohpls._fitting.cliffs import with_cliffs, with_falls
 from sohpls._fitting.fit import Fit, prepare_fit
 from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.events import Event, leaves, named
+from sohpls._reliability.fitted_event import FittedEvent, has_remote_surprise
 from sohpls._surrogates.kriging.fit import learns_directions
 from sohpls._surrogates.method import Method
 from sohpls._surrogates.methods import Relevance
@@ -35,12 +39,43 @@ class SequentialDesign(ABC):
         self.X, self.y = np.zeros((0, len(inputs))), np.zeros((0, 0))
         self.targeted = np.zeros(0, dtype=bool)
         self.selection = ModelSelection(plan.confidence, always=True)
+        self._best_error: float | None = None  # that of the last fit with all the candidates
 
     def method(self, outputs: int) -> Method:
-        """How so many outputs are fitted after each batch."""
-        # Kriging takes the place of a network, and of a ridge function where it can.
+        """How so many outputs are first fitted after each batch."""
+        # Kriging takes the place of a ridge function where it can.
         wide = not learns_directions(int(self.distribution.uncertain.sum()), self.plan.max_runs)
         return Relevance(None, rivals=["autoregression"] * (outputs > 1) + ["ridge"] * wide)
+
+    def modelled(
+        self, fit: Fit, select: Callable[[Fit], list[FittedEvent]]
+    ) -> tuple[Fit, list[FittedEvent]]:
+        """The events under the quick `fit`, or else under all the default method's candidates.
+
+        An error of one tolerance, in standard deviations, moves a probability by about as much,
+        once it is averaged along the limit state. In a few inputs nothing beats kriging.
+        """
+
+        def error(events: list[FittedEvent]) -> float:
+            return max((own for event in events for own in self.selection.errors(event)), default=0)
+
+        if not isinstance(fit.method, Relevance) or self.distribution.uncertain.sum() <= FEW_INPUTS:
+            return fit, select(fit)
+        tolerance, best = self.plan.tolerance, self._best_error
+        if best is None or best <= tolerance:
+            # A quick fit does not replace one that had under half of its error.
+            allowed = tolerance if best is None else min(tolerance, 2 * best)
+            if error(events := select(fit)) <= allowed:
+                return fit, events
+        for skips_remote in (True, False):
+            method = Relevance(None, directions=True, skips_remote=skips_remote)
+            fit = replace(
+                fit, method=method.on_best_scales(fit.smooth.runs, fit.distribution), fitted=None
+            )
+            if not any(map(has_remote_surprise, events := select(fit))):
+                break
+        self._best_error = error(events)
+        return fit, events
 
     @property
     @abstractmethod
@@ -93,10 +128,19 @@ class SequentialDesign(ABC):
             whole[:] = np.where(np.isfinite(values), values, np.nan)
         self.X, self.y = np.vstack([self.X, rows]), np.vstack([self.y, whole])
         self.targeted = np.append(self.targeted, marks)
+        self._take_in(len(rows))
+
+    def _take_in(self, count: int) -> None:
+        """Updates the result with the last `count` runs."""
         if len(self.X) < self.plan.initial_runs or not self.outputs:
             return
-        if set(wanted := self._wanted) <= set(self._usable):
-            self._update(self._fit(wanted))
+        if set(self._wanted) <= set(self._usable):
+            self._update(self.fit_so_far())
+
+    def fit_so_far(self) -> Fit:
+        """The quick fit of the outputs that the event is about."""
+        fit = self._fit(self._wanted, self.method(len(self._wanted)))
+        return with_cliffs(fit, self.event, partial(self.selection.select, interim=True))
 
     @property
     def _usable(self) -> list[str]:
@@ -114,10 +158,10 @@ class SequentialDesign(ABC):
             wanted |= set(self._usable)
         return [name for name in self.outputs if name in wanted]
 
-    def _fit(self, outputs: Sequence[str]) -> Fit:
+    def _fit(self, outputs: Sequence[str], method: Method) -> Fit:
         y = {name: self.y[:, self.outputs.index(name)] for name in outputs}
         return prepare_fit(
-            self.method(len(outputs)),
+            method,
             self.inputs,
             self.X,
             y,
@@ -154,8 +198,11 @@ class SequentialDesign(ABC):
 
         It warns of the fit's diagnostics, except those that the result has or has `said`.
         """
-        fit = latest if latest.runs.outputs == self._usable else self._fit(self._usable)
-        fit.local_models = latest.local_models
+        fit, quick = latest, latest.method == self.method(len(latest.runs.outputs))
+        if latest.runs.outputs != self._usable:
+            method = self.method(len(self._usable)) if quick else latest.method
+            fit = self._fit(self._usable, method)
+            fit = with_falls(replace(fit, local_models=latest.local_models), latest.falls)
         # The result has those on the runs without a result, unless its event counts them.
         codes = {"dropped_runs", "clustered_crashes"} | {diagnostic.code for diagnostic in said}
         warn(

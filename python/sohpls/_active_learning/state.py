@@ -1,5 +1,6 @@
 """What a search knows after some runs, as far as it bears on the next ones."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from sohpls._active_learning.plan import Plan
-from sohpls._base.arrays import Floats
+from sohpls._base.arrays import Floats, Ints
 from sohpls._distributions.joint import JointDistribution
 from sohpls._reliability.exploration import Explored
 from sohpls._reliability.fitted_event import FittedEvent
@@ -27,6 +28,7 @@ class SearchState:
     rows: Floats  # of every run, even one that gave no result
     targeted_count: int
     plan: Plan
+    outputs: Sequence[str] = ()
 
     @property
     def limit_state(self) -> LimitState:
@@ -39,6 +41,19 @@ class SearchState:
     @property
     def distribution(self) -> JointDistribution:
         return self.event.distribution
+
+    @property
+    def cliffs(self) -> list[FittedEvent]:
+        """The components that are a jump of an output. A crash has a name of its own."""
+        parts, names = self.event.components, self.outputs
+        return [part for part in parts if part.latent and part.runs.outputs[0] in names]
+
+    @cached_property
+    def kriged_inputs(self) -> Ints:
+        """Those in which a component's kriging has its kinks."""
+        models = (part.surrogate for part in self.event.components)
+        each = [model.local_inputs for model in models if model.posterior]
+        return np.unique(np.concatenate([np.zeros(0, np.intp), *each]))
 
     @cached_property
     def distance(self) -> float:

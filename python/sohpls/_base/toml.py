@@ -12,7 +12,7 @@ from sohpls._base.files import check_version
 from sohpls._base.text import listing
 
 # The version of inputs files and of study files.
-_VERSION = 4
+_VERSION = 5
 FENCE = re.compile(r"\s*(```+|~~~+)\s*\w*\s*")
 
 

@@ -167,6 +167,9 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
         {
             "design_point": design_values(found, region),
             "importance": dict(zip(found.names, region.importance.tolist(), strict=True)),
+            "importance_interval": dict(
+                zip(found.names, region.importance_interval.tolist(), strict=True)
+            ),
             "first_order_index": region.first_order_index,
             "share": region.share,
         }
@@ -176,8 +179,9 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
         key: value for region in regions[:1] for key, value in region.items() if key != "share"
     }
     parts = [{key: getattr(part, key) for key in keys} for part in found.parts]
-    search = {"converged": found.converged} if isinstance(found, RefinedFailure) else {}
-    whole = {key: getattr(found, key) for key in keys} | search
+    search = ("converged", "target_index", "meets_target") * isinstance(found, RefinedFailure)
+    more = "reliability_index_interval", "unseen_mode", *search
+    whole = {key: getattr(found, key) for key in (*keys, *more)}
     slopes = {
         key: dict(zip(found.names, getattr(found.sensitivities, key).tolist(), strict=True))
         for key in ("mean", "std")

@@ -145,9 +145,8 @@ def with_uncounted_runs(
     may runs whose inputs are unknown.
     """
     attempts = fit.attempts
-    numbers = [
-        fit.output_number(part.runs.outputs[0]) for part in event.components if not part.latent
-    ]
+    outputs = [part.runs.outputs[0] for part in event.components]
+    numbers = [k for k, output in enumerate(attempts.outputs) if output in outputs]
     lost = ~attempts.known[numbers].all(axis=0) & ~counted
     rest = replace(attempts.subset(~lost), dropped=attempts.dropped + int(lost.sum()))
     uncounted = attempts.dropped / (attempts.dropped + int(attempts.space_filling.sum()))

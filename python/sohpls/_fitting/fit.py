@@ -1,5 +1,6 @@
 """What a fitted estimator holds: runs, a distribution, a model and its validation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -51,6 +52,13 @@ class Fit:
     local_models: dict[tuple[str, float], Kriging] = field(default_factory=dict)
     # By an output, or None for all of them, the regression of whether a run gives no result.
     crash_predictors: dict[str | int | None, CrashPredictor] = field(default_factory=dict)
+    # By output, the attempts that fell off a cliff. Only a `CliffFit` has any.
+    falls: Mapping[str, Bools] = field(default_factory=dict)
+
+    @property
+    def smooth(self) -> "Fit":
+        """The fit without the runs that fell off a cliff."""
+        return self
 
     @property
     def original(self) -> "Fit":
@@ -110,7 +118,11 @@ class Fit:
 
     @cached_property
     def _stacking(self) -> Stacking:
-        return Stacking(self.runs, self.folds, self._refit, self.distribution, self._candidates)
+        refits, used = (
+            (self.runs, self.folds, self._refit),
+            self.method.used(self.runs, self.distribution),
+        )
+        return Stacking(*refits, self.distribution, self._candidates, used)
 
     @property
     def result(self) -> Fitted:

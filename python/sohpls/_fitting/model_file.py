@@ -28,6 +28,7 @@ from sohpls._distributions.records import (
     restore_marginal,
 )
 from sohpls._distributions.tabulated import Tabulated
+from sohpls._fitting.cliffs import with_falls
 from sohpls._fitting.fit import Fit
 from sohpls._fitting.restated import RestatedFit
 from sohpls._surrogates.grouped import output_groups
@@ -47,7 +48,8 @@ _SERIES = re.compile(r"\.(series|steps)\.")
 
 def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
     fit = asked.original
-    runs, result = fit.attempts, fit.result
+    runs, smooth = fit.attempts, fit.smooth
+    result, refits = smooth.result, smooth.fold_models.made
     header = {
         "format": _FORMAT,
         "version": _VERSION,
@@ -63,7 +65,8 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
         "diagnostics": list(map(asdict, fit.diagnostics)),
         "kept": result.kept,
         "hierarchies": list(map(_record_hierarchy, result.hierarchies)),
-        "refits": len(fit.fold_models.made),
+        "refits": len(refits),
+        "cliffs": {output: np.flatnonzero(fell).tolist() for output, fell in fit.falls.items()},
         "local models": list(fit.local_models),
     }
     arrays: dict[str, Any] = {
@@ -71,11 +74,11 @@ def write_model(asked: Fit, path: PathLike) -> list[Diagnostic]:
         "X": runs.rows,
         "y": runs.values,
         "plain": runs.space_filling,
-        "folds": fit.folds,
+        "folds": smooth.folds,
     }
     optional = {"gradients": runs.gradients, "noise": runs.noise, "numbers": runs.numbers}
     arrays |= {key: value for key, value in optional.items() if value is not None}
-    arrays |= record_models([result.model, *fit.fold_models.made, *fit.local_models.values()])
+    arrays |= record_models([result.model, *refits, *fit.local_models.values()])
     buffer = io.BytesIO()
     np.savez_compressed(buffer, **arrays)
     write_atomically(path, buffer.getvalue(), SAVED_MODEL)
@@ -202,6 +205,11 @@ def _restore(header: Record, arrays: Record) -> Fit:
         stated,
         restore_diagnostics(header["diagnostics"]),
     )
+    cliffs = header.get("cliffs", {}).items()
+    whole = with_falls(
+        fit, {output: np.isin(range(len(attempts)), rows) for output, rows in cliffs}
+    )
+    fit = whole.smooth
     fit.folds, refits, local = arrays["folds"], header["refits"], header["local models"]
     runs = fit.runs
     kept = fit.fold_models.training[:refits]
@@ -220,8 +228,8 @@ def _restore(header: Record, arrays: Record) -> Fit:
     hierarchies = list(map(_restore_hierarchy, header["hierarchies"]))
     fit.fitted = Fitted(models[0], hierarchies=hierarchies, kept=header["kept"])
     fit.fold_models.made = models[1 : 1 + refits]
-    fit.local_models = dict(zip(map(tuple, local), models[1 + refits :], strict=True))
-    return fit
+    fit.local_models.update(zip(map(tuple, local), models[1 + refits :], strict=True))
+    return whole
 
 
 def _record_hierarchy(detail: Hierarchy) -> dict[str, Any]:

@@ -9,8 +9,10 @@ import numpy as np
 from sohpls._base.arrays import Bools, Floats
 from sohpls._checks.shift import DistributionShift
 from sohpls._fitting.censoring import CensoredRegression, find_collapses
+from sohpls._fitting.cliffs import fall_event
 from sohpls._fitting.crashes import CrashRegression, lost_runs, with_uncounted_runs
 from sohpls._fitting.fit import Fit
+from sohpls._reliability.calibration import NEAR_SHARE
 from sohpls._reliability.events import (
     ANY,
     Crash,
@@ -20,6 +22,7 @@ from sohpls._reliability.events import (
     joined,
     leaves,
     named,
+    substituted,
 )
 from sohpls._reliability.fitted_event import FittedEvent, checked_as_a_whole, fitted_event
 from sohpls._reliability.plateaus import flat_at
@@ -32,8 +35,11 @@ from sohpls._validation.weights import stacking_weights
 # A model whose error near the threshold is under this share of the output's standard
 # deviation has no rival fitted.
 _ADEQUATE = 0.02
-# Models are compared on this share of the targeted runs, and on so many runs at least.
-_NEAR_SHARE, _LEAST_NEAR = 0.7, 15
+# Models are compared on at least so many runs.
+_LEAST_NEAR = 15
+# A few hundred runs cover so many inputs with four levels each. They are all that counts if the
+# others have under this share of the variance.
+_FEW_LOCAL, _OTHERS = 4, 0.1
 
 
 @dataclass
@@ -55,17 +61,23 @@ class ModelSelection:
         if fit.original is not fit:
             return fit.restated(self.select(fit.original, event, interim))
         event, folds = named(event, fit.runs.outputs), int(fit.folds.max()) + 1
-        folds = max(2, folds // len(fit.runs.outputs)) if interim else folds
+        if interim and not fit.method.follows_kinks:
+            folds = max(2, folds // len(fit.runs.outputs))
         crashes = [leaf for leaf in leaves(event) if isinstance(leaf, Crash)]
-        collapses = _collapses(fit, event)
-        parts = {
-            leaf: self._on_best_scale(fit, leaf, collapses.get(leaf), folds, interim)
-            for leaf in leaves(event)
-            if leaf not in crashes
-        }
-        for leaf, part in parts.items():
-            if not interim and part.source and part.source.model is fit.validation.model:
-                parts[leaf] = checked_as_a_whole(part, fit.variance, self.confidence)
+        collapses, ways = _collapses(fit, event), {}
+        parts: dict[Exceedance, FittedEvent] = {}
+        for leaf in (leaf for leaf in leaves(event) if leaf not in crashes):
+            jump = fall_event(fit, leaf)
+            source = fit.smooth if jump or leaf.output not in fit.falls else fit
+            part = self._on_best_scale(source, leaf, collapses.get(leaf), folds, interim)
+            if not interim and part.source and part.source.model is source.validation.model:
+                part = checked_as_a_whole(part, source.variance, self.confidence)
+            found = {leaf: part}
+            if jump:
+                gradual = replace(part, text=f"{leaf} without a jump")
+                found = dict([(leaf, gradual), jump] if part.runs.scale[0] else [jump])
+            parts |= found
+            ways[leaf] = joined(list(found), ANY)
         varying = {leaf: part for leaf, part in parts.items() if part.runs.scale[0]}
         margin = None
         if crashes and varying and not fit.runs.stochastic:
@@ -74,9 +86,19 @@ class ModelSelection:
         for crash in crashes:
             parts[crash] = CrashRegression(fit, crash, margin).event(folds)
             counted |= lost_runs(fit, crash)
+        text, event = str(event), substituted(event, ways)
         whole = as_one(event, {leaf: parts[leaf] for leaf in leaves(event)})
         checked = partial(with_uncounted_runs, fit=fit, counted=counted, confidence=self.confidence)
-        return checked(replace(whole, members=list(map(checked, whole.members))))
+        return checked(replace(whole, text=text, members=list(map(checked, whole.members))))
+
+    def errors(self, event: FittedEvent) -> list[float]:
+        """Each output's error near its threshold, less its noise, in standard deviations."""
+        errors = []
+        for part in (part for part in event.components if part.runs.scale[0] and not part.latent):
+            weights = weights_near_threshold(part, residuals := part.refits.residuals, self.shift)
+            square = np.average((residuals**2 - part.refits.noise)[0], weights=weights)
+            errors.append(math.sqrt(max(square, 0)) / self._spread(part))
+        return errors
 
     def _on_best_scale(
         self, fit: Fit, leaf: Exceedance, collapsed: Bools | None, folds: int, interim: bool
@@ -97,7 +119,9 @@ class ModelSelection:
         if self._error(event, 2) < _ADEQUATE * min(censoring.spread, self._spread(event)):
             return event
         rival = censoring.event(folds)
-        if self._share(*censoring.comparable(rival, event)) <= 0.5:
+        if self._share(*censoring.comparable(rival, event)) < (
+            0.5 if spoiled else _needed(fit, rival)
+        ):
             return event
         self.censored.add(leaf)
         return rival
@@ -120,9 +144,11 @@ class ModelSelection:
             adequate = self._error(event, 0.5) < _ADEQUATE * self._spread(event)
             if adequate and not (in_use or event.near_misses):
                 continue
-            # Only kriging can follow up a single run that came near the threshold.
-            share = 1 if event.near_misses else self._share(kriged(), event)
-            if share == 1 or (count == folds and share > 0.5):
+            # Only kriging in a few inputs can follow up a single run that came near the threshold.
+            needed = _needed(fit, kriged())
+            share = 1 if event.near_misses and needed < 1 else self._share(kriged(), event)
+            is_clear = needed < 1 or self._error(kriged(), 2) ** 2 < self._error(event, 2) ** 2 / 2
+            if share >= (needed if count == folds else 1) and is_clear:
                 self._kriged.add(leaf)
                 return kriged()
         return event
@@ -160,10 +186,30 @@ def weights_near_threshold(
     targeted = np.count_nonzero(~runs.space_filling[held])
     values = np.vstack([runs.values, runs.values - residuals])[:, held]
     order = np.argsort(np.abs(event.threshold.excess(values)).min(axis=0), kind="stable")
-    near = held[order[: max(_LEAST_NEAR, math.ceil(_NEAR_SHARE * targeted))]]
+    near = held[order[: max(_LEAST_NEAR, math.ceil(NEAR_SHARE * targeted))]]
     weights = np.zeros(len(runs))
     weights[near] = shift.weights(runs.rows[near]) if shift else 1
     return weights if weights.any() else np.isin(np.arange(len(runs)), near).astype(float)
+
+
+def _needed(fit: Fit, rival: FittedEvent) -> float:
+    """The weight with which a rival replaces the fit's model.
+
+    A rival's refits share what it learned from all the runs, which flatters it unless it is kriging
+    in a few inputs. Any other must leave no weight to a model that can follow kinks, and kriging
+    must then also halve its squared error.
+    """
+    model, rows = rival.surrogate, rival.runs.rows
+    if not fit.method.follows_kinks:
+        return 0.5
+    if not 0 < len(model.local_inputs) <= _FEW_LOCAL:
+        return 1
+    # Jansen's estimate of the other inputs' total index, from each run's neighbour in the table.
+    mixed = np.where(
+        np.isin(range(rows.shape[1]), model.local_inputs), rows, np.roll(rows, 1, axis=0)
+    )
+    values = model.predict(rows)
+    return 0.5 if np.var(model.predict(mixed) - values) / 2 < _OTHERS * values.var() else 1
 
 
 def _may_censor(fit: Fit) -> bool:

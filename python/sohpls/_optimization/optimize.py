@@ -70,10 +70,10 @@ def optimize_design(
         The size of the first set and of each batch. By default 40% of `max_runs` come first, and
         the rest in five batches.
     tolerance : float, default 0.05
-        How far an interval may pass its limit, in relative terms. The search may stop early once
-        that has held for two batches.
+        The search may stop early once, for two batches, each interval is clear of its limit or
+        reaches no further from its estimate than this share of the limit.
     confidence : float, default 0.95
-        The level of the intervals.
+        The level of the intervals, whose upper ends must meet the limits.
     noise, stochastic : optional
         The simulator's noise, as for `refine_failure`.
     seed : int or numpy.random.Generator, optional
@@ -122,7 +122,7 @@ def optimize_design(
     problem = DesignProblem.checked(as_inputs(inputs), design, cost, limits)
     names = output_names(model, outputs, problem.any_failure)
     seed = 0 if seed is None and store is not None else seed
-    plan = Plan.checked(None, max_runs, initial_runs, batch_size, tolerance, confidence, seed)
+    plan = Plan.checked(max_runs, initial_runs, batch_size, tolerance, confidence, seed)
     search = DesignSearch(problem, plan, DeclaredNoise(noise, stochastic))
     columns = Columns(None, True, names, problem.any_failure, search.noise)
     runner = Runner(

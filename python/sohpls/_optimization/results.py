@@ -31,7 +31,7 @@ class OptimalDesign(Result):
     cost : float
         That design's cost.
     feasible : bool
-        Whether each estimated probability is within its limit.
+        Whether each probability's whole interval is within its limit.
     failures : list of FailureProbability
         For each limit, the probability at that design.
     limits : list of float

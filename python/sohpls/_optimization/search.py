@@ -10,7 +10,7 @@ import numpy as np
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.policy import Policy, filled
 from sohpls._active_learning.sequential import SequentialDesign
-from sohpls._base.arrays import Bools, Floats
+from sohpls._base.arrays import Bools, Floats, ratio
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
@@ -25,7 +25,7 @@ from sohpls._optimization.results import OptimalDesign, Stage
 from sohpls._optimization.solver import Solution, solve
 from sohpls._optimization.survey import Survey
 from sohpls._reliability.events import named
-from sohpls._reliability.failure import WIDE, Sampling, failure_probability, with_regions
+from sohpls._reliability.failure import Sampling, failure_probability, with_regions
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.results import FailureProbability, seeded, surrogate_interval
 
@@ -35,6 +35,8 @@ _STARTS = 2
 _ROUGH_SECONDS, _FINE_SECONDS = 0.002, 0.1
 # The final probabilities are sampled to this coefficient of variation, in up to so many attempts.
 _FINE_COV, _ATTEMPTS = 0.004, 4
+# An estimate is brought down to a tenth of its limit at most. Beyond that, runs are too few.
+_MOST_MARGIN = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +106,8 @@ class DesignSearch(SequentialDesign):
         return _Optimum(fit, best, shifted, failures)
 
     def _update(self, fit: Fit) -> None:
-        events, rng = self._events(fit, interim=True), self.rng(1)
+        fit, events = self.modelled(fit, partial(self._events, interim=True))
+        rng = self.rng(1)
         distributions = partial(self._problem.distribution, fitted=fit.distribution)
         survey = Survey(self._problem, events, distributions, rng)
         starts = [
@@ -113,7 +116,8 @@ class DesignSearch(SequentialDesign):
         ]
         plan = self.plan
         sampling = Sampling(cov=plan.tolerance / 8, confidence=plan.confidence, interim=True)
-        self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
+        aims = self._aims(self._latest)
+        self._latest = latest = self._optimum(fit, events, aims, starts, sampling, rng)
         best, unsure = latest.solution, self._unsure(latest)
         # A limit gets runs as far as it is reached, and twice as many while it is unsure.
         reached = np.minimum([failure.interval[1] for failure in latest.failures] / self._limits, 1)
@@ -124,12 +128,25 @@ class DesignSearch(SequentialDesign):
         doubts = self.calls_for_runs(self._diagnostics(latest)) or unsure.any()
         self._settled.append(not doubts and all(policy.is_finished for policy in self._policies))
 
+    def _uppers(self, found: _Optimum) -> Floats:
+        """The intervals' upper ends, as far as a safer design could bring them down."""
+        estimates = np.array([failure.probability for failure in found.failures])
+        uppers = np.array([failure.interval[1] for failure in found.failures])
+        return np.minimum(uppers, _MOST_MARGIN * estimates)
+
+    def _aims(self, found: _Optimum | None) -> Floats:
+        """The probabilities at which intervals like those that were `found` end at the limits."""
+        if found is None or not self.targeted.any():
+            return self._limits
+        estimates = np.array([failure.probability for failure in found.failures])
+        return self._limits * np.nan_to_num(ratio(estimates, self._uppers(found)), nan=1.0)
+
     def _unsure(self, found: _Optimum) -> Bools:
         """For each limit, whether its interval reaches it and is wider than the tolerance."""
         lower, upper = np.transpose(list(map(surrogate_interval, found.failures)))
         estimates = np.array([failure.probability for failure in found.failures])
         wide = np.maximum(upper - estimates, estimates - lower) > self.plan.tolerance * self._limits
-        return wide & (lower < self._limits) & (self._limits < upper)
+        return wide & (lower < self._limits) & (self._limits < (1 + self.plan.tolerance) * upper)
 
     def _next_batch(self, count: int | None, left: int) -> Floats:
         count = count or min(left, self.plan.batch_size)
@@ -151,20 +168,19 @@ class DesignSearch(SequentialDesign):
         return distinct(diagnostics)
 
     def _final(self, latest: _Optimum) -> _Optimum:
-        """Each aim is lowered, by at most 15%, until its interval ends within the tolerance."""
+        """Each aim is lowered until its interval ends below the limit.
+
+        The steps grow, since an interval widens as the design leaves the runs.
+        """
         events, rng = self._events(latest.fit, interim=False), self.rng(2)
         sampling, found = Sampling(cov=_FINE_COV, confidence=self.plan.confidence), latest
-        aims = self._limits * (1 - 3 * _FINE_COV)
+        aims = self._aims(latest) * (1 - 3 * _FINE_COV)
         for attempt in range(_ATTEMPTS):
             found = self._optimum(latest.fit, events, aims, [found.solution.design], sampling, rng)
-            estimates, uppers = np.array(
-                [(failure.probability, failure.interval[1]) for failure in found.failures]
-            ).T
-            over = np.minimum(uppers / (1 + self.plan.tolerance), (1 + WIDE) * estimates)
-            over = np.maximum(over, estimates) / self._limits
+            over = self._uppers(found) / self._limits
             if (over <= 1).all() or found.solution.violation or attempt == _ATTEMPTS - 1:
                 break
-            aims = np.where(over > 1, aims / over * (1 - 2 * _FINE_COV), aims)
+            aims = np.where(over > 1, aims / over ** (1 + attempt / 2) * (1 - 2 * _FINE_COV), aims)
         pairs = zip(found.failures, found.events, strict=True)
         failures = [with_regions(*pair, rng, sampling) for pair in pairs]
         return replace(found, failures=[seeded(failure, self.plan.seed) for failure in failures])
@@ -174,13 +190,13 @@ class DesignSearch(SequentialDesign):
             raise self.too_few_runs()
         found, problem = self._final(self._latest), self._problem
         design, limits = found.solution.design, self._limits.tolist()
-        diagnostics = [*_check_limits(found.failures, limits, self.plan), *self._diagnostics(found)]
+        diagnostics = [*_check_limits(found.failures, limits), *self._diagnostics(found)]
         fit = self.whole_fit(found.fit, diagnostics)
         inputs = inputs_with(
             problem.distribution(design, self.distribution), self.inputs.groups, self.inputs.units
         )
         feasible = all(
-            failure.probability <= limit
+            failure.interval[1] <= limit
             for failure, limit in zip(found.failures, limits, strict=True)
         )
         doubted = any(diagnostic.code == "limit_in_doubt" for diagnostic in diagnostics)
@@ -202,13 +218,13 @@ class DesignSearch(SequentialDesign):
 
 
 def _check_limits(
-    failures: Sequence[FailureProbability], limits: Sequence[float], plan: Plan
+    failures: Sequence[FailureProbability], limits: Sequence[float]
 ) -> list[Diagnostic]:
     found = []
     for failure, limit in zip(failures, limits, strict=True):
         facts: dict[str, Any] = {"event": failure.event, "limit": limit}
         if failure.probability > limit:
             found.append(diagnose("infeasible_design", probability=failure.probability, **facts))
-        elif failure.interval[1] > (1 + plan.tolerance) * limit:
+        elif failure.interval[1] > limit:
             found.append(diagnose("limit_in_doubt", upper=failure.interval[1], **facts))
     return found

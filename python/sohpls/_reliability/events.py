@@ -82,6 +82,17 @@ class Crash(Exceedance):
 
 
 @dataclass(frozen=True, repr=False)
+class Fall(Exceedance):
+    """An output passes a threshold by a jump. It is a latent value above 0."""
+
+    threshold: Threshold = field(default_factory=lambda: Threshold(0.0, 1))
+    passed: Threshold = field(kw_only=True)
+
+    def __repr__(self) -> str:
+        return f"{self.output} jumps {self.passed}"
+
+
+@dataclass(frozen=True, repr=False)
 class Junction(Event):
     parts: tuple[Event, ...]
     needed: int | None
@@ -289,6 +300,22 @@ def alternatives(event: Event) -> list[Exceedance]:
     """The leaves that are each enough for the event."""
     parts = event.parts if isinstance(event, Junction) and event.needed == ANY else [event]
     return [part for part in parts if isinstance(part, Exceedance)]
+
+
+def implication(event: Event) -> int:
+    """+1 if each leaf implies the event, -1 if the event implies each leaf, and else 0."""
+    if not isinstance(event, Junction) or len(leaves(event)) != sum(
+        isinstance(part, Exceedance) for part in event.parts
+    ):
+        return 0
+    return {ANY: 1, ALL: -1}.get(event.needed, 0)
+
+
+def substituted(event: Event, others: Mapping[Exceedance, Event]) -> Event:
+    """The event with some of its leaves replaced."""
+    if isinstance(event, Junction):
+        return joined([substituted(part, others) for part in event.parts], event.needed)
+    return others.get(leaves(event)[0], event)
 
 
 def counts_crashes(event: Event) -> bool:

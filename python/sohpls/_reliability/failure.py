@@ -9,15 +9,17 @@ from scipy.special import ndtri
 from sohpls._base.progress import stage, tracking
 from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
-from sohpls._diagnostics.diagnostic import Diagnostic, diagnose
+from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._reliability.budget import ErrorBudget
+from sohpls._reliability.calibration import calibrated
 from sohpls._reliability.counting import checked_by_count
 from sohpls._reliability.estimation_error import ROWS_BEYOND, with_estimation_error
 from sohpls._reliability.exploration import Explored, explore_rarer_side
 from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.importance import importance_interval
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.regions import failure_regions
-from sohpls._reliability.results import FailureProbability
+from sohpls._reliability.results import FailureProbability, FailureRegion
 from sohpls._reliability.sampling import Estimate, estimate
 from sohpls._reliability.subset import Tail
 from sohpls._reliability.surrogate_error import SurrogateError, surrogate_error
@@ -64,15 +66,16 @@ def failure_probability(
 def _sampled(
     event: FittedEvent, state: LimitState, tail: Tail, sampling: Sampling, rng: np.random.Generator
 ) -> tuple[Estimate, SurrogateError]:
-    """The probability under the model, and the model's error."""
+    """The probability under the calibrated model, and the model's error."""
     cov, most = sampling.cov, sampling.max_samples
     error = None
     if sampling.interim:
         error = surrogate_error(state, tail, event, sampling.confidence, rng)
         least, greatest = error.bounds(tail)
         cov = _ROUGH_COV if greatest - least > _WIDE_ANYWAY * cov * tail.probability() else cov
-        most = state.affordable(1.5, 30_000, 10**7)
-    sampled = estimate(state, tail, sampling.method, cov, most, rng)
+        most = state.affordable(0.5, 30_000, 10**7)
+    calibration = calibrated(event, state.threshold, tail)
+    sampled = estimate(state, tail, sampling.method, cov, most, rng, calibration)
     error = error or surrogate_error(state, tail, event, sampling.confidence, rng)
     return sampled, replace(error, shift=error.shift + event.unseen_shift)
 
@@ -97,7 +100,8 @@ def model_budget(
     sampled: Estimate, tail: Tail, error: SurrogateError, confidence: float
 ) -> ErrorBudget:
     """The errors of the model and of sampling it. `tail` is a rough sample of the same model."""
-    budget, rough = ErrorBudget(probability := sampled.probability), float(tail.probability())
+    budget = ErrorBudget(probability := sampled.probability)
+    rough = error.calibration.probability(tail)
     least, greatest = error.bounds(tail)
     if probability == 0 or rough == 0:
         budget = budget.with_error("surrogate", 0, min(1, probability + greatest))
@@ -131,11 +135,23 @@ def result_of(
         len(runs) + runs.dropped + sampled.samples * (sampled.method == "model"),
         runs.outputs[0],
         event.text,
-        math.nan if event.members or event.latent else event.threshold.value,
+        _threshold_of(event),
         diagnostics=list(budget.diagnostics),
         _event=event,
         _budget=budget,
     )
+
+
+def _threshold_of(event: FittedEvent) -> float:
+    """That of an event on one output, which may be passed with a jump or without. Else NaN."""
+    gradual = [part for part in event.components if not part.latent]
+    is_single = len(gradual) == 1 and gradual[0].runs.outputs == event.runs.outputs
+    return gradual[0].threshold.value if is_single else math.nan
+
+
+def regions_of(event: FittedEvent, rng: np.random.Generator) -> list[FailureRegion]:
+    state, tail = explore_rarer_side(event.model, threshold := event.model_threshold, rng)
+    return failure_regions(state, tail, 1 if state.threshold == threshold else -1, rng)
 
 
 def with_regions(
@@ -145,8 +161,10 @@ def with_regions(
     sampling: Sampling,
 ) -> FailureProbability:
     """The result with its failure regions, and with each component's own probability."""
-    state, tail = explore_rarer_side(whole.model, threshold := whole.model_threshold, rng)
-    regions = failure_regions(state, tail, 1 if state.threshold == threshold else -1, rng)
+    regions = [
+        replace(region, importance_interval=importance_interval(whole, region, sampling.confidence))
+        for region in regions_of(whole, rng)
+    ]
     effort = min(1, _FULL_PARTS / max(len(whole.members), 1))
     sampling = replace(sampling, cov=max(sampling.cov, min(0.01 / effort, 0.1)))
 
@@ -156,7 +174,18 @@ def with_regions(
         return failure_probability(part, rng, sampling, explored)
 
     with tracking():
-        return replace(found, regions=regions, parts=list(map(alone, whole.members)))
+        parts = [_within(alone(part), found, whole.implication) for part in whole.members]
+    return replace(found, regions=regions, parts=parts)
+
+
+def _within(part: FailureProbability, whole: FailureProbability, sign: int) -> FailureProbability:
+    """A part that implies the whole (+1) is no likelier, and one that it implies (-1) no rarer."""
+    if not sign:
+        return part
+    bounded = np.minimum if sign > 0 else np.maximum
+    ends = bounded([part.probability, *part.interval], [whole.probability, *whole.interval])
+    probability, lower, upper = ends.tolist()
+    return replace(part, probability=probability, interval=(lower, upper))
 
 
 def check_assumptions(event: FittedEvent, probability: float) -> list[Diagnostic]:
@@ -190,3 +219,12 @@ def _check_estimate(
     ):
         found.append(diagnose("wide_interval", width=WIDE))
     return found
+
+
+def with_further_error(
+    found: FailureProbability, name: str, lower: float, upper: float
+) -> FailureProbability:
+    budget = found._budget.with_error(name, lower, upper)
+    is_wide = max(upper - found.probability, found.probability - lower) > WIDE * found.probability
+    diagnostics = distinct([*found.diagnostics, *[diagnose("wide_interval", width=WIDE)] * is_wide])
+    return replace(found, interval=budget.interval, _budget=budget, diagnostics=diagnostics)

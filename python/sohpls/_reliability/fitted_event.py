@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.limits import MIN_RUNS
 from sohpls._checks.coverage import Coverage
+from sohpls._checks.remote import remote_runs
 from sohpls._checks.shift import DistributionShift
 from sohpls._data.runs import Runs, output_number
 from sohpls._diagnostics.diagnostic import Diagnostic
@@ -52,6 +54,7 @@ class FittedEvent:
     diagnostics: Sequence[Diagnostic]  # on the model, at any threshold
     unseen_shift: float  # how far the output may be off for reasons that no residual shows
     members: Sequence["FittedEvent"] = ()  # the components of a system
+    implication: int = 0  # +1 if each of those implies the event, and -1 if it implies each
     latent: bool = False  # whether the runs show only the side, as they do of a crash
     uncounted: float = 0.0  # a bound on the probability of no result, where that may hide failure
     source: Source | None = None
@@ -131,19 +134,33 @@ def fitted_event(
     outputs = validation.runs.outputs
     number = output_number(outputs, leaf.output) if outputs[1:] else 0
     runs, refits = validation.runs.output(number), validation.refits(folds)
+    remote = remote_runs(runs, validation.distribution)
     unseen = validation.coverage.unseen_variance(runs.values[:, runs.space_filling].var(axis=1))
     return FittedEvent(
         validation.model.output(number),
         validation.distribution,
         leaf.threshold,
         runs,
-        refits.output(number),
+        _without_remote(refits.output(number), runs, remote, leaf.threshold),
         validation.coverage,
         str(leaf),
         diagnostics=[],
         unseen_shift=math.sqrt(unseen[0]),
         source=Source(validation.model, refits.models, number),
     )
+
+
+def _without_remote(refits: Refits, runs: Runs, remote: Bools, threshold: Threshold) -> Refits:
+    """Remote runs say nothing of the error near the threshold, so they count as not held out.
+
+    One counts all the same if it failed against a prediction, by a residual that stands out.
+    """
+    if np.count_nonzero(remote := remote & refits.held) < MIN_RUNS:
+        return refits
+    excess, rises = threshold.excess(runs.values[0]), threshold.sign * refits.residuals[0]
+    least = np.maximum(excess, _STANDS_OUT * np.quantile(np.abs(rises[remote]), 0.8))
+    held = refits.held & (~remote | ((excess > 0) & (rises > least)))
+    return replace(refits, residuals=refits.residuals * held, held=held)
 
 
 def checked_as_a_whole(
@@ -168,3 +185,12 @@ def checked_as_a_whole(
         moved = mean + np.outer(threshold - means, np.sqrt(variances / others))
         shift += float(np.abs(moved - threshold).max())
     return replace(event, diagnostics=diagnostics, unseen_shift=shift)
+
+
+def has_remote_surprise(event: FittedEvent) -> bool:
+    """Whether a remote run failed by a residual that stands out from those of the others."""
+    for part in (part for part in event.components if not part.latent):
+        held = part.refits.held[remote_runs(part.runs, part.distribution)]
+        if held.any() and not held.all() and len(part.refits.models) == part.refits.fold_count:
+            return True
+    return False

@@ -120,6 +120,12 @@ def widened(density: Mixture, local: Bools, distance: float) -> Mixture:
     )
 
 
+def evenly_mixed(first: Mixture, second: Mixture) -> Mixture:
+    """Half of each, with the second one's shares of discrete values."""
+    means, stds = np.vstack([first.means, second.means]), np.vstack([first.stds, second.stds])
+    return Mixture(np.append(first.shares, second.shares) / 2, means, stds, second.values)
+
+
 def _clustered(
     points: Floats, apart: Bools, size: int, efficiency: float, rng: np.random.Generator
 ) -> Mixture:

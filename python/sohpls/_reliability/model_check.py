@@ -12,6 +12,7 @@ from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._frames.coercion import as_results, in_output_order
 from sohpls._frames.run_outputs import RunOutputs, output_table
 from sohpls._reliability.budget import ErrorBudget
+from sohpls._reliability.calibration import Calibration
 from sohpls._reliability.events import Crash, Event, Exceedance, combined, leaves, named
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import WIDE, result_of
@@ -42,7 +43,7 @@ def check_against_model(
     threshold = fit.threshold
     state, tail = explore_rarer_side(fit.model, threshold, rng)
     density = importance_density(tail, rng)
-    predicted = estimate(state, tail, "auto", 0.002, None, rng)
+    predicted = estimate(state, tail, "auto", 0.002, None, rng, Calibration())
     full, weights = _draw(state, density, predicted.probability, runs, rng)
     z = full[state.model.inputs]
     rows = fit.distribution.from_standard(full[: len(fit.distribution)].T)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Floats, Seed
 from sohpls._base.display import Paragraph
 from sohpls._base.text import Cells, counted
+from sohpls._data.clusters import effective_number
 from sohpls._diagnostics.diagnostic import Result
 from sohpls._distributions.categorical import Label
 from sohpls._distributions.joint import labelled_rows
@@ -41,6 +42,8 @@ class FailureRegion:
         That point's distance from the origin.
     importance : numpy.ndarray of shape (inputs,)
         That point's squared direction cosines.
+    importance_interval : numpy.ndarray of shape (inputs, 2)
+        The bounds of each importance.
 
     Examples
     --------
@@ -55,6 +58,7 @@ class FailureRegion:
     design_point: Floats
     first_order_index: float
     importance: Floats
+    importance_interval: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -143,9 +147,30 @@ class FailureProbability(Result):
         )
 
     @property
+    def importance_interval(self) -> Floats:
+        """The bounds of each `importance`, of shape (inputs, 2)."""
+        if not self.regions:
+            return np.full((len(self._event.distribution), 2), np.nan)
+        return self.regions[0].importance_interval
+
+    @property
     def reliability_index(self) -> float:
         """The generalised index, -Phi^-1(probability)."""
         return float(-ndtri(self.probability))
+
+    @property
+    def reliability_index_interval(self) -> tuple[float, float]:
+        """The bounds of `reliability_index`, the lower one first."""
+        return float(-ndtri(self.interval[1])), float(-ndtri(self.interval[0]))
+
+    @property
+    def unseen_mode(self) -> float:
+        """The greatest probability of a way to fail that all the design's runs may have missed.
+
+        It is at the level `confidence`, and is no part of `interval`. A search also looks further.
+        """
+        drawn = effective_number(self._event.weights[self._event.runs.space_filling])
+        return float(1 - (1 - self.confidence) ** (1 / drawn))
 
     @cached_property
     def sensitivities(self) -> Sensitivities:
@@ -154,8 +179,17 @@ class FailureProbability(Result):
         return replace(found, diagnostics=[*found.diagnostics, *self.diagnostics])
 
     def _paragraphs(self) -> list[Paragraph]:
-        head: Paragraph = [failure_cells(self), *map(str, self.diagnostics)]
+        head: Paragraph = [failure_cells(self), on_unseen_modes(self), *map(str, self.diagnostics)]
         return [head, [part_cells(self)], [design_cells(self, 8)], [region_cells(self)]]
+
+
+def on_unseen_modes(found: FailureProbability) -> str:
+    """A sentence for a plain design, if a mode that it missed could be as likely as the result."""
+    is_plain = found._event.runs.space_filling.all() and found.method != "model"
+    return (
+        "These runs cannot exclude a further way to fail, such as a cliff, with a probability of "
+        f"up to {found.unseen_mode:.2g}. A search looks for one."
+    ) * bool(is_plain and found.unseen_mode > found.probability)
 
 
 def threshold_parts(found: FailureProbability | None) -> list[FailureProbability]:
@@ -180,6 +214,7 @@ def failure_cells(found: FailureProbability) -> Cells:
     return [title, f"{found.probability:.4g}"], [
         [f"{100 * found.confidence:g}% interval", "{:.4g} to {:.4g}".format(*found.interval)],
         ["reliability index", f"{found.reliability_index:.3f}"],
+        ["its interval", "{:.3f} to {:.3f}".format(*found.reliability_index_interval)],
         ["simulator runs", f"{found.runs:,}"],
         [_METHOD_NAMES[found.method], counted(found.samples, "sample")],
     ]
@@ -212,22 +247,39 @@ def design_values(found: FailureProbability, region: FailureRegion) -> dict[str,
     )
 
 
-def drivers(
-    found: FailureProbability, region: FailureRegion, most: int
-) -> list[tuple[str, str, float]]:
-    """The inputs that drive failure there: name, value and importance."""
+class Driver(NamedTuple):
+    name: str
+    value: str
+    importance: float
+    interval: Floats
+
+
+def drivers(found: FailureProbability, region: FailureRegion, most: int) -> list[Driver]:
+    """The inputs that drive failure there, as far as the runs implicate them."""
     values = design_values(found, region).values()
     texts = [f"{value:.5g}" if isinstance(value, float) else str(value) for value in values]
-    order, shares = np.argsort(-region.importance, kind="stable")[:most], region.importance.tolist()
-    return [(found.names[j], texts[j], shares[j]) for j in order if shares[j] >= 0.001]
+    shares, bounds = region.importance, region.importance_interval
+    order = np.argsort(-shares, kind="stable")
+    named = order[((shares >= 0.001) & (bounds[:, 0] > 0))[order]][:most].tolist()
+    return [Driver(found.names[j], texts[j], shares[j], bounds[j]) for j in named]
 
 
 def design_cells(found: FailureProbability, most: int) -> Cells:
     rows = drivers(found, found.regions[0], most) if found.regions else []
-    header = [f"design point, at index {found.first_order_index:.3f}", "value", "importance"]
+    header = [
+        f"design point, at index {found.first_order_index:.3f}",
+        "value",
+        "importance",
+        "its interval",
+    ]
     return header, [
-        [titled(name, found._event.runs.units), value, f"{share:.3f}"]
-        for name, value, share in rows
+        [
+            titled(name, found._event.runs.units),
+            value,
+            f"{share:.3f}",
+            "{:.3f} to {:.3f}".format(*bounds),
+        ]
+        for name, value, share, bounds in rows
     ]
 
 
@@ -237,8 +289,9 @@ def region_cells(found: FailureProbability) -> Cells:
         [
             ", ".join(
                 f"{titled(name, found._event.runs.units)} = {value}"
-                for name, value, _ in drivers(found, region, 2)
-            ),
+                for name, value, *_ in drivers(found, region, 2)
+            )
+            or "-",
             f"{region.share:.1%}",
             f"{region.first_order_index:.3f}",
         ]

@@ -8,6 +8,7 @@ import numpy as np
 
 from sohpls._base.arrays import Floats, batches
 from sohpls._core import map_threads
+from sohpls._reliability.calibration import Calibration
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.mixture import Mixture, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
@@ -42,30 +43,34 @@ def estimate(
     cov: float,
     most: int | None,
     rng: np.random.Generator,
+    calibration: Calibration,
 ) -> Estimate:
     """`tail` is a first exploration, and `most` limits the further evaluations."""
     most = most or state.affordable(_SECONDS, 10_000, 10**8)
-    first = float(tail.probability())
+    first = calibration.probability(tail)
     if first == 0 and method != "monte-carlo":
         return Estimate(0.0, tail.resolution, "subset", len(tail.excess))
     if method == "monte-carlo" or (method == "auto" and first >= LIKELY):
-        return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
+        return _average("monte-carlo", weighted_batches(state, None, most, rng), cov, calibration)
     if state.is_rough:
         method = "importance"  # subset simulation would be no safe fall-back
     if method != "subset":
-        draws = weighted_batches(state, importance_density(tail, rng), most, rng)
-        found = _average("importance", draws, cov)
+        density = importance_density(tail, rng, -calibration.width)
+        draws = weighted_batches(state, density, most, rng)
+        found = _average("importance", draws, cov, calibration)
         # A density that misses a region gives a low answer with a small error.
         floor = first * math.exp(-4 * math.sqrt(tail.relative_variance + cov**2))
         if method == "importance" or found.probability > floor:
             return found
         if 1 / (first * cov**2) < 2 * most:
-            return _average("monte-carlo", weighted_batches(state, None, most, rng), cov)
+            return _average(
+                "monte-carlo", weighted_batches(state, None, most, rng), cov, calibration
+            )
     # The bias of subset simulation falls with the size of its levels and not with repeats, so the
     # budget goes on a few large ones.
     needed = tail.relative_variance * len(tail.last) / cov**2
     size = int(np.clip(min(needed, most / (tail.levels * _REPEATS)), 1000, _LARGEST_LEVEL))
-    return _repeat_subsets(lambda: explore(state, rng, least=size), cov, most)
+    return _repeat_subsets(lambda: explore(state, rng, least=size), cov, most, calibration)
 
 
 def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0) -> Mixture:
@@ -97,10 +102,12 @@ def weighted_batches(
         yield excesses, weights
 
 
-def _average(method: str, draws: Iterator[tuple[Floats, Floats]], cov: float) -> Estimate:
+def _average(
+    method: str, draws: Iterator[tuple[Floats, Floats]], cov: float, calibration: Calibration
+) -> Estimate:
     count, total, squares = 0, 0.0, 0.0
     for excess, weights in draws:
-        hits = np.where(excess > 0, weights, 0.0)
+        hits = calibration(excess) * weights
         count = count + len(hits)
         total = total + float(hits.sum())
         squares = squares + float(np.sum(hits**2))
@@ -111,11 +118,13 @@ def _average(method: str, draws: Iterator[tuple[Floats, Floats]], cov: float) ->
     return Estimate(min(float(mean), 1.0), error, method, count)
 
 
-def _repeat_subsets(run: Callable[[], Tail], cov: float, most: int) -> Estimate:
+def _repeat_subsets(
+    run: Callable[[], Tail], cov: float, most: int, calibration: Calibration
+) -> Estimate:
     estimates, count = [], 0
     while True:
         tail = run()
-        estimates.append(float(tail.probability()))
+        estimates.append(calibration.probability(tail))
         count += tail.levels * len(tail.last)
         mean = float(np.mean(estimates))
         # A few repeats can agree by luck, so their scatter never undercuts the theory.

@@ -1,13 +1,14 @@
 """How far the true model may lie from the surrogate at the limit state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._data.clusters import effective_number
+from sohpls._reliability.calibration import LEAST_RESIDUALS, Calibration, calibrated
 from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.subset import Tail
@@ -15,8 +16,6 @@ from sohpls._surrogates.standard_space import InStandardSpace
 
 # The refits are compared at so many points, whose mean is then within 5% of their scatter.
 _PROBES = 400
-# The fewest residuals from which the error near the limit state is estimated.
-_NEAREST_RUNS = 12
 
 
 @dataclass(frozen=True)
@@ -27,16 +26,17 @@ class SurrogateError:
     scatter: float  # the standard deviation of the error from point to point
     reach: float  # the probability beyond the most extreme run
     unexpected: int  # runs that failed although their refit put them well on the safe side
+    calibration: Calibration = field(default_factory=Calibration)
 
     def bounds(self, tail: Tail) -> tuple[float, float]:
         """The least and the greatest probability that such an error allows."""
         # Scatter alone adds to a tail, because more probability lies inside than outside.
-        upper = float(tail.probability(-self.shift))
-        if self.scatter > 0:
-            upper = max(
-                upper, np.sum(tail.weights * ndtr((tail.excess + self.shift) / self.scatter))
-            )
-        return float(tail.probability(self.shift)), float(upper)
+        models = (
+            Calibration(),
+            self.calibration if self.calibration.scatter else Calibration(0, self.scatter),
+        )
+        upper = max(model.probability(tail, self.shift) for model in models)
+        return float(tail.probability(self.shift)), upper
 
 
 def surrogate_error(
@@ -53,6 +53,11 @@ def surrogate_error(
     refitted = np.array([model(probes[model.inputs])[0] for model in models])
     predicted = state.model(probes[state.model.inputs]).mean()
     disagreement = float(refits.half_width(refitted.mean(axis=1), predicted, confidence))
+    calibration = calibrated(event, state.threshold, tail)
+    if calibration.scatter:
+        # The residuals show the refits' own error there, which leaves the gap from one to the fit.
+        gap = np.sqrt(np.mean((refitted.mean(axis=1) - predicted) ** 2))
+        disagreement = min(disagreement, float(ndtri((1 + confidence) / 2) * gap))
 
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
     held_out = state.threshold.excess(runs.values[0] - refits.residuals[0])
@@ -62,7 +67,7 @@ def surrogate_error(
     width = max(-tail.excess_at(min(5 * first, 0.9)), 0.0)
     order, weights = np.argsort(distance)[: refits.held.sum()], event.weights
     effective_sizes = np.cumsum(weights[order]) ** 2 / np.cumsum(weights[order] ** 2).clip(1e-300)
-    enough = np.count_nonzero(np.maximum.accumulate(effective_sizes) < _NEAREST_RUNS) + 1
+    enough = np.count_nonzero(np.maximum.accumulate(effective_sizes) < LEAST_RESIDUALS) + 1
     nearest = order[: max(enough, int(np.sum(distance <= width)))]
     # A noisy run also counts if its noise reaches that far. It must not dilute the exact ones.
     reached = np.flatnonzero(distance <= width + NOISE_REACH * np.sqrt(noise))
@@ -92,6 +97,7 @@ def surrogate_error(
         scatter,
         float(tail.probability(min(observed.max(), 0.0))),
         int(np.sum((observed > 0) & unexpected)),
+        calibration,
     )
 
 

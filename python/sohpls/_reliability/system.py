@@ -11,7 +11,7 @@ from sohpls._base.limits import MIN_RUNS
 from sohpls._base.text import listing
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import distinct
-from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding
+from sohpls._reliability.events import Event, Exceedance, Threshold, combined, deciding, implication
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.plateaus import between_steps
 from sohpls._surrogates.model import Composite, Model
@@ -103,6 +103,7 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         diagnostics=distinct(diagnostic for part in each for diagnostic in part.diagnostics),
         unseen_shift=float(np.max([part.unseen_shift for part in each] / scales)),
         members=each,
+        implication=implication(event),
         latent=False,
         source=None,
     )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sohpls._active_learning.results import RefinedFailure, search_outcome
+from sohpls._active_learning.results import RefinedFailure, on_target, search_outcome
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.markup import Markup, element
 from sohpls._base.text import in_series, shortened
@@ -19,7 +19,7 @@ from sohpls._estimators.summary import (
     vouches,
 )
 from sohpls._optimization.results import OptimalDesign, outcome
-from sohpls._reliability.results import FailureProbability, drivers, event_in_words
+from sohpls._reliability.results import FailureProbability, drivers, event_in_words, on_unseen_modes
 from sohpls._report.privacy import shareable
 from sohpls._report.series import Series, pooled_shares, usable
 from sohpls._report.subject import Subject
@@ -61,6 +61,8 @@ def _on_trust(subject: Subject) -> Iterator[Markup]:
     verdict = [tally(summary), summary.verdict]
     if isinstance(failure, RefinedFailure):
         (verdict if failure.converged else cautions).append(search_outcome(failure))
+    elif failure:
+        verdict.append(on_unseen_modes(failure))
     if cautions and grade == "good":
         verdict.append(f"Read the warning{'s' * (len(cautions) > 1)} below before relying on it.")
     yield element("p", " ".join(filter(None, verdict)), kind=grade)
@@ -81,12 +83,14 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
         f"The probability of {event} is {failure.probability:.3g} ({100 * failure.confidence:g}% "
         f"interval {lower:.3g} to {upper:.3g})."
     ]
+    if isinstance(failure, RefinedFailure) and failure.target_index is not None:
+        sentences.append(on_target(failure))
     if failure.parts:
         part = max(failure.parts, key=lambda result: result.probability)
         text = shortened(event_in_words(part, subject.runs.units), _LONGEST_EVENT // 2)
         sentences.append(f"Its likeliest part is {text}, at {part.probability:.3g}.")
     if failure.regions and (found := drivers(failure, failure.regions[0], _NAMED)):
-        named = in_series([f"{shortened(name)} ({share:.0%})" for name, _, share in found])
+        named = in_series([f"{shortened(name)} ({share:.0%})" for name, _, share, _ in found])
         nearest = (
             f"The nearest of {len(failure.regions)} ways to fail"
             if failure.regions[1:]

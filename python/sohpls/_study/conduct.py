@@ -107,7 +107,7 @@ def _marks(values: Floats, marks: Bools) -> str:
 def _search(study: Study) -> Search | DesignSearch | None:
     if not study.search:
         return None
-    plan = Plan.checked(study.event, initial_runs=study.runs, seed=study.seed, **study.search)
+    plan = Plan.checked(initial_runs=study.runs, seed=study.seed, **study.search)
     if study.problem:
         return DesignSearch(study.problem, plan, study.noise)
     assert study.event is not None

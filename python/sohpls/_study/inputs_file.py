@@ -15,8 +15,10 @@ from sohpls._base.errors import (
     finite_number,
     located,
     one_of,
+    whole_number,
 )
 from sohpls._base.files import PathLike, read_text
+from sohpls._base.limits import MAX_INPUTS
 from sohpls._base.numbers import finite_or_none
 from sohpls._base.text import listing
 from sohpls._base.toml import FENCE, parse_toml, section, suggestion, typed
@@ -172,7 +174,7 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             name = typed("Each input's name", entry.pop("name", None), str, "text")
             if entries.setdefault(name, entry) is not entry:
                 raise SohplsError(f"Input {name!r} is stated twice.")
-    marginals, groups, units = {}, dict[str, list[str]](), {}
+    marginals, groups, units = dict[str, Any](), dict[str, list[str]](), dict[str, str]()
     for name, entry in typed("inputs", entries, dict, "a table").items():
         with located(f"Input {name!r}"):
             if isinstance(entry, int | float):
@@ -186,10 +188,15 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
             fields = {_setting(key): value for key, value in entry.items()}
             if len(fields) < len(entry):
                 raise SohplsError("it gives one setting twice, under two spellings.")
-            groups.setdefault(str(fields.pop("group", name)), []).append(name)
-            units[name] = str(fields.pop("unit", fields.pop("units", "")))
+            names = _numbered(name, fields.pop("count", None))
+            if twice := marginals.keys() & set(names):
+                raise SohplsError(f"{min(twice)!r} is stated twice.")
+            group = fields.pop("group", None)
+            for member in names:
+                groups.setdefault(member if group is None else str(group), []).append(member)
+            units |= dict.fromkeys(names, str(fields.pop("unit", fields.pop("units", ""))))
             fields.pop("description", None)
-            marginals[name] = _law(fields)
+            marginals |= dict.fromkeys(names, _law(fields))
     dependence = {} if correlation is None else correlation_arguments(correlation)
     return Inputs(
         marginals,
@@ -197,6 +204,13 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
         units=units,
         **dependence,
     )
+
+
+def _numbered(name: str, count: Any) -> list[str]:
+    """The names of the inputs that one entry states."""
+    if count is None:
+        return [name]
+    return [f"{name}{k + 1}" for k in range(whole_number("count", count, 1, MAX_INPUTS))]
 
 
 def _law(fields: dict[str, Any]) -> Any:

@@ -32,6 +32,7 @@ from sohpls._study.inputs_file import (
 )
 
 _COMMAND_KEYS = ("command", "templates", "files", "outputs", "timeout", "shell", "folder")
+_SEARCH_KEYS = ("max_runs", "batch_size", "tolerance")
 RESULTS_ENDING = "-results.csv"
 
 
@@ -90,14 +91,14 @@ def read_study(path: PathLike) -> Study:
         failure = section(
             parts.get("failure", {}),
             "[failure]",
-            ("above", "below", "output", "event", "max_runs", "batch_size", "tolerance"),
+            ("above", "below", "output", "event", *_SEARCH_KEYS, "target_index"),
         )
         event = _event(failure, outputs) if "failure" in parts else None
         problem = None
         if "optimization" in parts:
             if event is not None:
                 raise SohplsError("it has both [failure] and [optimization]. Keep one of them.")
-            keys = ("design", "cost", "limits", "max_runs", "batch_size", "tolerance")
+            keys = ("design", "cost", "limits", *_SEARCH_KEYS)
             failure = section(parts["optimization"], "[optimization]", keys)
             with located("[optimization]"):
                 problem = _problem(failure, inputs, outputs, home)

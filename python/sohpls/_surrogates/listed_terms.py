@@ -5,18 +5,14 @@ from numpy.typing import NDArray
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._base.errors import SohplsError
-from sohpls._surrogates.blend.blend import Blend
 from sohpls._surrogates.model import Model, Stack
 from sohpls._surrogates.polynomial.expansion import Expansion
 
 
 def nearest_expansion(model: Model) -> Expansion:
-    """The model itself if it is an expansion, or else its projection on the polynomials."""
-    if isinstance(model, Blend):
-        return model.projected(rough=False)[0]
-    if not isinstance(model, Expansion):
-        raise SohplsError(f"A model of the kind {type(model).__name__} has no expansion.")
-    return model
+    expansion = model.nearest_expansion()
+    assert isinstance(expansion, Expansion)
+    return expansion
 
 
 def _expansions(model: Model) -> tuple[list[Expansion], Ints | slice]:

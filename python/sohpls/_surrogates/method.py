@@ -4,6 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
+import numpy as np
+
+from sohpls._base.arrays import Bools
 from sohpls._data.runs import Runs
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.joint import JointDistribution
@@ -37,9 +40,18 @@ class Method(Saved, ABC):
         """Whether its fits come with candidates."""
         return False
 
+    @property
+    def follows_kinks(self) -> bool:
+        """Whether its models can follow a kink or a bump in any direction."""
+        return False
+
     @abstractmethod
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
         """A `refit` serves only for validation, and may do less work."""
+
+    def used(self, runs: Runs, distribution: JointDistribution) -> Bools:
+        """The runs to which it fits a model."""
+        return np.ones(len(runs), dtype=bool)
 
     def check_count(self, runs: int) -> None:
         """Refuses too many runs, before any work is done on them."""

@@ -1,22 +1,26 @@
 """The fitting methods. `METHODS` has those that users choose, by name."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
-from sohpls._base.arrays import ratio
+from sohpls._base.arrays import Bools, Floats, ratio
 from sohpls._base.errors import SohplsError, one_of, whole_number
 from sohpls._base.limits import MAX_DEGREE, check_memory, check_run_count
 from sohpls._checks.coverage import ranked, safe_degrees
+from sohpls._checks.remote import remote_runs
 from sohpls._data.replicates import averaged
 from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.autoregression import is_series
 from sohpls._surrogates.blend.candidates import MARGINS, BlendCandidates
+from sohpls._surrogates.grouped import output_groups
 from sohpls._surrogates.listed_terms import nearest_expansion
+from sohpls._surrogates.logarithm import fit_logarithms, with_logarithms
 from sohpls._surrogates.method import Fitted, Method, record_method, restore_method
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.polynomial.basis import Basis
@@ -24,7 +28,7 @@ from sohpls._surrogates.polynomial.expansion import Expansion
 from sohpls._surrogates.polynomial.families import BASES
 from sohpls._surrogates.polynomial.least_squares import fit_least_squares
 from sohpls._surrogates.records import Record
-from sohpls._surrogates.relevance.fit import FEW_OUTPUTS, fit_relevance
+from sohpls._surrogates.relevance.fit import FEW_OUTPUTS, RelevanceFit, fit_relevance
 from sohpls._surrogates.relevance.gradient_check import fit_with_checked_gradients
 from sohpls._surrogates.relevance.targets import Targets
 from sohpls._surrogates.sohpls.block_fit import fit_hierarchy
@@ -71,8 +75,12 @@ class HierarchicalPLS(PolynomialMethod):
         return _by_hierarchy(self._basis(runs, distribution), runs)
 
 
+@dataclass(frozen=True)
 class Relevance(PolynomialMethod):
     kind, uses_gradients, yields_to_kriging = "relevance", True, True
+
+    logarithms: Sequence[str] = ()  # the outputs that are fitted in their logarithm
+    skips_remote: bool = False  # whether it leaves out the runs far outside the distribution
 
     @property
     def is_adaptive(self) -> bool:
@@ -82,24 +90,22 @@ class Relevance(PolynomialMethod):
     def has_candidates(self) -> bool:
         return self.directions if self.rivals is None else bool(self.rivals)
 
+    @property
+    def follows_kinks(self) -> bool:
+        return self.directions and self.rivals is None
+
     def check_count(self, runs: int) -> None:
         check_run_count(runs, "RelevancePCE")
 
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
+        runs = runs.subset(used) if not (used := self.used(runs, distribution)).all() else runs
+        if (chosen := np.isin(runs.outputs, self.logarithms)).any():
+            fit = partial(replace(self, logarithms=()).fit, distribution=distribution, refit=refit)
+            return fit_logarithms(fit, runs, distribution, chosen)
         if (points := averaged(runs)) is not runs and not distribution.stated:
             distribution = distribution_of(points, None)
         self.check_count(len(runs := points))
-        # The table of polynomial values grows with the degree, and few models need 9 or more.
-        degree = self.degree or (16 if runs.rows.size <= 400_000 else 8)
-        check_memory(
-            (2 if runs.gradients is None else 7) * degree * runs.rows.size,
-            f"RelevancePCE at degree {degree} with X of shape {runs.rows.shape}",
-            "Lower the degree or use fewer runs.",
-        )
-        marginals = distribution.marginals
-        highest = safe_degrees(ranked(distribution), runs.levels)
-        basis = Basis.for_runs(marginals, highest, degree, self.basis)
-        fitter = partial(fit_relevance, basis, free_coordinates=self.basis == "auto")
+        fitter = self._fitter(runs, distribution)
         kinds = tuple(MARGINS) if self.rivals is None else ("polynomials", *self.rivals)
         targets = Targets.of(runs)
         long = len(runs.outputs) > FEW_OUTPUTS and runs.gradients is None
@@ -111,6 +117,50 @@ class Relevance(PolynomialMethod):
         found, diagnostics = fit_with_checked_gradients(fitter, targets, runs)
         candidates = BlendCandidates(found, runs, kinds, refit) if self.has_candidates else None
         return Fitted(found.expansion(runs), diagnostics, candidates=candidates)
+
+    def used(self, runs: Runs, distribution: JointDistribution) -> Bools:
+        return (
+            ~remote_runs(runs, distribution)
+            if self.skips_remote
+            else super().used(runs, distribution)
+        )
+
+    def _fitter(self, runs: Runs, distribution: JointDistribution) -> Callable[..., RelevanceFit]:
+        # The table of polynomial values grows with the degree, and few models need 9 or more.
+        degree = self.degree or (16 if runs.rows.size <= 400_000 else 8)
+        check_memory(
+            (2 if runs.gradients is None else 7) * degree * runs.rows.size,
+            f"RelevancePCE at degree {degree} with X of shape {runs.rows.shape}",
+            "Lower the degree or use fewer runs.",
+        )
+        marginals = distribution.marginals
+        highest = safe_degrees(ranked(distribution), runs.levels)
+        basis = Basis.for_runs(marginals, highest, degree, self.basis)
+        return partial(fit_relevance, basis, free_coordinates=self.basis == "auto")
+
+    def polynomials(self, runs: Runs, distribution: JointDistribution) -> tuple[Model, Floats]:
+        """The expansion alone, and its leave-one-out residuals."""
+        found = self._fitter(runs, distribution)(Targets.of(runs))
+        return found.expansion(runs), found.left_out * runs.scale[:, None]
+
+    def on_best_scales(self, runs: Runs, distribution: JointDistribution) -> "Relevance":
+        """The method with the positive outputs whose logarithm the polynomials fit better.
+
+        The scales are compared by Box and Cox's likelihood, with the leave-one-out residuals.
+        """
+        logarithms: list[str] = []
+        every, runs = runs, runs.subset(self.used(runs, distribution))
+        for numbers in () if runs.is_noisy else output_groups(runs.known):
+            group = runs.some_outputs(numbers)
+            if not (
+                positive := (np.nanmin(every.values[numbers], axis=1) > 0) & (group.scale > 0)
+            ).any():
+                continue
+            scales = group, with_logarithms(group, positive)
+            plain, logged = (self.polynomials(each, distribution)[1].std(axis=1) for each in scales)
+            jacobians = np.exp(positive * scales[1].values.mean(axis=1))
+            logarithms += compress(group.outputs, positive & (logged * jacobians < plain))
+        return replace(self, logarithms=logarithms)
 
 
 @dataclass(frozen=True)

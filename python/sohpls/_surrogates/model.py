@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sohpls._base.arrays import Floats, Ints
+from sohpls._base.errors import SohplsError
 from sohpls._core import multiply
 from sohpls._data.runs import Runs
 from sohpls._distributions.joint import JointDistribution
@@ -157,6 +158,10 @@ class Model(Saved, ABC):
         A `rough` split may be less accurate, and serves to compare refits.
         """
         return Split(ZeroForm(np.zeros(len(self)), len(distribution)), self.on_scores(distribution))
+
+    def nearest_expansion(self) -> "Model":
+        """The polynomial expansion whose terms describe it to users."""
+        raise SohplsError(f"A model of the kind {type(self).__name__} has no expansion.")
 
     def record(self) -> Record:
         """The arrays from which `restore` makes it again. To be saved, it also needs a `kind`."""

@@ -42,6 +42,7 @@ class Stacking(FoldModels):
 
     distribution: JointDistribution
     candidates: Callable[[Bools | None], Candidates]  # for a mask of the runs, or for them all
+    judged: Bools  # the runs on which they may be judged
     _weights: Floats | None = field(default=None, init=False)
 
     def weights(self) -> Floats:
@@ -58,7 +59,7 @@ class Stacking(FoldModels):
 
     def _race(self) -> Floats:
         kept, folds = self.training, self.folds
-        judged = crossed_folds(self.runs, folds) == folds
+        judged = self.judged & (crossed_folds(self.runs, folds) == folds)
         held, count = judged & (folds == np.arange(len(kept))[:, None]), first_folds(folds, judged)
         with stage(0.3):
             refits = self._each(lambda k: self._started(kept[k], held[k]), range(count), 0.3)

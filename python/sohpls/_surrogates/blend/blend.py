@@ -95,6 +95,9 @@ class Blend(Model):
             self._projections[rough] = nearest, _Remainder(removed, *added)
         return self._projections[rough]
 
+    def nearest_expansion(self) -> Expansion:
+        return self.projected(rough=False)[0]
+
     def member_values(self, values: FeatureValues) -> Floats:
         return np.vstack([member.evaluate(values) for member in self.members])
 

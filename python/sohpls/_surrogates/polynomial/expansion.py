@@ -126,6 +126,9 @@ class Expansion(Model):
             return self
         return self._only(np.isin(self.basis.holders(self.terms), inputs).sum(axis=1) > 0)
 
+    def nearest_expansion(self) -> "Expansion":
+        return self
+
     def abridged(self) -> "Expansion":
         return self if self.wide is None else replace(self, wide=None)
 

@@ -1,0 +1,53 @@
+"""The fit that a search takes for a hard problem: on the best scale, without remote runs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.stats import norm
+
+import sohpls
+from sohpls._checks.remote import remote_runs
+from sohpls._estimators.base import fit_of
+from sohpls._surrogates.methods import Relevance
+from support import POOR_FIT, UNSURE_TAIL, allow, holds, normals
+
+pytestmark = allow(*UNSURE_TAIL, *POOR_FIT)
+
+
+def product(z):
+    return np.exp(0.6 * z.sum(axis=1) / z.shape[1] ** 0.5)
+
+
+def test_only_a_product_of_positive_factors_is_fitted_in_its_logarithm():
+    z = normals(20).sample(60, seed=0)
+    y = {"product": product(z), "sum": 30 + z.sum(axis=1), "signed": product(z) - 1}
+    fit = fit_of(sohpls.OLS(normals(20), 1).fit(z, y))
+    method = Relevance(None).on_best_scales(fit.runs, fit.distribution)
+    assert list(method.logarithms) == ["product"]
+
+
+def test_only_targeted_runs_far_outside_the_distribution_are_remote():
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((90, 100)) * np.repeat([1, 1, 2], 30)[:, None]
+    z[30:60, 0] += 5
+    targeted = np.arange(90) >= 30
+    fit = fit_of(sohpls.RelevancePCE(normals(100), 1).fit(z, z[:, 0], targeted=targeted))
+    assert np.flatnonzero(remote_runs(fit.runs, fit.distribution)).tolist() == list(range(60, 90))
+
+
+@pytest.mark.slow
+def test_a_search_answers_for_the_output_itself_and_saves_that_model(tmp_path):
+    def model(z):
+        return product(z) * np.exp(0.1 * np.abs(z[:, 0]))
+
+    z = np.random.default_rng(0).standard_normal((400_000, 30))
+    values = model(z)
+    found = sohpls.refine_failure(model, normals(30), above=5.5, max_runs=120, seed=0)
+    assert holds(found.interval, np.mean(values > 5.5)) and found.probability > norm.sf(3)
+    assert found.surrogate.mean_ == pytest.approx(values.mean(), rel=0.03)
+    assert found.surrogate.variance_ == pytest.approx(values.var(), rel=0.1)
+    found.surrogate.save(tmp_path / "model.sohpls")
+    loaded = sohpls.load(tmp_path / "model.sohpls")
+    assert_allclose(loaded.predict(z[:50]), found.surrogate.predict(z[:50]))
+    again = loaded.failure_probability(above=5.5, seed=0)
+    assert again.probability == pytest.approx(found.probability, rel=0.05)
