@@ -8,6 +8,8 @@ from scipy.stats import norm
 
 import sohpls
 from sohpls._active_learning.confirmation import Confirmation
+from sohpls._active_learning.results import Step
+from sohpls._active_learning.search import _allowing_for_a_swing
 from sohpls._cli.main import main
 from sohpls._distributions.inputs import joint_distribution
 from sohpls._reliability.event_text import event_from
@@ -72,3 +74,13 @@ def test_a_study_states_a_target(tmp_path, capsys):
     failure = json.loads(capsys.readouterr().out)["failure"]
     assert (failure["target_index"], failure["meets_target"]) == (3.8, False)
     assert "The target index of 3.8 is not met" in report.read_text("utf-8")
+
+
+def test_an_estimate_that_swings_or_is_refuted_cannot_end_in_a_narrow_interval():
+    z = normals(2).sample(64, seed=0)
+    found = sohpls.OLS(normals(2), 1).fit(z, z[:, 0]).failure_probability(above=3, seed=0)
+    p = found.probability
+    holding, missing = Step(50, p, (p / 2, 3 * p)), Step(50, 4 * p, (3 * p, 5 * p))
+    assert _allowing_for_a_swing(found, holding).interval == found.interval
+    assert _allowing_for_a_swing(found, holding, True).interval == pytest.approx((p / 2, 3 * p))
+    assert _allowing_for_a_swing(found, missing).interval == pytest.approx((p / 4, 4 * p))

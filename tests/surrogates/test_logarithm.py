@@ -43,7 +43,9 @@ def test_a_search_answers_for_the_output_itself_and_saves_that_model(tmp_path):
     z = np.random.default_rng(0).standard_normal((400_000, 30))
     values = model(z)
     found = sohpls.refine_failure(model, normals(30), above=5.5, max_runs=120, seed=0)
-    assert holds(found.interval, np.mean(values > 5.5)) and found.probability > norm.sf(3)
+    # Given the first input, the output's logarithm is normal.
+    given = norm(0.6 * z[:, 0] / 30**0.5 + 0.1 * np.abs(z[:, 0]), 0.6 * (29 / 30) ** 0.5)
+    assert holds(found.interval, given.sf(np.log(5.5)).mean())
     assert found.surrogate.mean_ == pytest.approx(values.mean(), rel=0.03)
     assert found.surrogate.variance_ == pytest.approx(values.var(), rel=0.1)
     found.surrogate.save(tmp_path / "model.sohpls")

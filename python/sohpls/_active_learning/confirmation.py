@@ -80,15 +80,22 @@ class Confirmation:
     def tell(self, values: Mapping[str, Floats]) -> None:
         self._misses[self._next or 1.0] = self._excess(values).item() / self._margin
 
+    @property
+    def _confirming(self) -> list[float]:
+        """The factors of the runs at the threshold, the nearest first, and of those that fail."""
+        misses = self._misses
+        near = sorted((k for k in misses if abs(misses[k]) < _NEAR), key=lambda k: abs(misses[k]))
+        return [*near, *sorted(k for k in misses if misses[k] < 0)]
+
+    @property
+    def refutes(self) -> bool:
+        """Whether all the runs gave a result, and were clearly safe."""
+        return np.isfinite([*self._misses.values()]).sum() == RUNS and not self._confirming
+
     def applied(self, found: FailureProbability) -> FailureProbability:
         """The result with a run as its design point: one at the threshold, or one that fails."""
-        misses = {factor: miss for factor, miss in self._misses.items() if not np.isnan(miss)}
-        near = sorted((k for k in misses if abs(misses[k]) < _NEAR), key=lambda k: abs(misses[k]))
-        if (
-            not (factors := [*near, *sorted(k for k in misses if misses[k] < 0)])
-            or not found.regions
-        ):
-            doubts = [diagnose("unconfirmed_design_point")] * (len(misses) == RUNS)
+        if not (factors := self._confirming) or not found.regions:
+            doubts = [diagnose("unconfirmed_design_point")] * bool(self.refutes)
             return replace(found, diagnostics=[*found.diagnostics, *doubts])
         point, index = self._point(factors[0]), factors[0] * self._region.first_order_index
         # The regions are those of a later fit, in which an equally near one may have come first.

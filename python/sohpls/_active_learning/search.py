@@ -1,7 +1,6 @@
 """Spends a budget of runs on one failure probability, a batch at a time."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from sohpls._active_learning.batch import Policies
@@ -50,6 +49,7 @@ class Search(SequentialDesign):
         self._latest: _Estimate | None = None
         # The runs that confirm the design point, once the other batches have ended.
         self._confirmation: Confirmation | None = None
+        self._unconfirmed: Step | None = None  # the estimate before them, once they are fitted
         # They may take a tenth of the targeted runs. One noisy run would confirm nothing.
         spare = plan.max_runs - plan.initial_runs >= 10 * RUNS and not self.noise.is_declared
         self._budget = plan.max_runs - RUNS * spare
@@ -135,6 +135,7 @@ class Search(SequentialDesign):
         return self._latest.policies.next_batch(count or min(left, size), self.rng(0))
 
     def _update(self, fit: Fit) -> None:
+        self._unconfirmed = None
         self._refit(fit, interim=len(self.X) < self.plan.max_runs)
         if self.converged:
             self._finalise()
@@ -160,7 +161,11 @@ class Search(SequentialDesign):
         explored = explore_rarer_side(event.model, event.model_threshold, rng)
         found = failure_probability(event, rng, replace(self._sampling, interim=interim), explored)
         earlier = [old for old in self.history if old.runs < len(fit.attempts)]
-        found = _allowing_for_a_swing(found, earlier[1:])
+        # Only an estimate from targeted runs counts.
+        for last in earlier[1:][-1:]:
+            found = _allowing_for_a_swing(found, last)
+        if self._unconfirmed and self._confirmation:
+            found = _allowing_for_a_swing(found, self._unconfirmed, self._confirmation.refutes)
         step = Step(len(fit.attempts), found.probability, found.interval)
         self._reaches[step.runs] = max(
             abs(end - step.probability) for end in surrogate_interval(found)
@@ -189,7 +194,7 @@ class Search(SequentialDesign):
         converged = self.converged
         if self._latest and len(self._latest.fit.attempts) < len(self.X):
             # The runs that confirm the design point join the last batch.
-            self.history.pop()
+            self._unconfirmed = self.history.pop()
             self._refit(self.fit_so_far(), interim=False)
             self.settled = converged
         self._finalise()
@@ -218,15 +223,20 @@ class Search(SequentialDesign):
         return warned(seeded(result, self.plan.seed))
 
 
-def _allowing_for_a_swing(found: FailureProbability, earlier: Sequence[Step]) -> FailureProbability:
+def _allowing_for_a_swing(
+    found: FailureProbability, last: Step, refuted: bool = False
+) -> FailureProbability:
     """If the last interval did not hold this estimate, the next may move as far again.
 
-    Only an estimate from targeted runs counts.
+    Runs that have `refuted` the design point cannot narrow the last interval.
     """
-    if not (earlier and earlier[-1].probability > 0 < found.probability):
+    probability, ends = found.probability, [*last.interval] if refuted else []
+    if (
+        last.probability > 0 < probability
+        and not last.interval[0] <= probability <= last.interval[1]
+    ):
+        ends += last.probability, min(probability**2 / last.probability, 1.0)
+    if not ends:
         return found
-    last, probability = earlier[-1], found.probability
-    if last.interval[0] <= probability <= last.interval[1]:
-        return found
-    ends = *found.interval, last.probability, min(probability**2 / last.probability, 1.0)
+    ends += found.interval
     return with_further_error(found, "swing", min(ends), max(ends))

@@ -149,7 +149,8 @@ def _at_new_levels(runs: Runs, known: Bools) -> Bools:
 
 def _is_steep(runs: Runs, fell: Bools, threshold: Threshold) -> bool:
     failed = threshold.excess(runs.values[0]) > 0
-    return bool(np.sum(fell & failed) > _STEEP * np.sum(fell & ~failed))
+    # One run that fell short may be chance, and runs at the plane will show whether it was.
+    return bool(np.sum(fell & failed) > _STEEP * max(int(np.sum(fell & ~failed)) - 1, 0))
 
 
 def _half_space(fit: Fit, fell: Bools, leaf: Exceedance) -> HalfSpace | None:
