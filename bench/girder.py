@@ -31,34 +31,32 @@ def _log_rate() -> tuple[np.ndarray, np.ndarray]:
 
 _LOG_RATE, _SHAPES = _log_rate()
 
-INPUTS = sohpls.Inputs(
-    {f"corrosion {k + 1}": sohpls.Normal(mean=0, std=1) for k in range(_MODES)}
-    | {
-        "yield": stats.lognorm(0.2, 265, 125),
-        "modulus": sohpls.Lognormal(mean=210_000, cov=0.03),
-        "flange": stats.truncnorm(-1.5, 3, 33, 0.8),
-        "width": sohpls.Normal(mean=500, cov=0.01),
-        "depth": sohpls.Normal(mean=1300, cov=0.005),
-        "web": sohpls.Normal(mean=14, cov=0.04),
-        "steel": sohpls.Normal(mean=5, cov=0.03),
-        "left deck": sohpls.Normal(mean=20, cov=0.06),
-        "right deck": sohpls.Normal(mean=20, cov=0.06),
-        "left paving": stats.truncnorm(-2, 4, 6, 1.5),
-        "right paving": stats.truncnorm(-2, 4, 6, 1.5),
-        "axle": stats.genextreme(0.05, 480, 55),
-        "lane": sohpls.Gumbel(mean=15, cov=0.15),
-        "impact": sohpls.Lognormal(mean=1.15, cov=0.05),
-        "settlement": sohpls.Normal(mean=0, std=10),
-        "heat": stats.weibull_min(3, scale=12),
-        "resistance error": sohpls.Lognormal(mean=1, cov=0.05),
-        "load error": sohpls.Lognormal(mean=1, cov=0.08),
-        "coating life": stats.triang(0.4, 8, 17),
-        "exponent": stats.beta(4, 4, 0.6, 0.25),
-        "span plate": 0,
-        "pier plate": 0,
-    },
-    correlation={("left deck", "right deck"): 0.7, ("axle", "impact"): -0.4},
-)
+MARGINALS = {f"corrosion {k + 1}": sohpls.Normal(mean=0, std=1) for k in range(_MODES)} | {
+    "yield": stats.lognorm(0.2, 265, 125),
+    "modulus": sohpls.Lognormal(mean=210_000, cov=0.03),
+    "flange": stats.truncnorm(-1.5, 3, 33, 0.8),
+    "width": sohpls.Normal(mean=500, cov=0.01),
+    "depth": sohpls.Normal(mean=1300, cov=0.005),
+    "web": sohpls.Normal(mean=14, cov=0.04),
+    "steel": sohpls.Normal(mean=5, cov=0.03),
+    "left deck": sohpls.Normal(mean=20, cov=0.06),
+    "right deck": sohpls.Normal(mean=20, cov=0.06),
+    "left paving": stats.truncnorm(-2, 4, 6, 1.5),
+    "right paving": stats.truncnorm(-2, 4, 6, 1.5),
+    "axle": stats.genextreme(0.05, 480, 55),
+    "lane": sohpls.Gumbel(mean=15, cov=0.15),
+    "impact": sohpls.Lognormal(mean=1.15, cov=0.05),
+    "settlement": sohpls.Normal(mean=0, std=10),
+    "heat": stats.weibull_min(3, scale=12),
+    "resistance error": sohpls.Lognormal(mean=1, cov=0.05),
+    "load error": sohpls.Lognormal(mean=1, cov=0.08),
+    "coating life": stats.triang(0.4, 8, 17),
+    "exponent": stats.beta(4, 4, 0.6, 0.25),
+    "span plate": 0,
+    "pier plate": 0,
+}
+CORRELATION = {("left deck", "right deck"): 0.7, ("axle", "impact"): -0.4}
+INPUTS = sohpls.Inputs(MARGINALS, correlation=CORRELATION)
 EVENT = "left span > 1 or pier > 1 or right span > 1"
 
 

@@ -45,8 +45,8 @@ def search(name: str, runs: int, seed: int) -> list[float]:
 
 def _true_probability(best: sohpls.OptimalDesign) -> float:
     """Importance sampling of the girder itself, from normals about failing points of each part."""
-    inputs, rng = best.inputs, np.random.default_rng(0)
-    surrogate = best.surrogate.under(inputs)
+    surrogate, rng = best.surrogate, np.random.default_rng(0)
+    inputs = sohpls.Inputs(girder.MARGINALS | best.design, correlation=girder.CORRELATION)
     failing = [surrogate.sample_given(part, 100, seed=0) for part in girder.EVENT.split(" or ")]
     centres = np.array([inputs.to_standard(rows).mean(axis=0) for rows in failing])
     terms = []

@@ -27,6 +27,8 @@ def test_scatter_that_no_fit_resolves_does_not_bias_the_probability_low():
     # The smooth part alone has 0.44 times the probability.
     assert 0.75 < np.median([own.probability / truth for own in found]) < 1.33
     assert sum(holds(own.interval, truth) for own in found) >= 7
+    slope = norm.pdf(3.3, scale=1.16**0.5)
+    assert 0.7 < np.median([own.sensitivities.mean[0] / slope for own in found]) < 1.6
 
 
 def test_importances_have_intervals_that_hold_and_idle_inputs_are_not_named():

@@ -18,6 +18,7 @@ from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.marginals import Marginal, Normal, from_standard
 from sohpls._distributions.transformed import moments, with_moments
+from sohpls._reliability.calibration import calibrated
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
@@ -119,7 +120,9 @@ def moment_sensitivities(event: FittedEvent) -> Sensitivities:
             stds[j] = moments(distribution.marginals[j])[1] * event.distribution.uncertain[j]
     slopes = np.where(smooth, event.model_threshold.sign * slopes, np.nan)
     slopes[1, smooth & ~event.distribution.uncertain] = 0
-    rarer = float(tail.probability())
+    # The scatter that a calibration puts back scales the probability and its derivatives alike.
+    rarer = calibrated(event, state.threshold, tail).probability(tail)
+    slopes *= rarer / float(tail.probability()) if tail.probability() else 1
     probability = rarer if state.threshold == event.model_threshold else 1 - rarer
     lacking = [distribution.names[j] for j in np.flatnonzero(~smooth & distribution.uncertain)]
     diagnostics = [diagnose("no_derivative", inputs=lacking)] if lacking else []
