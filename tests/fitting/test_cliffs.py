@@ -32,12 +32,11 @@ def found():
         return search(cliff, 0, below=6)
 
 
-@allow("marginal_mismatch")
 def test_a_half_space_is_learned_from_sides_alone():
     inputs, rng = normals(12), np.random.default_rng(0)
     z = rng.standard_normal((200, 12))
     z[100:, 2:5] += INDEX * DIRECTION
-    fit = fit_of(sohpls.OLS(inputs, 1).fit(z, z[:, 0]))
+    fit = fit_of(sohpls.OLS(inputs, 1).fit(z, z[:, 0], targeted=np.arange(200) >= 100))
     half_space = fit_half_space(fit.runs, fit.distribution, has_fallen(z))
     assert_allclose(half_space.direction, np.pad(DIRECTION, (2, 7)), atol=0.06)
     assert holds(np.quantile(half_space.distances, [0.025, 0.975]), INDEX)
