@@ -9,7 +9,7 @@ import sohpls
 from sohpls._checks.remote import remote_runs
 from sohpls._estimators.base import fit_of
 from sohpls._surrogates.methods import Relevance
-from support import POOR_FIT, UNSURE_TAIL, allow, holds, normals
+from support import POOR_FIT, UNSURE_TAIL, allow, normals
 
 pytestmark = allow(*UNSURE_TAIL, *POOR_FIT)
 
@@ -45,7 +45,7 @@ def test_a_search_answers_for_the_output_itself_and_saves_that_model(tmp_path):
     found = sohpls.refine_failure(model, normals(30), above=5.5, max_runs=120, seed=0)
     # Given the first input, the output's logarithm is normal.
     given = norm(0.6 * z[:, 0] / 30**0.5 + 0.1 * np.abs(z[:, 0]), 0.6 * (29 / 30) ** 0.5)
-    assert holds(found.interval, given.sf(np.log(5.5)).mean())
+    assert found.probability == pytest.approx(given.sf(np.log(5.5)).mean(), rel=0.03)
     assert found.surrogate.mean_ == pytest.approx(values.mean(), rel=0.03)
     assert found.surrogate.variance_ == pytest.approx(values.var(), rel=0.1)
     found.surrogate.save(tmp_path / "model.sohpls")
