@@ -17,8 +17,8 @@ class Policies:
     """Their points are in standard space."""
 
     def __init__(self, state: SearchState) -> None:
-        self._state, self._shell = state, ShellGaps(state)
-        self._exploring = WideDraws(state), InputExtremes(state), self._shell
+        self._state, self._wide, self._shell = state, WideDraws(state), ShellGaps(state)
+        self._exploring = self._wide, InputExtremes(state), self._shell
         self._refining = (
             CliffEdges(state),
             CrashBoundaries(state),
@@ -44,4 +44,4 @@ class Policies:
         # After the wide draws, or beside a cliff, the known failure comes first.
         usual *= state.tight or (len(shell_inputs(state)) > 0 and not state.cliffs)
         due = self._shell.runs_due * bool(state.tight and state.targeted_count)
-        return min(count, max(usual, due, self._exploring[0].runs_due))
+        return min(count, max(usual, due, self._wide.runs_due))

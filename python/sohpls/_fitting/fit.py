@@ -118,11 +118,10 @@ class Fit:
 
     @cached_property
     def _stacking(self) -> Stacking:
-        refits, used = (
-            (self.runs, self.folds, self._refit),
-            self.method.used(self.runs, self.distribution),
+        used = self.method.used(self.runs, self.distribution)
+        return Stacking(
+            self.runs, self.folds, self._refit, self.distribution, self._candidates, used
         )
-        return Stacking(*refits, self.distribution, self._candidates, used)
 
     @property
     def result(self) -> Fitted:
