@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Bools
+from sohpls._base.arrays import Bools, Floats
 from sohpls._base.limits import MIN_RUNS
 from sohpls._checks.remote import remote_runs
 from sohpls._data.runs import Runs
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.events import Crash, Event, Exceedance, Fall, Threshold, leaves, named
-from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.fitted_event import NOISE_REACH, FittedEvent
 from sohpls._surrogates.cliff import Cliffs
 from sohpls._surrogates.glm.half_space import HalfSpace, fit_half_space
 from sohpls._surrogates.method import Fitted
@@ -90,12 +90,22 @@ def with_cliffs(fit: Fit, event: Event, select: Callable[[Fit, Event], FittedEve
         if not _is_steep(runs, fallen, leaf.threshold):
             continue
         smooth = select(with_falls(replace(fit, local_models={}), {output: fell}).smooth, leaf)
-        predicted, usual = smooth.surrogate.predict(runs.rows[fallen]), np.median(runs.values)
-        foreseen = np.abs(predicted - usual) > _SHARE * np.abs(runs.values[:, fallen] - usual)
-        half_space = _half_space(fit, fell, leaf) if foreseen.mean() < 0.5 else None
+        is_unforeseen = _foreseen(smooth, runs.rows[fallen]).mean() < 0.5
+        half_space = _half_space(fit, fell, leaf) if is_unforeseen else None
         if half_space and half_space.blur < _MOST_BLUR:
             falls[output] = fell
     return with_falls(fit, falls)
+
+
+def _foreseen(smooth: FittedEvent, rows: Floats) -> Bools:
+    """Where the model is within its error of the threshold, or of the result nearest to that.
+
+    A run there was known to be near failure, however far it then went.
+    """
+    threshold, refits = smooth.threshold, smooth.refits
+    edge = min(0.0, float(threshold.excess(smooth.runs.values).max()))
+    error = np.sqrt(np.mean(refits.residuals[0, refits.held] ** 2))
+    return threshold.excess(smooth.surrogate.predict(rows)[0]) > edge - NOISE_REACH * error
 
 
 def with_falls(fit: Fit, falls: Mapping[str, Bools]) -> Fit:
