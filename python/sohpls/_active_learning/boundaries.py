@@ -13,15 +13,12 @@ from sohpls._reliability.calibration import Calibration, calibrated
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.mixture import evenly_mixed
-from sohpls._reliability.sampling import importance_density
+from sohpls._reliability.sampling import FEW_POINTS, density_beyond
 from sohpls._reliability.subset import Tail, explore
 from sohpls._reliability.surrogate_error import surrogate_error
 from sohpls._reliability.weighted_sample import WeightedSample
 from sohpls._surrogates.standard_space import InStandardSpace
 
-# The fewest points among which runs are chosen, and from which their density is found.
-_POINTS = 2000
 # With this variance of a cliff's direction, runs go twice as far out, like the widest draws.
 _MOST_DOUBT = 0.75
 
@@ -112,22 +109,30 @@ def _near_limit_state(
     by_side: bool,
     rng: np.random.Generator,
 ) -> Floats:
-    """Standard points, one a row, for a model whose error has that standard deviation."""
-    tail, probability = reachable_tail(state, tail, rng)
+    return near_quantile(state, *reachable_tail(state, tail, rng), count, scatter, by_side, rng)
+
+
+def near_quantile(
+    state: LimitState,
+    tail: Tail,
+    probability: float,
+    count: int,
+    scatter: float,
+    by_side: bool,
+    rng: np.random.Generator,
+) -> Floats:
+    """Standard points, one a row, about the excess that is passed with that probability.
+
+    `scatter` is the standard deviation of the model's error.
+    """
     centre, inner = (tail.excess_at(min(k * probability, 0.9)) for k in (1, 2))
     # Values show the model's slope over a factor of 2 in probability. A side tells most where it
     # is least certain.
     least = max((centre - inner) / (8 if by_side else 2), 1e-300)
     scatter, both_sides = max(scatter, least), by_side or scatter > least
-    # A tenth of the probability is the bulk, which has its runs already.
-    level = max(centre - 2 * scatter, tail.excess_at(max(0.1, probability)))
-    broad = explore(state, rng, down_to=max(float(tail.probability(level)), 1e-12), most=_POINTS)
-    density = None
-    if state.dimension:
-        density = evenly_mixed(importance_density(broad, rng, level), importance_density(tail, rng))
-    sample = WeightedSample.draw(
-        state, density, max(state.affordable(0.3, _POINTS, 10 * _POINTS), 20 * count), rng
-    )
+    density = density_beyond(state, tail, centre - 2 * scatter, rng) if state.dimension else None
+    size = max(state.affordable(0.3, FEW_POINTS, 10 * FEW_POINTS), 20 * count)
+    sample = WeightedSample.draw(state, density, size, rng)
     chances = Calibration(-centre, scatter)(sample.excess)
     weights = sample.weights * np.sqrt(chances * (1 - both_sides * chances)) + 1e-300
     chosen = rng.choice(len(sample), count, replace=False, p=weights / weights.sum())

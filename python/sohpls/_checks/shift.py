@@ -54,9 +54,12 @@ class _Beyond(NamedTuple):
 
 
 class DistributionShift:
-    """`rows` are the inputs of every run."""
+    """`rows` are the inputs of every run. The weights let at least `least` of them count."""
 
-    def __init__(self, drawn: JointDistribution, asked: JointDistribution, rows: Floats) -> None:
+    def __init__(
+        self, drawn: JointDistribution, asked: JointDistribution, rows: Floats, least: float = 0
+    ) -> None:
+        self._least = max(least, _LEAST_EFFECTIVE)
         self.asked, self._places = asked, _differing(drawn, asked)
         self._drawn, self._rows = among(drawn, self._places), rows
         self._own = among(asked, self._places)
@@ -113,7 +116,7 @@ class DistributionShift:
             # One more draw in each bin keeps the ratio finite.
             logs += np.log((counts + 1) / (present + 1))[bins]
         weights = np.exp(logs[_DRAWS:] - logs[_DRAWS:].max()) + 1e-300
-        while effective_number(weights) < min(_LEAST_EFFECTIVE, len(rows) / 2):
+        while effective_number(weights) < min(self._least, len(rows) / 2):
             weights **= 0.9
         return weights / weights.mean()
 

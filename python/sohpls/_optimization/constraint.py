@@ -6,12 +6,15 @@ design takes the same points of standard space.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from sohpls._active_learning.boundaries import near_quantile
 from sohpls._base.arrays import Floats, Ints
 from sohpls._distributions.joint import JointDistribution
+from sohpls._reliability.calibration import calibrated
+from sohpls._reliability.exploration import explore_broadly
 from sohpls._reliability.fitted_event import FittedEvent
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import importance_density
@@ -25,6 +28,8 @@ Distributions = Callable[[Floats], JointDistribution]
 _BAND = 1.25
 # The step of the differences, in the unit cube, and the most points at which they are taken.
 _STEP, _SLOPE_POINTS = 1e-5, 2000
+# The seconds for one evaluation, after a batch and at the end.
+_ROUGH_SECONDS, _FINE_SECONDS = 0.002, 0.1
 # The fewest points of a sample, which fix its level to about 5%.
 _LEAST_POINTS = 2000
 
@@ -34,7 +39,7 @@ def limit_state(event: FittedEvent, distribution: JointDistribution) -> LimitSta
 
 
 class QuantileConstraint:
-    """Its importance sample suits designs near `design`. One evaluation takes about `seconds`."""
+    """Its importance sample suits designs near `design`. An `interim` one is quick and rough."""
 
     def __init__(
         self,
@@ -42,15 +47,17 @@ class QuantileConstraint:
         probability: float,
         distributions: Distributions,
         design: Floats,
-        seconds: float,
+        interim: bool,
         rng: np.random.Generator,
     ) -> None:
         self._event, self._probability, self._distributions = event, probability, distributions
         state = limit_state(event, distributions(design))
+        seconds = _ROUGH_SECONDS if interim else _FINE_SECONDS
         count = state.affordable(seconds, _LEAST_POINTS, 2**23 // max(state.dimension, 32))
         density = None
         if state.dimension:
-            tail = explore(state, rng, down_to=probability, most=_LEAST_POINTS)
+            explored = partial(explore, most=_LEAST_POINTS) if interim else explore_broadly
+            tail = explored(state, rng, probability)
             density = importance_density(tail, rng, tail.excess_at(probability))
         self._sample = WeightedSample.draw(state, density, count, rng)
         # In units of the excess's scatter, the quantile is about a shortfall in reliability index.
@@ -90,15 +97,13 @@ class QuantileConstraint:
     def runs(
         self, design: Floats, count: int, flipped_count: int, rng: np.random.Generator
     ) -> Floats:
-        """Rows about the quantile, as dense as the inputs' distribution at that design.
+        """Rows about the quantile at that design.
 
         The last `flipped_count` of them lie as far out, but in other directions.
         """
         state = limit_state(self._event, distribution := self._distributions(design))
-        sample = replace(self._sample, excess=state.excess(self._sample.points))
-        beyond = sample.furthest(2 * self._probability, more=count)
-        chances = beyond.weights + 1e-300
-        chosen = rng.choice(len(beyond), count, len(beyond) < count, chances / chances.sum())
-        z = state.model.completed(beyond.points[:, chosen], rng)
-        z[:, count - flipped_count :] *= rng.choice([-1.0, 1.0], (len(z), flipped_count))
-        return distribution.from_standard(z[: len(distribution)].T)
+        tail = explore_broadly(state, rng, self._probability)
+        scatter = calibrated(self._event, state.threshold, tail).width
+        u = near_quantile(state, tail, self._probability, count, scatter, False, rng)
+        u[count - flipped_count :] *= rng.choice([-1.0, 1.0], (flipped_count, len(distribution)))
+        return distribution.from_standard(u)

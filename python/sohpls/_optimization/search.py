@@ -10,14 +10,15 @@ import numpy as np
 from sohpls._active_learning.plan import Plan
 from sohpls._active_learning.policy import Policy, filled
 from sohpls._active_learning.sequential import SequentialDesign
-from sohpls._base.arrays import Bools, Floats, ratio
+from sohpls._base.arrays import Bools, Floats
+from sohpls._checks.shift import DistributionShift
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warned
 from sohpls._diagnostics.diagnostic import Diagnostic, diagnose, distinct
 from sohpls._distributions.inputs import inputs_with
 from sohpls._estimators.methods import estimator_of
 from sohpls._fitting.fit import Fit
-from sohpls._fitting.restated import RestatedFit, shift_to
+from sohpls._fitting.restated import RestatedFit
 from sohpls._optimization.constraint import QuantileConstraint
 from sohpls._optimization.policies import DesignState, DoubtfulDesigns, NearLimits, RareValues
 from sohpls._optimization.problem import DesignProblem
@@ -31,8 +32,6 @@ from sohpls._reliability.results import FailureProbability, seeded, surrogate_in
 
 # The optimiser starts from the last optimum, and from so many designs of the survey.
 _STARTS = 2
-# The seconds for one evaluation of a limit, after a batch and at the end.
-_ROUGH_SECONDS, _FINE_SECONDS = 0.002, 0.1
 # The final probabilities are sampled to this coefficient of variation, in up to so many attempts.
 _FINE_COV, _ATTEMPTS = 0.004, 4
 # An estimate is brought down to a tenth of its limit at most. Beyond that, runs are too few.
@@ -42,6 +41,7 @@ _MOST_MARGIN = 10
 @dataclass(frozen=True, eq=False)
 class _Optimum:
     fit: Fit
+    aims: Floats  # the probabilities that the models were held to
     solution: Solution
     events: Sequence[FittedEvent]  # under the solution's distribution
     failures: Sequence[FailureProbability]
@@ -69,13 +69,15 @@ class DesignSearch(SequentialDesign):
     def status(self) -> str:
         return "".join(f"cost {stage.cost:.5g}" for stage in self._stages[-1:])
 
+    def _shift(self, fit: Fit, design: Floats) -> DistributionShift:
+        """The targeted runs all lie near some design's limit state, so half of them count."""
+        asked = self._problem.distribution(design, fit.distribution)
+        return DistributionShift(fit.distribution, asked, self.X, self.targeted.sum() / 2)
+
     def _events(self, fit: Fit, interim: bool) -> list[FittedEvent]:
         """The models are chosen by their errors at the last optimum."""
         if self._latest:
-            distribution = self._problem.distribution(
-                self._latest.solution.design, fit.distribution
-            )
-            self.selection.shift = shift_to(fit, distribution)
+            self.selection.shift = self._shift(fit, self._latest.solution.design)
         events = (named(limit.event, self.outputs) for limit in self._problem.limits)
         return [self.selection.select(fit, event, interim) for event in events]
 
@@ -90,20 +92,20 @@ class DesignSearch(SequentialDesign):
     ) -> _Optimum:
         """The best design from those starts, at which each probability is at most its aim."""
         distributions = partial(self._problem.distribution, fitted=fit.distribution)
-        seconds = _ROUGH_SECONDS if sampling.interim else _FINE_SECONDS
 
         def constraints_near(design: Floats) -> list[QuantileConstraint]:
             pairs = zip(events, aims.tolist(), strict=True)
             return [
-                QuantileConstraint(*pair, distributions, design, seconds, rng) for pair in pairs
+                QuantileConstraint(*pair, distributions, design, sampling.interim, rng)
+                for pair in pairs
             ]
 
         solutions = [solve(self._problem.cost, constraints_near, start) for start in starts]
         best = min(solutions, key=lambda solution: (solution.violation, solution.cost))
-        shift = shift_to(fit, distributions(best.design))
+        shift = self._shift(fit, best.design)
         shifted = [event.under(shift) for event in events]
         failures = [failure_probability(event, rng, sampling) for event in shifted]
-        return _Optimum(fit, best, shifted, failures)
+        return _Optimum(fit, aims, best, shifted, failures)
 
     def _update(self, fit: Fit) -> None:
         fit, events = self.modelled(fit, partial(self._events, interim=True))
@@ -116,8 +118,7 @@ class DesignSearch(SequentialDesign):
         ]
         plan = self.plan
         sampling = Sampling(cov=plan.tolerance / 8, confidence=plan.confidence, interim=True)
-        aims = self._aims(self._latest)
-        self._latest = latest = self._optimum(fit, events, aims, starts, sampling, rng)
+        self._latest = latest = self._optimum(fit, events, self._limits, starts, sampling, rng)
         best, unsure = latest.solution, self._unsure(latest)
         # A limit gets runs as far as it is reached, and twice as many while it is unsure.
         reached = np.minimum([failure.interval[1] for failure in latest.failures] / self._limits, 1)
@@ -128,18 +129,16 @@ class DesignSearch(SequentialDesign):
         doubts = self.calls_for_runs(self._diagnostics(latest)) or unsure.any()
         self._settled.append(not doubts and all(policy.is_finished for policy in self._policies))
 
-    def _uppers(self, found: _Optimum) -> Floats:
-        """The intervals' upper ends, as far as a safer design could bring them down."""
-        estimates = np.array([failure.probability for failure in found.failures])
-        uppers = np.array([failure.interval[1] for failure in found.failures])
-        return np.minimum(uppers, _MOST_MARGIN * estimates)
-
-    def _aims(self, found: _Optimum | None) -> Floats:
-        """The probabilities at which intervals like those that were `found` end at the limits."""
-        if found is None or not self.targeted.any():
+    def _aims(self, found: _Optimum) -> Floats:
+        """The aims at which intervals like those that were `found` end at the limits."""
+        if not self.targeted.any():
             return self._limits
-        estimates = np.array([failure.probability for failure in found.failures])
-        return self._limits * np.nan_to_num(ratio(estimates, self._uppers(found)), nan=1.0)
+        uppers = np.array([failure.interval[1] for failure in found.failures])
+        aims = found.aims * self._limits / np.maximum(uppers, 1e-300)
+        return np.clip(aims, self._limits / _MOST_MARGIN, self._limits)
+
+    def _is_feasible(self, found: _Optimum) -> bool:
+        return bool(np.all([failure.interval[1] for failure in found.failures] <= self._limits))
 
     def _unsure(self, found: _Optimum) -> Bools:
         """For each limit, whether its interval reaches it and is wider than the tolerance."""
@@ -168,19 +167,23 @@ class DesignSearch(SequentialDesign):
         return distinct(diagnostics)
 
     def _final(self, latest: _Optimum) -> _Optimum:
-        """Each aim is lowered until its interval ends below the limit.
+        """The cheapest of a few attempts whose intervals end below the limits, or else the last.
 
-        The steps grow, since an interval widens as the design leaves the runs.
+        Each aims below what the last calls for, by a margin that doubles after each that fails.
         """
         events, rng = self._events(latest.fit, interim=False), self.rng(2)
-        sampling, found = Sampling(cov=_FINE_COV, confidence=self.plan.confidence), latest
-        aims = self._aims(latest) * (1 - 3 * _FINE_COV)
-        for attempt in range(_ATTEMPTS):
-            found = self._optimum(latest.fit, events, aims, [found.solution.design], sampling, rng)
-            over = self._uppers(found) / self._limits
-            if (over <= 1).all() or found.solution.violation or attempt == _ATTEMPTS - 1:
+        sampling, attempts = Sampling(cov=_FINE_COV, confidence=self.plan.confidence), [latest]
+        margin = 1 + 3 * _FINE_COV
+        for _ in range(_ATTEMPTS):
+            aims = self._aims(last := attempts[-1]) / margin
+            found = self._optimum(latest.fit, events, aims, [last.solution.design], sampling, rng)
+            attempts.append(found)
+            has_slack = (self._aims(found) > margin**2 * aims).any()
+            if found.solution.violation or (self._is_feasible(found) and not has_slack):
                 break
-            aims = np.where(over > 1, aims / over ** (1 + attempt / 2) * (1 - 2 * _FINE_COV), aims)
+            margin **= 1 if self._is_feasible(found) else 2
+        feasible = filter(self._is_feasible, attempts[1:])
+        found = min(feasible, key=lambda attempt: attempt.solution.cost, default=found)
         pairs = zip(found.failures, found.events, strict=True)
         failures = [with_regions(*pair, rng, sampling) for pair in pairs]
         return replace(found, failures=[seeded(failure, self.plan.seed) for failure in failures])
@@ -195,10 +198,7 @@ class DesignSearch(SequentialDesign):
         inputs = inputs_with(
             problem.distribution(design, self.distribution), self.inputs.groups, self.inputs.units
         )
-        feasible = all(
-            failure.interval[1] <= limit
-            for failure, limit in zip(found.failures, limits, strict=True)
-        )
+        feasible = self._is_feasible(found)
         doubted = any(diagnostic.code == "limit_in_doubt" for diagnostic in diagnostics)
         result = OptimalDesign(
             design=problem.values(design),

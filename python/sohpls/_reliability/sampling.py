@@ -10,7 +10,7 @@ from sohpls._base.arrays import Floats, batches
 from sohpls._core import map_threads
 from sohpls._reliability.calibration import Calibration
 from sohpls._reliability.limit_state import LimitState
-from sohpls._reliability.mixture import Mixture, fit_mixture
+from sohpls._reliability.mixture import Mixture, evenly_mixed, fit_mixture
 from sohpls._reliability.subset import CHAIN, Tail, explore
 from sohpls._reliability.weighted_sample import WeightedSample
 
@@ -20,6 +20,8 @@ LIKELY = 0.02
 # The default budget of one estimate.
 _SECONDS = 10
 
+# The fewest points from which a density is found, or among which runs are chosen.
+FEW_POINTS = 2000
 # A batch is drawn from so many streams, whatever the number of threads.
 _STREAMS = 4
 # So many repeats of subset simulation give its error to within a fifth.
@@ -55,7 +57,7 @@ def estimate(
     if state.is_rough:
         method = "importance"  # subset simulation would be no safe fall-back
     if method != "subset":
-        density = importance_density(tail, rng, -calibration.width)
+        density = density_beyond(state, tail, -2 * calibration.width, rng)
         draws = weighted_batches(state, density, most, rng)
         found = _average("importance", draws, cov, calibration)
         # A density that misses a region gives a low answer with a small error.
@@ -81,6 +83,18 @@ def importance_density(tail: Tail, rng: np.random.Generator, beyond: float = 0.0
     # The first level's points are independent.
     lineage = chosen % chains if tail.levels > 1 else chosen
     return fit_mixture(tail.last.points[:, chosen], lineage, tail.rare, rng)
+
+
+def density_beyond(
+    state: LimitState, tail: Tail, level: float, rng: np.random.Generator
+) -> Mixture:
+    """An importance density for the tail, and for the excesses down to a lower level."""
+    # A tenth of the probability is the bulk, where a plain sample would do.
+    level = max(level, tail.excess_at(0.1))
+    if level >= tail.last.excess.min():
+        return importance_density(tail, rng, level)
+    broad = explore(state, rng, down_to=float(tail.probability(level)), most=FEW_POINTS)
+    return evenly_mixed(importance_density(broad, rng, level), importance_density(tail, rng))
 
 
 def weighted_batches(

@@ -20,6 +20,8 @@ from sohpls._reliability.weighted_sample import WeightedSample
 CHAIN = 10
 # Its complement cannot be told from 1 in double precision.
 SMALLEST_PROBABILITY = 1e-15
+# The coordinates of a sample that is held whole in memory.
+MOST_NUMBERS = 2e7
 # The points of a chain are correlated, which multiplies a level's variance by about this much.
 _CORRELATION = 5
 
@@ -77,7 +79,7 @@ def explore(
 
     A level has from `least` to `most` points, as time and memory allow.
     """
-    most = int(np.clip(2e7 / max(1, state.dimension), 2000, max(least, most)))
+    most = int(np.clip(MOST_NUMBERS / max(1, state.dimension), 2000, max(least, most)))
     chains = state.affordable(0.3, min(least, most), most) // CHAIN
     count = chains * CHAIN
     points = rng.standard_normal((state.dimension, count))
