@@ -7,6 +7,9 @@ from scipy.stats import norm
 
 import sohpls
 from sohpls._estimators.base import fit_of
+from sohpls._fitting.cliffs import with_cliffs
+from sohpls._fitting.selection import ModelSelection
+from sohpls._reliability.event_text import event_from
 from sohpls._surrogates.glm.half_space import fit_half_space
 from support import POOR_FIT, UNSURE_TAIL, allow, holds, normals
 
@@ -45,11 +48,13 @@ def test_a_half_space_is_learned_from_sides_alone():
 
 
 @pytest.mark.slow
+@allow("unconfirmed_design_point")
 def test_a_cliff_is_found_and_its_interval_holds_over_seeds():
     results, truth = [search(cliff, seed, below=6) for seed in range(1, 7)], norm.sf(INDEX)
     assert sum(holds(own.interval, truth) for own in results) >= 5
     assert np.median([abs(own.probability / truth - 1) for own in results]) < 0.12
     assert np.median([own.interval[1] / own.interval[0] for own in results]) < 2
+    assert sum(has_fallen(own.design_point[None, :]).item() for own in results) >= 5
 
 
 @pytest.mark.slow
@@ -91,3 +96,13 @@ def test_a_steep_but_smooth_output_has_no_cliff():
     smooth = search(lambda z: np.exp(z[:, 2:5] @ DIRECTION), 0, above=np.exp(INDEX))
     assert not fit_of(smooth.surrogate).falls
     assert smooth.probability == pytest.approx(norm.sf(INDEX), rel=0.05)
+
+
+@pytest.mark.parametrize("aligned", [True, False])
+def test_a_fall_is_no_cliff_where_the_output_showed_it_coming(aligned):
+    inputs = normals(12)
+    z = np.vstack([inputs.sample(80, seed=0), 2 * inputs.sample(60, seed=1)])
+    y = np.where(z[:, 0] > 3, 1000, z[:, 0 if aligned else 1] + 0.01 * np.sin(9 * z[:, 2]))
+    fit = fit_of(sohpls.RelevancePCE(inputs).fit(z, y, targeted=np.arange(140) >= 80))
+    found = with_cliffs(fit, event_from(20, None), ModelSelection(0.95).select)
+    assert bool(found.falls) != aligned

@@ -8,6 +8,7 @@ from scipy.stats import norm
 import sohpls
 from sohpls._checks.remote import remote_runs
 from sohpls._estimators.base import fit_of
+from sohpls._fitting.scales import on_best_scales
 from sohpls._surrogates.methods import Relevance
 from support import POOR_FIT, UNSURE_TAIL, allow, normals
 
@@ -22,7 +23,7 @@ def test_only_a_product_of_positive_factors_is_fitted_in_its_logarithm():
     z = normals(20).sample(60, seed=0)
     y = {"product": product(z), "sum": 30 + z.sum(axis=1), "signed": product(z) - 1}
     fit = fit_of(sohpls.OLS(normals(20), 1).fit(z, y))
-    method = Relevance(None).on_best_scales(fit.runs, fit.distribution)
+    method = on_best_scales(Relevance(None), fit.runs, fit.distribution)
     assert list(method.logarithms) == ["product"]
 
 

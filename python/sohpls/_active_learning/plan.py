@@ -13,8 +13,6 @@ LEAST_START = 10
 _BATCHES = 5
 # The share of each batch that looks for failure away from the known limit state.
 PROBING = 1 / 3
-# In so few inputs, runs can cover a whole shell.
-FEW_INPUTS = 8
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sohpls._active_learning.plan import FEW_INPUTS, PROBING
+from sohpls._active_learning.plan import PROBING
 from sohpls._active_learning.policy import Policy
 from sohpls._active_learning.state import BEYOND, SearchState
 from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._base.limits import FEW_INPUTS
 from sohpls._core import multiply
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import from_standard, support, to_standard

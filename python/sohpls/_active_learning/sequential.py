@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from sohpls._active_learning.plan import FEW_INPUTS, Plan
+from sohpls._active_learning.plan import Plan
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import DataWarning, SohplsError
-from sohpls._base.limits import MIN_RUNS
+from sohpls._base.limits import FEW_INPUTS, MIN_RUNS
 from sohpls._data.noise import DeclaredNoise
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.inputs import Inputs, joint_distribution
 from sohpls._fitting.cliffs import with_cliffs, with_falls
 from sohpls._fitting.fit import Fit, prepare_fit
+from sohpls._fitting.scales import on_best_scales
 from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.events import Event, leaves, named
 from sohpls._reliability.fitted_event import FittedEvent, has_remote_surprise
@@ -70,7 +71,7 @@ class SequentialDesign(ABC):
         for skips_remote in (True, False):
             method = Relevance(None, directions=True, skips_remote=skips_remote)
             fit = replace(
-                fit, method=method.on_best_scales(fit.smooth.runs, fit.distribution), fitted=None
+                fit, method=on_best_scales(method, fit.smooth.runs, fit.distribution), fitted=None
             )
             if not any(map(has_remote_surprise, events := select(fit))):
                 break
@@ -140,7 +141,9 @@ class SequentialDesign(ABC):
     def fit_so_far(self) -> Fit:
         """The quick fit of the outputs that the event is about."""
         fit = self._fit(self._wanted, self.method(len(self._wanted)))
-        return with_cliffs(fit, self.event, partial(self.selection.select, interim=True))
+        # A model that wins on a part of the runs has not won on all of them.
+        trial = replace(self.selection, censored=set(self.selection.censored))
+        return with_cliffs(fit, self.event, partial(trial.select, interim=True))
 
     @property
     def _usable(self) -> list[str]:

@@ -14,6 +14,8 @@ MAX_DEGREE = 20
 MAX_BYTES = 4 * 2**30
 # Above this many runs, independent fits go one at a time, within the memory limit of one.
 MANY_RUNS = 2000
+# In so few inputs, runs can cover a whole shell, and resolve a limit state.
+FEW_INPUTS = 8
 
 
 def check_memory(numbers: float, task: str, remedy: str) -> None:

@@ -66,6 +66,12 @@ class CensoredRegression:
         return float(self._censored[self._known].std())
 
     @property
+    def halves_spread(self) -> bool:
+        """Whether the far values make most of the spread of the results that the method fits."""
+        fitted = self._known & self._fit.method.used(self._runs, self._fit.distribution)
+        return bool(self._censored[fitted].std() < self._excess[fitted].std() / 2)
+
+    @property
     def applies(self) -> bool:
         """Whether the runs that are not censored show where the output crosses the threshold."""
         exact = self._runs.subset(~self._beyond)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from sohpls._base.arrays import Bools, Floats
+from sohpls._base.arrays import Bools
 from sohpls._base.limits import MIN_RUNS
 from sohpls._checks.remote import remote_runs
 from sohpls._data.runs import Runs
@@ -90,22 +90,25 @@ def with_cliffs(fit: Fit, event: Event, select: Callable[[Fit, Event], FittedEve
         if not _is_steep(runs, fallen, leaf.threshold):
             continue
         smooth = select(with_falls(replace(fit, local_models={}), {output: fell}).smooth, leaf)
-        is_unforeseen = _foreseen(smooth, runs.rows[fallen]).mean() < 0.5
+        is_unforeseen = _foreseen(smooth, runs.subset(fallen)).mean() < 0.5
         half_space = _half_space(fit, fell, leaf) if is_unforeseen else None
         if half_space and half_space.blur < _MOST_BLUR:
             falls[output] = fell
     return with_falls(fit, falls)
 
 
-def _foreseen(smooth: FittedEvent, rows: Floats) -> Bools:
-    """Where the model is within its error of the threshold, or of the result nearest to that.
+def _foreseen(smooth: FittedEvent, runs: Runs) -> Bools:
+    """The runs that the model takes a fair part of their way, or to the edge of failure.
 
-    A run there was known to be near failure, however far it then went.
+    That edge is within the model's error of the threshold, or of the result nearest to it.
     """
     threshold, refits = smooth.threshold, smooth.refits
-    edge = min(0.0, float(threshold.excess(smooth.runs.values).max()))
+    excess = threshold.excess(smooth.runs.values[0])
+    edge = min(0.0, float(excess.max()))
     error = np.sqrt(np.mean(refits.residuals[0, refits.held] ** 2))
-    return threshold.excess(smooth.surrogate.predict(rows)[0]) > edge - NOISE_REACH * error
+    predicted = threshold.excess(smooth.surrogate.predict(runs.rows)[0])
+    usual, reached = np.median(excess), threshold.excess(runs.values[0])
+    return predicted > np.minimum(usual + _SHARE * (reached - usual), edge - NOISE_REACH * error)
 
 
 def with_falls(fit: Fit, falls: Mapping[str, Bools]) -> Fit:

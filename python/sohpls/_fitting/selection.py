@@ -105,14 +105,12 @@ class ModelSelection:
     ) -> FittedEvent:
         """The event on the output's own scale, unless a censored regression does better."""
         censoring = CensoredRegression(fit, leaf, collapsed)
-        if interim and leaf in self.censored and censoring.applies:
+        spoiled = (collapsed is not None and collapsed.any()) or censoring.halves_spread
+        if interim and spoiled and leaf in self.censored and censoring.applies:
             return censoring.event(folds)
         event = self._on_own_scale(fit, leaf, folds)
-        runs = event.runs
-        has_collapses = collapsed is not None and collapsed.any()
-        spoiled = has_collapses or censoring.spread < runs.scale[0] / 2
         # The few runs of an interim round would favour it by chance, even across a kink.
-        called_for = spoiled or not (interim or runs.space_filling.all())
+        called_for = spoiled or not (interim or event.runs.space_filling.all())
         if not (_may_censor(fit) and called_for and censoring.applies):
             return event
         # The root mean square error sets the width of an interval.
@@ -147,8 +145,8 @@ class ModelSelection:
             # Only kriging in a few inputs can follow up a single run that came near the threshold.
             needed = _needed(fit, kriged())
             share = 1 if event.near_misses and needed < 1 else self._share(kriged(), event)
-            is_clear = needed < 1 or self._error(kriged(), 2) ** 2 < self._error(event, 2) ** 2 / 2
-            if share >= (needed if count == folds else 1) and is_clear:
+            halves = count == folds and self._error(kriged(), 0.5) < self._error(event, 0.5) / 2
+            if share >= (needed if count == folds else 1) and (needed < 1 or halves):
                 self._kriged.add(leaf)
                 return kriged()
         return event
@@ -197,7 +195,7 @@ def _needed(fit: Fit, rival: FittedEvent) -> float:
 
     A rival's refits share what it learned from all the runs, which flatters it unless it is kriging
     in a few inputs. Any other must leave no weight to a model that can follow kinks, and kriging
-    must then also halve its squared error.
+    must then also halve its usual error.
     """
     model, rows = rival.surrogate, rival.runs.rows
     if not fit.method.follows_kinks:

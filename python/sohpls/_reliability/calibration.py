@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Floats
+from sohpls._base.limits import FEW_INPUTS
 from sohpls._data.clusters import effective_number
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.fitted_event import FittedEvent
@@ -81,9 +82,6 @@ def calibrated(event: FittedEvent, threshold: Threshold, tail: Tail) -> Calibrat
     residuals = to_scores.scores(observed[near]) - to_scores.scores(predicted[near])
     offset = float(np.average(residuals, weights=weights))
     variance = float(np.average((residuals - offset) ** 2, weights=weights))
-    if any(part.surrogate.posterior for part in event.components):
-        # Kriging's residuals are large at its kinks, so only the median shows an even scatter.
-        offset, variance = 0.0, min(variance, (np.median(np.abs(residuals)) / ndtri(0.75)) ** 2)
     noise = np.sqrt(refits.noise[0, near])
     noise = (
         to_scores.scores(predicted[near] + noise) - to_scores.scores(predicted[near] - noise)
@@ -95,5 +93,10 @@ def calibrated(event: FittedEvent, threshold: Threshold, tail: Tail) -> Calibrat
 
 
 def _has_even_scatter(part: FittedEvent) -> bool:
-    """A side has no residual, and those on a plateau are all of one sign."""
-    return not part.latent and plateau_at_threshold(part.runs, part.refits, part.threshold) is None
+    """A side has no residual, and those on a plateau are all of one sign.
+
+    Those of kriging, or of any model in a few inputs, lie at its kinks.
+    """
+    if part.latent or part.surrogate.posterior or part.distribution.uncertain.sum() <= FEW_INPUTS:
+        return False
+    return plateau_at_threshold(part.runs, part.refits, part.threshold) is None

@@ -153,12 +153,14 @@ def fitted_event(
 def _without_remote(refits: Refits, runs: Runs, remote: Bools, threshold: Threshold) -> Refits:
     """Remote runs say nothing of the error near the threshold, so they count as not held out.
 
-    One counts all the same if it failed against a prediction, by a residual that stands out.
+    One counts all the same if it failed where it was clearly predicted to be safe, by a residual
+    that stands out.
     """
     if np.count_nonzero(remote := remote & refits.held) < MIN_RUNS:
         return refits
     excess, rises = threshold.excess(runs.values[0]), threshold.sign * refits.residuals[0]
-    least = np.maximum(excess, _STANDS_OUT * np.quantile(np.abs(rises[remote]), 0.8))
+    usual = np.quantile(np.abs(rises[remote]), 0.8)
+    least = np.maximum(excess + NOISE_REACH * usual, _STANDS_OUT * usual)
     held = refits.held & (~remote | ((excess > 0) & (rises > least)))
     return replace(refits, residuals=refits.residuals * held, held=held)
 

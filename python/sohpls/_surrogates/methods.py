@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import compress
 
 import numpy as np
 
@@ -18,9 +17,8 @@ from sohpls._data.runs import Runs, distribution_of
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.autoregression import is_series
 from sohpls._surrogates.blend.candidates import MARGINS, BlendCandidates
-from sohpls._surrogates.grouped import output_groups
 from sohpls._surrogates.listed_terms import nearest_expansion
-from sohpls._surrogates.logarithm import fit_logarithms, with_logarithms
+from sohpls._surrogates.logarithm import fit_logarithms
 from sohpls._surrogates.method import Fitted, Method, record_method, restore_method
 from sohpls._surrogates.model import Model
 from sohpls._surrogates.polynomial.basis import Basis
@@ -142,25 +140,6 @@ class Relevance(PolynomialMethod):
         """The expansion alone, and its leave-one-out residuals."""
         found = self._fitter(runs, distribution)(Targets.of(runs))
         return found.expansion(runs), found.left_out * runs.scale[:, None]
-
-    def on_best_scales(self, runs: Runs, distribution: JointDistribution) -> "Relevance":
-        """The method with the positive outputs whose logarithm the polynomials fit better.
-
-        The scales are compared by Box and Cox's likelihood, with the leave-one-out residuals.
-        """
-        logarithms: list[str] = []
-        every, runs = runs, runs.subset(self.used(runs, distribution))
-        for numbers in () if runs.is_noisy else output_groups(runs.known):
-            group = runs.some_outputs(numbers)
-            if not (
-                positive := (np.nanmin(every.values[numbers], axis=1) > 0) & (group.scale > 0)
-            ).any():
-                continue
-            scales = group, with_logarithms(group, positive)
-            plain, logged = (self.polynomials(each, distribution)[1].std(axis=1) for each in scales)
-            jacobians = np.exp(positive * scales[1].values.mean(axis=1))
-            logarithms += compress(group.outputs, positive & (logged * jacobians < plain))
-        return replace(self, logarithms=logarithms)
 
 
 @dataclass(frozen=True)
