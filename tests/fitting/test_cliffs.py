@@ -7,9 +7,11 @@ from scipy.stats import norm
 
 import sohpls
 from sohpls._estimators.base import fit_of
-from sohpls._fitting.cliffs import with_cliffs
+from sohpls._estimators.methods import estimator_of
+from sohpls._fitting.cliffs import with_cliffs, with_falls
 from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.event_text import event_from
+from sohpls._reliability.failure import Sampling, failure_probability
 from sohpls._surrogates.glm.half_space import fit_half_space
 from support import POOR_FIT, UNSURE_TAIL, allow, holds, normals
 
@@ -106,3 +108,30 @@ def test_a_fall_is_no_cliff_where_the_output_showed_it_coming(aligned):
     fit = fit_of(sohpls.RelevancePCE(inputs).fit(z, y, targeted=np.arange(140) >= 80))
     found = with_cliffs(fit, event_from(20, None), ModelSelection(0.95).select)
     assert bool(found.falls) != aligned
+
+
+def test_one_fall_keeps_the_interval_open_beside_a_smooth_way_to_fail():
+    inputs = normals(12)
+    z = np.vstack([inputs.sample(60, seed=0), 1.8 * inputs.sample(60, seed=1)])
+    z = np.vstack([z[~has_fallen(z)], 2 * np.eye(12)[5] + np.pad(4 * DIRECTION, (2, 7))])
+    targeted = np.arange(len(z)) >= 58
+    fit = fit_of(sohpls.RelevancePCE(inputs).fit(z, cliff(z), targeted=targeted))
+    surrogate = estimator_of(with_falls(fit, {"y": has_fallen(z)}))
+    found = surrogate.failure_probability(below=8.2, seed=0)
+    alone = failure_probability(found._event.members[1], np.random.default_rng(0), Sampling())
+    assert found.interval[1] > max(2 * norm.sf(3.6), 0.8 * alone.interval[1])
+    assert "cliff" in found._budget.intervals
+
+
+@pytest.mark.slow
+@allow("unconfirmed_design_point")
+def test_a_target_does_not_stop_a_search_before_the_cliff_s_drivers_are_known():
+    results = [search(cliff, seed, below=6, target_index=3.8) for seed in range(4)]
+    assert [own.meets_target for own in results] == 4 * [False]
+    errors = [np.abs(own.importance - np.pad(DIRECTION**2, (2, 7))).max() for own in results]
+    assert max(errors) < 0.2
+
+
+def test_a_probability_is_refused_as_a_target_index():
+    with pytest.raises(sohpls.SohplsError, match="is a reliability index"):
+        search(cliff, 0, below=6, target_index=1e-3)

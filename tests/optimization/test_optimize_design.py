@@ -10,7 +10,7 @@ from scipy import stats
 
 import sohpls
 from design_problems import column, plane_truss, three_limits, wavy
-from support import ROOT, allow, codes_of, expect, holds, python
+from support import POOR_FIT, ROOT, UNSURE_TAIL, allow, codes_of, expect, holds, python
 
 LOAD = sohpls.Normal(mean=10, std=1)
 
@@ -43,6 +43,26 @@ def test_published_optima(problem):
     best = problem.optimize(seed=1)
     assert best.feasible and best.cost == pytest.approx(problem.least_cost, rel=0.01)
     assert np.all(problem.probabilities(best.design, 4 * 10**6) < 1.05 * np.array(problem.limits))
+
+
+@pytest.mark.slow
+@allow(*UNSURE_TAIL, *POOR_FIT)
+def test_scatter_that_no_fit_resolves_leaves_a_design_safe_and_near_the_cheapest():
+    def rough(X):
+        scatter = stats.norm.ppf(np.clip(1e4 * X[:, 2:].sum(axis=1) % 1, 1e-12, 1 - 1e-12))
+        return margin(X) + 0.3 * scatter
+
+    inputs, truth = (
+        {"r": 1, "s": LOAD} | {f"z{j}": LOAD for j in range(9)},
+        stats.norm(10, 1.09**0.5),
+    )
+    found = [
+        optimize(rough, inputs, limits=[("y < 0", 1e-3)], max_runs=200, seed=seed)
+        for seed in range(4)
+    ]
+    probabilities = truth.sf([best.design["r"] for best in found])
+    assert all(best.feasible for best in found)
+    assert probabilities.max() < 1.1e-3 and np.median(probabilities) > 0.4e-3
 
 
 @pytest.mark.slow

@@ -10,6 +10,7 @@ from scipy.stats import norm
 import sohpls
 from sohpls._estimators.base import fit_of
 from sohpls._reliability.budget import ErrorBudget
+from sohpls._reliability.calibration import Calibration
 from sohpls._reliability.events import Threshold
 from sohpls._reliability.failure import model_budget
 from sohpls._reliability.limit_state import LimitState
@@ -73,3 +74,11 @@ def test_an_exact_model_under_an_estimated_distribution_has_that_error_above_all
     widths = {name: np.ptp(ends) for name, ends in budget.intervals.items()}
     assert list(widths) == ["surrogate", "sampling", "unknown regions", "distribution"]
     assert widths["unknown regions"] == widths["sampling"] < widths["distribution"] / 3
+
+
+def test_the_upper_end_allows_for_the_error_of_the_calibrated_scatter(state):
+    sample = WeightedSample.draw(state, SHIFTED, 400_000, np.random.default_rng(0))
+    rising = sample[np.argsort(sample.excess)]
+    error = SurrogateError(0, 0, 0, 0, Calibration(0, 0.3, variance_error=0.02))
+    bounds = error.bounds(Tail(rising.excess, rising.weights, rising, 2, {}))
+    assert_allclose(bounds, norm.sf([3, 3 / (1.09 + 1.96 * 0.02) ** 0.5]), rtol=0.01)

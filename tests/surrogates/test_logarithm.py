@@ -1,5 +1,7 @@
 """The fit that a search takes for a hard problem: on the best scale, without remote runs."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,6 +11,8 @@ import sohpls
 from sohpls._checks.remote import remote_runs
 from sohpls._estimators.base import fit_of
 from sohpls._fitting.scales import on_best_scales
+from sohpls._reliability.event_text import event_from
+from sohpls._reliability.fitted_event import fitted_event, has_remote_surprise
 from sohpls._surrogates.methods import Relevance
 from support import POOR_FIT, UNSURE_TAIL, allow, normals
 
@@ -34,6 +38,18 @@ def test_only_targeted_runs_far_outside_the_distribution_are_remote():
     targeted = np.arange(90) >= 30
     fit = fit_of(sohpls.RelevancePCE(normals(100), 1).fit(z, z[:, 0], targeted=targeted))
     assert np.flatnonzero(remote_runs(fit.runs, fit.distribution)).tolist() == list(range(60, 90))
+
+
+@pytest.mark.parametrize(("predicted", "counts"), [(9.9, False), (0.0, True)])
+def test_a_remote_failure_counts_only_if_it_was_clearly_predicted_safe(predicted, counts):
+    rng = np.random.default_rng(0)
+    z = rng.standard_normal((160, 40)) * np.repeat([1, 2.5], [120, 40])[:, None]
+    z[-1, 0] = predicted
+    y = z[:, 0] + 0.1 * rng.standard_normal(160)
+    y[-1] = 50
+    runs = fit_of(sohpls.OLS(normals(40), 1).fit(z, y, targeted=np.arange(160) >= 120))
+    fit = replace(runs, method=Relevance(1, skips_remote=True), fitted=None)
+    assert has_remote_surprise(fitted_event(fit.validation, event_from(10, None))) == counts
 
 
 @pytest.mark.slow

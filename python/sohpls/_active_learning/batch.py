@@ -19,8 +19,9 @@ class Policies:
     def __init__(self, state: SearchState) -> None:
         self._state, self._wide, self._shell = state, WideDraws(state), ShellGaps(state)
         self._exploring = self._wide, InputExtremes(state), self._shell
+        self.cliffs = CliffEdges(state)
         self._refining = (
-            CliffEdges(state),
+            self.cliffs,
             CrashBoundaries(state),
             LeastSure(state),
             NearLimitState(state),

@@ -1,6 +1,7 @@
 """Policies that place runs where the surrogate expects failure to begin."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,6 +22,8 @@ from sohpls._surrogates.standard_space import InStandardSpace
 
 # With this variance of a cliff's direction, runs go twice as far out, like the widest draws.
 _MOST_DOUBT = 0.75
+# With this one, no input's direction cosine has a standard error above 0.15.
+_KNOWN = 0.15**2
 
 
 class NearLimitState(Policy[SearchState]):
@@ -78,11 +81,8 @@ class CliffEdges(Policy[SearchState]):
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
         points = chosen[:0]
         for cliff in self.state.cliffs:
-            rows = cliff.runs.rows[cliff.runs.space_filling]
-            depths = cliff.surrogate.predict(rows)[0]
-            refitted = np.array([model.predict(rows)[0] for model in cliff.refits.models])
-            doubt = min(float(cliff.refits.variance(refitted, depths).mean()), _MOST_DOUBT)
-            distance = -float(depths.mean())
+            distance, variance = _distance_and_variance(cliff)
+            doubt = min(variance, _MOST_DOUBT)
             # The mean of unit directions with that variance is so much shorter than each.
             state = LimitState(cliff.model, Threshold(distance * ((1 - doubt) ** -0.5 - 1), 1))
             share = min(ndtr(doubt**0.5 - distance) / max(self.state.probability, 1e-300), 1)
@@ -91,6 +91,18 @@ class CliffEdges(Policy[SearchState]):
                 [_near_limit_state(state, explore(state, rng), count, 0, True, rng), points]
             )
         return points
+
+    @cached_property
+    def is_finished(self) -> bool:
+        return all(_distance_and_variance(cliff)[1] < _KNOWN for cliff in self.state.cliffs)
+
+
+def _distance_and_variance(cliff: FittedEvent) -> tuple[float, float]:
+    """How far its plane is from the origin, and the variance of its unit direction."""
+    rows = cliff.runs.rows[cliff.runs.space_filling]
+    depths = cliff.surrogate.predict(rows)[0]
+    refitted = np.array([model.predict(rows)[0] for model in cliff.refits.models])
+    return -float(depths.mean()), float(cliff.refits.variance(refitted, depths).mean())
 
 
 def reachable_tail(state: LimitState, tail: Tail, rng: np.random.Generator) -> tuple[Tail, float]:

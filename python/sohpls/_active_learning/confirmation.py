@@ -95,8 +95,7 @@ class Confirmation:
     def applied(self, found: FailureProbability) -> FailureProbability:
         """The result with a run as its design point: one at the threshold, or one that fails."""
         if not (factors := self._confirming) or not found.regions:
-            doubts = [diagnose("unconfirmed_design_point")] * bool(self.refutes)
-            return replace(found, diagnostics=[*found.diagnostics, *doubts])
+            return _unconfirmed(found) if self.refutes else found
         point, index = self._point(factors[0]), factors[0] * self._region.first_order_index
         # The regions are those of a later fit, in which an equally near one may have come first.
         u = self._distribution.to_standard(
@@ -107,3 +106,13 @@ class Confirmation:
         return replace(
             found, regions=[replace(same, design_point=point, first_order_index=index), *regions]
         )
+
+
+def _unconfirmed(found: FailureProbability) -> FailureProbability:
+    """A design point that does not fail implicates no input."""
+    regions = [
+        replace(region, importance_interval=np.tile([0.0, 1.0], (len(region.importance), 1)))
+        for region in found.regions[:1]
+    ]
+    diagnostics = [*found.diagnostics, diagnose("unconfirmed_design_point")]
+    return replace(found, regions=[*regions, *found.regions[1:]], diagnostics=diagnostics)

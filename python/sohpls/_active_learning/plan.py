@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from sohpls._base.arrays import Seed, generator
-from sohpls._base.errors import finite_number, fraction, whole_number
+from sohpls._base.errors import SohplsError, finite_number, fraction, whole_number
 from sohpls._base.limits import MAX_RUNS
 
 # Twice the fewest runs that a fit takes, so that half of them may give no result.
@@ -62,5 +62,15 @@ class Plan:
             fraction("confidence", confidence),
             int(generator(seed).integers(2**63)),
             may_split,
-            None if target_index is None else finite_number("target_index", target_index),
+            None if target_index is None else _checked_index(target_index),
         )
+
+
+def _checked_index(given: float) -> float:
+    """One under 0.5 allows a probability of over 30%, and is most likely itself a probability."""
+    if (index := finite_number("target_index", given)) < 0.5:
+        raise SohplsError(
+            "target_index is a reliability index, such as 3.8 for a probability of 7e-5, and must "
+            f"be at least 0.5, but it is {index:g}."
+        )
+    return index

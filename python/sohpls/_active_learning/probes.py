@@ -12,6 +12,7 @@ from sohpls._active_learning.state import BEYOND, SearchState
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._base.limits import FEW_INPUTS
 from sohpls._core import multiply
+from sohpls._distributions.designs import unit_design
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import from_standard, support, to_standard
 from sohpls._reliability.limit_state import LimitState
@@ -44,8 +45,13 @@ class WideDraws(Policy[SearchState]):
     """
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
-        shape = min(room, self.runs_due), len(self.state.distribution)
-        return _WIDENING * rng.standard_normal(shape)
+        state, count = self.state, min(room, self.runs_due)
+        if not count:
+            return chosen[:0]
+        # One Sobol' sequence goes on through the batches, so that no input's far side is left out.
+        shape, made = (state.targeted_count + count, len(state.distribution)), state.targeted_count
+        units = unit_design("sobol", *shape, np.random.default_rng([state.plan.seed, 1]))
+        return _WIDENING * ndtri(units[made:])
 
     @property
     def runs_due(self) -> int:

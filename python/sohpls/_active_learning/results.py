@@ -84,6 +84,8 @@ class RefinedFailure(FailureProbability):
 
 def search_outcome(found: RefinedFailure) -> str:
     runs = counted(found.runs, "run")
+    if found.converged and found.meets_target is not None:
+        return f"The search ended after {runs}, with its verdict on the target settled."
     if found.converged:
         return f"The search converged after {runs}."
     advised = any(diagnostic.code == "wide_interval" for diagnostic in found.diagnostics)

@@ -70,7 +70,12 @@ class Search(SequentialDesign):
 
     @property
     def _has_verdict(self) -> bool:
-        """Whether the last two intervals lay on the same side of the target."""
+        """Whether the last two intervals lay on the same side of the target.
+
+        A few falls may not lie behind one plane, so a cliff's interval counts once that is known.
+        """
+        if not (self._latest and (self.settled or self._latest.policies.cliffs.is_finished)):
+            return False
         sides = [meets(step.interval, self.plan.target_index) for step in self.history[-2:]]
         return bool(self.targeted.any()) and sides in ([True, True], [False, False])
 
@@ -179,7 +184,6 @@ class Search(SequentialDesign):
             self.X,
             targeted_count,
             self.plan,
-            self.outputs,
         )
         self._latest = _Estimate(fit, found, event, Policies(state), interim)
         self.history = [*earlier, step]

@@ -1,6 +1,5 @@
 """What a search knows after some runs, as far as it bears on the next ones."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -28,7 +27,6 @@ class SearchState:
     rows: Floats  # of every run, even one that gave no result
     targeted_count: int
     plan: Plan
-    outputs: Sequence[str] = ()
 
     @property
     def limit_state(self) -> LimitState:
@@ -44,9 +42,7 @@ class SearchState:
 
     @property
     def cliffs(self) -> list[FittedEvent]:
-        """The components that are a jump of an output. A crash has a name of its own."""
-        parts, names = self.event.components, self.outputs
-        return [part for part in parts if part.latent and part.runs.outputs[0] in names]
+        return [part for part in self.event.components if part.is_cliff]
 
     @cached_property
     def kriged_inputs(self) -> Ints:

@@ -90,7 +90,7 @@ def with_cliffs(fit: Fit, event: Event, select: Callable[[Fit, Event], FittedEve
         if not _is_steep(runs, fallen, leaf.threshold):
             continue
         smooth = select(with_falls(replace(fit, local_models={}), {output: fell}).smooth, leaf)
-        is_unforeseen = _foreseen(smooth, runs.subset(fallen)).mean() < 0.5
+        is_unforeseen = _foreseen(smooth, runs.subset(fallen)).mean() <= 0.5
         half_space = _half_space(fit, fell, leaf) if is_unforeseen else None
         if half_space and half_space.blur < _MOST_BLUR:
             falls[output] = fell
@@ -198,4 +198,6 @@ def fall_event(fit: Fit, leaf: Exceedance) -> tuple[Fall, FittedEvent] | None:
     variants = half_space.variants(count, (count - 1) ** -0.5)
     refits = Refits(variants, zeros, np.ones(len(runs), dtype=bool), count, zeros)
     design = fit.distribution, fall.threshold, runs, refits, fit.attempts_coverage
-    return fall, FittedEvent(plane, *design, str(fall), [], unseen_shift=0.0, latent=True)
+    return fall, FittedEvent(
+        plane, *design, str(fall), [], unseen_shift=0.0, latent=True, is_cliff=True
+    )

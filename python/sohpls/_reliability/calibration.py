@@ -36,6 +36,12 @@ class Calibration(NamedTuple):
     offset: float = 0.0
     scatter: float = 0.0
     knots: tuple[Floats, Floats] | None = None  # excesses and their scores, unless they are equal
+    variance_error: float = 0.0  # the standard error of the scatter's square
+
+    def widest(self, confidence: float) -> "Calibration":
+        """That with the upper end of the scatter's interval."""
+        variance = self.scatter**2 + ndtri((1 + confidence) / 2) * self.variance_error
+        return self._replace(scatter=math.sqrt(variance))
 
     def scores(self, excess: Floats) -> Floats:
         return excess if self.knots is None else np.interp(excess, *self.knots)
@@ -77,19 +83,20 @@ def calibrated(event: FittedEvent, threshold: Threshold, tail: Tail) -> Calibrat
     # Chosen by prediction: choosing by outcome would favour the runs with large residuals.
     distances = np.where(refits.held, np.abs(to_scores.scores(predicted)), np.inf)
     near = np.argsort(distances, kind="stable")[:count]
-    if effective_number(weights := event.weights[near]) < LEAST_RESIDUALS:
+    if (effective := effective_number(weights := event.weights[near])) < LEAST_RESIDUALS:
         return Calibration()
     residuals = to_scores.scores(observed[near]) - to_scores.scores(predicted[near])
     offset = float(np.average(residuals, weights=weights))
-    variance = float(np.average((residuals - offset) ** 2, weights=weights))
+    variance = float(np.average(squares := (residuals - offset) ** 2, weights=weights))
+    error = np.sqrt(np.average((squares - variance) ** 2, weights=weights) / effective)
     noise = np.sqrt(refits.noise[0, near])
     noise = (
         to_scores.scores(predicted[near] + noise) - to_scores.scores(predicted[near] - noise)
     ) / 2
     # An offset within its standard error is chance, and a larger one shrinks (James and Stein).
-    kept = max(0, 1 - variance / effective_number(weights) / max(offset**2, 1e-300))
+    kept = max(0, 1 - variance / effective / max(offset**2, 1e-300))
     scatter = math.sqrt(max(variance - np.average(noise**2, weights=weights), 0))
-    return to_scores._replace(offset=kept * offset, scatter=scatter)
+    return to_scores._replace(offset=kept * offset, scatter=scatter, variance_error=float(error))
 
 
 def _has_even_scatter(part: FittedEvent) -> bool:

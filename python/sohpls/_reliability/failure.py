@@ -56,10 +56,15 @@ def failure_probability(
     budget = _of_rarer_side(event, sampled, tail, error, confidence)
     if state.threshold != event.model_threshold:
         budget = budget.complement()
+    for cliff in (part for part in event.members if part.is_cliff and event.implication > 0):
+        # The error along the nearest limit state does not show how near a further cliff may be.
+        (lower, upper), own = budget.interval, failure_probability(cliff, rng, sampling)
+        budget = budget.with_error("cliff", lower, max(upper, own.interval[1]))
+        budget = budget.with_diagnostics(_check_width(budget, event))
     budget = _with_unknown_regions(checked_by_count(budget, event, confidence), event)
     if rows := estimating_rows(event.distribution, event.runs):
         budget = with_estimation_error(budget, state, tail, rows, confidence)
-    diagnostics = *check_assumptions(event, budget.probability), *budget.diagnostics
+    diagnostics = (*distinct([*check_assumptions(event, budget.probability), *budget.diagnostics]),)
     return result_of(event, replace(budget, diagnostics=diagnostics), sampled, confidence)
 
 
@@ -208,23 +213,26 @@ def _check_estimate(
     event: FittedEvent, budget: ErrorBudget, error: SurrogateError
 ) -> list[Diagnostic]:
     """The budget is that of the rarer side."""
-    probability, (lower, upper) = budget.probability, budget.interval
+    probability = budget.probability
     found = [diagnose("unexpected_failures", count=error.unexpected)] if error.unexpected else []
     if event.runs.scale[0] == 0:
         found.append(diagnose("no_crashes" if event.latent else "identical_runs"))
     elif error.reach > _FAR * probability:
         found.append(diagnose("extrapolated_probability"))
-    elif max(upper - probability, probability - lower) > WIDE * (
-        probability or 1 / len(event.runs)
-    ):
-        found.append(diagnose("wide_interval", width=WIDE))
+    else:
+        found += _check_width(budget, event)
     return found
+
+
+def _check_width(budget: ErrorBudget, event: FittedEvent) -> list[Diagnostic]:
+    reach = max(abs(end - budget.probability) for end in budget.interval)
+    is_wide = reach > WIDE * (budget.probability or 1 / len(event.runs))
+    return [diagnose("wide_interval", width=WIDE)] * is_wide
 
 
 def with_further_error(
     found: FailureProbability, name: str, lower: float, upper: float
 ) -> FailureProbability:
     budget = found._budget.with_error(name, lower, upper)
-    is_wide = max(upper - found.probability, found.probability - lower) > WIDE * found.probability
-    diagnostics = distinct([*found.diagnostics, *[diagnose("wide_interval", width=WIDE)] * is_wide])
+    diagnostics = distinct([*found.diagnostics, *_check_width(budget, found._event)])
     return replace(found, interval=budget.interval, _budget=budget, diagnostics=diagnostics)

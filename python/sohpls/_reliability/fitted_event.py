@@ -56,6 +56,7 @@ class FittedEvent:
     members: Sequence["FittedEvent"] = ()  # the components of a system
     implication: int = 0  # +1 if each of those implies the event, and -1 if it implies each
     latent: bool = False  # whether the runs show only the side, as they do of a crash
+    is_cliff: bool = False  # whether that side is of a jump past a threshold
     uncounted: float = 0.0  # a bound on the probability of no result, where that may hide failure
     source: Source | None = None
     # If the runs were drawn from another distribution, the ratio of the densities at each.

@@ -27,14 +27,13 @@ class SurrogateError:
     reach: float  # the probability beyond the most extreme run
     unexpected: int  # runs that failed although their refit put them well on the safe side
     calibration: Calibration = field(default_factory=Calibration)
+    confidence: float = 0.95
 
     def bounds(self, tail: Tail) -> tuple[float, float]:
         """The least and the greatest probability that such an error allows."""
         # Scatter alone adds to a tail, because more probability lies inside than outside.
-        models = (
-            Calibration(),
-            self.calibration if self.calibration.scatter else Calibration(0, self.scatter),
-        )
+        widest = self.calibration.widest(self.confidence)
+        models = Calibration(), widest if self.calibration.scatter else Calibration(0, self.scatter)
         upper = max(model.probability(tail, self.shift) for model in models)
         return float(tail.probability(self.shift)), upper
 
@@ -98,6 +97,7 @@ def surrogate_error(
         float(tail.probability(min(observed.max(), 0.0))),
         int(np.sum((observed > 0) & unexpected)),
         calibration,
+        confidence,
     )
 
 

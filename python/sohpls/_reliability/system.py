@@ -105,6 +105,7 @@ def as_one(event: Event, parts: Mapping[Exceedance, FittedEvent]) -> FittedEvent
         members=each,
         implication=implication(event),
         latent=False,
+        is_cliff=False,
         source=None,
     )
 

@@ -104,7 +104,9 @@ def read_study(path: PathLike) -> Study:
                 problem = _problem(failure, inputs, outputs, home)
         method = one_of("[design] method", design.get("method", "sobol"), DESIGNS)
         if (failure or problem) and ("max_runs" not in failure or method != "sobol"):
-            raise SohplsError("a search or an optimisation needs max_runs and a Sobol' design.")
+            raise SohplsError(
+                "a search, as for a target_index, or an optimisation needs max_runs and a Sobol' design."
+            )
         return Study(
             Path(path),
             inputs,

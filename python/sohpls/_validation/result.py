@@ -30,8 +30,9 @@ def verdict(error: float, representative: bool = True) -> str:
         return f"The fit is good: {missed}."
     if error < POOR:
         return (
-            f"The fit is rough: {missed}. Trust the leading inputs, but not small indices or tail "
-            "probabilities. More runs will help, unless the simulator is noisy."
+            f"The fit is rough: {missed}. Trust the leading inputs, but not small indices, and "
+            "a tail probability only as far as its own interval. More runs will help, unless the "
+            "simulator is noisy."
         )
     return diagnose("poor_fit", error=error).message
 
