@@ -14,7 +14,7 @@ from scipy import stats
 
 import sohpls
 from sohpls._cli.main import main
-from sohpls._distributions.marginals import stated_cov
+from sohpls._distributions.family import stated_cov
 from sohpls._surrogates.kriging import fit as kriging
 from sohpls._surrogates.sohpls import block_fit
 from support import (

@@ -19,8 +19,9 @@ from sohpls._distributions.columns import ColumnMap, extremes
 from sohpls._distributions.dependence.detection import FALSE_ALARM, find_dependence
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Discrete, Observed, is_constant, nearest_places
+from sohpls._distributions.families import Normal, standard_scaling
 from sohpls._distributions.joint import JointDistribution
-from sohpls._distributions.marginals import Marginal, Normal, standard_scaling, to_standard
+from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._distributions.tails import is_cut_short, lacks_variance
 
 # A smaller departure may be certain in a large design, but it hardly moves the indices: the

@@ -167,6 +167,7 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
         {
             "design_point": design_values(found, region),
             "importance": dict(zip(found.names, region.importance.tolist(), strict=True)),
+            "alpha": dict(zip(found.names, region.alpha.tolist(), strict=True)),
             "importance_interval": dict(
                 zip(found.names, region.importance_interval.tolist(), strict=True)
             ),
@@ -186,6 +187,7 @@ def _failure(found: FailureProbability) -> dict[str, Any]:
         key: dict(zip(found.names, getattr(found.sensitivities, key).tolist(), strict=True))
         for key in ("mean", "std")
     }
+    nearest |= {"partial_factors": found.partial_factors()} if regions else {}
     return whole | nearest | {"regions": regions, "parts": parts, "sensitivities": slopes}
 
 

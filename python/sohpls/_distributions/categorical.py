@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from itertools import count
-from typing import Any, TypeAlias, TypeGuard
+from typing import Any, NoReturn, TypeAlias, TypeGuard
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -93,6 +93,11 @@ class Categorical(Discrete):
 
     def _check(self) -> None:
         """The constructor has checked it."""
+
+    def _unordered(self, *_: Any, **__: Any) -> NoReturn:
+        raise SohplsError("Categories have no order, and so no quantile, cdf or maximum.")
+
+    _quantile = _cdf = _maximum_of = _unordered
 
     def _nearest(self, x: Floats) -> Ints:
         order = np.argsort(self.values)

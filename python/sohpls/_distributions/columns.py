@@ -6,7 +6,7 @@ import numpy as np
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import kernels, thread_count
-from sohpls._distributions.marginals import Scaling
+from sohpls._distributions.families import Scaling
 
 _AS_IT_IS = Scaling(False, 0.0, 1.0)
 

@@ -63,6 +63,14 @@ class Discrete(Marginal):
     def _log_density(self, x: Floats) -> Floats:
         return np.log(self.probabilities[self._nearest(x)])
 
+    def _cdf(self, x: Floats) -> Floats:
+        return np.append(0, np.cumsum(self.probabilities))[np.searchsorted(self.values, x, "right")]
+
+    def _maximum_of(self, count: float) -> Marginal:
+        shares = np.diff(np.cumsum(self.probabilities) ** count, prepend=0)
+        kind = Fixed if isinstance(self, Fixed) else Discrete
+        return kind(self.values[shares > 0], shares[shares > 0] / shares.sum())
+
     def _quadrature(self) -> tuple[Floats, Floats]:
         return self.values, self.probabilities
 

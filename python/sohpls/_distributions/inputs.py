@@ -13,6 +13,7 @@ from sohpls._base.display import Displayed, Paragraph
 from sohpls._base.errors import SohplsError, located, one_of, whole_number
 from sohpls._base.limits import MAX_INPUTS, check_memory
 from sohpls._base.text import counted, listing
+from sohpls._distributions.conversion import as_marginal, refuse_mistaken_bounds
 from sohpls._distributions.dependence.gaussian import gaussian
 from sohpls._distributions.dependence.statement import Correlation, stated_copula
 from sohpls._distributions.designs import DESIGNS
@@ -21,7 +22,6 @@ from sohpls._distributions.estimation.table import estimate_law
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal
 from sohpls._distributions.salib import from_problem, is_problem
-from sohpls._distributions.scipy.laws import as_marginal
 from sohpls._distributions.wording import correlation_cells, marginal_cells
 from sohpls._frames.coercion import as_rows, check_finite, default_names
 from sohpls._frames.units import Units, checked_units
@@ -38,9 +38,9 @@ class Inputs(Displayed):
     Parameters
     ----------
     distributions : dict or list
-        Each input's name and distribution: a `Normal`, `Lognormal`, `Gumbel`, `Uniform` or
-        `Categorical`, any of SciPy's, or a number for a fixed input. A list gets the names x1,
-        x2, ... A SALib `problem` dict is accepted too.
+        Each input's name and distribution: a `Marginal` such as `Normal` or `Categorical`, any
+        of SciPy's, or a number for a fixed input. A list gets the names x1, x2, ...
+        A SALib `problem` dict is accepted too.
     groups : dict of str to list of str, optional
         Groups of inputs, for which reports and commands also give indices.
     correlation : dict or array_like, optional
@@ -93,6 +93,7 @@ class Inputs(Displayed):
                 raise SohplsError(f"An input's name must be text, but one is {name!r}.")
             with located(f"Input {name!r}"):
                 converted[id(given)] = converted.get(id(given)) or as_marginal(given)
+                refuse_mistaken_bounds(given)
             self._marginals[str(name)] = converted[id(given)]
         if all(isinstance(marginal, Fixed) for marginal in self._marginals.values()):
             raise SohplsError("At least one input must have a distribution, but all are numbers.")

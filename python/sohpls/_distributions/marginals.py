@@ -4,18 +4,20 @@ Parameters are checked by `Inputs`, which knows the input's name and can put it 
 classes are public, so their methods are private, and other layers call the functions here.
 """
 
+from __future__ import annotations
+
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from sohpls._base.arrays import Bools, Floats
-from sohpls._base.errors import SohplsError, finite_number, positive_number
-from sohpls._distributions.quantile_curve import QuantileCurve
+from sohpls._base.errors import SohplsError, positive_number
+from sohpls._frames.floats import as_floats
 
 # Beyond this, a tail probability underflows.
 LARGEST_Z = 37.0
@@ -23,14 +25,6 @@ LARGEST_Z = 37.0
 _BOUND_Z = 8.3
 # Central differences in z with this step give a density to about eight digits.
 _STEP = 1e-4
-
-
-class Scaling(NamedTuple):
-    """(g(x) - centre) / scale, where g(x) is x or its logarithm."""
-
-    logarithmic: bool
-    centre: float
-    scale: float
 
 
 class Marginal(ABC):
@@ -41,6 +35,114 @@ class Marginal(ABC):
     >>> isinstance(sohpls.Inputs({"g": 9.81, "u": sohpls.Uniform(0, 1)})["g"], sohpls.Marginal)
     True
     """
+
+    def quantile(self, p: ArrayLike) -> float | Floats:
+        """The value that is not exceeded with a probability.
+
+        Parameters
+        ----------
+        p : float or array_like
+            Probabilities from 0 to 1.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `p`.
+
+        Examples
+        --------
+        >>> sohpls.Uniform(0, 8).quantile(0.25)
+        2.0
+        """
+        return self._at("p", p, self._quantile)
+
+    def cdf(self, x: ArrayLike) -> float | Floats:
+        """The probability that a value is not exceeded.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The values.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `x`.
+
+        Examples
+        --------
+        >>> sohpls.Normal(mean=10, std=2).cdf(10)
+        0.5
+        """
+        return self._at("x", x, self._cdf)
+
+    def pdf(self, x: ArrayLike) -> float | Floats:
+        """The density at a value, or for a discrete variable its probability.
+
+        Parameters
+        ----------
+        x : float or array_like
+            The values.
+
+        Returns
+        -------
+        float or numpy.ndarray
+            In the shape of `x`.
+
+        Examples
+        --------
+        >>> sohpls.Uniform(0, 2).pdf([1, 3])
+        array([0.5, 0. ])
+        """
+        return self._at("x", x, self._pdf)
+
+    def maximum_of(self, count: float) -> Marginal:
+        """The distribution of the greatest of some independent values, as of 50 yearly maxima.
+
+        Parameters
+        ----------
+        count : float
+            Their number. A fraction such as 1 / 50 gives the distribution for a shorter period.
+
+        Returns
+        -------
+        Marginal
+            Its `cdf` is this one's to the power of `count`.
+
+        Examples
+        --------
+        >>> round(sohpls.Gumbel(mean=300, cov=0.2).maximum_of(50).quantile(0.5))
+        473
+        """
+        self._check()
+        return self._maximum_of(positive_number("count", count))
+
+    def _at(
+        self, argument: str, given: ArrayLike, function: Callable[[Floats], Floats]
+    ) -> float | Floats:
+        self._check()
+        if np.isnan(values := as_floats(argument, given)).any():
+            raise SohplsError(f"{argument} must hold only numbers, but it has a missing value.")
+        with np.errstate(divide="ignore", over="ignore"):
+            found = function(values.ravel()).reshape(np.shape(given))
+        return found if found.ndim else float(found)
+
+    def _quantile(self, p: Floats) -> Floats:
+        if (wrong := p[(p < 0) | (p > 1)]).size:
+            raise SohplsError(f"p must be a probability from 0 to 1, but one is {wrong[0]:g}.")
+        return np.select([p == 0, p == 1], self._support, from_standard(self, ndtri(p)))
+
+    def _cdf(self, x: Floats) -> Floats:
+        lower, upper = self._support
+        return np.select([x <= lower, x >= upper], [0, 1], ndtr(to_standard(self, x, LARGEST_Z)))
+
+    def _pdf(self, x: Floats) -> Floats:
+        return np.where(
+            finite := np.isfinite(x), np.exp(log_density(self, np.where(finite, x, 0))), 0
+        )
+
+    def _maximum_of(self, count: float) -> Marginal:
+        return Maximum(self, count)
 
     @property
     def _support(self) -> tuple[float, float]:
@@ -106,15 +208,6 @@ def log_density(marginal: Marginal, x: Floats) -> Floats:
     return np.where(outside(marginal, x), -np.inf, inside)
 
 
-def standard_scaling(marginal: Marginal) -> Scaling | None:
-    """`to_standard`, if it has that form."""
-    if type(marginal) is Normal:
-        return Scaling(False, marginal.mean, marginal.std)
-    if type(marginal) is Lognormal:
-        return Scaling(True, marginal.log_mean, marginal.log_std)
-    return None
-
-
 def support(marginal: Marginal) -> tuple[float, float]:
     return marginal._support
 
@@ -128,193 +221,30 @@ def quadrature(marginal: Marginal) -> tuple[Floats, Floats]:
     return marginal._quadrature()
 
 
-def stated_cov(marginal: Marginal) -> float | None:
-    """The coefficient of variation, if the marginal was stated by it."""
-    return getattr(marginal, "_cov", None)
+@dataclass(frozen=True, repr=False)
+class Maximum(Marginal):
+    """The greatest of `count` independent variables of `law`."""
 
+    law: Marginal
+    count: float
 
-@dataclass(frozen=True, init=False)
-class _ByMoments(Marginal):
-    mean: float
-    std: float
-
-    def __init__(self, *, mean: float, std: float | None = None, cov: float | None = None) -> None:
-        if (std is None) == (cov is None):
-            raise SohplsError(f"{type(self).__name__} takes mean, and either std or cov.")
-        if cov is not None:
-            std = finite_number("cov", cov) * abs(finite_number("mean", mean))
-            vars(self)["_cov"] = cov
-        vars(self).update(mean=mean, std=std)
-
-    def _check(self) -> None:
-        finite_number("mean", self.mean)
-        positive_number("std", self.std)
-
-
-class Normal(_ByMoments):
-    """A normal variable.
-
-    Parameters
-    ----------
-    mean : float
-        The mean of the variable itself.
-    std, cov : float
-        Its standard deviation, or else that over its mean. A design variable keeps the one given.
-
-    Examples
-    --------
-    >>> sohpls.Normal(mean=10, std=2)
-    Normal(mean=10, std=2)
-    """
-
-    def _to_standard(self, x: Floats) -> Floats:
-        return (x - self.mean) / self.std
-
-    def _from_standard(self, z: Floats) -> Floats:
-        return self.mean + self.std * z
-
-
-class Lognormal(_ByMoments):
-    """A lognormal variable, by its own moments and not those of its logarithm.
-
-    Parameters
-    ----------
-    mean : float
-        The mean of the variable itself.
-    std, cov : float
-        Its standard deviation, or else that over its mean. A design variable keeps the one given.
-
-    Examples
-    --------
-    >>> round(sohpls.Lognormal(mean=2e11, std=3e10).log_std, 3)
-    0.149
-    """
-
-    @property
-    def log_std(self) -> float:
-        """The standard deviation of the logarithm."""
-        return math.sqrt(math.log1p((self.std / self.mean) ** 2))
-
-    @property
-    def log_mean(self) -> float:
-        """The mean of the logarithm."""
-        return math.log(self.mean) - self.log_std**2 / 2
+    def __repr__(self) -> str:
+        return f"{self.law!r}.maximum_of({self.count:g})"
 
     @property
     def _support(self) -> tuple[float, float]:
-        return 0.0, math.inf
+        return self.law._support
 
     def _check(self) -> None:
-        positive_number("a lognormal's mean", self.mean)
-        super()._check()
-
-    def _to_standard(self, x: Floats) -> Floats:
-        return (np.log(x) - self.log_mean) / self.log_std
-
-    def _from_standard(self, z: Floats) -> Floats:
-        return np.exp(self.log_mean + self.log_std * z)
-
-
-class Gumbel(_ByMoments):
-    """A Gumbel variable for maxima (extreme value type I).
-
-    Parameters
-    ----------
-    mean : float
-        The mean of the variable itself.
-    std, cov : float
-        Its standard deviation, or else that over its mean. A design variable keeps the one given.
-
-    Examples
-    --------
-    >>> sohpls.Gumbel(mean=1500, std=350)
-    Gumbel(mean=1500, std=350)
-    """
-
-    @property
-    def _scale(self) -> float:
-        return self.std * math.sqrt(6) / math.pi
+        """`law` has been checked."""
 
     # Working with log F keeps both tails exact.
     def _to_standard(self, x: Floats) -> Floats:
-        return ndtri_exp(-np.exp((self.mean - x) / self._scale - np.euler_gamma))
+        return ndtri_exp(self.count * log_ndtr(self.law._to_standard(x)))
 
     def _from_standard(self, z: Floats) -> Floats:
-        return self.mean + self._scale * _centred_gumbel(z)
-
-    def _sampled_values(self, z: Floats) -> Floats:
-        return self.mean + self._scale * _gumbel_curve()(z)
-
-
-def _centred_gumbel(z: Floats) -> Floats:
-    return -(np.log(-log_ndtr(z)) + np.euler_gamma)
-
-
-@cache
-def _gumbel_curve() -> QuantileCurve:
-    return QuantileCurve(_centred_gumbel)
-
-
-@dataclass(frozen=True, init=False)
-class Uniform(Marginal):
-    """A uniform variable, by its bounds or by its moments.
-
-    Parameters
-    ----------
-    lower, upper : float, optional
-        The bounds.
-    mean, std : float, optional
-        The mean and the standard deviation, in place of the bounds.
-
-    Raises
-    ------
-    SohplsError
-        Unless exactly one of the two pairs is given.
-
-    Examples
-    --------
-    >>> sohpls.Uniform(0, 1)
-    Uniform(lower=0, upper=1)
-    """
-
-    lower: float
-    upper: float
-
-    def __init__(
-        self,
-        lower: float | None = None,
-        upper: float | None = None,
-        *,
-        mean: float | None = None,
-        std: float | None = None,
-    ) -> None:
-        if lower is None and upper is None and mean is not None and std is not None:
-            centre, half = finite_number("mean", mean), math.sqrt(3) * finite_number("std", std)
-            lower, upper = centre - half, centre + half
-        elif lower is None or upper is None or mean is not None or std is not None:
-            raise SohplsError("Uniform takes either lower and upper, or mean and std.")
-        object.__setattr__(self, "lower", lower)
-        object.__setattr__(self, "upper", upper)
-
-    @property
-    def _support(self) -> tuple[float, float]:
-        return self.lower, self.upper
-
-    def _check(self) -> None:
-        if finite_number("lower", self.lower) >= finite_number("upper", self.upper):
-            raise SohplsError(
-                "lower must be below upper (and std above 0), but the bounds are "
-                f"{self.lower:g} and {self.upper:g}."
-            )
+        return from_standard(self.law, ndtri_exp(log_ndtr(z) / self.count))
 
     def _log_density(self, x: Floats) -> Floats:
-        return np.full(x.shape, -math.log(self.upper - self.lower))
-
-    def _to_standard(self, x: Floats) -> Floats:
-        below, above = x - self.lower, self.upper - x
-        z = ndtri(np.minimum(below, above) / (self.upper - self.lower))
-        return np.where(below < above, z, -z)
-
-    def _from_standard(self, z: Floats) -> Floats:
-        tail = (self.upper - self.lower) * ndtr(-np.abs(z))
-        return np.where(z < 0, self.lower + tail, self.upper - tail)
+        below = log_ndtr(to_standard(self.law, x))
+        return math.log(self.count) + (self.count - 1) * below + self.law._log_density(x)

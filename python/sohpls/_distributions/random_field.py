@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,14 +22,30 @@ from sohpls._base.limits import MAX_INPUTS, check_memory
 from sohpls._base.text import listing
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
+from sohpls._distributions.families import Lognormal, Normal
+from sohpls._distributions.field_moments import (
+    Moments,
+    conditioned_moments,
+    exponential_moments,
+    per_point,
+    stated_moments,
+)
 from sohpls._distributions.inputs import Inputs
-from sohpls._distributions.marginals import Lognormal, Normal
 from sohpls._frames.coercion import as_rows, check_finite, column_labels, default_names
 from sohpls._frames.floats import as_floats
 from sohpls._frames.xarrays import as_pandas
 
 # A field that keeps less of its variance has a standard deviation that is over 5% too low.
 _LEAST_SHARE = 0.9
+
+
+class _Statement(NamedTuple):
+    """The field before truncation."""
+
+    points: Floats
+    weights: Floats
+    moments: Moments
+    keep_moments: bool
 
 
 class RandomField:
@@ -87,21 +104,20 @@ class RandomField:
         weights: ArrayLike = 1.0,
         keep_moments: bool = False,
     ) -> None:
-        from scipy.linalg import eigh
-
         points = np.atleast_1d(as_floats("points", points))
         count = len(points)
         modes = whole_number("modes", modes, 1, min(count, MAX_INPUTS))
         check_memory(4 * count**2, f"A field on {count:,} points", "Use a coarser set of points.")
-        matrix = _covariance_matrix(points, covariance)
-        centre = _per_point("mean", mean, count, positive=lognormal)
-        if lognormal:
-            relative = matrix / np.outer(centre, centre)
-            if relative.min() <= -1:
-                raise SohplsError("No lognormal field with this mean has so negative a covariance.")
-            matrix = np.log1p(relative)
-            centre = np.log(centre) - np.diag(matrix) / 2
-        root = np.sqrt(_per_point("weights", weights, count, positive=True))
+        moments = partial(stated_moments, points, mean, covariance, lognormal)
+        weights = per_point("weights", weights, count, positive=True)
+        self._expand(_Statement(points, weights, moments, keep_moments), modes, lognormal)
+
+    def _expand(self, statement: _Statement, modes: int, lognormal: bool) -> None:
+        from scipy.linalg import eigh
+
+        self._statement: _Statement | None = statement
+        points, weights, moments, keep_moments = statement
+        (centre, matrix), root, count = moments(points), np.sqrt(weights), len(points)
         weighted = matrix * np.outer(root, root)
         values, vectors = eigh(weighted, subset_by_index=(count - modes, count - 1))
         if values[0] < -1e-10 * values[-1] or values.sum() > np.trace(weighted) * 1.01:
@@ -111,7 +127,7 @@ class RandomField:
         leading = np.argmax(np.abs(vectors) > 0.1 * np.abs(vectors).max(axis=1)[:, None], axis=1)
         vectors = vectors * np.sign(vectors[np.arange(modes), leading])[:, None]
         self._assemble(centre, values, vectors / root, float(np.trace(weighted)), lognormal)
-        self._allow_for_truncation(np.diag(matrix), root**2, keep_moments)
+        self._allow_for_truncation(np.diag(matrix).clip(0), weights, keep_moments)
 
     @classmethod
     def exponential(
@@ -179,7 +195,62 @@ class RandomField:
             np.full(len(x), mean), std**2 * values, shapes, std**2 * (end - start), lognormal
         )
         field._allow_for_truncation(np.full(len(x), std**2), np.ones(len(x)), keep_moments)
+        moments = partial(exponential_moments, mean, std, length)
+        field._statement = _Statement(x, np.ones(len(x)), moments, keep_moments)
         return field
+
+    def given(self, points: ArrayLike, values: ArrayLike, *, error: ArrayLike = 0.0) -> Self:
+        """Condition the field on measurements.
+
+        Parameters
+        ----------
+        points : array_like of shape (measurements,) or (measurements, dimensions)
+            Where it was measured. A covariance matrix or a mean for each point is known only at
+            the field's own points.
+        values : array_like of shape (measurements,)
+            What was measured, in the field's own units.
+        error : array_like, default 0
+            The standard deviation of the measurements' errors in those units, for all or for each.
+
+        Returns
+        -------
+        RandomField
+            The field on the same points, with as many new modes, or else one for each point.
+
+        Examples
+        --------
+        >>> field = sohpls.RandomField.exponential([0, 1, 2], length=1, modes=20, mean=5, std=1)
+        >>> field.given([1], [7], error=1)([[0, 0, 0]]).round(2)
+        array([[5.37, 6.  , 5.37]])
+        """
+        if (stated := self._statement) is None:
+            raise SohplsError("A copy of a field has only its modes. Condition the original.")
+        own, measured = stated.points, np.atleast_1d(as_floats("points", points))
+        if (
+            not len(measured)
+            or measured.shape[1:] != own.shape[1:]
+            or not np.isfinite(measured).all()
+        ):
+            shape = ", ".join(["measurements", *map(str, own.shape[1:])])
+            raise SohplsError(f"points must be finite, with the shape ({shape}).")
+        count = len(own) + len(measured)
+        check_memory(4 * count**2, f"A field on {count:,} points", "Use a coarser set of points.")
+        found = per_point("values", values, len(measured), positive=self._lognormal)
+        if (errors := per_point("error", error, len(measured), positive=False)).min() < 0:
+            raise SohplsError(f"error must not be negative, but it is {errors.min():g}.")
+        data = (
+            (np.log(found), np.log1p((errors / found) ** 2))
+            if self._lognormal
+            else (found, errors**2)
+        )
+        moments = partial(conditioned_moments, stated.moments, measured, *data)
+        field, modes = type(self).__new__(type(self)), min(len(self.eigenvalues), len(own))
+        field._expand(stated._replace(moments=moments), modes, self._lognormal)
+        return field
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs only the modes, and the covariance may be large or a local function."""
+        return vars(self) | {"_statement": None}
 
     def _assemble(
         self, centre: Floats, eigenvalues: Floats, shapes: Floats, trace: float, lognormal: bool
@@ -253,28 +324,6 @@ class RandomField:
         check_finite("z", rows)
         gaussian = self._centre + rows @ self._shapes
         return np.exp(gaussian) if self._lognormal else gaussian
-
-
-def _per_point(name: str, given: Any, count: int, *, positive: bool) -> Floats:
-    values = as_floats(name, given)
-    if values.shape not in ((), (count,)) or not np.isfinite(values).all():
-        raise SohplsError(f"{name} must be one finite number, or one for each of {count} points.")
-    if positive:
-        positive_number(name, values.min())
-    return np.broadcast_to(values, count)
-
-
-def _covariance_matrix(points: Floats, covariance: Any) -> Floats:
-    if callable(covariance):
-        covariance = [[covariance(a, b) for b in points] for a in points]
-    matrix = as_floats("covariance", covariance)
-    expected = (len(points), len(points))
-    if matrix.shape != expected:
-        raise SohplsError(f"covariance must have shape {expected}, but it has {matrix.shape}.")
-    check_finite("covariance", matrix)
-    if np.abs(matrix - matrix.T).max() > 1e-8 * np.abs(matrix).max() or np.trace(matrix) <= 0:
-        raise SohplsError("covariance must be symmetric with a positive diagonal, but it is not.")
-    return matrix
 
 
 def _exponential_modes(x: Floats, half: float, length: float, modes: int) -> tuple[Floats, Floats]:

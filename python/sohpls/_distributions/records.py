@@ -1,36 +1,37 @@
 """Distributions as plain data, for saved models and run stores. The field names are a format."""
 
 from dataclasses import asdict
+from math import isfinite
 from typing import Any
 
 import numpy as np
 
 from sohpls._diagnostics.diagnostic import restore_diagnostics
 from sohpls._distributions.categorical import Categorical, unchecked
+from sohpls._distributions.conversion import as_marginal
 from sohpls._distributions.dependence.gaussian import GaussianBlock, gaussian
 from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import Discrete, Fixed
+from sohpls._distributions.families import Gumbel, Lognormal, Normal, Uniform
+from sohpls._distributions.family import stated_cov, stated_fractile, stated_parameters
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
 from sohpls._distributions.joint import JointDistribution, Origin
-from sohpls._distributions.marginals import (
-    Gumbel,
-    Lognormal,
-    Marginal,
-    Normal,
-    Uniform,
-    from_standard,
-    stated_cov,
-)
+from sohpls._distributions.marginals import Marginal, Maximum, from_standard
 from sohpls._distributions.scipy.discrete import LongTailed
 from sohpls._distributions.scipy.functions import family_of, parameters_of
-from sohpls._distributions.scipy.laws import ScipyLaw, as_marginal
+from sohpls._distributions.scipy.laws import ScipyLaw
+from sohpls._distributions.scipy_families import GEV, Beta, Gamma, Weibull
 from sohpls._distributions.tabulated import GRID, Smoothed, Tabulated
 
-_NATIVE: dict[str, Any] = {
+FAMILIES: dict[str, Any] = {
     "normal": Normal,
     "lognormal": Lognormal,
     "gumbel": Gumbel,
     "uniform": Uniform,
+    "weibull": Weibull,
+    "gamma": Gamma,
+    "beta": Beta,
+    "gev": GEV,
 }
 
 
@@ -51,6 +52,7 @@ def record_inputs(inputs: Inputs) -> dict[str, Any]:
     return {
         "laws": record_marginals(inputs),
         "covs": {name: float(cov) for name in inputs if (cov := stated_cov(inputs[name]))},
+        "fractiles": {name: float(p) for name in inputs if (p := stated_fractile(inputs[name]))},
         "groups": inputs.groups,
         "units": inputs.units,
         "correlation": {"kind": distribution.dependence.kind, "blocks": blocks},
@@ -63,11 +65,11 @@ def record_marginals(inputs: Inputs) -> dict[str, Any]:
 
 
 def restore_inputs(record: dict[str, Any]) -> Inputs:
-    scatter = {name: {"std": None, "cov": cov} for name, cov in record["covs"].items()}
-    marginals = {
-        name: as_marginal(restore_marginal(**marginal | scatter.get(name, {})))
-        for name, marginal in record["laws"].items()
-    }
+    marginals = {name: as_marginal(restore_marginal(**law)) for name, law in record["laws"].items()}
+    for name, cov in record["covs"].items():
+        vars(marginals[name])["_cov"] = cov
+    for name, fractile in record.get("fractiles", {}).items():
+        vars(marginals[name])["_fractile"] = fractile
     blocks = [
         GaussianBlock(
             np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"])
@@ -97,9 +99,12 @@ def same_marginal(first: dict[str, Any], second: dict[str, Any]) -> bool:
 
 
 def record_marginal(marginal: Marginal) -> dict[str, Any]:
-    for kind, native in _NATIVE.items():
+    for kind, native in FAMILIES.items():
         if type(marginal) is native:
-            return {"kind": kind, **{key: float(value) for key, value in asdict(marginal).items()}}  # type: ignore[call-overload]
+            stated = stated_parameters(marginal).items()
+            return {"kind": kind, **{key: float(value) for key, value in stated if isfinite(value)}}
+    if isinstance(marginal, Maximum):
+        return {"kind": "maximum", "of": record_marginal(marginal.law), "count": marginal.count}
     if isinstance(marginal, ScipyLaw | LongTailed):
         family = family_of(marginal.law)
         if type(family) is type(scipy_family(getattr(family, "name", ""))):
@@ -143,6 +148,8 @@ def restore_marginal(kind: str, **fields: Any) -> Any:
     if kind == "tabulated":
         lower, upper = map(float, fields["bounds"])
         return Tabulated(np.array(fields["x"], dtype=float).reshape(GRID.shape), (lower, upper))
+    if kind == "maximum":
+        return as_marginal(restore_marginal(**fields["of"])).maximum_of(fields["count"])
     if kind == "scipy":
         return scipy_family(fields.pop("name"))(**fields)
-    return _NATIVE[kind](**fields)
+    return FAMILIES[kind](**fields)

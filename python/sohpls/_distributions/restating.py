@@ -9,6 +9,7 @@ import numpy as np
 from sohpls._base.errors import SohplsError, located
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical, unchecked, value_of
+from sohpls._distributions.conversion import as_marginal
 from sohpls._distributions.dependence.gaussian import gaussian
 from sohpls._distributions.derived import decorrelated, with_marginals
 from sohpls._distributions.discrete import Discrete, Observed
@@ -23,7 +24,6 @@ from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, outside
 from sohpls._distributions.records import record_marginal
 from sohpls._distributions.salib import is_problem
-from sohpls._distributions.scipy.laws import as_marginal
 from sohpls._frames.units import check_units
 
 

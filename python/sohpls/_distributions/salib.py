@@ -7,7 +7,7 @@ from typing import Any
 
 from sohpls._base.errors import SohplsError, finite_number, located, one_of, positive_number
 from sohpls._base.text import listing
-from sohpls._distributions.marginals import Lognormal, Normal, Uniform
+from sohpls._distributions.families import Lognormal, Normal, Uniform
 
 
 def _stats() -> Any:

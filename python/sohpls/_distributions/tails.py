@@ -3,7 +3,8 @@
 import numpy as np
 
 from sohpls._distributions.discrete import Discrete, Observed
-from sohpls._distributions.marginals import Gumbel, Marginal, Normal, Uniform, from_standard
+from sohpls._distributions.families import Gumbel, Normal, Uniform
+from sohpls._distributions.marginals import Marginal, from_standard
 from sohpls._distributions.scipy.halves import FURTHEST_Z
 from sohpls._distributions.scipy.laws import ScipyLaw
 

@@ -2,26 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
 from sohpls._base.arrays import Floats
 from sohpls._distributions.discrete import Fixed
-from sohpls._distributions.marginals import (
-    Gumbel,
-    Lognormal,
-    Marginal,
-    Normal,
-    Uniform,
-    from_standard,
-    quadrature,
-    sampled_values,
-)
+from sohpls._distributions.families import Gumbel, Lognormal, Normal, Uniform
+from sohpls._distributions.family import ByMoments, is_plain
+from sohpls._distributions.marginals import Marginal, from_standard, quadrature, sampled_values
+from sohpls._distributions.scipy_families import Gamma, Weibull
+
+
+def _keeps_its_moments(marginal: Marginal) -> TypeGuard[ByMoments]:
+    return is_plain(marginal, Normal, Lognormal, Gumbel, Weibull, Gamma)
 
 
 def moments(marginal: Marginal) -> tuple[float, float]:
     """The mean and the standard deviation."""
-    if isinstance(marginal, Normal | Lognormal | Gumbel):
+    if _keeps_its_moments(marginal):
         return marginal.mean, marginal.std
     if isinstance(marginal, Uniform):
         return (marginal.lower + marginal.upper) / 2, (marginal.upper - marginal.lower) / math.sqrt(
@@ -33,10 +32,10 @@ def moments(marginal: Marginal) -> tuple[float, float]:
 
 
 def with_moments(marginal: Marginal, mean: float, std: float) -> Marginal:
-    """One of the same family. A family that is not stated by its moments keeps its shape."""
+    """One of the same family. One with bounds, a shift or other parameters keeps its shape."""
     if isinstance(marginal, Fixed):
         return Fixed.at(mean)
-    if isinstance(marginal, Normal | Lognormal | Gumbel | Uniform):
+    if _keeps_its_moments(marginal) or isinstance(marginal, Uniform):
         moved = type(marginal)(mean=mean, std=std)
         moved._check()
         return moved

@@ -12,15 +12,10 @@ from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.dependence.gaussian import GaussianBlock
 from sohpls._distributions.dependence.statement import KINDS
 from sohpls._distributions.discrete import Discrete, Fixed, Observed
+from sohpls._distributions.families import Gumbel, Lognormal, Normal, Uniform
+from sohpls._distributions.family import is_plain
 from sohpls._distributions.joint import JointDistribution
-from sohpls._distributions.marginals import (
-    Gumbel,
-    Lognormal,
-    Marginal,
-    Normal,
-    Uniform,
-    from_standard,
-)
+from sohpls._distributions.marginals import Marginal, from_standard
 from sohpls._distributions.tabulated import Smoothed, Tabulated
 from sohpls._frames.units import Units, titled
 
@@ -59,7 +54,7 @@ def correlation_cells(distribution: JointDistribution, most: int) -> tuple[Cells
 
 
 def _in_words(marginal: Marginal) -> str:
-    if isinstance(marginal, Normal | Lognormal | Gumbel):
+    if is_plain(marginal, Normal, Lognormal, Gumbel):
         name = next(name for kind, name in _BY_MOMENTS.items() if isinstance(marginal, kind))
         return f"{name}, mean {_number(marginal.mean)}, standard deviation {_number(marginal.std)}"
     if isinstance(marginal, Uniform):

@@ -13,9 +13,11 @@ from sohpls._base.errors import SohplsError, finite_number, fraction, located, w
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.derived import decorrelated, with_marginals
 from sohpls._distributions.discrete import Fixed
+from sohpls._distributions.families import Uniform
+from sohpls._distributions.family import stated_cov
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
 from sohpls._distributions.joint import JointDistribution
-from sohpls._distributions.marginals import Marginal, Uniform, from_standard, stated_cov
+from sohpls._distributions.marginals import Marginal, from_standard
 from sohpls._distributions.restating import place_of
 from sohpls._distributions.tabulated import GRID, Smoothed
 from sohpls._distributions.transformed import moments, with_moments

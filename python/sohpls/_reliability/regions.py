@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from sohpls._base.arrays import Floats
+from sohpls._distributions.dependence.latent import has_steps
 from sohpls._reliability.design_point import DesignPoint, DesignPointSearch
 from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.results import FailureRegion
@@ -100,7 +101,9 @@ def _region(state: LimitState, point: DesignPoint, sign: int, share: float) -> F
     x = distribution.from_standard(u[None, : len(distribution)])[0]
     for j, marginal in distribution.categories.items():
         x[j] = x[j] if j in model.inputs else marginal.values[np.argmax(marginal.probabilities)]
-    total = np.sum(weights**2)
-    return FailureRegion(
-        share, x, sign * point.index, weights[: len(distribution)] ** 2 / (total or np.nan)
-    )
+    cosines = weights[: len(distribution)] / (np.linalg.norm(weights) or np.nan)
+    # A discrete input's distance is in the order of its values' effects, so its value has the sign.
+    stepped = [has_steps(marginal) for marginal in distribution.marginals]
+    signed = np.where(stepped, np.copysign(cosines, distribution.scores(x[None, :])[:, 0]), cosines)
+    signed[list(distribution.categories)] = np.nan
+    return FailureRegion(share, x, sign * point.index, cosines**2, 0 - sign * signed)

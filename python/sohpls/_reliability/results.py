@@ -1,5 +1,6 @@
 """Reliability results, and the tables in which they print."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -9,6 +10,7 @@ from scipy.special import ndtri
 
 from sohpls._base.arrays import Floats, Seed
 from sohpls._base.display import Paragraph
+from sohpls._base.errors import SohplsError
 from sohpls._base.text import Cells, counted
 from sohpls._data.clusters import effective_number
 from sohpls._diagnostics.diagnostic import Result
@@ -17,6 +19,7 @@ from sohpls._distributions.joint import labelled_rows
 from sohpls._frames.units import Units, titled
 from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.fitted_event import FittedEvent
+from sohpls._reliability.partial_factors import partial_factors, stated_factors
 from sohpls._reliability.sensitivities import Sensitivities, moment_sensitivities
 
 _SHOWN_PARTS = 20
@@ -42,6 +45,8 @@ class FailureRegion:
         That point's distance from the origin.
     importance : numpy.ndarray of shape (inputs,)
         That point's squared direction cosines.
+    alpha : numpy.ndarray of shape (inputs,)
+        The cosines themselves, positive for a resistance and negative for a load.
     importance_interval : numpy.ndarray of shape (inputs, 2)
         The bounds of each importance.
 
@@ -58,6 +63,7 @@ class FailureRegion:
     design_point: Floats
     first_order_index: float
     importance: Floats
+    alpha: Floats
     importance_interval: Floats = field(default_factory=lambda: np.zeros((0, 2)))
 
 
@@ -123,14 +129,13 @@ class FailureProbability(Result):
         """The inputs' names."""
         return list(self._event.distribution.names)
 
+    def _of_nearest(self, name: str) -> Floats:
+        return getattr(self.regions[0], name) if self.regions else np.full(len(self.names), np.nan)
+
     @property
     def design_point(self) -> Floats:
         """The likeliest failing point of standard space, in physical units. NaN if none fails."""
-        return (
-            self.regions[0].design_point
-            if self.regions
-            else np.full(len(self._event.distribution), np.nan)
-        )
+        return self._of_nearest("design_point")
 
     @property
     def first_order_index(self) -> float:
@@ -140,11 +145,46 @@ class FailureProbability(Result):
     @property
     def importance(self) -> Floats:
         """The inputs' shares of failure at the design point: its squared direction cosines."""
-        return (
-            self.regions[0].importance
-            if self.regions
-            else np.full(len(self._event.distribution), np.nan)
-        )
+        return self._of_nearest("importance")
+
+    @property
+    def alpha(self) -> Floats:
+        """The sensitivity factors: positive for a resistance, negative for a load."""
+        return self._of_nearest("alpha")
+
+    def partial_factors(self, fractiles: Mapping[str, float] | None = None) -> dict[str, float]:
+        """Give the factors that take characteristic values to the design point.
+
+        Parameters
+        ----------
+        fractiles : dict of str to float, optional
+            By an input's name, the fractile of its characteristic value. By default, those of the
+            inputs that were stated by one.
+
+        Returns
+        -------
+        dict of str to float
+            A resistance's characteristic value over its design value, and a load's design value
+            over its characteristic one.
+
+        Raises
+        ------
+        SohplsError
+            If there is no design point, or either value is not positive.
+
+        Examples
+        --------
+        >>> load = sohpls.Normal(mean=62, std=8)
+        >>> inputs = sohpls.Inputs({"R": sohpls.Normal(mean=100, std=6), "S": load})
+        >>> X = inputs.sample(200, seed=0)
+        >>> found = sohpls.fit(X, X[:, 0] - X[:, 1], inputs).failure_probability(below=20, seed=0)
+        >>> round(found.partial_factors({"S": 0.5})["S"], 2)
+        1.19
+        """
+        if not self.regions:
+            raise SohplsError("Partial factors need a design point, but no failure was found.")
+        design = self._event.distribution, self.design_point, self.alpha
+        return stated_factors(*design) if fractiles is None else partial_factors(*design, fractiles)
 
     @property
     def importance_interval(self) -> Floats:
@@ -252,6 +292,7 @@ class Driver(NamedTuple):
     value: str
     importance: float
     interval: Floats
+    alpha: float
 
 
 def drivers(found: FailureProbability, region: FailureRegion, most: int) -> list[Driver]:
@@ -261,7 +302,7 @@ def drivers(found: FailureProbability, region: FailureRegion, most: int) -> list
     shares, bounds = region.importance, region.importance_interval
     order = np.argsort(-shares, kind="stable")
     named = order[((shares >= 0.001) & (bounds[:, 0] > 0))[order]][:most].tolist()
-    return [Driver(found.names[j], texts[j], shares[j], bounds[j]) for j in named]
+    return [Driver(found.names[j], texts[j], shares[j], bounds[j], region.alpha[j]) for j in named]
 
 
 def design_cells(found: FailureProbability, most: int) -> Cells:
@@ -271,15 +312,19 @@ def design_cells(found: FailureProbability, most: int) -> Cells:
         "value",
         "importance",
         "its interval",
+        "alpha",
     ]
-    return header, [
+    factors = found.partial_factors() if rows else {}
+    return header + ["partial factor"] * bool(factors), [
         [
             titled(name, found._event.runs.units),
             value,
             f"{share:.3f}",
             "{:.3f} to {:.3f}".format(*bounds),
+            "-" if np.isnan(alpha) else f"{alpha:+.3f}",
+            *[f"{factors[name]:.3f}" if name in factors else "-"] * bool(factors),
         ]
-        for name, value, share, bounds in rows
+        for name, value, share, bounds, alpha in rows
     ]
 
 

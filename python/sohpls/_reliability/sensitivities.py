@@ -16,7 +16,8 @@ from sohpls._base.text import Cells
 from sohpls._diagnostics.diagnostic import Result, diagnose
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Fixed
-from sohpls._distributions.marginals import Marginal, Normal, from_standard
+from sohpls._distributions.families import Normal
+from sohpls._distributions.marginals import Marginal, from_standard
 from sohpls._distributions.transformed import moments, with_moments
 from sohpls._reliability.calibration import calibrated
 from sohpls._reliability.exploration import explore_rarer_side
@@ -42,7 +43,7 @@ _SHOWN_INPUTS = 10
 class Sensitivities(Result):
     """How a failure probability changes with each input's mean and standard deviation.
 
-    A `Normal`, `Lognormal`, `Gumbel` or `Uniform` keeps its family, and any other distribution its
+    A family that is stated by its moments alone stays that family. Any other distribution keeps its
     shape. The correlations of the normal scores stay as they are.
 
     Attributes

@@ -90,7 +90,7 @@ def _on_failure(subject: Subject, failure: FailureProbability) -> Iterator[str]:
         text = shortened(event_in_words(part, subject.runs.units), _LONGEST_EVENT // 2)
         sentences.append(f"Its likeliest part is {text}, at {part.probability:.3g}.")
     if failure.regions and (found := drivers(failure, failure.regions[0], _NAMED)):
-        named = in_series([f"{shortened(name)} ({share:.0%})" for name, _, share, _ in found])
+        named = in_series([f"{shortened(name)} ({share:.0%})" for name, _, share, *_ in found])
         nearest = (
             f"The nearest of {len(failure.regions)} ways to fail"
             if failure.regions[1:]

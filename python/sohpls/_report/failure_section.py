@@ -30,7 +30,8 @@ def failure_section(subject: Subject) -> Iterator[Markup]:
         (
             "What drives failure",
             "The design point is the likeliest way to fail. An input's importance is its share of "
-            "the way there from the median.",
+            "the way there from the median. Its alpha is positive for a resistance, and negative "
+            "for a load.",
             design_cells(failure, _DRIVERS),
         ),
         (

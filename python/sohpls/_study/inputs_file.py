@@ -1,6 +1,7 @@
 """Inputs from a TOML file, a SALib parameter file or a SALib problem in JSON."""
 
 import difflib
+import inspect
 import json
 import re
 from contextlib import suppress
@@ -15,6 +16,7 @@ from sohpls._base.errors import (
     finite_number,
     located,
     one_of,
+    positive_number,
     whole_number,
 )
 from sohpls._base.files import PathLike, read_text
@@ -25,17 +27,16 @@ from sohpls._base.toml import FENCE, parse_toml, section, suggestion, typed
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.conversion import as_marginal, refuse_mistaken_bounds
 from sohpls._distributions.dependence.statement import KINDS, matrix_pairs
 from sohpls._distributions.discrete import Discrete, checked_probabilities
 from sohpls._distributions.inputs import Inputs
-from sohpls._distributions.marginals import Gumbel, Lognormal, Normal, Uniform
-from sohpls._distributions.records import scipy_family
+from sohpls._distributions.records import FAMILIES, scipy_family
 from sohpls._distributions.salib import is_problem
 from sohpls._distributions.scipy.functions import shape_names
 from sohpls._study.salib_file import salib_problem
 
-_BY_MOMENTS: dict[str, Any] = {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}
-_KINDS = (*_BY_MOMENTS, "uniform", "discrete", "categorical", "fixed")
+_KINDS = (*FAMILIES, "discrete", "categorical", "fixed")
 _ALIASES = {
     **dict.fromkeys(("dist", "type", "law"), "distribution"),
     **dict.fromkeys(("sd", "stdev", "stddev"), "std"),
@@ -196,7 +197,7 @@ def inputs_from_toml(entries: Any, correlation: Any = None) -> Inputs:
                 groups.setdefault(member if group is None else str(group), []).append(member)
             units |= dict.fromkeys(names, str(fields.pop("unit", fields.pop("units", ""))))
             fields.pop("description", None)
-            marginals |= dict.fromkeys(names, _law(fields))
+            marginals |= dict.fromkeys(names, _maximum(fields))
     dependence = {} if correlation is None else correlation_arguments(correlation)
     return Inputs(
         marginals,
@@ -213,6 +214,13 @@ def _numbered(name: str, count: Any) -> list[str]:
     return [f"{name}{k + 1}" for k in range(whole_number("count", count, 1, MAX_INPUTS))]
 
 
+def _maximum(fields: dict[str, Any]) -> Any:
+    if (count := fields.pop("maximum_of", None)) is None:
+        return _law(fields)
+    refuse_mistaken_bounds(law := _law(fields))
+    return as_marginal(law).maximum_of(positive_number("maximum_of", _number("maximum_of", count)))
+
+
 def _law(fields: dict[str, Any]) -> Any:
     kind = typed("distribution", fields.pop("distribution", None), str, "a name such as 'normal'")
     kind = kind.strip().lower().replace("log-normal", "lognormal").replace("gaussian", "normal")
@@ -225,17 +233,17 @@ def _law(fields: dict[str, Any]) -> Any:
     numbers = {key: _number(key, value) for key, value in fields.items()}
     if kind == "fixed":
         return finite_number("value", section(numbers, kind, ("value",)).get("value"))
-    if kind in _BY_MOMENTS:
-        section(numbers, kind, ("mean", "std", "cov"))
-        if "mean" not in numbers or ("std" in numbers) == ("cov" in numbers):
-            raise SohplsError(f"{kind} takes mean, and either std or cov.")
-        return _BY_MOMENTS[kind](**numbers)
-    if kind == "uniform":
-        return Uniform(**section(numbers, kind, ("lower", "upper", "mean", "std")))
+    # SciPy has a beta and a gamma too, which are known by their own parameters.
+    is_scipys = scipy_family(kind) and kind != "uniform" and {"a", "b", "loc", "scale"} & {*numbers}
+    if kind in FAMILIES and not is_scipys:
+        parameters = inspect.signature(FAMILIES[kind]).parameters
+        section(numbers, kind, tuple(parameters))
+        needed = (key for key, parameter in parameters.items() if parameter.default is not None)
+        if missing := [key for key in needed if key not in numbers]:
+            raise SohplsError(f"{kind} needs {' and '.join(missing)}.")
+        return FAMILIES[kind](**numbers)
     if (family := scipy_family(kind)) is None:
-        hint = suggestion(
-            kind, (*_KINDS, "triang", "weibull_min", "expon", "truncnorm", "loguniform")
-        )
+        hint = suggestion(kind, (*_KINDS, "triang", "expon", "loguniform"))
         raise SohplsError(
             f"{kind!r} is not one of {', '.join(_KINDS)}, or a name in scipy.stats.{hint}"
         )

@@ -105,7 +105,8 @@ def read_study(path: PathLike) -> Study:
         method = one_of("[design] method", design.get("method", "sobol"), DESIGNS)
         if (failure or problem) and ("max_runs" not in failure or method != "sobol"):
             raise SohplsError(
-                "a search, as for a target_index, or an optimisation needs max_runs and a Sobol' design."
+                "a search, as for a target_index, or an optimisation needs max_runs and a "
+                "Sobol' design."
             )
         return Study(
             Path(path),

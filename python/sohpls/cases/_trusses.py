@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sohpls._base.arrays import Floats
+from sohpls._distributions.families import Gumbel, Lognormal
 from sohpls._distributions.inputs import Inputs
-from sohpls._distributions.marginals import Gumbel, Lognormal
 from sohpls._frames.coercion import default_names
 from sohpls.cases._case import Case, Structure
 

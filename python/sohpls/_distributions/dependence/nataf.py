@@ -13,7 +13,8 @@ from scipy.special import ndtr
 
 from sohpls._base.arrays import Floats, Ints
 from sohpls._distributions.discrete import Discrete
-from sohpls._distributions.marginals import Marginal, Normal, from_standard
+from sohpls._distributions.families import Normal
+from sohpls._distributions.marginals import Marginal, from_standard
 
 # A step has coefficients that fade only as n^(-3/4). Smooth distributions need a few dozen.
 _TERMS, _NEGLIGIBLE = 400, 1e-13

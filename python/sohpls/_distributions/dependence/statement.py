@@ -13,7 +13,9 @@ from sohpls._distributions.dependence.gaussian import GaussianBlock
 from sohpls._distributions.dependence.nataf import invert
 from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.discrete import Fixed, Observed, is_constant
-from sohpls._distributions.marginals import Marginal, Normal
+from sohpls._distributions.families import Normal
+from sohpls._distributions.family import is_plain
+from sohpls._distributions.marginals import Marginal
 from sohpls._distributions.tails import lacks_variance
 from sohpls._frames.coercion import column_labels
 from sohpls._frames.floats import as_floats
@@ -159,9 +161,7 @@ def _check_member(name: str, marginal: Marginal, kind: str) -> None:
 def _converted(
     names: list[str], marginals: list[Marginal], a: Ints, b: Ints, stated: Floats, kind: str
 ) -> Floats:
-    normal = np.array(
-        [isinstance(marginal, Normal) and kind == "pearson" for marginal in marginals]
-    )
+    normal = np.array([is_plain(marginal, Normal) and kind == "pearson" for marginal in marginals])
     copula, bent = stated.copy(), np.flatnonzero(~(normal[a] & normal[b]))
     if kind == "copula" or not len(bent):
         return copula

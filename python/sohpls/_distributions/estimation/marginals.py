@@ -8,9 +8,9 @@ import numpy as np
 from scipy.special import expit, logit, ndtr, ndtri
 
 from sohpls._base.arrays import Floats, Ints, mid_ranks
+from sohpls._distributions.conversion import as_marginal
 from sohpls._distributions.discrete import Discrete, Fixed
 from sohpls._distributions.marginals import Marginal, from_standard, to_standard
-from sohpls._distributions.scipy.laws import as_marginal
 from sohpls._distributions.tabulated import GRID, REACH, Smoothed, mixture_quantiles
 
 # A column is discrete if it has at most this many values, and each comes up three times on average.

@@ -15,15 +15,13 @@ from scipy.special import ndtr
 from sohpls._base.arrays import Floats
 from sohpls._distributions.categorical import Categorical, places_of
 from sohpls._distributions.discrete import Discrete
+from sohpls._distributions.families import Normal, Scaling, Uniform, standard_scaling
+from sohpls._distributions.family import is_plain
 from sohpls._distributions.marginals import (
     Marginal,
-    Normal,
-    Scaling,
-    Uniform,
     from_standard,
     quadrature,
     sampled_values,
-    standard_scaling,
     support,
     to_standard,
 )
@@ -134,7 +132,7 @@ def physical_alternative(family: Family) -> tuple[Family, Floats] | None:
 
     Also gives the shape of x: its Hermite coefficients of degrees 2 and 3, over that of degree 1.
     """
-    if family.coordinate != "standard" or isinstance(family.marginal, Normal):
+    if family.coordinate != "standard" or is_plain(family.marginal, Normal):
         return None
     found = _physical_alternative(family.marginal, len(family.b))
     # Equal distributions share what was found, but a basis knows its own distributions by their

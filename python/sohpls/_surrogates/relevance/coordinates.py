@@ -11,7 +11,9 @@ from numpy.polynomial.legendre import legvander
 
 from sohpls._base.arrays import Floats
 from sohpls._distributions.discrete import Discrete
-from sohpls._distributions.marginals import Normal, support
+from sohpls._distributions.families import Normal
+from sohpls._distributions.family import is_plain
+from sohpls._distributions.marginals import support
 from sohpls._surrogates.polynomial.basis import Basis
 from sohpls._surrogates.polynomial.expansion import Coefficients
 from sohpls._surrogates.polynomial.families import (
@@ -76,9 +78,7 @@ def simpler_in_x(basis: Basis, columns: Floats, scored: Sequence[ScoredFit]) -> 
         return None
     noise = sum(fit.error for fit in inexact) / columns.shape[1]
     least_gain = max(_LEAST_GAIN, _STANDARD_ERRORS**2 * noise)
-    free = [
-        f.coordinate != "physical" and not isinstance(f.marginal, Normal) for f in basis.families
-    ]
+    free = [f.coordinate != "physical" and not is_plain(f.marginal, Normal) for f in basis.families]
     if not any(free):
         return None
     products = np.sum([_shape_products(fit.coefficients, basis) for fit in inexact], axis=0)
