@@ -8,7 +8,7 @@ from scipy.stats import norm
 import sohpls
 from sohpls._estimators.base import fit_of
 from sohpls._estimators.methods import estimator_of
-from sohpls._fitting.cliffs import with_cliffs, with_falls
+from sohpls._fitting.cliffs import _fallen, with_cliffs, with_falls
 from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.failure import Sampling, failure_probability
@@ -135,3 +135,13 @@ def test_a_target_does_not_stop_a_search_before_the_cliff_s_drivers_are_known():
 def test_a_probability_is_refused_as_a_target_index():
     with pytest.raises(sohpls.SohplsError, match="is a reliability index"):
         search(cliff, 0, below=6, target_index=1e-3)
+
+
+def test_the_far_end_of_a_heavy_tail_is_no_cliff():
+    inputs = normals(12)
+    z = np.vstack([inputs.sample(100, seed=0), 2 * inputs.sample(40, seed=1)])
+    z[-4:, 0] = 0
+    for greatest, is_cliff in ((12, False), (40, True)):
+        y = z[:, 0] + 0.01 * np.sin(9 * z[:, 1]) + np.pad([0.5, 1, 2, greatest], (136, 0))
+        fit = fit_of(sohpls.RelevancePCE(inputs).fit(z, y, targeted=np.arange(140) >= 100))
+        assert _fallen(fit, fit.runs, event_from(10, None).threshold).any() == is_cliff

@@ -28,6 +28,8 @@ from sohpls._validation.fold_models import FoldModels
 # A run is judged if the smooth fit puts it so many of its standard errors on the safe side. It
 # fell if it lies beyond half as many, and beyond this share of that margin.
 _CLEAR, _SHARE = 8, 0.25
+# The usual fall past the threshold is so many times the greatest residual of any other run.
+_GAP = 10
 # At a cliff, so many runs pass the threshold for each that falls short of it. At a kink, fewer do.
 _STEEP = 3
 # A plane describes the falls if what it leaves unexplained has under a tenth of its variance.
@@ -121,7 +123,7 @@ def with_falls(fit: Fit, falls: Mapping[str, Bools]) -> Fit:
 def _fallen(fit: Fit, runs: Runs, threshold: Threshold) -> Bools:
     """The runs that lie far towards failure from a quadratic fit to the safe ones."""
     excess, remote = threshold.excess(runs.values[0]), remote_runs(runs, fit.distribution)
-    fell, safe = np.zeros(len(runs), dtype=bool), excess <= 0
+    fell, safe, rises = np.zeros(len(runs), dtype=bool), excess <= 0, np.zeros(len(runs))
     # The second fit lacks the runs that fell only a part of the way.
     for _ in range(2):
         if (
@@ -145,7 +147,9 @@ def _fallen(fit: Fit, runs: Runs, threshold: Threshold) -> Bools:
         fell |= rises >= rises[fell & ~safe].min()
         if not (fell & safe).any():
             break
-    return fell
+    # Large residuals of every size up to the falls' are a heavy tail, and no jump.
+    passed = fell & ~safe
+    return fell & bool(passed.any() and np.median(rises[passed]) > _GAP * rises[~fell].max())
 
 
 def _at_new_levels(runs: Runs, known: Bools) -> Bools:
