@@ -81,6 +81,8 @@ def test_the_falls_do_not_spoil_the_fit_elsewhere_nor_the_indices(found):
     total = found.surrogate.sobol().total
     assert_allclose(total[:2], np.array([0.09, 0.16]) / variance, atol=0.06)
     assert total[5:].max() < 0.1
+    lowest = found.surrogate.sobol(confidence=0.95).total_interval[5:, 0]
+    assert np.count_nonzero(lowest) <= 1 and lowest.max() < 0.005
 
 
 def test_a_saved_cliff_gives_the_same_answers_and_its_report_names_it(found, tmp_path):

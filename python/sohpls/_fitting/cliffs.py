@@ -3,7 +3,7 @@
 The runs that fell are left out of the smooth fit, and a half-space is learned from their sides.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -50,8 +50,8 @@ class CliffFit(Fit):
     @property
     def result(self) -> Fitted:
         if self.fitted is None:
-            every = np.ones(len(self.runs), dtype=bool)
-            self.fitted = Fitted(self._with_cliffs(self.smooth.model, every))
+            planes = [half_space.plane() for half_space in self._half_spaces]
+            self.fitted = Fitted(self._with_cliffs(self.smooth.model, planes))
         return self.fitted
 
     @cached_property
@@ -60,17 +60,22 @@ class CliffFit(Fit):
 
     def _refit(self, kept: Bools) -> Model:
         smooth = np.isin(self.smooth.runs.row_numbers, self.runs.row_numbers[kept])
-        return self._with_cliffs(self.smooth.fold_models.refit(smooth), kept)
+        count, fold = int(self.folds.max()) + 1, np.bincount(self.folds[~kept]).argmax()
+        planes = [half_space.variants(count)[fold] for half_space in self._half_spaces]
+        return self._with_cliffs(self.smooth.fold_models.refit(smooth), planes)
 
-    def _with_cliffs(self, smooth: Model, kept: Bools) -> Model:
-        runs, planes = self.runs.subset(kept), []
+    @cached_property
+    def _half_spaces(self) -> list[HalfSpace]:
+        each = ((self.runs.output(self.output_number(k)), fell) for k, fell in self.falls.items())
+        return [
+            fit_half_space(runs, self.distribution, fell[runs.row_numbers]) for runs, fell in each
+        ]
+
+    def _with_cliffs(self, smooth: Model, planes: Sequence[Model]) -> Model:
         heights = np.zeros((len(smooth), len(self.falls)))
         for k, (output, fell) in enumerate(self.falls.items()):
-            known = runs.output(number := self.output_number(output))
-            planes.append(
-                fit_half_space(known, self.distribution, inside := fell[known.row_numbers]).plane()
-            )
-            if inside.any():
+            known = self.runs.output(number := self.output_number(output))
+            if (inside := fell[known.row_numbers]).any():
                 heights[number, k] = np.mean(
                     (known.values[0] - smooth.predict(known.rows)[number])[inside]
                 )
@@ -181,11 +186,7 @@ def _half_space(fit: Fit, fell: Bools, leaf: Exceedance) -> HalfSpace | None:
 
 
 def fall_event(fit: Fit, leaf: Exceedance) -> tuple[Fall, FittedEvent] | None:
-    """The event that the output jumps past the threshold, if it does.
-
-    The posterior's scatter stands in for the refits', which would each lack the few runs that
-    fix the plane. It is scaled so that the jackknife gives the posterior's variance.
-    """
+    """The event that the output jumps past the threshold, if it does."""
     if (fell := fit.falls.get(str(leaf.output))) is None:
         return None
     if (half_space := _half_space(fit, fell, leaf)) is None:
@@ -199,7 +200,7 @@ def fall_event(fit: Fit, leaf: Exceedance) -> tuple[Fall, FittedEvent] | None:
     sides = np.where(fell & (leaf.threshold.excess(values) > 0), 1.0, -1.0)
     runs = attempts.alike(outputs=[leaf.output], values=sides * np.abs(depths), gradients=None)
     count, zeros = int(fit.folds.max()) + 1, np.zeros(depths.shape)
-    variants = half_space.variants(count, (count - 1) ** -0.5)
+    variants = half_space.variants(count)
     refits = Refits(variants, zeros, np.ones(len(runs), dtype=bool), count, zeros)
     design = fit.distribution, fall.threshold, runs, refits, fit.attempts_coverage
     return fall, FittedEvent(

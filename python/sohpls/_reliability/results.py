@@ -314,7 +314,8 @@ def design_cells(found: FailureProbability, most: int) -> Cells:
         "its interval",
         "alpha",
     ]
-    factors = found.partial_factors() if rows else {}
+    stated = found.partial_factors() if rows else {}
+    factors = {row.name: stated[row.name] for row in rows if row.name in stated}
     return header + ["partial factor"] * bool(factors), [
         [
             titled(name, found._event.runs.units),

@@ -56,8 +56,12 @@ class HalfSpace:
         constant = np.array([shift - np.median(self.distances)])
         return Expansion(self.basis, constant, terms, (self.direction + turn)[None, :])
 
-    def variants(self, count: int, spread: float) -> list[Expansion]:
-        """Planes that scatter about the median one, by `spread` times as much as the draws."""
+    def variants(self, count: int) -> list[Expansion]:
+        """Planes that stand in for refits, which would each lack the few runs that fix the plane.
+
+        They scatter about the median one, so that their jackknife gives the posterior's variance.
+        """
+        spread = (count - 1) ** -0.5
         turns = self.directions[np.linspace(0, len(self.directions) - 1, count).astype(int)]
         along = np.einsum("da,ab,b->d", turns, self.covariance, self.direction)
         turns = turns - np.outer(along, self.direction)
