@@ -126,6 +126,7 @@ class CensoredRegression:
         predicted = np.where(refits.held, runs.values - refits.residuals, model.predict(runs.rows))
         beyond = sign * error * inverse_mills_ratio(sign * (predicted - runs.values) / error)
         values = np.where(self._beyond, predicted + beyond, runs.values)
+        event = replace(event, is_censored=True)
         return _with_values(event, values, (values - predicted) * refits.held)
 
     def comparable(self, event: FittedEvent, other: FittedEvent) -> tuple[FittedEvent, FittedEvent]:

@@ -100,10 +100,11 @@ def calibrated(event: FittedEvent, threshold: Threshold, tail: Tail) -> Calibrat
 
 
 def _has_even_scatter(part: FittedEvent) -> bool:
-    """A side has no residual, and those on a plateau are all of one sign.
+    """A side has no residual, and those of censored runs or on a plateau are all of one sign.
 
     Those of kriging, or of any model in a few inputs, lie at its kinks.
     """
-    if part.latent or part.surrogate.posterior or part.distribution.uncertain.sum() <= FEW_INPUTS:
+    has_kinks = part.surrogate.posterior or part.distribution.uncertain.sum() <= FEW_INPUTS
+    if part.latent or part.is_censored or has_kinks:
         return False
     return plateau_at_threshold(part.runs, part.refits, part.threshold) is None

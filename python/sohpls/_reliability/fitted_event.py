@@ -57,6 +57,7 @@ class FittedEvent:
     implication: int = 0  # +1 if each of those implies the event, and -1 if it implies each
     latent: bool = False  # whether the runs show only the side, as they do of a crash
     is_cliff: bool = False  # whether that side is of a jump past a threshold
+    is_censored: bool = False  # whether its values far beyond the threshold are imputed
     uncounted: float = 0.0  # a bound on the probability of no result, where that may hide failure
     source: Source | None = None
     # If the runs were drawn from another distribution, the ratio of the densities at each.
