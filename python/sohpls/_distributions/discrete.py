@@ -6,12 +6,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._base.errors import SohplsError, finite_number
 from sohpls._base.text import listing
-from sohpls._distributions.marginals import Marginal
+from sohpls._distributions.marginals import Marginal, scores_between
 from sohpls._frames.floats import as_floats
 
 # How far from 1 stated probabilities may sum. Thirds are typed as 0.333.
@@ -44,8 +43,7 @@ class Discrete(Marginal):
         p = self.probabilities
         below = np.cumsum(p)[places] - (1 - part) * p[places]
         above = np.cumsum(p[::-1])[::-1][places] - part * p[places]
-        z = ndtri(np.minimum(below, above))
-        return np.where(below < above, z, -z)
+        return scores_between(below, above)
 
     @cached_property
     def _steps(self) -> Floats:

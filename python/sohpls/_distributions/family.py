@@ -7,11 +7,11 @@ from functools import cached_property
 from typing import Any, TypeGuard, TypeVar
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, fraction, positive_number
-from sohpls._distributions.marginals import LARGEST_Z, Marginal
+from sohpls._distributions.marginals import LARGEST_Z, Marginal, scores_between
 
 Kind = TypeVar("Kind", bound="Family")
 
@@ -90,14 +90,14 @@ class Family(Marginal):
         if self._ends is None:
             return z
         below, above = _between(self._ends[0], z), _between(z, self._ends[1])
-        return _scores(below.clip(0) / self._kept, above.clip(0) / self._kept)
+        return scores_between(below.clip(0) / self._kept, above.clip(0) / self._kept)
 
     def _within_bounds(self, z: Floats) -> Floats:
         """The parent's scores at the quantiles that have these."""
         if self._ends is None:
             return z
         lower, upper = self._ends
-        z = _scores(ndtr(lower) + self._kept * ndtr(z), ndtr(-upper) + self._kept * ndtr(-z))
+        z = scores_between(ndtr(lower) + self._kept * ndtr(z), ndtr(-upper) + self._kept * ndtr(-z))
         return z.clip(-LARGEST_Z, LARGEST_Z)
 
     def _from_standard(self, z: Floats) -> Floats:
@@ -115,12 +115,6 @@ class Family(Marginal):
 def _between(lower: float | Floats, upper: float | Floats) -> Floats:
     """The standard normal probability, as a difference in the nearer tail."""
     return np.where(np.greater(lower, 0), ndtr(-lower) - ndtr(-upper), ndtr(upper) - ndtr(lower))
-
-
-def _scores(below: Floats, above: Floats) -> Floats:
-    """From the probabilities on both sides, of which the lesser is the more exact."""
-    z = ndtri(np.minimum(below, above))
-    return np.where(below < above, z, -z)
 
 
 @dataclass(frozen=True, init=False, repr=False)

@@ -184,6 +184,12 @@ class Marginal(ABC):
         return (x < lower - slack[0]) | (x > upper + slack[1])
 
 
+def scores_between(below: Floats, above: Floats) -> Floats:
+    """Normal scores from the probabilities on both sides, of which the lesser is the more exact."""
+    z = ndtri(np.minimum(below, above))
+    return np.where(below < above, z, -z)
+
+
 def to_standard(marginal: Marginal, x: Floats, bound_z: float = _BOUND_Z) -> Floats:
     with np.errstate(divide="ignore", over="ignore"):
         z = marginal._to_standard(np.clip(x, *marginal._support))

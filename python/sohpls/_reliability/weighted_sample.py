@@ -63,10 +63,10 @@ class WeightedSample:
     def failing(self) -> "WeightedSample":
         return self[self.excess > 0]
 
-    def furthest(self, probability: float, more: int = 1) -> "WeightedSample":
-        """The points of greatest excess that hold up to that probability, and so many more."""
+    def furthest(self, probability: float) -> "WeightedSample":
+        """The points of greatest excess that hold up to that probability, and one more."""
         order = np.argsort(-self.excess, kind="stable")
-        return self[order[: np.searchsorted(np.cumsum(self.weights[order]), probability) + more]]
+        return self[order[: np.searchsorted(np.cumsum(self.weights[order]), probability) + 1]]
 
     def resampled(self, count: int, rng: np.random.Generator) -> "WeightedSample":
         """Points of equal weight, drawn with replacement."""

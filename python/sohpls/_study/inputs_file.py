@@ -234,7 +234,7 @@ def _law(fields: dict[str, Any]) -> Any:
     if kind == "fixed":
         return finite_number("value", section(numbers, kind, ("value",)).get("value"))
     # SciPy has a beta and a gamma too, which are known by their own parameters.
-    is_scipys = scipy_family(kind) and kind != "uniform" and {"a", "b", "loc", "scale"} & {*numbers}
+    is_scipys = kind in ("beta", "gamma") and {"a", "b", "loc", "scale"} & {*numbers}
     if kind in FAMILIES and not is_scipys:
         parameters = inspect.signature(FAMILIES[kind]).parameters
         section(numbers, kind, tuple(parameters))
