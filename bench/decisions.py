@@ -37,19 +37,6 @@ def estimated_trial(name: str, from_data: bool, seed: int) -> list[bool]:
     return ((lower <= truths) & (truths <= upper)).tolist()
 
 
-def sea_state_trial(seed: int) -> tuple[float, bool, bool]:
-    """The probability of steep waves, whether its interval holds, and whether it is doubted."""
-    rng = np.random.default_rng(seed)
-    height = 0.8888 + 2.776 * rng.weibull(1.471, 300)
-    logs = rng.normal(0.1 + 1.489 * height**0.1901, 0.04 + 0.1748 * np.exp(-0.2243 * height))
-    inputs = sohpls.Inputs.from_data({"H": height, "T": np.exp(logs)})
-    X = inputs.sample(40, seed=seed)
-    surrogate = sohpls.OLS(inputs).fit(X, np.log(X[:, 0] / X[:, 1] ** 2))
-    found = surrogate.failure_probability(above=np.log(0.095), seed=seed)
-    doubted = any(own.code == "copula_misfit" for own in found.diagnostics)
-    return found.probability, found.interval[0] <= 0.0524 <= found.interval[1], doubted
-
-
 def main(settings: Settings) -> None:
     names = settings.size(PROBLEMS, PROBLEMS[:1])
     found = repeated(design_trial, [(name, settings.quick) for name in names], settings.size(6, 1))
@@ -83,9 +70,3 @@ def main(settings: Settings) -> None:
                 for name, own in zip(LAWS, held, strict=True)
             ],
         )
-    ((probabilities, held, doubted),) = np.swapaxes(
-        repeated(sea_state_trial, [()], settings.size(200, 1)), 1, 2
-    )
-    shares = (f"{own.mean():.0%}" for own in (held, doubted, held + doubted > 0))
-    header = ["Median estimate", "Held", "Doubted", "Either"]
-    show("Sea states", header, [[f"{np.median(probabilities):.3f}", *shares]])

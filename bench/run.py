@@ -18,6 +18,7 @@ PARTS = (
     "solvers",
     "jobs",
     "dependence",
+    "copulas",
     "decisions",
     "sweep",
     "laws",

@@ -11,6 +11,7 @@ from ._base.errors import SohplsError as SohplsError
 from ._base.errors import SohplsWarning as SohplsWarning
 from ._diagnostics.diagnostic import Diagnostic as Diagnostic
 from ._distributions.categorical import Categorical as Categorical
+from ._distributions.conditional import Conditional as Conditional
 from ._distributions.families import Gumbel as Gumbel
 from ._distributions.families import Lognormal as Lognormal
 from ._distributions.families import Normal as Normal

@@ -4,11 +4,13 @@ from sohpls._report.crash_plots import crashes
 from sohpls._report.decision_plots import fragility, optimum, sensitivities
 from sohpls._report.fit_plots import direction, hierarchy, main_effects, validation
 from sohpls._report.index_plots import index_map, indices
+from sohpls._report.input_plots import dependence, marginals
 from sohpls._report.series_plots import series, series_error, series_indices
 from sohpls._report.tail_plots import distribution, history
 
 __all__ = [
     "crashes",
+    "dependence",
     "direction",
     "distribution",
     "fragility",
@@ -17,6 +19,7 @@ __all__ = [
     "index_map",
     "indices",
     "main_effects",
+    "marginals",
     "optimum",
     "sensitivities",
     "series",

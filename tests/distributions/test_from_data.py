@@ -8,7 +8,7 @@ from scipy import signal, stats
 
 import sohpls
 from sohpls import Categorical, Gumbel, Inputs, Lognormal, SohplsError
-from support import STANDARD, expect, holds, normals, said
+from support import STANDARD, allow, expect, holds, normals, said
 
 
 def draws(inputs, rows, seed=0):
@@ -114,11 +114,46 @@ def misfits(rng, rows=3000):
 
 
 @pytest.mark.parametrize("name", ["banana", "ring", "clusters", "student", "clayton"])
-def test_a_gaussian_copula_that_fits_badly_says_so(name):
+@allow("copula_misfit")
+def test_the_dependence_takes_the_shape_of_the_data(name, tmp_path):
     rng = np.random.default_rng(0)
     a, b = misfits(rng)[name]
-    with expect("copula_misfit", match="Gaussian copula fits the data badly for 'a' and 'b':"):
-        inputs = Inputs.from_data({"a": a, "b": b, "c": rng.random(len(a))})
+    inputs = Inputs.from_data({"g": np.ones(len(a)), "a": a, "c": rng.random(len(a)), "b": b})
+    drawn, fresh = inputs.sample(2**14, seed=0)[:, [1, 3]].T, misfits(rng, 200_000)[name]
+
+    def cells(pair):
+        ranks = stats.rankdata(pair, axis=1) / len(pair[0])
+        return np.histogram2d(*ranks, bins=[0, 0.05, 0.25, 0.5, 0.75, 0.95, 1])[0] / len(pair[0])
+
+    assert_allclose(cells(drawn), cells(fresh), atol=0.016)
+    assert_allclose(cells(drawn)[::5, ::5], cells(fresh)[::5, ::5], atol=0.005)
+    X = inputs.sample(30, seed=0)
+    sohpls.OLS(inputs, 1).fit(X, X[:, 2]).save(tmp_path / "model")
+    assert_allclose(sohpls.load(tmp_path / "model").inputs_.sample(30, seed=0), X, rtol=1e-6)
+
+
+def test_a_third_column_follows_both_of_the_others():
+    a, b = stats.norm.ppf(misfits(rng := np.random.default_rng(0))["clayton"])
+    c = a - 0.5 * b + 0.5 * rng.standard_normal(len(a))
+    inputs = Inputs.from_data({"a": a, "b": b, "c": c})
+    a, b, c = inputs.sample(4096, seed=0).T
+    assert "Clayton" in repr(inputs) and np.std(c - a + 0.5 * b) == pytest.approx(0.5, rel=0.05)
+
+
+def test_a_gaussian_copula_is_kept_where_the_data_have_one():
+    for size, rows, value in (2, 100, 0.5), (4, 500, 0.6), (2, 100, 0.999):
+        true = Inputs(
+            [Gumbel(mean=5, std=1)] * size, correlation=value + (1 - value) * np.eye(size)
+        )
+        found = [Inputs.from_data(draws(true, rows, seed)) for seed in range(8)]
+        assert sum("copula correlation" in repr(inputs) for inputs in found) >= 7
+
+
+def test_a_copula_that_fits_badly_says_so():
+    rng = np.random.default_rng(0)
+    a, b = misfits(rng)["banana"]
+    with expect("copula_misfit", match="copula fits the data badly for 'a' and 'b':"):
+        inputs = Inputs.from_data({"a": a, "b": b.round().clip(0, 5), "c": rng.random(len(a))})
     X = inputs.sample(30, seed=0)
     assert "fits the data badly" in repr(sohpls.fit(X, X[:, 2], inputs).summary())
 

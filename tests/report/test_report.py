@@ -48,7 +48,7 @@ def test_the_page_is_self_contained_and_names_stay_text(awkward, tmp_path):
     sohpls.write_report(awkward, tmp_path / "report.html", failure=failure)
     page = Page(tmp_path / "report.html")
     assert not page.tags & {"script", "b", "link"} and all(name in page.text for name in NAMES)
-    assert len(page.sources) == 7 and all(
+    assert len(page.sources) == 8 and all(
         source.startswith("data:image/svg") for source in page.sources
     )
     drawn = "".join(

@@ -65,7 +65,7 @@ def test_an_input_may_be_called_correlation():
         ('blocks = [{ inputs = ["a", "b", "c"], value = -0.6 }]', "'a', 'b', 'c' cannot all hold"),
         ('blocks = [{ inputs = ["a", "b"] }]', "a value or a matrix"),
         ('blocks = [{ inputs = ["a", "b"], matrix = [[1, 0.5], [0.4, 1]] }]', "symmetric"),
-        ("", "needs pairs or blocks"),
+        ("", "needs pairs, blocks or copulas"),
     ],
 )
 def test_a_bad_correlation_names_the_file(section, message):

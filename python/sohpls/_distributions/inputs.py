@@ -13,16 +13,20 @@ from sohpls._base.display import Displayed, Paragraph
 from sohpls._base.errors import SohplsError, located, one_of, whole_number
 from sohpls._base.limits import MAX_INPUTS, check_memory
 from sohpls._base.text import counted, listing
+from sohpls._distributions.conditional import Conditional, conditional_of
+from sohpls._distributions.conditional_inputs import with_conditionals
 from sohpls._distributions.conversion import as_marginal, refuse_mistaken_bounds
-from sohpls._distributions.dependence.gaussian import gaussian
+from sohpls._distributions.dependence.network import Parts
 from sohpls._distributions.dependence.statement import Correlation, stated_copula
+from sohpls._distributions.dependence.tree import Copulas, stated_links
 from sohpls._distributions.designs import DESIGNS
-from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.estimation.table import estimate_law
+from sohpls._distributions.families import Normal
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal
+from sohpls._distributions.origin import origin_with
 from sohpls._distributions.salib import from_problem, is_problem
-from sohpls._distributions.wording import correlation_cells, marginal_cells
+from sohpls._distributions.wording import copula_cells, correlation_cells, marginal_cells
 from sohpls._frames.coercion import as_rows, check_finite, default_names
 from sohpls._frames.units import Units, checked_units
 
@@ -39,21 +43,25 @@ class Inputs(Displayed):
     ----------
     distributions : dict or list
         Each input's name and distribution: a `Marginal` such as `Normal` or `Categorical`, any
-        of SciPy's, or a number for a fixed input. A list gets the names x1, x2, ...
-        A SALib `problem` dict is accepted too.
+        of SciPy's, a `Conditional`, or a number for a fixed input. A list gets the names
+        x1, x2, ... A SALib `problem` dict is accepted too.
     groups : dict of str to list of str, optional
         Groups of inputs, for which reports and commands also give indices.
     correlation : dict or array_like, optional
         Pairs such as ``{("E1", "E2"): 0.9}``, or a matrix. The inputs get a Gaussian copula.
     correlation_kind : {"pearson", "spearman", "copula"}, default "pearson"
         Whether those correlate the inputs themselves, their ranks or their normal scores.
+    copulas : dict, optional
+        Pairs that form a tree, each with its copula: ``("gumbel", theta)``, ``("clayton", theta)``,
+        ``("frank", theta)``, ``("student", correlation, freedom)`` or
+        ``("gaussian", correlation)``. The word "survival" before a family exchanges its tails.
     units : dict of str to str, optional
         Units by name. They only label the results.
 
     Raises
     ------
     SohplsError
-        If a distribution is invalid, or no Gaussian copula has those correlations.
+        If a distribution is invalid, or the dependence that is stated cannot hold.
 
     Examples
     --------
@@ -72,6 +80,7 @@ class Inputs(Displayed):
         groups: Groups | None = None,
         correlation: Correlation | None = None,
         correlation_kind: str = "pearson",
+        copulas: Copulas | None = None,
         units: Units | None = None,
     ) -> None:
         if isinstance(distributions, Mapping) and is_problem(distributions):
@@ -86,29 +95,26 @@ class Inputs(Displayed):
                 f"{type(distributions).__name__}."
             )
         whole_number("The number of inputs", len(distributions), 1, MAX_INPUTS)
-        self._marginals: dict[str, Marginal] = {}
-        converted: dict[int, Marginal] = {}
-        for name, given in distributions.items():
-            if not isinstance(name, str) or not name.strip():
-                raise SohplsError(f"An input's name must be text, but one is {name!r}.")
-            with located(f"Input {name!r}"):
-                converted[id(given)] = converted.get(id(given)) or as_marginal(given)
-                refuse_mistaken_bounds(given)
-            self._marginals[str(name)] = converted[id(given)]
-        if all(isinstance(marginal, Fixed) for marginal in self._marginals.values()):
+        self._adopt(_stated(distributions, correlation, correlation_kind, copulas), groups, units)
+
+    def _adopt(
+        self, distribution: JointDistribution, groups: Groups | None, units: Units | None
+    ) -> None:
+        if not distribution.uncertain.any():
             raise SohplsError("At least one input must have a distribution, but all are numbers.")
-        copula = stated_copula(self._marginals, correlation, correlation_kind)
-        self._distribution = JointDistribution(
-            list(self._marginals), list(self._marginals.values()), copula
-        )
+        self._distribution = distribution
+        self._marginals = dict(zip(distribution.names, distribution.marginals, strict=True))
         self.groups = checked_groups(groups, self.names) if groups else {}
         self.units = checked_units({} if units is None else units, self._marginals)
 
     @classmethod
-    def from_data(cls, table: Data, *, correlated: bool = True) -> Inputs:
-        """Estimate marginals with tails, and a Gaussian copula, from a table.
+    def from_data(
+        cls, table: Data, *, correlated: bool = True, censored: Sequence[str] | None = None
+    ) -> Inputs:
+        """Estimate marginals with tails, and their dependence, from a table.
 
-        The intervals of every result include the error of this estimate.
+        The intervals of every result include the error of this estimate, also where one of its
+        marginals is used in other inputs. Rows that are correlated in time count as fewer.
 
         Parameters
         ----------
@@ -116,6 +122,9 @@ class Inputs(Displayed):
             Measurements, runs or a posterior sample, with one column an input.
         correlated : bool, default True
             Whether to estimate the dependence too.
+        censored : list of str, optional
+            The columns whose values pile up at a gauge's limit, and so may lie beyond it. A pile
+            in any other column is taken as real.
 
         Returns
         -------
@@ -125,12 +134,13 @@ class Inputs(Displayed):
         Raises
         ------
         SohplsError
-            With under 10 complete rows, or if a column is a function of the others.
+            With under 10 complete rows, if a column is a function of the others, or if values pile
+            up at an end other than 0 and `censored` is not given.
 
         Warns
         -----
         DataWarning
-            If no marginal, or no Gaussian copula, suits the data.
+            If no marginal or no copula suits the data.
 
         Examples
         --------
@@ -138,14 +148,14 @@ class Inputs(Displayed):
         >>> sohpls.Inputs.from_data(table).names
         ['x1', 'x2']
         """
-        return inputs_with(estimate_law(table, correlated))
+        return inputs_with(estimate_law(table, correlated, censored))
 
     @property
     def copula_correlation(self) -> Floats:
         """The correlation matrix of the inputs' normal scores."""
         matrix = np.eye(len(self))
-        for block in map(gaussian, self._distribution.dependence.blocks):
-            matrix[np.ix_(block.members, block.members)] = block.matrix
+        for block in self._distribution.dependence.blocks:
+            matrix[np.ix_(block.members, block.members)] = block.correlation
         return matrix
 
     @property
@@ -165,10 +175,12 @@ class Inputs(Displayed):
     def _paragraphs(self) -> list[Paragraph]:
         cells = marginal_cells(self._distribution, self.units, _SHOWN_INPUTS)
         pairs, count = correlation_cells(self._distribution, _SHOWN_PAIRS)
+        linked = copula_cells(self._distribution)
         more, weaker = len(self) - _SHOWN_INPUTS, count - _SHOWN_PAIRS
         return [
             [cells, f"... and {counted(more, 'more input')}" * (more > 0)],
             [pairs, f"... and {counted(weaker, 'weaker pair')}" * (weaker > 0)],
+            [linked],
         ]
 
     def sample(self, runs: int, *, seed: Seed = None, design: str = "sobol") -> Floats:
@@ -222,7 +234,7 @@ class Inputs(Displayed):
         return self._distribution.labelled(self._distribution.rows(X))
 
     def to_standard(self, X: Data) -> Floats:
-        """Map physical values to independent standard normal ones (the Nataf transform).
+        """Map physical values to independent standard normal ones (Rosenblatt's transform).
 
         Parameters
         ----------
@@ -273,6 +285,29 @@ class Inputs(Displayed):
 InputsLike: TypeAlias = Inputs | Mapping[str, Any] | Sequence[Any]
 
 
+def _stated(
+    given: Mapping[str, Any], correlation: Any, kind: str, copulas: Copulas | None
+) -> JointDistribution:
+    marginals, conditionals = dict[str, Marginal](), dict[int, Conditional]()
+    converted: dict[int, Marginal] = {}
+    for j, (name, value) in enumerate(given.items()):
+        if not isinstance(name, str) or not name.strip():
+            raise SohplsError(f"An input's name must be text, but one is {name!r}.")
+        if conditional := conditional_of(value):
+            # A normal marginal stands in until the dependence of the others is known.
+            conditionals[j], converted[id(value)] = conditional, Normal(mean=0, std=1)
+        with located(f"Input {name!r}"):
+            converted[id(value)] = converted.get(id(value)) or as_marginal(value)
+            refuse_mistaken_bounds(value)
+        marginals[str(name)] = converted[id(value)]
+    names, dependence = list(marginals), stated_copula(marginals, correlation, kind)
+    if copulas is not None:
+        links = stated_links(copulas, names, dependence.members.tolist())
+        dependence = Parts(list(dependence.blocks), list(links), dependence.kind).joined()
+    joint = JointDistribution(names, list(marginals.values()), dependence, origin_with(marginals))
+    return with_conditionals(joint, conditionals, conditionals)
+
+
 def _shaped_like(given: Any, rows: Floats) -> Floats:
     return rows.ravel() if 1 in rows.shape and np.ndim(given) == 1 else rows
 
@@ -304,10 +339,6 @@ def joint_distribution(inputs: Inputs) -> JointDistribution:
 def inputs_with(
     distribution: JointDistribution, groups: Groups | None = None, units: Units | None = None
 ) -> Inputs:
-    inputs = Inputs(
-        dict(zip(distribution.names, distribution.marginals, strict=True)),
-        groups=groups,
-        units=units,
-    )
-    inputs._distribution = distribution
+    inputs = Inputs.__new__(Inputs)
+    inputs._adopt(distribution, groups, units)
     return inputs

@@ -1,6 +1,6 @@
 """The joint distribution of the inputs. `Inputs` is its public face."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,7 +12,6 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Bools, Data, Floats, Seed
 from sohpls._base.errors import SohplsError
 from sohpls._base.text import listing, row_list
-from sohpls._diagnostics.diagnostic import Diagnostic
 from sohpls._distributions.categorical import Categorical, coded, labels_of, rearranged
 from sohpls._distributions.columns import extremes
 from sohpls._distributions.dependence.latent import has_steps
@@ -20,16 +19,9 @@ from sohpls._distributions.dependence.structure import Dependence
 from sohpls._distributions.designs import unit_design
 from sohpls._distributions.discrete import Discrete, Fixed, Observed
 from sohpls._distributions.marginals import LARGEST_Z, Marginal, log_density, outside, to_standard
+from sohpls._distributions.origin import Estimate, Origin
 from sohpls._frames.coercion import as_rows, check_finite, labels_in
 from sohpls._frames.labels import matched
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The table from which a distribution was estimated."""
-
-    rows: int
-    diagnostics: Sequence[Diagnostic]
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +48,12 @@ class JointDistribution:
             for j, marginal in enumerate(self.marginals)
             if isinstance(marginal, Categorical)
         }
+
+    def estimates(self, rows: int) -> dict[int, Estimate]:
+        """By place, those of the estimated inputs. An unstated distribution rests on the `rows`."""
+        known = self.origin.estimates if self.origin else {}
+        default = None if self.stated else Estimate(rows, rows)
+        return {j: e for j, name in enumerate(self.names) if (e := known.get(name, default))}
 
     def with_marginals(self, changed: Mapping[int, Marginal]) -> "JointDistribution":
         marginals = [changed.get(j, marginal) for j, marginal in enumerate(self.marginals)]

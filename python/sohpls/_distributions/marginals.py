@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError, positive_number
+from sohpls._distributions.origin import estimate_of, with_estimate
 from sohpls._frames.floats import as_floats
 
 # Beyond this, a tail probability underflows.
@@ -115,7 +116,14 @@ class Marginal(ABC):
         473
         """
         self._check()
-        return self._maximum_of(positive_number("count", count))
+        if hasattr(self, "_conditional"):
+            raise SohplsError("maximum_of would drop the formulas of a conditional input.")
+        greatest = self._maximum_of(count := positive_number("count", count))
+        if estimate := estimate_of(self):
+            return with_estimate(
+                greatest, replace(estimate, maximum_of=estimate.maximum_of * count)
+            )
+        return greatest
 
     def _at(
         self, argument: str, given: ArrayLike, function: Callable[[Floats], Floats]

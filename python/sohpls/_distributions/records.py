@@ -8,17 +8,25 @@ import numpy as np
 
 from sohpls._diagnostics.diagnostic import restore_diagnostics
 from sohpls._distributions.categorical import Categorical, unchecked
+from sohpls._distributions.conditional import record_conditional, restore_conditional
+from sohpls._distributions.conditional_inputs import conditionals_in, with_conditionals
 from sohpls._distributions.conversion import as_marginal
+from sohpls._distributions.dependence.block import Block
 from sohpls._distributions.dependence.gaussian import GaussianBlock, gaussian
-from sohpls._distributions.dependence.structure import Dependence
+from sohpls._distributions.dependence.links import CopulaLink, Link
+from sohpls._distributions.dependence.mixture import Mixture
+from sohpls._distributions.dependence.network import Parts
+from sohpls._distributions.dependence.tree import COPULAS
+from sohpls._distributions.derived import copula_parts
 from sohpls._distributions.discrete import Discrete, Fixed
 from sohpls._distributions.families import Gumbel, Lognormal, Normal, Uniform
 from sohpls._distributions.family import stated_cov, stated_fractile, stated_parameters
 from sohpls._distributions.inputs import Inputs, inputs_with, joint_distribution
-from sohpls._distributions.joint import JointDistribution, Origin
+from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, Maximum, from_standard
+from sohpls._distributions.origin import Estimate, Origin
 from sohpls._distributions.scipy.discrete import LongTailed
-from sohpls._distributions.scipy.functions import family_of, parameters_of
+from sohpls._distributions.scipy.functions import family_of, parameters_of, scipy_family
 from sohpls._distributions.scipy.laws import ScipyLaw
 from sohpls._distributions.scipy_families import GEV, Beta, Gamma, Weibull
 from sohpls._distributions.tabulated import GRID, Smoothed, Tabulated
@@ -33,31 +41,46 @@ FAMILIES: dict[str, Any] = {
     "beta": Beta,
     "gev": GEV,
 }
-
-
-def scipy_family(name: str) -> Any:
-    """SciPy's distribution of that name, or None."""
-    import scipy.stats as stats
-
-    family = vars(stats).get(name)
-    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
+_COPULAS: dict[str, Any] = {**COPULAS, "mixture": Mixture}
 
 
 def record_inputs(inputs: Inputs) -> dict[str, Any]:
     distribution = joint_distribution(inputs)
+    parts, conditionals = copula_parts(distribution), conditionals_in(distribution)
     blocks = [
         {"members": b.members.tolist(), "matrix": b.matrix.tolist(), "stated": b.stated.tolist()}
-        for b in map(gaussian, distribution.dependence.blocks)
+        for b in map(gaussian, parts.blocks)
     ]
     return {
         "laws": record_marginals(inputs),
         "covs": {name: float(cov) for name in inputs if (cov := stated_cov(inputs[name]))},
         "fractiles": {name: float(p) for name in inputs if (p := stated_fractile(inputs[name]))},
+        "conditionals": {inputs.names[j]: record_conditional(c) for j, c in conditionals.items()},
         "groups": inputs.groups,
         "units": inputs.units,
-        "correlation": {"kind": distribution.dependence.kind, "blocks": blocks},
+        "correlation": {"kind": parts.kind, "blocks": blocks},
+        "copulas": [_record_link(link) for link in parts.links if isinstance(link, CopulaLink)],
         "origin": distribution.origin and asdict(distribution.origin),
     }
+
+
+def _record_link(link: CopulaLink) -> dict[str, Any]:
+    parameters = {key: np.asarray(value).tolist() for key, value in asdict(link.copula).items()}
+    return {
+        "child": link.child,
+        "parents": link.parents.tolist(),
+        "weights": link.weights.tolist(),
+        "sign": link.sign,
+        "family": next(word for word, kind in _COPULAS.items() if type(link.copula) is kind),
+        "parameters": parameters,
+    }
+
+
+def _restore_link(record: dict[str, Any]) -> CopulaLink:
+    parameters = {k: np.array(v) if np.ndim(v) else v for k, v in record["parameters"].items()}
+    parents, weights = np.array(record["parents"], dtype=np.intp), np.array(record["weights"])
+    copula = _COPULAS[record["family"]](**parameters)
+    return CopulaLink(record["child"], parents, copula, weights, record["sign"])
 
 
 def record_marginals(inputs: Inputs) -> dict[str, Any]:
@@ -66,20 +89,38 @@ def record_marginals(inputs: Inputs) -> dict[str, Any]:
 
 def restore_inputs(record: dict[str, Any]) -> Inputs:
     marginals = {name: as_marginal(restore_marginal(**law)) for name, law in record["laws"].items()}
-    for name, cov in record["covs"].items():
-        vars(marginals[name])["_cov"] = cov
-    for name, fractile in record.get("fractiles", {}).items():
-        vars(marginals[name])["_fractile"] = fractile
-    blocks = [
+    origin = record["origin"] and _restore_origin(record["origin"], list(marginals))
+    stated = record.get("conditionals", {}).items()
+    for attribute, values in {
+        "_cov": record["covs"],
+        "_fractile": record.get("fractiles", {}),
+        "_conditional": {name: restore_conditional(fields) for name, fields in stated},
+        "_estimate": origin.estimates if origin else {},
+    }.items():
+        for name, value in values.items():
+            vars(marginals[name])[attribute] = value
+    blocks: list[Block] = [
         GaussianBlock(
             np.array(b["members"], dtype=np.intp), np.array(b["matrix"]), np.array(b["stated"])
         )
         for b in record["correlation"]["blocks"]
     ]
-    dependence, origin = Dependence(blocks, record["correlation"]["kind"]), record["origin"]
-    origin = origin and Origin(origin["rows"], restore_diagnostics(origin["diagnostics"]))
+    links: list[Link] = [_restore_link(link) for link in record.get("copulas", ())]
+    dependence = Parts(blocks, links, record["correlation"]["kind"]).joined()
     distribution = JointDistribution(list(marginals), list(marginals.values()), dependence, origin)
+    distribution = with_conditionals(distribution, conditionals_in(distribution), ())
     return inputs_with(distribution, record["groups"], record["units"])
+
+
+def _restore_origin(record: dict[str, Any], names: list[str]) -> Origin:
+    """Before version 8, every input was estimated from all the rows."""
+    whole = asdict(Estimate(record["rows"], record["rows"]))
+    estimates = {
+        name: Estimate(**fields | {"diagnostics": restore_diagnostics(fields["diagnostics"])})
+        for name, fields in record.get("estimates", dict.fromkeys(names, whole)).items()
+    }
+    diagnostics = restore_diagnostics(record["diagnostics"])
+    return Origin(record["rows"], diagnostics, estimates, record.get("sample", {}))
 
 
 def same_marginal(first: dict[str, Any], second: dict[str, Any]) -> bool:

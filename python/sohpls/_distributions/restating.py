@@ -1,6 +1,6 @@
 """Another distribution for the same inputs, as a user gives it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,9 +9,11 @@ import numpy as np
 from sohpls._base.errors import SohplsError, located
 from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical, unchecked, value_of
+from sohpls._distributions.conditional import Conditional, conditional_of
 from sohpls._distributions.conversion import as_marginal
 from sohpls._distributions.dependence.gaussian import gaussian
-from sohpls._distributions.derived import decorrelated, with_marginals
+from sohpls._distributions.dependence.network import Parts
+from sohpls._distributions.derived import copula_parts, decorrelated, with_marginals
 from sohpls._distributions.discrete import Discrete, Observed
 from sohpls._distributions.inputs import (
     Inputs,
@@ -22,6 +24,7 @@ from sohpls._distributions.inputs import (
 )
 from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.marginals import Marginal, outside
+from sohpls._distributions.origin import origin_with
 from sohpls._distributions.records import record_marginal
 from sohpls._distributions.salib import is_problem
 from sohpls._frames.units import check_units
@@ -39,7 +42,8 @@ def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
         found = with_marginals(
             _released(distribution, joint_distribution(old), marginals), marginals
         )
-        return inputs_with(found, old.groups, old.units)
+        origin = origin_with(given, joint_distribution(old).origin)
+        return inputs_with(replace(found, origin=origin), old.groups, old.units)
     new = as_inputs(given)
     check_units("The new distribution", new.units, old.units)
     names = (
@@ -53,27 +57,24 @@ def restated(fitted: Inputs, old: Inputs, given: InputsLike) -> Inputs:
             f"{listing(new.names)}. To change only some, pass a dict of those."
         )
     reordered = _reordered(replace(joint_distribution(new), names=list(names)), distribution.names)
-    reordered = replace(
-        reordered,
-        marginals=[_marginal(distribution, j, m) for j, m in enumerate(reordered.marginals)],
+    reordered = reordered.with_marginals(
+        {j: _plain(distribution, j, m) for j, m in enumerate(reordered.marginals)}
     )
     return inputs_with(reordered, new.groups or old.groups, old.units | new.units)
 
 
 def _released(
-    fitted: JointDistribution, old: JointDistribution, changed: Mapping[int, Marginal]
+    fitted: JointDistribution, old: JointDistribution, changed: Collection[int]
 ) -> JointDistribution:
     """The old distribution, with the correlations that the changed inputs lost by being fixed."""
     fixed = np.flatnonzero(~old.uncertain).tolist()
-    if not (released := [j for j in fixed if j in changed and j in fitted.dependence.members]):
+    correlated = copula_parts(fitted).joined().members
+    if not (released := [j for j in fixed if j in changed and j in correlated]):
         return old
-    expected, found = (
-        list(map(gaussian, side.dependence.blocks)) for side in (decorrelated(fitted, fixed), old)
-    )
-    if len(expected) != len(found) or not all(
-        np.array_equal(block.members, other.members) and np.allclose(block.matrix, other.matrix)
-        for block, other in zip(expected, found, strict=True)
-    ):
+    held = decorrelated(fitted, {j: old.marginals[j] for j in fixed})
+    expected, found = (copula_parts(side).joined() for side in (held, old))
+    point = np.cos(np.arange(len(old)) ** 2.0)[:, None]
+    if not np.allclose(expected.scores(point), found.scores(point)):
         raise SohplsError(
             f"Input {old.names[released[0]]!r} is fixed, and other correlations have been stated "
             "since the fit, so its own are not known. Pass Inputs with all the correlations."
@@ -105,7 +106,8 @@ def category_value(marginal: Categorical, label: Any) -> float:
 
 def _reordered(distribution: JointDistribution, names: list[str]) -> JointDistribution:
     places, blocks = np.array([names.index(name) for name in distribution.names]), []
-    for block in distribution.dependence.blocks:
+    parts = Parts.of(distribution.dependence)
+    for block in parts.blocks:
         order = np.argsort(members := places[block.members])
         if not np.array_equal(members, block.members):
             block = replace(gaussian(block), members=members).subset(order)
@@ -115,11 +117,17 @@ def _reordered(distribution: JointDistribution, names: list[str]) -> JointDistri
         distribution,
         names=names,
         marginals=marginals,
-        dependence=replace(distribution.dependence, blocks=blocks),
+        dependence=Parts(blocks, [k.renumbered(places) for k in parts.links], parts.kind).joined(),
     )
 
 
-def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal:
+def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal | Conditional:
+    if isinstance(given, Conditional) and place not in old.categories:
+        return given
+    return _plain(old, place, given)
+
+
+def _plain(old: JointDistribution, place: int, given: Any) -> Marginal:
     """An unchanged marginal stays the same object, by which a model knows its own closed forms."""
     marginal = old.marginals[place]
     with located(f"Input {old.names[place]!r}"):
@@ -127,7 +135,8 @@ def _marginal(old: JointDistribution, place: int, given: Any) -> Marginal:
             new: Marginal = _categories(marginal, given)
         elif isinstance(new := as_marginal(given), Categorical):
             raise SohplsError("it was a number in the runs, so it cannot be a Categorical.")
-    if new is marginal or record_marginal(new) == record_marginal(marginal):
+    alike = repr(conditional_of(new)) == repr(conditional_of(marginal))
+    if new is marginal or (alike and record_marginal(new) == record_marginal(marginal)):
         return marginal
     return Discrete(new.values, new.probabilities) if isinstance(new, Observed) else new
 

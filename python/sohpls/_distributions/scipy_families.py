@@ -4,29 +4,29 @@ import math
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
-
-from scipy.special import gammaln
 
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, positive_number
 from sohpls._distributions.family import ByMoments, Family, Shiftable
+from sohpls._distributions.scipy import parameters
 from sohpls._distributions.scipy.laws import ScipyLaw
 
-# Weibull shapes between these give coefficients of variation from 1e-5 to 3e5.
-_SHAPES = 0.05, 1e5
+# Below this coefficient of variation, rounding hides a Weibull's shape.
+_LEAST_VARIATION = 1e-5
 
 
 class _FromScipy(Family):
     @abstractmethod
-    def _frozen(self, stats: Any) -> Any:
-        """The parent, from the module `scipy.stats`."""
+    def _arguments(self) -> parameters.Arguments:
+        """The parent's, after its name in `scipy.stats`."""
 
     @cached_property
     def _parent(self) -> ScipyLaw:
         import scipy.stats
 
-        return ScipyLaw(self._frozen(scipy.stats))
+        name, *arguments = self._arguments()
+        (parent := ScipyLaw(getattr(scipy.stats, name)(*arguments)))._check()
+        return parent
 
     @property
     def _parent_support(self) -> tuple[float, float]:
@@ -67,18 +67,10 @@ class Weibull(_FromScipy, Shiftable):
     6.47
     """
 
-    def _frozen(self, stats: Any) -> Any:
-        from scipy.optimize import brentq
-
-        def miss(shape: float) -> float:
-            logarithm = gammaln(1 + 2 / shape) - 2 * gammaln(1 + 1 / shape)
-            return float(logarithm - math.log1p(self._variation**2))
-
-        if not miss(_SHAPES[0]) > 0 > miss(_SHAPES[1]):
+    def _arguments(self) -> parameters.Arguments:
+        if self._variation < _LEAST_VARIATION:
             raise SohplsError(f"no Weibull shape is known for a cov of {self._variation:g}.")
-        shape = brentq(miss, *_SHAPES)
-        scale = (self.mean - self.shift) / math.gamma(1 + 1 / shape)
-        return stats.weibull_min(shape, self.shift, scale)
+        return parameters.weibull(self.mean, self.std, self.shift)
 
 
 class Gamma(_FromScipy, Shiftable):
@@ -103,8 +95,8 @@ class Gamma(_FromScipy, Shiftable):
     9.87
     """
 
-    def _frozen(self, stats: Any) -> Any:
-        return stats.gamma(self._variation**-2, self.shift, self.std * self._variation)
+    def _arguments(self) -> parameters.Arguments:
+        return parameters.gamma(self.mean, self.std, self.shift)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -141,10 +133,8 @@ class Beta(_FromScipy, ByMoments):
             limit = f"std must be below {room**0.5:g}" if room > 0 else "mean must lie between them"
             raise SohplsError(f"with the bounds {self.lower:g} and {self.upper:g}, its {limit}.")
 
-    def _frozen(self, stats: Any) -> Any:
-        below, above = self.mean - self.lower, self.upper - self.mean
-        size = (below * above / self.std**2 - 1) / (below + above)
-        return stats.beta(below * size, above * size, self.lower, below + above)
+    def _arguments(self) -> parameters.Arguments:
+        return parameters.beta(self.mean, self.std, self.lower, self.upper)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -187,5 +177,5 @@ class GEV(_FromScipy):
         finite_number("shape", self.shape)
         super()._check()
 
-    def _frozen(self, stats: Any) -> Any:
-        return stats.genextreme(-self.shape, self.location, self.scale)
+    def _arguments(self) -> parameters.Arguments:
+        return parameters.gev(self.location, self.scale, self.shape)

@@ -9,7 +9,10 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Floats
 from sohpls._base.text import Cells, in_series, listing
 from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.conditional import conditional_of
 from sohpls._distributions.dependence.gaussian import GaussianBlock
+from sohpls._distributions.dependence.links import CopulaLink
+from sohpls._distributions.dependence.network import Parts
 from sohpls._distributions.dependence.statement import KINDS
 from sohpls._distributions.discrete import Discrete, Fixed, Observed
 from sohpls._distributions.families import Gumbel, Lognormal, Normal, Uniform
@@ -20,6 +23,13 @@ from sohpls._distributions.tabulated import Smoothed, Tabulated
 from sohpls._frames.units import Units, titled
 
 _BY_MOMENTS = {Normal: "normal", Lognormal: "lognormal", Gumbel: "Gumbel (of maxima)"}
+# By whether a copula's first variable is reversed, and whether its second is.
+_TURNS = {
+    (False, False): "{}",
+    (True, True): "survival {}",
+    (True, False): "{}, with the first reversed",
+    (False, True): "{}, with the second reversed",
+}
 # More values than this would not fit on a line.
 _MOST_LISTED = 12
 
@@ -33,16 +43,27 @@ def marginal_cells(distribution: JointDistribution, units: Units, most: int) -> 
 
 def dependence_in_words(distribution: JointDistribution) -> str:
     """What follows "The inputs" in a sentence."""
-    names = sorted({block.name for block in distribution.dependence.blocks})
+    parts = Parts.of(distribution.dependence)
+    names = sorted({part.name for part in parts.both})
     return f"are correlated through {in_series(names)}" if names else "are independent"
+
+
+def origin_in_words(distribution: JointDistribution) -> str:
+    """What follows "distributions" in a sentence."""
+    origin = distribution.origin
+    assert origin
+    whole = len(origin.estimates) >= distribution.uncertain.sum()
+    subject = "that were" if whole else f"of which those of {listing(origin.estimates)} were"
+    worth = round(min((e.effective_rows for e in origin.estimates.values()), default=origin.rows))
+    fewer = f", which tell as much as {worth:,} independent ones" * (worth < origin.rows)
+    return f"{subject} estimated from {origin.rows:,} rows of data{fewer}"
 
 
 def correlation_cells(distribution: JointDistribution, most: int) -> tuple[Cells, int]:
     """The strongest of the stated correlations, and the number of them all."""
     pairs, count = [], 0
-    for block in (
-        block for block in distribution.dependence.blocks if isinstance(block, GaussianBlock)
-    ):
+    blocks = Parts.of(distribution.dependence).blocks
+    for block in (block for block in blocks if isinstance(block, GaussianBlock)):
         a, b = np.nonzero(np.triu(block.stated, 1))
         count += len(a)
         for k in np.argsort(-np.abs(block.stated[a, b]), kind="stable")[:most]:
@@ -53,7 +74,22 @@ def correlation_cells(distribution: JointDistribution, most: int) -> tuple[Cells
     return (["inputs", f"{KINDS[distribution.dependence.kind]} correlation"], rows), count
 
 
+def copula_cells(distribution: JointDistribution) -> Cells:
+    rows, names = [], distribution.names
+    for link in Parts.of(distribution.dependence).links:
+        if isinstance(link, CopulaLink):
+            parents = listing(np.str_(names[j]) for j in link.parents)
+            parents = f"a weighted sum of {parents}" if len(link.parents) > 1 else parents
+            pair = f"{parents} with {names[link.child]}"
+            turn = _TURNS[bool(link.weights[0] < 0 and len(link.parents) == 1), link.sign < 0]
+            rows.append([pair, turn.format(link.copula)])
+    return ["inputs", "copula"], rows
+
+
 def _in_words(marginal: Marginal) -> str:
+    if conditional := conditional_of(marginal):
+        stated = (f"{key} = {value}" for key, value in conditional.parameters.items())
+        return ", ".join([conditional.distribution, *stated])
     if is_plain(marginal, Normal, Lognormal, Gumbel):
         name = next(name for kind, name in _BY_MOMENTS.items() if isinstance(marginal, kind))
         return f"{name}, mean {_number(marginal.mean)}, standard deviation {_number(marginal.std)}"

@@ -11,7 +11,8 @@ from sohpls._checks.shift import DistributionShift
 from sohpls._diagnostics.diagnostic import Diagnostic, distinct
 from sohpls._distributions.discrete import Observed
 from sohpls._distributions.inputs import Inputs, joint_distribution
-from sohpls._distributions.joint import JointDistribution, Origin
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.origin import Origin
 from sohpls._distributions.restating import restated
 from sohpls._fitting.fit import Fit
 from sohpls._reliability.fitted_event import FittedEvent
@@ -92,6 +93,6 @@ def _in_terms_of(original: Fit, inputs: Inputs) -> JointDistribution:
     counted = not original.distribution.stated and not same.isdisjoint(distribution.categories)
     if not (counted or any(isinstance(marginal, Observed) for marginal in distribution.marginals)):
         return distribution
-    return replace(
-        distribution, stated=False, origin=Origin(int(original.runs.space_filling.sum()), ())
-    )
+    rows = int(original.runs.space_filling.sum())
+    origin = replace(distribution.origin or Origin(rows, ()), rows=rows)
+    return replace(distribution, stated=False, origin=origin)

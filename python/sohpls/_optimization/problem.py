@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, fraction, located, whole_number
+from sohpls._distributions.conditional import conditional_of
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.derived import decorrelated, with_marginals
 from sohpls._distributions.discrete import Fixed
@@ -117,8 +118,7 @@ class DesignProblem:
                 np.maximum.accumulate(low + ndtr(GRID) * (high - low)), "all designs"
             )
             spans[j] = Uniform(*bounds) if isinstance(distribution.marginals[j], Fixed) else wide
-        distribution = decorrelated(distribution.with_marginals(spans), self.places)
-        return inputs_with(distribution, self.inputs.groups, self.inputs.units)
+        return inputs_with(decorrelated(distribution, spans), self.inputs.groups, self.inputs.units)
 
 
 def _moved(marginal: Marginal, mean: float, std: float) -> Marginal:
@@ -129,6 +129,8 @@ def _moved(marginal: Marginal, mean: float, std: float) -> Marginal:
 
 def _bounds(name: str, marginal: Marginal, given: Any) -> tuple[float, float]:
     with located(f"Design variable {name!r}"):
+        if conditional_of(marginal):
+            raise SohplsError("it is conditional. Make a number in its formulas a design variable.")
         if has_steps(marginal) and not isinstance(marginal, Fixed):
             raise SohplsError("it is discrete. Optimise once with each of its values fixed.")
         if isinstance(given, str) or not np.iterable(given) or len(given := list(given)) != 2:

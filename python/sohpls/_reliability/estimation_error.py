@@ -7,13 +7,17 @@ in Neyman's smooth test, so they allow for a slightly wrong family or dependence
 """
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from numpy.polynomial.hermite_e import hermevander
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
+from sohpls._base.arrays import Floats
 from sohpls._core import multiply
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.discrete import places_at_scores
+from sohpls._distributions.origin import Estimate
 from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.counting import Count
 from sohpls._reliability.limit_state import LimitState
@@ -32,14 +36,19 @@ def with_estimation_error(
     """The bounds widen on the scale of the reliability index, where the error is near normal."""
     probability, (lower, upper) = budget.probability, budget.interval
     distribution = state.model.distribution
-    random = (state.model.inputs < len(distribution)).any()
-    if 0 < probability < 1 and random and tail.last.failing():
+    estimates = distribution.estimates(rows)
+    if (
+        0 < probability < 1
+        and not estimates.keys().isdisjoint(state.model.inputs)
+        and tail.last.failing()
+    ):
         index = ndtri(probability)
         per_logarithm = ndtr(-abs(index)) * math.sqrt(2 * math.pi) * math.exp(index**2 / 2)
-        error = per_logarithm * math.sqrt(_information(state, tail) / rows)
+        error = per_logarithm * math.sqrt(_variance(state, tail, estimates))
         below, above = np.hypot(ndtri([lower, upper]) - index, ndtri((1 + confidence) / 2) * error)
         lower, upper = ndtr(index - below), ndtr(index + above)
     rarer = min(probability, 1 - probability)
+    rows = math.ceil(distribution.origin.effective_rows) if distribution.origin else rows
     if rarer * rows < ROWS_BEYOND and (rarer == 0 or not distribution.stated):
         # Where the distribution has no tail to go by, its rows say no more than their count.
         least, most = Count(0, rows, probability, rows).bounds(1 - confidence)
@@ -50,30 +59,54 @@ def with_estimation_error(
     return budget.with_error("distribution", lower, upper)
 
 
-def _information(state: LimitState, tail: Tail) -> float:
-    """The sum of E[s | failure]^2 over the Hermite polynomials s up to degree 3."""
-    points = tail.last.failing().points
-    smooth = state.model.inputs < len(state.model.distribution)
-    count = points.shape[1]
-    of_shares = 0.0
-    for row, marginal in state.discrete.items():
-        if isinstance(marginal, Categorical) and row not in state.model.dependence.members:
+def _variance(state: LimitState, tail: Tail, estimates: Mapping[int, Estimate]) -> float:
+    """The sum of E[s | failure]^2 / n over the Hermite polynomials s up to degree 3."""
+    model, points = state.model, tail.last.failing().points
+    count, separate = points.shape[1], 0.0
+    # The variance of each variable's tilts, which is 0 for an input that was stated.
+    scales = np.array([j in estimates and 1 / estimates[j].effective_rows for j in model.inputs])
+    for row, j in enumerate(model.inputs.tolist()):
+        marginal = state.discrete.get(row)
+        if isinstance(marginal, Categorical) and row not in model.dependence.members:
             # The tilts of a category's shares are complete, and their sum is Pearson's statistic.
-            seen = np.bincount(
-                places_at_scores(marginal, points[row]), minlength=len(marginal.values)
-            )
-            of_shares += float(np.sum((seen / count) ** 2 / marginal.probabilities)) - 1
-            smooth[row] = False
-    if not len(u := points[smooth]):
-        return max(of_shares, 0)
-    means, spreads = u.mean(axis=1), np.mean(u**2, axis=1) - 1
-    order = np.argsort(-(means**2) - spreads**2, kind="stable")
+            places = places_at_scores(marginal, points[row])
+            shares = np.bincount(places, minlength=len(marginal.values)) / count
+            information = max(float(np.sum(shares**2 / marginal.probabilities)) - 1, 0)
+        elif j in estimates and estimates[j].maximum_of != 1:
+            z = model.dependence.scores(points)[row]
+            information = _of_a_maximum(z, estimates[j].maximum_of)
+        else:
+            continue
+        separate, scales[row] = separate + information * scales[row], 0
+    for block in model.dependence.blocks:
+        # The score of an estimated input may rest on every variable of its block.
+        scales[block.members] = scales[block.members].max()
+    if not len(u := points[scales > 0]):
+        return separate
+    means, spreads, scales = u.mean(axis=1), np.mean(u**2, axis=1) - 1, scales[scales > 0]
+    order = np.argsort(-(means**2 + spreads**2) * scales, kind="stable")
     leading, identity = u[order[:_JOINT]], np.eye(min(len(u), _JOINT))
     second = multiply(leading, leading.T) / count - identity
     third = multiply((leading[:, None] * leading).reshape(-1, count), leading.T) / count
     lower = identity[:, :, None] * leading.mean(axis=1)
     third = third.reshape(lower.shape) - lower - lower.swapaxes(0, 2) - lower.swapaxes(1, 2)
-    alone = np.sum(spreads[order[_JOINT:]] ** 2)
-    return of_shares + float(
-        np.sum(means**2) + (np.sum(second**2) + alone) / 2 + np.sum(third**2) / 6
+    of_pairs = np.maximum.outer(of_one := scales[order[:_JOINT]], of_one)
+    alone = np.sum((spreads**2 * scales)[order[_JOINT:]])
+    return separate + float(
+        np.sum(means**2 * scales)
+        + (np.sum(second**2 * of_pairs) + alone) / 2
+        + np.sum(third**2 * np.maximum.outer(of_pairs, of_one)) / 6
     )
+
+
+def _of_a_maximum(scores: Floats, count: float) -> float:
+    """The sum of E[s | failure]^2, where s tilts each of the `count` values behind a maximum.
+
+    One of them has the score z, and the others lie below it. There He_k has the mean
+    -He_(k-1)(z) phi(z) / Phi(z).
+    """
+    z = ndtri_exp(logs := log_ndtr(scores) / count)
+    others = (count - 1) * np.exp(-(z**2) / 2 - logs) / math.sqrt(2 * math.pi)
+    hermite = hermevander(z, 3)
+    means = np.mean(hermite[:, 1:] - others[:, None] * hermite[:, :-1], axis=0)
+    return float(np.sum(means**2 / [1, 2, 6]))

@@ -204,7 +204,7 @@ def check_assumptions(event: FittedEvent, probability: float) -> list[Diagnostic
         found.append(diagnose("no_distributions"))
     if origin := event.distribution.origin:
         found += origin.diagnostics
-        if min(probability, 1 - probability) * origin.rows < ROWS_BEYOND:
+        if min(probability, 1 - probability) * origin.effective_rows < ROWS_BEYOND:
             found.append(diagnose("estimated_tails", count=origin.rows))
     return found
 

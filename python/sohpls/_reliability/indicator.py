@@ -14,9 +14,10 @@ from scipy.special import ndtri
 from sohpls._base.arrays import Floats, Ints
 from sohpls._core import map_threads
 from sohpls._data.runs import estimating_rows
-from sohpls._distributions.derived import bootstrap
+from sohpls._distributions.bootstrap import bootstrap
 from sohpls._distributions.inputs import Groups
-from sohpls._distributions.joint import JointDistribution, Origin
+from sohpls._distributions.joint import JointDistribution
+from sohpls._distributions.origin import Origin
 from sohpls._reliability.exploration import explore_rarer_side
 from sohpls._reliability.failure import check_assumptions
 from sohpls._reliability.fitted_event import FittedEvent
@@ -59,7 +60,8 @@ def indicator_indices(
     # A refit under which the event never occurs leaves every index open.
     half = np.nan_to_num(event.refits.half_width(refitted, estimates, confidence), nan=1.0)
     if rows := estimating_rows(event.distribution, event.runs):
-        others = bootstrap(replace(event.distribution, origin=Origin(rows, ())), rows, REPLICATES)
+        origin = event.distribution.origin or Origin(rows, ())
+        others = bootstrap(replace(event.distribution, origin=origin), rows, REPLICATES)
         drawn = [sample.indices(event.surrogate, sets, other)[0] for other in others]
         half = np.hypot(half, np.nan_to_num(bootstrap_half_width(drawn, confidence), nan=1.0))
     half += ndtri((1 + confidence) / 2) * errors
@@ -74,6 +76,7 @@ class _EventSample:
         self._state, model = state, state.model
         # Each set needs two evaluations, and two copies of the points.
         cost = 2 * sets * (model.cost + model.variable_count)
+        cost += 2 * model.distribution.dependence.conditioning_cost
         most = min(_MOST_POINTS, 2**23 // model.variable_count)
         count = max(_LEAST_POINTS, min(int(_SECONDS * 1e9 / cost), most))
         u, self._weights = np.zeros((model.dimension, count)), np.zeros(count)

@@ -14,6 +14,7 @@ from sohpls._base.arrays import Floats
 from sohpls._base.display import Paragraph
 from sohpls._base.text import Cells
 from sohpls._diagnostics.diagnostic import Result, diagnose
+from sohpls._distributions.conditional_inputs import followed, parent_inputs
 from sohpls._distributions.dependence.latent import has_steps
 from sohpls._distributions.discrete import Fixed
 from sohpls._distributions.families import Normal
@@ -26,6 +27,7 @@ from sohpls._reliability.limit_state import LimitState
 from sohpls._reliability.sampling import LIKELY, importance_density
 from sohpls._reliability.subset import Tail
 from sohpls._reliability.weighted_sample import WeightedSample
+from sohpls._surrogates.standard_space import InStandardSpace
 
 # The kernel spans this factor of probability to each side of the limit state. In an exponential
 # tail its bias is then a tenth of the squared logarithm, or 0.5%.
@@ -44,7 +46,7 @@ class Sensitivities(Result):
     """How a failure probability changes with each input's mean and standard deviation.
 
     A family that is stated by its moments alone stays that family. Any other distribution keeps its
-    shape. The correlations of the normal scores stay as they are.
+    shape. The copula stays as it is, and conditional inputs follow their formulas.
 
     Attributes
     ----------
@@ -119,6 +121,9 @@ def moment_sensitivities(event: FittedEvent) -> Sensitivities:
                 weights * rises * _score_rates(distribution.marginals[j], z), axis=1
             )
             stds[j] = moments(distribution.marginals[j])[1] * event.distribution.uncertain[j]
+    for j in (j for j in parent_inputs(distribution) if smooth[j]):
+        slopes[:, j] = np.sum(weights * _rises_with_children(model, points, j), axis=1)
+        stds[j] = moments(distribution.marginals[j])[1] * event.distribution.uncertain[j]
     slopes = np.where(smooth, event.model_threshold.sign * slopes, np.nan)
     slopes[1, smooth & ~event.distribution.uncertain] = 0
     # The scatter that a calibration puts back scales the probability and its derivatives alike.
@@ -133,16 +138,32 @@ def moment_sensitivities(event: FittedEvent) -> Sensitivities:
     )
 
 
+def _moved_values(stated: Marginal, z: Floats) -> tuple[Floats, float]:
+    """Shape (2, points): the values after a step in each moment, and the size of that step."""
+    mean, std = moments(stated)
+    step = _STEP * std
+    moved = with_moments(stated, mean + step, std), with_moments(stated, mean, std + step)
+    return np.array([from_standard(marginal, z) for marginal in moved]), step
+
+
 def _score_rates(stated: Marginal, z: Floats) -> Floats:
     """Shape (2, points): how far the value moves with each moment, in steps of its score."""
-    (mean, std), x = moments(stated), from_standard(stated, z)
-    step, run = _STEP * std, from_standard(stated, z + _STEP) - x
-    moved = with_moments(stated, mean + step, std), with_moments(stated, mean, std + step)
-    return (
-        np.array([from_standard(marginal, z) - x for marginal in moved])
-        / step
-        / np.where(run > 0, run, np.inf)
-    )
+    (moved, step), x = _moved_values(stated, z), from_standard(stated, z)
+    run = from_standard(stated, z + _STEP) - x
+    return (moved - x) / step / np.where(run > 0, run, np.inf)
+
+
+def _rises_with_children(model: InStandardSpace, points: Floats, place: int) -> Floats:
+    """Shape (2, points): the output's derivatives by the moments of an input that formulas name."""
+    distribution = model.distribution
+    u = model.completed(points, np.random.default_rng(0))[: len(distribution)]
+    rows, z = distribution.from_standard(u.T), distribution.dependence.scores(u)[place]
+    (values, step), moved = _moved_values(distribution.marginals[place], z), rows.copy()
+    before, rises = model.surrogate.predict(rows)[0], []
+    for column in values:
+        moved[:, place] = column
+        rises.append(model.surrogate.predict(followed(distribution, rows, moved))[0] - before)
+    return np.array(rises) / step
 
 
 def _near_limit_state(

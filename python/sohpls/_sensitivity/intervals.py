@@ -12,7 +12,7 @@ from sohpls._checks.outliers import FAR_Z
 from sohpls._core import map_threads
 from sohpls._data.clusters import effective_number
 from sohpls._data.runs import estimating_rows
-from sohpls._distributions.derived import bootstrap
+from sohpls._distributions.bootstrap import bootstrap
 from sohpls._distributions.discrete import is_constant
 from sohpls._distributions.marginals import from_standard
 from sohpls._distributions.tails import lacks_variance

@@ -27,16 +27,18 @@ from sohpls._base.toml import FENCE, parse_toml, section, suggestion, typed
 from sohpls._diagnostics.delivery import warn
 from sohpls._diagnostics.diagnostic import diagnose
 from sohpls._distributions.categorical import Categorical
+from sohpls._distributions.conditional import Conditional
 from sohpls._distributions.conversion import as_marginal, refuse_mistaken_bounds
 from sohpls._distributions.dependence.statement import KINDS, matrix_pairs
 from sohpls._distributions.discrete import Discrete, checked_probabilities
 from sohpls._distributions.inputs import Inputs
-from sohpls._distributions.records import FAMILIES, scipy_family
+from sohpls._distributions.records import FAMILIES
 from sohpls._distributions.salib import is_problem
-from sohpls._distributions.scipy.functions import shape_names
+from sohpls._distributions.scipy.functions import scipy_family, shape_names
 from sohpls._study.salib_file import salib_problem
 
 _KINDS = (*FAMILIES, "discrete", "categorical", "fixed")
+_BY_LOGARITHM = ("log_mean", "log_std", "shift", "lower", "upper")
 _ALIASES = {
     **dict.fromkeys(("dist", "type", "law"), "distribution"),
     **dict.fromkeys(("sd", "stdev", "stddev"), "std"),
@@ -218,6 +220,8 @@ def _maximum(fields: dict[str, Any]) -> Any:
     if (count := fields.pop("maximum_of", None)) is None:
         return _law(fields)
     refuse_mistaken_bounds(law := _law(fields))
+    if isinstance(law, Conditional):
+        raise SohplsError("maximum_of takes a distribution with no formulas.")
     return as_marginal(law).maximum_of(positive_number("maximum_of", _number("maximum_of", count)))
 
 
@@ -230,9 +234,14 @@ def _law(fields: dict[str, Any]) -> Any:
         section(fields, kind, ("labels", "probabilities"))
         labels = typed("labels", fields.get("labels"), list, "a list")
         return Categorical(labels, fields.get("probabilities"))
+    texts = [value for value in fields.values() if isinstance(value, str)]
+    if kind != "fixed" and not all(map(_is_number, texts)):
+        return Conditional(kind, **fields)
     numbers = {key: _number(key, value) for key, value in fields.items()}
     if kind == "fixed":
         return finite_number("value", section(numbers, kind, ("value",)).get("value"))
+    if kind == "lognormal" and numbers.keys() & {"log_mean", "log_std"}:
+        numbers = _by_moments(section(numbers, kind, _BY_LOGARITHM))
     # SciPy has a beta and a gamma too, which are known by their own parameters.
     is_scipys = kind in ("beta", "gamma") and {"a", "b", "loc", "scale"} & {*numbers}
     if kind in FAMILIES and not is_scipys:
@@ -257,6 +266,19 @@ def _law(fields: dict[str, Any]) -> Any:
     return family(**given)
 
 
+def _by_moments(numbers: dict[str, float]) -> dict[str, float]:
+    """A lognormal's parameters, from those of its logarithm."""
+    variance = positive_number("log_std", numbers.pop("log_std", None)) ** 2
+    with np.errstate(over="ignore"):
+        size = np.exp(finite_number("log_mean", numbers.pop("log_mean", None)) + variance / 2)
+        std = size * np.sqrt(np.expm1(variance))
+    return numbers | {"mean": float(numbers.get("shift", 0) + size), "std": float(std)}
+
+
+def _is_number(text: str) -> bool:
+    return finite_or_none(text.strip()) is not None
+
+
 def _number(name: str, value: Any) -> float:
     quoted = finite_or_none(value.strip()) if isinstance(value, str) else None
     return finite_number(name, value if quoted is None else quoted)
@@ -278,7 +300,7 @@ def _discrete(fields: dict[str, Any]) -> Discrete:
 
 def correlation_arguments(given: Any) -> dict[str, Any]:
     """The arguments of `Inputs` that a [correlation] section gives."""
-    settings = section(given, "[correlation]", ("kind", "pairs", "blocks"))
+    settings = section(given, "[correlation]", ("kind", "pairs", "blocks", "copulas"))
     kind = typed("kind", settings.get("kind", "pearson"), str, "text").strip().lower()
     stated: Pairs = []
     for pair in typed("pairs", settings.get("pairs", []), list, "a list"):
@@ -288,8 +310,9 @@ def correlation_arguments(given: Any) -> dict[str, Any]:
         stated.append(((first, second), pair[2]))
     for block in typed("blocks", settings.get("blocks", []), list, "a list of tables"):
         stated += _block(section(block, "A block", ("inputs", "value", "matrix")))
-    if not stated:
-        raise SohplsError("[correlation] needs pairs or blocks.")
+    copulas = _copulas(typed("copulas", settings.get("copulas", []), list, "a list"))
+    if not (stated or copulas):
+        raise SohplsError("[correlation] needs pairs, blocks or copulas.")
     pairs: dict[tuple[str, str], Any] = {}
     for (first, second), value in stated:
         if pairs.setdefault((first, second), value) != value:
@@ -297,7 +320,22 @@ def correlation_arguments(given: Any) -> dict[str, Any]:
                 f"The correlation of {first!r} and {second!r} cannot be both "
                 f"{pairs[first, second]} and {value}."
             )
-    return {"correlation": pairs, "correlation_kind": one_of("kind", kind, KINDS)}
+    return {
+        "correlation": pairs or None,
+        "correlation_kind": one_of("kind", kind, KINDS),
+        "copulas": copulas or None,
+    }
+
+
+def _copulas(rows: list[Any]) -> dict[tuple[str, ...], list[Any]]:
+    copulas: dict[tuple[str, ...], list[Any]] = {}
+    for row in rows:
+        if not (isinstance(row, list) and len(row) > 3):
+            raise SohplsError(f'A copula must read like ["P1", "P2", "gumbel", 1.1], not {row!r}.')
+        if (pair := tuple(_names(row[:2]))) in copulas:
+            raise SohplsError("The copula of {!r} and {!r} is stated twice.".format(*pair))
+        copulas[pair] = [row[2], *(_number("A copula's parameter", value) for value in row[3:])]
+    return copulas
 
 
 def _names(given: Any) -> list[str]:

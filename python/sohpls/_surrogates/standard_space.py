@@ -32,8 +32,7 @@ class InStandardSpace:
     @property
     def cost(self) -> float:
         """Roughly the nanoseconds for one point."""
-        sizes = [len(block.members) for block in self.dependence.blocks]
-        return self.surrogate.cost + sum(size * (10 + size / 10) for size in sizes)
+        return self.surrogate.cost + sum(block.cost for block in self.dependence.blocks)
 
     def __call__(self, u: Floats) -> Floats:
         """Outputs x points."""

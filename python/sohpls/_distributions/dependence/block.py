@@ -13,6 +13,7 @@ from typing import ClassVar
 import numpy as np
 
 from sohpls._base.arrays import Bools, Floats, Ints
+from sohpls._distributions.designs import normal_batches
 
 # By a discrete member's place, the scores between which it has each of its values.
 Steps = Mapping[int, Floats]
@@ -51,6 +52,22 @@ class Block(ABC):
     def identity(self) -> Hashable:
         """A value that two blocks share only if they are the same distribution."""
         return id(self)
+
+    @property
+    def cost(self) -> float:
+        """Roughly the nanoseconds that `scores` takes for one point."""
+        return len(self.members) * (10 + len(self.members) / 10)
+
+    @property
+    def conditioning_cost(self) -> float:
+        """The same for `given`, or 0 where that is no slower."""
+        return 0.0
+
+    @property
+    def correlation(self) -> Floats:
+        """The correlation matrix of the scores, to about three digits."""
+        scores = self.scores(next(normal_batches(len(self.members), 2**14, stream=9)))
+        return np.asarray(np.corrcoef(scores))
 
     def design_scores(self, u: Floats) -> Floats:
         """`scores`, such that a point's last bits do not depend on the other points."""

@@ -32,6 +32,10 @@ class GaussianBlock(Block):
     def identity(self) -> Hashable:
         return self.members.tobytes(), self.matrix.tobytes()
 
+    @property
+    def correlation(self) -> Floats:
+        return self.matrix
+
     def scores(self, u: Floats) -> Floats:
         return multiply(self.factor, u)
 

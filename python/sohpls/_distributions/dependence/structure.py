@@ -31,6 +31,11 @@ class Dependence:
     def members(self) -> Ints:
         return np.concatenate([np.zeros(0, np.intp), *(block.members for block in self.blocks)])
 
+    @property
+    def conditioning_cost(self) -> float:
+        """Roughly the nanoseconds that one point takes to be drawn given each input in turn."""
+        return sum((1 + len(block.members)) * block.conditioning_cost for block in self.blocks)
+
     def partition(self, count: int) -> list[Block]:
         """The blocks, and then one for each of the other inputs among the first `count`."""
         alone = np.setdiff1d(np.arange(count), self.members)
@@ -109,7 +114,11 @@ class Dependence:
         """How many standard deviations each `exact` score lies from where the others put it."""
         departures = np.zeros(scores.shape)
         for block in self.blocks:
-            if len(rows := block.members[inside := exact[block.members]]) > 1:
+            rows = block.members[inside := exact[block.members]]
+            if not block.is_linear:
+                departures[block.members] = np.abs(block.whitened(scores[block.members]))
+                departures[block.members] *= inside.all()
+            elif len(rows) > 1:
                 factor = block.factor[inside]
                 precision = np.linalg.inv(multiply(factor, factor.T)).astype(float)
                 sizes = np.abs(multiply(precision, scores[rows]))

@@ -33,6 +33,7 @@ class Sample:
     names: list[str]
     marginals: list[Marginal]
     columns: Floats  # inputs x rows
+    effective: Floats  # the number of independent rows that each column is worth
 
     @cached_property
     def ranks(self) -> Floats:
@@ -56,14 +57,10 @@ class Sample:
         from_sobol = alternates(self.ranks)
         return from_sobol & from_sobol[:, None] & ~np.eye(len(from_sobol), dtype=bool)
 
-    @cached_property
+    @property
     def effective_rows(self) -> float:
-        """How many independent rows the table is worth, which is fewer for a Markov chain."""
-        count = self.columns.shape[1]
-        lags = np.sum(units(self.ranks[:, 1:]) * units(self.ranks[:, :-1]), axis=1)
-        # A table that is sorted by one column is no chain.
-        lag = float(np.sort(lags)[(len(lags) - 1) // 2].clip(0, 1))
-        return max(min(count, 10.0), count * (1 - lag) / (1 + lag) if lag > 0.3 else count)
+        """Two columns are correlated by chance as far as the better mixed of them allows."""
+        return float(np.sort(self.effective)[min(1, len(self.effective) - 1)])
 
 
 def units(columns: Floats) -> Floats:

@@ -10,7 +10,7 @@ from scipy.special import expit, logit, ndtr, ndtri
 from sohpls._base.arrays import Floats, Ints, mid_ranks
 from sohpls._distributions.conversion import as_marginal
 from sohpls._distributions.discrete import Discrete, Fixed
-from sohpls._distributions.marginals import Marginal, from_standard, to_standard
+from sohpls._distributions.marginals import Marginal, from_standard, log_density, to_standard
 from sohpls._distributions.tabulated import GRID, REACH, Smoothed, mixture_quantiles
 
 # A column is discrete if it has at most this many values, and each comes up three times on average.
@@ -32,37 +32,58 @@ class _Candidate(NamedTuple):
     penalty: float
 
 
-def estimate_marginal(column: Floats) -> Marginal:
+def has_few_values(counts: Ints) -> bool:
+    return len(counts) <= min(_FEW_VALUES, counts.sum() / 3)
+
+
+def piles_at_ends(counts: Ints) -> Ints:
+    """How often the least and the greatest value occur, if that is far more than the next ones."""
+    ends = counts[[0, -1]]
+    return ends * (ends > 4 * np.array([counts[1:4].max(), counts[-4:-1].max()]) + 1)
+
+
+def estimate_marginal(column: Floats, worth: float = 1.0) -> Marginal:
+    """`worth` is that of one row, in independent ones."""
     x = np.sort(column)
     values, counts = np.unique(x, return_counts=True)
     if len(values) == 1:
         return Fixed.at(float(x[0]))
-    if len(values) <= min(_FEW_VALUES, len(x) / 3):
+    if has_few_values(counts):
         return Discrete(values, counts / len(x))
-    # A pile at an end, such as a load that is often 0, is far higher than the next values'.
-    piles = counts[[0, -1]] * (
-        counts[[0, -1]] > np.maximum(_PILE * len(x), 4 * counts[[1, -2]] + 1)
-    )
-    if piles.any() and len(values) > 4:
+    piles = piles_at_ends(counts)
+    if (piles := piles * (piles > _PILE * len(x))).any() and len(values) > 4:
         return _with_piles(x, *piles.tolist())
     with np.errstate(all="ignore"):
-        scored = [
-            (marginal.logpdf(x).sum() - penalty, marginal) for marginal, penalty in _candidates(x)
-        ]
+        scored = [(law.logpdf(x).sum() - cost / worth, law) for law, cost in candidates(x)]
     score, best = max(scored, key=lambda pair: np.nan_to_num(pair[0], nan=-np.inf))
     if _distance(best.cdf(values), counts) > max(_REJECTED / math.sqrt(len(x)), _CLEAR_DISTANCE):
         gain, mixture = best_mixture(x)
-        if gain > score:
+        if gain > score and (worth == 1 or _mixture_carries_over(column, best.dist.name)):
             return mixture
     return _with_soft_edges(best, x) if best.dist.name.endswith("uniform") else as_marginal(best)
 
 
-def fits_badly(marginal: Marginal, column: Floats) -> bool:
+def _mixture_carries_over(column: Floats, family: str) -> bool:
+    """Whether a mixture for each half of a record is likelier on the other than the family is.
+
+    Rows that are correlated in time have bumps by chance, which a mixture would follow.
+    """
+    halves, gain = [np.sort(half) for half in np.array_split(column, 2)], 0.0
+    for seen, held in (halves, halves[::-1]):
+        with np.errstate(all="ignore"):
+            each = [law.logpdf(held) for law, _ in candidates(seen) if law.dist.name == family]
+            gain += log_density(best_mixture(seen)[1], held).sum()
+            gain -= max(map(np.sum, each), default=-np.inf)
+    return not gain < 0
+
+
+def fits_badly(marginal: Marginal, column: Floats, rows: float) -> bool:
+    """The column is worth so many independent `rows`."""
     if isinstance(marginal, Discrete):
         return False
     values, counts = np.unique(column, return_counts=True)
     return _distance(ndtr(to_standard(marginal, values)), counts) > max(
-        _BAD / len(column) ** 0.5, _BAD_DISTANCE
+        _BAD / rows**0.5, _BAD_DISTANCE
     )
 
 
@@ -84,7 +105,7 @@ def _with_piles(x: Floats, lower: int, upper: int) -> Smoothed:
     return Smoothed.of(quantiles, f"{(lower + upper) / len(x):.0%} on a bound")
 
 
-def _candidates(x: Floats) -> Iterator[_Candidate]:
+def candidates(x: Floats) -> Iterator[_Candidate]:
     """Each family's maximum-likelihood fit, on standardised values that suit any solver."""
     from scipy import stats
 

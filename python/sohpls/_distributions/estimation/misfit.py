@@ -1,4 +1,4 @@
-"""Whether a Gaussian copula suits a table's columns."""
+"""Whether an estimated copula suits a table's columns."""
 
 import math
 from collections.abc import Iterator
@@ -27,18 +27,32 @@ _NARROW = 0.9
 _MOST_PAIRS, _DRAWS = 3000, 4096
 
 
+def _limits(data: Sample, labels: int) -> tuple[float, float]:
+    """The standard errors by which a test rejects, and the correlation at which it does."""
+    errors = float(-ndtri(FALSE_ALARM / 3 / (len(data.names) + labels) ** 2))
+    return errors, max(errors / math.sqrt(data.effective_rows), _CLEAR_MISFIT)
+
+
+def misfit_sizes(data: Sample, copula: Dependence, labels: int = 0) -> Floats:
+    """For each pair, a number that is above 1 if the copula is rejected for it.
+
+    The members of a block that is not Gaussian are judged by their innovations.
+    """
+    scores, (errors, limit) = copula.latent(data.marginals, data.scores), _limits(data, labels)
+    scores = Dependence([block for block in copula.blocks if not block.is_linear]).whitened(scores)
+    copula = Dependence([block for block in copula.blocks if block.is_linear])
+    sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
+    sizes = np.maximum(sizes, _asymmetries(scores, copula, data.effective_rows))
+    return np.triu(sizes, 1) * ~data.designed
+
+
 def check_copula(
     data: Sample, copula: Dependence, indicators: dict[str, Floats]
 ) -> list[Diagnostic]:
     """`indicators` has a row for each label of each category."""
     names, scores, diagnostics = data.names, copula.latent(data.marginals, data.scores), []
-    tests = 3 * (len(scores) + sum(map(len, indicators.values()))) ** 2
-    errors = float(-ndtri(FALSE_ALARM / tests))
-    limit = max(errors / math.sqrt(data.effective_rows), _CLEAR_MISFIT)
-    sizes = np.maximum(_misfits(scores, copula) / limit, _widths_missed(data, copula, errors))
-    sizes = np.maximum(sizes, _asymmetries(scores, copula, data.effective_rows))
-    pairs = np.argwhere(np.triu((sizes > 1) & ~data.designed, 1)).tolist()
-    found = sorted(pairs, key=lambda pair: -sizes[*pair])
+    sizes = misfit_sizes(data, copula, labels := sum(map(len, indicators.values())))
+    found = sorted(np.argwhere(sizes > 1).tolist(), key=lambda pair: -sizes[*pair])
     thinning = scores.shape[1] // data.effective_rows
     if found:
         named = [(names[a], names[b]) for a, b in found]
@@ -46,7 +60,7 @@ def check_copula(
         diagnostics.append(diagnose("copula_misfit", "pairs", inputs=inputs, pairs=named))
     elif left := find_dependence(names, copula.whitened(scores).T[:: int(thinning)]):
         diagnostics.append(diagnose("copula_misfit", "constraint", inputs=left.names))
-    if tied := list(_tied_categories(scores, indicators, limit)):
+    if tied := list(_tied_categories(scores, indicators, _limits(data, labels)[1])):
         diagnostics.append(diagnose("dependent_category", inputs=tied))
     return diagnostics
 

@@ -28,6 +28,14 @@ def family_of(distribution: Any) -> Any:
     return getattr(distribution, "dist", distribution)
 
 
+def scipy_family(name: str) -> Any:
+    """SciPy's distribution of that name, or None."""
+    import scipy.stats as stats
+
+    family = vars(stats).get(name)
+    return family if isinstance(family, stats.rv_continuous | stats.rv_discrete) else None
+
+
 def shape_names(family: Any) -> list[str]:
     return (family.shapes or "").replace(",", " ").split()
 

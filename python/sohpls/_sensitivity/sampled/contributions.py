@@ -25,6 +25,8 @@ from sohpls._sensitivity.sampled.control_variate import ControlVariate
 
 # A batch takes about 12 ms, and an index usually a quarter of a second.
 _BATCH_NANOSECONDS, _USUAL_BATCHES = 1.2e7, 20
+# A batch of Markov chains is longer, since each of their steps has a fixed cost.
+_CHAINS_NANOSECONDS = 3e8
 # The least points of a batch. A refit has one batch, in which a single point must not stand out.
 _LEAST_POINTS, _REMAINDER_POINTS = 128, 32
 # Above this kurtosis, centring on the squares adds more scatter than it removes.
@@ -78,7 +80,11 @@ class Contributions:
         cost = control.sweep_cost + 3 * control.model.cost + 200 * control.model.dimension
         least = _REMAINDER_POINTS if control.remainder and not rough else _LEAST_POINTS
         count = affordable(budget, cost, least, _MOST_ENTRIES // control.model.dimension)
-        points, effort = self._batches(count, budget), float(_USUAL_BATCHES)
+        effort = float(_USUAL_BATCHES)
+        if drawing := control.model.dependence.conditioning_cost:
+            count = affordable(_CHAINS_NANOSECONDS, drawing, least, count)
+            effort *= min(1, 4 * _BATCH_NANOSECONDS / drawing / count)
+        points = self._batches(count, budget)
         if control.remainder:
             effort *= min(1, budget / cost / count)
         # Drawing a batch costs about as much as moving an eighth of the players. Redrawing the

@@ -123,7 +123,8 @@ def omitted_variances(model: InStandardSpace, abridged: InStandardSpace) -> Floa
 
 def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
     """Outputs x values: E[output | one input], which draws the others given it."""
-    count = affordable(5e8, len(x) * model.cost, 16, 2048)
+    cost = model.cost + model.dependence.conditioning_cost / (1 + model.dimension)
+    count = affordable(5e8, len(x) * cost, 16, 2048)
     u = next(normal_batches(model.dimension, count, stream=7))
     if place not in model.inputs:
         return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
