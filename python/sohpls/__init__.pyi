@@ -51,6 +51,8 @@ from ._running.command import Command as Command
 from ._running.run import run as run
 from ._running.store import StoredRuns as StoredRuns
 from ._running.store import read_store as read_store
+from ._sensitivity.delta import DeltaIndices as DeltaIndices
+from ._sensitivity.effects import Effect as Effect
 from ._sensitivity.results import ShapleyEffects as ShapleyEffects
 from ._sensitivity.results import SobolIndices as SobolIndices
 from ._sensitivity.salib_result import SalibResult as SalibResult

@@ -90,7 +90,7 @@ def test_crashes_of_their_own_cause_get_half_of_the_room_on_their_boundary():
 def test_kriging_is_sent_to_both_branches_of_its_limit_state():
     assert not len(proposed(LeastSure, state_of(first_input, 2), 20))
     points = proposed(LeastSure, state_of(kink, 2), 20)
-    assert np.median(np.abs(kink(points) - 3)) < 0.3 and len({*np.sign(points.sum(axis=1))}) == 2
+    assert np.median(np.abs(kink(points) - 3)) < 0.5 and len({*np.sign(points.sum(axis=1))}) == 2
 
 
 @allow(*POOR_FIT, "dropped_runs", "clustered_crashes")

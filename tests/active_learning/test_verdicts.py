@@ -84,3 +84,5 @@ def test_an_estimate_that_swings_or_is_refuted_cannot_end_in_a_narrow_interval()
     assert _allowing_for_a_swing(found, holding).interval == found.interval
     assert _allowing_for_a_swing(found, holding, True).interval == pytest.approx((p / 2, 3 * p))
     assert _allowing_for_a_swing(found, missing).interval == pytest.approx((p / 4, 4 * p))
+    vague = Step(50, p / 10, (p / 100, 100 * p))
+    assert _allowing_for_a_swing(found, vague).interval == pytest.approx((p / 10, 10 * p))

@@ -28,12 +28,13 @@ def test_a_formula_is_arithmetic():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        *((text, "is not a formula") for text in ("a.real", "a[0]", "a if a else 1", "a < 1", "")),
-        *((text, "is not a formula") for text in ("open('f')", "exp(a, a)", "exp(x=a)", "True")),
-        *((text, "is not a formula") for text in ("lambda: 1", "a; a", "a\0", "1j", "min(*a, a)")),
+        *((text, "not a formula") for text in ("a.real", "a[0]", "a if a else 1", "a < 1", "")),
+        *((text, "not a formula") for text in ("open('f')", "exp(a, a)", "exp(x=a)", "True")),
+        *((text, "not a formula") for text in ("lambda: 1", "a; a", "a\0", "1j", "min(*a, a)")),
         ("(" * 60 + "a" + ")" * 60, "nested 50 deep"),
         ("-" * 900 + "a", "nested 50 deep"),
         ("a" + "+a" * 5000, "may have 1,000 characters"),
+        ("min(a, 2,5)", "'2,5' may have a decimal comma"),
         ("pi * a", "name 'pi', but the inputs are"),
         ("b", "in a circle"),
         ("log(a)", r"not valid at a = -.*Bound those inputs"),
@@ -47,7 +48,10 @@ def test_anything_else_is_refused(text, message):
 def test_bad_statements_are_refused():
     follower = Conditional("normal", mean="a", std=1)
     for build, message in (
-        (lambda: Conditional("normal", mean="a"), "takes 'mean', 'std', but it has 'mean'"),
+        (
+            lambda: Conditional("normal", mean="a"),
+            "takes 'mean', 'std', but it has 'mean'. cov may",
+        ),
         (lambda: Conditional("poisson", mu="a"), "continuous"),
         (lambda: Conditional("normal", mean="a", std=None), "std: .*finite number"),
         (lambda: Inputs({"a": sohpls.Categorical(["u", "v"]), "b": follower}), "on numbers"),

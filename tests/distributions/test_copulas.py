@@ -42,7 +42,9 @@ def test_a_copula_is_that_of_openturns(copula, reference):
     assert_allclose(ndtr(inputs.to_standard(X)[:, 1]), expected, atol=1e-7)
     densities = np.exp(joint_distribution(inputs).log_density(X))
     assert_allclose(densities, np.ravel(reference.computePDF(X)), rtol=1e-6)
-    survival = pair(f"survival {copula[0]}", *copula[1:], marginal=Uniform(0, 1))
+    # The other families are their own survival copulas.
+    word = "survival " * (copula[0] in ("gumbel", "Clayton")) + copula[0]
+    survival = pair(word, *copula[1:], marginal=Uniform(0, 1))
     assert_allclose(survival.to_standard(1 - X), -inputs.to_standard(X), atol=1e-6)
 
 
@@ -102,6 +104,18 @@ def test_draws_given_some_inputs_are_those_of_importance_sampling(known):
     logs = distribution.log_density(wide) - stats.norm.logpdf(wide[:, ~mask], 0, 1.5).sum(axis=1)
     assert_allclose(drawn.mean(axis=1), np.average(wide, 0, np.exp(logs)), atol=0.03)
     assert_allclose(np.cov(drawn), np.cov(wide.T, aweights=np.exp(logs)), atol=0.04)
+
+
+@pytest.mark.parametrize("chained", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_indices_hold_where_the_tails_are_dependent(chained):
+    load, student = sohpls.Gumbel(mean=10, std=2), ("student", 0.5, 4)
+    # A third input that is all but independent makes the first follow two known ones.
+    copulas = {("x1", "x2"): student} | {("x1", "x3"): ("frank", 0.01)} if chained else {}
+    inputs = Inputs([load] * 3, copulas=copulas or {("x1", "x2"): student})
+    X = inputs.sample(40, seed=0)
+    found = sohpls.OLS(inputs, 4).fit(X, X[:, 0] + 2 * X[:, 1]).sobol(0.95)
+    # The copula is symmetric, so the first total is a quarter of the second. It is by quadrature.
+    assert holds(found.total_interval[:2], [0.10859, 0.43436])
 
 
 def test_gaussian_pairs_give_the_indices_of_their_correlation_matrix():

@@ -148,3 +148,20 @@ def test_a_search_converges_although_its_distribution_is_uncertain():
     inputs = sohpls.Inputs.from_data(normals(2).sample(100, seed=0))
     found = sohpls.refine_failure(lambda X: X @ [1, 2], inputs, above=5, seed=0)
     assert found.converged and found.runs < 200 and found.interval[1] > 2 * found.probability
+
+
+@allow(*ON_THE_LAWS, "near_misses", "extrapolated_probability")
+@pytest.mark.parametrize(("limit", "step"), [(16, 1), (16, 0.5), (11, 1)])
+def test_a_rounded_record_is_censored_too(limit, step):
+    held = 0
+    for seed in range(4):
+        wind = 10 * np.random.default_rng(seed).weibull(2, 5000)
+        record = {"v": (np.minimum(wind, limit) / step).round() * step}
+        inputs = sohpls.Inputs.from_data(record, censored=["v"])
+        X = inputs.sample(40, seed=0)
+        found = sohpls.fit(X, X[:, 0], inputs).failure_probability(above=21.46, seed=0)
+        held += holds(found.interval, 0.01)
+    assert held >= 3
+    if limit == 16:
+        with pytest.raises(sohpls.SohplsError, match="gauge's limit"):
+            sohpls.Inputs.from_data(record)

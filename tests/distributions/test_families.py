@@ -166,3 +166,10 @@ def test_a_correlation_with_a_truncated_normal_is_that_of_its_values():
     laws = {"a": Normal(mean=0, std=1, lower=0.5), "b": Normal(mean=0, std=1)}
     X = sohpls.Inputs(laws, correlation={("a", "b"): 0.7}).sample(8192, seed=0)
     assert np.corrcoef(X.T)[0, 1] == pytest.approx(0.7, abs=0.005)
+
+
+def test_a_wrong_word_is_refused_with_the_right_ones():
+    with pytest.raises(sohpls.SohplsError, match=r"Weibull takes 'mean', .* and not 'shape'"):
+        sohpls.Weibull(shape=1.5, mean=2)
+    with pytest.raises(sohpls.SohplsError, match=r"Normal takes .* not values with no name"):
+        sohpls.Normal(10, 1)

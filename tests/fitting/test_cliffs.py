@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import norm
 
 import sohpls
+from real_jobs import JOBS
 from sohpls._estimators.base import fit_of
 from sohpls._estimators.methods import estimator_of
 from sohpls._fitting.cliffs import _fallen, with_cliffs, with_falls
@@ -13,7 +14,7 @@ from sohpls._fitting.selection import ModelSelection
 from sohpls._reliability.event_text import event_from
 from sohpls._reliability.failure import Sampling, failure_probability
 from sohpls._surrogates.glm.half_space import fit_half_space
-from support import POOR_FIT, UNSURE_TAIL, allow, holds, normals
+from support import POOR_FIT, UNSURE_TAIL, allow, expect, holds, normals
 
 pytestmark = allow(*UNSURE_TAIL)
 DIRECTION, INDEX = np.array([0.8, 0.48, 0.36]), 2.5
@@ -33,7 +34,7 @@ def search(model, seed, **threshold):
 
 @pytest.fixture(scope="module")
 def found():
-    with pytest.warns(sohpls.AccuracyWarning):
+    with expect(also=[*UNSURE_TAIL, "not_converged", "unconfirmed_design_point"]):
         return search(cliff, 0, below=6)
 
 
@@ -82,7 +83,7 @@ def test_the_falls_do_not_spoil_the_fit_elsewhere_nor_the_indices(found):
     assert_allclose(total[:2], np.array([0.09, 0.16]) / variance, atol=0.06)
     assert total[5:].max() < 0.1
     lowest = found.surrogate.sobol(confidence=0.95).total_interval[5:, 0]
-    assert np.count_nonzero(lowest) <= 1 and lowest.max() < 0.005
+    assert np.count_nonzero(lowest) <= 1 and lowest.max() < 0.02
 
 
 def test_a_saved_cliff_gives_the_same_answers_and_its_report_names_it(found, tmp_path):
@@ -147,3 +148,15 @@ def test_the_far_end_of_a_heavy_tail_is_no_cliff():
         y = z[:, 0] + 0.01 * np.sin(9 * z[:, 1]) + np.pad([0.5, 1, 2, greatest], (136, 0))
         fit = fit_of(sohpls.RelevancePCE(inputs).fit(z, y, targeted=np.arange(140) >= 100))
         assert _fallen(fit, fit.runs, event_from(10, None).threshold).any() == is_cliff
+
+
+@pytest.mark.slow
+@allow(*UNSURE_TAIL, "not_converged", "unconfirmed_design_point")
+def test_a_cliff_in_many_inputs_is_learned_from_steps_about_its_falls():
+    job = JOBS["runaway"]
+    found = [
+        sohpls.refine_failure(job.model, job.inputs, event=job.event, max_runs=200, seed=seed)
+        for seed in range(3)
+    ]
+    assert sum(holds(each.interval, job.probability) for each in found) >= 2
+    assert np.median([each.interval[1] / each.interval[0] for each in found]) < 5

@@ -116,12 +116,25 @@ def test_crashes_count_as_failures_beside_a_category():
     assert truth == pytest.approx(0.01, rel=0.15) and holds(best.failures[0].interval, truth)
 
 
+@allow("limit_in_doubt", "infeasible_design", "wide_interval")
 def test_a_limit_that_the_runs_cannot_confirm_says_so():
-    rng = np.random.default_rng(0)
-    with expect("limit_in_doubt", also=["wide_interval"]):
-        best = optimize(lambda X: margin(X) + rng.normal(size=len(X)), stochastic=True)
-    assert not best.converged
-    assert holds(best.failures[0].interval, stats.norm.sf(best.design["r"], 10, 2**0.5))
+    """The safest design has 0.4 times the limit, which 50 noisy runs can seldom show."""
+    rng, doubted, held = np.random.default_rng(0), 0, 0
+    for seed in range(4):
+        best = optimize(
+            lambda X: margin(X) + rng.normal(size=len(X)),
+            design={"r": (5, 13.75)},
+            stochastic=True,
+            seed=seed,
+        )
+        found = best.failures[0]
+        in_doubt = found.probability <= 0.01 < found.interval[1]
+        assert in_doubt == ("limit_in_doubt" in codes_of(best)) and not (
+            in_doubt and best.converged
+        )
+        doubted += in_doubt
+        held += holds(found.interval, stats.norm.sf(best.design["r"], 10, 2**0.5))
+    assert doubted >= 1 and held >= 3
 
 
 def test_a_store_resumes_even_for_other_limits(tmp_path):

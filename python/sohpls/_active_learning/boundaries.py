@@ -22,8 +22,15 @@ from sohpls._surrogates.standard_space import InStandardSpace
 
 # With this variance of a cliff's direction, runs go twice as far out, like the widest draws.
 _MOST_DOUBT = 0.75
-# With this one, no input's direction cosine has a standard error above 0.15.
+# With this one, no direction cosine has a standard error above 0.15.
 _KNOWN = 0.15**2
+# With this one, a run that is planned for a plane at an index of 3 misses it by about 1.
+_IN_DOUBT = 1 / 9
+# If half of the runs fell, so many would have a smaller share of falls only 1 time in 14.
+_LATEST, _FEW_FALLS = 12, 0.3
+# The correlation of a step with its start, as in subset simulation. About 40% of the steps then
+# stay in a region that has a tenth of the probability.
+_CORRELATION = 0.8
 
 
 class NearLimitState(Policy[SearchState]):
@@ -75,26 +82,38 @@ class CrashBoundaries(Policy[SearchState]):
 class CliffEdges(Policy[SearchState]):
     """Runs that are as likely to fall as not. A cliff takes its share of the probability.
 
-    While its direction is in doubt, those runs lie further out than the plane itself.
+    While its direction is in doubt, those runs lie further out than the plane itself. If few of the
+    last ones fell even so, the next are steps from the runs that did.
     """
 
     def propose(self, room: int, chosen: Floats, rng: np.random.Generator) -> Floats:
         points = chosen[:0]
         for cliff in self.state.cliffs:
             distance, variance = _distance_and_variance(cliff)
-            doubt = min(variance, _MOST_DOUBT)
-            # The mean of unit directions with that variance is so much shorter than each.
-            state = LimitState(cliff.model, Threshold(distance * ((1 - doubt) ** -0.5 - 1), 1))
+            doubt, latest = min(variance, _MOST_DOUBT), cliff.runs.values[0, -_LATEST:]
             share = min(ndtr(doubt**0.5 - distance) / max(self.state.probability, 1e-300), 1)
             count = math.ceil(share * (room - len(points)))
-            points = np.vstack(
-                [_near_limit_state(state, explore(state, rng), count, 0, True, rng), points]
-            )
+            if variance > _IN_DOUBT and np.mean(latest > 0) < _FEW_FALLS:
+                found = _near_falls(cliff, count, rng)
+            else:
+                # The mean of unit directions with that variance is so much shorter than each.
+                state = LimitState(cliff.model, Threshold(distance * ((1 - doubt) ** -0.5 - 1), 1))
+                found = _near_limit_state(state, explore(state, rng), count, 0, True, rng)
+            points = np.vstack([found, points])
         return points
 
     @cached_property
     def is_finished(self) -> bool:
         return all(_distance_and_variance(cliff)[1] < _KNOWN for cliff in self.state.cliffs)
+
+
+def _near_falls(cliff: FittedEvent, count: int, rng: np.random.Generator) -> Floats:
+    """Crank-Nicolson steps from the runs that fell, at twice the inputs' spread."""
+    fallen = cliff.distribution.to_standard(cliff.runs.rows[cliff.runs.values[0] > 0])
+    starts = fallen[rng.integers(len(fallen), size=count)]
+    return _CORRELATION * starts + 2 * (1 - _CORRELATION**2) ** 0.5 * rng.standard_normal(
+        starts.shape
+    )
 
 
 def _distance_and_variance(cliff: FittedEvent) -> tuple[float, float]:

@@ -230,15 +230,15 @@ class Search(SequentialDesign):
 def _allowing_for_a_swing(
     found: FailureProbability, last: Step, refuted: bool = False
 ) -> FailureProbability:
-    """If the last interval did not hold this estimate, the next may move as far again.
+    """If the last interval did not hold this estimate, or that has more than doubled or halved, the
+    next may move as far again.
 
     Runs that have `refuted` the design point cannot narrow the last interval.
     """
     probability, ends = found.probability, [*last.interval] if refuted else []
-    if (
-        last.probability > 0 < probability
-        and not last.interval[0] <= probability <= last.interval[1]
-    ):
+    lower = max(last.interval[0], last.probability / 2)
+    upper = min(last.interval[1], 2 * last.probability)
+    if last.probability > 0 < probability and not lower <= probability <= upper:
         ends += last.probability, min(probability**2 / last.probability, 1.0)
     if not ends:
         return found

@@ -197,6 +197,12 @@ def output_number(names: list[str], output: str | int | None) -> int:
     return whole_number("output", output, 0, len(names) - 1)
 
 
+def independent_rows(distribution: JointDistribution, runs: Runs) -> float:
+    """What the `estimating_rows` are worth, which is infinitely many if there are none."""
+    origin = distribution.origin
+    return origin.effective_rows if origin else estimating_rows(distribution, runs) or np.inf
+
+
 def estimating_rows(distribution: JointDistribution, runs: Runs) -> int:
     """The rows from which the distribution was estimated, or 0 if it was stated."""
     if distribution.origin:

@@ -86,8 +86,13 @@ def _tilted(link: Link, correlation: float) -> Link:
 class _Composed(PairCopula):
     """The outer copula, whose innovation has the inner one with the given score."""
 
+    is_exchangeable = False
     outer: PairCopula
     inner: PairCopula
+
+    @property
+    def components(self) -> int:
+        return self.outer.components
 
     def scores(self, u: Floats, a: Floats) -> Floats:
         return self.outer.scores(self.inner.scores(u, a), a)

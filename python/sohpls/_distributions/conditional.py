@@ -101,6 +101,9 @@ def _check_names(kind: str, stated: Mapping[str, Any], needed: dict[str, bool]) 
         raise SohplsError(
             f"a conditional {kind} takes {listing(needed)}, but it has "
             f"{listing(stated) if stated else 'none of them'}."
+            + " cov may replace std." * ("std" in needed)
+            + " log_mean and log_std may replace the moments." * (kind == "lognormal")
+            + " lower and upper truncate it." * ("lower" not in needed)
         )
 
 

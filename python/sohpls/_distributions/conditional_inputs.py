@@ -163,7 +163,7 @@ def _marginal(
         at = ", ".join(f"{name} = {values[name][k]:.4g}" for name in named)
         raise SohplsError(
             f"the parameters of {conditionals[child]!r} are not valid"
-            + f" at {at}. Bound those inputs, or use min or max in the formulas" * bool(at)
+            + f" at {at}. Bound those inputs, or use min or max in the formulas" * bool(valid.any())
             + "."
         )
     if len(weights) == 1 and np.isinf([laws.lower, laws.upper]).all():

@@ -1,16 +1,18 @@
 """What the named families share: their moments, a characteristic value, a shift and bounds."""
 
+import inspect
 import math
 from abc import abstractmethod
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, TypeGuard, TypeVar
+from typing import Any, Self, TypeGuard, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
 
 from sohpls._base.arrays import Floats
 from sohpls._base.errors import SohplsError, finite_number, fraction, positive_number
+from sohpls._base.text import listing
 from sohpls._distributions.marginals import LARGEST_Z, Marginal, scores_between
 
 Kind = TypeVar("Kind", bound="Family")
@@ -29,6 +31,14 @@ class Family(Marginal):
 
     lower: float = -math.inf
     upper: float = math.inf
+
+    def __new__(cls, *positional: Any, **named: Any) -> Self:
+        """Python's own error would name a base class, and not the words that this one takes."""
+        known = inspect.signature(cls).parameters
+        if positional or named.keys() - known:
+            wrong = listing(named.keys() - known) if not positional else "values with no name"
+            raise SohplsError(f"{cls.__name__} takes {listing(known)} by name, and not {wrong}.")
+        return super().__new__(cls)
 
     def _state(self, **parameters: float | None) -> None:
         vars(self).update({key: value for key, value in parameters.items() if value is not None})
@@ -176,7 +186,9 @@ class ByMoments(Family):
 
     def _check(self) -> None:
         finite_number("mean", self.mean)
-        positive_number("std", self.std)
+        positive_number(
+            "std" if stated_cov(self) is None else "std, or cov times the mean,", self.std
+        )
         super()._check()
 
 

@@ -39,6 +39,10 @@ class Formula:
             raise SohplsError(f"a formula may have {_LONGEST:,} characters, not {len(text):,}.")
         brackets = [(mark == "(") - (mark == ")") for mark in re.sub(_QUOTED, "", text)]
         self._check_depth(int(np.cumsum(brackets).max(initial=0)))
+        if comma := re.search(r"(?<![\w.])\d+,\d+", re.sub(_QUOTED, "", text)):
+            raise SohplsError(
+                f"{comma[0]!r} may have a decimal comma. Write a point, or else a space after it."
+            )
         self._text = re.sub(rf"{_QUOTED}|\^", lambda found: found[1] or "**", text.strip())
         try:
             tree = ast.parse(self._text, mode="eval")
@@ -58,8 +62,9 @@ class Formula:
     @staticmethod
     def _refusal(part: str | None) -> SohplsError:
         return SohplsError(
-            f"{part!r:.80} is not a formula. One may have numbers, inputs, + - * / **, brackets "
-            f"and the functions {listing([*_OF_ONE, *_OF_SEVERAL], 20)}. Quote an unusual name."
+            f"{part!r:.80} is no number, and not a formula. One may have numbers, inputs, "
+            f"+ - * / **, brackets and the functions {listing([*_OF_ONE, *_OF_SEVERAL], 20)}. "
+            "Quote an unusual name."
         )
 
     def _compiled(self, node: ast.expr, depth: int) -> _Term:

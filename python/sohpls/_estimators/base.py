@@ -35,9 +35,12 @@ from sohpls._distributions.restating import place_of, restated
 from sohpls._estimators.regressor import Regressor
 from sohpls._estimators.summary import Summary, summarise
 from sohpls._fitting.crashes import predict_crash
+from sohpls._fitting.effects import effect_of
 from sohpls._fitting.fit import Fit, known_diagnostics, prepare_fit
+from sohpls._fitting.learning_curve import runs_needed
 from sohpls._fitting.model_file import write_model
 from sohpls._fitting.restated import RestatedFit, shift_to
+from sohpls._fitting.scales import with_spanning_logarithms
 from sohpls._fitting.selection import ModelSelection
 from sohpls._frames.floats import as_floats
 from sohpls._frames.run_outputs import RunOutputs
@@ -57,6 +60,8 @@ from sohpls._running.fingerprint.library_objects import library_parts
 from sohpls._running.ledger import failure_report
 from sohpls._running.runner import Runner
 from sohpls._running.workers.executors import Executor
+from sohpls._sensitivity.delta import DeltaIndices, delta_indices
+from sohpls._sensitivity.effects import Effect
 from sohpls._sensitivity.results import ShapleyEffects, SobolIndices
 from sohpls._surrogates.grouped import fit_groups
 from sohpls._surrogates.listed_terms import coefficients, highest_degree, intercepts, multi_indices
@@ -167,6 +172,7 @@ class Estimator(Regressor):
             method, self.inputs, X, y, drop_failed, targeted, gradients, units, declared, missing
         )
         warn(fit.diagnostics, DataWarning)
+        fit.method = with_spanning_logarithms(method, fit.runs, fit.distribution)
         with tracking():
             diagnostics = fit.result.diagnostics
         warn(diagnostics, DataWarning)
@@ -443,6 +449,113 @@ class Estimator(Regressor):
         """
         confidence, diagnostics = self._validated(confidence)
         return replace(self._fitted.variance.shapley(groups, confidence), diagnostics=diagnostics)
+
+    def effect(
+        self,
+        name: str | tuple[str, str],
+        values: ArrayLike | tuple[ArrayLike | None, ArrayLike | None] | None = None,
+        *,
+        output: str | int | None = None,
+        confidence: float = 0.95,
+    ) -> Effect:
+        """Compute an output's mean given each value of one input, or of a pair.
+
+        Inputs that depend on them take their distribution given those values.
+
+        Parameters
+        ----------
+        name : str or tuple of two str
+            The input or the pair.
+        values : array_like or tuple of two array_like, optional
+            The values of each, or a category's labels. By default they span those of the runs.
+        output : str or int, optional
+            An output's name or place. It is needed only if there are several.
+        confidence : float, default 0.95
+            The level of the intervals, each of which is for one value.
+
+        Returns
+        -------
+        Effect
+            The means and their intervals.
+
+        Raises
+        ------
+        SohplsError
+            If an input never varies in the runs, or a value lies outside its support.
+
+        Warns
+        -----
+        AccuracyWarning
+            If cross-validation casts doubt on the fit, or a value lies far beyond the runs.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> surrogate = sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs)
+        >>> surrogate.effect("x2", [1, 2]).mean.round(2)
+        array([2., 4.])
+        """
+        fit, confidence = self._fitted, fraction("confidence", confidence)
+        found = warned(effect_of(fit, name, values, fit.output_number(output), confidence))
+        return replace(found, diagnostics=self._diagnose(fit.validation) + found.diagnostics)
+
+    def delta(self, confidence: float | None = None) -> DeltaIndices:
+        """Compute Borgonovo's moment-independent indices.
+
+        Parameters
+        ----------
+        confidence : float, optional
+            The level of intervals. They need the refits of `cross_validate`.
+
+        Returns
+        -------
+        DeltaIndices
+            How far knowing each input moves the output's whole distribution, from 0 to 1.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs).delta().indices.round(1)
+        array([0.2, 0.5])
+        """
+        confidence, diagnostics = self._validated(confidence)
+        return replace(delta_indices(self._fitted.variance, confidence), diagnostics=diagnostics)
+
+    def runs_needed(self, error: float, *, output: str | int | None = None) -> int:
+        """Estimate the runs in all that would give a validation error.
+
+        The error is extrapolated as a power of the runs, from refits to a half of them and to
+        nearly all. Expect the error at that count to be right within a factor of about 3.
+
+        Parameters
+        ----------
+        error : float
+            The validation error that is wanted.
+        output : str or int, optional
+            An output's name or place. By default every output is to reach it.
+
+        Returns
+        -------
+        int
+            The count, which is that of the runs so far if they are enough.
+
+        Raises
+        ------
+        SohplsError
+            If the error does not yet fall with the runs, or the count would pass the limit on them.
+
+        Examples
+        --------
+        >>> inputs = sohpls.Inputs([sohpls.Normal(mean=0, std=1)] * 2)
+        >>> X = inputs.sample(200, seed=0)
+        >>> sohpls.fit(X, X[:, 0] + 2 * X[:, 1], inputs).runs_needed(error=1e-3)
+        200
+        """
+        fit = self._fitted
+        numbers = range(len(self.outputs_)) if output is None else [fit.output_number(output)]
+        return runs_needed(fit.validation, fraction("error", error), numbers)
 
     def _validated(self, confidence: float | None) -> tuple[float | None, list[Diagnostic]]:
         """The checked confidence, and the diagnostics. Only a confidence calls for the refits."""

@@ -28,8 +28,9 @@ from sohpls._validation.fold_models import FoldModels
 # A run is judged if the smooth fit puts it so many of its standard errors on the safe side. It
 # fell if it lies beyond half as many, and beyond this share of that margin.
 _CLEAR, _SHARE = 8, 0.25
-# The usual fall past the threshold is so many times the greatest residual of any other run.
-_GAP = 10
+# The usual fall past the threshold is so many times the greatest residual of a safe run, if
+# there are up to so many falls. For more it is the ratio that a power tail would give as seldom.
+_GAP, _FEW = 10, 4
 # At a cliff, so many runs pass the threshold for each that falls short of it. At a kink, fewer do.
 _STEEP = 3
 # A plane describes the falls if what it leaves unexplained has under a tenth of its variance.
@@ -154,7 +155,10 @@ def _fallen(fit: Fit, runs: Runs, threshold: Threshold) -> Bools:
             break
     # Large residuals of every size up to the falls' are a heavy tail, and no jump.
     passed = fell & ~safe
-    return fell & bool(passed.any() and np.median(rises[passed]) > _GAP * rises[~fell].max())
+    least = _GAP ** (_FEW / max(passed.sum(), _FEW)) * rises[safe & ~fell].max(initial=0)
+    # A run that was too near the threshold to be judged may have fallen as the others did.
+    fell |= (rises > least) & (rises > _SHARE * rises[passed].max(initial=0)) & ~safe
+    return fell & bool(passed.any() and np.median(rises[passed]) > least)
 
 
 def _at_new_levels(runs: Runs, known: Bools) -> Bools:

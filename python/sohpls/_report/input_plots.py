@@ -93,7 +93,8 @@ def _density(axes: Any, marginal: Marginal, estimate: Estimate | None) -> None:
             ranks, values = np.array(estimate.order_statistics).T
             span = np.array([min(span[0], values[0]), max(span[1], values[-1])])
             edges = np.linspace(values[0], values[-1], min(round(estimate.rows**0.5), 25) + 1)
-            axes.stairs(_histogram(ranks, values, edges), edges, fill=True, color=LIGHT)
+            axes.stairs(heights := _histogram(ranks, values, edges), edges, fill=True, color=LIGHT)
+            axes.set_ylim(0, 1.5 * heights.max())
         # Differences of the distribution function also show a point mass, as a spike.
         x = span[0] + np.ptp(span) * np.linspace(-0.02, 1.02, 301)
         axes.plot((x[1:] + x[:-1]) / 2, np.diff(marginal.cdf(x)) / np.diff(x), color=BLUE)

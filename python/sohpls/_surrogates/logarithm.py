@@ -28,7 +28,7 @@ class Exponential(Transformed):
 
     kind = "exponential"
 
-    bounds: Floats  # for each output: the greatest logarithm among the runs, or NaN
+    bounds: Floats  # for each output: a logarithm at or above those of the runs, or NaN
 
     def combined(self, values: Floats) -> Floats:
         inside = np.minimum(values, bounds := self.bounds[:, None])
@@ -56,11 +56,14 @@ def with_logarithms(runs: Runs, chosen: Bools) -> Runs:
 
 
 def fit_logarithms(
-    fit: Callable[[Runs], Fitted], runs: Runs, distribution: JointDistribution, chosen: Bools
+    fit: Callable[[Runs], Fitted], runs: Runs, distribution: JointDistribution, margins: Floats
 ) -> Fitted:
-    """What `fit` gives for the logarithms of the `chosen` outputs, on the outputs' own scale."""
-    fitted = fit(logarithms := with_logarithms(runs, chosen))
-    bounds = np.where(chosen, logarithms.values.max(axis=1), np.nan)
+    """What `fit` gives for the logarithms of some outputs, on the outputs' own scale.
+
+    Each one's bound lies its margin above the runs. An output whose margin is NaN is left as it is.
+    """
+    fitted = fit(logarithms := with_logarithms(runs, ~np.isnan(margins)))
+    bounds = logarithms.values.max(axis=1) + margins
     model = Exponential([fitted.model], distribution, bounds)
     candidates = fitted.candidates and _Exponentials(fitted.candidates, model)
     return fitted._replace(model=model, candidates=candidates)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import zip_longest
 
 import numpy as np
 
@@ -78,6 +79,7 @@ class Relevance(PolynomialMethod):
     kind, uses_gradients, yields_to_kriging = "relevance", True, True
 
     logarithms: Sequence[str] = ()  # the outputs that are fitted in their logarithm
+    margins: Sequence[float] = ()  # how far above the runs each of those is trusted; by default 0
     skips_remote: bool = False  # whether it leaves out the runs far outside the distribution
 
     @property
@@ -97,9 +99,11 @@ class Relevance(PolynomialMethod):
 
     def fit(self, runs: Runs, distribution: JointDistribution, refit: bool = False) -> Fitted:
         runs = runs.subset(used) if not (used := self.used(runs, distribution)).all() else runs
-        if (chosen := np.isin(runs.outputs, self.logarithms)).any():
+        if np.isin(runs.outputs, self.logarithms).any():
             fit = partial(replace(self, logarithms=()).fit, distribution=distribution, refit=refit)
-            return fit_logarithms(fit, runs, distribution, chosen)
+            known = dict(zip_longest(self.logarithms, self.margins, fillvalue=0.0))
+            margins = np.array([known.get(name, np.nan) for name in runs.outputs])
+            return fit_logarithms(fit, runs, distribution, margins)
         if (points := averaged(runs)) is not runs and not distribution.stated:
             distribution = distribution_of(points, None)
         self.check_count(len(runs := points))

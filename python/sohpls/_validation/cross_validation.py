@@ -11,6 +11,7 @@ from sohpls._base.arrays import Bools, Floats, Ints, Seed, batches, known_mean, 
 from sohpls._checks.coverage import Coverage
 from sohpls._data.clusters import few_clusters
 from sohpls._data.runs import Runs
+from sohpls._distributions.columns import extremes
 from sohpls._distributions.joint import JointDistribution
 from sohpls._surrogates.model import Model
 from sohpls._validation.fold_models import FoldModels
@@ -96,11 +97,26 @@ class CrossValidation:
             runs, residuals = self.runs, np.where(self.runs.known, 0.0, np.nan)
             for number, model in enumerate(models):
                 held = self.folds == number
-                residuals[:, held] = runs.values[:, held] - model.predict(runs.rows[held])
+                residuals[:, held] = self._residuals(model, held)
             held = self.folds < count
             noise = runs.noise_variances + self.model.noise_variances(runs.rows)
             self._refits[count] = Refits(models, residuals, held, self.fold_count, noise)
         return self._refits[count]
+
+    def _residuals(self, model: Model, held: Bools) -> Floats:
+        """With no distribution stated, a value far beyond the refit's own may also be taken at the
+        end of their range. The fit to all the runs has that value, and need not extrapolate."""
+        rows, values = self.runs.rows[held], self.runs.values[:, held]
+        residuals = values - model.predict(rows)
+        if self.distribution.stated:
+            return residuals
+        lowest, highest = extremes(self.runs.rows[~held])
+        far = np.abs(2 * rows - lowest - highest) > 2 * (highest - lowest)
+        far[:, list(self.runs.categories)] = False
+        if far.any():
+            others = values - model.predict(np.where(far, rows.clip(lowest, highest), rows))
+            residuals = np.where(np.abs(others) < np.abs(residuals), others, residuals)
+        return residuals
 
     def squared_errors(self, count: int | None = None) -> Floats:
         """Each output's mean squared error on the held-out space-filling runs, less their noise."""

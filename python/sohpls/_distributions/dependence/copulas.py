@@ -24,6 +24,12 @@ _NEWTON_STEPS = 8
 @dataclass(frozen=True)
 class PairCopula(ABC):
     name: ClassVar[str]
+    is_exchangeable: ClassVar[bool] = True  # whether it is the same with its variables swapped
+
+    @property
+    def components(self) -> int:
+        """The work on it is in proportion to their number."""
+        return 1
 
     @abstractmethod
     def scores(self, u: Floats, a: Floats) -> Floats: ...

@@ -48,6 +48,11 @@ class Link(ABC):
         return None
 
     @property
+    def cost(self) -> float:
+        """Roughly the nanoseconds for one point."""
+        return 300.0
+
+    @property
     def members(self) -> Ints:
         return np.append(self.parents, self.child)
 
@@ -78,6 +83,18 @@ class CopulaLink(Link):
 
     def log_density(self, z: Floats, given: Floats) -> Floats:
         return self.copula.log_density(*self._clipped(z, given))
+
+    @property
+    def cost(self) -> float:
+        return super().cost * self.copula.components
+
+    @property
+    def is_reversible(self) -> bool:
+        return len(self.parents) == 1 and self.copula.is_exchangeable
+
+    def parent_scores(self, u: Floats, z: Floats) -> Floats:
+        """`scores` for the parent of a reversible link, given the child's."""
+        return replace(self, weights=np.array([self.sign]), sign=self.weights[0]).scores(u, z[None])
 
     @property
     def identity(self) -> Hashable:

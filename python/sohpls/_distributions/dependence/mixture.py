@@ -27,7 +27,7 @@ def log_total(logs: Floats) -> Floats:
 class Mixture(PairCopula):
     """Each array has one row for each component, and a single column."""
 
-    name = "normal mixture"
+    name, is_exchangeable = "normal mixture", False
     weights: Floats
     given_means: Floats
     given_stds: Floats
@@ -36,7 +36,11 @@ class Mixture(PairCopula):
     residual_stds: Floats
 
     def __str__(self) -> str:
-        return f"mixture of {len(self.weights)} normals"
+        return f"mixture of {self.components} normals"
+
+    @property
+    def components(self) -> int:
+        return len(self.weights)
 
     @cached_property
     def _stds(self) -> Floats:

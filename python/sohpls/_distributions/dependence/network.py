@@ -14,9 +14,6 @@ from sohpls._distributions.dependence.slice_sampling import SliceSampler
 from sohpls._distributions.dependence.statement import linked_sets
 from sohpls._distributions.dependence.structure import Dependence
 
-# Roughly the nanoseconds that a link takes for one point.
-_LINK_COST = 300
-
 
 @dataclass(frozen=True, eq=False)
 class Network(Block):
@@ -37,11 +34,12 @@ class Network(Block):
 
     @property
     def cost(self) -> float:
-        return super().cost + _LINK_COST * len(self.links)
+        return super().cost + sum(link.cost for link in self.links)
 
     @property
     def conditioning_cost(self) -> float:
-        return self.sampler.steps * _LINK_COST * (2 + len(self.links) / 3)
+        """A step has a cost of its own, and takes the densities of some of the links."""
+        return self.sampler.steps * (600 + self.cost / 3)
 
     def _followed(self, scores: Floats, u: Floats) -> Floats:
         for link in self.links:

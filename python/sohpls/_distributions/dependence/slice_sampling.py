@@ -1,8 +1,9 @@
 """Draws of a Bayesian network's scores, given some of them.
 
-An input with no known descendant is drawn from its link. The others are drawn by elliptical slice
-sampling (Murray, Adams and MacKay, 2010), whose prior is the network with each link replaced by its
-linear regression. So a Gaussian link costs nothing, and mixing does not slow with their number.
+An input with no known descendant is drawn from its link, and so is a root given one child. The
+others are drawn by elliptical slice sampling (Murray, Adams and MacKay, 2010), whose prior is the
+network with each link replaced by its linear regression. So a Gaussian link costs nothing, and
+mixing does not slow with their number.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +17,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError
 from sohpls._core import multiply
 from sohpls._distributions.dependence.gaussian import GaussianBlock
-from sohpls._distributions.dependence.links import Link
+from sohpls._distributions.dependence.links import CopulaLink, Link
 from sohpls._distributions.dependence.structure import Dependence
 
 # The points that fix the regressions, and the chains on which the mixing is measured.
@@ -88,11 +89,29 @@ class SliceSampler:
             [upstream[:, link.child] & ~known[:, link.members].all(axis=1) for link in self.links]
         ) & np.array([[link.regression is None] for link in self.links])
 
+    def _reversible(self, known: Bools) -> Iterator[tuple[CopulaLink, Bools]]:
+        """Links from a root, each with the sets in which its child is all that is known."""
+        followers = [*self.roots.members, *(link.child for link in self.links)]
+        for link in self.links:
+            if isinstance(link, CopulaLink) and link.is_reversible:
+                sets = known[:, link.child] & (known.sum(axis=1) == 1)
+                if sets.any() and link.parents[0] not in followers:
+                    yield link, sets
+
+    def _chained(self, known: Bools) -> Bools:
+        """The sets for which no exact draw is known."""
+        exact = sum(sets for _, sets in self._reversible(known))
+        return self._weighing(known).any(axis=0) & np.equal(exact, 0)
+
     def draw(self, known: Bools, x: Floats, u: Floats) -> Floats:
         """`u` has independent standard normal variables, as members x (sets x points)."""
         count, flat = x.shape[2], np.hstack(list(x))
         w = self._prior_draws(known)(flat, u)
-        if (chained := self._weighing(known).any(axis=0)).any():
+        chained = self._chained(known)
+        for pair, sets in self._reversible(known):
+            parent, points = pair.parents[0], np.repeat(sets, count)
+            w[parent, points] = pair.parent_scores(u[parent, points], flat[pair.child, points])
+        if chained.any():
             if self.steps > _MOST_STEPS:
                 raise SohplsError(
                     "Some inputs follow each other so closely along a curve that none can be drawn "
@@ -147,7 +166,7 @@ class SliceSampler:
         It is past the limit if no chain within that has.
         """
         known = np.vstack([alone := np.eye(self.size, dtype=bool), ~alone])
-        known = known[self._weighing(known).any(axis=0)]
+        known = known[self._chained(known)]
         if not len(known):
             return 0
         count = max(1, _PILOT_POINTS // len(known))
@@ -156,7 +175,8 @@ class SliceSampler:
         chain, steps, before = self._chain(known, start, np.random.default_rng(0)), 0, np.zeros(2)
         while steps < _MOST_STEPS:
             z, steps = _last(chain, max(steps, 2)), max(2 * steps, 2)
-            moves: Floats = np.array([z - start, np.abs(z) - np.abs(start)])
+            # Squares stress the tails, where a chain moves most slowly.
+            moves: Floats = np.array([z * abs(z) - start * abs(start), z**2 - start**2])
             distances = np.sum(moves[:, counted] ** 2, axis=1)
             if (distances <= (1 + _GROWTH) * before).all():
                 return steps

@@ -60,7 +60,8 @@ def _copula(given: Any) -> tuple[PairCopula, float] | None:
     if not (isinstance(given, list | tuple) and given and isinstance(given[0], str)):
         raise SohplsError(f"it needs a form such as ('gumbel', 1.1), not {given!r}.")
     word = given[0].strip().lower()
-    kind: Any = COPULAS[one_of("its family", word.removeprefix(_SURVIVAL), COPULAS)]
+    one_of("its family", word, [*COPULAS, f"{_SURVIVAL}gumbel", f"{_SURVIVAL}clayton"])
+    kind: Any = COPULAS[word.removeprefix(_SURVIVAL)]
     if len(given) != 1 + len(fields(kind)):
         raise SohplsError(f"{kind.name}'s takes {listing(_RANGES[kind])}, but it is {given!r}.")
     values = [finite_number(*pair) for pair in zip(_RANGES[kind], given[1:], strict=True)]

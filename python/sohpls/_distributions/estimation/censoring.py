@@ -8,7 +8,7 @@ from numpy.polynomial.hermite_e import hermevander
 from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Floats, Ints
-from sohpls._base.errors import SohplsError
+from sohpls._base.errors import SohplsError, whole_number
 from sohpls._base.text import listing
 from sohpls._distributions.estimation.marginals import candidates, has_few_values, piles_at_ends
 from sohpls._distributions.scipy.functions import parameters_of, quietly
@@ -35,18 +35,21 @@ def censored_columns(
     found = {}
     for j in numeric:
         values, counts = np.unique(columns[j], return_counts=True)
-        if has_few_values(counts) or len(counts) < 5:
-            continue
         ends, piles = values[[0, -1]], piles_at_ends(counts)
-        if stated is None and (unclear := piles * (ends != 0)).any():
+        unclear = piles * (ends != 0)
+        if stated is None and unclear.any() and not has_few_values(counts):
             raise SohplsError(
                 f"{unclear.max():,} values of column {names[j]!r} are {ends[unclear.argmax()]:g}, "
                 f"and none lies beyond. If that is a gauge's limit, pass censored=[{names[j]!r}]. "
                 "If the input truly stops there, pass censored=[]."
             )
-        if stated is not None and names[j] in stated and piles.any():
-            unclear = piles * (ends != 0)
-            found[j] = Piles(*(unclear if unclear.any() else piles).tolist())
+        if stated is not None and names[j] in stated:
+            whole_number(f"The distinct values of the censored column {names[j]!r}", len(values), 5)
+            # Where no pile stands out, the greatest value may still be the limit.
+            chosen = next(
+                each for each in (unclear, piles, counts[-1] * np.arange(2)) if each.any()
+            )
+            found[j] = Piles(*chosen.tolist())
     return found
 
 
@@ -55,21 +58,35 @@ def completed(columns: Floats, scores: Floats, place: int, piles: Piles) -> Floa
 
     They are ordered by a draw from the regression of its normal `scores` on the other columns'.
     """
-    x, count = np.sort(columns[place]), columns.shape[1]
-    fits = [(*_refitted(law, x, piles), penalty) for law, penalty in candidates(x)]
+    whole, count = np.sort(columns[place]), columns.shape[1]
+    real = piles_at_ends(np.unique(whole, return_counts=True)[1]) * np.equal(piles, 0)
+    x = whole[real[0] : count - real[1]]
+    limits = _unround(x, piles)
+    fits = [(*_refitted(law, x, piles, limits), penalty) for law, penalty in candidates(x)]
     law = max(fits, key=lambda fit: fit[1] - fit[2])[0]
     lower, upper = ((np.arange(pile) + 0.5) / pile for pile in piles)
-    x[: piles.lower] = law.ppf(law.cdf(x[0]) * lower)
-    x[count - piles.upper :] = law.isf(law.sf(x[-1]) * upper[::-1])
+    x[: piles.lower] = law.ppf(law.cdf(limits[0]) * lower)
+    x[len(x) - piles.upper :] = law.isf(law.sf(limits[1]) * upper[::-1])
     others = np.delete(scores, place, axis=0).T
     expected = others @ np.linalg.lstsq(others, scores[place])[0]
     noise = np.std(scores[place] - expected) * np.random.default_rng(0).standard_normal(count)
     column = np.empty(count)
-    column[np.lexsort([expected + noise, columns[place]])] = x
+    column[np.lexsort([expected + noise, columns[place]])] = whole
     return column
 
 
-def _refitted(law: Any, x: Floats, piles: Piles) -> tuple[Any, float]:
+def _unround(x: Floats, piles: Piles) -> Floats:
+    """Spreads equal values evenly over the step to which they were rounded, in place, and gives the
+    two values beyond which the piles begin. A step about 0 starts there."""
+    values, firsts, counts = np.unique(x, return_index=True, return_counts=True)
+    step = np.diff(values).min()
+    parts = (np.arange(len(x)) - np.repeat(firsts, counts) + 0.5) / np.repeat(counts, counts)
+    starts = np.maximum(x - step / 2, 0 if values[0] == 0 and not piles.lower else -np.inf)
+    x[:] = starts + parts * (x + step / 2 - starts)
+    return values[[0, -1]] + np.array([step, -step]) / 2
+
+
+def _refitted(law: Any, x: Floats, piles: Piles, limits: Floats) -> tuple[Any, float]:
     """The member of that family with the greatest censored likelihood, and its logarithm."""
     from scipy.optimize import minimize
 
@@ -86,8 +103,8 @@ def _refitted(law: Any, x: Floats, piles: Piles) -> tuple[Any, float]:
     def loss(steps: Floats) -> float:
         given, family = moved(steps), law.dist
         total = family.logpdf(exact[some], **given).mean() * len(exact)
-        total += piles.lower and piles.lower * family.logcdf(x[0], **given)
-        total += piles.upper and piles.upper * family.logsf(x[-1], **given)
+        total += piles.lower and piles.lower * family.logcdf(limits[0], **given)
+        total += piles.upper and piles.upper * family.logsf(limits[1], **given)
         return -total if np.isfinite(total) else 1e300
 
     options = {"initial_simplex": 0.1 * np.eye(len(start) + 1, len(start)), "fatol": 0.01}

@@ -37,9 +37,11 @@ def has_few_values(counts: Ints) -> bool:
 
 
 def piles_at_ends(counts: Ints) -> Ints:
-    """How often the least and the greatest value occur, if that is far more than the next ones."""
-    ends = counts[[0, -1]]
-    return ends * (ends > 4 * np.array([counts[1:4].max(), counts[-4:-1].max()]) + 1)
+    """How often the least and the greatest value occur, if that is far more than the next ones lead
+    one to expect: half as much again, and four standard deviations more."""
+    ends, nearest, further = counts[[[0, -1], [1, -2], [2, -3]]] if len(counts) > 4 else (0, 1, 1)
+    expected = np.maximum(nearest, further) * np.maximum(nearest / further, 1)
+    return np.zeros(2, np.intp) + ends * (ends > 1.5 * expected + 4 * expected**0.5)
 
 
 def estimate_marginal(column: Floats, worth: float = 1.0) -> Marginal:
@@ -51,7 +53,7 @@ def estimate_marginal(column: Floats, worth: float = 1.0) -> Marginal:
     if has_few_values(counts):
         return Discrete(values, counts / len(x))
     piles = piles_at_ends(counts)
-    if (piles := piles * (piles > _PILE * len(x))).any() and len(values) > 4:
+    if (piles := piles * (piles > _PILE * len(x))).any():
         return _with_piles(x, *piles.tolist())
     with np.errstate(all="ignore"):
         scored = [(law.logpdf(x).sum() - cost / worth, law) for law, cost in candidates(x)]

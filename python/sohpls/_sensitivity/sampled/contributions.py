@@ -82,7 +82,7 @@ class Contributions:
         count = affordable(budget, cost, least, _MOST_ENTRIES // control.model.dimension)
         effort = float(_USUAL_BATCHES)
         if drawing := control.model.dependence.conditioning_cost:
-            count = affordable(_CHAINS_NANOSECONDS, drawing, least, count)
+            count = affordable(_CHAINS_NANOSECONDS / (4 if rough else 1), drawing, least, count)
             effort *= min(1, 4 * _BATCH_NANOSECONDS / drawing / count)
         points = self._batches(count, budget)
         if control.remainder:

@@ -1,6 +1,6 @@
 """The moments of any surrogate, and the parts of its variance."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from sohpls._base.arrays import Floats, Ints, batches
 from sohpls._distributions.dependence.latent import coarse_steps
 from sohpls._distributions.designs import affordable, normal_batches
-from sohpls._distributions.marginals import to_standard
+from sohpls._distributions.marginals import Marginal, to_standard
 from sohpls._sensitivity.moment_check import Moments
 from sohpls._sensitivity.sampled.averaging import STRETCHES, average
 from sohpls._sensitivity.sampled.contributions import Contributions
@@ -123,21 +123,50 @@ def omitted_variances(model: InStandardSpace, abridged: InStandardSpace) -> Floa
 
 def conditional_means(model: InStandardSpace, place: int, x: Floats) -> Floats:
     """Outputs x values: E[output | one input], which draws the others given it."""
+    return np.hstack([given.mean(axis=2) for given, _ in _given_values(model, [place], x[None])])
+
+
+def conditional_shifts(
+    model: InStandardSpace, places: Sequence[int], x: Floats
+) -> tuple[Floats, Floats]:
+    """Outputs x points: E[output | some inputs] less its mean, and the standard errors of that."""
+    stretches = np.hstack(
+        [
+            (given - free[:, None]).reshape(*given.shape[:2], STRETCHES, -1).mean(axis=3)
+            for given, free in _given_values(model, places, x)
+        ]
+    )
+    return stretches.mean(axis=2), stretches.std(axis=2, ddof=1) / STRETCHES**0.5
+
+
+def _given_values(
+    model: InStandardSpace, places: Sequence[int], x: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """In batches of the points x, which is places x points: the outputs at draws given each point,
+    as outputs x points x draws, and the outputs at the draws from which those were made."""
     cost = model.cost + model.dependence.conditioning_cost / (1 + model.dimension)
-    count = affordable(5e8, len(x) * cost, 16, 2048)
+    count = affordable(5e8, x.shape[1] * cost, 16, 2048)
     u = next(normal_batches(model.dimension, count, stream=7))
-    if place not in model.inputs:
-        return np.repeat(model(u).mean(axis=1, keepdims=True), len(x), axis=1)
-    row, marginal = int(np.searchsorted(model.inputs, place)), model.distribution.marginals[place]
-    scores = model.dependence.scores(u)
-    targets = to_standard(marginal, x)[:, None] + np.zeros(count)
+    scores, free, targets = model.dependence.scores(u), model(u), {}
+    for place, values in zip(places, x, strict=True):
+        if place in model.inputs:
+            row = int(np.searchsorted(model.inputs, place))
+            targets[row] = _scores_at(model.distribution.marginals[place], values, scores[row])
+    known = np.isin(np.arange(model.dimension), list(targets))
+    for part in batches(x.shape[1], max(scores.size, count)):
+        other = np.tile(scores, part.stop - part.start)
+        held = other.copy()
+        for row, target in targets.items():
+            held[row] = target[part].ravel()
+        points = model.dependence.given(known, held, other)
+        outputs = model.surrogate.predict_scores(points[model.active])
+        yield outputs.reshape(len(outputs), -1, count), free
+
+
+def _scores_at(marginal: Marginal, x: Floats, drawn: Floats) -> Floats:
+    """Values x draws. A discrete value's score is spread over its step, as the `drawn` ones are."""
+    targets = to_standard(marginal, x)[:, None] + np.zeros(len(drawn))
     for edges in coarse_steps([marginal]).values():
         lower, upper = (ndtr(edges[np.searchsorted(edges, targets) + side]) for side in (-1, 0))
-        targets = ndtri(lower + (upper - lower) * ndtr(scores[row]))
-    known, means = np.arange(model.dimension) == row, []
-    for part in batches(len(x), scores.size):
-        held = np.broadcast_to(targets[part].ravel(), (len(scores), targets[part].size))
-        points = model.dependence.given(known, held, np.tile(scores, len(targets[part])))
-        values = model.surrogate.predict_scores(points[model.active])
-        means.append(values.reshape(len(values), -1, count).mean(axis=2))
-    return np.hstack(means)
+        targets = ndtri(lower + (upper - lower) * ndtr(drawn))
+    return targets
