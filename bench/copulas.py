@@ -8,7 +8,8 @@ import dependent_problems as problems
 import sohpls
 from harness import Settings, repeated, show
 
-FIRST_SEED = 100
+# The seeds below it served to develop the methods.
+FIRST_SEED = 200
 
 
 @cache

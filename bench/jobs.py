@@ -12,7 +12,7 @@ from harness import Settings, repeated, show
 from real_jobs import JOBS, Job
 
 # The seeds below it served to develop the search.
-FIRST_SEED = 60
+FIRST_SEED = 120
 _LIMIT, _LEAST_COST = 7.235e-5, 48.2
 
 

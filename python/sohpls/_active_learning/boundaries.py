@@ -24,8 +24,8 @@ from sohpls._surrogates.standard_space import InStandardSpace
 _MOST_DOUBT = 0.75
 # With this one, no direction cosine has a standard error above 0.15.
 _KNOWN = 0.15**2
-# With this one, a run that is planned for a plane at an index of 3 misses it by about 1.
-_IN_DOUBT = 1 / 9
+# With this one, a run that is planned for a plane at an index of 3 misses it by over 1.5.
+_IN_DOUBT = 0.3
 # If half of the runs fell, so many would have a smaller share of falls only 1 time in 14.
 _LATEST, _FEW_FALLS = 12, 0.3
 # The correlation of a step with its start, as in subset simulation. About 40% of the steps then

@@ -17,6 +17,7 @@ from sohpls._base.arrays import Floats
 from sohpls._core import multiply
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.discrete import places_at_scores
+from sohpls._distributions.joint import JointDistribution
 from sohpls._distributions.origin import Estimate
 from sohpls._reliability.budget import ErrorBudget
 from sohpls._reliability.counting import Count
@@ -44,7 +45,8 @@ def with_estimation_error(
     ):
         index = ndtri(probability)
         per_logarithm = ndtr(-abs(index)) * math.sqrt(2 * math.pi) * math.exp(index**2 / 2)
-        error = per_logarithm * math.sqrt(_variance(state, tail, estimates))
+        variance = _variance(state, tail, estimates)
+        error = per_logarithm * math.sqrt(max(variance, _of_any_shape(distribution, probability)))
         below, above = np.hypot(ndtri([lower, upper]) - index, ndtri((1 + confidence) / 2) * error)
         lower, upper = ndtr(index - below), ndtr(index + above)
     rarer = min(probability, 1 - probability)
@@ -57,6 +59,16 @@ def with_estimation_error(
         else:
             lower = min(lower, least)
     return budget.with_error("distribution", lower, upper)
+
+
+def _of_any_shape(distribution: JointDistribution, probability: float) -> float:
+    """A copula whose shape was chosen on the rows is no surer than their count in the event, as far
+    as they reach it. That count has the tilts of every degree."""
+    origin, blocks = distribution.origin, distribution.dependence.blocks
+    shaped = [distribution.names[j] for b in blocks if not b.is_linear for j in b.members]
+    if origin is None or origin.sample.keys().isdisjoint(shaped):
+        return 0.0
+    return 1 / max(min(probability, 1 - probability) * origin.effective_rows, ROWS_BEYOND)
 
 
 def _variance(state: LimitState, tail: Tail, estimates: Mapping[int, Estimate]) -> float:
