@@ -165,3 +165,9 @@ def test_a_rounded_record_is_censored_too(limit, step):
     if limit == 16:
         with pytest.raises(sohpls.SohplsError, match="gauge's limit"):
             sohpls.Inputs.from_data(record)
+
+
+def test_a_few_values_at_a_limit_leave_the_tail_as_it_is():
+    load = stats.gumbel_r.rvs(size=20_000, random_state=0)
+    found = sohpls.Inputs.from_data(np.minimum(load, np.sort(load)[-12]))["x1"]
+    assert found.quantile(1 - 1e-5) == pytest.approx(stats.gumbel_r.isf(1e-5), rel=0.03)

@@ -64,14 +64,14 @@ class Conditional:
     def __reduce__(self) -> tuple[Any, ...]:
         return restore_conditional, (record_conditional(self),)
 
-    def _given(self, values: Mapping[str, Floats]) -> "Laws":
+    def _given(self, values: Mapping[str, Floats]) -> "Distributions":
         stated = {key: formula(values) for key, formula in self._formulas.items()}
         # The bounds of these two are parameters, and those of the others truncate them.
         bounds = () if self.distribution in ("beta", "uniform") else _BOUNDS
         ends = {key: stated.pop(key) for key in bounds if key in stated}
         with np.errstate(all="ignore"):
             name, *arguments = _scipy_arguments(self.distribution, stated)
-        return Laws(scipy_family(name), arguments, **ends)
+        return Distributions(scipy_family(name), arguments, **ends)
 
 
 def _scipy_arguments(kind: str, stated: dict[str, Any]) -> Arguments:
@@ -108,7 +108,7 @@ def _check_names(kind: str, stated: Mapping[str, Any], needed: dict[str, bool]) 
 
 
 @dataclass(frozen=True, eq=False)
-class Laws:
+class Distributions:
     """One of SciPy's distributions for each point. Results are NaN where it is not valid."""
 
     family: Any
@@ -167,7 +167,7 @@ def parents_of(conditional: Conditional) -> list[str]:
     return list(dict.fromkeys(name for formula in formulas for name in formula.names))
 
 
-def laws_given(conditional: Conditional, values: Mapping[str, Floats]) -> Laws:
+def distributions_given(conditional: Conditional, values: Mapping[str, Floats]) -> Distributions:
     return conditional._given(values)
 
 

@@ -11,9 +11,9 @@ from sohpls._base.text import listing
 from sohpls._distributions.categorical import Categorical
 from sohpls._distributions.conditional import (
     Conditional,
-    Laws,
+    Distributions,
     conditional_of,
-    laws_given,
+    distributions_given,
     parents_of,
 )
 from sohpls._distributions.conversion import as_marginal
@@ -54,24 +54,24 @@ class FormulaLink(Link):
     def identity(self) -> Hashable:
         return self.child, id(self.marginal), *map(id, self.parent_marginals.values())
 
-    def _laws(self, given: Floats) -> Laws:
+    def _distributions(self, given: Floats) -> Distributions:
         scores = [*given, *np.zeros((len(self.parent_marginals) - len(given), 1))]
         pairs = zip(self.parent_marginals.items(), scores, strict=True)
         values = {name: sampled_values(marginal, z) for (name, marginal), z in pairs}
-        return laws_given(self.conditional, values)
+        return distributions_given(self.conditional, values)
 
     def scores(self, u: Floats, given: Floats) -> Floats:
-        x = self._laws(given).values(u.clip(GRID[0], GRID[-1]))
+        x = self._distributions(given).values(u.clip(GRID[0], GRID[-1]))
         return np.where(np.isnan(x), u, to_standard(self.marginal, np.nan_to_num(x)))
 
     def innovations(self, z: Floats, given: Floats) -> Floats:
-        u = self._laws(given).innovations(from_standard(self.marginal, z))
+        u = self._distributions(given).innovations(from_standard(self.marginal, z))
         return np.where(np.isnan(u), z, u.clip(GRID[0], GRID[-1]))
 
     def log_density(self, z: Floats, given: Floats) -> Floats:
         x = from_standard(self.marginal, z)
         with np.errstate(invalid="ignore"):
-            logs = self._laws(given).log_density(x) - log_density(self.marginal, x)
+            logs = self._distributions(given).log_density(x) - log_density(self.marginal, x)
         return np.nan_to_num(logs, nan=0.0, neginf=-np.inf, posinf=0.0)
 
 
@@ -154,9 +154,9 @@ def _marginal(
     child: int,
 ) -> Marginal:
     values, weights = _ancestors(base, conditionals, parents, child)
-    laws = laws_given(conditionals[child], values)
+    each = distributions_given(conditionals[child], values)
     # The least and the greatest that each point's distribution reaches, and some between.
-    reached = laws.values(np.linspace(GRID[0], GRID[-1], 9)[:, None] + np.zeros(len(weights)))
+    reached = each.values(np.linspace(GRID[0], GRID[-1], 9)[:, None] + np.zeros(len(weights)))
     valid = np.isfinite(reached).all(axis=0)
     if weights[~valid].sum() > _NEGLIGIBLE:
         k, named = np.argmax(weights * ~valid), parents_of(conditionals[child])
@@ -166,11 +166,11 @@ def _marginal(
             + f" at {at}. Bound those inputs, or use min or max in the formulas" * bool(valid.any())
             + "."
         )
-    if len(weights) == 1 and np.isinf([laws.lower, laws.upper]).all():
-        return as_marginal(laws.family(*np.hstack(laws.arguments).tolist()))
-    laws = laws_given(conditionals[child], {name: x[valid] for name, x in values.items()})
-    lower, upper = laws.support()
-    quantiles = _averaged_quantiles(laws, weights[valid] / weights[valid].sum(), reached[:, valid])
+    if len(weights) == 1 and np.isinf([each.lower, each.upper]).all():
+        return as_marginal(each.family(*np.hstack(each.arguments).tolist()))
+    each = distributions_given(conditionals[child], {name: x[valid] for name, x in values.items()})
+    lower, upper = each.support()
+    quantiles = _averaged_quantiles(each, weights[valid] / weights[valid].sum(), reached[:, valid])
     bounds = float(lower.min()), float(upper.max())
     return Tabulated(quantiles.clip(*bounds), bounds)
 
@@ -197,18 +197,18 @@ def _ancestors(
     pairs = zip(roots, scores, strict=True)
     values = {base.names[j]: from_standard(base.marginals[j], z) for j, z in pairs}
     for j in (j for j in parents if j in wanted):
-        values[base.names[j]] = laws_given(conditionals[j], values).values(u[j])
+        values[base.names[j]] = distributions_given(conditionals[j], values).values(u[j])
     return values, weights / weights.sum()
 
 
-def _averaged_quantiles(laws: Laws, weights: Floats, reached: Floats) -> Floats:
-    """The quantiles on `GRID` of a mixture of the laws, which reach those values."""
+def _averaged_quantiles(each: Distributions, weights: Floats, reached: Floats) -> Floats:
+    """The quantiles on `GRID` of a mixture of the distributions, which reach those values."""
     from scipy.interpolate import PchipInterpolator
 
     x = np.quantile(reached, np.linspace(0, 1, _KNOTS // 4))
     # Later knots are spaced evenly in a sum of the score and the value, and so follow any gap.
     for count in (_KNOTS // 2, _KNOTS, 0):
-        z = scores_between(*(np.sum(tail * weights, axis=1) for tail in laws.tails(x[:, None])))
+        z = scores_between(*(np.sum(tail * weights, axis=1) for tail in each.tails(x[:, None])))
         z = z.clip(GRID[0] - 1, GRID[-1] + 1)
         rising = z > np.maximum.accumulate(np.append(-np.inf, z[:-1])) + 1e-9
         curve = PchipInterpolator(z[rising], x[rising])
@@ -224,8 +224,14 @@ def followed(distribution: JointDistribution, rows: Floats, moved: Floats) -> Fl
     conditionals, moved = conditionals_in(distribution), moved.copy()
     before, after = (dict(zip(distribution.names, x.T, strict=True)) for x in (rows, moved))
     for j in _parent_places(distribution.names, conditionals):
-        u = laws_given(conditionals[j], before).innovations(rows[:, j]).clip(GRID[0], GRID[-1])
-        old, new = (laws_given(conditionals[j], values).values(u) for values in (before, after))
+        u = (
+            distributions_given(conditionals[j], before)
+            .innovations(rows[:, j])
+            .clip(GRID[0], GRID[-1])
+        )
+        old, new = (
+            distributions_given(conditionals[j], values).values(u) for values in (before, after)
+        )
         moved[:, j] += np.nan_to_num(new - old)
     return moved
 

@@ -16,6 +16,8 @@ from sohpls._distributions.tabulated import GRID
 
 # The likelihood is taken on at most so many of the values, which bounds the work.
 _MOST_POINTS = 2000
+# A smaller pile is not asked about: the fitted tail goes on beyond it all the same.
+_LEAST_SHARE = 1e-3
 
 
 class Piles(NamedTuple):
@@ -37,7 +39,11 @@ def censored_columns(
         values, counts = np.unique(columns[j], return_counts=True)
         ends, piles = values[[0, -1]], piles_at_ends(counts)
         unclear = piles * (ends != 0)
-        if stated is None and unclear.any() and not has_few_values(counts):
+        if (
+            stated is None
+            and unclear.max() > _LEAST_SHARE * counts.sum()
+            and not has_few_values(counts)
+        ):
             raise SohplsError(
                 f"{unclear.max():,} values of column {names[j]!r} are {ends[unclear.argmax()]:g}, "
                 f"and none lies beyond. If that is a gauge's limit, pass censored=[{names[j]!r}]. "
