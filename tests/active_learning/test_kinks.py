@@ -64,9 +64,14 @@ def test_a_jump_that_only_a_probe_shows_is_followed_up():
         return X[:, 0] + np.where(X[:, 1] > 2.9, 2.5, 0)
 
     truth = norm.sf(3.7) * norm.cdf(2.9) + norm.sf(1.2) * norm.sf(2.9)
-    found = sohpls.refine_failure(model, normals(2), above=3.7, max_runs=100, seed=1)
-    assert found.X[~found.targeted, 1].max() < 2.9
-    assert found.probability == pytest.approx(truth, rel=0.2) and holds(found.interval, truth)
+    each = [
+        sohpls.refine_failure(model, normals(2), above=3.7, max_runs=100, seed=seed)
+        for seed in range(1, 6)
+    ]
+    assert (found := each[0]).X[~found.targeted, 1].max() < 2.9
+    # An estimate that missed the jump would be 67% too low.
+    assert np.median([abs(result.probability / truth - 1) for result in each]) < 0.3
+    assert sum(holds(result.interval, truth) for result in each) >= 4
     with expect("extrapolated_probability", "near_misses") as caught:
         X = np.vstack([found.X[~found.targeted], [-1, 4.5]])
         sohpls.fit(X, model(X), normals(2)).failure_probability(above=3.7)

@@ -14,6 +14,7 @@ from sohpls._surrogates.methods import Relevance
 from sohpls._surrogates.relevance.fit import FEW_OUTPUTS
 from sohpls._validation.fold_models import FoldModels
 from sohpls._validation.folds import assign_folds
+from sohpls._validation.result import POOR
 
 # Half of the usual folds, as each scale needs its own refits.
 _FOLDS = 5
@@ -29,14 +30,19 @@ def on_best_scales(method: Relevance, runs: Runs, distribution: JointDistributio
 def with_spanning_logarithms(method: Method, runs: Runs, distribution: JointDistribution) -> Method:
     """The default method for a plain design, whose moments lie partly beyond its runs.
 
-    Only outputs that span decades are tried, since a logarithm has no indices in closed form. One
-    with a relative error e is trusted up to 1 / e times the greatest run.
+    Only outputs that span decades are tried, since a logarithm has no indices in closed form. A
+    poor fit to it shows nothing of which scale the other candidates need. One with a relative error
+    e is trusted up to 1 / e times the greatest run.
     """
     is_default = isinstance(method, Relevance) and method.follows_kinks and method.is_adaptive
     if not is_default or runs.gradients is not None or len(runs.outputs) > FEW_OUTPUTS:
         return method
     assert isinstance(method, Relevance)
-    errors = _logarithms(method, runs, distribution, _LEAST_SPAN)
+    errors = {
+        name: error
+        for name, error in _logarithms(method, runs, distribution, _LEAST_SPAN).items()
+        if error**2 < POOR * np.nanvar(np.log(runs.values[runs.outputs.index(name)]))
+    }
     margins = -np.log(np.clip(list(errors.values()), np.finfo(float).eps, 1))
     return replace(method, logarithms=list(errors), margins=margins.tolist()) if errors else method
 
