@@ -68,7 +68,8 @@ def test_a_jump_that_only_a_probe_shows_is_followed_up():
         sohpls.refine_failure(model, normals(2), above=3.7, max_runs=100, seed=seed)
         for seed in range(1, 6)
     ]
-    assert (found := each[0]).X[~found.targeted, 1].max() < 2.9
+    found = each[0]
+    assert found.X[~found.targeted, 1].max() < 2.9
     # An estimate that missed the jump would be 67% too low.
     assert np.median([abs(result.probability / truth - 1) for result in each]) < 0.3
     assert sum(holds(result.interval, truth) for result in each) >= 4
