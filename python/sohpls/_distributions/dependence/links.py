@@ -107,6 +107,14 @@ class CopulaLink(Link):
         return self.sign * self.copula.correlation * self.weights, self.copula.spread
 
 
+def linked_scores(links: Sequence[Link], of_roots: Floats, u: Floats) -> Floats:
+    """All the scores, from those of the roots. Each link comes after those of its parents."""
+    scores = np.array(of_roots)
+    for link in links:
+        scores[link.child] = link.scores(u[link.child], scores[link.parents])
+    return scores
+
+
 def parents_first(parents: dict[int, Sequence[int]], names: Sequence[str] = ()) -> list[int]:
     """The keys, each after those of its parents that are keys too."""
     try:

@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from sohpls._base.arrays import Bools, Floats, Ints
 from sohpls._distributions.dependence.block import Block, Conditioning, Steps
-from sohpls._distributions.dependence.links import Link, parents_first
+from sohpls._distributions.dependence.links import Link, linked_scores, parents_first
 from sohpls._distributions.dependence.slice_sampling import SliceSampler
 from sohpls._distributions.dependence.statement import linked_sets
 from sohpls._distributions.dependence.structure import Dependence
@@ -25,12 +25,9 @@ class Network(Block):
     sampler: SliceSampler  # a field, so that renumbered copies share what it has measured
 
     @property
-    def _parts(self) -> list[Block | Link]:
-        return [*self.roots.blocks, *self.links]
-
-    @property
     def identity(self) -> Hashable:
-        return self.members.tobytes(), *(part.identity for part in self._parts)
+        parts: list[Block | Link] = [*self.roots.blocks, *self.links]
+        return self.members.tobytes(), *(part.identity for part in parts)
 
     @property
     def cost(self) -> float:
@@ -41,16 +38,11 @@ class Network(Block):
         """A step has a cost of its own, and takes the densities of some of the links."""
         return self.sampler.steps * (600 + self.cost / 3)
 
-    def _followed(self, scores: Floats, u: Floats) -> Floats:
-        for link in self.links:
-            scores[link.child] = link.scores(u[link.child], scores[link.parents])
-        return scores
-
     def scores(self, u: Floats) -> Floats:
-        return self._followed(np.array(self.roots.scores(u)), u)
+        return linked_scores(self.links, self.roots.scores(u), u)
 
     def design_scores(self, u: Floats) -> Floats:
-        return self._followed(np.array(self.roots.design_scores(u)), u)
+        return linked_scores(self.links, self.roots.design_scores(u), u)
 
     def whitened(self, scores: Floats) -> Floats:
         u = np.array(self.roots.whitened(scores))

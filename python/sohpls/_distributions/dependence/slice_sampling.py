@@ -17,7 +17,7 @@ from sohpls._base.arrays import Bools, Floats
 from sohpls._base.errors import SohplsError
 from sohpls._core import multiply
 from sohpls._distributions.dependence.gaussian import GaussianBlock
-from sohpls._distributions.dependence.links import CopulaLink, Link
+from sohpls._distributions.dependence.links import CopulaLink, Link, linked_scores
 from sohpls._distributions.dependence.structure import Dependence
 
 # The points that fix the regressions, and the chains on which the mixing is measured.
@@ -41,10 +41,7 @@ class SliceSampler:
     @cached_property
     def _pilot(self) -> Floats:
         u = np.random.default_rng(0).standard_normal((self.size, _PILOT_POINTS))
-        scores = np.array(self.roots.scores(u))
-        for link in self.links:
-            scores[link.child] = link.scores(u[link.child], scores[link.parents])
-        return scores
+        return linked_scores(self.links, self.roots.scores(u), u)
 
     @cached_property
     def _regressions(self) -> list[tuple[Floats, float]]:
